@@ -1,0 +1,55 @@
+//! Bindings to libngspice's shared API (versions 39 to 46), loaded at run time.
+//!
+//! libngspice keeps its state in globals and changes that of its host. A [`PrivateCopy`] is one
+//! more instance of it, with its own globals and heap, whose calls into libc are redirected so
+//! that the host is left alone. This needs Linux with glibc, on x86-64 or AArch64.
+//!
+//! This crate serves `yieldopt`, and makes no promise of a stable API to other users.
+
+#[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))))]
+compile_error!("yieldopt's private copies of libngspice need Linux on x86-64 or AArch64");
+
+#[allow(missing_docs, non_camel_case_types, non_snake_case, clippy::all)]
+#[rustfmt::skip]
+pub mod bindings;
+mod guest;
+mod heap;
+mod image;
+mod locate;
+mod object;
+mod private_copy;
+mod shims;
+
+use std::path::PathBuf;
+
+pub use locate::{OVERRIDE_VARIABLE, code_models, locate};
+pub use private_copy::PrivateCopy;
+
+/// Why libngspice could not be loaded.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// No library is installed where the system keeps them.
+    #[error(
+        "libngspice was not found. Install it (Debian, Ubuntu: `apt install libngspice0`; Fedora: \
+         `dnf install libngspice`; Arch: `pacman -S ngspice`), or set {OVERRIDE_VARIABLE} to its path"
+    )]
+    NotFound,
+    /// A file was found, but it does not work as the library.
+    #[error(
+        "cannot load {}: {cause}. Install libngspice (Debian, Ubuntu: `apt install libngspice0`), \
+         or correct {OVERRIDE_VARIABLE}", path.display()
+    )]
+    Unusable {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong with it.
+        cause: String,
+    },
+}
+
+impl Error {
+    fn unusable(path: &std::path::Path, cause: impl std::fmt::Display) -> Self {
+        Self::Unusable { path: path.to_owned(), cause: cause.to_string() }
+    }
+}

@@ -1,0 +1,111 @@
+//! Loads one more copy of a shared object, and redirects that copy's imports.
+
+use std::ffi::{CString, c_void};
+use std::fs::File;
+use std::io::{self, Seek};
+use std::os::fd::{AsRawFd, FromRawFd};
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
+
+use crate::Error;
+use crate::image::Image;
+
+/// Gives the address that replaces an imported symbol, if one does.
+pub(crate) type Redirect = fn(&str) -> Option<*const c_void>;
+
+pub(crate) struct Object {
+    handle: *mut c_void,
+    /// The loader knows the copy by this descriptor's number, so it stays open while loaded.
+    memory: Option<File>,
+    name: String,
+}
+
+impl Object {
+    pub(crate) fn load(path: &Path, redirect: Redirect) -> Result<Self, Error> {
+        let mut file = File::open(path).map_err(|cause| Error::unusable(path, cause))?;
+        let image = Image::of(path, &file)?;
+        let memory = copy_to_memory(&mut file, &image).map_err(|cause| Error::unusable(path, cause))?;
+        let name = format!("/proc/self/fd/{}", memory.as_raw_fd());
+        // SAFETY: the constructors of libngspice and its models touch only their own globals.
+        let library = unsafe { Library::open(Some(&name), RTLD_NOW | RTLD_LOCAL) };
+        let handle = library.map_err(|cause| Error::unusable(path, cause))?.into_raw();
+        let object = Self { handle, memory: Some(memory), name };
+        object.redirect(&image, redirect).map_err(|cause| Error::unusable(path, cause))?;
+        Ok(object)
+    }
+
+    pub(crate) fn handle(&self) -> *mut c_void {
+        self.handle
+    }
+
+    /// Another reference to this copy, which must be dropped first.
+    pub(crate) fn library(&self) -> Result<libloading::Library, libloading::Error> {
+        // SAFETY: the copy is loaded already, so nothing runs.
+        unsafe { Library::open(Some(&self.name), RTLD_NOW | RTLD_LOCAL) }.map(Into::into)
+    }
+
+    fn redirect(&self, image: &Image, redirect: Redirect) -> io::Result<()> {
+        let mut link_map: *const usize = std::ptr::null();
+        // SAFETY: the handle is live, and a link map starts with the load address.
+        let base = unsafe {
+            if libc::dlinfo(self.handle, libc::RTLD_DI_LINKMAP, (&raw mut link_map).cast()) != 0 {
+                return Err(io::Error::other("the loader gave no link map"));
+            }
+            *link_map
+        };
+        protect(base, image, libc::PROT_READ | libc::PROT_WRITE)?;
+        for slot in &image.slots {
+            // Binding its own functions keeps a host's global libngspice from standing in for them.
+            let own = slot.own_definition.map(|offset| (base + offset) as *const c_void);
+            if let Some(address) = own.or_else(|| redirect(&slot.symbol)) {
+                // SAFETY: the loader wrote an address here, and no other thread knows this copy.
+                unsafe { ((base + slot.offset) as *mut *const c_void).write_unaligned(address) };
+            }
+        }
+        protect(base, image, libc::PROT_READ)
+    }
+}
+
+impl Drop for Object {
+    fn drop(&mut self) {
+        let name = CString::new(self.name.as_str()).unwrap_or_default();
+        // SAFETY: nothing calls into the copy any more; the second call only asks the loader.
+        let still_loaded = unsafe {
+            libc::dlclose(self.handle);
+            !libc::dlopen(name.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD).is_null()
+        };
+        if still_loaded {
+            // A later copy under the same descriptor number would be mistaken for this one.
+            std::mem::forget(self.memory.take());
+        }
+    }
+}
+
+fn copy_to_memory(file: &mut File, image: &Image) -> io::Result<File> {
+    // SAFETY: a new descriptor, owned by nothing else.
+    let mut memory = unsafe {
+        match libc::memfd_create(c"yieldopt-ngspice".as_ptr(), libc::MFD_CLOEXEC) {
+            -1 => return Err(io::Error::last_os_error()),
+            descriptor => File::from_raw_fd(descriptor),
+        }
+    };
+    file.rewind()?;
+    io::copy(file, &mut memory)?;
+    if let Some(offset) = image.soname {
+        // Under its own name, the loader would hand this copy to a host that asks for libngspice.
+        memory.write_all_at(b"~", offset)?;
+    }
+    Ok(memory)
+}
+
+fn protect(base: usize, image: &Image, protection: i32) -> io::Result<()> {
+    // SAFETY: the pages are those that the loader protected, rounded down as it does.
+    let status = unsafe {
+        let page = libc::sysconf(libc::_SC_PAGESIZE) as usize;
+        let [start, end] = [image.read_only.start, image.read_only.end].map(|at| (base + at) / page * page);
+        libc::mprotect(start as *mut c_void, end - start, protection)
+    };
+    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}

@@ -1,0 +1,86 @@
+//! One more instance of libngspice.
+
+use std::cell::UnsafeCell;
+use std::ffi::{c_int, c_void};
+use std::mem::ManuallyDrop;
+use std::path::Path;
+
+use crate::bindings::Api;
+use crate::guest::Guest;
+use crate::object::Object;
+use crate::{Error, shims};
+
+/// A copy of libngspice with its own globals, heap and code models.
+///
+/// It stays on the thread that loaded it. That thread should be one of your own: loading gives it
+/// the C locale and the default floating-point environment for good.
+pub struct PrivateCopy {
+    api: ManuallyDrop<Api>,
+    object: ManuallyDrop<Object>,
+    guest: Box<UnsafeCell<Guest>>,
+}
+
+impl PrivateCopy {
+    /// Loads a new copy of the library at `path`. `ngSpice_Init` is left to the caller.
+    pub fn load(path: &Path) -> Result<Self, Error> {
+        prepare_thread();
+        let object = Object::load(path, shims::redirect)?;
+        // SAFETY: these only mark libraries that are already loaded as staying. Their
+        // constructors allocate, and would do so again for every copy.
+        for runtime in [c"libgomp.so.1", c"libstdc++.so.6"] {
+            unsafe { libc::dlopen(runtime.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD | libc::RTLD_NODELETE) };
+        }
+        // SAFETY: the bindings describe these symbols in every supported version.
+        let api = object.library().and_then(|library| unsafe { Api::from_library(library) });
+        let api = api.map_err(|cause| Error::unusable(path, cause))?;
+        let complete = api.ngSpice_Init.is_ok()
+            && api.ngSpice_Init_Sync.is_ok()
+            && api.ngSpice_Command.is_ok()
+            && api.ngSpice_Circ.is_ok()
+            && api.ngSpice_AllPlots.is_ok()
+            && api.ngSpice_AllVecs.is_ok()
+            && api.ngGet_Vec_Info.is_ok();
+        if !complete {
+            return Err(Error::unusable(path, "it lacks ngspice's shared API"));
+        }
+        let guest = Box::new(UnsafeCell::new(Guest::new()));
+        Ok(Self { api: ManuallyDrop::new(api), object: ManuallyDrop::new(object), guest })
+    }
+
+    /// Runs `call`, inside which this copy's functions may be called.
+    #[inline]
+    pub fn enter<T>(&self, call: impl FnOnce(&Api) -> T) -> T {
+        Guest::while_current(self.guest.get(), || call(&self.api))
+    }
+
+    /// The memory that this copy has allocated, leaks included.
+    pub fn heap_bytes(&self) -> usize {
+        // SAFETY: the shims borrow the guest only while they run, and they do not call this.
+        unsafe { &*self.guest.get() }.heap.bytes()
+    }
+}
+
+impl Drop for PrivateCopy {
+    fn drop(&mut self) {
+        let guest = self.guest.get();
+        // SAFETY: each field is dropped once. Destructors in the library may still free memory.
+        Guest::while_current(guest, || unsafe {
+            drop(std::mem::take(&mut (*guest).plugins));
+            ManuallyDrop::drop(&mut self.api);
+            ManuallyDrop::drop(&mut self.object);
+        });
+    }
+}
+
+/// A decimal comma makes ngspice misread numbers, and floating-point traps kill it.
+fn prepare_thread() {
+    unsafe extern "C" {
+        fn fesetenv(environment: *const c_void) -> c_int;
+    }
+    const DEFAULT_ENVIRONMENT: *const c_void = usize::MAX as _;
+    // SAFETY: both settings belong to this thread; glibc's C locale is static, so nothing leaks.
+    unsafe {
+        libc::uselocale(libc::newlocale(libc::LC_ALL_MASK, c"C".as_ptr(), std::ptr::null_mut()));
+        fesetenv(DEFAULT_ENVIRONMENT);
+    }
+}

@@ -1,0 +1,196 @@
+//! Stand-ins for the libc and OpenMP functions through which libngspice would disturb its host.
+//!
+//! Each is called by C code under the contract of the function that it replaces, which is the
+//! reason for every `unsafe` block here. The guest is null only in destructors run at exit.
+
+use std::ffi::{CStr, OsStr, c_char, c_int, c_uint, c_void};
+use std::os::unix::ffi::OsStrExt;
+use std::ptr::null_mut;
+
+use once_cell::sync::Lazy;
+
+use crate::guest::Guest;
+use crate::object::Object;
+
+/// The stand-in for an imported symbol, if it has one.
+pub(crate) fn redirect(symbol: &str) -> Option<*const c_void> {
+    Some(match symbol {
+        "malloc" => malloc as _,
+        "calloc" => calloc as _,
+        "realloc" => realloc as _,
+        "free" => free as _,
+        "strdup" => strdup as _,
+        "strtok" => strtok as _,
+        "rand" => rand as _,
+        "srand" => srand as _,
+        "dlopen" => dlopen as _,
+        "access" => access as _,
+        "fopen" | "fopen64" => fopen as _,
+        "getpwuid" => getpwuid as _,
+        "localtime" => localtime as _,
+        "asctime" => asctime as _,
+        "setlocale" => setlocale as _,
+        // OpenMP makes small circuits several times slower, and the pool already fills the cores.
+        "GOMP_parallel" => run_on_this_thread as _,
+        "omp_get_num_threads" => one as _,
+        "omp_get_thread_num" | "omp_set_num_threads" => zero as _,
+        // A copy belongs to one thread, so its locks guard nothing.
+        "pthread_mutex_lock" | "pthread_mutex_unlock" => zero as _,
+        "signal" | "__sysv_signal" | "clock" | "dlclose" | "popen" | "freopen" | "freopen64" => zero as _,
+        "system" | "fork" | "chdir" | "remove" | "unlink" | "dup2" | "socket" => minus_one as _,
+        // What ngspice means to print reaches its callback; this is the rest, from code models.
+        "printf" | "__printf_chk" | "puts" | "putchar" => zero as _,
+        "stdout" => STANDARD_STREAMS[..1].as_ptr().cast(),
+        "stderr" => STANDARD_STREAMS[1..].as_ptr().cast(),
+        _ => return None,
+    })
+}
+
+static STANDARD_STREAMS: Lazy<[usize; 2]> = Lazy::new(|| [(); 2].map(|()| discarding_stream() as usize));
+
+unsafe extern "C" {
+    fn fopencookie(cookie: *mut c_void, mode: *const c_char, functions: CookieFunctions) -> *mut libc::FILE;
+}
+
+#[repr(C)]
+struct CookieFunctions {
+    read: usize,
+    write: extern "C" fn(*mut c_void, *const c_char, usize) -> isize,
+    seek: usize,
+    close: usize,
+}
+
+fn discarding_stream() -> *mut libc::FILE {
+    extern "C" fn write(_cookie: *mut c_void, _bytes: *const c_char, length: usize) -> isize {
+        length as isize
+    }
+    unsafe { fopencookie(null_mut(), c"w".as_ptr(), CookieFunctions { read: 0, write, seek: 0, close: 0 }) }
+}
+
+#[inline]
+unsafe fn guest<'call>() -> Option<&'call mut Guest> {
+    unsafe { Guest::current().as_mut() }
+}
+
+extern "C" fn zero() -> isize {
+    0
+}
+
+extern "C" fn one() -> isize {
+    1
+}
+
+extern "C" fn minus_one() -> isize {
+    -1
+}
+
+unsafe extern "C" fn malloc(size: usize) -> *mut c_void {
+    unsafe { guest() }.map_or(null_mut(), |guest| guest.heap.allocate(size))
+}
+
+unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
+    unsafe { malloc(count.saturating_mul(size)) }
+}
+
+unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
+    unsafe { guest().map_or(null_mut(), |guest| guest.heap.reallocate(block, size)) }
+}
+
+unsafe extern "C" fn free(block: *mut c_void) {
+    if let Some(guest) = unsafe { guest() } {
+        unsafe { guest.heap.free(block) };
+    }
+}
+
+unsafe extern "C" fn strdup(text: *const c_char) -> *mut c_char {
+    let copy: *mut c_char = unsafe { malloc(libc::strlen(text) + 1) }.cast();
+    if copy.is_null() { copy } else { unsafe { libc::strcpy(copy, text) } }
+}
+
+unsafe extern "C" fn strtok(text: *mut c_char, delimiters: *const c_char) -> *mut c_char {
+    match unsafe { guest() } {
+        Some(guest) if !text.is_null() || !guest.strtok_position.is_null() => unsafe {
+            libc::strtok_r(text, delimiters, &mut guest.strtok_position)
+        },
+        _ => null_mut(),
+    }
+}
+
+unsafe extern "C" fn rand() -> c_int {
+    unsafe extern "C" {
+        fn rand_r(state: *mut c_uint) -> c_int;
+    }
+    unsafe { guest().map_or(0, |guest| rand_r(&mut guest.rand_state)) }
+}
+
+unsafe extern "C" fn srand(seed: c_uint) {
+    if let Some(guest) = unsafe { guest() } {
+        guest.rand_state = seed;
+    }
+}
+
+/// A code model holds one pointer to its simulator, so each copy needs a copy of it.
+unsafe extern "C" fn dlopen(path: *const c_char, _flags: c_int) -> *mut c_void {
+    if path.is_null() {
+        return null_mut();
+    }
+    let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
+    let (Ok(plugin), Some(guest)) = (Object::load(path.as_ref(), redirect), unsafe { guest() }) else {
+        // ngspice prints `dlerror()`, which must not be null.
+        return unsafe { libc::dlopen(c"/nonexistent/unloadable model".as_ptr(), libc::RTLD_NOW) };
+    };
+    let handle = plugin.handle();
+    guest.plugins.push(plugin);
+    handle
+}
+
+unsafe fn is_startup_script(path: *const c_char) -> bool {
+    let name = unsafe { CStr::from_ptr(path) }.to_bytes().rsplit(|&byte| byte == b'/').next();
+    matches!(name, Some(b".spiceinit" | b"spice.rc" | b"spinit"))
+}
+
+unsafe extern "C" fn access(path: *const c_char, mode: c_int) -> c_int {
+    unsafe { if is_startup_script(path) { -1 } else { libc::access(path, mode) } }
+}
+
+/// BSIM skips its parameter checks if its log does not open, so writes succeed and go nowhere.
+unsafe extern "C" fn fopen(path: *const c_char, mode: *const c_char) -> *mut libc::FILE {
+    if unsafe { CStr::from_ptr(mode) }.to_bytes().iter().any(|flag| b"wa+".contains(flag)) {
+        return discarding_stream();
+    }
+    unsafe { if is_startup_script(path) { null_mut() } else { libc::fopen(path, mode) } }
+}
+
+/// The real function overwrites the host's record, and would lead ngspice to a home folder.
+extern "C" fn getpwuid() -> *const libc::passwd {
+    const NONE: *mut c_char = c"/nonexistent".as_ptr().cast_mut();
+    &const {
+        libc::passwd {
+            pw_name: NONE,
+            pw_passwd: NONE,
+            pw_uid: 0,
+            pw_gid: 0,
+            pw_gecos: NONE,
+            pw_dir: NONE,
+            pw_shell: NONE,
+        }
+    }
+}
+
+/// Dates only label plots. The real function uses the host's buffer and stats a file each time.
+extern "C" fn localtime() -> *const libc::tm {
+    static EPOCH: [usize; size_of::<libc::tm>().div_ceil(size_of::<usize>())] = [0; _];
+    EPOCH.as_ptr().cast()
+}
+
+extern "C" fn asctime() -> *const c_char {
+    c"Thu Jan  1 00:00:00 1970\n".as_ptr()
+}
+
+extern "C" fn setlocale() -> *const c_char {
+    c"C".as_ptr()
+}
+
+unsafe extern "C" fn run_on_this_thread(body: unsafe extern "C" fn(*mut c_void), data: *mut c_void) {
+    unsafe { body(data) }
+}
