@@ -1,0 +1,32 @@
+//! `yieldopt calibrate`
+
+use std::path::PathBuf;
+
+use yieldopt::{Result, report, study};
+
+use crate::common::{self, Common, Status};
+use crate::console::Monitor;
+use crate::output::{self, Destination};
+
+/// Run the paper's screening, and test that its loss ranks designs as the yield does
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  yieldopt calibrate csamp1")]
+pub(crate) struct Arguments {
+    /// A problem file, or a built-in problem's name
+    problem: PathBuf,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
+    let problem = common::load(&arguments.problem)?;
+    let mut simulator = common.simulator(&problem)?;
+    let folder = arguments.destination.open(false)?;
+    let calibration = study::calibrate(&problem, &mut simulator, common.seed.unwrap_or(0), &mut Monitor::start())?;
+    common.show(&calibration, || report::calibration_text(&calibration))?;
+    if let Some(folder) = folder {
+        folder.write(output::PAGE, &report::calibration_page(&calibration))?;
+        folder.write(output::RESULT, &output::json(&calibration))?;
+    }
+    Ok(Status::Done)
+}

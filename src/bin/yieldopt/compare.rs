@@ -1,0 +1,86 @@
+//! `yieldopt compare`
+
+use std::path::PathBuf;
+
+use yieldopt::study::{self, CompareOptions, Comparison};
+use yieldopt::{Method, Problem, Result, report};
+
+use crate::common::{self, Common, Status, with};
+use crate::console::Monitor;
+use crate::optimize::Tuning;
+use crate::output::{self, Destination};
+
+/// Compare methods: yield against budget, over several seeds
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  yieldopt compare csamp1 --methods trust-region,zo-mc-sgd --budgets 50,100 --seeds 2"
+)]
+pub(crate) struct Arguments {
+    /// Problem files, or built-in problems' names
+    #[arg(required = true, value_name = "PROBLEM")]
+    problems: Vec<PathBuf>,
+    /// [default: all]
+    #[arg(long, value_delimiter = ',', value_name = "A,B")]
+    methods: Option<Vec<Method>>,
+    /// [default: 25 to 3200, doubling]
+    #[arg(long, value_delimiter = ',', value_name = "A,B")]
+    budgets: Option<Vec<usize>>,
+    /// The runs of each method at each budget
+    #[arg(long, value_name = "N", default_value_t = 5)]
+    seeds: usize,
+    /// The held-out dies on which every design is scored
+    #[arg(long, value_name = "N", default_value_t = 80)]
+    samples: usize,
+    /// The fresh dies on which the designs that first reach the target are scored again
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    rescore: usize,
+    /// The mean yield to reach
+    #[arg(long, value_name = "YIELD", default_value_t = 0.95)]
+    target: f64,
+    /// Leave out a method's budgets above the one at which it reaches the target
+    #[arg(long)]
+    stop_at_target: bool,
+    #[command(flatten)]
+    tuning: Tuning,
+    #[command(flatten)]
+    destination: Destination,
+    /// Go on with the comparison in the folder of --out
+    #[arg(long, requires = "out", conflicts_with = "force")]
+    resume: bool,
+}
+
+pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
+    let problems: Vec<Problem> = arguments.problems.iter().map(|name| common::load(name)).collect::<Result<_>>()?;
+    let options = CompareOptions::new()
+        .seeds(arguments.seeds)
+        .samples(arguments.samples)
+        .rescore(arguments.rescore)
+        .target(arguments.target);
+    let options = options.stop_at_target(arguments.stop_at_target).search(arguments.tuning.options(common));
+    let options = with(
+        with(options, arguments.methods.clone(), CompareOptions::methods),
+        arguments.budgets.clone(),
+        CompareOptions::budgets,
+    );
+    let folder = arguments.destination.open(arguments.resume)?;
+    let mut monitor = Monitor::start();
+    let mut comparisons: Vec<Comparison> = Vec::new();
+    let was_cancelled = |comparisons: &[Comparison]| comparisons.iter().any(|comparison| comparison.cancelled);
+    for (index, problem) in problems.iter().enumerate() {
+        let journal = folder.as_ref().map(|folder| folder.path(&format!("{}-{}", index + 1, output::JOURNAL)));
+        let options = with(options.clone(), journal, CompareOptions::journal);
+        comparisons.push(study::compare(problem, &mut common.simulator(problem)?, &options, &mut monitor)?);
+        if was_cancelled(&comparisons) {
+            break;
+        }
+    }
+    drop(monitor);
+    let json = serde_json::json!({ "format": 1, "problems": comparisons });
+    common.show(&json, || report::comparison_text(&comparisons))?;
+    if let Some(folder) = folder {
+        folder.write(output::RUNS, &report::comparison_csv(&comparisons))?;
+        folder.write(output::PAGE, &report::comparison_page(&comparisons))?;
+        folder.write(output::RESULT, &output::json(&json))?;
+    }
+    Ok(if was_cancelled(&comparisons) { Status::Interrupted } else { Status::Done })
+}

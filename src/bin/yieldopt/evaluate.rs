@@ -1,0 +1,91 @@
+//! `yieldopt evaluate`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use yieldopt::study::Depth;
+use yieldopt::{EstimateOptions, Point, Report, Result, Sampling, report};
+
+use crate::common::{self, Bench, Common, Status, with};
+use crate::console::Monitor;
+use crate::output::{self, Destination, SampleFile};
+
+const MOST_SAMPLES_FOR_A_TARGET: usize = 100_000;
+
+/// Estimate the yield of one design
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  yieldopt evaluate ota --samples 500 --sampling sobol")]
+pub(crate) struct Arguments {
+    /// A problem file, or a built-in problem's name
+    problem: PathBuf,
+    /// Take the design from this result [default: the starting design]
+    #[arg(long, value_name = "RESULT.json")]
+    design: Option<PathBuf>,
+    /// The number of dies [default: 1000; with --target, at most 100000]
+    #[arg(long, value_name = "N")]
+    samples: Option<usize>,
+    /// Simulate only the nominal die
+    #[arg(long, conflicts_with_all = ["samples", "points", "sampling", "target", "rare", "sensitivities", "confidence"])]
+    nominal: bool,
+    /// Simulate the dies of this table, whose columns name process or design variables
+    #[arg(long, value_name = "CSV", conflicts_with_all = ["samples", "sampling", "target", "rare", "sensitivities", "confidence"])]
+    points: Option<PathBuf>,
+    /// plain, lhs or sobol [default: plain]
+    #[arg(long)]
+    sampling: Option<Sampling>,
+    /// Of the interval [default: 0.95]
+    #[arg(long, value_name = "SHARE")]
+    confidence: Option<f64>,
+    /// Stop as soon as this yield is proved or refuted
+    #[arg(long, value_name = "YIELD")]
+    target: Option<f64>,
+    /// Also estimate a failure rate of 4 to 6 sigma, in N simulations [default N: 5000]
+    #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "5000")]
+    rare: Option<usize>,
+    /// Also show which design variable moves which spec; --out does so too
+    #[arg(long)]
+    sensitivities: bool,
+    /// Write one row for each simulation to this file
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    #[command(flatten)]
+    destination: Destination,
+}
+
+pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
+    let began = Instant::now();
+    arguments.destination.check(false)?;
+    arguments.csv.iter().try_for_each(|path| output::refuse_existing(path, arguments.destination.force))?;
+    let problem = common::load(&arguments.problem)?;
+    let design =
+        arguments.design.as_ref().map_or_else(|| Ok(problem.start()), |path| Report::load_design(path, &problem))?;
+    let given = match &arguments.points {
+        Some(path) => Some(report::read_points(path, &problem, &design)?),
+        None => arguments.nominal.then(|| vec![Point::new(&design[..], vec![0.0; problem.process_variables().len()])]),
+    };
+    let mut bench = Bench::start(&problem, common, Depth::Design, began)?;
+    let folder = arguments.destination.open(false)?;
+    let mut monitor = Monitor::start();
+    for path in arguments.csv.iter().cloned().chain(folder.iter().map(|folder| folder.path(output::SAMPLES))) {
+        monitor.files.push(SampleFile::create(&path, &problem)?);
+    }
+    let report = match given {
+        Some(dies) => yieldopt::evaluate_at(&problem, &mut bench.simulator, &dies, &mut monitor)?,
+        None => yieldopt::evaluate(&problem, &mut bench.simulator, &design, &arguments.options(common), &mut monitor)?,
+    };
+    let saved = monitor.finish();
+    let status = bench.conclude(&problem, report, folder.as_ref(), common)?;
+    saved.map(|()| status)
+}
+
+impl Arguments {
+    fn options(&self, common: &Common) -> EstimateOptions {
+        let options = EstimateOptions::new().sensitivities(self.sensitivities || self.destination.out.is_some());
+        let options =
+            with(options, self.samples.or(self.target.map(|_| MOST_SAMPLES_FOR_A_TARGET)), EstimateOptions::samples);
+        let options = with(with(options, common.seed, EstimateOptions::seed), self.sampling, EstimateOptions::sampling);
+        let options =
+            with(with(options, self.confidence, EstimateOptions::confidence), self.target, EstimateOptions::target);
+        with(options, self.rare, EstimateOptions::rare)
+    }
+}

@@ -1,0 +1,23 @@
+//! `yieldopt export`
+
+use std::path::PathBuf;
+
+use yieldopt::{BuiltIn, Result};
+
+use crate::common::{Common, Status};
+
+/// Copy a built-in problem's files into a folder
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  yieldopt export ota my-ota")]
+pub(crate) struct Arguments {
+    /// As `yieldopt list` shows it
+    name: String,
+    /// The folder
+    dir: PathBuf,
+}
+
+pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
+    let paths = BuiltIn::named(&arguments.name)?.export(&arguments.dir)?;
+    let files: Vec<String> = paths.iter().map(|path| path.display().to_string()).collect();
+    common.show(&serde_json::json!({ "format": 1, "files": files }), || files.join("\n") + "\n").map(|()| Status::Done)
+}

@@ -1,0 +1,106 @@
+//! The `yieldopt` command.
+
+mod calibrate;
+mod check;
+mod common;
+mod compare;
+mod console;
+mod evaluate;
+mod export;
+mod init;
+mod list;
+mod optimize;
+mod output;
+mod replay;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use common::{Common, Status};
+use yieldopt::{Backend, Error, Result};
+
+#[derive(Parser)]
+#[command(version, about = "Sizes analog circuits so that the most dies meet every spec under process variation")]
+#[command(after_help = "Example:\n  yieldopt optimize ota --out run\n\n\
+    Exit status: 0 done; 1 a goal was missed, or check found an error; 2 bad input or usage;\n\
+    3 the simulator is missing or broken; 130 interrupted.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Optimize(optimize::Arguments),
+    Evaluate(evaluate::Arguments),
+    Check(check::Arguments),
+    Init(init::Arguments),
+    Replay(replay::Arguments),
+    Calibrate(calibrate::Arguments),
+    Compare(compare::Arguments),
+    /// List the built-in problems
+    #[command(after_help = "Example:\n  yieldopt list")]
+    List,
+    Export(export::Arguments),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  yieldopt completions bash")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    #[command(hide = true)]
+    Worker,
+}
+
+fn main() -> ExitCode {
+    let Cli { command, common } = Cli::parse();
+    console::start_logging();
+    let result = match common.backend {
+        Backend::Mpi => on_cluster(|| run(command, &common)),
+        _ => run(command, &common),
+    };
+    ExitCode::from(match result {
+        Ok(status) => status as u8,
+        Err(error) => {
+            console::show_error(&error, common.json);
+            match error {
+                Error::Simulator(_) => 3,
+                Error::Cancelled => Status::Interrupted as u8,
+                _ => 2,
+            }
+        }
+    })
+}
+
+fn run(command: Command, common: &Common) -> Result<Status> {
+    match command {
+        Command::Optimize(arguments) => optimize::run(&arguments, common),
+        Command::Evaluate(arguments) => evaluate::run(&arguments, common),
+        Command::Check(arguments) => check::run(&arguments, common),
+        Command::Init(arguments) => init::run(&arguments, common),
+        Command::Replay(arguments) => replay::run(&arguments, common),
+        Command::Calibrate(arguments) => calibrate::run(&arguments, common),
+        Command::Compare(arguments) => compare::run(&arguments, common),
+        Command::List => list::run(common),
+        Command::Export(arguments) => export::run(&arguments, common),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "yieldopt", &mut script);
+            console::print(&String::from_utf8_lossy(&script)).map(|()| Status::Done)
+        }
+        Command::Worker => yieldopt::serve_as_worker().map(|()| Status::Done),
+    }
+}
+
+#[cfg(feature = "mpi")]
+fn on_cluster(run: impl FnOnce() -> Result<Status>) -> Result<Status> {
+    yieldopt::with_cluster(run)?.unwrap_or(Ok(Status::Done))
+}
+
+/// The simulator then says that the backend is missing.
+#[cfg(not(feature = "mpi"))]
+fn on_cluster(run: impl FnOnce() -> Result<Status>) -> Result<Status> {
+    run()
+}

@@ -1,0 +1,86 @@
+//! `yieldopt optimize`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use yieldopt::study::Depth;
+use yieldopt::{Coordinates, Journal, Method, Objective, Result, Search, SearchOptions};
+
+use crate::common::{self, Bench, Common, Status, with};
+use crate::console::{self, Monitor};
+use crate::output::{self, Destination, SampleFile};
+
+/// Size a circuit, then verify it on fresh samples outside the budget
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  yieldopt optimize ota --budget 200 --out run")]
+pub(crate) struct Arguments {
+    /// A problem file, or a built-in problem's name
+    problem: PathBuf,
+    /// trust-region, zo-mc-sgd, bo, turbo, cma-es, pso, robust-analog or random [default: the problem's, or trust-region]
+    #[arg(long)]
+    method: Option<Method>,
+    /// The most simulations for the search [default: the problem's, or 200 a corner]
+    #[arg(long, value_name = "N")]
+    budget: Option<usize>,
+    /// The dies on which the result is verified [default: 1000]
+    #[arg(long, value_name = "N")]
+    verify: Option<usize>,
+    #[command(flatten)]
+    tuning: Tuning,
+    #[command(flatten)]
+    destination: Destination,
+    /// Go on with the run whose journal is in the folder of --out
+    #[arg(long, requires = "out", conflicts_with = "force")]
+    resume: bool,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct Tuning {
+    /// The dies in one batch; widen it to fill many workers
+    #[arg(long, value_name = "N")]
+    batch: Option<usize>,
+    /// What bo, turbo, cma-es, pso and random optimize: yield or loss
+    #[arg(long)]
+    objective: Option<Objective>,
+    /// Those of zo-mc-sgd: relative, box or log
+    #[arg(long)]
+    coordinates: Option<Coordinates>,
+}
+
+impl Tuning {
+    pub(crate) fn options(&self, common: &Common) -> SearchOptions {
+        let options =
+            with(with(SearchOptions::new(), common.seed, SearchOptions::seed), self.batch, SearchOptions::batch);
+        with(with(options, self.objective, SearchOptions::objective), self.coordinates, SearchOptions::coordinates)
+    }
+}
+
+pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
+    let began = Instant::now();
+    arguments.destination.check(arguments.resume)?;
+    let problem = common::load(&arguments.problem)?;
+    let options = with(arguments.tuning.options(common), arguments.method, SearchOptions::method);
+    let options = with(with(options, arguments.budget, SearchOptions::budget), arguments.verify, SearchOptions::verify);
+    let options = options.sensitivities(arguments.destination.out.is_some());
+    Search::new(&problem, &options)?;
+    let mut bench = Bench::start(&problem, common, Depth::Bounds, began)?;
+    let folder = arguments.destination.open(arguments.resume)?;
+    let mut monitor = Monitor::start();
+    let report = match &folder {
+        None => yieldopt::optimize(&problem, &mut bench.simulator, &options, &mut monitor)?,
+        Some(folder) => {
+            let mut journal = Journal::open(folder.path(output::JOURNAL), &problem, &options, &mut bench.simulator)?;
+            if arguments.resume {
+                console::remark(format_args!("resuming after {} recorded simulations", journal.recorded()));
+            }
+            monitor.files.push(SampleFile::create(&folder.path(output::SAMPLES), &problem)?);
+            yieldopt::optimize(&problem, &mut journal, &options, &mut monitor)?
+        }
+    };
+    let design = report.design();
+    let saved = monitor.finish().and_then(|()| {
+        folder.iter().try_for_each(|folder| folder.write(output::SIZED, &problem.sized_netlist(&design)?))
+    });
+    let status = bench.conclude(&problem, report, folder.as_ref(), common)?;
+    saved.map(|()| status)
+}

@@ -1,0 +1,83 @@
+//! `yieldopt replay`
+
+use std::path::PathBuf;
+
+use yieldopt::{EstimateOptions, Evaluator, Point, Report, Result, report};
+
+use crate::common::{self, Common, Status, bad_input, with};
+use crate::console::Monitor;
+use crate::output;
+
+/// Write one sample as a deck that plain ngspice runs to the same numbers
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  yieldopt replay ota --sample 7 --out die7.cir")]
+pub(crate) struct Arguments {
+    /// A problem file, or a built-in problem's name
+    problem: PathBuf,
+    /// Take the design, the seed and the worst sample from this result
+    #[arg(long, value_name = "RESULT.json")]
+    design: Option<PathBuf>,
+    /// The die's index, as in samples.csv [default: the worst]
+    #[arg(long, value_name = "N")]
+    sample: Option<usize>,
+    /// [default: the worst die's, or the first]
+    #[arg(long, value_name = "NAME")]
+    corner: Option<String>,
+    /// With several benches, write the one that this analysis runs on [default: the first]
+    #[arg(long, value_name = "NAME")]
+    analysis: Option<String>,
+    /// Write the deck to this file [default: print it]
+    #[arg(long, short, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Replace that file
+    #[arg(long, requires = "out")]
+    force: bool,
+}
+
+pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
+    arguments.out.iter().try_for_each(|path| output::refuse_existing(path, arguments.force))?;
+    let problem = common::load(&arguments.problem)?;
+    let design =
+        arguments.design.as_ref().map_or_else(|| Ok(problem.start()), |path| Report::load_design(path, &problem))?;
+    let earlier =
+        arguments.design.as_ref().map(Report::load).transpose()?.filter(|report| report.settings.estimate.is_some());
+    let earlier = earlier.filter(|report| common.seed.is_none_or(|seed| seed == report.seed));
+    let options = earlier.as_ref().and_then(|report| report.settings.estimate.clone());
+    let options = options.unwrap_or_else(|| with(EstimateOptions::new(), common.seed, EstimateOptions::seed));
+    let mut simulator = common.simulator(&problem)?;
+    let (sample, corner) = match (arguments.sample, earlier) {
+        (Some(sample), _) => (sample, None),
+        (None, earlier) => {
+            let report = earlier.map_or_else(
+                || yieldopt::evaluate(&problem, &mut simulator, &design, &options, &mut Monitor::start()),
+                Ok,
+            )?;
+            let worst =
+                report.result.worst.ok_or_else(|| bad_input("that result has no worst sample; give `--sample`"))?;
+            (worst.sample, Some(worst.corner))
+        }
+    };
+    let corner = arguments.corner.clone().or(corner).map_or(Ok(0), |name| {
+        let known = problem.corners();
+        known
+            .iter()
+            .position(|other| other.eq_ignore_ascii_case(&name))
+            .ok_or_else(|| bad_input(format!("unknown corner `{name}`; choose from {}", known.join(", "))))
+    })?;
+    let point: Point = options.sample(&problem, &design, sample).at_corner(corner);
+    let deck = report::replay_deck(&problem, &point, arguments.analysis.as_deref())?;
+    let outcome = simulator.evaluate(&[point])?.remove(0);
+
+    let specs: indexmap::IndexMap<&str, Option<f64>> =
+        problem.specs().iter().enumerate().map(|(index, spec)| (spec.name(), outcome.reading(index).value())).collect();
+    let mut notes = vec![format!("Sample {sample} {}.", if problem.passes(&outcome) { "passes" } else { "fails" })];
+    notes.extend(outcome.failure().map(str::to_owned));
+    notes.extend(specs.iter().filter_map(|(name, value)| Some(format!("{name} = {:e}", (*value)?))));
+    let comments: String = notes.iter().map(|note| format!("\n* {}", note.replace(char::is_control, " "))).collect();
+    let deck = deck.replacen('\n', &(comments + "\n"), 1);
+    arguments.out.iter().try_for_each(|path| output::write(path, &deck))?;
+    let json = serde_json::json!({
+        "format": 1, "problem": problem.name(), "sample": sample, "corner": problem.corners()[corner], "specs": specs, "deck": deck,
+    });
+    common.show(&json, || if arguments.out.is_some() { String::new() } else { deck.clone() }).map(|()| Status::Done)
+}

@@ -1,0 +1,121 @@
+//! The library's errors, and the places in input files that they point to.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+/// The result of anything in this library that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed. A failed simulation is not an error but an [`Outcome`](crate::Outcome).
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A problem file, netlist or setting is wrong.
+    #[error("{0}")]
+    Input(Diagnostic),
+    /// The simulator is missing or broken.
+    #[error("{0}")]
+    Simulator(String),
+    /// A result could not be written.
+    #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file or folder.
+        path: PathBuf,
+        /// The cause.
+        source: std::io::Error,
+    },
+    /// The observer asked to stop before there was anything to return.
+    #[error("cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    /// A mistake that has no place in a file.
+    pub(crate) fn input(message: impl Into<String>) -> Self {
+        Self::Input(Diagnostic { message: message.into(), location: None })
+    }
+
+    pub(crate) fn io(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |source| Self::Io { path: path.to_owned(), source }
+    }
+}
+
+impl From<Diagnostic> for Error {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self::Input(diagnostic)
+    }
+}
+
+/// A remark on the input, with its file and line where it has one.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Diagnostic {
+    pub(crate) message: String,
+    pub(crate) location: Option<Location>,
+}
+
+impl Diagnostic {
+    /// A remark that has no place in a file.
+    pub fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), location: None }
+    }
+
+    /// The cause, without the place.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The file, as it was named.
+    pub fn file(&self) -> Option<&str> {
+        self.location.as_ref().map(|location| &*location.file)
+    }
+
+    /// The line, counted from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.location.as_ref().map(|location| location.line as usize)
+    }
+}
+
+impl fmt::Display for Diagnostic {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.location {
+            Some(location) => write!(out, "{location}: {}", self.message),
+            None => out.write_str(&self.message),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Location {
+    pub(crate) file: Arc<str>,
+    pub(crate) line: u32,
+}
+
+impl Location {
+    pub(crate) fn start_of(file: impl Into<Arc<str>>) -> Self {
+        Self { file: file.into(), line: 1 }
+    }
+
+    /// The place reached after reading `text` from here.
+    pub(crate) fn after(&self, text: &[u8]) -> Self {
+        let lines = text.iter().filter(|&&byte| byte == b'\n').count();
+        Self { file: self.file.clone(), line: self.line + lines as u32 }
+    }
+
+    pub(crate) fn remark(&self, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { message: message.into(), location: Some(self.clone()) }
+    }
+
+    pub(crate) fn error(&self, message: impl Into<String>) -> Error {
+        Error::Input(self.remark(message))
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}:{}", self.file, self.line)
+    }
+}

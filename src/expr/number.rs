@@ -1,0 +1,162 @@
+//! SPICE numbers: digits, then a scale factor, then a unit that is ignored.
+
+/// A number as written, in parts.
+struct Written<'a> {
+    digits: &'a str,
+    letters: &'a str,
+}
+
+impl<'a> Written<'a> {
+    fn at_start_of(text: &'a str) -> Option<Self> {
+        let bytes = text.as_bytes();
+        let digits_from = |at: usize| at + bytes[at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let signed = |at: usize| at + usize::from(matches!(bytes.get(at), Some(b'+' | b'-')));
+        let mut end = digits_from(signed(0));
+        if bytes.get(end) == Some(&b'.') {
+            end = digits_from(end + 1);
+        }
+        if !bytes[..end].iter().any(u8::is_ascii_digit) {
+            return None;
+        }
+        if matches!(bytes.get(end), Some(b'e' | b'E')) && digits_from(signed(end + 1)) > signed(end + 1) {
+            end = digits_from(signed(end + 1));
+        }
+        let (digits, rest) = text.split_at(end);
+        Some(Self { digits, letters: &rest[..rest.find(|c: char| !c.is_alphabetic()).unwrap_or(rest.len())] })
+    }
+
+    fn length(&self) -> usize {
+        self.digits.len() + self.letters.len()
+    }
+
+    fn exponent(&self) -> i32 {
+        match self.letters.chars().next().map(|letter| letter.to_ascii_lowercase()) {
+            Some('t') => 12,
+            Some('g') => 9,
+            Some('m') if self.letters.get(..3).is_some_and(|start| start.eq_ignore_ascii_case("meg")) => 6,
+            Some('k') => 3,
+            Some('m') => -3,
+            Some('u' | 'µ' | 'μ') => -6,
+            Some('n') => -9,
+            Some('p') => -12,
+            Some('f') => -15,
+            _ => 0,
+        }
+    }
+
+    /// Correctly rounded, so that `0.28u` is the very number `0.28e-6`.
+    fn scaled(&self, exponent: i32) -> Option<f64> {
+        let (mantissa, own) = self.digits.split_once(['e', 'E']).unwrap_or((self.digits, "0"));
+        format!("{mantissa}e{}", own.parse::<i32>().ok()?.checked_add(exponent)?).parse().ok()
+    }
+}
+
+/// The number that starts `text`, as ngspice's parameters read it, and its length.
+pub(crate) fn leading(text: &str) -> Option<(f64, usize)> {
+    let written = Written::at_start_of(text)?;
+    const SCALES: [f64; 10] = [1e-15, 1e-12, 1e-9, 1e-6, 1e-3, 1.0, 1e3, 1e6, 1e9, 1e12];
+    // ngspice multiplies; the last bit shows in `int()` and `==`.
+    let scale = SCALES[(written.exponent() / 3 + 5) as usize];
+    Some((written.digits.parse::<f64>().ok()? * scale, written.length()))
+}
+
+/// The value of a word of a netlist that is one number.
+pub(crate) fn literal(word: &str) -> Option<f64> {
+    let written = Written::at_start_of(word).filter(|written| written.length() == word.len())?;
+    if written.letters.starts_with("mil") {
+        Some(written.scaled(-6)? * 25.4)
+    } else {
+        written.scaled(written.exponent())
+    }
+}
+
+/// The number that starts `text` in a problem file, where letter case tells milli from mega.
+pub(crate) fn leading_strict(text: &str) -> Option<Result<(f64, usize), String>> {
+    let written = Written::at_start_of(text)?;
+    let Written { digits, letters } = written;
+    let lower = letters.to_lowercase();
+    let exponent = match letters {
+        _ if lower.starts_with("meg") => 6,
+        "MHz" | "MHZ" | "Mhz" | "MOhm" | "Mohm" | "MΩ" => 6,
+        _ if letters.starts_with('M') || lower == "mhz" => {
+            let meaning = format!("write `{digits}meg` for mega or `{digits}m` for milli");
+            return Some(Err(format!("`{digits}{letters}` is ambiguous: {meaning}")));
+        }
+        "F" => return Some(Err(format!("`{digits}F` is ambiguous: write `{digits}f` for femto, or no unit"))),
+        _ if lower.starts_with("mil") => return Some(Ok((written.scaled(-6)? * 25.4, written.length()))),
+        _ if lower == "ppm" => -6,
+        _ => written.exponent(),
+    };
+    Some(Ok((written.scaled(exponent)?, written.length())))
+}
+
+/// The value of a string of a problem file that is one number, such as `4.7k` or `30 MHz`.
+pub(crate) fn strict(text: &str) -> Result<f64, String> {
+    let joined = match text.trim().split_once(' ') {
+        Some((digits, unit)) if unit.trim_start().starts_with(char::is_alphabetic) => {
+            format!("{digits}{}", unit.trim())
+        }
+        _ => text.trim().to_owned(),
+    };
+    match leading_strict(&joined).transpose()? {
+        Some((value, length)) if length == joined.len() && value.is_finite() => Ok(value),
+        _ => Err(format!("`{}` is not a number such as 1.5e-6, \"1.5u\" or \"10meg\"", crate::text::shorten(text))),
+    }
+}
+
+/// The first number in `text` whose capital `M` looks like mega, which SPICE reads as milli.
+pub(crate) fn mistaken_mega(text: &str) -> Option<&str> {
+    if !text.as_bytes().windows(2).any(|pair| pair[0].is_ascii_digit() && pair[1] == b'M') {
+        return None;
+    }
+    text.split(|c: char| !c.is_alphanumeric() && c != '.' && c != '_').find(|word| {
+        Written::at_start_of(word).is_some_and(|written| {
+            written.length() == word.len()
+                && written.letters.starts_with('M')
+                && ["m", "mhz", "mohm"].contains(&written.letters.to_lowercase().as_str())
+        })
+    })
+}
+
+/// Appends the shortest text that reads back as the finite `value`.
+pub(crate) fn push(out: &mut String, value: f64) {
+    let mut buffer = zmij::Buffer::new();
+    let text = buffer.format(value);
+    out.push_str(text.strip_suffix(".0").unwrap_or(text));
+}
+
+pub(crate) fn exact(value: f64) -> String {
+    let mut text = String::new();
+    push(&mut text, value);
+    text
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn problem_file_numbers() {
+        let good =
+            [("10meg", 1e7), ("4.7k", 4700.0), ("2µ", 2e-6), ("30MHz", 3e7), ("-5 mV", -5e-3), ("0.28u", 0.28e-6)];
+        for (text, value) in good {
+            assert_eq!(strict(text), Ok(value), "{text}");
+        }
+        for text in ["10M", "10MV", "1mhz", "1F"] {
+            assert!(strict(text).unwrap_err().contains("ambiguous"), "{text}");
+        }
+        for text in ["", "k", "1,5", "4k7", "1 000", "1e999", "nan"] {
+            assert!(strict(text).unwrap_err().contains("not a number"), "{text}");
+        }
+    }
+
+    #[test]
+    fn netlist_numbers() {
+        assert_eq!(literal("10m"), Some(0.01));
+        assert_eq!(literal("1e3kohm"), Some(1e6));
+        assert_eq!(literal("1+2"), None);
+        assert_eq!(leading("2e+x"), Some((2.0, 2)));
+        assert_eq!(mistaken_mega("R1M a b 10M"), Some("10M"));
+        assert_eq!(mistaken_mega("R1 a b 10MEG 3MA"), None);
+    }
+}

@@ -1,0 +1,199 @@
+//! Parses expressions by precedence climbing.
+
+use super::{Expr, Op, number};
+use crate::{limits, text};
+
+/// ngspice reads a few things differently in parameters and in behavioural sources.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    Parameter,
+    Behavioural,
+    /// A problem file, where `10M` is refused.
+    Problem,
+}
+
+const PROBES: [&str; 12] = ["v", "i", "vdb", "vm", "vp", "vr", "vi", "idb", "im", "ip", "ir", "ii"];
+const SUM: u8 = 5;
+const POWER: u8 = 7;
+
+/// An expression with the height of its tree, which must stay small enough to recurse over.
+type Parsed = Result<(Expr, usize), String>;
+
+pub(crate) fn parse(source: &str, dialect: Dialect) -> Result<Expr, String> {
+    let mut parser = Parser { rest: source, dialect, depth: 0 };
+    let whole = parser.conditional().and_then(|(expr, _)| match parser.peek() {
+        None => Ok(expr),
+        Some(_) => Err(parser.expected("an operator")),
+    });
+    whole.map_err(|cause| format!("{cause}, in `{}`", text::shorten(source)))
+}
+
+pub(crate) fn is_name(word: &str) -> bool {
+    word.starts_with(starts_name) && word.chars().all(continues_name)
+}
+
+fn starts_name(c: char) -> bool {
+    c.is_alphabetic() || c == '_'
+}
+
+fn continues_name(c: char) -> bool {
+    c.is_alphanumeric() || matches!(c, '_' | '#')
+}
+
+struct Parser<'a> {
+    rest: &'a str,
+    dialect: Dialect,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn conditional(&mut self) -> Parsed {
+        let condition = self.binary(1, true)?;
+        if !self.eat('?') {
+            return Ok(condition);
+        }
+        let then = self.nested(Self::conditional)?;
+        self.expect(':')?;
+        let otherwise = self.nested(Self::conditional)?;
+        branch(vec![condition, then, otherwise], |arguments| Expr::Apply(Op::Select, arguments))
+    }
+
+    fn binary(&mut self, weakest: u8, is_first: bool) -> Parsed {
+        let mut left = self.unary(is_first)?;
+        loop {
+            self.peek();
+            let operator = Op::SYMBOLS.iter().find(|(symbol, _)| self.rest.starts_with(symbol));
+            let Some(&(symbol, op)) = operator.filter(|(_, op)| self.strength(*op) >= weakest) else {
+                return Ok(left);
+            };
+            self.rest = &self.rest[symbol.len()..];
+            let right = self.nested(|parser| parser.binary(parser.strength(op) + 1, false))?;
+            left = branch(vec![left, right], |arguments| Expr::Apply(op, arguments))?;
+        }
+    }
+
+    fn strength(&self, op: Op) -> u8 {
+        match op {
+            Op::Or => 1,
+            Op::And => 2,
+            Op::Equal | Op::NotEqual if self.dialect != Dialect::Parameter => 3,
+            Op::Add | Op::Subtract => SUM,
+            Op::Multiply | Op::Divide | Op::Remainder | Op::Quotient => 6,
+            Op::Power => POWER,
+            _ => 4,
+        }
+    }
+
+    fn unary(&mut self, is_first: bool) -> Parsed {
+        if self.eat('+') {
+            return self.nested(|parser| parser.unary(false));
+        }
+        if self.eat('!') {
+            return branch(vec![self.nested(|parser| parser.unary(false))?], |inner| Expr::Apply(Op::Not, inner));
+        }
+        if !self.eat('-') {
+            return self.atom();
+        }
+        if self.dialect == Dialect::Parameter && !is_first {
+            // After an operator, ngspice gives the sign to the next literal, however far off.
+            return match self.peek().is_some_and(|c| c.is_ascii_digit() || c == '.').then(|| self.atom()) {
+                Some(Ok((Expr::Number(value), height))) => Ok((Expr::Number(-value), height)),
+                _ => Err("ngspice misreads a minus between an operator and a name or bracket; write `a*(-b)`".into()),
+            };
+        }
+        branch(vec![self.nested(|parser| parser.binary(POWER, false))?], |inner| Expr::Apply(Op::Negate, inner))
+    }
+
+    fn atom(&mut self) -> Parsed {
+        for (open, close) in [('(', ')'), ('{', '}'), ('\'', '\'')] {
+            if self.eat(open) {
+                let inner = self.nested(Self::conditional)?;
+                return self.expect(close).map(|()| inner);
+            }
+        }
+        if self.eat('@') {
+            let arguments = vec![self.until('[')?.trim().to_lowercase(), self.until(']')?.trim().to_lowercase()];
+            return Ok((Expr::Probe { function: "@".into(), arguments }, 1));
+        }
+        if self.peek().is_some_and(starts_name) {
+            return self.named();
+        }
+        let literal = match self.dialect {
+            Dialect::Problem => number::leading_strict(self.rest).transpose()?,
+            _ => number::leading(self.rest),
+        };
+        let (value, length) = literal.ok_or_else(|| self.expected("a number, a name or `(`"))?;
+        self.rest = &self.rest[length..];
+        Ok((Expr::Number(value), 1))
+    }
+
+    fn named(&mut self) -> Parsed {
+        let (name, rest) = self.rest.split_at(self.rest.find(|c| !continues_name(c)).unwrap_or(self.rest.len()));
+        let name = name.to_ascii_lowercase();
+        self.rest = rest;
+        if !self.eat('(') {
+            return Ok((Expr::Name(name), 1));
+        }
+        if PROBES.contains(&name.as_str()) {
+            let arguments = self.until(')')?.split(',').map(|node| node.trim().to_ascii_lowercase()).collect();
+            return Ok((Expr::Probe { function: name, arguments }, 1));
+        }
+        let mut arguments = Vec::new();
+        while !self.eat(')') {
+            if !arguments.is_empty() && !self.eat(',') {
+                return Err(self.expected("`,` or `)`"));
+            }
+            arguments.push(self.nested(Self::conditional)?);
+        }
+        branch(arguments, |arguments| Expr::Call(name, arguments))
+    }
+
+    fn nested(&mut self, parse: impl FnOnce(&mut Self) -> Parsed) -> Parsed {
+        self.depth += 1;
+        let parsed = if self.depth > limits::EXPRESSION_DEPTH { Err(too_deep()) } else { parse(self) };
+        self.depth -= 1;
+        parsed
+    }
+
+    fn peek(&mut self) -> Option<char> {
+        self.rest = self.rest.trim_start();
+        self.rest.chars().next()
+    }
+
+    fn eat(&mut self, wanted: char) -> bool {
+        let found = self.peek() == Some(wanted);
+        if found {
+            self.rest = &self.rest[1..];
+        }
+        found
+    }
+
+    fn expect(&mut self, wanted: char) -> Result<(), String> {
+        if self.eat(wanted) { Ok(()) } else { Err(self.expected(&format!("`{wanted}`"))) }
+    }
+
+    fn until(&mut self, end: char) -> Result<&'a str, String> {
+        let (inside, rest) = self.rest.split_once(end).ok_or_else(|| format!("`{end}` is missing"))?;
+        self.rest = rest;
+        Ok(inside)
+    }
+
+    fn expected(&self, what: &str) -> String {
+        match self.rest.trim_start().chars().next() {
+            Some(found) => format!("expected {what} but found `{found}`"),
+            None => format!("expected {what} at the end"),
+        }
+    }
+}
+
+fn branch(children: Vec<(Expr, usize)>, build: impl FnOnce(Vec<Expr>) -> Expr) -> Parsed {
+    let height = 1 + children.iter().map(|(_, height)| *height).max().unwrap_or(0);
+    if height > limits::EXPRESSION_DEPTH {
+        return Err(too_deep());
+    }
+    Ok((build(children.into_iter().map(|(expr, _)| expr).collect()), height))
+}
+
+fn too_deep() -> String {
+    format!("the expression is deeper than the limit of {}", limits::EXPRESSION_DEPTH)
+}

@@ -1,0 +1,150 @@
+//! Expressions with their constants folded and their common parts shared, ready to run per sample.
+
+use rustc_hash::FxHashMap;
+
+use super::Op;
+
+/// A value on a [`Tape`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Node(u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) enum Input {
+    Design(usize),
+    /// A unit normal, after correlation.
+    Process(usize),
+    /// What a corner or an analysis sets; NaN where it does not.
+    Setting(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+enum Step {
+    Constant(u64),
+    Input(Input),
+    Apply(Op, [Node; 3]),
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    step: Step,
+    /// At the point for which the tape is being recorded.
+    value: f64,
+    is_random: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Tape {
+    entries: Vec<Entry>,
+    known: FxHashMap<Step, Node>,
+}
+
+impl Tape {
+    pub(crate) fn constant(&mut self, value: f64) -> Node {
+        self.record(Entry { step: Step::Constant(value.to_bits()), value, is_random: false })
+    }
+
+    pub(crate) fn input(&mut self, input: Input, value: f64) -> Node {
+        self.record(Entry { step: Step::Input(input), value, is_random: matches!(input, Input::Process(_)) })
+    }
+
+    /// `arguments` are one to three.
+    pub(crate) fn apply(&mut self, op: Op, arguments: &[Node]) -> Node {
+        let nodes: [Node; 3] = std::array::from_fn(|index| *arguments.get(index).unwrap_or(&arguments[0]));
+        let value = op.apply(nodes.map(|node| self.value(node)));
+        // Folding a product with zero is what removes the statistics that a PDK has switched off.
+        match (op, nodes.map(|node| self.as_constant(node))) {
+            (_, [Some(_), Some(_), Some(_)]) => self.constant(value),
+            (Op::Multiply | Op::Divide, [Some(0.0), ..]) | (Op::Multiply, [_, Some(0.0), _]) => self.constant(0.0),
+            (Op::Multiply | Op::Divide, [_, Some(1.0), _]) | (Op::Add | Op::Subtract, [_, Some(0.0), _]) => nodes[0],
+            (Op::Multiply, [Some(1.0), ..]) | (Op::Add, [Some(0.0), ..]) => nodes[1],
+            (Op::Select, [Some(condition), ..]) => nodes[if condition != 0.0 { 1 } else { 2 }],
+            _ => {
+                let is_random = nodes.iter().any(|&node| self.is_random(node));
+                self.record(Entry { step: Step::Apply(op, nodes), value, is_random })
+            }
+        }
+    }
+
+    pub(crate) fn value(&self, node: Node) -> f64 {
+        self.entry(node).value
+    }
+
+    pub(crate) fn as_constant(&self, node: Node) -> Option<f64> {
+        matches!(self.entry(node).step, Step::Constant(_)).then(|| self.value(node))
+    }
+
+    pub(crate) fn is_random(&self, node: Node) -> bool {
+        self.entry(node).is_random
+    }
+
+    /// The inputs on which `roots` depend, in order.
+    pub(crate) fn inputs_of(&self, roots: impl IntoIterator<Item = Node>) -> Vec<Input> {
+        let input = |node: Node| if let Step::Input(input) = self.entry(node).step { Some(input) } else { None };
+        let mut inputs: Vec<Input> = self.needed_by(roots).into_iter().filter_map(input).collect();
+        inputs.sort_unstable();
+        inputs
+    }
+
+    /// The program that computes `outputs`, reading each input from where `rebind` says.
+    pub(crate) fn program(&self, outputs: &[Node], rebind: impl Fn(Input) -> Option<Input>) -> Program {
+        let needed = self.needed_by(outputs.iter().copied());
+        let place = |node: Node| Node(needed.partition_point(|other| other.0 < node.0) as u32);
+        let steps = needed.iter().map(|&node| match self.entry(node).step {
+            Step::Apply(op, arguments) => Step::Apply(op, arguments.map(place)),
+            Step::Input(input) => rebind(input).map_or(Step::Constant(0), Step::Input),
+            constant @ Step::Constant(_) => constant,
+        });
+        Program { steps: steps.collect(), outputs: outputs.iter().copied().map(place).collect() }
+    }
+
+    /// In recording order, so that each node follows its arguments.
+    fn needed_by(&self, roots: impl IntoIterator<Item = Node>) -> Vec<Node> {
+        let mut pending: Vec<Node> = roots.into_iter().collect();
+        let mut seen = rustc_hash::FxHashSet::default();
+        while let Some(node) = pending.pop() {
+            if let (true, Step::Apply(_, arguments)) = (seen.insert(node), self.entry(node).step) {
+                pending.extend(arguments);
+            }
+        }
+        let mut needed: Vec<Node> = seen.into_iter().collect();
+        needed.sort_unstable_by_key(|node| node.0);
+        needed
+    }
+
+    fn entry(&self, node: Node) -> &Entry {
+        &self.entries[node.0 as usize]
+    }
+
+    fn record(&mut self, entry: Entry) -> Node {
+        *self.known.entry(entry.step).or_insert_with(|| {
+            self.entries.push(entry);
+            Node(self.entries.len() as u32 - 1)
+        })
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Program {
+    steps: Vec<Step>,
+    outputs: Vec<Node>,
+}
+
+impl Program {
+    /// Replaces the contents of `outputs` with the program's.
+    pub(crate) fn run(&self, read: impl Fn(Input) -> f64, outputs: &mut Vec<f64>) {
+        outputs.clear();
+        outputs.resize(self.outputs.len() + self.steps.len(), 0.0);
+        let (results, values) = outputs.split_at_mut(self.outputs.len());
+        for (index, step) in self.steps.iter().enumerate() {
+            values[index] = match *step {
+                Step::Constant(bits) => f64::from_bits(bits),
+                Step::Input(input) => read(input),
+                Step::Apply(op, arguments) => op.apply(arguments.map(|node| values[node.0 as usize])),
+            };
+        }
+        for (result, node) in results.iter_mut().zip(&self.outputs) {
+            *result = values[node.0 as usize];
+        }
+        outputs.truncate(self.outputs.len());
+    }
+}

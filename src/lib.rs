@@ -1,0 +1,58 @@
+//! Sizes analog circuits so that the most dies meet every spec under process variation.
+//!
+//! A [`Problem`] names a netlist, what may be sized, what varies and what must hold. A
+//! [`Simulator`] keeps that circuit loaded in a pool of ngspice instances inside this process.
+//! [`optimize`] and [`evaluate`] run on it, or on any other [`Evaluator`], and return a [`Report`].
+//!
+//! ```
+//! use yieldopt::{Problem, SearchOptions, Simulator, SimulatorOptions};
+//!
+//! let problem = Problem::built_in("ota")?;
+//! let mut simulator = Simulator::new(&problem, &SimulatorOptions::new())?;
+//! let report = yieldopt::optimize(&problem, &mut simulator, &SearchOptions::new().verify(200), &mut ())?;
+//! assert!(report.result.yield_.estimate > 0.95);
+//! println!("{}", problem.sized_netlist(&report.design())?);
+//! # Ok::<(), yieldopt::Error>(())
+//! ```
+//!
+//! The library never prints or exits. It logs through [`log`], and returns typed [`Error`]s.
+
+mod error;
+mod estimate;
+mod evaluator;
+mod expr;
+mod journal;
+mod limits;
+mod macros;
+mod math;
+mod measure;
+mod netlist;
+mod observer;
+mod problem;
+mod random;
+mod record;
+pub mod report;
+mod run;
+mod search;
+mod sim;
+pub mod study;
+mod text;
+
+pub use error::{Diagnostic, Error, Result};
+pub use estimate::{
+    Contributions, CornerSummary, Estimate, EstimateOptions, FailureRegion, RareFailures, Sampling, SpecSummary, Worst,
+    Yield,
+};
+pub use evaluator::{Evaluator, Outcome, Point, Reading};
+pub use journal::Journal;
+use macros::{named_enum, setters};
+pub use observer::{Observer, Progress, Stage};
+pub use problem::{
+    BuiltIn, Coordinates, DesignVariable, Method, Objective, Problem, SearchOptions, Spec, draft_problem,
+};
+pub use record::{Ending, Report, Settings, TracePoint, Verdict};
+pub use run::{evaluate, evaluate_at, optimize};
+pub use search::Search;
+#[cfg(feature = "mpi")]
+pub use sim::with_cluster;
+pub use sim::{Backend, Simulator, SimulatorOptions, Update, serve_as_worker};

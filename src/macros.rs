@@ -1,0 +1,47 @@
+//! The boilerplate of the public API.
+
+/// An enum whose variants have names in files and on the command line.
+macro_rules! named_enum {
+    ($(#[$doc:meta])* pub enum $name:ident: $kind:literal { $($(#[$variant_doc:meta])* $variant:ident = $text:literal,)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+        #[non_exhaustive]
+        pub enum $name {
+            $($(#[$variant_doc])* #[serde(rename = $text)] $variant,)+
+        }
+
+        impl $name {
+            pub(crate) const NAMES: &[(&str, Self)] = &[$(($text, Self::$variant),)+];
+        }
+
+        impl std::fmt::Display for $name {
+            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                out.pad(match self { $(Self::$variant => $text,)+ })
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = $crate::Error;
+
+            fn from_str(name: &str) -> Result<Self, Self::Err> {
+                $crate::text::choose($kind, name, Self::NAMES).map_err($crate::Error::input)
+            }
+        }
+    };
+}
+
+/// A builder's methods, each of which sets the field of its name. The field may be an `Option`.
+macro_rules! setters {
+    ($($(#[$doc:meta])* $field:ident: $kind:ty,)+) => {
+        $(
+            $(#[$doc])*
+            #[must_use]
+            pub fn $field(mut self, $field: $kind) -> Self {
+                self.$field = $field.into();
+                self
+            }
+        )+
+    };
+}
+
+pub(crate) use {named_enum, setters};

@@ -1,0 +1,188 @@
+//! Splits a file into cards: lines with their continuations, without comments, in lower case.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::Compat;
+use crate::error::{Location, Result};
+use crate::expr::number;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Card {
+    /// Comments and `+` are blanked, not cut, so that each byte keeps its place in the file.
+    pub(crate) text: Box<str>,
+    pub(crate) location: Location,
+    /// Of the first byte, in the file.
+    pub(crate) offset: usize,
+    /// Its place in the netlist with all includes written out.
+    pub(crate) sequence: usize,
+}
+
+impl Card {
+    pub(crate) fn keyword(&self) -> &str {
+        let end = self.text.find(|c: char| c.is_whitespace() || c == '(').unwrap_or(self.text.len());
+        &self.text[..end]
+    }
+
+    /// All after the keyword.
+    pub(crate) fn rest(&self) -> &str {
+        &self.text[self.keyword().len()..]
+    }
+
+    /// Where `part`, a slice of this card's text, stands in the file.
+    pub(crate) fn span_of(&self, part: &str) -> Range<usize> {
+        let start = self.offset + (part.as_ptr() as usize - self.text.as_ptr() as usize);
+        start..start + part.len()
+    }
+
+    /// The line of `part`, a slice of this card's text.
+    pub(crate) fn location_of(&self, part: &str) -> Location {
+        self.location.after(&self.text.as_bytes()[..self.span_of(part).start - self.offset])
+    }
+}
+
+/// What a file holds, in order.
+#[derive(Clone, Debug)]
+pub(super) enum Entry {
+    Card(Card),
+    /// A line between `.control` and `.endc`.
+    Command(Card),
+    /// `.include` or `.lib`: its words in their own letter case, and the span of the first.
+    Link {
+        card: Card,
+        words: Vec<String>,
+        path_span: Range<usize>,
+    },
+    /// A number such as `10M`.
+    Milli(Location, String),
+}
+
+pub(super) fn split(text: &str, file: &str, has_title: bool, compat: &Compat) -> Result<Vec<Entry>> {
+    let mut splitter = Splitter { entries: Vec::new(), open: None, joins_next: false };
+    let mut location = Location { file: file.into(), line: 0 };
+    let mut control: Option<Location> = None;
+    let mut end_of_line = 0;
+    for line in text.split_inclusive('\n') {
+        location.line += 1;
+        end_of_line += line.len();
+        let trimmed = line.trim_start();
+        let offset = end_of_line - trimmed.len();
+        let starts_with = |keyword: &str| trimmed.get(..keyword.len()).is_some_and(|s| s.eq_ignore_ascii_case(keyword));
+        let card = |text: &str| Card { text: lower_case(text).into(), location: location.clone(), offset, sequence: 0 };
+        if control.is_none() && (starts_with(".inc") || starts_with(".lib")) {
+            let (words, path_span) = link_words(trimmed, offset);
+            splitter.push(Entry::Link { card: card(trimmed.trim_end()), words, path_span });
+            continue;
+        }
+        let code = without_comment(trimmed, control.is_some() || compat.is_pspice());
+        if code.is_empty() || (has_title && location.line == 1) {
+            continue;
+        }
+        if starts_with(".control") {
+            control = Some(location.clone());
+        } else if starts_with(".endc") {
+            control = None;
+        } else {
+            splitter.add_line(code, card, control.is_some(), offset, text).map_err(|cause| location.error(cause))?;
+            if let Some(word) = number::mistaken_mega(code) {
+                splitter.entries.push(Entry::Milli(location.clone(), word.to_owned()));
+            }
+        }
+    }
+    if let Some(start) = control {
+        return Err(start.error("`.control` has no `.endc`"));
+    }
+    splitter.close();
+    Ok(splitter.entries)
+}
+
+struct Splitter {
+    entries: Vec<Entry>,
+    /// The card that a `+` line would continue, its text so far, and whether it is a command.
+    open: Option<(Card, String, bool)>,
+    /// The last line ended in `\\`.
+    joins_next: bool,
+}
+
+impl Splitter {
+    fn add_line(
+        &mut self,
+        code: &str,
+        card: impl Fn(&str) -> Card,
+        is_command: bool,
+        offset: usize,
+        file: &str,
+    ) -> Result<(), &'static str> {
+        let is_joined = std::mem::replace(&mut self.joins_next, code.ends_with("\\\\"));
+        let code = code.strip_suffix("\\\\").unwrap_or(code);
+        let Some(continuation) = code.strip_prefix('+').or(is_joined.then_some(code)) else {
+            self.close();
+            let names_file = is_command && code.split_whitespace().next().is_some_and(|word| word.ends_with("osdi"));
+            self.open = Some((card(""), if names_file { code.to_owned() } else { lower_case(code) }, is_command));
+            return Ok(());
+        };
+        let (card, text, _) = self.open.as_mut().ok_or("this `+` line has no line to continue")?;
+        let gap = &file.as_bytes()[card.offset + text.len()..offset + code.len() - continuation.len()];
+        text.extend(gap.iter().map(|&byte| if byte == b'\n' { '\n' } else { ' ' }));
+        text.push_str(&lower_case(continuation));
+        Ok(())
+    }
+
+    fn push(&mut self, entry: Entry) {
+        self.close();
+        self.entries.push(entry);
+    }
+
+    fn close(&mut self) {
+        if let Some((card, text, is_command)) = self.open.take().filter(|(_, text, _)| !text.trim().is_empty()) {
+            let card = Card { text: text.into(), ..card };
+            self.entries.push(if is_command { Entry::Command(card) } else { Entry::Card(card) });
+        }
+    }
+}
+
+/// Quoted strings name files, and keep their case.
+fn lower_case(text: &str) -> String {
+    if !text.contains('"') {
+        return text.to_ascii_lowercase();
+    }
+    let parts = text.split('"').enumerate();
+    parts
+        .map(|(at, part)| if at % 2 == 0 { part.to_ascii_lowercase() } else { part.into() })
+        .collect::<Vec<_>>()
+        .join("\"")
+}
+
+fn without_comment(line: &str, dollar_needs_space: bool) -> &str {
+    let bytes = line.as_bytes();
+    let is_space = |at: usize| bytes.get(at).is_none_or(u8::is_ascii_whitespace);
+    let starts_comment = |at: usize| match bytes[at] {
+        b'*' | b'#' => at == 0,
+        b';' => true,
+        b'/' => bytes.get(at + 1) == Some(&b'/'),
+        b'$' if dollar_needs_space => is_space(at + 1),
+        b'$' => at == 0 || is_space(at - 1) || bytes[at - 1] == b',',
+        _ => false,
+    };
+    line[..(0..bytes.len()).find(|&at| starts_comment(at)).unwrap_or(bytes.len())].trim_end()
+}
+
+/// The words after `.include` or `.lib`. A `$` may start a variable here, and `//` be part of a path.
+fn link_words(line: &str, offset: usize) -> (Vec<String>, Range<usize>) {
+    let mut rest = line.trim_start_matches(|c: char| !c.is_whitespace()).trim_start();
+    let start = offset + line.len() - rest.len();
+    let mut words = Vec::new();
+    let mut path_span = start..start;
+    while !rest.is_empty() && !rest.starts_with([';', '*']) && (words.is_empty() || !rest.starts_with(['$', '/'])) {
+        let quoted = ['"', '\''].iter().find_map(|&quote| rest.strip_prefix(quote)?.split_once(quote));
+        let (word, after) = quoted
+            .unwrap_or_else(|| rest.split_at(rest.find(|c: char| c.is_whitespace() || c == ';').unwrap_or(rest.len())));
+        if words.is_empty() {
+            path_span.end = offset + line.len() - after.len();
+        }
+        words.push(word.to_owned());
+        rest = after.trim_start();
+    }
+    (words, path_span)
+}

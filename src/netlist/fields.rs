@@ -1,0 +1,157 @@
+//! Cuts a card's text into words and assignments. Every part is a slice of that text.
+
+use crate::expr::is_name;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Field<'a> {
+    Word(&'a str),
+    /// `key=value`. The value is empty before an array, whose elements follow as words.
+    Pair(&'a str, &'a str),
+    /// A bracket or a comma.
+    Mark(char),
+}
+
+impl<'a> Field<'a> {
+    pub(crate) fn word(&self) -> Option<&'a str> {
+        if let Self::Word(word) = self { Some(word) } else { None }
+    }
+}
+
+/// The fields of a device or model card, in which no value holds a bare space.
+pub(crate) fn fields(text: &str) -> Result<Vec<Field<'_>>, String> {
+    let mut found = Vec::new();
+    let mut rest = text.trim_start();
+    let mut in_array = false;
+    while let Some(first) = rest.chars().next() {
+        if matches!(first, '(' | ')' | ',' | '=') || (in_array && matches!(first, '[' | ']')) {
+            in_array &= first != ']';
+            found.push(Field::Mark(first));
+            rest = rest[1..].trim_start();
+            continue;
+        }
+        let (word, after) = rest.split_at(word_length(rest, if in_array { b"(),=[]" } else { b"(),=" })?);
+        rest = after.trim_start();
+        match rest.strip_prefix('=').map(str::trim_start) {
+            None => found.push(Field::Word(word)),
+            Some(after) => {
+                in_array = after.starts_with('[');
+                let (value, after) = after.split_at(word_length(after, if in_array { b"[" } else { b")," })?);
+                if value.is_empty() && !in_array {
+                    return Err(format!("`{word}=` has no value"));
+                }
+                found.push(Field::Pair(word, value));
+                rest = after.trim_start();
+            }
+        }
+    }
+    Ok(found)
+}
+
+/// The length of `text` up to white space or one of `stops`, outside brackets and quotes.
+pub(crate) fn word_length(text: &str, stops: &[u8]) -> Result<usize, String> {
+    let mut nesting = Nesting::default();
+    for (at, character) in text.char_indices() {
+        let byte = u8::try_from(character).unwrap_or(b'?');
+        if nesting.is_outside() && (character.is_whitespace() || stops.contains(&byte)) {
+            return Ok(at);
+        }
+        nesting.pass(byte);
+    }
+    nesting.finish().map(|()| text.len())
+}
+
+/// What stands before the first assignment, and each `name = expression`, spaces allowed.
+pub(super) fn assignments(text: &str) -> Result<(&str, Vec<(&str, &str)>), String> {
+    let bytes = text.as_bytes();
+    let mut nesting = Nesting::default();
+    let mut parts: Vec<&str> = Vec::new();
+    let mut part_start = 0;
+    for (at, &byte) in bytes.iter().enumerate() {
+        let is_comparison = || bytes.get(at + 1) == Some(&b'=') || (at > 0 && b"=<>!".contains(&bytes[at - 1]));
+        if byte == b'=' && nesting.is_outside() && !is_comparison() {
+            let before = text[part_start..at].trim_end();
+            let (value, key) = before.split_at(key_start(before));
+            if !is_name(key.split('(').next().unwrap_or(key).trim_end()) {
+                return Err(format!("expected a name before `=`, in `{}`", crate::text::shorten(text)));
+            }
+            parts.extend([value, key]);
+            part_start = at + 1;
+        }
+        nesting.pass(byte);
+    }
+    nesting.finish()?;
+    parts.push(&text[part_start..]);
+    let pairs: Vec<(&str, &str)> =
+        parts[1..].chunks(2).map(|pair| (pair[0], pair[1].trim().trim_end_matches(',').trim_end())).collect();
+    match pairs.iter().find(|(_, value)| value.is_empty()) {
+        Some((key, _)) => Err(format!("`{key}=` has no value")),
+        None => Ok((parts[0], pairs)),
+    }
+}
+
+/// Where the `name` or `name(arguments)` that ends `text` starts.
+fn key_start(text: &str) -> usize {
+    let name_end = if text.ends_with(')') { text[..text.rfind('(').unwrap_or(0)].trim_end() } else { text };
+    name_end.trim_end_matches(|c: char| c.is_alphanumeric() || c == '_').len()
+}
+
+#[derive(Default)]
+struct Nesting {
+    brackets: usize,
+    quote: Option<u8>,
+}
+
+impl Nesting {
+    fn is_outside(&self) -> bool {
+        self.brackets == 0 && self.quote.is_none()
+    }
+
+    fn pass(&mut self, byte: u8) {
+        match (self.quote, byte) {
+            (Some(quote), _) => self.quote = (byte != quote).then_some(quote),
+            (None, b'\'' | b'"') => self.quote = Some(byte),
+            (None, b'(' | b'{') => self.brackets += 1,
+            (None, b')' | b'}') => self.brackets = self.brackets.saturating_sub(1),
+            _ => {}
+        }
+    }
+
+    fn finish(&self) -> Result<(), String> {
+        if self.is_outside() { Ok(()) } else { Err("a bracket or quote is never closed".into()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Field::{Mark, Pair, Word};
+    use super::*;
+
+    #[test]
+    fn device_fields() {
+        let found = fields("a b sin(0 'x * 2') w = {1 + 2} l=max(a, b) t=[1 2]").unwrap();
+        let expected = [
+            Word("a"),
+            Word("b"),
+            Word("sin"),
+            Mark('('),
+            Word("0"),
+            Word("'x * 2'"),
+            Mark(')'),
+            Pair("w", "{1 + 2}"),
+            Pair("l", "max(a, b)"),
+            Pair("t", ""),
+            Mark('['),
+            Word("1"),
+            Word("2"),
+            Mark(']'),
+        ];
+        assert_eq!(found, expected);
+    }
+
+    #[test]
+    fn parameter_assignments() {
+        let (head, pairs) = assignments("sub a b params: x = {1} + y * 2, f(p, q) = p>=q z='a==b'").unwrap();
+        assert_eq!(head, "sub a b params: ");
+        assert_eq!(pairs, [("x", "{1} + y * 2"), ("f(p, q)", "p>=q"), ("z", "'a==b'")]);
+    }
+}

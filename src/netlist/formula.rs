@@ -1,0 +1,87 @@
+//! An expression of a netlist, parsed only if it is used: a PDK defines far more than that.
+
+use std::ops::Range;
+
+use once_cell::sync::OnceCell;
+use serde::{Deserialize, Serialize};
+
+use super::card::Card;
+use crate::error::{Location, Result};
+use crate::expr::{self, Dialect, Expr, number};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Formula {
+    pub(crate) text: Box<str>,
+    pub(crate) location: Location,
+    /// Of the text, in its file.
+    pub(super) span: Range<usize>,
+    origin: Origin,
+    #[serde(skip)]
+    parsed: OnceCell<Box<Parsed>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+enum Origin {
+    Netlist,
+    ProblemFile,
+    /// The text names a design variable that stands in for a literal value.
+    Design,
+}
+
+#[derive(Clone, Debug)]
+struct Parsed {
+    as_behavioural: Result<Expr, String>,
+    as_parameter: OnceCell<Result<Expr, String>>,
+}
+
+impl Formula {
+    pub(crate) fn new(text: &str, location: Location) -> Self {
+        Self { text: text.into(), location, span: 0..0, origin: Origin::Netlist, parsed: OnceCell::new() }
+    }
+
+    pub(crate) fn of_problem_file(text: &str, location: Location) -> Self {
+        Self { origin: Origin::ProblemFile, ..Self::new(text, location) }
+    }
+
+    pub(super) fn of_design(name: &str, location: Location) -> Self {
+        Self { origin: Origin::Design, ..Self::new(name, location) }
+    }
+
+    /// `part` is a slice of the card's text.
+    pub(super) fn in_card(card: &Card, part: &str) -> Self {
+        Self { span: card.span_of(part), ..Self::new(part, card.location_of(part)) }
+    }
+
+    pub(super) fn design_variable(&self) -> Option<&str> {
+        (self.origin == Origin::Design).then_some(&self.text)
+    }
+
+    /// The value, if this is one number, braced or not.
+    pub(crate) fn as_number(&self) -> Option<f64> {
+        number::literal(self.text.trim_matches(|c: char| matches!(c, '{' | '}' | '\'') || c.is_whitespace()))
+    }
+
+    /// As ngspice's parameters read it.
+    pub(crate) fn expr(&self) -> Result<&Expr> {
+        self.located(self.parsed().as_parameter.get_or_init(|| self.parse(Dialect::Parameter)))
+    }
+
+    /// As ngspice's behavioural sources read it, which accept more.
+    pub(super) fn behavioural_expr(&self) -> Result<&Expr> {
+        self.located(&self.parsed().as_behavioural)
+    }
+
+    fn parsed(&self) -> &Parsed {
+        (self.parsed).get_or_init(|| {
+            Box::new(Parsed { as_behavioural: self.parse(Dialect::Behavioural), as_parameter: OnceCell::new() })
+        })
+    }
+
+    fn parse(&self, dialect: Dialect) -> Result<Expr, String> {
+        expr::parse(&self.text, if self.origin == Origin::ProblemFile { Dialect::Problem } else { dialect })
+    }
+
+    fn located<'a>(&self, parsed: &'a Result<Expr, String>) -> Result<&'a Expr> {
+        parsed.as_ref().map_err(|cause| self.location.error(cause))
+    }
+}

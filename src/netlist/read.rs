@@ -1,0 +1,175 @@
+//! Follows includes and library sections to one list of cards.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::card::{self, Card, Entry};
+use super::{Compat, Sources, sources};
+use crate::error::{Diagnostic, Error, Location, Result};
+use crate::{limits, text};
+
+#[derive(Default)]
+pub(super) struct Netlist {
+    pub(super) cards: Vec<Card>,
+    pub(super) commands: Vec<Card>,
+    pub(super) links: Vec<Link>,
+    pub(super) notes: Vec<Diagnostic>,
+    /// The `.lib` sections that were asked for, before any swap.
+    pub(super) sections: BTreeSet<String>,
+}
+
+/// An `.include` or `.lib` line that was followed.
+#[derive(Clone, Debug)]
+pub(super) struct Link {
+    pub(super) card: Card,
+    pub(super) path_span: Range<usize>,
+    pub(super) target: PathBuf,
+    pub(super) is_section: bool,
+}
+
+/// `swaps` replaces the names of `.lib` sections.
+pub(super) fn read(
+    sources: &mut Sources,
+    path: &Path,
+    compat: &Compat,
+    swaps: &BTreeMap<String, String>,
+) -> Result<Netlist> {
+    let mut reader = Reader {
+        sources,
+        compat,
+        swaps,
+        files: FxHashMap::default(),
+        open: Vec::new(),
+        bytes: 0,
+        netlist: Netlist::default(),
+    };
+    reader.include(path, None, None)?;
+    Ok(reader.netlist)
+}
+
+struct Reader<'a> {
+    sources: &'a mut Sources,
+    compat: &'a Compat,
+    swaps: &'a BTreeMap<String, String>,
+    /// Libraries, which are read again for each of their sections.
+    files: FxHashMap<PathBuf, Rc<[Entry]>>,
+    open: Vec<(PathBuf, Option<String>)>,
+    bytes: usize,
+    netlist: Netlist,
+}
+
+impl Reader<'_> {
+    fn include(&mut self, path: &Path, section: Option<&str>, from: Option<&Location>) -> Result<()> {
+        let refuse = |cause: String| from.map_or_else(|| Error::input(&cause), |from| from.error(&cause));
+        let identity = (self.sources.identify(path), section.map(str::to_owned));
+        if self.open.contains(&identity) {
+            return Err(refuse(format!("{} includes itself", path.display())));
+        }
+        if self.open.len() > limits::NESTING {
+            return Err(refuse(format!("includes are nested deeper than the limit of {}", limits::NESTING)));
+        }
+        if self.netlist.links.len() > limits::INCLUDES || self.bytes > limits::NETLIST_BYTES {
+            let (files, bytes) = (limits::INCLUDES, limits::NETLIST_BYTES >> 20);
+            return Err(refuse(format!("the includes are over the limit of {files} files or {bytes} MiB")));
+        }
+        let entries = match self.files.get(&identity.0) {
+            Some(entries) => entries.clone(),
+            None => {
+                let text = self.sources.read(path).map_err(refuse)?;
+                card::split(&text, &path.to_string_lossy(), from.is_none(), self.compat)?.into()
+            }
+        };
+        let entries = match section {
+            None => &entries[..],
+            Some(section) => {
+                self.files.insert(identity.0.clone(), entries.clone());
+                find_section(&entries, section).map_err(|cause| refuse(format!("{}: {cause}", path.display())))?
+            }
+        };
+        self.open.push(identity);
+        self.take(entries, path)?;
+        self.open.pop();
+        Ok(())
+    }
+
+    fn take(&mut self, entries: &[Entry], path: &Path) -> Result<()> {
+        let mut rest = entries;
+        while let Some((entry, after)) = rest.split_first() {
+            rest = after;
+            match entry {
+                Entry::Card(card) => {
+                    self.bytes += card.text.len() + size_of::<Card>();
+                    self.netlist.cards.push(Card { sequence: self.netlist.cards.len(), ..card.clone() });
+                }
+                Entry::Command(card) => self.netlist.commands.push(card.clone()),
+                Entry::Milli(location, word) => self.netlist.notes.push(location.remark(format!(
+                    "SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant"
+                ))),
+                Entry::Link { card, words, path_span } => {
+                    let is_lib = card.keyword().starts_with(".lib");
+                    match (words.len(), section_length(rest)) {
+                        (0, _) => return Err(card.location.error(format!("`{}` needs a file name", card.keyword()))),
+                        // A section is defined here, and counts only where it is asked for.
+                        (1, Some(length)) if is_lib => rest = &rest[length + 1..],
+                        (1, None) if is_lib && !self.compat.is_pspice_or_ltspice() => {
+                            return Err(card.location.error("`.lib` needs a file and a section, or an `.endl`"));
+                        }
+                        _ => self.follow(card, words, path_span, path)?,
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn follow(&mut self, card: &Card, words: &[String], path_span: &Range<usize>, from: &Path) -> Result<()> {
+        let resolve = |written: &str| text::resolve_path(written, from).map_err(|cause| card.location.error(cause));
+        let mut section = words.get(1).filter(|_| card.keyword().starts_with(".lib")).map(|s| s.to_ascii_lowercase());
+        let mut target = resolve(&words[0])?;
+        if section.is_none() && words.len() > 1 && !target.exists() {
+            target = resolve(&words.join(" "))?;
+        }
+        // `a/../b` is not `b` when `a` is a symbolic link.
+        if self.sources.identify(&sources::tidy(&target)) == self.sources.identify(&target) {
+            target = sources::tidy(&target);
+        }
+        if let Some(name) = &mut section {
+            self.netlist.sections.insert(name.clone());
+            // A swapped-in section may itself build on the one that it replaces.
+            let is_open = |new: &&String| self.open.iter().any(|(_, open)| open.as_ref() == Some(new));
+            *name = self.swaps.get(name).filter(|new| !is_open(new)).unwrap_or(name).clone();
+        }
+        let is_section = section.is_some();
+        self.netlist.links.push(Link {
+            card: card.clone(),
+            path_span: path_span.clone(),
+            target: target.clone(),
+            is_section,
+        });
+        self.include(&target, section.as_deref(), Some(&card.location))
+    }
+}
+
+fn section_name(entry: &Entry) -> Option<String> {
+    match entry {
+        Entry::Link { card, words, .. } if words.len() == 1 && card.keyword().starts_with(".lib") => {
+            Some(words[0].to_ascii_lowercase())
+        }
+        _ => None,
+    }
+}
+
+fn section_length(entries: &[Entry]) -> Option<usize> {
+    entries.iter().position(|entry| matches!(entry, Entry::Card(card) if card.keyword() == ".endl"))
+}
+
+fn find_section<'a>(entries: &'a [Entry], name: &str) -> Result<&'a [Entry], String> {
+    let start = entries.iter().position(|entry| section_name(entry).is_some_and(|found| found == name));
+    let start = start.ok_or_else(|| text::unknown("section", name, entries.iter().filter_map(section_name)))?;
+    let body = &entries[start + 1..];
+    Ok(&body[..section_length(body).ok_or_else(|| format!("section `{name}` has no `.endl`"))?])
+}

@@ -1,0 +1,66 @@
+//! Where input files come from, and a record of those that were read.
+
+use std::collections::BTreeMap;
+use std::path::{Component, Path, PathBuf};
+
+use crate::text;
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sources {
+    /// Files given as strings, which hide any of the same path on disk.
+    in_memory: BTreeMap<PathBuf, String>,
+    /// SHA-256 of the text of each file read, by its path.
+    pub(crate) hashes: BTreeMap<PathBuf, String>,
+}
+
+impl Sources {
+    pub(crate) fn in_memory<'a>(files: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        let in_memory = files.into_iter().map(|(name, text)| (tidy(name.as_ref()), text.to_owned())).collect();
+        Self { in_memory, hashes: BTreeMap::new() }
+    }
+
+    pub(crate) fn is_in_memory(&self, path: &Path) -> bool {
+        self.in_memory.contains_key(&tidy(path))
+    }
+
+    /// One spelling for each file, so that cycles show.
+    pub(crate) fn identify(&self, path: &Path) -> PathBuf {
+        if self.is_in_memory(path) { tidy(path) } else { path.canonicalize().unwrap_or_else(|_| path.to_owned()) }
+    }
+
+    pub(crate) fn read(&mut self, path: &Path) -> Result<String, String> {
+        let text = match self.in_memory.get(&tidy(path)) {
+            Some(text) => {
+                text::decode(text.clone().into_bytes()).map_err(|why| format!("{}: {why}", path.display()))?
+            }
+            None => text::read(path)?,
+        };
+        self.record(path, text.as_bytes()).map(|()| text)
+    }
+
+    pub(crate) fn read_binary(&mut self, path: &Path) -> Result<Vec<u8>, String> {
+        let bytes = text::read_bytes(path)?;
+        self.record(path, &bytes).map(|()| bytes)
+    }
+
+    fn record(&mut self, path: &Path, contents: &[u8]) -> Result<(), String> {
+        let hash = text::sha256(contents);
+        match self.hashes.insert(self.identify(path), hash.clone()) {
+            Some(earlier) if earlier != hash => Err(format!("{} has changed since it was loaded", path.display())),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// `path` without `.` and needless `..`.
+pub(super) fn tidy(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::CurDir => {}
+            Component::ParentDir if tidy.file_name().is_some() => drop(tidy.pop()),
+            other => tidy.push(other),
+        }
+    }
+    tidy
+}

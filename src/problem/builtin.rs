@@ -1,0 +1,74 @@
+//! The problems of `netlists/`, which are compiled into the library.
+
+use std::path::{Path, PathBuf};
+
+use super::{Problem, load};
+use crate::error::{Error, Result};
+use crate::netlist::Sources;
+use crate::text;
+
+const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/netlists.rs"));
+
+/// A problem that ships with yieldopt.
+#[derive(Clone, Copy, Debug)]
+pub struct BuiltIn {
+    name: &'static str,
+    file: (&'static str, &'static str),
+}
+
+impl BuiltIn {
+    /// All of them, by name.
+    pub fn all() -> impl Iterator<Item = Self> {
+        FILES.iter().filter_map(|&file| Some(Self { name: file.0.strip_suffix(".toml")?, file }))
+    }
+
+    /// The one with this name.
+    pub fn named(name: &str) -> Result<Self> {
+        let found = Self::all().find(|built_in| built_in.name.eq_ignore_ascii_case(name));
+        found.ok_or_else(|| Error::input(text::unknown("built-in problem", name, Self::all().map(Self::name))))
+    }
+
+    /// What [`Problem::built_in`] takes.
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
+    /// One line on the circuit.
+    pub fn summary(self) -> &'static str {
+        self.file.1.lines().next().unwrap_or_default().trim_start_matches(['#', ' '])
+    }
+
+    /// Writes its files into `folder`, the problem file first, and returns their paths.
+    /// A file that is there with other contents is an error, and nothing is written.
+    pub fn export(self, folder: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
+        let folder = folder.as_ref();
+        let files: Vec<(PathBuf, &str)> =
+            self.files().into_iter().map(|(name, text)| (folder.join(name), text)).collect();
+        if let Some((path, _)) =
+            files.iter().find(|(path, text)| std::fs::read(path).is_ok_and(|old| old != text.as_bytes()))
+        {
+            return Err(Error::input(format!("{} is there already, with other contents", path.display())));
+        }
+        std::fs::create_dir_all(folder).map_err(Error::io(folder))?;
+        files
+            .into_iter()
+            .map(|(path, text)| std::fs::write(&path, text).map_err(Error::io(&path)).map(|()| path))
+            .collect()
+    }
+
+    pub(super) fn load(self) -> Result<Problem> {
+        load::load(Sources::in_memory(self.files()), self.file.0.as_ref())
+    }
+
+    /// Its own file, and those that are named in it, and in them.
+    fn files(self) -> Vec<(&'static str, &'static str)> {
+        let mut files = vec![self.file];
+        let is_named_in = |text: &str, name: &str| text.split(['"', ' ', '\n']).any(|word| word == name);
+        while let Some(&file) =
+            FILES.iter().find(|file| !files.contains(file) && files.iter().any(|(_, text)| is_named_in(text, file.0)))
+        {
+            files.push(file);
+        }
+        files
+    }
+}

@@ -1,0 +1,157 @@
+//! Charts as inline SVG, coloured by the page's style sheet.
+
+use maud::{Markup, html};
+
+use crate::math::Moments;
+use crate::text::engineering;
+
+const MARGINS: [f64; 4] = [48.0, 16.0, 8.0, 36.0];
+
+#[derive(Clone, Copy)]
+pub(super) struct Axis<'a> {
+    low: f64,
+    high: f64,
+    is_logarithmic: bool,
+    /// Empty for an axis without ticks.
+    label: &'a str,
+}
+
+impl<'a> Axis<'a> {
+    /// Wide enough for `values`, with a little room.
+    pub(super) fn around(values: impl IntoIterator<Item = f64>, is_logarithmic: bool, label: &'a str) -> Self {
+        let range: Moments = values
+            .into_iter()
+            .map(|value| if is_logarithmic { value.log10() } else { value })
+            .filter(|value| value.is_finite())
+            .collect();
+        let (low, high) = if range.count == 0 { (0.0, 1.0) } else { (range.min, range.max) };
+        let room = if high > low { 0.04 * (high - low) } else { 0.01 * low.abs().max(1e-30) };
+        Self { low: low - room, high: high + room, is_logarithmic, label }
+    }
+
+    pub(super) fn share(&self, value: f64) -> f64 {
+        (((if self.is_logarithmic { value.log10() } else { value }) - self.low) / (self.high - self.low))
+            .clamp(0.0, 1.0)
+    }
+
+    /// Of a linear axis.
+    pub(super) fn value(&self, share: f64) -> f64 {
+        self.low + share * (self.high - self.low)
+    }
+
+    fn ticks(&self) -> Vec<f64> {
+        let span = self.high - self.low;
+        let decade = 10f64.powf((span / 5.0).log10().floor());
+        let step = [1.0, 2.0, 5.0, 10.0]
+            .map(|factor| factor * decade)
+            .into_iter()
+            .find(|step| span / step <= 6.0)
+            .unwrap_or(span);
+        let step = if self.is_logarithmic { step.max(1.0).round() } else { step };
+        let all = (0..8)
+            .map(|index| ((self.low / step).ceil() + f64::from(index)) * step)
+            .filter(|&tick| tick <= self.high && !self.label.is_empty());
+        all.map(|tick| if self.is_logarithmic { 10f64.powf(tick) } else { tick + 0.0 }).collect()
+    }
+}
+
+pub(super) struct Chart<'a> {
+    x: Axis<'a>,
+    y: Axis<'a>,
+    size: [f64; 2],
+    marks: Vec<Markup>,
+}
+
+impl<'a> Chart<'a> {
+    pub(super) const SMALL: [f64; 2] = [340.0, 180.0];
+    pub(super) const LARGE: [f64; 2] = [640.0, 300.0];
+
+    pub(super) fn new(x: Axis<'a>, y: Axis<'a>, size: [f64; 2]) -> Self {
+        Self { x, y, size, marks: Vec::new() }
+    }
+
+    /// `style` is `line`, or `area` or `band` for a filled outline.
+    pub(super) fn path(&mut self, style: &str, series: usize, points: impl IntoIterator<Item = (f64, f64)>) {
+        let points: Vec<String> =
+            points.into_iter().map(|(x, y)| format!("{},{}", self.left(x), self.top(y))).collect();
+        self.marks.push(html! { polyline class={ (style) " s" (series % 8) } points=(points.join(" ")) {} });
+    }
+
+    pub(super) fn dots(&mut self, series: usize, points: impl IntoIterator<Item = (f64, f64)>) {
+        self.marks.push(html! { g class={ "mark s" (series % 8) } { @for (x, y) in points { circle cx=(self.left(x)) cy=(self.top(y)) r="2.4" {} } } });
+    }
+
+    pub(super) fn limit_at_x(&mut self, x: f64) {
+        self.marks.push(
+            html! { line.limit x1=(self.left(x)) x2=(self.left(x)) y1=(MARGINS[2]) y2=(self.size[1] - MARGINS[3]) {} },
+        );
+    }
+
+    pub(super) fn limit_at_y(&mut self, y: f64) {
+        self.marks.push(html! { line.limit x1=(self.left_margin()) x2=(self.size[0] - MARGINS[1]) y1=(self.top(y)) y2=(self.top(y)) {} });
+    }
+
+    pub(super) fn draw(&self, description: &str) -> Markup {
+        let ([width, height], bottom) = (self.size, self.size[1] - MARGINS[3]);
+        html! {
+            svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label=(description) {
+                @for tick in self.x.ticks() {
+                    line.rule x1=(self.left(tick)) x2=(self.left(tick)) y1=(MARGINS[2]) y2=(bottom) {}
+                    text x=(self.left(tick)) y=(bottom + 14.0) text-anchor="middle" { (engineering(tick, "")) }
+                }
+                @for tick in self.y.ticks() {
+                    line.rule x1=(MARGINS[0]) x2=(width - MARGINS[1]) y1=(self.top(tick)) y2=(self.top(tick)) {}
+                    text x=(MARGINS[0] - 5.0) y=(self.top(tick) + 4.0) text-anchor="end" { (engineering(tick, "")) }
+                }
+                text x=((self.left_margin() + width - MARGINS[1]) / 2.0) y=(height - 6.0) text-anchor="middle" { (self.x.label) }
+                text transform={ "translate(10 " (bottom / 2.0) ") rotate(-90)" } text-anchor="middle" { (self.y.label) }
+                @for mark in &self.marks { (mark) }
+            }
+        }
+    }
+
+    fn left_margin(&self) -> f64 {
+        if self.y.label.is_empty() { MARGINS[1] } else { MARGINS[0] }
+    }
+
+    fn left(&self, x: f64) -> f64 {
+        tenths(self.left_margin() + self.x.share(x) * (self.size[0] - self.left_margin() - MARGINS[1]))
+    }
+
+    fn top(&self, y: f64) -> f64 {
+        tenths(MARGINS[2] + (1.0 - self.y.share(y)) * (self.size[1] - MARGINS[2] - MARGINS[3]))
+    }
+}
+
+/// Named horizontal bars, each a share of the whole, with its series.
+pub(super) fn bars(rows: &[(&str, f64, usize)], description: &str) -> Markup {
+    html! {
+        svg viewBox={ "0 0 340 " (18 * rows.len() + 4) } role="img" aria-label=(description) {
+            @for (row, &(name, share, series)) in rows.iter().enumerate() {
+                @let tail: String = name.chars().skip(name.chars().count().saturating_sub(22)).collect();
+                text x="130" y=(18 * row + 14) text-anchor="end" { (tail) title { (name) } }
+                rect class={ "mark s" (series) } x="136" y=(18 * row + 4) width=(tenths(170.0 * share)) height="12" {}
+                text x=(tenths(140.0 + 170.0 * share)) y=(18 * row + 14) { (format!("{:.0}%", 100.0 * share)) }
+            }
+        }
+    }
+}
+
+/// A range with a mark for before and one for after, each a share of it.
+pub(super) fn slider(before: f64, after: f64, ends: [String; 2], description: &str) -> Markup {
+    let [before, after] = [before, after].map(|share| tenths(50.0 + 240.0 * share));
+    html! {
+        svg viewBox="0 0 340 20" role="img" aria-label=(description) {
+            text x="42" y="14" text-anchor="end" { (ends[0]) }
+            text x="298" y="14" { (ends[1]) }
+            line.rule x1="50" x2="290" y1="10" y2="10" stroke-width="4" {}
+            line.line.s0 x1=(before) x2=(after) y1="10" y2="10" {}
+            circle.mark.s1 cx=(before) cy="10" r="4" {}
+            circle.mark.s0 cx=(after) cy="10" r="4.5" {}
+        }
+    }
+}
+
+fn tenths(value: f64) -> f64 {
+    (10.0 * value).round() / 10.0
+}

@@ -1,0 +1,25 @@
+//! Results as people and other programs read them: terminal text, HTML pages, CSV, and decks for `ngspice`.
+
+mod chart;
+mod page;
+mod replay;
+mod run_page;
+mod run_tables;
+mod samples;
+mod study_pages;
+mod study_tables;
+mod table;
+
+pub use replay::replay_deck;
+pub use run_page::page;
+pub use run_tables::text;
+pub use samples::{SampleWriter, read_points};
+pub use study_pages::{calibration_page, comparison_page, estimator_page};
+pub use study_tables::{calibration_text, comparison_csv, comparison_text};
+
+/// With as many decimals as keep a yield near 1 from reading as 100%.
+fn percent(share: f64) -> String {
+    let nearest_end = share.min(1.0 - share);
+    let decimals = if nearest_end > 0.0 { (-nearest_end.log10() - 2.0).ceil().clamp(1.0, 6.0) as usize } else { 0 };
+    format!("{:.decimals$}%", 100.0 * share)
+}

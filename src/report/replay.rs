@@ -1,0 +1,82 @@
+//! One simulation as a deck for the `ngspice` program.
+
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::evaluator::Point;
+use crate::expr::number;
+use crate::measure::{Signal, Sweep};
+use crate::netlist::Deck;
+use crate::problem::Problem;
+use crate::sim::vector_name;
+use crate::text;
+
+/// A deck that needs no other file, with every random number drawn, which runs the point's
+/// analyses and prints the signals that the specs read.
+///
+/// It is that of the first bench, or of the one on which `analysis` runs.
+pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> Result<String> {
+    let circuit = problem.circuit()?;
+    let analyses = circuit.needed_analyses().map(|(_, analysis)| analysis).filter(|analysis| analysis.sweep.is_some());
+    let mut runs =
+        analyses.map(|analysis| Ok((analysis, circuit.deck_at(point, analysis)?))).collect::<Result<Vec<_>>>()?;
+    let Some((_, (deck, first))) =
+        runs.iter().find(|(other, _)| analysis.is_none_or(|name| other.name.eq_ignore_ascii_case(name)))
+    else {
+        return Err(Error::input(text::unknown(
+            "analysis",
+            analysis.unwrap_or_default(),
+            runs.iter().map(|(analysis, _)| &analysis.name),
+        )));
+    };
+    let (deck, mut loaded) = (deck.clone(), first.slots().to_vec());
+    let elsewhere: Vec<String> = runs
+        .extract_if(.., |(_, (other, _))| !Arc::ptr_eq(other, &deck))
+        .map(|(analysis, _)| analysis.name.clone())
+        .collect();
+
+    let title = format!("yieldopt replay of {}, corner {}", problem.name(), problem.corners()[point.corner]);
+    let mut lines = vec![text::shorten(&title)];
+    lines.extend(
+        circuit.libraries[0].compat.ngbehavior().map(|mode| {
+            format!("* Compiled with ngbehavior={mode}, which only `^` in a behavioural source still needs.")
+        }),
+    );
+    lines.extend(
+        (!elsewhere.is_empty())
+            .then(|| format!("* On other benches, and not here: {}", text::shorten(&text::list(elsewhere)))),
+    );
+    let is_set_by_an_analysis: Vec<bool> = (0..loaded.len())
+        .map(|slot| runs.iter().any(|(_, (_, values))| values.slots()[slot] != loaded[slot]))
+        .collect();
+    lines.extend(deck.render(&loaded, |slot| is_set_by_an_analysis[slot]));
+    lines.extend([".control", "set numdgt=15", "set width=1000", "set nobreak"].map(str::to_owned));
+    for (analysis, (_, values)) in &runs {
+        if values.slots() != loaded {
+            let changed = (0..loaded.len()).filter(|&slot| values.slots()[slot] != loaded[slot]);
+            lines.extend(changed.map(|slot| {
+                format!("alterparam {}={}", Deck::parameter_name(slot), number::exact(values.slots()[slot]))
+            }));
+            lines.push("reset".into());
+            loaded = values.slots().to_vec();
+        }
+        let signals = || analysis.signals.iter().flatten().map(|(signal, _)| signal);
+        let internals: Vec<String> =
+            signals().filter(|signal| matches!(signal, Signal::Internal(..))).map(vector_name).collect();
+        if !internals.is_empty() && matches!(analysis.sweep, Some(Sweep::Dc | Sweep::Tran)) {
+            lines.push(format!("save all {}", internals.join(" ")));
+        }
+        let mut command = String::new();
+        analysis.write_command(values.outputs(), &mut command);
+        lines.push(command);
+        lines.extend(signals().map(|signal| match (signal, vector_name(signal)) {
+            (Signal::Voltage(_), name) if name.contains(['+', '-']) => format!("print v(\"{name}\")"),
+            (Signal::Voltage(_), name) => format!("print v({name})"),
+            (Signal::Noise(_), name) if name.ends_with("spectrum") => {
+                format!("setplot previous\nprint {name}\nsetplot next")
+            }
+            (_, name) => format!("print {name}"),
+        }));
+    }
+    Ok(lines.join("\n") + "\n.endc\n.end\n")
+}

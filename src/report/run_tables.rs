@@ -1,0 +1,255 @@
+//! What is said of a run, in the terminal and on its page alike.
+
+use super::percent;
+use super::table::{Table, printable};
+use crate::estimate::{Estimate, SpecSummary, Yield};
+use crate::problem::{Problem, Spec};
+use crate::record::{Ending, Report};
+use crate::text::{engineering, list};
+
+/// A run's result for a terminal: the answer, then the specs and the design before and after.
+pub fn text(problem: &Problem, report: &Report) -> String {
+    let mut lines = vec![headline(report)];
+    if !is_one_given_die(report) {
+        lines.extend(report.start.iter().map(|start| format!("Yield before  {}", yield_text(&start.yield_))));
+        lines.push(format!(
+            "{}  {}",
+            if report.start.is_some() { "Yield after " } else { "Yield" },
+            yield_text(&report.result.yield_)
+        ));
+    }
+    lines.extend(remarks(report));
+    let tables = [
+        specs(problem, report),
+        design(problem, report),
+        corners(report),
+        failures(report),
+        causes(report),
+        regions(report),
+    ];
+    let sensitivities = sensitivities(problem, report).filter(|_| report.method.is_none());
+    let head: String = lines.iter().map(|line| printable(line) + "\n").collect();
+    head + &tables.into_iter().chain([sensitivities]).flatten().map(|table| table.text()).collect::<String>()
+}
+
+pub(super) fn is_one_given_die(report: &Report) -> bool {
+    report.settings.estimate.is_none() && report.result.yield_.samples == 1
+}
+
+pub(super) fn headline(report: &Report) -> String {
+    match (report.method, report.simulations) {
+        (Some(method), Some(simulations)) => {
+            format!("{}: {method}, {simulations} simulations, seed {}", report.problem, report.seed)
+        }
+        _ if is_one_given_die(report) => format!("{}: one die", report.problem),
+        _ if report.settings.estimate.is_none() => format!("{}: the given dies", report.problem),
+        _ => format!("{}: Monte Carlo, seed {}", report.problem, report.seed),
+    }
+}
+
+fn yield_text(estimate: &Yield) -> String {
+    if estimate.samples == 0 {
+        "not verified".to_owned()
+    } else {
+        format!("{:>6}  ({})", percent(estimate.estimate), interval_text(estimate))
+    }
+}
+
+pub(super) fn interval_text(estimate: &Yield) -> String {
+    let Yield { low, high, confidence, samples, passed, errors, .. } = *estimate;
+    let failed = if errors > 0 { format!(", {errors} could not be simulated") } else { String::new() };
+    format!(
+        "{} to {} at {}% confidence; {passed} of {samples} dies{failed}",
+        percent(low),
+        percent(high),
+        (1e8 * confidence).round() / 1e6
+    )
+}
+
+/// The sentences that follow the yield.
+pub(super) fn remarks(report: &Report) -> Vec<String> {
+    let mut remarks = Vec::new();
+    if report.ending == Ending::Cancelled {
+        remarks.push("Interrupted: this is what was found so far.".to_owned());
+    }
+    if let Some(name) = report.result.limiting_spec().filter(|_| report.result.yield_.samples > 1) {
+        let spec = &report.result.specs[name];
+        let corner =
+            spec.worst_corner.as_ref().map_or_else(String::new, |corner| format!(", worst at corner {corner}"));
+        let detail = match spec.cpk.filter(|_| spec.yield_ == 1.0) {
+            Some(cpk) => format!("{:.1} sigma from its limit", 3.0 * cpk),
+            None => format!("missed by {} of dies", percent(1.0 - spec.yield_)),
+        };
+        remarks.push(format!("The limiting spec is {name}: {detail}{corner}."));
+    }
+    if let Some(goal) = report.goal.as_ref().filter(|_| report.result.yield_.samples > 0) {
+        let standing = match (goal.proved, goal.met, report.result.yield_.high < goal.yield_) {
+            (true, ..) => "is met, and proved",
+            (_, true, _) => "is met; proving it needs more samples",
+            (.., true) => "is missed",
+            _ => "is missed, within the sampling error",
+        };
+        remarks.push(format!("The target yield of {} {standing}.", percent(goal.yield_)));
+        remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
+        let bounds =
+            goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect::<Vec<_>>().join(", ");
+        remarks.extend((!bounds.is_empty()).then(|| format!("At their bounds: {bounds}.")));
+    }
+    if let Some(rare) = &report.rare {
+        let sigma = rare.sigma.map_or_else(String::new, |sigma| format!(", or {sigma:.2} sigma"));
+        let (probability, low, high) = (rare.probability, rare.low, rare.high);
+        remarks.push(format!(
+            "A die fails with probability {probability:.2e} ({low:.2e} to {high:.2e}){sigma}, from {} simulations.",
+            rare.simulations
+        ));
+        remarks.extend(rare.warnings.iter().map(|warning| format!("Do not trust that: {warning}.")));
+    }
+    remarks
+}
+
+pub(super) fn limits_text(spec: &Spec) -> String {
+    match [spec.min(), spec.max()].map(|limit| limit.map(|limit| engineering(limit, spec.unit()))) {
+        [Some(min), Some(max)] => format!("{min} to {max}"),
+        [Some(min), None] => format!("≥ {min}"),
+        [None, Some(max)] => format!("≤ {max}"),
+        [None, None] => String::new(),
+    }
+}
+
+pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
+    let is_one = is_one_given_die(report);
+    let value = if is_one {
+        "value"
+    } else if report.start.is_some() {
+        "after"
+    } else {
+        "mean ± sigma"
+    };
+    let mut table = Table::new(
+        "Specs",
+        ["spec", "limits", "before", "passing", value, "passing", "Cpk", "of failures", "worst corner", ""],
+    );
+    for spec in problem.specs.iter().filter(|_| report.result.yield_.samples > 0) {
+        let Some(summary) = report.result.specs.get(spec.name()) else { continue };
+        let cells = |summary: &SpecSummary| {
+            let spread = summary
+                .std
+                .filter(|&std| std > 0.0)
+                .map_or_else(String::new, |std| format!(" ± {}", engineering(std, spec.unit())));
+            let value = summary.mean.map_or_else(|| "–".to_owned(), |mean| engineering(mean, spec.unit()) + &spread);
+            [value, if spec.has_limit() && !is_one { percent(summary.yield_) } else { String::new() }]
+        };
+        let before =
+            report.start.as_ref().and_then(|start| start.specs.get(spec.name())).map(cells).unwrap_or_default();
+        let note = match summary {
+            _ if is_one && summary.yield_ < 1.0 => "fails".to_owned(),
+            SpecSummary { missing: 1.., .. } => format!("not measured in {}", summary.missing),
+            SpecSummary { clipped: 1.., .. } => format!("cut short by the sweep in {}", summary.clipped),
+            _ => String::new(),
+        };
+        let share = if summary.failure_share > 0.0 && !is_one { percent(summary.failure_share) } else { String::new() };
+        let rest = [
+            summary.cpk.map_or_else(String::new, |cpk| format!("{cpk:.2}")),
+            share,
+            summary.worst_corner.clone().unwrap_or_default(),
+            note,
+        ];
+        table.add(
+            [spec.name().to_owned(), limits_text(spec)].into_iter().chain(before).chain(cells(summary)).chain(rest),
+        );
+    }
+    table.finish()
+}
+
+fn design(problem: &Problem, report: &Report) -> Option<Table> {
+    let mut table = Table::new("Design", ["variable", "before", "after", "change", "range", ""]);
+    for (variable, &value) in
+        problem.variables.iter().zip(report.result.design.values()).filter(|_| report.method.is_some())
+    {
+        let [before, after, min, max] =
+            [variable.start(), value, variable.min(), variable.max()].map(|value| engineering(value, ""));
+        let change = if variable.min() > 0.0 {
+            format!("{:+.0}%", 100.0 * (value / variable.start() - 1.0))
+        } else {
+            String::new()
+        };
+        let bound = variable.bound_at(value).map_or_else(String::new, |bound| format!("at its {bound}"));
+        table.add([variable.name().to_owned(), before, after, change, format!("{min} to {max}"), bound]);
+    }
+    table.finish()
+}
+
+pub(super) fn corners(report: &Report) -> Option<Table> {
+    let Estimate { corners, specs, yield_, .. } = &report.result;
+    let mut table = Table::new("Corners", ["corner", "passing"].into_iter().chain(specs.keys().map(String::as_str)));
+    for (corner, &share) in corners.iter().filter(|_| yield_.samples > 0) {
+        let mean = |spec: &SpecSummary| {
+            spec.corners.get(corner).and_then(|at| at.mean).map_or_else(|| "–".to_owned(), |mean| engineering(mean, ""))
+        };
+        table.add([corner.clone(), percent(share)].into_iter().chain(specs.values().map(mean)));
+    }
+    table.finish()
+}
+
+pub(super) fn failures(report: &Report) -> Option<Table> {
+    let mut table = Table::new("Failed simulations", ["reason", "count"]);
+    report.result.failures.iter().for_each(|(reason, count)| table.add([reason.clone(), count.to_string()]));
+    table.finish()
+}
+
+fn causes(report: &Report) -> Option<Table> {
+    let mut table = Table::new("Causes of the spread", ["spec", "share of the variance", "unexplained"]);
+    for (name, contributions) in
+        report.result.specs.iter().filter_map(|(name, spec)| Some((name, spec.contributions.as_ref()?)))
+    {
+        let largest =
+            contributions.devices.iter().take(4).map(|(device, share)| format!("{device} {:.0}%", 100.0 * share));
+        table.add([
+            name.clone(),
+            largest.collect::<Vec<_>>().join(", "),
+            format!("{:.0}%", 100.0 * contributions.unexplained),
+        ]);
+    }
+    table.finish()
+}
+
+pub(super) fn regions(report: &Report) -> Option<Table> {
+    let mut table = Table::new("Worst-case points", ["spec", "corner", "sigma", "furthest out, in sigmas"]);
+    for region in report.rare.iter().flat_map(|rare| &rare.regions) {
+        let point = region
+            .point
+            .iter()
+            .take(4)
+            .map(|(name, normal)| format!("{name} {normal:+.1}"))
+            .collect::<Vec<_>>()
+            .join(", ");
+        table.add([
+            region.spec.clone().unwrap_or("failed simulations".into()),
+            region.corner.clone(),
+            format!("{:.2}", region.sigma),
+            point,
+        ]);
+    }
+    table.finish()
+}
+
+pub(super) fn sensitivities(problem: &Problem, report: &Report) -> Option<Table> {
+    let mut table = Table::new(
+        "Change of each spec for 1% more of a variable",
+        ["variable"].into_iter().chain(problem.specs.iter().map(Spec::name)),
+    );
+    for variable in problem.variables.iter().filter(|_| !report.sensitivities.is_empty()) {
+        let cell = |spec: &Spec| {
+            let row = report.sensitivities.get(spec.name())?;
+            let largest = row.values().map(|slope| slope.abs()).fold(0.0, f64::max);
+            let slope = row.get(variable.name()).filter(|slope| slope.abs() > 0.01 * largest)?;
+            Some(engineering(format!("{slope:.1e}").parse().ok()?, spec.unit()))
+        };
+        table.add(
+            [variable.name().to_owned()]
+                .into_iter()
+                .chain(problem.specs.iter().map(|spec| cell(spec).unwrap_or("·".into()))),
+        );
+    }
+    table.finish()
+}

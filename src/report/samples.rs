@@ -1,0 +1,172 @@
+//! Samples as CSV, out and in.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use crate::error::{Error, Location, Result};
+use crate::evaluator::{Outcome, Point};
+use crate::expr::number;
+use crate::problem::Problem;
+use crate::text;
+
+const OWN_COLUMNS: [&str; 4] = ["sample", "corner", "passed", "failure"];
+
+/// Streams `samples.csv`: one row for each simulation, with its specs and its process variables' values.
+#[derive(Debug)]
+pub struct SampleWriter<'a, Out: Write> {
+    problem: &'a Problem,
+    writer: csv::Writer<Out>,
+    cell: String,
+}
+
+impl<'a, Out: Write> SampleWriter<'a, Out> {
+    /// Writes the header.
+    pub fn new(problem: &'a Problem, out: Out) -> io::Result<Self> {
+        let mut writer = csv::Writer::from_writer(out);
+        let names = OWN_COLUMNS
+            .into_iter()
+            .chain(problem.specs.iter().map(|spec| spec.name()))
+            .chain(problem.process_variables());
+        writer.write_record(names.map(as_text))?;
+        Ok(Self { problem, writer, cell: String::new() })
+    }
+
+    /// Writes one row, from the arguments of [`Observer::sample`](crate::Observer::sample).
+    pub fn write(&mut self, index: usize, point: &Point, outcome: &Outcome) -> io::Result<()> {
+        let corner = self.problem.corners().get(point.corner).map_or("", String::as_str);
+        let passed = u8::from(self.problem.passes(outcome)).to_string();
+        for cell in [index.to_string(), as_text(corner), passed, as_text(outcome.failure().unwrap_or_default())] {
+            self.writer.write_field(cell)?;
+        }
+        let readings = (0..self.problem.specs.len()).map(|spec| outcome.reading(spec).value());
+        for value in readings.chain(self.problem.process_values(point).into_iter().map(Some)) {
+            self.cell.clear();
+            value.into_iter().filter(|value| value.is_finite()).for_each(|value| number::push(&mut self.cell, value));
+            self.writer.write_field(&self.cell)?;
+        }
+        Ok(self.writer.write_record(None::<&[u8]>)?)
+    }
+
+    /// Flushes, and gives the output back.
+    pub fn finish(self) -> io::Result<Out> {
+        self.writer.into_inner().map_err(|error| error.into_error())
+    }
+}
+
+/// A spreadsheet would take a cell that starts like a formula for one.
+pub(super) fn as_text(cell: &str) -> String {
+    if cell.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']) {
+        format!("'{cell}")
+    } else {
+        cell.to_owned()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Column {
+    Process(usize),
+    Design(usize),
+    Sample,
+    Ignored,
+}
+
+/// Reads dies from a CSV file whose columns name process variables, with their physical values, or design variables.
+///
+/// What a row leaves out is nominal, or as in `design`. Columns of results are passed over, so a `samples.csv` reads back.
+pub fn read_points(path: impl AsRef<Path>, problem: &Problem, design: &[f64]) -> Result<Vec<Point>> {
+    problem.check_design(design)?;
+    let (contents, file) =
+        (text::read(path.as_ref()).map_err(Error::input)?, Location::start_of(path.as_ref().to_string_lossy()));
+    let is_content = |line: &&str| !line.trim().is_empty() && !line.starts_with('#');
+    let head = contents.lines().find(is_content).unwrap_or_default();
+    let delimiter = [b';', b'\t'].into_iter().find(|&mark| head.contains(char::from(mark))).unwrap_or(b',');
+    let mut builder = csv::ReaderBuilder::new();
+    builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All).comment(Some(b'#'));
+    let (mut columns, mut points, mut last_sample): (Vec<Column>, Vec<Point>, Option<String>) = Default::default();
+    for record in builder.from_reader(contents.as_bytes()).records() {
+        let record = record.map_err(|cause| file.error(cause.to_string()))?;
+        let location =
+            Location { line: record.position().map_or(1, |position| position.line() as u32), ..file.clone() };
+        if record.iter().all(str::is_empty) || record[0].eq_ignore_ascii_case("sep=") {
+            continue;
+        }
+        if columns.is_empty() {
+            columns = read_header(&record, problem).map_err(|cause| location.error(cause))?;
+            continue;
+        }
+        // `samples.csv` repeats a die for each corner.
+        let sample = columns
+            .iter()
+            .position(|&column| column == Column::Sample)
+            .and_then(|at| record.get(at))
+            .map(str::to_owned);
+        if std::mem::replace(&mut last_sample, sample.clone()).is_none_or(|last| Some(last) != sample) {
+            points.push(
+                read_row(&record, &columns, delimiter != b',', problem, design)
+                    .map_err(|cause| location.error(cause))?,
+            );
+        }
+    }
+    if points.is_empty() { Err(file.error("there is no row of values below the header")) } else { Ok(points) }
+}
+
+fn read_header(record: &csv::StringRecord, problem: &Problem) -> Result<Vec<Column>, String> {
+    let mut columns = Vec::new();
+    for (place, cell) in record.iter().enumerate() {
+        let name = cell.trim_start_matches('\'').trim_matches('"').to_lowercase();
+        // In `samples.csv` a spec may have the name of a variable, whose own column comes later.
+        let is_result = OWN_COLUMNS.contains(&name.as_str()) || problem.specs.iter().any(|spec| spec.name() == name);
+        let is_repeated = record.iter().skip(place + 1).any(|later| later.eq_ignore_ascii_case(cell));
+        let process = problem.process.names.get_index_of(&name).map(Column::Process);
+        columns.push(
+            match process.or(problem.variables.iter().position(|variable| variable.name() == name).map(Column::Design))
+            {
+                Some(_) if is_repeated && !is_result => return Err(format!("there are two columns `{name}`")),
+                Some(column) if !is_repeated => column,
+                _ if name == "sample" => Column::Sample,
+                _ if is_result || name.is_empty() => Column::Ignored,
+                _ => {
+                    return Err(text::unknown(
+                        "column",
+                        &name,
+                        problem.process_variables().chain(problem.variables.iter().map(|v| v.name())),
+                    ));
+                }
+            },
+        );
+    }
+    let has_variable = columns.iter().any(|column| matches!(column, Column::Process(_) | Column::Design(_)));
+    if has_variable { Ok(columns) } else { Err("no column names a process variable or a design variable".into()) }
+}
+
+fn read_row(
+    record: &csv::StringRecord,
+    columns: &[Column],
+    allows_comma: bool,
+    problem: &Problem,
+    design: &[f64],
+) -> Result<Point, String> {
+    if record.iter().skip(columns.len()).any(|cell| !cell.is_empty()) {
+        return Err(format!("this row has more cells than the header's {}", columns.len()));
+    }
+    let (mut design, mut values) = (design.to_vec(), Vec::new());
+    for (place, column) in columns.iter().enumerate() {
+        let cell = record.get(place).unwrap_or_default().trim_matches(['\'', '"']);
+        let value = || match cell {
+            "" => Err(format!("cell {} is empty", place + 1)),
+            _ => number::strict(&if allows_comma { cell.replace(',', ".") } else { cell.to_owned() }),
+        };
+        match *column {
+            Column::Process(index) => values.push((index, value()?)),
+            Column::Design(index) => design[index] = value()?,
+            Column::Sample | Column::Ignored => {}
+        }
+    }
+    let sample = problem.process.sample_with(&design, &values);
+    Ok(Point::new(
+        design,
+        sample.map_err(|index| {
+            format!("`{}` cannot take this value under its distribution", problem.process.names[index])
+        })?,
+    ))
+}

@@ -1,0 +1,225 @@
+//! A safe face on one private copy of libngspice.
+#![allow(unsafe_code)]
+
+use std::cell::{Cell, RefCell};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
+use std::path::Path;
+use std::ptr::null_mut;
+use std::sync::Arc;
+
+use ngspice_sys::PrivateCopy;
+use parking_lot::Mutex;
+
+use crate::error::{Error, Result};
+use crate::measure::{Complex, Samples};
+
+/// ngspice aborts on an analysis command of about 510 bytes.
+const LONGEST_COMMAND: usize = 500;
+const MESSAGES_KEPT: usize = 200;
+
+/// ngspice gave up, and this copy must never be called again.
+#[derive(Debug)]
+pub(super) struct Fatal;
+
+pub(super) struct Instance {
+    /// Dropped before the `console` to which it holds a pointer.
+    copy: PrivateCopy,
+    console: Box<Console>,
+    interrupter: Interrupter,
+    buffer: Vec<u8>,
+}
+
+#[derive(Default)]
+struct Console {
+    errors: RefCell<Vec<String>>,
+    last_output: RefCell<Vec<u8>>,
+    has_exited: Cell<bool>,
+}
+
+type InitSync = unsafe extern "C" fn(
+    ngspice_sys::bindings::GetVSRCData,
+    ngspice_sys::bindings::GetISRCData,
+    ngspice_sys::bindings::GetSyncData,
+    *mut c_int,
+    *mut c_void,
+) -> c_int;
+
+/// Ends an instance's transient from another thread. Every later transient of it ends too.
+#[derive(Clone)]
+pub(super) struct Interrupter(Arc<Mutex<Option<InitSync>>>);
+
+impl Interrupter {
+    /// The hook goes in only now, because its mere presence moves a transient's last time step.
+    pub(super) fn interrupt(&self) {
+        if let Some(init_sync) = *self.0.lock() {
+            // SAFETY: the copy stays loaded while the lock is held, and this call only stores a
+            // pointer and a flag, which the analysis reads at its next step.
+            unsafe { init_sync(None, None, Some(refuse_step), null_mut(), null_mut()) };
+        }
+    }
+}
+
+impl Instance {
+    pub(super) fn start(library: &Path) -> Result<Self> {
+        let copy = PrivateCopy::load(library).map_err(|cause| Error::Simulator(cause.to_string()))?;
+        let console = Box::<Console>::default();
+        let user_data = std::ptr::from_ref::<Console>(&console).cast_mut().cast();
+        // SAFETY: the callbacks match the header, and the console outlives the copy.
+        let init_sync = copy.enter(|api| unsafe {
+            if let Ok(skip_spinit) = api.ngSpice_nospinit {
+                skip_spinit();
+            }
+            api.ngSpice_Init(Some(print), None, Some(exit), None, None, None, user_data);
+            api.ngSpice_Init_Sync.as_ref().ok().copied()
+        });
+        Ok(Self { copy, console, interrupter: Interrupter(Arc::new(Mutex::new(init_sync))), buffer: Vec::new() })
+    }
+
+    pub(super) fn interrupter(&self) -> Interrupter {
+        self.interrupter.clone()
+    }
+
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.copy.heap_bytes()
+    }
+
+    /// Success says only that the copy is still usable; ngspice's return codes mean nothing.
+    pub(super) fn command(&mut self, command: &str) -> Result<(), Fatal> {
+        if command.len() > LONGEST_COMMAND {
+            self.console.errors.borrow_mut().push("Error: a command is too long for ngspice".into());
+            return Err(Fatal);
+        }
+        let text = self.terminated(command);
+        // SAFETY: a terminated string, which ngspice copies.
+        self.call(|api| unsafe { api.ngSpice_Command(text) }).map(drop)
+    }
+
+    /// Frees what ngspice keeps of past commands.
+    pub(super) fn forget_commands(&mut self) -> Result<(), Fatal> {
+        // SAFETY: null is the documented way to ask for this.
+        self.call(|api| unsafe { api.ngSpice_Command(null_mut()) }).map(drop)
+    }
+
+    pub(super) fn load(&mut self, cards: Vec<String>) -> Result<(), Fatal> {
+        let all = ["yieldopt".to_owned()].into_iter().chain(cards).chain([".end".to_owned()]);
+        let lines: Vec<CString> = all.map(|card| CString::new(card).unwrap_or_default()).collect();
+        let mut pointers: Vec<*mut c_char> =
+            lines.iter().map(|line| line.as_ptr().cast_mut()).chain([null_mut()]).collect();
+        // SAFETY: a null-terminated array of strings, which ngspice copies.
+        self.call(|api| unsafe { api.ngSpice_Circ(pointers.as_mut_ptr()) }).map(drop)
+    }
+
+    /// Whether the last analysis reported success.
+    pub(super) fn has_succeeded(&mut self) -> Result<bool, Fatal> {
+        self.console.last_output.borrow_mut().clear();
+        self.command("echo $sim_status")?;
+        Ok(self.console.last_output.borrow().trim_ascii() == b"0")
+    }
+
+    pub(super) fn version(&mut self) -> Result<String, Fatal> {
+        self.command("version -v")?;
+        Ok(String::from_utf8_lossy(self.console.last_output.borrow().trim_ascii()).into_owned())
+    }
+
+    /// What ngspice wrote to its error stream since the last call of this.
+    pub(super) fn take_errors(&mut self) -> Vec<String> {
+        self.console.errors.take()
+    }
+
+    /// The newest first.
+    pub(super) fn plots(&mut self) -> Result<Vec<String>, Fatal> {
+        // SAFETY: the array lasts until the next such call.
+        self.call(|api| unsafe { strings(api.ngSpice_AllPlots()) })
+    }
+
+    pub(super) fn vectors(&mut self, plot: &str) -> Result<Vec<String>, Fatal> {
+        let plot = self.terminated(plot);
+        // SAFETY: as for `plots`.
+        self.call(|api| unsafe { strings(api.ngSpice_AllVecs(plot)) })
+    }
+
+    /// Copies a vector into `samples`, and tells whether it exists and has any.
+    pub(super) fn read(&mut self, name: &str, samples: &mut Samples) -> Result<bool, Fatal> {
+        let name = self.terminated(name);
+        // SAFETY: the data is copied before any other call, and only where its pointer is not null.
+        self.call(|api| unsafe {
+            let Some(vector) = api.ngGet_Vec_Info(name).as_ref().filter(|vector| vector.v_length > 0) else {
+                return false;
+            };
+            let length = vector.v_length as usize;
+            if !vector.v_realdata.is_null() {
+                *samples = Samples::Real(std::slice::from_raw_parts(vector.v_realdata, length).to_vec());
+            } else if !vector.v_compdata.is_null() {
+                let values = std::slice::from_raw_parts(vector.v_compdata, length);
+                *samples =
+                    Samples::Complex(values.iter().map(|value| Complex::new(value.cx_real, value.cx_imag)).collect());
+            }
+            !(vector.v_realdata.is_null() && vector.v_compdata.is_null())
+        })
+    }
+
+    fn terminated(&mut self, text: &str) -> *mut c_char {
+        self.buffer.clear();
+        self.buffer.extend_from_slice(text.as_bytes());
+        self.buffer.push(0);
+        self.buffer.as_mut_ptr().cast()
+    }
+
+    fn call<T>(&self, call: impl FnOnce(&ngspice_sys::bindings::Api) -> T) -> Result<T, Fatal> {
+        let result = (!self.console.has_exited.get()).then(|| self.copy.enter(call));
+        result.filter(|_| !self.console.has_exited.get()).ok_or(Fatal)
+    }
+}
+
+impl Drop for Instance {
+    fn drop(&mut self) {
+        *self.interrupter.0.lock() = None;
+    }
+}
+
+/// # Safety
+/// `array` is null, or a null-terminated array of strings.
+unsafe fn strings(array: *mut *mut c_char) -> Vec<String> {
+    // SAFETY: reading stops at the terminator.
+    let at = |index: usize| unsafe {
+        array.add(index).read().as_ref().map(|text| CStr::from_ptr(text).to_string_lossy().into_owned())
+    };
+    if array.is_null() { Vec::new() } else { (0..).map_while(at).collect() }
+}
+
+// The callbacks must return, not unwind or call back in: ngspice holds locks and jumps afterwards.
+
+unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) -> c_int {
+    // SAFETY: ngspice passes a string, and the pointer that `start` gave it.
+    let (text, console) = unsafe { (CStr::from_ptr(text).to_bytes(), &*console.cast::<Console>()) };
+    if let (Some(line), Ok(mut errors)) = (text.strip_prefix(b"stderr "), console.errors.try_borrow_mut()) {
+        if errors.len() >= MESSAGES_KEPT {
+            errors.drain(MESSAGES_KEPT / 2..MESSAGES_KEPT * 3 / 4);
+        }
+        errors.push(String::from_utf8_lossy(line).into_owned());
+    } else if let (Some(line), Ok(mut output)) = (text.strip_prefix(b"stdout "), console.last_output.try_borrow_mut()) {
+        output.clear();
+        output.extend_from_slice(line);
+    }
+    0
+}
+
+unsafe extern "C" fn exit(_status: c_int, _now: bool, _quit: bool, _id: c_int, console: *mut c_void) -> c_int {
+    // SAFETY: the pointer that `start` gave.
+    unsafe { &*console.cast::<Console>() }.has_exited.set(true);
+    0
+}
+
+unsafe extern "C" fn refuse_step(
+    _time: f64,
+    step: *mut f64,
+    _old: f64,
+    _redo: c_int,
+    _id: c_int,
+    _at: c_int,
+    _data: *mut c_void,
+) -> c_int {
+    // SAFETY: ngspice passes the address of its next time step.
+    unsafe { *step = 0.0 };
+    0
+}

@@ -1,0 +1,52 @@
+//! Reads ngspice's messages.
+
+use crate::text;
+
+/// Why an analysis failed, in words that are the same for every sample that fails that way.
+pub(super) fn failure_reason(messages: &[String]) -> String {
+    const KNOWN: [(&str, &str); 5] = [
+        ("fatal", ""),
+        ("timestep too small", "the time step became too small"),
+        ("singular matrix", "the matrix is singular: a node may have no DC path"),
+        ("stepping failed", "the operating point did not converge"),
+        ("iteration limit", "the solution did not converge"),
+    ];
+    let lower: Vec<String> = messages.iter().map(|line| line.to_lowercase()).collect();
+    let is_transient =
+        lower.iter().any(|line| line.contains("timestep too small") && !line.contains("initial timepoint"));
+    let applies = |pattern: &str| is_transient || pattern != "timestep too small";
+    for (pattern, reason) in KNOWN.into_iter().filter(|(pattern, _)| applies(pattern)) {
+        if let Some(line) = lower.iter().position(|line| line.contains(pattern)) {
+            return if reason.is_empty() { without_numbers(&messages[line]) } else { reason.to_owned() };
+        }
+    }
+    let first = messages.iter().find(|line| is_error(line)).or(messages.first());
+    first.map_or_else(|| "ngspice gave no result".to_owned(), |line| without_numbers(line))
+}
+
+pub(super) fn is_error(line: &str) -> bool {
+    ["error", "fatal"]
+        .iter()
+        .any(|word| line.trim_start().get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word)))
+}
+
+/// Each message that `starts` picks, with the lines that belong to it.
+pub(super) fn grouped(messages: &[String], starts: impl Fn(&str) -> bool) -> Vec<String> {
+    let is_head = |line: &str| is_error(line) || is_warning(line) || line.starts_with("Note");
+    let group = |at: usize| {
+        let rest =
+            messages[at + 1..].iter().take_while(|line| !is_head(line) && !line.starts_with("Simulation interrupted"));
+        std::iter::once(&messages[at]).chain(rest.take(4)).map(|line| text::shorten(line)).collect::<Vec<_>>().join(" ")
+    };
+    (0..messages.len()).filter(|&at| starts(&messages[at])).map(group).collect()
+}
+
+pub(super) fn is_warning(line: &str) -> bool {
+    line.trim_start().get(..7).is_some_and(|start| start.eq_ignore_ascii_case("warning"))
+}
+
+fn without_numbers(line: &str) -> String {
+    let is_number = |word: &str| word.trim_end_matches([',', '.', ';', ':']).parse::<f64>().is_ok();
+    let words: Vec<&str> = line.split_whitespace().map(|word| if is_number(word) { "…" } else { word }).collect();
+    format!("ngspice: {}", text::shorten(&words.join(" ")))
+}

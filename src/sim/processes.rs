@@ -1,0 +1,210 @@
+//! Workers in processes of their own, which may crash or hang without harm.
+//!
+//! Each is `yieldopt worker`, with a socket for its standard input. A message is its length in
+//! four bytes, then its `postcard` encoding: first the setup, then one job and one reply at a time.
+
+use std::io::{self, BufReader, ErrorKind, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::fs::FileExt;
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::job::{Fault, Reply, Runner, Setup, Task, failed};
+use super::watch::{POLL, TIMED_OUT, Watch, grace};
+use super::worker::Worker;
+use crate::error::{Error, Result};
+use crate::evaluator::Point;
+use crate::limits;
+
+/// The encoding is private to a version, so both ends must be the same one.
+const GREETING: &str = concat!("yieldopt worker ", env!("CARGO_PKG_VERSION"));
+const START_ATTEMPTS: usize = 5;
+const START_TIMEOUT: Duration = Duration::from_secs(60);
+const JOBS_BETWEEN_WEIGHINGS: u64 = 16;
+
+/// How to start a worker.
+pub(super) struct Recipe {
+    pub(super) program: PathBuf,
+    pub(super) memory_budget: usize,
+    pub(super) timeout: Duration,
+    /// The encoded [`Setup`].
+    pub(super) setup: Vec<u8>,
+}
+
+/// Stands for one worker process, which it replaces as needed.
+pub(super) struct Proxy {
+    recipe: Arc<Recipe>,
+    watch: Arc<Watch>,
+    process: Option<Process>,
+}
+
+struct Process {
+    child: Child,
+    socket: BufReader<UnixStream>,
+    memory: Option<std::fs::File>,
+    jobs: u64,
+}
+
+impl Proxy {
+    pub(super) fn new(recipe: Arc<Recipe>, watch: Arc<Watch>) -> Self {
+        Self { recipe, watch, process: None }
+    }
+
+    /// The inner error is why the worker gave no reply.
+    fn attempt(&mut self, task: Task, point: &Point) -> Result<Result<Reply, String>, Fault> {
+        // One that died while idle is not the sample's doing.
+        self.process.take_if(|process| process.child.try_wait().is_ok_and(|status| status.is_some()));
+        let mut process = match self.process.take() {
+            Some(process) => process,
+            None => self.start()?,
+        };
+        match send(process.socket.get_mut(), &(task, point)).and_then(|()| receive(&mut process.socket)) {
+            Ok(reply) => {
+                process.jobs += 1;
+                let is_heavy = process.jobs.is_multiple_of(JOBS_BETWEEN_WEIGHINGS)
+                    && process.resident_bytes() > self.recipe.memory_budget;
+                self.process = (!is_heavy).then_some(process);
+                Ok(Ok(reply))
+            }
+            Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
+                Ok(Err(TIMED_OUT.into()))
+            }
+            Err(_) => Ok(Err(match process.end().and_then(|status| status.signal()) {
+                Some(signal) => format!("the worker process died of signal {signal}"),
+                None => "the worker process exited".into(),
+            })),
+        }
+    }
+
+    fn start(&self) -> Result<Process, Fault> {
+        let attempts = (1..START_ATTEMPTS).map(|_| Process::start(&self.recipe)).find(Result::is_ok);
+        let started = attempts.unwrap_or_else(|| Process::start(&self.recipe)).and_then(|process| {
+            let socket = process.socket.get_ref().try_clone()?;
+            self.watch.interrupt_with(move || drop(socket.shutdown(std::net::Shutdown::Both)));
+            Ok(process)
+        });
+        started.map_err(|cause| {
+            Fault::Simulator(format!("cannot start `{} worker`: {cause}", self.recipe.program.display()))
+        })
+    }
+}
+
+impl Runner for Proxy {
+    fn run(&mut self, task: Task, point: &Point) -> Reply {
+        // The worker keeps its own time; this watch serves only to cancel.
+        self.watch.begin(Duration::MAX);
+        let mut result = self.attempt(task, point);
+        if matches!(result, Ok(Err(_))) && !self.watch.has_fired() {
+            log::info!("a worker process was lost; its sample runs once more");
+            result = self.attempt(task, point);
+        }
+        if self.watch.end() {
+            self.process = None;
+        }
+        result?.unwrap_or_else(failed)
+    }
+}
+
+impl Process {
+    fn start(recipe: &Recipe) -> io::Result<Self> {
+        let (ours, theirs) = UnixStream::pair()?;
+        ours.set_read_timeout(Some(START_TIMEOUT))?;
+        // In a group of its own, Ctrl-C does not reach it.
+        let child = Command::new(&recipe.program)
+            .arg("worker")
+            .stdin(OwnedFd::from(theirs))
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .process_group(0)
+            .spawn()?;
+        let memory = std::fs::File::open(Path::new("/proc").join(child.id().to_string()).join("status")).ok();
+        let mut process = Self { child, socket: BufReader::new(ours), memory, jobs: 0 };
+        if receive::<String>(&mut process.socket)? != GREETING {
+            return Err(io::Error::other("it is another version of yieldopt"));
+        }
+        send_bytes(process.socket.get_mut(), &recipe.setup)?;
+        receive::<()>(&mut process.socket)?;
+        process.socket.get_ref().set_read_timeout(Some(recipe.timeout + grace(recipe.timeout)))?;
+        Ok(process)
+    }
+
+    fn resident_bytes(&self) -> usize {
+        let mut status = [0; 2048];
+        let length = self.memory.as_ref().and_then(|file| file.read_at(&mut status, 0).ok()).unwrap_or(0);
+        let status = String::from_utf8_lossy(&status[..length]);
+        let kilobytes = status.split_once("VmRSS:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());
+        kilobytes.unwrap_or(0usize) << 10
+    }
+
+    fn end(&mut self) -> Option<std::process::ExitStatus> {
+        let _ = self.child.kill();
+        self.child.wait().ok()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.end();
+    }
+}
+
+/// Serves as a worker process of [`Backend::Processes`](crate::Backend::Processes), until the parent is done.
+///
+/// The `yieldopt` binary calls this when run as `yieldopt worker`. A host that names itself in
+/// [`SimulatorOptions::worker_program`](crate::SimulatorOptions::worker_program) does likewise.
+pub fn serve_as_worker() -> Result<()> {
+    let broken = |cause: io::Error| Error::Simulator(format!("a worker has no parent to serve: {cause}"));
+    rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))
+        .map_err(|cause| broken(cause.into()))?;
+    let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned().map_err(broken)?);
+    socket.peer_addr().map_err(broken)?;
+    let watch = Arc::<Watch>::default();
+    let own_watch = watch.clone();
+    let server = std::thread::Builder::new()
+        .stack_size(limits::STACK_BYTES)
+        .spawn(move || serve(socket, own_watch))
+        .map_err(broken)?;
+    while !server.is_finished() {
+        watch.poll();
+        std::thread::sleep(POLL);
+    }
+    match server.join() {
+        Ok(Err(cause)) if cause.kind() != ErrorKind::UnexpectedEof => Err(broken(cause)),
+        _ => Ok(()),
+    }
+}
+
+fn serve(socket: UnixStream, watch: Arc<Watch>) -> io::Result<()> {
+    let mut socket = BufReader::new(socket);
+    send(socket.get_mut(), &GREETING)?;
+    let mut worker = Worker::new(receive::<Setup>(&mut socket)?, watch);
+    send(socket.get_mut(), &())?;
+    loop {
+        let (task, point): (Task, Point) = receive(&mut socket)?;
+        send(socket.get_mut(), &worker.run(task, &point))?;
+    }
+}
+
+fn send(socket: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
+    send_bytes(socket, &postcard::to_stdvec(message).map_err(io::Error::other)?)
+}
+
+fn send_bytes(socket: &mut UnixStream, bytes: &[u8]) -> io::Result<()> {
+    let length = u32::try_from(bytes.len()).map_err(io::Error::other)?;
+    socket.write_all(&[&length.to_le_bytes(), bytes].concat())
+}
+
+fn receive<Message: DeserializeOwned>(socket: &mut impl Read) -> io::Result<Message> {
+    let mut length = [0; 4];
+    socket.read_exact(&mut length)?;
+    let mut bytes = vec![0; u32::from_le_bytes(length) as usize];
+    socket.read_exact(&mut bytes)?;
+    postcard::from_bytes(&bytes).map_err(io::Error::other)
+}

@@ -1,0 +1,263 @@
+//! One instance with one deck in it: brings the deck's values up to date by the chosen path.
+
+use std::fs::File;
+use std::io::Write;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::instance::{Fatal, Instance};
+use super::{Update, messages};
+use crate::error::{Diagnostic, Error, Result};
+use crate::expr::number;
+use crate::netlist::{Deck, Route};
+use crate::problem::Circuit;
+
+/// How much an instance may leak, beyond doubling, before it is replaced.
+const LEAK_ALLOWANCE: usize = 1 << 20;
+
+/// Why a simulation went no further.
+pub(super) enum Stop {
+    /// The sample fails.
+    Failed(String),
+    /// ngspice would not parse the deck.
+    Refused(Diagnostic),
+    /// The sample fails, and the instance is lost.
+    Fatal,
+    /// The run ends.
+    Error(Error),
+}
+
+impl From<Fatal> for Stop {
+    fn from(_: Fatal) -> Self {
+        Self::Fatal
+    }
+}
+
+pub(super) struct Session {
+    pub(super) instance: Instance,
+    library: PathBuf,
+    has_code_models: bool,
+    has_circuit: bool,
+    loaded: Option<Loaded>,
+    /// Counts the loads; what was learnt of the results' names holds for one.
+    pub(super) generation: u64,
+    /// After a transient or a DC sweep, each `altermod` would recompute all models, fatally if they are half updated.
+    pub(super) has_swept: bool,
+    /// The heap's size once the circuit had run.
+    settled_bytes: Option<usize>,
+    command: String,
+    pub(super) warnings: Vec<Diagnostic>,
+}
+
+struct Loaded {
+    deck: Arc<Deck>,
+    update: Update,
+    /// For each slot the start of its `alter` command, or `None` if it goes by parameter.
+    alters: Vec<Option<String>>,
+    /// What the circuit holds; NaN where that is not known.
+    sent: Vec<f64>,
+}
+
+impl Session {
+    pub(super) fn start(library: &Path, circuit: &Circuit) -> Result<Self> {
+        let mut session = Self {
+            instance: Instance::start(library)?,
+            library: library.to_owned(),
+            has_code_models: false,
+            has_circuit: false,
+            loaded: None,
+            generation: 0,
+            has_swept: false,
+            settled_bytes: None,
+            command: String::new(),
+            warnings: Vec::new(),
+        };
+        let mut commands = vec!["set num_threads=1".to_owned(), "set norefvalue".into(), "set no_mem_check".into()];
+        commands.extend(circuit.libraries[0].compat.ngbehavior().map(|mode| format!("set ngbehavior={mode}")));
+        // Left alone, ngspice passes the end of a short transient off as an operating point.
+        commands.extend((!circuit.allows_transient_op).then(|| "optran 1 1 1 0 0 0".to_owned()));
+        for command in commands {
+            session
+                .instance
+                .command(&command)
+                .map_err(|Fatal| Error::Simulator("ngspice failed as it started".into()))?;
+        }
+        for contents in &circuit.osdi {
+            session.load_osdi(contents)?;
+        }
+        Ok(session)
+    }
+
+    /// The next simulation starts from a fresh parse.
+    pub(super) fn distrust(&mut self) {
+        self.loaded = None;
+    }
+
+    pub(super) fn has_leaked(&mut self) -> bool {
+        let bytes = self.instance.heap_bytes();
+        bytes > 2 * *self.settled_bytes.get_or_insert(bytes) + LEAK_ALLOWANCE
+    }
+
+    /// Makes the circuit `deck` with `values`. `extra` gives the cards that go with the deck.
+    pub(super) fn update(
+        &mut self,
+        deck: &Arc<Deck>,
+        values: &[f64],
+        update: Update,
+        extra: &dyn Fn() -> Vec<String>,
+    ) -> Result<(), Stop> {
+        let is_usable = |loaded: &Loaded| {
+            Arc::ptr_eq(&loaded.deck, deck)
+                && loaded.update == update
+                && (update != Update::Reload || loaded.sent == values)
+        };
+        let mut loaded = match self.loaded.take().filter(is_usable) {
+            Some(loaded) => loaded,
+            None => self.load(deck, values, update, first_alters(deck, update), extra)?,
+        };
+        // A value that `alter` turns out not to know goes by parameter from then on.
+        while self.send(&mut loaded, values)? {
+            loaded = self.load(deck, values, update, loaded.alters, extra)?;
+        }
+        self.loaded = Some(loaded);
+        Ok(())
+    }
+
+    fn load(
+        &mut self,
+        deck: &Arc<Deck>,
+        values: &[f64],
+        update: Update,
+        alters: Vec<Option<String>>,
+        extra: &dyn Fn() -> Vec<String>,
+    ) -> Result<Loaded, Stop> {
+        if deck.needs_code_models && !self.has_code_models {
+            self.load_code_models()?;
+        }
+        self.instance.command("destroy all")?;
+        if std::mem::replace(&mut self.has_circuit, true) {
+            self.instance.command("remcirc")?;
+        }
+        self.instance.take_errors();
+        let mut cards = deck.render(values, |slot| update != Update::Reload && alters[slot].is_none());
+        cards.extend(extra());
+        let result = self.instance.load(cards);
+        (self.generation, self.has_swept) = (self.generation + 1, false);
+        self.check_parse(deck, result)?;
+        // Each value goes in by `alter` even now, so that the state is the same whatever came before.
+        let sent =
+            values.iter().zip(&alters).map(|(&value, alter)| if alter.is_some() { f64::NAN } else { value }).collect();
+        Ok(Loaded { deck: deck.clone(), update, alters, sent })
+    }
+
+    fn check_parse(&mut self, deck: &Deck, result: Result<(), Fatal>) -> Result<(), Stop> {
+        let lines = self.instance.take_errors();
+        let remark = |message: String| Diagnostic { location: deck.origin_of(&message).cloned(), message };
+        let refusal = messages::grouped(&lines, messages::is_error).into_iter().next();
+        match refusal.or_else(|| result.is_err().then(|| lines.join(" "))) {
+            Some(cause) => Err(Stop::Refused(remark(format!("ngspice refuses the circuit: {cause}")))),
+            None => {
+                let warnings = messages::grouped(&lines, messages::is_warning);
+                self.warnings =
+                    warnings.into_iter().map(|warning| remark(format!("ngspice says: {warning}"))).collect();
+                Ok(())
+            }
+        }
+    }
+
+    /// Sends what changed, and tells whether an `alter` was refused.
+    fn send(&mut self, loaded: &mut Loaded, values: &[f64]) -> Result<bool, Stop> {
+        let mut needs_reset = false;
+        for slot in (0..values.len()).filter(|&slot| loaded.alters[slot].is_none() && loaded.sent[slot] != values[slot])
+        {
+            self.instance.command(&format!(
+                "alterparam {}={}",
+                Deck::parameter_name(slot),
+                number::exact(values[slot])
+            ))?;
+            needs_reset = true;
+        }
+        self.instance.take_errors();
+        if needs_reset {
+            let result = self.instance.command("reset");
+            self.check_parse(&loaded.deck, result)?;
+            self.has_swept = false;
+        }
+        let mut was_refused = false;
+        for (slot, &value) in values.iter().enumerate() {
+            let is_current = std::mem::replace(&mut loaded.sent[slot], value) == value && !needs_reset;
+            let Some(start) = loaded.alters[slot].as_ref().filter(|_| !is_current) else { continue };
+            if self.has_swept && start.starts_with("altermod") {
+                // An analysis that fails at once, after it has set the circuit's clock back to 0.
+                self.instance.command("dc yo_none 0 1 1")?;
+                self.instance.take_errors();
+                self.has_swept = false;
+            }
+            self.command.clone_from(start);
+            number::push(&mut self.command, value);
+            self.command.extend(start.ends_with("[ ").then_some(" ]"));
+            self.instance.command(&self.command)?;
+            if !self.instance.take_errors().is_empty() {
+                (loaded.alters[slot], was_refused) = (None, true);
+            }
+        }
+        Ok(was_refused)
+    }
+
+    fn load_code_models(&mut self) -> Result<(), Stop> {
+        let paths = ngspice_sys::code_models(&self.library);
+        if paths.is_empty() {
+            let folder = self.library.with_file_name("ngspice");
+            return Err(Stop::Error(Error::Simulator(format!(
+                "the circuit needs ngspice's code models, and {} has none (Debian, Ubuntu: `apt install ngspice`)",
+                folder.display()
+            ))));
+        }
+        for path in paths {
+            let result = File::open(&path)
+                .map_err(|cause| cause.to_string())
+                .and_then(|file| self.load_plugin("codemodel", &file));
+            result
+                .map_err(|cause| Stop::Error(Error::Simulator(format!("cannot load {}: {cause}", path.display()))))?;
+        }
+        self.has_code_models = true;
+        Ok(())
+    }
+
+    fn load_osdi(&mut self, contents: &[u8]) -> Result<()> {
+        let cannot = |cause: &dyn std::fmt::Display| Error::Simulator(format!("cannot load an OSDI model: {cause}"));
+        let mut file = File::from(
+            rustix::fs::memfd_create("osdi", rustix::fs::MemfdFlags::CLOEXEC).map_err(|cause| cannot(&cause))?,
+        );
+        file.write_all(contents).map_err(|cause| cannot(&cause))?;
+        self.load_plugin("osdi", &file).map_err(|cause| match cause.contains("no such command") {
+            true => cannot(&"this libngspice was built without OSDI; version 43 and later have it by default"),
+            false => cannot(&cause),
+        })
+    }
+
+    /// By descriptor, because a path may hold what ngspice's commands would misread.
+    fn load_plugin(&mut self, command: &str, file: &File) -> Result<(), String> {
+        self.instance.take_errors();
+        let result = self.instance.command(&format!("{command} /proc/self/fd/{}", file.as_raw_fd()));
+        let errors = self.instance.take_errors();
+        if result.is_ok() && errors.iter().all(|line| messages::is_warning(line)) {
+            Ok(())
+        } else {
+            Err(errors.join(" "))
+        }
+    }
+}
+
+fn first_alters(deck: &Deck, update: Update) -> Vec<Option<String>> {
+    // The brackets bypass ngspice's expression parser, and its unreliable choice of a new bin.
+    let start = |route: &Route| match route {
+        _ if matches!(update, Update::Reset | Update::Reload) => None,
+        Route::Device(target) => Some(format!("alter {target} = [ ")),
+        Route::Model(target) => Some(format!("altermod {target} = [ ")),
+        Route::Temperature => Some("option temp=".to_owned()),
+        Route::Parameter | Route::Term => None,
+    };
+    deck.slots.iter().map(|slot| start(&slot.route)).collect()
+}

@@ -1,0 +1,12 @@
+//! Questions about a problem, or about the methods: [`check`], [`calibrate`] and [`compare`].
+
+mod calibrate;
+mod check;
+mod compare;
+mod sharing;
+mod synthetic;
+
+pub use calibrate::{Alignment, Calibration, calibrate};
+pub use check::{Depth, Finding, Severity, check, check_tolerances};
+pub use compare::{CompareOptions, Comparison, Run, Standing, compare};
+pub use synthetic::Synthetic;
