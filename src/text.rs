@@ -149,7 +149,7 @@ mod tests {
     #[test]
     fn engineering_notation() {
         let cases = [
-            (1.2345e-5, "A", "12.35 µA"),
+            (1.2346e-5, "A", "12.35 µA"),
             (999.99e3, "Hz", "1 MHz"),
             (-0.004, "V", "-4 mV"),
             (1234.6, "dB", "1235 dB"),

@@ -6,6 +6,10 @@ use crate::text;
 
 pub(super) fn translate(definition: &Definition) -> Result<Expr, String> {
     let expr = match definition.kind {
+        // ngspice's gives a waveform, where ours gives a number.
+        DefinitionKind::Let if definition.body.contains("integ(") => {
+            return Err("`integ` in a `let` is not supported".into());
+        }
         DefinitionKind::Let => expr::parse(&definition.body, Dialect::Behavioural)?,
         DefinitionKind::Meas(_) => measure(&definition.body)?,
     };
@@ -46,8 +50,6 @@ fn in_ngspice_terms(expr: Expr, in_degrees: bool) -> Expr {
             "magnitude" => Expr::call("mag", convert(arguments)),
             "re" => Expr::call("real", convert(arguments)),
             "mean" => Expr::call("%mean", convert(arguments)),
-            // ngspice's gives a waveform, where ours gives a number; no such function is known.
-            "integ" => Expr::call("integ of .control", convert(arguments)),
             "sin" | "cos" | "tan" | "atan" if in_degrees => Expr::call(&format!("{name} in degrees"), arguments),
             "par" if arguments.len() == 1 => convert(arguments).remove(0),
             _ => Expr::Call(name, convert(arguments)),

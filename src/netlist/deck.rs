@@ -149,7 +149,7 @@ impl Deck {
             }
             _ => false,
         };
-        self.lines.iter().find(is_quoted).map(|line| &line.location)
+        self.lines.iter().rfind(is_quoted).map(|line| &line.location)
     }
 }
 

@@ -26,7 +26,7 @@ pub(crate) use control::{AnalysisCard, Definition, DefinitionKind};
 pub(crate) use deck::{Deck, Device, Route, Values, safe_device, safe_node};
 pub(crate) use edit::with_values;
 pub(crate) use fields::{Field, fields, word_length};
-pub(crate) use flatten::{Inputs, Request, Survey, constant_values, flatten, survey};
+pub(crate) use flatten::{Inputs, Request, Survey, constant_values, flatten, is_statistics_switch, survey};
 pub(crate) use formula::Formula;
 pub(crate) use library::Library;
 pub(crate) use outline::{Outline, literal_value};

@@ -61,13 +61,15 @@ impl Model {
                 Field::Word(word) => ("", word),
                 Field::Pair(key, value) => (key, value),
             };
+            // The bin is chosen here. Given its range, ngspice would check it again by another rule.
+            if let Some(index) = LIMITS.iter().position(|limit| *limit == key) {
+                parsed.limits[index] = Some(Formula::in_card(&self.card, value));
+                continue;
+            }
             text += " ";
             if !key.is_empty() {
                 text += key;
                 text += "=";
-            }
-            if let Some(index) = LIMITS.iter().position(|limit| *limit == key) {
-                parsed.limits[index] = Some(Formula::in_card(&self.card, value));
             }
             let is_text = ["mfg", "type"].contains(&key) || ["", "true", "false"].contains(&value);
             if is_text || is_literal(value) || (key.is_empty() && !is_braced(value)) {

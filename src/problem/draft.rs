@@ -25,10 +25,6 @@ pub fn draft_problem(netlist: impl AsRef<Path>, folder: impl AsRef<Path>) -> Res
     on_large_stack(|| Draft::read(netlist)?.write(netlist, folder))
 }
 
-pub(super) fn is_statistics_switch(name: &str) -> bool {
-    ["sw_stat", "mismatch", "mm_switch", "pr_switch", "mm_ok"].iter().any(|part| name.contains(part))
-}
-
 fn is_pdk_file(path: &str) -> bool {
     ["libs.tech", "libs.ref", "sky130", "sm141064"].iter().any(|part| path.contains(part)) && !path.ends_with(".cir")
 }

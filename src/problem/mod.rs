@@ -134,7 +134,7 @@ impl Problem {
         let index_of = |name: &String| circuit.bindings.design.get_index_of(name);
         let sized = self.variables.iter().map(DesignVariable::name).zip(design.iter().copied());
         // The switches of a PDK's statistics stay as written, so that the file simulates the nominal die.
-        let fixed = circuit.bindings.fixed.iter().filter(|(name, _)| !draft::is_statistics_switch(name));
+        let fixed = circuit.bindings.fixed.iter().filter(|(name, _)| !netlist::is_statistics_switch(name));
         let parameters: Vec<(&str, f64)> = fixed.map(|(name, &value)| (name.as_str(), value)).chain(sized).collect();
         let targets: Vec<_> = circuit
             .bindings

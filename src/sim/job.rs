@@ -21,7 +21,7 @@ pub(super) struct Setup {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Task {
     Simulate(Update),
-    /// Loads other values first, so that one that fails to arrive shows.
+    /// Parses other values and runs another point first, so that a value that fails to arrive, or lingers, shows.
     Probe(Update),
     /// A fresh parse with nothing shared between analyses: what plain ngspice gives.
     Reference,

@@ -155,11 +155,11 @@ impl Simulator {
     fn compared(&mut self, point: &Point) -> Result<Outcome> {
         let point = std::slice::from_ref(point);
         self.comparisons += 1;
-        let mut fast = self.run(Task::Probe(self.update), point)?.remove(0);
-        if fast.failure() == Some(watch::TIMED_OUT) {
-            return Ok(fast);
-        }
         let fresh = self.run(Task::Reference, point)?.remove(0);
+        if fresh.failure() == Some(watch::TIMED_OUT) {
+            return Ok(fresh);
+        }
+        let mut fast = self.run(Task::Probe(self.update), point)?.remove(0);
         while let Some(difference) = self.difference(&fast, &fresh) {
             let (path, slower) =
                 (self.update, if self.update == Update::Alter { Update::Reset } else { Update::Reload });
@@ -190,7 +190,10 @@ impl Simulator {
                 (Some(a), Some(b)) if (a - b).abs() <= 1e-6 * a.abs().max(b.abs()) => None,
                 (Some(a), Some(b)) => Some(format!("`{name}` is {a:.6e} against {b:.6e}")),
                 (None, None) => None,
-                _ => Some(format!("only one of them can measure `{name}`")),
+                _ => Some(format!(
+                    "only one of them can measure `{name}`: {}",
+                    fast.failure().or(fresh.failure()).unwrap_or("a measure fails")
+                )),
             }
         })
     }

@@ -50,6 +50,8 @@ struct Process {
     socket: BufReader<UnixStream>,
     memory: Option<std::fs::File>,
     jobs: u64,
+    /// How long a reply may take.
+    patience: Duration,
 }
 
 impl Proxy {
@@ -65,6 +67,11 @@ impl Proxy {
             Some(process) => process,
             None => self.start()?,
         };
+        let patience =
+            (self.recipe.timeout + grace(self.recipe.timeout)) * if matches!(task, Task::Probe(_)) { 2 } else { 1 };
+        if std::mem::replace(&mut process.patience, patience) != patience {
+            let _ = process.socket.get_ref().set_read_timeout(Some(patience));
+        }
         match send(process.socket.get_mut(), &(task, point)).and_then(|()| receive(&mut process.socket)) {
             Ok(reply) => {
                 process.jobs += 1;
@@ -125,13 +132,12 @@ impl Process {
             .process_group(0)
             .spawn()?;
         let memory = std::fs::File::open(Path::new("/proc").join(child.id().to_string()).join("status")).ok();
-        let mut process = Self { child, socket: BufReader::new(ours), memory, jobs: 0 };
+        let mut process = Self { child, socket: BufReader::new(ours), memory, jobs: 0, patience: START_TIMEOUT };
         if receive::<String>(&mut process.socket)? != GREETING {
             return Err(io::Error::other("it is another version of yieldopt"));
         }
         send_bytes(process.socket.get_mut(), &recipe.setup)?;
         receive::<()>(&mut process.socket)?;
-        process.socket.get_ref().set_read_timeout(Some(recipe.timeout + grace(recipe.timeout)))?;
         Ok(process)
     }
 

@@ -41,6 +41,23 @@ struct Station {
 
 impl Runner for Worker {
     fn run(&mut self, task: Task, point: &Point) -> Reply {
+        let task = match task {
+            Task::Probe(update) => {
+                let other = Point::new(
+                    &self.circuit.start[..],
+                    point.sample.iter().map(|normal| -0.5 * normal).collect::<Vec<_>>(),
+                );
+                self.attempt(task, &other.at_corner(point.corner))?;
+                Task::Simulate(update)
+            }
+            other => other,
+        };
+        self.attempt(task, point)
+    }
+}
+
+impl Worker {
+    fn attempt(&mut self, task: Task, point: &Point) -> Reply {
         self.watch.begin(self.circuit.timeout);
         let failure = self.simulate(task, point);
         let has_timed_out = self.watch.end();
@@ -58,9 +75,7 @@ impl Runner for Worker {
             failure => Ok(Answer::Outcome(self.measure(failure))),
         }
     }
-}
 
-impl Worker {
     pub(super) fn new(Setup { circuit, library }: Setup, watch: Arc<Watch>) -> Self {
         let solver_of = |op: &Analysis| {
             let reads_device = op.signals.iter().flatten().any(|(signal, _)| matches!(signal, Signal::Internal(..)));
@@ -105,7 +120,10 @@ impl Worker {
             let reason = match stop {
                 Stop::Error(error) => return Err(error),
                 Stop::Refused(diagnostic) if task == Task::Load => return Err(diagnostic.into()),
-                Stop::Refused(_) => station.take().map(|_| "ngspice refuses the circuit with these values".to_owned()),
+                Stop::Refused(cause) => {
+                    log::debug!("{cause}");
+                    station.take().map(|_| "ngspice refuses the circuit with these values".to_owned())
+                }
                 Stop::Fatal => {
                     station.take().map(|mut lost| messages::failure_reason(&lost.session.instance.take_errors()))
                 }

@@ -148,7 +148,9 @@ pub fn check_tolerances(
         let size = spec.limits(index).map(|limit| limit.bound.abs()).fold(usual.abs(), f64::max);
         let sigma = sigmas.get(index).copied().flatten().unwrap_or(0.0);
         let shift = (usual - tight).abs();
-        if shift > (TOLERATED_SIGMAS * sigma).clamp(0.1 * TOLERATED_SHARE * size, 5.0 * TOLERATED_SHARE * size) {
+        let room = spec.limits(index).map(|limit| (limit.bound - usual).abs()).fold(f64::INFINITY, f64::min);
+        let unnoticed = (TOLERATED_SIGMAS * sigma).max(0.05 * room);
+        if shift > unnoticed.clamp(0.1 * TOLERATED_SHARE * size, 5.0 * TOLERATED_SHARE * size) {
             let [usual, tight] = [usual, tight].map(|value| engineering(value, spec.unit()));
             let message = format!(
                 "`{}` moves from {usual} to {tight} when reltol, abstol and vntol are tightened, so it depends on where \

@@ -138,7 +138,7 @@ impl<'a> Flattener<'a> {
             );
         };
         self.take_nodes(draft, &mut rest, count)?;
-        self.tail(draft, rest, &["area"])
+        self.tail(draft, rest, if b"djqz".contains(&draft.letter) { &["area"] } else { &[] })
     }
 
     pub(super) fn take_nodes(
@@ -218,7 +218,8 @@ impl<'a> Flattener<'a> {
     }
 
     pub(super) fn positional(&mut self, draft: &mut Draft<'a, '_>, word: &str, key: Option<&str>) -> Result<()> {
-        draft.pieces.push(" ".into());
+        // Before other keys, ngspice takes a bare area for the model's name.
+        draft.pieces.push(if key == Some("area") { " area=" } else { " " }.into());
         let is_main = key.is_some_and(|key| !key.starts_with("ac"));
         let variable = take_driver(draft, |driven| Some(driven) == key || (is_main && driven == "value"));
         self.device_value(draft, word, key, variable)

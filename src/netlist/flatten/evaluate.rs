@@ -222,11 +222,9 @@ impl<'a> Flattener<'a> {
         if !self.request.library.compat.is_pspice_or_ltspice() {
             return None;
         }
-        let zero = self.tape.constant(0.0);
         let mut apply = |op: Op, arguments: &[Node]| self.tape.apply(op, arguments);
         Some(match (name, arguments) {
             ("if", [_, _, _]) => apply(Op::Select, arguments),
-            ("stp", &[x]) => apply(Op::Greater, &[x, zero]),
             ("limit", &[x, a, b]) => {
                 let (low, high) = (apply(Op::Min, &[a, b]), apply(Op::Max, &[a, b]));
                 let raised = apply(Op::Max, &[x, low]);

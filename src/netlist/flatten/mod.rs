@@ -22,7 +22,7 @@ use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(super) use bins::BinChoice;
-pub(crate) use survey::{Survey, survey};
+pub(crate) use survey::{Survey, is_statistics_switch, survey};
 
 use super::deck::{Deck, Guard, Line, Part, Route, Slot};
 use super::{Bindings, Formula, Library};

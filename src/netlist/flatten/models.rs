@@ -56,7 +56,14 @@ impl<'a> Flattener<'a> {
         values: &[Piece],
         location: &Location,
     ) -> Result<(String, Vec<Piece>)> {
-        let model = if family.is_binned { self.pick_bin(family, device, values, location)? } else { family.models[0] };
+        let is_sized =
+            |key: &str| values.iter().any(|piece| matches!(piece, Piece::Value(_, Some(other)) if other == key));
+        let has_range = family.models[0].parsed()?.limits.iter().all(Option::is_some) && is_sized("l") && is_sized("w");
+        let model = if family.is_binned || (has_range && device.starts_with('m')) {
+            self.pick_bin(family, device, values, location)?
+        } else {
+            family.models[0]
+        };
         let key = (model.card.sequence, family.scope);
         if let Some(known) = self.models_by_card.get(&key) {
             return Ok(known.clone());

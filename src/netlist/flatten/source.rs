@@ -41,7 +41,10 @@ impl<'a> Flattener<'a> {
                         return Err(draft.card.location.error(cause));
                     }
                     _ => {
-                        return Err(draft.card.location_of(keyword).error(self.unknown_parameter(keyword, draft.scope)));
+                        return Err(draft
+                            .card
+                            .location_of(keyword)
+                            .error(self.unknown_parameter(keyword, draft.scope)));
                     }
                 };
                 draft.pieces.push(Piece::Text(format!(" {keyword}")));

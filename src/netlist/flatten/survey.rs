@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 use super::evaluate::{Site, Value};
 use super::scope::TOP;
 use super::{Flattener, Inputs, PendingGuard, Piece, Request};
-use crate::error::{Diagnostic, Result};
+use crate::error::{Diagnostic, Location, Result};
 use crate::expr::{Expr, Input, Node, Program};
 use crate::netlist::{Deck, Shape};
 use crate::text;
@@ -34,6 +34,8 @@ pub(super) struct Findings {
     /// Values of bins and branches that are not in force at the start.
     scouted: FxHashSet<Node>,
     switches: BTreeSet<String>,
+    /// Design variables that size a multiplier which mismatch ignores, each with the first such device.
+    multipliers: BTreeMap<usize, Location>,
     /// For each random parameter, some of those who use it.
     users: BTreeMap<String, BTreeSet<String>>,
 }
@@ -49,7 +51,7 @@ pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut Ind
         }
     }
     let outputs = flattener.run()?;
-    let Findings { mut notes, scouted, switches, users } = flattener.findings.take().unwrap_or_default();
+    let Findings { mut notes, scouted, switches, multipliers, users } = flattener.findings.take().unwrap_or_default();
     let guarded = flattener.guards.iter().flat_map(|guard| match guard {
         PendingGuard::Branch(node) => vec![*node],
         PendingGuard::Bin(choice, _) => choice.sizes(),
@@ -79,6 +81,13 @@ pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut Ind
             text::list(shared.iter().map(|(name, _)| name))
         )));
     }
+    if let Some(location) = multipliers.values().next() {
+        notes.push(location.remark(format!(
+            "{}: sizes the multiplier `m`, which the device's mismatch ignores, so more copies match no better; \
+             drive the PDK's own count too (`par` in gf180mcu, `mult` in sky130)",
+            text::list(multipliers.keys().map(|&index| &request.bindings.design[index]))
+        )));
+    }
     let distributions = flattener.program(&distributions, process)?;
     let new_index =
         |draw: usize| process.get_index_of(flattener.draws.get_index(draw)?.0).filter(|&index| index >= known);
@@ -87,6 +96,13 @@ pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut Ind
         laws.filter_map(|(draw, variable, exponent)| Some((new_index(draw)?, variable, exponent))).collect();
     let deck = flattener.finish(&outputs, process)?;
     Ok(Survey { deck, variables, distributions, sigma_laws, still, switches, notes })
+}
+
+/// By its name. A PDK also has coefficients that are 0, and those must not be set to 1.
+pub(crate) fn is_statistics_switch(name: &str) -> bool {
+    const WORDS: [&str; 12] =
+        ["switch", "stat", "stats", "mismatch", "mc", "mm", "monte", "montecarlo", "enable", "on", "vary", "variation"];
+    name.split('_').any(|word| WORDS.contains(&word)) && !name.contains("__")
 }
 
 impl Flattener<'_> {
@@ -119,7 +135,8 @@ impl Flattener<'_> {
         let is_zero = |node: Node| self.tape.as_constant(node) == Some(0.0);
         for side in (0..2).filter(|&side| is_zero(nodes[side]) && self.tape.is_random(nodes[1 - side])) {
             for name in factors[side].names() {
-                if matches!(self.scopes[TOP].values.get(name), Some(Some(Value::Number(node))) if is_zero(*node)) {
+                let value = self.scopes[TOP].values.get(name).filter(|_| is_statistics_switch(name));
+                if matches!(value, Some(Some(Value::Number(node))) if is_zero(*node)) {
                     findings.switches.insert(name.to_owned());
                 }
             }
@@ -157,7 +174,7 @@ impl Flattener<'_> {
     }
 
     /// Warns of a sized multiplier that the mismatch terms among `values` ignore.
-    pub(super) fn check_multiplier(&mut self, values: &[Piece], location: &crate::error::Location) {
+    pub(super) fn check_multiplier(&mut self, values: &[Piece], location: &Location) {
         if self.findings.is_none() || self.is_scouting {
             return;
         }
@@ -171,13 +188,8 @@ impl Flattener<'_> {
         let has_mismatch =
             varying.iter().any(|input| matches!(input, Input::Process(draw) if self.draws[*draw].is_mismatch));
         let ignored = nodes(&|_, key| key == Some("m")).into_iter().find(|input| !varying.contains(input));
-        if let (true, Some(Input::Design(index))) = (has_mismatch, ignored) {
-            let message = format!(
-                "`{}` sizes the multiplier `m`, which the mismatch of this device ignores, so more copies match no \
-                 better; drive the PDK's own count too (`par` in gf180mcu, `mult` in sky130)",
-                self.request.bindings.design[index]
-            );
-            self.note(location.remark(message));
+        if let (true, Some(Input::Design(index)), Some(findings)) = (has_mismatch, ignored, &mut self.findings) {
+            findings.multipliers.entry(index).or_insert_with(|| location.clone());
         }
     }
 }

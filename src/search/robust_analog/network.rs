@@ -89,7 +89,8 @@ mod tests {
     fn gradients_match_finite_differences() {
         let mut rng = random::generator(0, random::Purpose::Search);
         let widths = [3, 7, 6, 5, 2];
-        let parameters = random::normals(&mut rng, Network::<f64>::new(&widths, &mut rng.clone()).parameters.len());
+        let count = Network::<f64>::new(&widths, &mut rng).parameters.len();
+        let parameters = random::normals(&mut rng, count);
         let input = random::normals(&mut rng, 12);
         let half_square = |parameters: &[f64], input: &[f64]| {
             let network = Network { widths: widths.to_vec(), parameters: parameters.to_vec() };

@@ -1,0 +1,85 @@
+//! Options by name, so that new ones need no new symbols.
+
+use std::ffi::c_char;
+use std::str::FromStr;
+
+use yieldopt::{EstimateOptions, Result, SearchOptions, SimulatorOptions};
+
+use crate::boundary::{YoStatus, bad_input, create, destroy, exclusive, guarded, text};
+
+/// Settings of simulators, searches and estimates. Where one is asked for, NULL means the defaults.
+#[derive(Clone, Default)]
+pub struct YoOptions {
+    pub(crate) simulator: SimulatorOptions,
+    pub(crate) search: SearchOptions,
+    pub(crate) estimate: EstimateOptions,
+}
+
+impl YoOptions {
+    pub(crate) unsafe fn or_default(options: *const Self) -> Self {
+        unsafe { options.as_ref() }.cloned().unwrap_or_default()
+    }
+
+    fn with(self, name: &str, value: &str) -> Result<Self> {
+        fn parse<T: FromStr<Err: std::fmt::Display>>(name: &str, value: &str) -> Result<T> {
+            value.parse().map_err(|cause| bad_input(format!("option `{name}` cannot be `{value}`: {cause}")))
+        }
+        let Self { mut simulator, mut search, mut estimate } = self;
+        match name {
+            "workers" => simulator = simulator.workers(parse(name, value)?),
+            "backend" => simulator = simulator.backend(value.parse()?),
+            "update" => simulator = simulator.update(value.parse()?),
+            "library" => simulator = simulator.library(value.into()),
+            "worker_program" => simulator = simulator.worker_program(value.into()),
+            "memory_budget" => simulator = simulator.memory_budget(parse(name, value)?),
+            "method" => search = search.method(value.parse()?),
+            "budget" => search = search.budget(parse(name, value)?),
+            "batch" => search = search.batch(parse(name, value)?),
+            "objective" => search = search.objective(value.parse()?),
+            "coordinates" => search = search.coordinates(value.parse()?),
+            "verify" => search = search.verify(parse(name, value)?),
+            "seed" => (search, estimate) = (search.seed(parse(name, value)?), estimate.seed(parse(name, value)?)),
+            "sensitivities" => {
+                (search, estimate) =
+                    (search.sensitivities(parse(name, value)?), estimate.sensitivities(parse(name, value)?))
+            }
+            "samples" => estimate = estimate.samples(parse(name, value)?),
+            "sampling" => estimate = estimate.sampling(value.parse()?),
+            "confidence" => estimate = estimate.confidence(parse(name, value)?),
+            "target" => estimate = estimate.target(parse(name, value)?),
+            "rare" => estimate = estimate.rare(parse(name, value)?),
+            _ => return Err(bad_input(format!("unknown option `{name}`"))),
+        }
+        Ok(Self { simulator, search, estimate })
+    }
+}
+
+/// Makes options, all at their defaults.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yo_options_new(out: *mut *mut YoOptions) -> YoStatus {
+    unsafe { create(out, || Ok(YoOptions::default())) }
+}
+
+/// Sets one option from its text, as in `yo_options_set(options, "budget", "200")`.
+///
+/// Of simulators: workers, backend, update, library, worker_program, memory_budget.
+/// Of searches: method, budget, batch, objective, coordinates, verify.
+/// Of estimates: samples, sampling, confidence, target, rare. Of both: seed, sensitivities.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yo_options_set(
+    options: *mut YoOptions,
+    name: *const c_char,
+    value: *const c_char,
+) -> YoStatus {
+    guarded(|| unsafe {
+        let options = exclusive(options, "options")?;
+        *options = options.clone().with(text(name, "name")?, text(value, "value")?)?;
+        Ok(())
+    })
+}
+
+/// Frees options.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yo_options_free(options: *mut YoOptions) {
+    unsafe { destroy(options) }
+}

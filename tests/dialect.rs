@@ -1,0 +1,263 @@
+//! The netlist compiler against the `ngspice` program's reading of the same text.
+
+mod common;
+
+use common::*;
+use rand::{RngExt, SeedableRng};
+use yieldopt::Evaluator;
+
+#[track_caller]
+fn assert_same_operating_point(netlist: &str, compat: &str, signals: &[&str]) {
+    let problem = problem(netlist, &format!("simulator.compat = '{compat}'\nanalysis.op = 'op'\n{}", specs(signals)));
+    let prints: String = signals
+        .iter()
+        .enumerate()
+        .map(|(index, signal)| format!("let s{index} = {signal}\nprint s{index}\n"))
+        .collect();
+    let theirs = ngspice(&with_control(netlist, &format!("op\n{prints}")), compat);
+    for (index, ours) in nominal(&problem).into_iter().enumerate() {
+        let theirs = theirs.get(&format!("s{index}")).unwrap_or_else(|| panic!("ngspice has no {}", signals[index]))[0];
+        assert!(
+            (ours - theirs).abs() <= 1e-9 * theirs.abs() + 1e-12,
+            "{} under {compat:?}: {ours} against {theirs}\n{netlist}",
+            signals[index]
+        );
+    }
+}
+
+#[test]
+fn parameters_and_their_scopes() {
+    let netlist = "Scopes
+.param late={early * 2} early=1 a=5 b = 'a + 1' spaced = {a} + b * 2
+.PARAM
++ early=3 w=7
+.func twice(x) {2 * x}
+.param thrice(x)='twice(x) + x'
+.subckt leaf out w=1 nf=1 area='w / nf' from_caller={outer}
+.param inner={area + 100}
+v1 out 0 {inner + from_caller}
+.ends
+.subckt branch out1 out2 params: outer=1000
+.subckt local out
+v1 out 0 {outer + w}
+.ends
+x1 out1 leaf area='w * nf' nf=3 w={w}
+x2 out2 local
+.ends
+x1 n1 n2 branch outer={thrice(late)}
+v3 n3 0 spaced
+v4 n4 0 dc={10meg / 1k + 2mil} ; a comment
+v5 n5 0 $ another
+* and one between
++ 1.5mV
+.end";
+    assert_same_operating_point(netlist, "", &["v(n1)", "v(n2)", "v(n3)", "v(n4)", "v(n5)"]);
+}
+
+#[test]
+fn multipliers_in_each_mode() {
+    let netlist = "Multipliers
+v1 a 0 1
+v2 b 0 1
+v3 c 0 1
+v4 d 0 1
+x1 a plain m=3
+x2 b own m=3
+x3 c nested m=2
+x4 d declared m=4
+.subckt plain p
+r1 p 0 1k
+g1 p 0 p 0 1m
+i1 p 0 1m
+.ends
+.subckt own p
+r1 p 0 1k m=5
+.ends
+.subckt nested p
+x1 p inner m=7
+x2 p other
+.ends
+.subckt inner p
+r1 p 0 1k
+.ends
+.subckt other p
+r1 p 0 3k
+.ends
+.subckt declared p m=1
+r1 p 0 1k
+.ends";
+    for compat in ["", "hsa"] {
+        assert_same_operating_point(netlist, compat, &["i(v1)", "i(v2)", "i(v3)", "i(v4)"]);
+    }
+}
+
+#[test]
+fn sources_code_models_and_odd_names() {
+    let netlist = "Sources
+.global vdd
+.param gain=3
+.func soft(x) {tanh(x) * gain}
+vdd vdd GND 2
+.subckt stage in+ out k=1
+vsense in+ mid 0
+r1 mid 0 {1k * k}
+b1 b 0 v = soft(v(mid)) + i(vsense) * 1k - k^2 + (v(in+, vdd) < 0 ? pwr(-2, 2) : 1)
+e1 e 0 value={v(b) * k}
+e2 p 0 poly(2) b 0 e 0 0.5 {k} 2
+g1 0 g (mid, 0) {1m * k}
+rg g 0 r={1k * (1 + 0.1 * v(g))}
+f1 0 f vsense 2
+rf f 0 1k
+h1 h 0 vsense {100 * k}
+e3 t 0 table {v(mid)} = (0, 0) (1, {k}) (3, 4)
+a1 [%v(p) g f h t] out adder
+.model adder summer(in_gain=[1 {k} 1 1 1] out_offset={gain})
+.ends
+vin in 0 0.7
+x1 in out1 stage k=2
+x2 vdd out2 stage
+s1 vdd sw in 0 switch
+.model switch sw vt=0.5 ron={gain}
+rs sw 0 10
+l1 vdd l 1m
+l2 l 1 1m
+k1 l1 l2 0.5
+q1 1 1 0 npn1 2
+.model npn1 npn (is=1e-16, bf={gain * 30}, rc=100)
+.end";
+    assert_same_operating_point(netlist, "", &["v(out1)", "v(out2)", "v(x1.b)", "v(x2.t)", "v(sw)", "i(l1)", "v(1)"]);
+}
+
+#[test]
+fn branches_temperature_and_options() {
+    let netlist = "Branches
+.param mode=2 hot=85
+.temp {hot}
+.option gmin=1e-9 tnom=20
+.option gmin=1e-8
+.subckt load p sel=0
+.param tc={1 + 0.01 * (temper - 27)}
+.if (sel == 0)
+r1 p 0 {1k * tc}
+.elseif (sel < 2)
+d1 p 0 dio
+.model dio d is=1e-12
+.else
+r1 p 0 rmod l=10u w=2u
+.endif
+.ends
+.model rmod r rsh=100 tc1=1m
+i1 0 a 1m
+i2 0 b 1m
+i3 0 c 1m
+v4 d 0 -1
+d4 d 0 blocking
+.model blocking d
+x1 a load
+x2 b load sel=1
+x3 c load sel={mode}
+.nodeset v(b)={0.3 * mode}";
+    assert_same_operating_point(netlist, "", &["v(a)", "v(b)", "v(c)", "1e9 * i(v4)"]);
+}
+
+#[test]
+fn pspice_functions() {
+    let netlist = "PSpice
+.param a=-2
+.subckt s out params: k=1
+v1 out 0 {if(a < 0, limit(k, 1, 3), 0) + pwrs(a, 2)}
+b1 b 0 v={if(v(out) > 5, 1, limit(v(out), -1, 1))}
+.ends
+x1 n s params: k=7.5";
+    assert_same_operating_point(netlist, "psa", &["v(n)", "v(x1.b)"]);
+}
+
+fn expression(rng: &mut impl RngExt, depth: usize) -> String {
+    let mut pick = |choices: &[&'static str]| choices[rng.random_range(0..choices.len())];
+    let (kind, leaf) = (
+        pick(&["chain", "chain", "call", "pair", "minus", "select", "power"]),
+        pick(&["a", "b", "c", "2", "0.5", "3m", "1.5e1", "7"]),
+    );
+    let operators = [(); 2]
+        .map(|()| pick(&["+", "-", "*", "+", "-", "*", "<", ">=", "!=", "&&", "||", "==", "/ 3 *", "% 3 +", "* -2 +"]));
+    let (one, two) =
+        (pick(&["abs", "sgn", "int", "nint", "floor", "ceil", "tanh", "atan", "sqr", "cos"]), pick(&["min", "max"]));
+    let power = pick(&["^2", "**3", "^2^2"]);
+    let mut inner = || expression(rng, depth - 1);
+    match kind {
+        _ if depth == 0 => leaf.to_owned(),
+        "chain" => format!("({} {} {} {} {})", inner(), operators[0], inner(), operators[1], inner()),
+        "call" => format!("{one}({})", inner()),
+        "pair" => format!("{two}({}, {})", inner(), inner()),
+        "minus" => format!("(-{leaf}{power} + {})", inner()),
+        "select" => format!("({} > {leaf} ? {} : {})", inner(), inner(), inner()),
+        _ => format!("(atan({}){power})", inner()),
+    }
+}
+
+#[test]
+fn generated_expressions_in_each_mode() {
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    for compat in ["", "hsa", "lta"] {
+        let sources: String = (0..200)
+            .map(|index| format!("v{index} n{index} 0 {{{}}}\n", expression(&mut rng, 1 + index % 3)))
+            .collect();
+        let signals: Vec<String> = (0..200).map(|index| format!("v(n{index})")).collect();
+        assert_same_operating_point(
+            &format!("Generated\n.param a=1.25 b=-3.5 c=4\n{sources}"),
+            compat,
+            &signals.iter().map(String::as_str).collect::<Vec<_>>(),
+        );
+    }
+}
+
+#[test]
+fn meas_cards_and_control_measures() {
+    let circuit = "Measures
+.param level=0.5
+v1 in 0 dc 0 ac 1 pulse(0 1 1u 10n 10n 4u 8u)
+r1 in out 1k
+c1 out 0 1n
+.ic v(out)=0.1";
+    let cards = [
+        "tran delay trig v(in) val={level} rise=1 targ v(out) val={level} rise=1",
+        "tran late trig at=1u targ v(out) val=0.3 td=2u fall=last",
+        "tran second when v(out)=0.6 cross=2",
+        "tran meet when v(out)=v(in) fall=1",
+        "tran there find v(out) at=3u",
+        "tran then find i(v1) when v(out)=0.8 rise=2",
+        "tran top max v(out) from=6u to=12u",
+        "tran swing pp v(out)",
+        "tran average avg v(out) from=0 to=16u",
+        "tran power rms v(out) from=1u to=9u",
+        "tran charge integ i(v1) from=1u to=4u",
+        "tran twice param='2 * delay + level * 1u'",
+    ];
+    let netlist = format!("{circuit}\n.tran 5n 16u\n{}\n.end\n", cards.map(|card| format!(".meas {card}")).join("\n"));
+    let names = cards.map(|card| card.split(' ').nth(1).unwrap());
+    let theirs = ngspice(&netlist, "");
+    names
+        .iter()
+        .zip(nominal(&problem(&netlist, &specs(&names))))
+        .for_each(|(name, ours)| assert_close(ours, theirs[*name][0], 2e-5));
+
+    let control = "ac dec 20 1k 100meg\nlet gain = db(v(out))\nlet angle = 180 / pi * cph(out)\nmeas ac corner when gain=-3\n\
+                   meas ac lag find angle at=1meg\nmeas ac radians find vp(out) when vdb(out)=-6\nlet worst = vecmin(gain)\nprint worst";
+    let (netlist, names) = (with_control(circuit, control), ["corner", "lag", "radians", "worst"]);
+    let theirs = ngspice(&netlist, "");
+    names
+        .iter()
+        .zip(nominal(&problem(&netlist, &specs(&names))))
+        .for_each(|(name, ours)| assert_close(ours, theirs[*name][0], 2e-6));
+}
+
+#[test]
+fn a_branch_follows_the_design_and_keeps_its_random_terms() {
+    let netlist = "Branch\n.param k=1\ni1 0 a 1m\n.if (k > 2)\nr1 a 0 {agauss(2k, 100, 1)}\n.else\nr2 a 0 {agauss(1k, 10, 1)}\n.endif\n.op";
+    let problem = problem(netlist, &format!("design.k = {{ min = 1, max = 3 }}\n{}", specs(&["v(a)"])));
+    assert_eq!(problem.process_variables().collect::<Vec<_>>(), ["r2.resistance", "r1.resistance"]);
+    let points = [1.0, 3.0, 1.5].map(|k| yieldopt::Point::new([k], [1.0, -1.0]));
+    for (outcome, expected) in simulator(&problem).evaluate(&points).unwrap().iter().zip([1.01, 1.9, 1.01]) {
+        assert_close(values(&problem, outcome)[0], expected, 1e-12);
+    }
+}
