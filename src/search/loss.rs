@@ -39,11 +39,7 @@ impl Loss {
         let settings = |spec: usize| &problem.specs[spec].loss;
         let penalties = problem.limits().into_iter().map(|limit| {
             let settings = settings(limit.spec);
-            term(
-                limit,
-                settings.weight.unwrap_or(1.0),
-                Some(settings.sharpness.unwrap_or(super::trust_region::knob("sharp", DEFAULT_SHARPNESS))),
-            )
+            term(limit, settings.weight.unwrap_or(1.0), Some(settings.sharpness.unwrap_or(DEFAULT_SHARPNESS)))
         });
         let rewards = (0..problem.specs.len()).filter_map(|spec| {
             let goal = problem
@@ -113,7 +109,6 @@ fn measured_scale(problem: &Problem, limit: Limit, groups: &[&[Outcome]]) -> f64
     let within: Moments = designs.iter().map(Moments::variance).collect();
     let between: Moments = designs.iter().map(|moments| moments.mean).collect();
     let size = limit.bound.abs().max(between.mean.abs());
-    let scale =
-        (within.mean + super::trust_region::knob("betw", 0.1) * between.variance() + (0.002 * size).powi(2)).sqrt();
+    let scale = (within.mean + 0.5 * between.variance() + (0.002 * size).powi(2)).sqrt();
     if scale.is_normal() { scale } else { 1.0 }
 }

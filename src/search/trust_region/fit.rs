@@ -1,63 +1,24 @@
-//! Fits a Gaussian process to one spec, over the design, the process sample and the corner.
-//!
-//! With `a` the inner product of two designs and `b` that of two samples, each weighted by the
-//! relevance of its variables, the kernel is a weighted sum of the [`Part`]s. The weights and
-//! relevances follow MacKay's fixed point of the marginal likelihood, under weak priors.
+//! Fits the kernel to one spec: its weights and relevances follow MacKay's fixed point of the
+//! marginal likelihood, under weak priors.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::knob;
+use super::kernel::{Data, LEVEL_VARIANCE, PARTS, PRIOR_WEIGHTS, Part, Products, Settings};
 use super::warp::Warp;
 use crate::math::{Moments, argmin};
 use crate::search::linear::inverse_and_log_determinant;
 
-#[derive(Clone, Copy)]
-pub(super) enum Part {
-    /// `a`
-    Design,
-    /// `b`
-    Process,
-    /// `a²`
-    DesignPairs,
-    /// Like `a`, on the squares of the variables.
-    DesignSquares,
-    /// `ab`, which lets the spread depend on the design.
-    Mixed,
-    /// `b²`
-    ProcessPairs,
-    /// These three join only points at the same corner: 1, `a` and `b`.
-    Corner,
-    CornerDesign,
-    CornerProcess,
-    Noise,
-    /// Grows as the sixth power of the distance, where a quadratic no longer holds.
-    FarNoise,
-}
-
-const PARTS: usize = Part::FarNoise as usize + 1;
-/// For the constant term, against targets of variance 1.
-pub(super) const LEVEL_VARIANCE: f64 = 10.0;
-
-/// The simulations near the centre.
-pub(super) struct Data {
-    /// One row a point, in radii from the centre.
-    pub(super) design: DMatrix<f64>,
-    /// One row a point, in sigmas at the centre.
-    pub(super) process: DMatrix<f64>,
-    pub(super) corners: Vec<usize>,
-    pub(super) values: Vec<f64>,
-}
-
-/// What one fit hands on to the next.
-#[derive(Clone)]
-pub(super) struct Settings {
-    weights: [f64; PARTS],
-    /// Each sums to 1.
-    pub(super) design_relevance: DVector<f64>,
-    pub(super) process_relevance: DVector<f64>,
-    warp: usize,
-    is_new: bool,
-}
+/// Rounds of the fixed point. With many points the last fit is a good start, and rounds are dear.
+const COLD_ROUNDS: usize = 8;
+const WARM_ROUNDS: usize = 3;
+const FEW_POINTS: usize = 60;
+/// The nearest points, which set the scale of the values.
+const SCALE_POINTS: usize = 32;
+const OUTLIER_SIGMAS: f64 = 3.0;
+/// The prior counts for as much as this many values.
+const WEIGHT_PRIOR_STRENGTH: f64 = 0.5;
+/// As a share of an even split, so that a variable once thought idle can come back.
+const LEAST_RELEVANCE: f64 = 0.03;
 
 pub(super) struct Fit {
     pub(super) data: Data,
@@ -73,89 +34,6 @@ pub(super) struct Fit {
     pub(super) curvature_variance: f64,
 }
 
-fn prior() -> [f64; PARTS] {
-    [
-        1.0,
-        knob("pb", 0.1),
-        knob("paa", 0.02),
-        knob("psq", 0.02),
-        knob("pab", 0.003),
-        knob("pbb", 0.001),
-        0.3,
-        0.02,
-        0.003,
-        knob("pn", 0.001),
-        knob("pfar", 0.003),
-    ]
-}
-
-impl Settings {
-    pub(super) fn new(variables: usize, normals: usize) -> Self {
-        let even = |count: usize| DVector::repeat(count, 1.0 / count as f64);
-        Self {
-            weights: prior(),
-            design_relevance: even(variables),
-            process_relevance: even(normals),
-            warp: 0,
-            is_new: true,
-        }
-    }
-
-    pub(super) fn weight(&self, part: Part) -> f64 {
-        self.weights[part as usize]
-    }
-}
-
-/// The kernel's ingredients, for every pair of points.
-struct Products {
-    design: DMatrix<f64>,
-    squares: DMatrix<f64>,
-    process: DMatrix<f64>,
-    far: Vec<f64>,
-    has_corners: bool,
-}
-
-impl Products {
-    fn new(data: &Data, settings: &Settings) -> Self {
-        let weighted = |rows: &DMatrix<f64>, relevance: &DVector<f64>| {
-            rows.map_with_location(|_, column, value| value * relevance[column]) * rows.transpose()
-        };
-        let design = weighted(&data.design, &settings.design_relevance);
-        let even = knob("even", 0.5);
-        let distance = |point: usize| {
-            (1.0 - even) * design[(point, point)]
-                + even * data.design.row(point).norm_squared() / data.design.ncols() as f64
-        };
-        Self {
-            far: (0..data.values.len()).map(|point| distance(point).powi(3)).collect(),
-            squares: weighted(&data.design.map(|x| x * x), &settings.design_relevance),
-            process: weighted(&data.process, &settings.process_relevance),
-            has_corners: data.corners.iter().any(|&corner| corner != data.corners[0]),
-            design,
-        }
-    }
-
-    #[inline]
-    fn parts(&self, data: &Data, row: usize, column: usize) -> [f64; PARTS] {
-        let (a, b) = (self.design[(row, column)], self.process[(row, column)]);
-        let (shared, own) =
-            (f64::from(self.has_corners && data.corners[row] == data.corners[column]), f64::from(row == column));
-        [
-            a,
-            b,
-            a * a,
-            self.squares[(row, column)],
-            a * b,
-            b * b,
-            shared,
-            shared * a,
-            shared * b,
-            own,
-            own * self.far[row],
-        ]
-    }
-}
-
 impl Fit {
     /// `reference` is where the spec's limits lie. `None` if the values are all alike.
     pub(super) fn new(data: Data, reference: f64, mut settings: Settings) -> Option<Self> {
@@ -164,9 +42,8 @@ impl Fit {
         let views: Vec<(Moments, DVector<f64>)> =
             warps.iter().map(|&warp| standardized(&data, warp)).collect::<Option<_>>()?;
         settings.warp = settings.warp.min(views.len().checked_sub(1)?);
-        let rounds =
-            if std::mem::take(&mut settings.is_new) || count < 60 { knob("cold", 8.0) } else { knob("warm", 3.0) }
-                as usize;
+        let is_cold = std::mem::take(&mut settings.is_new) || count < FEW_POINTS;
+        let rounds = if is_cold { COLD_ROUNDS } else { WARM_ROUNDS };
         let mut outlier_noise = DVector::<f64>::zeros(count);
         for round in 0..=rounds {
             let products = Products::new(&data, &settings);
@@ -180,7 +57,7 @@ impl Fit {
             }
             kernel.fill_lower_triangle_with_upper_triangle();
             let (inverse, _) = inverse_and_log_determinant(kernel)?;
-            if round < rounds && knob("warp", 1.0) > 0.0 {
+            if round < rounds {
                 settings.warp = likeliest_warp(&data, &warps, &views, &inverse);
             }
             let (moments, targets) = &views[settings.warp];
@@ -203,29 +80,15 @@ impl Fit {
             }
             update_weights(&mut settings, &data, &products, &inverse, &coefficients);
             let (design, process) = (settings.weight(Part::Design), settings.weight(Part::Process));
-            update_relevance(
-                &mut settings.design_relevance,
-                &data.design,
-                design,
-                knob("nua", 1.0),
-                &inverse,
-                &coefficients,
-            );
-            update_relevance(
-                &mut settings.process_relevance,
-                &data.process,
-                process,
-                knob("nub", 1.0),
-                &inverse,
-                &coefficients,
-            );
+            update_relevance(&mut settings.design_relevance, &data.design, design, &inverse, &coefficients);
+            update_relevance(&mut settings.process_relevance, &data.process, process, &inverse, &coefficients);
             for point in 0..count {
                 // A point that the others cannot predict gets the noise that would explain it.
                 let (miss, variance) = (
                     coefficients[point] / inverse[(point, point)],
                     1.0 / inverse[(point, point)] - outlier_noise[point],
                 );
-                outlier_noise[point] = (miss * miss / knob("out", 9.0) - variance).max(0.0);
+                outlier_noise[point] = (miss * miss / OUTLIER_SIGMAS.powi(2) - variance).max(0.0);
             }
         }
         None
@@ -246,7 +109,7 @@ impl Fit {
 fn standardized(data: &Data, warp: Warp) -> Option<(Moments, DVector<f64>)> {
     let warped: Vec<f64> = data.values.iter().map(|&value| warp.apply(value)).collect();
     let is_spread = |moments: &Moments| moments.std() > 1e-11 * moments.mean.abs() && moments.std().is_normal();
-    let moments = [knob("near", 32.0) as usize, usize::MAX]
+    let moments = [SCALE_POINTS, usize::MAX]
         .into_iter()
         .map(|count| warped.iter().take(count).copied().collect::<Moments>())
         .find(is_spread)?;
@@ -284,12 +147,13 @@ fn update_weights(
             }
         }
     }
-    let strength = knob("nuw", 0.5);
-    for (part, (weight, prior)) in settings.weights.iter_mut().zip(prior()).enumerate() {
+    for (part, (weight, prior)) in settings.weights.iter_mut().zip(PRIOR_WEIGHTS).enumerate() {
         // The data's say grows with the number of values that it has fixed for this part.
         let (freedom, ratio) = ((*weight * expected[part]).max(0.0), (used[part] / expected[part]).clamp(0.02, 50.0));
         let wanted = if freedom > 1e-9 { (*weight * ratio).ln() } else { 0.0 };
-        *weight = ((freedom * wanted + strength * prior.ln()) / (freedom + strength)).exp().clamp(1e-9, 1e4);
+        *weight = ((freedom * wanted + WEIGHT_PRIOR_STRENGTH * prior.ln()) / (freedom + WEIGHT_PRIOR_STRENGTH))
+            .exp()
+            .clamp(1e-9, 1e4);
     }
 }
 
@@ -305,15 +169,13 @@ fn update_relevance(
     relevance: &mut DVector<f64>,
     rows: &DMatrix<f64>,
     weight: f64,
-    strength: f64,
     inverse: &DMatrix<f64>,
     coefficients: &DVector<f64>,
 ) {
     let resolved = resolved(rows, relevance, weight, inverse);
     let slopes = rows.tr_mul(coefficients).component_mul(relevance) * weight;
-    let typical = (1.0 / relevance.map(f64::recip).mean()).max(knob("floor", 0.03) / relevance.len() as f64);
-    *relevance = slopes
-        .zip_map(&resolved, |slope, resolved| (slope * slope / weight + strength * typical) / (resolved + strength));
+    let typical = (1.0 / relevance.map(f64::recip).mean()).max(LEAST_RELEVANCE / relevance.len() as f64);
+    *relevance = slopes.zip_map(&resolved, |slope, resolved| (slope * slope / weight + typical) / (resolved + 1.0));
     *relevance /= relevance.sum();
 }
 

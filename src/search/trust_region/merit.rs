@@ -2,9 +2,20 @@
 
 use nalgebra::DVector;
 
-use super::knob;
 use super::surrogate::{SigmaLaws, Sloped, View};
 use crate::math::{log_normal_cdf, log_normal_density, log_sum_exp};
+
+/// Past this hazard, about 2.5 sigmas outside a limit, it grows as its square root.
+const HAZARD_KNEE: f64 = 5.0;
+/// What a goal pays for each unit of log hazard beyond the allowed, and how sharply that sets in.
+const PENALTY_PRICE: f64 = 3.0;
+const PENALTY_STEEPNESS: f64 = 4.0;
+/// The models aim at this share of the failures that a goal allows, so that verification confirms it.
+const SHARE_OF_ALLOWED_FAILURES: f64 = 0.4;
+
+pub(super) fn allowed_log_hazard(target_yield: f64) -> f64 {
+    (SHARE_OF_ALLOWED_FAILURES * -target_yield.ln()).ln()
+}
 
 /// One limit at one corner.
 pub(super) struct Margin<'a> {
@@ -13,6 +24,8 @@ pub(super) struct Margin<'a> {
     /// In the units of the fit.
     pub(super) bound: f64,
     pub(super) sign: f64,
+    /// The unit in which a shortfall counts. If that were the spread, more doubt would look like progress.
+    pub(super) shortfall_unit: f64,
 }
 
 /// What a goal asks to improve.
@@ -36,6 +49,12 @@ impl Margin<'_> {
     /// How many sigmas inside the limit the mean is. `caution` weighs the model's own doubt.
     pub(super) fn sigmas(&self, x: &DVector<f64>, laws: &SigmaLaws, caution: f64) -> Sloped {
         let prediction = self.view.predict(x, laws);
+        if self.sign * (prediction.mean.0 - self.bound) < 0.0 {
+            return (
+                self.sign * (prediction.mean.0 - self.bound) / self.shortfall_unit,
+                self.sign * prediction.mean.1 / self.shortfall_unit,
+            );
+        }
         let spread = (prediction.variance.0 + caution * prediction.doubt.0).sqrt();
         let spread_slope = (prediction.variance.1 + caution * prediction.doubt.1) / (2.0 * spread);
         let sigmas = self.sign * (prediction.mean.0 - self.bound) / spread;
@@ -50,7 +69,7 @@ pub(super) fn log_hazard(sigmas: f64) -> (f64, f64) {
         let value = log_normal_cdf(-sigmas);
         return (value, -(log_normal_density(sigmas) - value).exp());
     }
-    let (hazard, knee) = (-log_normal_cdf(sigmas), knob("knee", 5.0));
+    let (hazard, knee) = (-log_normal_cdf(sigmas), HAZARD_KNEE);
     let softened = 2.0 * knee * ((1.0 + hazard / knee).sqrt() - 1.0).max(0.5 * hazard / knee * (1.0 - hazard / knee));
     (softened.ln(), -(log_normal_density(sigmas) + hazard).exp() / (1.0 + hazard / knee).sqrt() / softened)
 }
@@ -77,11 +96,10 @@ impl Merit<'_> {
         let hazard = self.log_hazard(x, caution);
         let Some(aim) = &self.aim else { return hazard };
         let (value, gradient) = aim.view.predict(x, self.laws).mean;
-        let (steepness, price) = (knob("steep", 4.0), knob("price", 3.0));
-        let excess = steepness * (hazard.0 - aim.allowed);
-        let penalty_slope = price / (1.0 + (-excess).exp());
+        let excess = PENALTY_STEEPNESS * (hazard.0 - aim.allowed);
+        let penalty_slope = PENALTY_PRICE / (1.0 + (-excess).exp());
         (
-            aim.factor * value + price * crate::math::softplus(excess) / steepness,
+            aim.factor * value + PENALTY_PRICE * crate::math::softplus(excess) / PENALTY_STEEPNESS,
             aim.factor * gradient + penalty_slope * hazard.1,
         )
     }

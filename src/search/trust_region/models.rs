@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::fit::{Data, Fit, Settings};
-use super::knob;
-use super::merit::{Aim, Margin, Merit};
+use super::fit::Fit;
+use super::kernel::{Data, Settings};
+use super::merit::{Aim, Margin, Merit, allowed_log_hazard};
 use super::surrogate::Surrogate;
 use crate::evaluator::Outcome;
 use crate::math::{argmin, ascending};
@@ -15,6 +15,10 @@ use crate::problem::{Limit, Problem};
 
 /// Older simulations are forgotten, so that a step's time does not grow with the run.
 const RECORDS_KEPT: usize = 1_000;
+/// The nearest records are fitted: two batches of them, within these bounds.
+const FITTED_POINTS: (usize, usize) = (160, 600);
+/// In the units of the fit. It keeps a spec that hardly varies from outweighing all others.
+const LEAST_SHORTFALL_UNIT: f64 = 0.2;
 const FEWEST_POINTS: usize = 3;
 /// The corners of each limit that count; the rest are dominated by these.
 const CORNERS_A_LIMIT: usize = 3;
@@ -45,7 +49,7 @@ pub(super) struct Models {
 impl History {
     pub(super) fn new(problem: &Problem, batch: usize) -> Self {
         let settings = vec![Settings::new(problem.variables.len(), problem.dimension()); problem.specs.len() + 1];
-        Self { records: VecDeque::new(), settings, window: (2 * batch).clamp(knob("window", 160.0) as usize, 600) }
+        Self { records: VecDeque::new(), settings, window: (2 * batch).clamp(FITTED_POINTS.0, FITTED_POINTS.1) }
     }
 
     pub(super) fn add(&mut self, record: Record) {
@@ -59,7 +63,7 @@ impl History {
     pub(super) fn fit(&mut self, problem: &Problem, centre: &[f64], radii: &[f64]) -> Models {
         let offset = |record: &Record, axis: usize| (record.position[axis] - centre[axis]) / radii[axis];
         let nearest = self.nearest(problem, |record| (0..centre.len()).map(|axis| offset(record, axis).powi(2)).sum());
-        let is_logarithmic = |variable: usize| problem.variables[variable].min() > 0.0 && knob("laws", 1.0) > 0.0;
+        let is_logarithmic = |variable: usize| problem.variables[variable].min() > 0.0;
         let laws = problem.process.sigma_laws.iter().filter(|law| is_logarithmic(law.1));
         let laws: Vec<(usize, usize, f64)> =
             laws.map(|&(normal, variable, exponent)| (normal, variable, exponent * radii[variable])).collect();
@@ -150,11 +154,11 @@ impl Models {
                 fixed_hazard += if is_met { 0.0 } else { FLAT_HAZARD };
                 continue;
             };
-            let margin = |corner: usize| Margin {
-                view: surrogate.at_corner(corner),
-                corner,
-                bound: surrogate.fit.target(limit.bound),
-                sign: limit.sign,
+            let margin = |corner: usize| {
+                let view = surrogate.at_corner(corner);
+                let here = view.predict(&centre, &self.laws);
+                let shortfall_unit = (here.variance.0 + here.doubt.0 + LEAST_SHORTFALL_UNIT.powi(2)).sqrt();
+                Margin { view, corner, bound: surrogate.fit.target(limit.bound), sign: limit.sign, shortfall_unit }
             };
             let mut all: Vec<(f64, Margin<'_>)> =
                 corners.clone().map(margin).map(|margin| (margin.sigmas(&centre, &self.laws, 1.0).0, margin)).collect();
@@ -167,12 +171,41 @@ impl Models {
             let mean = |corner: usize| surrogate.at_corner(corner).predict(&centre, &self.laws).mean;
             let worst = argmin(corners.map(|corner| sign * mean(corner).0))?;
             let factor = -sign / mean(worst).1.lp_norm(1).max(1e-6);
-            Some(Aim {
-                view: surrogate.at_corner(worst),
-                factor,
-                allowed: super::allowed_log_hazard(goal.target_yield),
-            })
+            Some(Aim { view: surrogate.at_corner(worst), factor, allowed: allowed_log_hazard(goal.target_yield) })
         });
         Merit { margins, fixed_hazard, aim, laws: &self.laws }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::random;
+    use crate::search::local_solver::gradient_error;
+
+    #[test]
+    fn the_merit_has_the_gradient_of_its_values() {
+        let text = "[design]\nw = { min = 1, max = 9, start = 3 }\nl = { min = 1, max = 9, start = 3 }\n\
+                    [process]\na = { sigma = '1 / sqrt(w * l)' }\nb = { sigma = 1 }\n\
+                    [spec.near]\nmin = 0\n[spec.missed]\nmax = -4\n[spec.area]\n\
+                    [goal]\nyield = 0.9\nminimize = 'area'";
+        let problem = Problem::from_text(text, &[]).unwrap();
+        let (mut history, mut rng) = (History::new(&problem, 8), random::generator(1, random::Purpose::Search));
+        for _ in 0..40 {
+            let (x, z) = (random::normals(&mut rng, 2), random::normals(&mut rng, 2));
+            let values = [1.5 + x[0].sin() + 0.3 * z[0] * (1.0 + x[1]), x[0] * x[1] + z[1] * z[1], x[0] + x[1]];
+            let outcome = Outcome::measured(values);
+            history.add(Record { position: x, sample: z.into(), corner: 0, outcome });
+        }
+        let models = history.fit(&problem, &[0.0, 0.0], &[1.0, 1.0]);
+        let merit = models.merit(&problem);
+        let cost = |x: &[f64]| {
+            let (value, gradient) = merit.cost(&DVector::from_column_slice(x), 1.0);
+            (value, gradient.data.into())
+        };
+        assert!(merit.aim.is_some() && !merit.laws.is_empty());
+        for point in [[0.1, -0.2], [-0.7, 0.5], [0.9, 0.8]] {
+            assert!(gradient_error(cost, &point) < 1e-4, "at {point:?}");
+        }
     }
 }

@@ -2,7 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::fit::{Fit, LEVEL_VARIANCE, Part};
+use super::fit::Fit;
+use super::kernel::{LEVEL_VARIANCE, Part, ROUGHNESS_RATE};
 
 /// A value and its gradient by the design.
 pub(super) type Sloped = (f64, DVector<f64>);
@@ -15,6 +16,8 @@ pub(super) struct Surrogate {
     /// The points' designs, and their squares, times the relevances.
     designs: DMatrix<f64>,
     squares: DMatrix<f64>,
+    /// Each point's `a` with itself.
+    lengths: DVector<f64>,
     /// Each point's `b²` with an average die.
     curvatures: DVector<f64>,
     /// What each process variable's curvature adds to the mean.
@@ -54,6 +57,7 @@ impl Surrogate {
         let weighted_designs = designs.map_with_location(|point, _, value| value * coefficients[point]);
         Self {
             squares: designs.component_mul(&data.design),
+            lengths: designs.component_mul(&data.design).column_sum(),
             curvatures: process_squares.column_sum(),
             mean_shifts: process_squares.tr_mul(coefficients),
             mixed: settings.weight(Part::Mixed) * process.transpose() * weighted_designs,
@@ -80,27 +84,32 @@ impl Surrogate {
 
 impl View<'_> {
     pub(super) fn predict(&self, x: &DVector<f64>, laws: &SigmaLaws) -> Prediction {
-        let Surrogate { fit, designs, squares, curvatures, mean_shifts, mixed, slope_doubts } = self.surrogate;
+        let Surrogate { fit, designs, squares, lengths, curvatures, mean_shifts, mixed, slope_doubts } = self.surrogate;
         let weight = |part: Part| fit.settings.weight(part);
         let (x_squared, relevance) = (x.component_mul(x), &fit.settings.design_relevance);
 
+        let (own, own_slope) = (relevance.dot(&x_squared), 2.0 * relevance.component_mul(x));
         let a = designs * x;
+        let rough = a
+            .zip_map(lengths, |a, length| weight(Part::Roughness) * (-ROUGHNESS_RATE * (length + own - 2.0 * a)).exp());
         let linear = self.is_here.map(|here| weight(Part::Design) + here * weight(Part::CornerDesign));
-        let mut kernel =
-            squares * &x_squared * weight(Part::DesignSquares) + curvatures + &self.is_here * weight(Part::Corner);
+        let mut kernel = squares * &x_squared * weight(Part::DesignSquares)
+            + curvatures
+            + &rough
+            + &self.is_here * weight(Part::Corner);
         kernel += a.zip_map(&linear, |a, linear| LEVEL_VARIANCE + a * (linear + weight(Part::DesignPairs) * a));
-        let by_a = linear + 2.0 * weight(Part::DesignPairs) * &a;
+        let by_a = linear + 2.0 * weight(Part::DesignPairs) * &a + 2.0 * ROUGHNESS_RATE * &rough;
         let along = |weights: &DVector<f64>| {
             let gradient = designs.tr_mul(&weights.component_mul(&by_a))
                 + 2.0 * weight(Part::DesignSquares) * squares.tr_mul(weights).component_mul(x);
-            (kernel.dot(weights), gradient)
+            (kernel.dot(weights), gradient - ROUGHNESS_RATE * rough.dot(weights) * &own_slope)
         };
         let mut mean = along(&fit.coefficients);
         let explained = along(&(&fit.inverse * &kernel));
 
-        let (own, own_slope) = (relevance.dot(&x_squared), 2.0 * relevance.component_mul(x));
         let own_linear = weight(Part::Design) + self.has_corners * weight(Part::CornerDesign);
         let prior = LEVEL_VARIANCE
+            + weight(Part::Roughness)
             + self.has_corners * weight(Part::Corner)
             + weight(Part::ProcessPairs) * fit.settings.process_relevance.norm_squared()
             + own * (own_linear + own * (weight(Part::DesignPairs) + own * weight(Part::FarNoise)))

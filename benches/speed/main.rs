@@ -1,0 +1,253 @@
+//! `cargo bench`: what a sample costs by each path, as ratios within one run.
+//!
+//! With `PDK_ROOT` set it also measures the two PDK examples. Words after `--` pick sections.
+
+mod rivals;
+
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use rivals::{Plain, spawned_seconds};
+use yieldopt::{
+    Backend, BuiltIn, EstimateOptions, Evaluator, Method, Point, Problem, Search, SearchOptions, Simulator,
+    SimulatorOptions, Update,
+};
+
+type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+/// Does some samples, and returns how many.
+type Contender<'a> = (&'a str, Box<dyn FnMut() -> Outcome<usize> + 'a>);
+
+const ROUNDS: usize = 15;
+
+fn main() -> Outcome {
+    let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    let sections: [(&str, fn() -> Outcome); 6] = [
+        ("paths", paths),
+        ("workers", workers),
+        ("pdk", pdks),
+        ("scaling", scaling),
+        ("methods", methods),
+        ("coordinator", coordinator),
+    ];
+    sections
+        .iter()
+        .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|word| word == name))
+        .try_for_each(|(_, section)| section())
+}
+
+/// The median seconds a sample of each. They take turns, so that a slow spell of the machine hits all alike.
+fn race(title: &str, mut contenders: Vec<Contender<'_>>) -> Outcome<Vec<f64>> {
+    let mut times = vec![Vec::new(); contenders.len()];
+    for _ in 0..=ROUNDS {
+        for ((_, run), times) in contenders.iter_mut().zip(&mut times) {
+            let began = Instant::now();
+            let samples = run()?;
+            times.push(began.elapsed().as_secs_f64() / samples as f64);
+        }
+    }
+    println!("\n{title}");
+    let medians = times.iter_mut().map(|times| *times[1..].select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1);
+    Ok(contenders.iter().zip(medians).map(|((name, _), seconds)| rate(name, seconds)).collect())
+}
+
+fn rate(name: &str, seconds: f64) -> f64 {
+    println!("  {name:<44}{:>12.1} µs{:>12.1} a second", 1e6 * seconds, 1.0 / seconds);
+    seconds
+}
+
+fn ratio(name: &str, value: f64) {
+    println!("  {name:<44}{value:>12.2} times");
+}
+
+fn sampling<'a>(
+    name: &'a str,
+    problem: &'a Problem,
+    options: SimulatorOptions,
+    samples: usize,
+) -> Outcome<Contender<'a>> {
+    let mut simulator = Simulator::new(problem, &options.worker_program(env!("CARGO_BIN_EXE_yieldopt").into()))?;
+    let run = move || {
+        Ok(yieldopt::evaluate(
+            problem,
+            &mut simulator,
+            &problem.start(),
+            &EstimateOptions::new().samples(samples),
+            &mut (),
+        )?
+        .result
+        .yield_
+        .samples)
+    };
+    Ok((name, Box::new(run)))
+}
+
+fn one_worker() -> SimulatorOptions {
+    SimulatorOptions::new().workers(1)
+}
+
+fn die(problem: &Problem, index: usize) -> Point {
+    EstimateOptions::new().sample(problem, &problem.start(), index)
+}
+
+fn paths() -> Outcome {
+    let problem = Problem::built_in("csamp5")?;
+    let folder = tempfile::tempdir()?;
+    BuiltIn::named("csamp5")?.export(&folder)?;
+    let flat = yieldopt::report::replay_deck(&problem, &die(&problem, 0), None)?;
+    let flat = flat.split(".control").next().unwrap_or_default();
+    let (all, one) = (Plain::load(flat, "")?, Plain::load(&format!("{flat}.save v(out)\n"), "")?);
+    let mut unchanged = Simulator::new(&problem, &one_worker())?;
+    let same = vec![die(&problem, 0); 300];
+    let times = race(
+        "csamp5, one worker",
+        vec![
+            ("the bare analysis", Box::new(|| all.repeat(&["ac dec 20 1 1g"], 300))),
+            ("the same, saving only the output", Box::new(|| one.repeat(&["ac dec 20 1 1g"], 300))),
+            ("yieldopt, with nothing changed", Box::new(|| Ok(unchanged.evaluate(&same)?.len()))),
+            sampling("yieldopt by alter", &problem, one_worker(), 500)?,
+            sampling("yieldopt by alterparam and reset", &problem, one_worker().update(Update::Reset), 60)?,
+            sampling("yieldopt by reload", &problem, one_worker().update(Update::Reload), 60)?,
+        ],
+    )?;
+    let spawned = rate(
+        "spawning ngspice -b",
+        spawned_seconds(&std::fs::read_to_string(folder.path().join("csamp5.cir"))?, "", folder.path(), 40)?,
+    );
+    ratio("alter over the bare analysis", times[3] / times[0]);
+    ratio("alter over that, saving only the output", times[3] / times[1]);
+    ratio("spawning over alter", spawned / times[3]);
+    Ok(())
+}
+
+fn workers() -> Outcome {
+    let problem = Problem::built_in("csamp5")?;
+    let searching = |name: &'static str, workers: usize| -> Outcome<Contender<'_>> {
+        let (mut simulator, problem) = (Simulator::new(&problem, &SimulatorOptions::new().workers(workers))?, &problem);
+        let run = move || {
+            let mut search = Search::new(problem, &SearchOptions::new().budget(400))?;
+            while let Some(points) = search.ask() {
+                let outcomes = simulator.evaluate(points)?;
+                search.tell(&outcomes)?;
+            }
+            Ok(search.simulations())
+        };
+        Ok((name, Box::new(run)))
+    };
+    let times = race(
+        "csamp5, one worker and two",
+        vec![
+            sampling("evaluate, 1 thread", &problem, one_worker(), 1000)?,
+            sampling("evaluate, 2 threads", &problem, one_worker().workers(2), 1000)?,
+            sampling("evaluate, 2 processes", &problem, one_worker().workers(2).backend(Backend::Processes), 1000)?,
+            searching("zo-mc-sgd, 1 thread", 1)?,
+            searching("zo-mc-sgd, 2 threads", 2)?,
+        ],
+    )?;
+    ratio("two workers over one, in evaluate", times[0] / times[1]);
+    ratio("two workers over one, in zo-mc-sgd", times[3] / times[4]);
+    ratio("processes' time over threads'", times[2] / times[1]);
+    Ok(())
+}
+
+fn pdks() -> Outcome {
+    let Ok(root) = std::env::var("PDK_ROOT") else {
+        println!("\nPDK_ROOT is not set, so the PDK examples are not measured.");
+        return Ok(());
+    };
+    for (name, switches) in [("gf180mcu", ".param sw_stat_global=1 sw_stat_mismatch=1\n"), ("sky130", "")] {
+        let folder: PathBuf = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(name);
+        let began = Instant::now();
+        let problem = Problem::load(folder.join("ota.toml"))?;
+        Simulator::new(&problem, &one_worker())?.evaluate(&[die(&problem, 0)])?;
+        let first_result = began.elapsed().as_secs_f64();
+        let netlist =
+            std::fs::read_to_string(folder.join("ota.cir"))?.replace("$PDK_ROOT", &root).replace(".end\n", switches);
+        let began = Instant::now();
+        let plain = Plain::load(&netlist, "hsa")?;
+        let own_load = began.elapsed().as_secs_f64();
+        let commands = ["reset", "op", "ac dec 10 1k 1g"];
+        let times = race(
+            &format!("{name}, one worker"),
+            vec![
+                ("ngspice's reset loop", Box::new(|| plain.repeat(&commands, 5))),
+                sampling("yieldopt", &problem, one_worker(), 200)?,
+            ],
+        )?;
+        drop(plain);
+        let spawned = rate("spawning ngspice -b", spawned_seconds(&netlist, "hsa", tempfile::tempdir()?.path(), 1)?);
+        ratio("the reset loop over yieldopt", times[0] / times[1]);
+        ratio("spawning over yieldopt", spawned / times[1]);
+        ratio(&format!("ngspice's load over our first result, {first_result:.2} s"), own_load / first_result);
+    }
+    Ok(())
+}
+
+/// A ladder of resistors, each with a process variable, run by the binary so that its memory is its own.
+fn scaling() -> Outcome {
+    println!("\nA ladder of resistors, each with its own process variable: 300 samples, loading included");
+    let folder = tempfile::tempdir()?;
+    let mut figures = Vec::new();
+    for count in [200, 2000] {
+        let rungs: String = (0..count).map(|index| format!("x{index} n{index} n{} rung\n", index + 1)).collect();
+        let netlist = format!(
+            "Ladder\n.subckt rung a b\nr1 a b {{agauss(1k, 10, 1)}}\n.ends\nv1 n0 0 1\n{rungs}r0 n{count} 0 1k\n.op\n"
+        );
+        std::fs::write(folder.path().join("a.cir"), netlist)?;
+        std::fs::write(folder.path().join("p.toml"), "netlist = 'a.cir'\nspec.i = { measure = 'i(v1)', max = 0 }")?;
+        let (seconds, kilobytes) = rivals::measure_binary("evaluate p.toml --samples 300 --workers 1", folder.path())?;
+        let problem = Problem::load(folder.path().join("p.toml"))?;
+        let flat = yieldopt::report::replay_deck(&problem, &die(&problem, 0), None)?;
+        let plain =
+            Plain::load(&format!("{}.save v1#branch\n", flat.split(".control").next().unwrap_or_default()), "")?;
+        let began = Instant::now();
+        plain.repeat(&["op"], 300)?;
+        let own = seconds - began.elapsed().as_secs_f64();
+        println!(
+            "  {count:>5} devices: {seconds:.3} s, of which {own:.3} s are not the bare analysis; {:.1} MB",
+            kilobytes / 1024.0
+        );
+        figures.push([own, kilobytes]);
+    }
+    ratio("own time, for ten times the size", figures[1][0] / figures[0][0]);
+    ratio("memory, for ten times the size", figures[1][1] / figures[0][1]);
+    Ok(())
+}
+
+fn methods() -> Outcome {
+    println!("\ntrust-region's own time a simulation on csamp5 (n = 30, d = 42)");
+    let problem = Problem::built_in("csamp5")?;
+    let mut simulator = Simulator::new(&problem, &one_worker())?;
+    let mut search = Search::new(&problem, &SearchOptions::new().method(Method::TrustRegion).budget(4000))?;
+    for end in [200, 400, 1600, 3200] {
+        let (first, mut seconds) = (search.simulations(), 0.0);
+        while search.simulations() < end {
+            let outcomes = simulator.evaluate(search.ask().unwrap_or_default())?;
+            let began = Instant::now();
+            search.tell(&outcomes)?;
+            search.ask();
+            seconds += began.elapsed().as_secs_f64();
+        }
+        rate(&format!("up to simulation {end}"), seconds / (search.simulations() - first) as f64);
+    }
+    Ok(())
+}
+
+/// With nothing to simulate, what is left is drawing, sending, receiving and counting.
+fn coordinator() -> Outcome {
+    let variables: Vec<String> = (0..42).map(|index| format!("p{index}")).collect();
+    let netlist = format!("Nothing\n.param {}=0\n", variables.join("=0 "));
+    let process: String = variables.iter().map(|name| format!("process.{name}.sigma = 1\n")).collect();
+    let text = format!("netlist = 'a.cir'\n{process}spec.sum = {{ measure = '{}', min = 0 }}\n", variables.join(" + "));
+    let folder = tempfile::tempdir()?;
+    [("a.cir", netlist), ("p.toml", text)]
+        .iter()
+        .try_for_each(|(name, text)| std::fs::write(folder.path().join(name), text))?;
+    println!("\nThe coordinator's ceiling: 42 process variables, and no simulation");
+    for backend in ["threads", "processes", "mpi"] {
+        match rivals::verify_seconds(backend, "evaluate p.toml --samples 200000 --workers 1", folder.path())? {
+            Some(seconds) => drop(rate(backend, seconds / 2e5)),
+            None => println!("  {backend}: not measured; it needs `--features mpi`"),
+        }
+    }
+    Ok(())
+}
