@@ -2,7 +2,6 @@
 //!
 //! The results go to the folder that is the first argument. A run that was cut off goes on from its journals there.
 
-use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use yieldopt::study::{self, CompareOptions, Comparison, Synthetic};
@@ -71,7 +70,7 @@ impl Paper {
     ) {
         let header: Vec<String> = header.into_iter().map(|cell| cell.to_string()).collect();
         let mut text = format!("## {title}\n\n| | {} |\n{}|\n", header.join(" | "), "|---".repeat(header.len() + 1));
-        rows.into_iter().for_each(|(name, cells)| drop(writeln!(text, "| {name} | {} |", cells.join(" | "))));
+        text.extend(rows.into_iter().map(|(name, cells)| format!("| {name} | {} |\n", cells.join(" | "))));
         println!("{text}");
         self.tables += &(text + "\n");
     }

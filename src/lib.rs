@@ -56,3 +56,7 @@ pub use search::Search;
 #[cfg(feature = "mpi")]
 pub use sim::with_cluster;
 pub use sim::{Backend, Simulator, SimulatorOptions, Update, serve_as_worker};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+struct EmbeddingExamples;

@@ -1,0 +1,47 @@
+# Each target first installs the system packages that it lacks; see scripts/setup.
+
+export PATH := $(PATH):$(HOME)/.cargo/bin
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+NAME := yieldopt-$(VERSION)-$(shell uname -m)-linux
+STAGE := dist/$(NAME)
+YIELDOPT := cargo run --release --locked --quiet --
+
+SOUND_SET := ota folded_cascode bandgap ldo comparator sram filter dac
+PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.toml)
+
+.PHONY: run test paper comparison dist
+
+run:
+	scripts/setup run
+	cargo build --release --locked
+	$(YIELDOPT) optimize ota --method zo-mc-sgd --budget 3200
+
+test:
+	scripts/setup test
+	cargo test --workspace --locked
+
+paper:
+	scripts/setup run
+	cargo run --release --locked --example paper -- $(TARGET)/paper
+
+comparison:
+	scripts/setup run
+	$(YIELDOPT) compare $(SOUND_SET) $(PDK_EXAMPLES) --seeds 10 --samples 1000 --rescore 0 --stop-at-target \
+		--out $(TARGET)/comparison --resume
+
+dist:
+	scripts/setup run
+	cargo build --release --locked --workspace
+	rm -rf $(STAGE)
+	install -D -t $(STAGE)/bin $(TARGET)/release/yieldopt
+	install -D -m 644 -t $(STAGE)/include capi/include/yieldopt.h
+	install -D -m 644 -t $(STAGE)/share/doc/yieldopt LICENSE README.md capi/examples/embed.c
+	cp -r docs $(STAGE)/share/doc/yieldopt
+	install -D -m 644 $(TARGET)/release/libyieldopt_c.a $(STAGE)/lib/libyieldopt.a
+	install $(TARGET)/release/libyieldopt_c.so $(STAGE)/lib/libyieldopt.so.1
+	ln -s libyieldopt.so.1 $(STAGE)/lib/libyieldopt.so
+	mkdir $(STAGE)/lib/pkgconfig
+	sed 's/@VERSION@/$(VERSION)/' capi/yieldopt.pc > $(STAGE)/lib/pkgconfig/yieldopt.pc
+	tar -C dist -czf $(STAGE).tar.gz $(NAME)
+	rm -r $(STAGE)
