@@ -124,7 +124,7 @@ fn tables_of_points_as_spreadsheets_save_them() {
 
 #[test]
 fn the_sized_netlist_is_the_users_own_and_gives_our_numbers() {
-    let bench = "My Bench\n.include sizes.inc\n.include \"cell.inc\"\n.PARAM Supply=1 ; kept\nV1 in 0 {Supply}\nX1 in out Cell\nRload out 0\n+ 1K  $ the load\n.op\n.end\n";
+    let bench = "My Bench\n.include sizes.inc\n.include \"cell.inc\"\n.PARAM Supply=1 ; kept\nV1 in 0 {Supply}\nX1 in out Cell M=1\nRload out 0\n+ 1K  $ the load\n.op\n.end\n";
     let settings = "netlist = 'bench/a.cir'\nprocess.supply.sigma = '1m'\nspec.out = { measure = 'v(out)', min = 0.79, max = 0.81 }\n\
                     design.top = { min = 100, max = '10k' }\ndesign.load = { min = 500, max = '2k', sets = ['rload'] }\n\
                     design.copies = { min = 1, max = 3, start = 1, step = 1, sets = ['x1.m'] }";
@@ -141,12 +141,14 @@ fn the_sized_netlist_is_the_users_own_and_gives_our_numbers() {
     let expected = bench
         .replace(".include sizes.inc", &format!("* Sizes\n.param Top = {top}"))
         .replace("cell.inc", &sandbox.path("bench/cell.inc").canonicalize().unwrap().display().to_string())
-        .replace("out Cell", &format!("out Cell m={copies}"))
+        .replace("M=1", &format!("M={copies}"))
         .replace("1K", &load.to_string());
     assert_eq!(sized, expected);
     let ours =
         sandbox.json("evaluate p.toml --design run/result.json --nominal")["specs"]["out"]["mean"].as_f64().unwrap();
     assert_close(ngspice(&with_control(&sized, "op\nprint v(out)"), "")["v(out)"][0], ours, 1e-12);
+    sandbox.write("bench/a.cir", bench.replace(" M=1", ""));
+    assert_contains(&sandbox.run("check p.toml", 2).1, "write `m=1`");
 }
 
 #[test]

@@ -24,7 +24,8 @@ fn pages() -> Vec<(String, Vec<Block>)> {
         let mut words = info.split(' ').map(str::to_owned);
         Block { language: words.next().unwrap(), file: words.next(), text: text.to_owned() }
     };
-    let page = |path: &Path| std::fs::read_to_string(path).unwrap().split("```").skip(1).step_by(2).map(block).collect();
+    let page =
+        |path: &Path| std::fs::read_to_string(path).unwrap().split("```").skip(1).step_by(2).map(block).collect();
     paths.map(|path| (path.display().to_string(), page(&path))).collect()
 }
 
@@ -95,7 +96,8 @@ fn the_mpi_examples_run() {
 
 #[test]
 fn ci_runs_the_commands_that_build() {
-    let scripts = [".ci/run", "scripts/test-installs"].map(|path| std::fs::read_to_string(in_repository(path)).unwrap());
+    let scripts =
+        [".ci/run", "scripts/test-installs"].map(|path| std::fs::read_to_string(in_repository(path)).unwrap());
     let blocks = pages().into_iter().flat_map(|(_, blocks)| blocks);
     for block in blocks.filter(|block| block.language == "sh" && needs(&block.text) == Needs::Build) {
         for line in block.text.lines() {
@@ -124,7 +126,10 @@ fn links_lead_somewhere() {
     for (page, _) in pages() {
         for link in std::fs::read_to_string(&page).unwrap().split("](").skip(1) {
             let target = link.split([')', '#']).next().unwrap();
-            assert!(target.starts_with("https:") || Path::new(&page).with_file_name(target).exists(), "{page}: {target}");
+            assert!(
+                target.starts_with("https:") || Path::new(&page).with_file_name(target).exists(),
+                "{page}: {target}"
+            );
         }
     }
 }

@@ -187,10 +187,17 @@ fn a_run_killed_20_times_ends_as_an_unbroken_one() {
 
 #[test]
 fn a_full_disk_loses_nothing_and_changed_inputs_are_named() {
-    let (sandbox, command) = (Sandbox::with(&[]), "optimize sram.toml --budget 60 --verify 200 --out run");
+    let (sandbox, command) = (Sandbox::with(&[]), "optimize sram.toml --budget 60 --verify 1000 --out run");
     sandbox.run("export sram .", 0);
-    let script = format!("trap '' XFSZ; ulimit -f 20; exec {} {command}", env!("CARGO_BIN_EXE_yieldopt"));
-    let limited = Command::new("sh").args(["-c", &script]).current_dir(&sandbox.0).output().unwrap();
+    // The limit comes once the run has begun, since it would also stop libngspice's copy in memory.
+    let script = format!("trap '' XFSZ; exec {} {command}", env!("CARGO_BIN_EXE_yieldopt"));
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &script]).current_dir(&sandbox.0).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let run = shell.spawn().unwrap();
+    wait_until(|| journal_lines(&sandbox) > 10);
+    let limit = rustix::process::Rlimit { current: Some(20_000), maximum: None };
+    rustix::process::prlimit(Some(Pid::from_child(&run)), rustix::process::Resource::Fsize, limit).unwrap();
+    let limited = run.wait_with_output().unwrap();
     assert_contains(&texts(&limited, 2).1, "journal.jsonl");
     assert_eq!(sandbox.names("run"), ["journal.jsonl"]);
 

@@ -152,7 +152,7 @@ fn pools_leave_the_host_as_it_was() {
         let result = std::panic::catch_unwind(run_two_pools);
         let after = state();
         libc::fflush(null_mut());
-        saved.iter().for_each(|&(stream, original, _)| drop(libc::dup2(original, stream)));
+        saved.iter().for_each(|&(stream, original, _)| assert_eq!(libc::dup2(original, stream), stream));
         captured.rewind().unwrap();
 
         assert_eq!(std::io::read_to_string(captured).unwrap(), "");

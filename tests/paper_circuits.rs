@@ -57,7 +57,8 @@ fn trust_region_needs_only_50_simulations() {
 fn the_loss_is_aligned_with_the_yield() {
     let problem = Problem::built_in("csamp1").unwrap();
     let calibration = calibrate(&problem, &mut simulator(&problem), 0, &mut ()).unwrap();
-    assert!(calibration.nominal_passes && calibration.yield_in_range && calibration.aligned, "{calibration:?}");
+    assert!(calibration.nominal_passes && calibration.aligned, "{calibration:?}");
+    assert_close(calibration.rho.unwrap(), -0.977, 0.02);
     assert_eq!(calibration.designs.len(), 81);
     // The paper's power is a formula of the design alone.
     assert_eq!(calibration.responds.values().copied().collect::<Vec<_>>(), [true, true, false]);

@@ -166,7 +166,16 @@ fn a_failure_region_that_has_no_worst_case_point_draws_a_warning() {
 #[test]
 fn importance_sampling_agrees_with_brute_force_on_the_sram_cell() {
     let problem = Problem::built_in("sram").unwrap();
-    let design = problem.design([("wpd", 0.34e-6), ("wpg", 0.38e-6), ("wpu", 0.26e-6)]).unwrap();
+    let design = problem
+        .design([
+            ("wpd", 0.43e-6),
+            ("lpd", 0.19e-6),
+            ("wpg", 0.48e-6),
+            ("lpg", 0.27e-6),
+            ("wpu", 0.22e-6),
+            ("lpu", 0.18e-6),
+        ])
+        .unwrap();
     let options = EstimateOptions::new().samples(20_000).rare(3000);
     let report = yieldopt::evaluate(&problem, &mut simulator(&problem), &design, &options, &mut ()).unwrap();
     let (counted, rare) = (report.result.yield_, report.rare.unwrap());

@@ -110,7 +110,7 @@ pub(crate) fn rare_failures(
         ),
         (effective_failures < 30.0, "fewer than 30 failures carry the estimate"),
         (heaviest > 0.1, "one sample carries over a tenth of the estimate: a failure region may have been missed"),
-        (ran_out, "the budget ran out before all failure regions were explored"),
+        (ran_out, "the search ended before all failure regions were explored"),
         (
             regions.iter().take(1).any(|region| !region.has_converged),
             "the search for the nearest worst-case point did not settle",

@@ -14,7 +14,7 @@ const EXPLORATION_SPREAD: f64 = 2.5;
 const FARTHEST: f64 = 10.0;
 const NEGLIGIBLE_BEYOND: f64 = 2.0;
 const ITERATIONS: usize = 6;
-const STARTS: usize = 6;
+const STARTS: usize = 10;
 
 #[derive(Clone, Debug)]
 pub(super) struct Region {
@@ -93,13 +93,18 @@ impl Finder<'_, '_> {
         let mut own: Vec<Region> = Vec::new();
         let mut starts = 0;
         for &index in worst_first.iter().take(20).filter(|&&index| used[index] > 0.5 * used[worst_first[0]].min(1.0)) {
-            let is_explained = |region: &Region| region.progress(&samples[index]) > 0.5 * used[index].min(1.0);
-            if starts == STARTS || own.iter().any(is_explained) {
-                continue;
-            }
-            starts += 1;
-            if let Some(region) = self.descend(limit, corner, &samples[index], &own)? {
-                own.push(region);
+            // Half-way out the solver is surer, but another region's slope may lead there.
+            for reach in [0.5, 1.0] {
+                if own.iter().any(|region| region.progress(&samples[index]) > 0.5 * used[index].min(1.0)) {
+                    break;
+                }
+                if starts == STARTS {
+                    self.ran_out |= used[index] >= 1.0;
+                    break;
+                }
+                starts += 1;
+                let start: Vec<f64> = samples[index].iter().map(|normal| reach * normal).collect();
+                own.extend(self.descend(limit, corner, &start, &own)?);
             }
         }
         self.regions.extend(own);
@@ -108,12 +113,7 @@ impl Finder<'_, '_> {
 
     /// Hasofer and Lind's iteration: go to the nearest point of the boundary's tangent plane.
     fn descend(&mut self, limit: Limit, corner: usize, start: &[f64], known: &[Region]) -> Result<Option<Region>> {
-        let mut region = Region {
-            limit: Some(limit),
-            corner,
-            point: start.iter().map(|normal| 0.5 * normal).collect(),
-            has_converged: false,
-        };
+        let mut region = Region { limit: Some(limit), corner, point: start.to_vec(), has_converged: false };
         let mut safe_point = vec![0.0; start.len()];
         for iteration in 0..ITERATIONS {
             if self.watched.progress.done + start.len() + 1 > self.allowance {

@@ -59,7 +59,7 @@ pub(super) enum Signature {
 /// Name, function, signature, and how many further numbers it needs and allows.
 ///
 /// Names that start with `%` cannot be written; they serve `.meas` and `let`.
-pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 38] = {
+pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 39] = {
     use Function::*;
     use Signature::*;
     [
@@ -87,6 +87,7 @@ pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 38] = {
         ("argmax", ArgMax, WaveToNumber, 0, 0),
         ("pp", PeakToPeak, WaveToNumber, 0, 0),
         ("mean", Mean, WaveToNumber, 0, 0),
+        ("%avg", Mean, WaveToNumber, 0, 0),
         ("%mean", PointMean, WaveToNumber, 0, 0),
         ("rms", Rms, WaveToNumber, 0, 0),
         ("integ", Integral, WaveToNumber, 0, 0),

@@ -89,7 +89,7 @@ fn measure(body: &str) -> Result<Expr, String> {
                 "max" | "min" | "pp" => (clause.keyword, "%points"),
                 "max_at" => ("argmax", "%points"),
                 "min_at" => ("argmin", "%points"),
-                "avg" => ("mean", "%points"),
+                "avg" => ("%avg", "%points"),
                 "rms" => ("rms", "window"),
                 "integ" | "integral" => ("integ", "window"),
                 _ => return Err(unsupported()),

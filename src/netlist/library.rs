@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::card::Card;
 use super::control::Script;
-use super::fields::assignments;
+use super::fields::{assignments, word_length};
 use super::formula::Formula;
 use super::model::{Model, family_of};
 use super::read::{self, Link};
@@ -237,12 +237,21 @@ impl Library {
         let rest = card.rest();
         // `.func f(x) {x}` needs no equals sign.
         let function = rest.find(')').filter(|_| card.keyword() == ".func").map(|end| rest.split_at(end + 1));
-        let (head, pairs) = match function {
+        let (head, mut pairs) = match function {
             Some((signature, body)) => ("", vec![(signature.trim(), body.trim().trim_start_matches('='))]),
             None => assignments(rest).map_err(|cause| card.location.error(cause))?,
         };
         if !head.trim().is_empty() {
             return Err(card.location.error(format!("expected `name = value`, not `{}`", crate::text::shorten(head))));
+        }
+        let shares_card = pairs.len() > 1;
+        for (key, value) in pairs.iter_mut().filter(|(key, _)| shares_card && !key.contains('(')) {
+            let read = &value[..word_length(value, &[]).map_err(|cause| card.location.error(cause))?];
+            if read.len() < value.len() {
+                let message = format!("as in ngspice, `{key}` ends at its first space; put its value in braces");
+                self.notes.push(card.location.remark(message));
+                *value = read;
+            }
         }
         self.define(card, &pairs, block);
         Ok(())

@@ -103,7 +103,9 @@ impl Library {
                     .flat_map(|&callee| self.blocks[callee].parameters.keys())
                     .map(String::as_str)
                     .collect();
-                keys.push("m");
+                if key == "m" && !keys.contains(&key) {
+                    return Err(format!("`{device}` has no multiplier to drive; write `m=1` on its card"));
+                }
             }
             b'm' => keys.extend(["w", "l", "m", "nf"]),
             b'r' | b'c' | b'l' | b'd' | b'q' | b'j' | b'i' => keys.push("m"),

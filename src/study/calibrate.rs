@@ -53,7 +53,7 @@ pub struct Calibration {
     pub aligned: bool,
     /// The `scale` of each spec, in units of which the sharpness counts.
     pub scales: IndexMap<String, f64>,
-    /// For each of the 81 designs, its mean loss at the best setting and its yield.
+    /// For each of the 81 designs, its mean loss at the best setting, without any reward, and its yield.
     pub designs: Vec<(f64, f64)>,
 }
 
@@ -107,7 +107,9 @@ pub fn calibrate(
         designs.iter().map(|design| run(design, &mut dies(1.0))).collect::<Result<_>>()?;
     let yields: Vec<f64> = outcomes.iter().map(|outcomes| pass_rate(problem, outcomes)).collect();
 
-    let loss = Loss::new(problem, &outcomes[..11].iter().map(Vec::as_slice).collect::<Vec<_>>());
+    let mut loss = Loss::new(problem, &outcomes[..11].iter().map(Vec::as_slice).collect::<Vec<_>>());
+    // A reward ranks designs that all pass, so it is no part of the test. The paper's figures are without it too.
+    loss.terms.retain(|term| term.sharpness.is_some());
     let mut candidates: Vec<(Alignment, Vec<f64>)> =
         SHARPNESS.iter().map(|&setting| align(problem, loss.clone(), setting, &outcomes, &yields)).collect();
     candidates.sort_by(|a, b| a.0.rho.unwrap_or(1.0).total_cmp(&b.0.rho.unwrap_or(1.0)));
@@ -168,7 +170,7 @@ fn align(
     yields: &[f64],
 ) -> (Alignment, Vec<f64>) {
     let mut sharpness = IndexMap::new();
-    for term in loss.terms.iter_mut().filter(|term| term.sharpness.is_some()) {
+    for term in &mut loss.terms {
         let spec = &problem.specs[term.limit.spec];
         let value = setting[if term.is_logarithmic {
             1
