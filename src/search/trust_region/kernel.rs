@@ -33,7 +33,7 @@ pub(super) enum Part {
 pub(super) const PARTS: usize = Part::FarNoise as usize + 1;
 /// The weight of each part before there is data: circuits are mostly linear near a centre.
 pub(super) const PRIOR_WEIGHTS: [f64; PARTS] =
-    [1.0, 0.1, 0.02, 0.02, 0.05, 0.003, 0.001, 0.3, 0.02, 0.003, 0.001, 0.003];
+    [1.0, 0.1, 0.02, 0.02, 0.05, 0.003, 0.001, 0.3, 0.02, 0.003, 0.02, 0.003];
 /// How fast [`Part::Roughness`] falls off with the squared distance.
 pub(super) const ROUGHNESS_RATE: f64 = 2.0;
 /// For the constant term, against targets of variance 1.

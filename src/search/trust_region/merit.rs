@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 
 use super::surrogate::{SigmaLaws, Sloped, View};
-use crate::math::{log_normal_cdf, log_normal_density, log_sum_exp};
+use crate::math::{argmin, log_normal_cdf, log_normal_density, log_sum_exp};
 
 /// Past this hazard, about 2.5 sigmas outside a limit, it grows as its square root.
 const HAZARD_KNEE: f64 = 5.0;
@@ -89,6 +89,15 @@ impl Merit<'_> {
             total,
             terms.iter().fold(DVector::zeros(x.len()), |sum, (value, gradient)| sum + (value - total).exp() * gradient),
         )
+    }
+
+    /// For the limit that fails most: what a radius of the design moves it by, in sigmas from die to die.
+    pub(super) fn signal_to_noise(&self, x: &DVector<f64>) -> f64 {
+        let worst = argmin(self.margins.iter().map(|margin| margin.sigmas(x, self.laws, 1.0).0));
+        worst.map_or(0.0, |worst| {
+            let prediction = self.margins[worst].view.predict(x, self.laws);
+            prediction.mean.1.norm() / prediction.variance.0.sqrt()
+        })
     }
 
     /// Lower is better.

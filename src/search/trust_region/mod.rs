@@ -18,7 +18,7 @@ use super::space::Space;
 use crate::evaluator::{Outcome, Point};
 use crate::problem::{Coordinates, Problem, SearchOptions};
 use crate::random::{self, Rng};
-use merit::allowed_log_hazard;
+use merit::{Merit, allowed_log_hazard};
 use models::{History, Models, Record};
 use probes::Prober;
 use region::Region;
@@ -30,10 +30,15 @@ const FIRST_RADIUS: f64 = 0.3;
 const RADIUS_BOUNDS: (f64, f64) = (0.02, 0.6);
 /// With nothing measurable, the region doubles up to this.
 const WIDEST_RADIUS: f64 = 4.0;
+/// In its first steps the region doubles while a radius moves the worst limit by fewer sigmas than this.
+const EARLY_STEPS: usize = 3;
+const LEAST_SIGNAL: f64 = 3.0;
+/// The yield that an untested centre is taken to lose where its step turns out bad.
+const UNTESTED_RISK: f64 = 0.05;
 /// A step is chosen with the models' whole doubt, and judged with this share of it.
 const JUDGING_CAUTION: f64 = 0.3;
 /// A step that costs more than this is undone.
-const TOLERATED_LOSS: f64 = 0.1;
+const TOLERATED_LOSS: f64 = 0.3;
 /// After this many steps in a row that promise less than this, at a poor yield, the search starts afresh.
 const STALL: (usize, f64) = (4, 0.02);
 /// A fresh start goes this share of the way from the best design to a random one.
@@ -106,7 +111,7 @@ impl TrustRegion {
         let (models, units) = self.fit(problem);
         let Some(Step { from, length, expected_gain }) = self.step.take() else { return (models, units) };
         let merit = models.merit(problem);
-        let back = DVector::from_fn(from.len(), |axis, _| (from[axis] - self.region.centre[axis]) / units[axis]);
+        let back = self.region.offset_of(&from, &units);
         let gain = merit.cost(&back, JUDGING_CAUTION).0 - merit.cost(&(0.0 * &back), JUDGING_CAUTION).0;
         let is_bad = gain < -TOLERATED_LOSS || models.is_empty();
         let factor = match () {
@@ -151,6 +156,15 @@ impl TrustRegion {
         self.expected_log_hazard = f64::INFINITY;
     }
 
+    /// While the best design is within the models' reach, they know it better than those that chose it did.
+    fn review_champion(&mut self, merit: &Merit<'_>, units: &[f64]) {
+        let Some(champion) = &mut self.champion else { return };
+        let x = self.region.offset_of(&champion.position, units);
+        if x.norm_squared() <= 2.0 * x.len() as f64 {
+            champion.log_hazard = merit.log_hazard(&x, 1.0).0;
+        }
+    }
+
     fn crown(&mut self, problem: &Problem, tested: Tested) {
         let allowed = problem
             .goal
@@ -191,6 +205,7 @@ impl Strategy for TrustRegion {
         let log_hazard = merit.log_hazard(&origin, 1.0).0;
         let improved = problem.goal.and_then(|goal| goal.improve);
         let cost = improved.map_or(0.0, |(spec, sign)| -sign * models.value_at_centre(spec, &merit));
+        self.review_champion(&merit, &units);
         self.crown(problem, Tested { position: self.region.centre.clone(), log_hazard, cost });
         let is_enough = improved.is_none()
             && problem.goal.is_some_and(|goal| log_hazard < allowed_log_hazard(goal.target_yield) - GOAL_LEAD);
@@ -202,6 +217,9 @@ impl Strategy for TrustRegion {
             return;
         }
 
+        if self.steps < EARLY_STEPS && merit.signal_to_noise(&origin) < LEAST_SIGNAL {
+            self.region.radius = (2.0 * self.region.radius).min(RADIUS_BOUNDS.1);
+        }
         let x = if is_enough { origin.clone() } else { self.region.best_step(problem, &merit, &units) };
         self.prober.focus(&merit, &x);
         let expected_gain = merit.cost(&origin, JUDGING_CAUTION).0 - merit.cost(&x, JUDGING_CAUTION).0;
@@ -220,7 +238,7 @@ impl Strategy for TrustRegion {
     fn best(&self, problem: &Problem) -> Vec<f64> {
         let Some(champion) = &self.champion else { return problem.start() };
         let failures = |log_hazard: f64| -(-log_hazard.exp()).exp_m1();
-        let risk = 0.2 * (self.bad_steps + 0.5) / (self.steps.min(10) as f64 + 2.0);
+        let risk = UNTESTED_RISK * (self.bad_steps + 0.5) / (self.steps.min(10) as f64 + 2.0);
         let is_promising = failures(self.expected_log_hazard) + risk < failures(champion.log_hazard);
         let is_hopeless = champion.log_hazard > 1.0 && self.expected_log_hazard < champion.log_hazard;
         self.region.space.values(if is_promising || is_hopeless { &self.region.centre } else { &champion.position })

@@ -28,6 +28,10 @@ impl Region {
         self.centre.iter().zip(x).zip(units).map(|((centre, x), unit)| centre + x * unit).collect()
     }
 
+    pub(super) fn offset_of(&self, position: &[f64], units: &[f64]) -> DVector<f64> {
+        DVector::from_fn(units.len(), |axis, _| (position[axis] - self.centre[axis]) / units[axis])
+    }
+
     /// The best point of the region by `merit`, on the grids, in the `units` of its models.
     pub(super) fn best_step(&self, problem: &Problem, merit: &Merit<'_>, units: &[f64]) -> DVector<f64> {
         let reach = self.radii(problem);
@@ -43,7 +47,7 @@ impl Region {
         };
         let on_grid = |x: &[f64]| -> Vec<f64> {
             let position = self.space.coordinates(&self.space.design(problem, &self.position_of(x, units)));
-            (0..x.len()).map(|axis| (position[axis] - self.centre[axis]) / units[axis]).collect()
+            self.offset_of(&position, units).data.into()
         };
         let mut best = minimize(cost, &vec![0.0; units.len()], (&lower, &upper), 40).0;
         // The coarsest grids are fixed first, so that the finer variables make up for the rounding.
