@@ -30,8 +30,10 @@ const FIRST_RADIUS: f64 = 0.3;
 const RADIUS_BOUNDS: (f64, f64) = (0.02, 0.6);
 /// With nothing measurable, the region doubles up to this.
 const WIDEST_RADIUS: f64 = 4.0;
-/// In its first steps the region doubles while a radius moves the worst limit by fewer sigmas than this.
+/// In its first steps, and at a yield below one half, the region doubles while a radius moves the
+/// worst limit by fewer sigmas than this.
 const EARLY_STEPS: usize = 3;
+const POOR_LOG_HAZARD: f64 = -0.37;
 const LEAST_SIGNAL: f64 = 3.0;
 /// The yield that an untested centre is taken to lose where its step turns out bad.
 const UNTESTED_RISK: f64 = 0.05;
@@ -217,7 +219,7 @@ impl Strategy for TrustRegion {
             return;
         }
 
-        if self.steps < EARLY_STEPS && merit.signal_to_noise(&origin) < LEAST_SIGNAL {
+        if (self.steps < EARLY_STEPS || log_hazard > POOR_LOG_HAZARD) && merit.signal_to_noise(&origin) < LEAST_SIGNAL {
             self.region.radius = (2.0 * self.region.radius).min(RADIUS_BOUNDS.1);
         }
         let x = if is_enough { origin.clone() } else { self.region.best_step(problem, &merit, &units) };
