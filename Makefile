@@ -5,7 +5,6 @@ VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 NAME := yieldopt-$(VERSION)-$(shell uname -m)-linux
 STAGE := dist/$(NAME)
-YIELDOPT := cargo run --release --locked --quiet --
 
 SOUND_SET := ota folded_cascode bandgap ldo comparator sram filter dac
 PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.toml)
@@ -14,8 +13,7 @@ PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.
 
 run:
 	scripts/setup run
-	cargo build --release --locked
-	$(YIELDOPT) optimize ota --method zo-mc-sgd --budget 3200
+	cargo run --release --locked -- optimize ota --method zo-mc-sgd --budget 3200
 
 test:
 	scripts/setup test
@@ -27,8 +25,7 @@ paper:
 
 comparison:
 	scripts/setup run
-	$(YIELDOPT) compare $(SOUND_SET) $(PDK_EXAMPLES) --seeds 10 --samples 1000 --rescore 0 --stop-at-target \
-		--out $(TARGET)/comparison --resume
+	cargo run --release --locked --example comparison -- $(SOUND_SET) $(PDK_EXAMPLES)
 
 dist:
 	scripts/setup run
