@@ -168,7 +168,8 @@ fn files_as_people_save_them_give_the_clean_result() {
     let latin1 = |text: &str| text.chars().map(|c| u8::try_from(c).unwrap_or(b'?')).collect::<Vec<_>>();
     let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     let shouted = |text: &str| text.to_ascii_uppercase().replace("A.CIR", "a.cir").replace("R.INC", "r.inc");
-    let forms: [&dyn Fn(&str) -> Vec<u8>; 10] = [
+    type Form<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let forms: [Form; 10] = [
         &latin1,
         &|text| utf16(text, u16::to_le_bytes),
         &|text| utf16(text, u16::to_be_bytes),

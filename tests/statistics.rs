@@ -141,7 +141,8 @@ fn a_five_sigma_failure_with_two_regions_in_50_dimensions() {
     // One spec fails on both sides and is not linear; then one with two regions at right angles.
     let folded = |z: &[f64]| [(0.4 * along(z, 0..50)).cosh() / 2f64.cosh()];
     let either = |z: &[f64]| [(along(z, 0..20) / 5.0).max((along(z, 20..50) - 5.1).exp())];
-    let cases: [(&dyn Fn(&[f64]) -> [f64; 1], f64); 2] = [(&folded, 2.0 * cdf(-5.0)), (&either, cdf(-5.0) + cdf(-5.1))];
+    type Measure<'a> = &'a dyn Fn(&[f64]) -> [f64; 1];
+    let cases: [(Measure, f64); 2] = [(&folded, 2.0 * cdf(-5.0)), (&either, cdf(-5.0) + cdf(-5.1))];
     let problem = normals(50, "spec.a.max = 1");
     for (spec, truth) in cases {
         let mut covered = 0;

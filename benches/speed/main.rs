@@ -14,6 +14,7 @@ use yieldopt::{
 };
 
 type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
+type Section = fn() -> Outcome;
 /// Does some samples, and returns how many.
 type Contender<'a> = (&'a str, Box<dyn FnMut() -> Outcome<usize> + 'a>);
 
@@ -21,7 +22,7 @@ const ROUNDS: usize = 15;
 
 fn main() -> Outcome {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, fn() -> Outcome); 6] = [
+    let sections: [(&str, Section); 6] = [
         ("paths", paths),
         ("workers", workers),
         ("pdk", pdks),

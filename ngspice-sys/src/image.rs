@@ -29,7 +29,10 @@ pub(crate) struct Image {
     pub(crate) soname: Option<u64>,
 }
 
-static IMAGES: Lazy<Mutex<HashMap<(PathBuf, u64), Arc<Image>>>> = Lazy::new(Mutex::default);
+/// A path and its inode.
+type FileIdentity = (PathBuf, u64);
+
+static IMAGES: Lazy<Mutex<HashMap<FileIdentity, Arc<Image>>>> = Lazy::new(Mutex::default);
 
 const ADDRESS_RELOCATIONS: [u32; 3] = if cfg!(target_arch = "x86_64") {
     [abi::R_X86_64_JUMP_SLOT, abi::R_X86_64_GLOB_DAT, abi::R_X86_64_64]

@@ -5,7 +5,7 @@ use super::{Clipping, Reason};
 
 /// The first fall through 0 dB after the peak.
 pub(super) fn unity_gain(gain: Curve<'_>, clipping: &Clipping) -> f64 {
-    let falling = gain.from_index(gain.peak(1.0));
+    let falling = gain.starting_at(gain.peak(1.0));
     if falling.y[0] <= 0.0 {
         return 0.0;
     }
@@ -14,7 +14,7 @@ pub(super) fn unity_gain(gain: Curve<'_>, clipping: &Clipping) -> f64 {
 
 /// Where the gain has fallen by `drop` from that at the start, or from its peak if it starts by rising.
 pub(super) fn bandwidth(gain: Curve<'_>, drop: f64, clipping: &Clipping) -> f64 {
-    let passband = gain.from_index(if initial_slope(gain) > 10.0 { gain.peak(1.0) } else { 0 });
+    let passband = gain.starting_at(if initial_slope(gain) > 10.0 { gain.peak(1.0) } else { 0 });
     passband.crossings(passband.y[0] - drop, Edge::Falling).next().unwrap_or_else(|| clipping.at_least(gain.end().0))
 }
 

@@ -186,7 +186,7 @@ impl<'a> Curve<'a> {
         (self.x[self.x.len() - 1], self.y[self.y.len() - 1])
     }
 
-    pub(super) fn from_index(self, start: usize) -> Self {
+    pub(super) fn starting_at(self, start: usize) -> Self {
         Self { x: &self.x[start..], y: &self.y[start..], ..self }
     }
 

@@ -60,8 +60,11 @@ pub(crate) fn word_length(text: &str, stops: &[u8]) -> Result<usize, String> {
     nesting.finish().map(|()| text.len())
 }
 
+/// A name and its expression.
+type Assignment<'a> = (&'a str, &'a str);
+
 /// What stands before the first assignment, and each `name = expression`, spaces allowed.
-pub(super) fn assignments(text: &str) -> Result<(&str, Vec<(&str, &str)>), String> {
+pub(super) fn assignments(text: &str) -> Result<(&str, Vec<Assignment<'_>>), String> {
     let bytes = text.as_bytes();
     let mut nesting = Nesting::default();
     let mut parts: Vec<&str> = Vec::new();

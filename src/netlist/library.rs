@@ -96,7 +96,7 @@ pub(super) struct Function {
 pub(super) enum Item {
     Card(Card),
     /// One inside an `.if`.
-    Model(Model),
+    Model(Box<Model>),
     /// Each branch with its condition; `.else` has none.
     If(Vec<(Option<Formula>, Vec<Item>)>),
 }
@@ -173,7 +173,7 @@ impl Library {
                     }
                     self.define_parameters(&card, block)?;
                 }
-                ".model" if in_branch => items.push(Item::Model(Model::new(card)?)),
+                ".model" if in_branch => items.push(Item::Model(Box::new(Model::new(card)?))),
                 ".model" => {
                     let model = Model::new(card)?;
                     self.blocks[block].models.entry(family_of(&model.name).to_owned()).or_default().push(model);

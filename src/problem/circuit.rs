@@ -37,8 +37,11 @@ pub(crate) struct Circuit {
     /// The contents of the OSDI files.
     pub(crate) osdi: Vec<Vec<u8>>,
     #[serde(skip)]
-    pub(super) decks: Arc<Mutex<Vec<(usize, Arc<Deck>)>>>,
+    pub(super) decks: Arc<Mutex<Vec<LibraryDeck>>>,
 }
+
+/// A deck, with the index of its library.
+type LibraryDeck = (usize, Arc<Deck>);
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Bench {

@@ -19,7 +19,7 @@ const BEFORE: usize = 1;
 /// A run's result as one self-contained HTML page. The plots need the run's own report, not a loaded one.
 pub fn page(problem: &Problem, report: &Report) -> String {
     let section = |table: Option<Table>| html! { @if let Some(table) = table { (table.section()) } };
-    let plotted: Vec<(&Spec, Vec<(usize, &[f64])>)> =
+    let plotted: Vec<(&Spec, Vec<_>)> =
         problem.specs.iter().map(|spec| (spec, series(spec, report))).filter(|(_, all)| !all.is_empty()).collect();
     let key = html! { @if report.start.is_some() { (legend([(BEFORE, "before".into()), (AFTER, "after".into())])) } };
     let causes: Vec<(&String, &Contributions)> =

@@ -99,7 +99,7 @@ impl<'a> Flattener<'a> {
             return false;
         }
         let block = self.block_of(site.scope);
-        let formula = scope.arguments.get(name).map_or_else(|| &block.parameters[name], |argument| argument);
+        let formula = scope.arguments.get(name).map_or_else(|| &block.parameters[name], AsRef::as_ref);
         !scope.arguments.contains_key(assigning)
             || formula.as_number().is_some()
             || formula.design_variable().is_some()
