@@ -218,8 +218,8 @@ fn methods() -> Outcome {
     println!("\ntrust-region's own time a simulation on csamp5 (n = 30, d = 42)");
     let problem = Problem::built_in("csamp5")?;
     let mut simulator = Simulator::new(&problem, &one_worker())?;
-    let mut search = Search::new(&problem, &SearchOptions::new().method(Method::TrustRegion).budget(4000))?;
-    for end in [200, 400, 1600, 3200] {
+    let mut search = Search::new(&problem, &SearchOptions::new().method(Method::TrustRegion).budget(7000))?;
+    for end in [200, 400, 1600, 3200, 6400] {
         let (first, mut seconds) = (search.simulations(), 0.0);
         while search.simulations() < end {
             let outcomes = simulator.evaluate(search.ask().unwrap_or_default())?;

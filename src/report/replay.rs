@@ -50,7 +50,7 @@ pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> 
         .map(|slot| runs.iter().any(|(_, (_, values))| values.slots()[slot] != loaded[slot]))
         .collect();
     lines.extend(deck.render(&loaded, |slot| is_set_by_an_analysis[slot]));
-    lines.extend([".control", "set numdgt=15", "set width=1000", "set nobreak"].map(str::to_owned));
+    lines.extend([".control", "set numdgt=15", "set width=96", "set nobreak"].map(str::to_owned));
     for (analysis, (_, values)) in &runs {
         if values.slots() != loaded {
             let changed = (0..loaded.len()).filter(|&slot| values.slots()[slot] != loaded[slot]);
@@ -78,5 +78,6 @@ pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> 
             (_, name) => format!("print {name}"),
         }));
     }
-    Ok(lines.join("\n") + "\n.endc\n.end\n")
+    // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
+    Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")
 }
