@@ -114,6 +114,7 @@ fn tables_of_points_as_spreadsheets_save_them() {
     for (table, message) in [
         ("top,botom\n1,2", "did you mean `bottom`?"),
         ("top\n1\nx", "points.csv:3"),
+        ("#note\ntop\n# note\n1\n#N/A", "points.csv:5"),
         ("top\n1,5", "more cells"),
         ("top,bottom\n1,", "empty"),
     ] {

@@ -81,13 +81,15 @@ pub fn read_points(path: impl AsRef<Path>, problem: &Problem, design: &[f64]) ->
     let head = contents.lines().find(is_content).unwrap_or_default();
     let delimiter = [b';', b'\t'].into_iter().find(|&mark| head.contains(char::from(mark))).unwrap_or(b',');
     let mut builder = csv::ReaderBuilder::new();
-    builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All).comment(Some(b'#'));
+    builder.delimiter(delimiter).has_headers(false).flexible(true).trim(csv::Trim::All);
     let (mut columns, mut points, mut last_sample): (Vec<Column>, Vec<Point>, Option<String>) = Default::default();
     for record in builder.from_reader(contents.as_bytes()).records() {
         let record = record.map_err(|cause| file.error(cause.to_string()))?;
         let location =
             Location { line: record.position().map_or(1, |position| position.line() as u32), ..file.clone() };
-        if record.iter().all(str::is_empty) || record[0].eq_ignore_ascii_case("sep=") {
+        // Below the header, a spreadsheet's `#N/A` is no comment.
+        let is_comment = |cell: &str| cell.starts_with(if columns.is_empty() { "#" } else { "# " });
+        if record.iter().all(str::is_empty) || is_comment(&record[0]) || record[0].eq_ignore_ascii_case("sep=") {
             continue;
         }
         if columns.is_empty() {
