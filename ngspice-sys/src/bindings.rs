@@ -160,34 +160,24 @@ pub struct Api {
         unsafe extern "C" fn(command: *mut ::std::os::raw::c_char) -> ::std::os::raw::c_int,
         ::libloading::Error,
     >,
-    pub ngGet_Vec_Info: Result<
-        unsafe extern "C" fn(vecname: *mut ::std::os::raw::c_char) -> pvector_info,
-        ::libloading::Error,
-    >,
+    pub ngGet_Vec_Info:
+        Result<unsafe extern "C" fn(vecname: *mut ::std::os::raw::c_char) -> pvector_info, ::libloading::Error>,
     pub ngSpice_Circ: Result<
         unsafe extern "C" fn(circarray: *mut *mut ::std::os::raw::c_char) -> ::std::os::raw::c_int,
         ::libloading::Error,
     >,
-    pub ngSpice_CurPlot:
-        Result<unsafe extern "C" fn() -> *mut ::std::os::raw::c_char, ::libloading::Error>,
-    pub ngSpice_AllPlots:
-        Result<unsafe extern "C" fn() -> *mut *mut ::std::os::raw::c_char, ::libloading::Error>,
+    pub ngSpice_CurPlot: Result<unsafe extern "C" fn() -> *mut ::std::os::raw::c_char, ::libloading::Error>,
+    pub ngSpice_AllPlots: Result<unsafe extern "C" fn() -> *mut *mut ::std::os::raw::c_char, ::libloading::Error>,
     pub ngSpice_AllVecs: Result<
-        unsafe extern "C" fn(
-            plotname: *mut ::std::os::raw::c_char,
-        ) -> *mut *mut ::std::os::raw::c_char,
+        unsafe extern "C" fn(plotname: *mut ::std::os::raw::c_char) -> *mut *mut ::std::os::raw::c_char,
         ::libloading::Error,
     >,
     pub ngSpice_running: Result<unsafe extern "C" fn() -> NG_BOOL, ::libloading::Error>,
     pub ngSpice_SetBkpt: Result<unsafe extern "C" fn(time: f64) -> NG_BOOL, ::libloading::Error>,
-    pub ngSpice_LockRealloc:
-        Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
-    pub ngSpice_UnlockRealloc:
-        Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
-    pub ngSpice_nospinit:
-        Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
-    pub ngSpice_nospiceinit:
-        Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
+    pub ngSpice_LockRealloc: Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
+    pub ngSpice_UnlockRealloc: Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
+    pub ngSpice_nospinit: Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
+    pub ngSpice_nospiceinit: Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
     pub ngSpice_Reset: Result<unsafe extern "C" fn() -> ::std::os::raw::c_int, ::libloading::Error>,
 }
 impl Api {
@@ -214,13 +204,10 @@ impl Api {
         let ngSpice_AllVecs = unsafe { __library.get(b"ngSpice_AllVecs\0") }.map(|sym| *sym);
         let ngSpice_running = unsafe { __library.get(b"ngSpice_running\0") }.map(|sym| *sym);
         let ngSpice_SetBkpt = unsafe { __library.get(b"ngSpice_SetBkpt\0") }.map(|sym| *sym);
-        let ngSpice_LockRealloc =
-            unsafe { __library.get(b"ngSpice_LockRealloc\0") }.map(|sym| *sym);
-        let ngSpice_UnlockRealloc =
-            unsafe { __library.get(b"ngSpice_UnlockRealloc\0") }.map(|sym| *sym);
+        let ngSpice_LockRealloc = unsafe { __library.get(b"ngSpice_LockRealloc\0") }.map(|sym| *sym);
+        let ngSpice_UnlockRealloc = unsafe { __library.get(b"ngSpice_UnlockRealloc\0") }.map(|sym| *sym);
         let ngSpice_nospinit = unsafe { __library.get(b"ngSpice_nospinit\0") }.map(|sym| *sym);
-        let ngSpice_nospiceinit =
-            unsafe { __library.get(b"ngSpice_nospiceinit\0") }.map(|sym| *sym);
+        let ngSpice_nospiceinit = unsafe { __library.get(b"ngSpice_nospiceinit\0") }.map(|sym| *sym);
         let ngSpice_Reset = unsafe { __library.get(b"ngSpice_Reset\0") }.map(|sym| *sym);
         Ok(Api {
             __library,
@@ -252,10 +239,7 @@ impl Api {
         userData: *mut ::std::os::raw::c_void,
     ) -> ::std::os::raw::c_int {
         unsafe {
-            (self
-                .ngSpice_Init
-                .as_ref()
-                .expect("Expected function, got error."))(
+            (self.ngSpice_Init.as_ref().expect("Expected function, got error."))(
                 printfcn, statfcn, ngexit, sdata, sinitdata, bgtrun, userData,
             )
         }
@@ -269,125 +253,48 @@ impl Api {
         userData: *mut ::std::os::raw::c_void,
     ) -> ::std::os::raw::c_int {
         unsafe {
-            (self
-                .ngSpice_Init_Sync
-                .as_ref()
-                .expect("Expected function, got error."))(
+            (self.ngSpice_Init_Sync.as_ref().expect("Expected function, got error."))(
                 vsrcdat, isrcdat, syncdat, ident, userData,
             )
         }
     }
-    pub unsafe fn ngSpice_Command(
-        &self,
-        command: *mut ::std::os::raw::c_char,
-    ) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_Command
-                .as_ref()
-                .expect("Expected function, got error."))(command)
-        }
+    pub unsafe fn ngSpice_Command(&self, command: *mut ::std::os::raw::c_char) -> ::std::os::raw::c_int {
+        unsafe { (self.ngSpice_Command.as_ref().expect("Expected function, got error."))(command) }
     }
     pub unsafe fn ngGet_Vec_Info(&self, vecname: *mut ::std::os::raw::c_char) -> pvector_info {
-        unsafe {
-            (self
-                .ngGet_Vec_Info
-                .as_ref()
-                .expect("Expected function, got error."))(vecname)
-        }
+        unsafe { (self.ngGet_Vec_Info.as_ref().expect("Expected function, got error."))(vecname) }
     }
-    pub unsafe fn ngSpice_Circ(
-        &self,
-        circarray: *mut *mut ::std::os::raw::c_char,
-    ) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_Circ
-                .as_ref()
-                .expect("Expected function, got error."))(circarray)
-        }
+    pub unsafe fn ngSpice_Circ(&self, circarray: *mut *mut ::std::os::raw::c_char) -> ::std::os::raw::c_int {
+        unsafe { (self.ngSpice_Circ.as_ref().expect("Expected function, got error."))(circarray) }
     }
     pub unsafe fn ngSpice_CurPlot(&self) -> *mut ::std::os::raw::c_char {
-        unsafe {
-            (self
-                .ngSpice_CurPlot
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_CurPlot.as_ref().expect("Expected function, got error."))() }
     }
     pub unsafe fn ngSpice_AllPlots(&self) -> *mut *mut ::std::os::raw::c_char {
-        unsafe {
-            (self
-                .ngSpice_AllPlots
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_AllPlots.as_ref().expect("Expected function, got error."))() }
     }
-    pub unsafe fn ngSpice_AllVecs(
-        &self,
-        plotname: *mut ::std::os::raw::c_char,
-    ) -> *mut *mut ::std::os::raw::c_char {
-        unsafe {
-            (self
-                .ngSpice_AllVecs
-                .as_ref()
-                .expect("Expected function, got error."))(plotname)
-        }
+    pub unsafe fn ngSpice_AllVecs(&self, plotname: *mut ::std::os::raw::c_char) -> *mut *mut ::std::os::raw::c_char {
+        unsafe { (self.ngSpice_AllVecs.as_ref().expect("Expected function, got error."))(plotname) }
     }
     pub unsafe fn ngSpice_running(&self) -> NG_BOOL {
-        unsafe {
-            (self
-                .ngSpice_running
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_running.as_ref().expect("Expected function, got error."))() }
     }
     pub unsafe fn ngSpice_SetBkpt(&self, time: f64) -> NG_BOOL {
-        unsafe {
-            (self
-                .ngSpice_SetBkpt
-                .as_ref()
-                .expect("Expected function, got error."))(time)
-        }
+        unsafe { (self.ngSpice_SetBkpt.as_ref().expect("Expected function, got error."))(time) }
     }
     pub unsafe fn ngSpice_LockRealloc(&self) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_LockRealloc
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_LockRealloc.as_ref().expect("Expected function, got error."))() }
     }
     pub unsafe fn ngSpice_UnlockRealloc(&self) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_UnlockRealloc
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_UnlockRealloc.as_ref().expect("Expected function, got error."))() }
     }
     pub unsafe fn ngSpice_nospinit(&self) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_nospinit
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_nospinit.as_ref().expect("Expected function, got error."))() }
     }
     pub unsafe fn ngSpice_nospiceinit(&self) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_nospiceinit
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_nospiceinit.as_ref().expect("Expected function, got error."))() }
     }
     pub unsafe fn ngSpice_Reset(&self) -> ::std::os::raw::c_int {
-        unsafe {
-            (self
-                .ngSpice_Reset
-                .as_ref()
-                .expect("Expected function, got error."))()
-        }
+        unsafe { (self.ngSpice_Reset.as_ref().expect("Expected function, got error."))() }
     }
 }
