@@ -50,12 +50,12 @@ pub fn calibration_page(calibration: &Calibration) -> String {
     [0.30, 0.85].into_iter().for_each(|end| sweep.limit_at_y(end));
     sweep.path("line", 0, calibration.sweep.iter().copied());
     sweep.dots(0, calibration.sweep.iter().copied());
-    let mut designs = Chart::new(
-        Axis::around(calibration.designs.iter().map(|point| point.0), false, "mean loss"),
-        share,
-        Chart::SMALL,
-    );
-    designs.dots(0, calibration.designs.iter().copied());
+    // Only the order counts, and a few huge losses would crowd the rest into a line.
+    let losses: Vec<f64> = calibration.designs.iter().map(|point| point.0).collect();
+    let mut designs =
+        Chart::new(Axis::around([1.0, losses.len() as f64], false, "rank by mean loss"), share, Chart::SMALL);
+    let ranked = crate::math::ascending(&losses).into_iter().zip(1..);
+    designs.dots(0, ranked.map(|(design, rank)| (f64::from(rank), calibration.designs[design].1)));
     let body = html! {
         @for (index, table) in calibration_tables(calibration).iter().enumerate() {
             (table.section())
