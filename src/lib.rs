@@ -19,6 +19,7 @@
 
 mod base;
 mod circuit;
+mod drafting;
 mod estimate;
 mod evaluation;
 mod expr;
@@ -30,11 +31,13 @@ mod netlist;
 mod problem;
 pub mod report;
 mod run;
+mod script;
 mod search;
 mod sim;
 pub mod study;
 
 pub use base::error::{Diagnostic, Error, Result};
+pub use drafting::draft_problem;
 pub use estimate::{
     Contributions, CornerSummary, Estimate, EstimateOptions, FailureRegion, RareFailures, Sampling, SpecSummary, Worst,
     Yield,
@@ -42,7 +45,7 @@ pub use estimate::{
 pub use evaluation::{CancelToken, Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome};
 pub use journal::Journal;
 pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Spec};
-pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting, draft_problem};
+pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting};
 pub use run::{Ending, Report, Search, Settings, Verdict, evaluate, evaluate_at, optimize};
 pub use search::{Coordinates, Method, Objective, SearchOptions};
 pub use sim::{Backend, Simulator, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};

@@ -2,7 +2,10 @@
 
 use std::cell::Cell;
 use std::ffi::{CString, c_char};
+use std::path::{Path, PathBuf};
 use std::ptr::{null, null_mut};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use cee_scape::{SigJmpBuf, call_with_sigsetjmp, siglongjmp};
 
@@ -22,6 +25,10 @@ pub(crate) struct Guest {
     pub(crate) load_error: CString,
     /// The end of what was written to the standard streams during the call in hand.
     pub(crate) last_words: Vec<u8>,
+    /// The only files that it may read, if it is confined. Each is the end of a path.
+    pub(crate) readable: Option<Vec<PathBuf>>,
+    /// Another thread sets this to end the call in hand.
+    pub(crate) must_stop: Arc<AtomicBool>,
     /// Where the call in hand was made, or null between calls.
     way_out: SigJmpBuf,
 }
@@ -39,6 +46,8 @@ impl Guest {
             rand_state: 1,
             load_error: CString::default(),
             last_words: Vec::new(),
+            readable: None,
+            must_stop: Arc::default(),
             way_out: null(),
         }
     }
@@ -52,6 +61,16 @@ impl Guest {
     pub(crate) fn note_output(&mut self, bytes: &[u8]) {
         self.last_words.extend_from_slice(bytes);
         self.last_words.drain(..self.last_words.len().saturating_sub(LAST_WORDS_BYTES));
+    }
+
+    pub(crate) fn may_read(&self, path: &Path) -> bool {
+        self.readable.as_ref().is_none_or(|files| files.iter().any(|file| path.ends_with(file)))
+    }
+
+    /// Whether a call is in hand that is to end now.
+    #[inline]
+    pub(crate) fn is_stopping(&self) -> bool {
+        self.must_stop.load(Ordering::Relaxed) && !self.way_out.is_null()
     }
 
     /// Runs `call` as `guest`. It returns `None` if the guest's code asked to end the process.

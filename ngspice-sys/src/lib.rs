@@ -25,7 +25,7 @@ use std::path::PathBuf;
 
 pub use inspect::{library_version, osdi_modules};
 pub use locate::{OVERRIDE_VARIABLE, code_models, locate};
-pub use private_copy::{Exit, PrivateCopy};
+pub use private_copy::{Exit, PrivateCopy, Stopper};
 
 /// Why libngspice could not be loaded.
 #[derive(Debug, thiserror::Error)]

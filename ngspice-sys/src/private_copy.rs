@@ -3,7 +3,9 @@
 use std::cell::UnsafeCell;
 use std::ffi::{c_int, c_void};
 use std::mem::ManuallyDrop;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::bindings::Api;
 use crate::guest::Guest;
@@ -26,6 +28,17 @@ pub struct PrivateCopy {
 pub struct Exit {
     /// What it wrote to the standard streams just before, which may be nothing.
     pub last_words: String,
+}
+
+/// Ends the calls of one copy, from any thread or from a callback.
+#[derive(Clone, Debug)]
+pub struct Stopper(Arc<AtomicBool>);
+
+impl Stopper {
+    /// Makes the copy's next allocation end its call, as if it had called `exit`.
+    pub fn stop(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
 }
 
 impl PrivateCopy {
@@ -69,6 +82,17 @@ impl PrivateCopy {
             Guest::call(guest, || call(&self.api))
                 .ok_or_else(|| Exit { last_words: String::from_utf8_lossy(&(*guest).last_words).trim().to_owned() })
         }
+    }
+
+    /// Returns the means to end a call that would not return, such as a script's endless loop.
+    pub fn stopper(&self) -> Stopper {
+        // SAFETY: the shims borrow the guest only while they run, and they do not call this.
+        Stopper(unsafe { &*self.guest.get() }.must_stop.clone())
+    }
+
+    /// From now on, lets the copy read only the files whose paths end in one of `files`. It can never write any.
+    pub fn confine_to(&mut self, files: Vec<PathBuf>) {
+        self.guest.get_mut().readable = Some(files);
     }
 
     /// The memory that this copy has allocated, leaks included.

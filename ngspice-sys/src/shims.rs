@@ -124,8 +124,13 @@ unsafe extern "C" fn assert_fail(assertion: *const c_char) -> ! {
     unsafe { Guest::leave() }
 }
 
+/// ngspice polls no flag between the commands of a loop, but each of them allocates.
 unsafe extern "C" fn malloc(size: usize) -> *mut c_void {
-    unsafe { guest() }.map_or(null_mut(), |guest| guest.heap.allocate(size))
+    match unsafe { guest() } {
+        Some(guest) if guest.is_stopping() => unsafe { Guest::leave() },
+        Some(guest) => guest.heap.allocate(size),
+        None => null_mut(),
+    }
 }
 
 unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
@@ -216,7 +221,12 @@ unsafe extern "C" fn fopen(path: *const c_char, mode: *const c_char) -> *mut lib
     if unsafe { CStr::from_ptr(mode) }.to_bytes().iter().any(|flag| b"wa+".contains(flag)) {
         return discarding_stream();
     }
-    unsafe { if is_startup_script(path) { null_mut() } else { libc::fopen(path, mode) } }
+    let file = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
+    if unsafe { is_startup_script(path) || guest().is_some_and(|guest| !guest.may_read(file.as_ref())) } {
+        unsafe { *libc::__errno_location() = libc::EACCES };
+        return null_mut();
+    }
+    unsafe { libc::fopen(path, mode) }
 }
 
 /// The real function overwrites the host's record, and would lead ngspice to a home folder.

@@ -1,18 +1,25 @@
 //! An analysis, checked and taken apart, so that no user's text goes into a command.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Suffixes, number};
-use crate::measure::{BenchId, Signal, Sweep};
-use crate::netlist::{Bindings, Deck, Field, Formula, Route, Spelling, Values, fields};
+use crate::measure::{AnalysisId, BenchId, Signal, Sweep};
+use crate::netlist::{Bindings, Deck, Device, Field, Formula, Route, Spelling, Values, fields};
+use crate::script::{Program, StatementId};
 
 /// A DC sweep of more steps, or an AC sweep of more points a decade, would never finish.
 const MOST_STEPS: f64 = 1e8;
 const MOST_POINTS: f64 = 1e7;
 /// The name of a device's parameter goes into a command, whose length is limited.
 const LONGEST_KEY: usize = 64;
+
+/// A noise analysis has its keyword, an output, a source, a spacing and three numbers.
+const WORDS_OF_NOISE: usize = 7;
 
 /// Where an analysis is written, which decides how its numbers are read.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,6 +46,11 @@ impl Setting {
         Self { input: 1 + bindings.settings.insert_full(name.to_owned()).0, value }
     }
 
+    /// Returns the place of the parameter `key` among a deck's settings, if it has one.
+    pub(crate) fn input_of(bindings: &Bindings, key: &str) -> Option<usize> {
+        bindings.settings.get_index_of(key).map(|index| 1 + index)
+    }
+
     /// Returns the key that gives it: `temp`, or a parameter's name.
     pub(crate) fn key(self, bindings: &Bindings) -> &str {
         self.input.checked_sub(1).map_or("temp", |index| &bindings.settings[index])
@@ -53,14 +65,29 @@ impl Setting {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Analysis {
     pub(crate) name: String,
-    /// `None` for the one that runs nothing and only yields parameters.
+    /// `None` for the run of a script, and for the one that runs nothing and only yields parameters.
     pub(crate) sweep: Option<Sweep>,
+    /// Its command as it is written, and in parts.
+    pub(crate) command: String,
     words: Vec<Word>,
+    /// The statement of the bench's script that it is, if it cannot run without that script.
+    pub(crate) statement: Option<StatementId>,
+    pub(crate) script: Option<ScriptRun>,
     pub(crate) bench: BenchId,
     pub(crate) settings: Vec<Setting>,
     /// What the measures read; `None` if it need not run.
     pub(crate) signals: Option<Vec<(Signal, Location)>>,
     pub(crate) location: Location,
+}
+
+/// What makes an analysis a run of its bench's script.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct ScriptRun {
+    /// The analyses whose commands take the place of some statements'.
+    pub(crate) stand_ins: BTreeMap<StatementId, Analysis>,
+    pub(crate) program: Arc<Program>,
+    /// The analyses whose vectors are read right after one of its statements, and which so need not run again.
+    pub(crate) served: BTreeMap<AnalysisId, StatementId>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -79,7 +106,10 @@ impl Analysis {
         Self {
             name: String::new(),
             sweep: None,
+            command: String::new(),
             words: Vec::new(),
+            statement: None,
+            script: None,
             bench: BenchId::MAIN,
             settings: Vec::new(),
             signals: None,
@@ -87,9 +117,35 @@ impl Analysis {
         }
     }
 
-    /// One of the netlist's that cannot be taken as written, and is refused if a measure reads it.
-    pub(crate) fn unusable(command: &str, location: Location) -> Self {
-        Self { sweep: Sweep::named(command.split(' ').next().unwrap_or_default()), ..Self::idle(location) }
+    /// One of the netlist's that only its script can run. It is refused if a measure reads it and it has no `statement`.
+    pub(crate) fn in_script(command: &str, statement: Option<StatementId>, location: Location) -> Self {
+        let sweep = Sweep::named(command.split(' ').next().unwrap_or_default());
+        Self { sweep, command: command.to_owned(), statement, ..Self::idle(location) }
+    }
+
+    /// A run of the script of `bench`, whose program is filled in when the circuit is linked.
+    pub(crate) fn of_script(bench: BenchId, location: Location) -> Self {
+        Self { name: "script".into(), bench, script: Some(ScriptRun::default()), ..Self::idle(location) }
+    }
+
+    /// Whether it has ngspice do anything.
+    pub(crate) fn simulates(&self) -> bool {
+        self.sweep.is_some() || self.script.is_some()
+    }
+
+    /// Whether a device's values change along it, and so must be saved to be read.
+    pub(crate) fn is_swept(&self) -> bool {
+        matches!(self.sweep, Some(Sweep::Dc | Sweep::Tran))
+    }
+
+    pub(crate) fn has_transient(&self) -> bool {
+        let mut statements = self.script.iter().flat_map(|run| run.program.statements());
+        self.sweep == Some(Sweep::Tran) || statements.any(|own| own.analysis_kind() == "tran" || own.keyword() == "run")
+    }
+
+    /// Whether a measure reads the noise of single devices, which ngspice keeps only if it is asked to.
+    pub(crate) fn reads_device_noise(&self) -> bool {
+        self.signals.iter().flatten().any(|(signal, _)| matches!(signal, Signal::NoiseOf(_)))
     }
 
     /// Expressions among the arguments are added to `outputs`.
@@ -151,12 +207,14 @@ impl Analysis {
                 }
             });
         }
-        Ok(Self { sweep: Some(sweep), words, ..Self::idle(location.clone()) })
+        Ok(Self { sweep: Some(sweep), command: command.to_owned(), words, ..Self::idle(location.clone()) })
     }
 
     pub(crate) fn write_command(&self, outputs: &[f64], spelling: Spelling, command: &mut String) {
         command.clear();
-        for word in &self.words {
+        // The word after these asks for the devices' noise at every so many points.
+        let words = if self.reads_device_noise() { &self.words[..WORDS_OF_NOISE] } else { &self.words };
+        for word in words {
             match word {
                 Word::Keyword(keyword) => command.push_str(keyword),
                 Word::Number(value) => number::push(command, *value),
@@ -170,7 +228,8 @@ impl Analysis {
             }
             command.push(' ');
         }
-        command.pop();
+        command.extend(self.reads_device_noise().then_some('1'));
+        command.truncate(command.trim_end().len());
     }
 
     /// Lists the sources and nodes that its command names, as they are written.
@@ -254,7 +313,7 @@ impl Analysis {
     }
 }
 
-fn check_signal(deck: &Deck, signal: &Signal, location: &Location) -> Result<()> {
+pub(crate) fn check_signal(deck: &Deck, signal: &Signal, location: &Location) -> Result<()> {
     match signal {
         Signal::Voltage(node) => check_node(deck, node, location),
         Signal::Current(device) if !device.starts_with(['v', 'l', 'e', 'h', 'b']) => {
@@ -268,7 +327,20 @@ fn check_signal(deck: &Deck, signal: &Signal, location: &Location) -> Result<()>
         }
         Signal::Current(device) | Signal::Internal(device, _) => check_device(deck, device, location),
         Signal::Noise(_) => Ok(()),
+        Signal::NoiseOf(path) if deck.devices_at(path).next().is_some() => Ok(()),
+        Signal::NoiseOf(path) => Err(location.error(unknown_part(deck, path))),
+        Signal::Saturation(paths) => paths.iter().try_for_each(|path| match deck.devices_at(path).next() {
+            Some(_) if deck.devices_at(path).any(Device::is_mosfet) => Ok(()),
+            Some(_) => Err(location.error(format!("`{path}` is no MOS transistor, and holds none"))),
+            None => Err(location.error(unknown_part(deck, path))),
+        }),
     }
+}
+
+fn unknown_part(deck: &Deck, path: &str) -> String {
+    let paths = deck.devices.iter().map(Device::path);
+    let instances = paths.clone().filter_map(|path| Some(path.rsplit_once('.')?.0));
+    wording::unknown("device or instance", path, paths.chain(instances))
 }
 
 fn check_node(deck: &Deck, node: &str, location: &Location) -> Result<()> {

@@ -4,7 +4,6 @@ use super::analysis::Analysis;
 use super::compiled::Circuit;
 use crate::base::error::Result;
 use crate::evaluation::Findings;
-use crate::measure::Sweep;
 use crate::model::Model;
 use crate::netlist::{Deck, Inputs, Rule, Values};
 
@@ -50,7 +49,7 @@ pub(crate) fn at_bounds(model: &Model, index: usize) -> [(&'static str, Vec<f64>
 fn check_events(circuit: &Circuit, analysis: &Analysis, deck: &Deck, findings: &mut Findings) {
     let (version, rule) = (circuit.version(), Rule::EventsSurviveRejectedSteps);
     if let Some(location) = &deck.event_driven_model
-        && analysis.sweep == Some(Sweep::Tran)
+        && analysis.has_transient()
         && !version.follows(rule)
     {
         findings.warn(&location.remark(format!(

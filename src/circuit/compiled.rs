@@ -13,11 +13,12 @@ use super::analysis::{Analysis, Setting};
 use crate::base::error::{Error, Result};
 use crate::base::macros::id;
 use crate::base::stack::on_large_stack;
-use crate::measure::{AnalysisId, BenchId, Measure, Sweep};
+use crate::measure::{AnalysisId, BenchId, Measure};
 use crate::model::{CornerId, Correlation, Point, SpecId};
 use crate::netlist::{
     self, Bindings, Deck, FlattenError, Formula, Inputs, Library, Memory, OsdiFile, Request, Values, Version,
 };
+use crate::script::Script;
 
 /// For each library. A search wanders among bins, and mostly comes back to the last few.
 const DECKS_KEPT: usize = 8;
@@ -68,6 +69,9 @@ pub(crate) struct Bench {
     pub(crate) as_written: LibraryId,
     /// What its analyses and measures need of its parameters.
     pub(crate) outputs: Vec<Formula>,
+    pub(crate) script: Arc<Script>,
+    /// No device remembers an analysis, so one that nothing reads can be left out of the script.
+    pub(crate) may_skip_analyses: bool,
     /// The paths of its instances that are another one, of this bench or of the main one, under another name.
     pub(crate) aliases: BTreeMap<String, String>,
 }
@@ -83,7 +87,12 @@ pub(crate) struct CornerSetup {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct NamedMeasure {
     pub(crate) name: String,
+    /// The variant that is in use.
     pub(crate) measure: Measure,
+    /// The other variant, if it has two.
+    pub(crate) alternative: Option<Measure>,
+    /// The one in use has ngspice run the bench's own lines.
+    pub(crate) is_scripted: bool,
     /// A limit rests on it, so a die fails without it.
     pub(crate) is_required: bool,
 }
@@ -123,6 +132,15 @@ impl Circuit {
         }
     }
 
+    /// Puts into `settings` the parameters that a script's `alterparam` has set. It passes over one that no netlist has.
+    pub(crate) fn alter_settings(&self, altered: &BTreeMap<String, f64>, settings: &mut [f64]) {
+        for (input, &value) in
+            altered.iter().filter_map(|(key, value)| Some((Setting::input_of(&self.bindings, key)?, value)))
+        {
+            settings[input] = value;
+        }
+    }
+
     /// The deck of `library` that holds at `inputs`, and its `values` there.
     pub(crate) fn deck(
         &self,
@@ -140,12 +158,39 @@ impl Circuit {
         Ok(deck)
     }
 
-    /// The same for one analysis of one point, on any thread.
+    /// The same, with every draw at `pinned_normal` if there is one, even those that the problem switches off.
+    pub(crate) fn pinned_deck(
+        &self,
+        library: LibraryId,
+        bench: BenchId,
+        inputs: Inputs<'_>,
+        pinned_normal: Option<f64>,
+        values: &mut Values,
+    ) -> Result<Arc<Deck>, FlattenError> {
+        let Some(normal) = pinned_normal else { return self.deck(library, bench, inputs, values) };
+        let bindings = &self.bindings.with_every_draw_at(normal);
+        let deck = netlist::flatten(Request { bindings, ..self.request(library, bench) }, inputs, &self.process)?;
+        deck.evaluate(&inputs, values);
+        Ok(Arc::new(deck))
+    }
+
+    /// The deck and its values for one analysis of one point, on any thread.
     pub(crate) fn deck_at(&self, point: &Point, analysis: &Analysis) -> Result<(Arc<Deck>, Values)> {
+        self.altered_deck_at(point, analysis, &BTreeMap::new())
+    }
+
+    /// The same once a script has `altered` these parameters.
+    pub(crate) fn altered_deck_at(
+        &self,
+        point: &Point,
+        analysis: &Analysis,
+        altered: &BTreeMap<String, f64>,
+    ) -> Result<(Arc<Deck>, Values)> {
         self.check_point(point)?;
         let (mut process, mut settings, mut values) = (Vec::new(), Vec::new(), Values::default());
         self.correlation.apply(&point.sample, &mut process);
         self.fill_settings(point.corner, analysis, &mut settings);
+        self.alter_settings(altered, &mut settings);
         let inputs = Inputs { design: &point.design, process: &process, settings: &settings };
         let library = self.library_for(point.corner, analysis);
         let deck = match self.known_deck(library, inputs, &mut values) {
@@ -160,7 +205,7 @@ impl Circuit {
         match deck.memory {
             Memory::Nothing => false,
             Memory::OfTransients => {
-                let is_transient = |other: &Analysis| other.bench == bench && other.sweep == Some(Sweep::Tran);
+                let is_transient = |other: &Analysis| other.bench == bench && other.has_transient();
                 self.allows_transient_op || self.needed_analyses().any(|(_, other)| is_transient(other))
             }
             Memory::OfEveryAnalysis | Memory::UntilUnloaded => true,

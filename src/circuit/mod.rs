@@ -2,14 +2,17 @@
 //!
 //! [`Circuit`] is all that a worker needs, in a form that can be sent to another process. It knows no optimizer.
 //!
-//! It imports `base`, `evaluation`, `expr`, `measure`, `model` and `netlist`.
+//! It imports `base`, `evaluation`, `expr`, `measure`, `model`, `netlist` and `script`.
 
 mod analysis;
 mod checks;
 mod compiled;
 mod distributions;
+mod linking;
+mod script_text;
 
-pub(crate) use analysis::{Analysis, Origin, Setting};
+pub(crate) use analysis::{Analysis, Origin, Setting, check_signal};
 pub(crate) use checks::{Reach, at_bounds, check_decks};
 pub(crate) use compiled::{Bench, Circuit, CornerSetup, LibraryId, NamedMeasure, WitnessPolicy};
 pub(crate) use distributions::DistributionPrograms;
+pub(crate) use script_text::ScriptText;

@@ -26,6 +26,8 @@ pub(super) struct SpecTally<'a> {
     passed: usize,
     clipped: usize,
     missing: usize,
+    /// For each transistor, the number of simulations that miss the spec because of it.
+    unsaturated: IndexMap<String, usize>,
     corners: TiVec<CornerId, CornerTally>,
 }
 
@@ -40,7 +42,7 @@ struct CornerTally {
 impl<'a> SpecTally<'a> {
     pub(super) fn new(problem: &'a Model, spec: SpecId) -> Self {
         let corners = problem.corners.iter().map(|_| CornerTally::default()).collect();
-        Self { problem, spec, passed: 0, clipped: 0, missing: 0, corners }
+        Self { problem, spec, passed: 0, clipped: 0, missing: 0, unsaturated: IndexMap::new(), corners }
     }
 
     /// Counts one die, given its outcome at each corner.
@@ -52,6 +54,9 @@ impl<'a> SpecTally<'a> {
             passes_everywhere &= passes;
             corner.passed += usize::from(passes);
             self.clipped += usize::from(reading.is_clipped());
+            if let Some((_, transistor)) = outcome.weakest.iter().find(|(spec, _)| *spec == self.spec && !passes) {
+                *self.unsaturated.entry(transistor.clone()).or_default() += 1;
+            }
             match reading.value() {
                 Some(value) => corner.moments.add(value),
                 None => self.missing += 1,
@@ -93,6 +98,7 @@ impl<'a> SpecTally<'a> {
             quantiles: quantiles(&values),
             clipped: self.clipped,
             missing: self.missing,
+            unsaturated: self.unsaturated.clone().sorted_by(|_, a, _, b| b.cmp(a)).collect(),
             values,
             ..SpecSummary::default()
         };

@@ -80,6 +80,10 @@ pub struct SpecSummary {
     pub clipped: usize,
     /// The number of readings that could not be measured.
     pub missing: usize,
+    /// For a spec of saturation, the number of simulations that missed it because of each transistor, the commonest
+    /// first. Where several transistors miss it at once, the one with the least margin counts.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub unsaturated: IndexMap<String, usize>,
     /// The name of the worst corner. It is `None` if there is only one corner.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub worst_corner: Option<String>,

@@ -35,6 +35,9 @@ pub struct Witness {
     pub designs: usize,
     /// How many points gave values in both readings.
     pub points: usize,
+    /// The specs for which ngspice runs a bench's own lines on every die.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub scripted: Vec<String>,
 }
 
 impl Witness {
@@ -48,7 +51,11 @@ impl Witness {
     /// Adds the comparisons of another design.
     pub(crate) fn merge(&mut self, later: Self) {
         self.note(later.outcome, later.reason);
-        for (own, others) in [(&mut self.benches, later.benches), (&mut self.corners, later.corners)] {
+        for (own, others) in [
+            (&mut self.benches, later.benches),
+            (&mut self.corners, later.corners),
+            (&mut self.scripted, later.scripted),
+        ] {
             let new: Vec<String> = others.into_iter().filter(|name| !own.contains(name)).collect();
             own.extend(new);
         }

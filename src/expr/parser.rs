@@ -15,6 +15,9 @@ pub(crate) enum Dialect {
 /// The arguments of these functions are nodes or devices, and not expressions.
 const PROBES: [&str; 12] = ["v", "i", "vdb", "vm", "vp", "vr", "vi", "idb", "im", "ip", "ir", "ii"];
 
+/// The same for the functions that only a problem file has.
+const DEVICE_PROBES: [&str; 3] = ["saturation", "onoise", "noise_share"];
+
 /// How tightly each kind of operator binds, from the weakest to the strongest.
 mod strength {
     pub(super) const OR: u8 = 1;
@@ -184,7 +187,7 @@ impl<'a> Parser<'a> {
         if !self.eat('(') {
             return Ok(Subtree::leaf(Expr::Name(name)));
         }
-        if is_probe(&name) {
+        if is_probe(&name) || (self.dialect == Dialect::Problem && DEVICE_PROBES.contains(&name.as_str())) {
             let arguments = self.until(')')?.split(',').map(|node| node.trim().to_ascii_lowercase()).collect();
             return Ok(Subtree::leaf(Expr::Probe { function: name, arguments }));
         }

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use super::header::Named;
 use crate::base::files;
 use crate::evaluation::Checkpoint;
-use crate::model::{FailureKind, Outcome, Point};
+use crate::model::{FailureKind, Outcome, Point, Weakest};
 
 /// Each line opens with this, a hash of the rest of it, and `CHECK_END`.
 const CHECK_START: &str = "{\"check\":\"";
@@ -60,15 +60,23 @@ pub(super) struct Record {
     outcome: Outcome,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     failure_kind: Option<FailureKind>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    weakest: Weakest,
 }
 
 impl Record {
     pub(super) fn new(search_index: Option<usize>, point: &Point, outcome: &Outcome) -> Self {
-        Self { search_index, point: point.clone(), outcome: outcome.clone(), failure_kind: outcome.kind }
+        Self {
+            search_index,
+            point: point.clone(),
+            outcome: outcome.clone(),
+            failure_kind: outcome.kind,
+            weakest: outcome.weakest.clone(),
+        }
     }
 
     pub(super) fn into_outcome(self) -> Outcome {
-        Outcome { kind: self.failure_kind, ..self.outcome }
+        Outcome { kind: self.failure_kind, weakest: self.weakest, ..self.outcome }
     }
 }
 

@@ -12,6 +12,7 @@ use crate::base::error::{Diagnostic, Error, Location, Result};
 use crate::circuit::{Bench, LibraryId};
 use crate::measure::{AnalysisId, BenchId};
 use crate::netlist::{AnalysisCard, Compat, Library, Sources};
+use crate::script::Script;
 
 pub(super) struct Benches<'a> {
     pub(super) benches: TiVec<BenchId, Bench>,
@@ -26,8 +27,8 @@ pub(super) struct Benches<'a> {
 pub(super) struct WrittenAnalysis<'a> {
     pub(super) name: String,
     pub(super) command: String,
-    /// Why it cannot be taken as it is.
-    pub(super) why_unusable: Option<Diagnostic>,
+    /// Why only the netlist's script can run it.
+    pub(super) why_scripted: Option<Diagnostic>,
     pub(super) location: Location,
     pub(super) bench: BenchId,
     /// Its entry in `[analysis]`, if it is not the netlist's.
@@ -68,20 +69,20 @@ impl<'a> Benches<'a> {
             all.analyses.push(WrittenAnalysis {
                 name: item.key.clone(),
                 command,
-                why_unusable: None,
+                why_scripted: None,
                 location: run.location.clone(),
                 bench: bench.unwrap_or(BenchId::MAIN),
                 item: Some(item),
             });
         }
         if all.analyses.is_empty() {
-            let cards = all.as_written(BenchId::MAIN).script.analyses.clone();
-            for (name, AnalysisCard { command, location, why_unusable }) in default_names(&cards).into_iter().zip(cards)
+            let cards = all.as_written(BenchId::MAIN).control.analyses.clone();
+            for (name, AnalysisCard { command, location, why_scripted }) in default_names(&cards).into_iter().zip(cards)
             {
                 all.analyses.push(WrittenAnalysis {
                     name,
                     command,
-                    why_unusable,
+                    why_scripted,
                     location,
                     bench: BenchId::MAIN,
                     item: None,
@@ -142,7 +143,15 @@ impl<'a> Benches<'a> {
             .filter_map(|(subcircuit, own)| Some((own.to_owned(), (*in_main.get(subcircuit)?).to_owned())))
             .filter(|(_, alias)| !library.has_instance(alias))
             .collect();
+        let script = Arc::new(Script::of(&library));
         let as_written = self.libraries.push_and_get_key(Arc::new(library));
-        self.benches.push_and_get_key(Bench { name, as_written, outputs: Vec::new(), aliases })
+        self.benches.push_and_get_key(Bench {
+            name,
+            as_written,
+            outputs: Vec::new(),
+            script,
+            may_skip_analyses: false,
+            aliases,
+        })
     }
 }

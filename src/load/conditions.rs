@@ -9,7 +9,7 @@ use super::item::Item;
 use super::variables::check_parameter;
 use crate::base::error::Result;
 use crate::base::wording;
-use crate::circuit::{Analysis, CornerSetup, LibraryId, Origin, Setting};
+use crate::circuit::{Analysis, Bench, CornerSetup, LibraryId, Origin, Setting};
 use crate::measure::{AnalysisId, BenchId};
 use crate::model::{Corner, CornerId};
 use crate::netlist::{Bindings, Sources};
@@ -69,10 +69,12 @@ fn read_analyses(
     for id in benches.analyses.keys() {
         let written = &benches.analyses[id];
         let origin = if written.item.is_some() { Origin::ProblemFile } else { Origin::Netlist };
-        let outputs = &mut benches.benches[written.bench].outputs;
-        let mut analysis = match written.why_unusable {
+        let Bench { outputs, script, .. } = &mut benches.benches[written.bench];
+        let mut analysis = match written.why_scripted {
             None => Analysis::parse(&written.command, origin, &written.location, root.suffixes, outputs)?,
-            Some(_) => Analysis::unusable(&written.command, written.location.clone()),
+            Some(_) => {
+                Analysis::in_script(&written.command, script.analysis_at(&written.location), written.location.clone())
+            }
         };
         (analysis.name, analysis.bench) = (written.name.clone(), written.bench);
         if let Some(item) = written.item {

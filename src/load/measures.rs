@@ -1,4 +1,4 @@
-//! Compiles each spec's measure, and tells each analysis what is read of it.
+//! Compiles each spec's measure, and adds the runs of scripts that the measures read.
 
 use typed_index_collections::{TiSlice, TiVec};
 
@@ -6,53 +6,99 @@ use super::benches::Benches;
 use super::item::Item;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::wording;
-use crate::circuit::{Analysis, NamedMeasure};
-use crate::measure::{AnalysisId, AnalysisOutline, BenchId, Compiler, WrittenMeasure};
+use crate::circuit::{Analysis, Bench, NamedMeasure};
+use crate::measure::{
+    AnalysisId, AnalysisOutline, BenchId, BenchOutline, Compiler, Measure, ScriptRequest, Signal, Variants,
+    WrittenMeasure,
+};
 use crate::model::{Spec, SpecId};
-use crate::netlist::{Bindings, Library};
+use crate::netlist::Bindings;
 
-/// A problem without a netlist has no measures.
+/// A problem without a netlist has no measures. Each that has two variants starts with the compiled one.
 pub(super) fn compile(
     root: &Item,
     specs: &TiSlice<SpecId, Spec>,
     benches: &mut Benches<'_>,
     bindings: &Bindings,
-    analyses: &mut TiSlice<AnalysisId, Analysis>,
+    analyses: &mut TiVec<AnalysisId, Analysis>,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<TiVec<SpecId, NamedMeasure>> {
     let written = read_measures(root, benches)?;
     let outline = |(id, analysis)| {
-        let Analysis { name, sweep, bench, settings, .. }: &Analysis = analysis;
-        let command = benches.analyses.get::<AnalysisId>(id).map_or("", |written| &written.command);
-        AnalysisOutline { name, sweep: *sweep, command, bench: *bench, is_plain: settings.is_empty() }
+        let Analysis { name, sweep, command, bench, settings, statement, .. }: &Analysis = analysis;
+        let is_stated = benches.analyses.get::<AnalysisId>(id).is_some_and(|written| written.item.is_some());
+        let (sweep, bench, statement) = (*sweep, *bench, *statement);
+        AnalysisOutline { name, sweep, command, bench, is_plain: settings.is_empty(), is_stated, statement }
     };
     let outlines: TiVec<AnalysisId, AnalysisOutline<'_>> = analyses.iter_enumerated().map(outline).collect();
-    let libraries: TiVec<BenchId, &Library> = benches.benches.keys().map(|bench| benches.as_written(bench)).collect();
+    let outline = |Bench { as_written, script, .. }: &'_ Bench| (*as_written, script.clone());
+    let scripts: TiVec<BenchId, _> = benches.benches.iter().map(outline).collect();
+    let bench_outlines: TiVec<BenchId, BenchOutline<'_>> = scripts
+        .iter()
+        .map(|(library, script)| BenchOutline { library: &benches.libraries[*library], script })
+        .collect();
     let outputs = benches.benches.iter().map(|bench| bench.outputs.clone()).collect();
-    let mut compiler = Compiler::new(&outlines, &libraries, bindings, &written, outputs);
-    let compile_one = |id: SpecId| {
-        Ok(NamedMeasure {
-            name: specs[id].name.clone(),
-            measure: compiler.compile(id)?,
-            is_required: specs[id].has_limit(),
-        })
-    };
-    let measures = written.keys().map(compile_one).collect::<Result<_>>()?;
+    let mut compiler = Compiler::new(&outlines, &bench_outlines, bindings, &written, outputs);
+    // Each bench's first run is that of its script as it is written.
+    compiler.requests.extend(benches.benches.keys().map(ScriptRequest::as_written));
 
-    notes.extend(compiler.take_notes());
-    let (signals, outputs) = compiler.finish();
+    let mut measures = TiVec::new();
+    for (id, spec) in specs.iter_enumerated().take(written.len()) {
+        let (measure, alternative, is_scripted) = match compiler.compile(id)? {
+            Variants::Compiled(compiled) => (compiled, None, false),
+            Variants::Scripted(scripted) => (scripted, None, true),
+            Variants::Both { compiled, scripted } => (compiled, Some(scripted), false),
+        };
+        check_analyses(&measure, analyses, benches)?;
+        measures.push(NamedMeasure {
+            name: spec.name.clone(),
+            measure,
+            alternative,
+            is_scripted,
+            is_required: spec.has_limit(),
+        });
+    }
+
+    let Compiler { outputs, requests, notes: own_notes, .. } = compiler;
+    notes.extend(own_notes);
     benches.benches.iter_mut().zip(outputs).for_each(|(bench, outputs)| bench.outputs = outputs);
-    for ((id, analysis), read) in analyses.iter_mut_enumerated().zip(signals) {
-        let why_unusable = benches.analyses.get(id).and_then(|written| written.why_unusable.as_ref());
-        if let Some(why_unusable) = why_unusable.filter(|_| read.is_some()) {
-            return Err(analysis.location.error(format!(
-                "analysis `{}` cannot be used: {why_unusable}. State the analysis under [analysis], with `set` for what changes",
-                analysis.name
-            )));
+    for ScriptRequest { bench, stand_in } in requests {
+        let mut analysis = Analysis::of_script(bench, root.location.clone());
+        if let Some(((statement, id), run)) = stand_in.zip(analysis.script.as_mut()) {
+            run.stand_ins.insert(statement, analyses[id].clone());
+            (analysis.name, analysis.settings) = (analyses[id].name.clone(), analyses[id].settings.clone());
         }
-        analysis.signals = read;
+        analyses.push(analysis);
     }
     Ok(measures)
+}
+
+/// Refuses a measure of an analysis that only the script can run, if the script cannot give what it reads.
+fn check_analyses(measure: &Measure, analyses: &TiSlice<AnalysisId, Analysis>, benches: &Benches<'_>) -> Result<()> {
+    for leaf in measure.leaves() {
+        let (id, signal) = match leaf {
+            Measure::Signal { analysis, signal, .. } => (*analysis, Some(signal)),
+            Measure::Axis { analysis } | Measure::Parameter { analysis, .. } => (*analysis, None),
+            _ => continue,
+        };
+        let Some(why_scripted) = benches.analyses.get(id).and_then(|written| written.why_scripted.as_ref()) else {
+            continue;
+        };
+        let Analysis { name, statement, bench, location, .. } = &analyses[id];
+        let hindrance = match (statement, signal) {
+            (None, _) => "it does not run exactly once",
+            (_, Some(Signal::NoiseOf(_))) => "a script does not keep each device's noise",
+            (_, Some(Signal::Noise(_))) if benches.benches[*bench].script.mentions("sqrnoise") => {
+                "the script squares its noise"
+            }
+            _ => continue,
+        };
+        return Err(location.error(format!(
+            "analysis `{name}` cannot be used: {why_scripted}, and {hindrance}. \
+             State the analysis under [analysis], with `set` for what changes"
+        )));
+    }
+    Ok(())
 }
 
 fn read_measures(root: &Item, benches: &Benches<'_>) -> Result<TiVec<SpecId, WrittenMeasure>> {

@@ -11,13 +11,14 @@
 //! | [`copies`], [`units`] | The instances that are one device; the limits in plain units |
 //! | [`conditions`] | The analyses and the corners, with what each sets |
 //! | [`measures`] | Each spec's measure |
+//! | [`scripts`] | What the benches' scripts need of the decks |
 //! | [`survey`] | The process variables, from a first flattening |
 //! | [`reach`] | A warning for each setting that misses a bench |
 //!
 //! A problem without a netlist goes the same way with an empty one, which evaluates its spreads.
 //! [`draft`] goes the other way, from a netlist to the text of a problem file.
 //!
-//! It imports `base`, `circuit`, `expr`, `measure`, `model`, `netlist` and `search`.
+//! It imports `base`, `circuit`, `expr`, `measure`, `model`, `netlist`, `script` and `search`.
 
 mod benches;
 mod conditions;
@@ -27,6 +28,7 @@ mod draft;
 mod item;
 mod measures;
 mod reach;
+mod scripts;
 mod search;
 mod simulator;
 mod specs;
@@ -39,7 +41,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use document::Document;
-pub(crate) use draft::draft;
+pub(crate) use draft::{Draft, Trial};
 pub(crate) use item::Literal;
 
 use crate::base::error::{Diagnostic, Result};
@@ -131,9 +133,13 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         witness: simulator.witness,
         decks: Arc::default(),
     };
+    scripts::prepare(&mut circuit, &mut notes);
     let process = survey::find_process(root, &mut circuit, &mut notes)?;
     let model = Model { variables: design, process, specs, corners, goal };
+    scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
+    survey::check_analyses(&circuit, &model)?;
     if document.has_netlist() {
+        notes.extend(scripts::remarks_on_overrides(&circuit, &model)?);
         notes.extend(reach::remarks(root, &model, &circuit)?);
     }
     if document.has_netlist() && !sources.is_in_memory(&main_netlist) {

@@ -76,7 +76,7 @@ impl Reach {
             let mismatched = reach.mismatched.entry(point.corner).or_default();
             for (_, analysis) in circuit.needed_analyses() {
                 let (deck, values) = circuit.deck_at(&point, analysis)?;
-                if analysis.sweep.is_none() {
+                if !analysis.simulates() {
                     reach.idle_inputs.extend(deck.inputs(|_| false));
                     continue;
                 }

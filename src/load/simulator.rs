@@ -10,7 +10,8 @@ use crate::circuit::WitnessPolicy;
 use crate::expr::{is_name, number};
 use crate::netlist::{Compat, OsdiFile, Sources, Startup, Version};
 
-const KEYS: [&str; 7] = ["compat", "timeout", "options", "sourcepath", "osdi", "transient_op", "witness"];
+const KEYS: [&str; 8] =
+    ["compat", "timeout", "options", "sourcepath", "osdi", "transient_op", "witness", "compile_measures"];
 
 const WITNESS_POLICIES: [(&str, WitnessPolicy); 3] =
     [("stop", WitnessPolicy::Stop), ("warn", WitnessPolicy::Warn), ("off", WitnessPolicy::Off)];
@@ -26,6 +27,8 @@ pub(super) struct SimulatorSection {
     pub(super) allows_transient_op: bool,
     pub(super) osdi: Vec<OsdiFile>,
     pub(super) witness: WitnessPolicy,
+    /// A bench's own measures may be translated, where that gives what ngspice does.
+    pub(super) compiles_measures: bool,
 }
 
 impl SimulatorSection {
@@ -48,6 +51,7 @@ impl SimulatorSection {
             timeout: Duration::from_secs_f64(seconds.min(LONGEST_TIMEOUT_SECONDS)),
             allows_transient_op: get("transient_op").map(Item::flag).transpose()?.unwrap_or(false),
             witness: get("witness").map_or(Ok(WitnessPolicy::Stop), |item| item.choice(&WITNESS_POLICIES))?,
+            compiles_measures: get("compile_measures").map(Item::flag).transpose()?.unwrap_or(true),
             osdi: listed("osdi").map(read_osdi).collect::<Result<_>>()?,
         })
     }

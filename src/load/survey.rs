@@ -9,8 +9,8 @@ use super::item::Item;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, DistributionPrograms};
-use crate::model::{Correlation, Process, SigmaLaw};
-use crate::netlist::{self, Inputs, Survey, Values, Variable};
+use crate::model::{Correlation, Model, Process, SigmaLaw};
+use crate::netlist::{self, Inputs, Survey, Variable};
 
 /// It also gives `circuit` the variables' names and their correlation.
 pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<Diagnostic>) -> Result<Process> {
@@ -28,7 +28,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<D
         switches: BTreeSet::new(),
     };
     let mut surveyed = BTreeSet::new();
-    let (mut settings, mut values) = (Vec::new(), Values::default());
+    let mut settings = Vec::new();
     let needed: Vec<Analysis> = circuit.needed_analyses().map(|(_, analysis)| analysis.clone()).collect();
     for corner in circuit.corners.keys() {
         for analysis in &needed {
@@ -43,15 +43,25 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<D
                 circuit.remember(library, Arc::new(survey.deck));
                 circuit.process.clone_from(&process.names);
             }
-            let deck = circuit.deck(library, analysis.bench, inputs, &mut values)?;
-            netlist::check_modules(&deck, &circuit.osdi, &circuit.libraries[library].script.osdi)?;
-            analysis.check(&deck, &values)?;
         }
     }
     if let Some(groups) = root.get("statistics").and_then(|statistics| statistics.get("correlate")) {
         circuit.correlation = read_correlation(groups, &process)?;
     }
     Ok(Process { correlation: circuit.correlation.clone(), distributions: Arc::new(programs), ..process })
+}
+
+/// Checks each analysis against its deck, at every corner.
+pub(super) fn check_analyses(circuit: &Circuit, model: &Model) -> Result<()> {
+    for point in model.at_all_corners(model.nominal(&circuit.start)) {
+        for (_, analysis) in circuit.needed_analyses() {
+            let (deck, values) = circuit.deck_at(&point, analysis)?;
+            let library = &circuit.libraries[circuit.library_for(point.corner, analysis)];
+            netlist::check_modules(&deck, &circuit.osdi, &library.control.osdi)?;
+            analysis.check(&deck, &values)?;
+        }
+    }
+    Ok(())
 }
 
 /// Takes the variables whose names `survey` has just added.

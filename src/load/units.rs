@@ -137,7 +137,7 @@ fn written_out<'a>(measure: &'a str, root: &'a Item, benches: &'a Benches<'_>) -
         next += 1;
         for name in text.split(|c: char| !c.is_alphanumeric() && c != '_') {
             let of_spec = root.get("spec").and_then(|specs| specs.get(name)?.get("measure")?.text().ok());
-            let definitions = benches.libraries.iter().flat_map(|library| &library.script.definitions);
+            let definitions = benches.libraries.iter().flat_map(|library| &library.control.definitions);
             let defined = definitions.filter(|definition| definition.name == name).map(|definition| &*definition.body);
             for other in defined.chain(of_spec) {
                 if !texts.contains(&other) {

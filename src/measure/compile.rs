@@ -1,29 +1,22 @@
 //! Resolves a measure's names and checks its types, so that mistakes show before any simulation.
 
+use indexmap::IndexSet;
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::compiled::Measure;
+use super::compiled::{Measure, Pick};
 use super::meas_card;
+use super::outline::{AnalysisOutline, BenchOutline, ScriptRequest};
 use super::results::{AnalysisId, BenchId, Signal, Sweep};
 use super::typing::{Kind, Typed, apply, call};
 use crate::base::error::{Diagnostic, Location, Result};
 use crate::base::{limits, wording};
 use crate::expr::{Expr, Op};
 use crate::model::SpecId;
-use crate::netlist::{Bindings, Definition, DefinitionKind, Formula, Library};
+use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
+use crate::script::FigureId;
 
 const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
 const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
-
-/// An analysis, as measures see it.
-pub(crate) struct AnalysisOutline<'a> {
-    pub(crate) name: &'a str,
-    pub(crate) sweep: Option<Sweep>,
-    pub(crate) command: &'a str,
-    pub(crate) bench: BenchId,
-    /// It sets no parameter.
-    pub(crate) is_plain: bool,
-}
 
 /// A spec's measure, as written.
 pub(crate) struct WrittenMeasure {
@@ -32,17 +25,31 @@ pub(crate) struct WrittenMeasure {
     pub(crate) analysis: Option<AnalysisId>,
 }
 
+/// The ways in which one spec can be measured.
+pub(crate) enum Variants {
+    /// All in Rust.
+    Compiled(Measure),
+    /// With the bench's own measures as ngspice gives them.
+    Scripted(Measure),
+    /// The same, and with those measures translated.
+    Both { compiled: Measure, scripted: Measure },
+}
+
 pub(crate) struct Compiler<'a> {
     analyses: &'a TiSlice<AnalysisId, AnalysisOutline<'a>>,
     /// The one that runs nothing, and gives parameters to measures that have no analysis.
     idle: AnalysisId,
-    benches: &'a TiSlice<BenchId, &'a Library>,
+    benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
     bindings: &'a Bindings,
     specs: &'a TiSlice<SpecId, WrittenMeasure>,
-    signals: TiVec<AnalysisId, SignalsRead>,
     /// For each bench, the parameters that are read.
-    outputs: TiVec<BenchId, Vec<Formula>>,
-    notes: Vec<Diagnostic>,
+    pub(crate) outputs: TiVec<BenchId, Vec<Formula>>,
+    /// The runs of scripts that are read. Their ids follow those of the analyses.
+    pub(crate) requests: IndexSet<ScriptRequest>,
+    pub(crate) notes: Vec<Diagnostic>,
+    /// A name that a bench gives stands for ngspice's figure, and not for a translation.
+    reads_figures: bool,
+    has_met_figure: bool,
     open: Vec<Expansion>,
     terms: usize,
     depth: usize,
@@ -70,37 +77,53 @@ struct DefinitionId {
     index: usize,
 }
 
-/// What the measures read of one analysis, each signal with the first place that names it; `None` if nothing at all.
-type SignalsRead = Option<Vec<(Signal, Location)>>;
-
 impl<'a> Compiler<'a> {
     /// The last of `analyses` is the one that runs nothing. `outputs` are those that the analyses need themselves.
     pub(crate) fn new(
         analyses: &'a TiSlice<AnalysisId, AnalysisOutline<'a>>,
-        benches: &'a TiSlice<BenchId, &'a Library>,
+        benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
         bindings: &'a Bindings,
         specs: &'a TiSlice<SpecId, WrittenMeasure>,
         outputs: TiVec<BenchId, Vec<Formula>>,
     ) -> Self {
-        let (idle, signals) = (AnalysisId::from(analyses.len() - 1), analyses.iter().map(|_| None).collect());
-        let (notes, open) = (Vec::new(), Vec::new());
-        Self { analyses, idle, benches, bindings, specs, signals, outputs, notes, open, terms: 0, depth: 0 }
-    }
-
-    pub(crate) fn take_notes(&mut self) -> Vec<Diagnostic> {
-        std::mem::take(&mut self.notes)
-    }
-
-    /// What the compiled measures read of each analysis, and of each bench's parameters.
-    pub(crate) fn finish(mut self) -> (TiVec<AnalysisId, SignalsRead>, TiVec<BenchId, Vec<Formula>>) {
-        // Some analysis must be needed, or the netlist would not even be flattened.
-        if self.signals.iter().all(Option::is_none) {
-            self.signals[self.idle] = Some(Vec::new());
+        Self {
+            analyses,
+            idle: AnalysisId::from(analyses.len() - 1),
+            benches,
+            bindings,
+            specs,
+            outputs,
+            requests: IndexSet::new(),
+            notes: Vec::new(),
+            reads_figures: false,
+            has_met_figure: false,
+            open: Vec::new(),
+            terms: 0,
+            depth: 0,
         }
-        (self.signals, self.outputs)
     }
 
-    pub(crate) fn compile(&mut self, spec: SpecId) -> Result<Measure> {
+    pub(crate) fn compile(&mut self, spec: SpecId) -> Result<Variants> {
+        (self.reads_figures, self.has_met_figure) = (true, false);
+        let scripted = self.number(spec);
+        if !self.has_met_figure {
+            return scripted.map(Variants::Compiled);
+        }
+        self.reads_figures = false;
+        match (self.number(spec), scripted) {
+            (Ok(compiled), Ok(scripted)) => Ok(Variants::Both { compiled, scripted }),
+            (Err(_), Ok(scripted)) => Ok(Variants::Scripted(scripted)),
+            (Ok(compiled), Err(cause)) => {
+                let WrittenMeasure { name, formula, .. } = &self.specs[spec];
+                let remark = format!("`{name}` is as yieldopt reads it, and is not held to ngspice ({cause})");
+                self.notes.push(formula.location.remark(remark));
+                Ok(Variants::Compiled(compiled))
+            }
+            (Err(_), Err(cause)) => Err(cause),
+        }
+    }
+
+    fn number(&mut self, spec: SpecId) -> Result<Measure> {
         self.terms = 0;
         let (measure, kind) = self.spec(spec)?;
         let refuse = |cause: &str| Err(self.specs[spec].formula.location.error(cause));
@@ -141,6 +164,9 @@ impl<'a> Compiler<'a> {
             Expr::Apply(op, arguments) => {
                 self.all(arguments, context).and_then(|parts| apply(*op, parts, context.location))
             }
+            Expr::Call(name, arguments) if self.reads_figures && ["nth", "each"].contains(&name.as_str()) => {
+                self.picked(name, arguments, context)
+            }
             Expr::Call(name, arguments) => {
                 self.all(arguments, context).and_then(|parts| call(name, parts, context.location))
             }
@@ -154,27 +180,36 @@ impl<'a> Compiler<'a> {
     }
 
     fn name(&mut self, name: &str, context: Context<'_>) -> Result<Typed> {
-        let is_current = |index: SpecId| self.open.last() == Some(&Expansion::Spec(index));
+        let innermost = self.open.last().copied();
+        let is_current = |index: SpecId| innermost == Some(Expansion::Spec(index));
         let spec = self.specs.keys().find(|&index| self.specs[index].name == name && !is_current(index));
         if let Some(index) = spec.filter(|_| context.definition.is_none()) {
             return self.spec(index);
         }
-        if let Some(id) = self.find_definition(name, context) {
-            return self.definition(id, context);
+        let figure = self.find_figure(name, context);
+        let assigned = figure.filter(|&(bench, id)| self.benches[bench].script.figures[id].is_assigned);
+        match (self.find_definition(name, context).map(|id| self.definition(id, context)), assigned) {
+            // ngspice gives only numbers, so a function of a script's waveform takes its translation.
+            (Some(Ok(wave @ (_, Kind { wave: Some(_), .. }))), _) => return Ok(wave),
+            (_, Some(assigned)) => return self.figure(assigned, None, context),
+            (Some(translation), None) => return translation,
+            (None, None) => {}
         }
         let in_control = context.definition.is_some_and(|id| self.written(id).is_command);
         let own_bench = context.definition.map_or(BenchId::MAIN, |id| id.bench);
         let default_analysis = self.analyses.rposition(|analysis| analysis.bench == own_bench && analysis.is_plain);
         let analysis = context.analysis.or(default_analysis).unwrap_or(self.idle);
         let bench = self.analyses[analysis].bench;
-        if self.benches[bench].parameter(name).is_some() || self.bindings.design.contains(name) {
+        if self.benches[bench].library.parameter(name).is_some() || self.bindings.design.contains(name) {
             let outputs = &mut self.outputs[bench];
             let index = outputs.iter().position(|output| *output.text == *name).unwrap_or_else(|| {
                 outputs.push(Formula::of_word(name, context.location.clone()));
                 outputs.len() - 1
             });
-            self.signals[analysis].get_or_insert_default();
             return Ok((Measure::Parameter { analysis, index }, Kind::default()));
+        }
+        if let Some(shown) = figure {
+            return self.figure(shown, None, context);
         }
         match name {
             "pi" => Ok((Measure::Number(std::f64::consts::PI), Kind::default())),
@@ -183,7 +218,6 @@ impl<'a> Compiler<'a> {
                 if self.analyses[analysis].sweep == Some(Sweep::Op) {
                     return Err(context.location.error(format!("an operating point has no `{name}`")));
                 }
-                self.signals[analysis].get_or_insert_default();
                 Ok((Measure::Axis { analysis }, Kind { wave: Some(analysis), is_complex: false }))
             }
             _ if NOISE_WAVES.contains(&name) || NOISE_TOTALS.contains(&name) => {
@@ -194,14 +228,71 @@ impl<'a> Compiler<'a> {
                 None => self.signal(Signal::Voltage(name.into()), context),
             },
             _ => {
-                let definitions =
-                    self.benches.iter().flat_map(|bench| &bench.script.definitions).map(|d| d.name.as_str());
                 let specs =
                     self.specs.keys().filter(|&index| !is_current(index)).map(|index| self.specs[index].name.as_str());
-                let known = definitions.chain(specs).chain(self.benches[bench].parameter_names()).chain(NOISE_TOTALS);
+                let known = self
+                    .figure_names()
+                    .chain(specs)
+                    .chain(self.benches[bench].library.parameter_names())
+                    .chain(NOISE_TOTALS);
                 Err(context.location.error(wording::unknown("parameter, spec or measure", name, known)))
             }
         }
+    }
+
+    fn figure_names(&self) -> impl Iterator<Item = &'a str> {
+        self.benches.iter().flat_map(|bench| &bench.script.figures).map(|figure| figure.name.as_str())
+    }
+
+    /// Finds the figure that `name` stands for in a problem file: in the bench of the spec's analysis, or in any.
+    fn find_figure(&self, name: &str, context: Context<'_>) -> Option<(BenchId, FigureId)> {
+        let own_bench = context.analysis.map(|analysis| self.analyses[analysis].bench);
+        let mut benches = self.benches.keys().filter(|&bench| own_bench.is_none_or(|own| own == bench));
+        let found = benches.find_map(|bench| Some((bench, self.benches[bench].script.figure(name)?)));
+        found.filter(|_| self.reads_figures && context.definition.is_none())
+    }
+
+    /// Compiles `nth(FIGURE, COUNT)` or `each(FIGURE)`.
+    fn picked(&mut self, function: &str, arguments: &[Expr], context: Context<'_>) -> Result<Typed> {
+        let count_of = |expr: &Expr| match *expr {
+            Expr::Number(count) if count >= 1.0 && count.fract() == 0.0 => Some(count as usize - 1),
+            _ => None,
+        };
+        let pick = match (function, arguments) {
+            ("each", [_]) => Some(Pick::Each),
+            ("nth", [_, Expr::Apply(Op::Negate, count)]) => count_of(&count[0]).map(Pick::FromEnd),
+            ("nth", [_, count]) => count_of(count).map(Pick::FromStart),
+            _ => None,
+        };
+        let (Some(Expr::Name(name)), Some(pick)) = (arguments.first(), pick) else {
+            let usage =
+                "write `each(NAME)` or `nth(NAME, COUNT)`, with a bench's measure and a whole count from 1 or -1";
+            return Err(context.location.error(usage));
+        };
+        let unknown = || context.location.error(wording::unknown("measure of the bench", name, self.figure_names()));
+        let figure = self.find_figure(name, context).ok_or_else(unknown)?;
+        self.figure(figure, Some(pick), context)
+    }
+
+    /// Reads a figure from a run of its script. Without a `pick` it is the last value.
+    fn figure(&mut self, (bench, id): (BenchId, FigureId), pick: Option<Pick>, context: Context<'_>) -> Result<Typed> {
+        self.has_met_figure = true;
+        let script = self.benches[bench].script;
+        let (figure, name) = (&script.figures[id], &script.figures[id].name);
+        if let Some(cause) = &figure.why_unavailable {
+            return Err(context.location.error(format!("`{name}` cannot be had: {cause}")));
+        }
+        let request = ScriptRequest::for_figure(figure, script, bench, context.analysis, self.analyses)
+            .map_err(|cause| context.location.error(cause))?;
+        if pick.is_none() && figure.is_repeated && request.stand_in.is_none() {
+            self.notes.push(context.location.remark(format!(
+                "the bench gives `{name}` more than once, and this is the last; \
+                 `nth({name}, 1)` is the first, and `min(each({name}))` the least"
+            )));
+        }
+        let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
+        let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };
+        Ok((Measure::Figure { analysis, figure: id, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))
     }
 
     /// The last definition of `name`; a command sees only those before it.
@@ -209,7 +300,7 @@ impl<'a> Compiler<'a> {
         let own_bench =
             context.definition.map(|id| id.bench).or(context.analysis.map(|analysis| self.analyses[analysis].bench));
         self.benches.keys().filter(|&bench| own_bench.is_none_or(|own| own == bench)).find_map(|bench| {
-            let all = &self.benches[bench].script.definitions;
+            let all = &self.benches[bench].library.control.definitions;
             let is_visible = |index: usize| match context.definition {
                 Some(DefinitionId { index: reader, .. }) if all[reader].is_command => index < reader,
                 Some(DefinitionId { index: reader, .. }) => index != reader && !all[index].is_command,
@@ -222,19 +313,15 @@ impl<'a> Compiler<'a> {
     }
 
     fn written(&self, id: DefinitionId) -> &'a Definition {
-        &self.benches[id.bench].script.definitions[id.index]
+        &self.benches[id.bench].library.control.definitions[id.index]
     }
 
     fn definition(&mut self, id: DefinitionId, context: Context<'_>) -> Result<Typed> {
         let definition = self.written(id);
-        if let Some(why_unusable) = &definition.why_unusable {
-            return Err(context.location.error(format!(
-                "`{}` cannot be used: {why_unusable}. Write the measure here, with `set` in its analysis for what changes",
-                definition.name
-            )));
+        if let Some(cause) = &definition.why_scripted {
+            return Err(context.location.error(format!("`{}` cannot be had: {cause}", definition.name)));
         }
         let expr = meas_card::translate(definition).map_err(|cause| definition.location.error(cause))?;
-        self.notes.extend(meas_card::remark(definition, &expr).filter(|note| !self.notes.contains(note)));
         let analysis = self.analysis_for(definition, id.bench, context)?;
         let inner = Context { analysis, definition: Some(id), location: &definition.location };
         self.expand(Expansion::Definition(id), &definition.name, &expr, inner)
@@ -287,6 +374,12 @@ impl<'a> Compiler<'a> {
     }
 
     fn probe(&mut self, function: &str, arguments: &[String], context: Context<'_>) -> Result<Typed> {
+        match (function, arguments) {
+            ("saturation", _) => return self.signal(Signal::Saturation(arguments.to_vec()), context),
+            ("onoise", [device]) => return self.signal(Signal::NoiseOf(device.clone()), context),
+            ("noise_share", [device]) => return self.expr(&noise_share(device), context),
+            _ => {}
+        }
         let (quantity, part) = function.split_at(1);
         let is_ground = |node: &str| node == "0" || node == "gnd";
         let whole = match (quantity, arguments) {
@@ -312,28 +405,34 @@ impl<'a> Compiler<'a> {
     }
 
     fn signal(&mut self, signal: Signal, context: Context<'_>) -> Result<Typed> {
-        let is_noise = |analysis: &AnalysisId| self.analyses[*analysis].sweep == Some(Sweep::Noise);
-        let noise_analyses: Vec<AnalysisId> = self.analyses.keys().filter(is_noise).collect();
-        let analysis = match (&signal, context.analysis, &noise_analyses[..]) {
-            (Signal::Noise(_), None, &[analysis]) => analysis,
+        let needed = match signal {
+            Signal::Noise(_) | Signal::NoiseOf(_) => Some(Sweep::Noise),
+            Signal::Saturation(_) => Some(Sweep::Op),
+            Signal::Voltage(_) | Signal::Current(_) | Signal::Internal(..) => None,
+        };
+        let is_fitting = |analysis: &AnalysisId| needed.is_some() && self.analyses[*analysis].sweep == needed;
+        let analysis = match (context.analysis, &self.analyses.keys().filter(is_fitting).collect::<Vec<_>>()[..]) {
+            (None, &[only]) => only,
             _ => self.analysis_of("a signal", context)?,
         };
+        let refuse = |cause: String| Err(context.location.error(cause));
         let (is_wave, is_complex) = match (self.analyses[analysis].sweep, &signal) {
             (Some(Sweep::Noise), Signal::Noise(name)) => (NOISE_WAVES.contains(&name.as_str()), false),
-            (_, Signal::Noise(name)) => return Err(context.location.error(format!("`{name}` needs a noise analysis"))),
+            (Some(Sweep::Noise), Signal::NoiseOf(_)) => (true, false),
+            (_, Signal::Noise(name)) => return refuse(format!("`{name}` needs a noise analysis")),
+            (_, Signal::NoiseOf(_)) => return refuse("a device's noise needs a noise analysis".into()),
             (Some(Sweep::Op), _) | (Some(Sweep::Ac | Sweep::Noise), Signal::Internal(..)) => (false, false),
+            (_, Signal::Saturation(_)) => return refuse("`saturation` needs an `op` analysis".into()),
             (Some(Sweep::Noise), _) => {
-                let names = wording::list(NOISE_TOTALS.iter().chain(&NOISE_WAVES));
-                return Err(context.location.error(format!("a noise analysis gives only {names}")));
+                return refuse(format!(
+                    "a noise analysis gives only {}",
+                    wording::list(NOISE_TOTALS.iter().chain(&NOISE_WAVES))
+                ));
             }
             (sweep, _) => (true, sweep == Some(Sweep::Ac)),
         };
-        let signals = self.signals[analysis].get_or_insert_default();
-        let index = signals.iter().position(|(other, _)| *other == signal).unwrap_or_else(|| {
-            signals.push((signal, context.location.clone()));
-            signals.len() - 1
-        });
-        Ok((Measure::Signal { analysis, index }, Kind { wave: is_wave.then_some(analysis), is_complex }))
+        let measure = Measure::Signal { analysis, signal, location: context.location.clone(), index: 0 };
+        Ok((measure, Kind { wave: is_wave.then_some(analysis), is_complex }))
     }
 
     fn analysis_of(&self, what: &str, context: Context<'_>) -> Result<AnalysisId> {
@@ -350,6 +449,15 @@ impl<'a> Compiler<'a> {
             }
         }
     }
+}
+
+/// Returns the share of the output's noise power that comes from `device`, in percent.
+fn noise_share(device: &str) -> Expr {
+    let own = Expr::Probe { function: "onoise".into(), arguments: vec![device.to_owned()] };
+    let amplitudes =
+        [own, Expr::Name(NOISE_WAVES[0].into())].map(|spectrum| Expr::call("integrated_noise", [spectrum]));
+    let power_ratio = Expr::Apply(Op::Power, vec![Expr::Apply(Op::Divide, amplitudes.into()), Expr::Number(2.0)]);
+    Expr::Apply(Op::Multiply, vec![Expr::Number(100.0), power_ratio])
 }
 
 /// Accepts `x1.m2` for ngspice's `m.x1.m2`.

@@ -1,4 +1,4 @@
-//! Measures of a frequency response, from its gain in dB and its unwrapped phase in degrees.
+//! Measures over frequency: of a response, from its gain in dB and its unwrapped phase in degrees, and of noise.
 
 use super::clipping::Clipping;
 use super::results::Reason;
@@ -31,6 +31,37 @@ pub(super) fn gain_margin(gain: Curve<'_>, phase: Curve<'_>, clipping: &Clipping
         Some(frequency) => Ok(-gain.at(frequency)?),
         None => Ok(clipping.at_least(-gain.end().1)),
     }
+}
+
+/// Returns the group delay at each frequency f, in seconds.
+///
+/// ```text
+/// τ = −dφ/df / 360°
+/// ```
+pub(super) fn group_delay(phase: Curve<'_>) -> Result<Vec<f64>, Reason> {
+    Ok(phase.derivative()?.into_iter().map(|slope| -slope / 360.0).collect())
+}
+
+/// Returns the root of the power of a noise `spectrum`, which is an amplitude per root hertz.
+///
+/// Between two points the power density S follows a power law, as thermal noise, flicker noise and a roll-off do:
+///
+/// ```text
+/// ∫ S df = ln(f₁/f₀) · (S₁f₁ − S₀f₀) / ln(S₁f₁ / S₀f₀)
+/// ```
+pub(super) fn integrated_noise(spectrum: Curve<'_>) -> f64 {
+    /// Below this logarithm of their ratio, the quotient cancels, and the two products are as good as equal.
+    const EQUAL_PRODUCTS: f64 = 1e-6;
+    let strip = |((f0, amplitude0), (f1, amplitude1)): ((f64, f64), (f64, f64))| {
+        let (density0, density1) = (amplitude0 * amplitude0, amplitude1 * amplitude1);
+        let (product0, product1) = (density0 * f0, density1 * f1);
+        match (product1 / product0).ln() {
+            growth if !growth.is_finite() => (f1 - f0) * (density0 + density1) / 2.0,
+            growth if growth.abs() < EQUAL_PRODUCTS => (f1 / f0).ln() * (product0 + product1) / 2.0,
+            growth => (f1 / f0).ln() * (product1 - product0) / growth,
+        }
+    };
+    spectrum.points().zip(spectrum.points().skip(1)).map(strip).sum::<f64>().sqrt()
 }
 
 /// The phase of the passband: 0 or, on an inverting bench, ±180.

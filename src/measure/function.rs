@@ -3,9 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::clipping::Clipping;
+use super::periodic::{self, Cycles};
 use super::results::{Complex, Reason, Samples};
 use super::wave::{Curve, Edge, Quantity};
 use super::{frequency, transient};
+use crate::script::LAST_HARMONIC;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Function {
@@ -44,6 +46,15 @@ pub(crate) enum Function {
     Slew,
     Settling,
     Overshoot,
+    Period,
+    Frequency,
+    Duty,
+    Harmonic,
+    Distortion,
+    GroupDelay,
+    IntegratedNoise,
+    /// The `meas` command keeps only seven digits of its result.
+    SevenDigits,
 }
 
 /// What a function's first argument must be, and what it gives.
@@ -56,12 +67,13 @@ pub(super) enum Signature {
     Pick,
     WaveToNumber,
     ResponseToNumber,
+    ResponseToWave,
 }
 
 /// Name, function, signature, and how many further numbers it needs and allows.
 ///
 /// Names that start with `%` cannot be written; they serve `.meas` and `let`.
-pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 39] = {
+pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 47] = {
     use Function::*;
     use Signature::*;
     [
@@ -104,6 +116,14 @@ pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 39] = {
         ("slew", Slew, WaveToNumber, 0, 2),
         ("settling", Settling, WaveToNumber, 0, 1),
         ("overshoot", Overshoot, WaveToNumber, 0, 0),
+        ("period", Period, WaveToNumber, 0, 1),
+        ("frequency", Frequency, WaveToNumber, 0, 1),
+        ("duty", Duty, WaveToNumber, 0, 1),
+        ("harmonic", Harmonic, WaveToNumber, 2, 2),
+        ("thd", Distortion, WaveToNumber, 1, 2),
+        ("group_delay", GroupDelay, ResponseToWave, 0, 0),
+        ("integrated_noise", IntegratedNoise, WaveToNumber, 0, 2),
+        ("%digits", SevenDigits, SampleBySample, 0, 0),
     ]
 };
 
@@ -120,6 +140,15 @@ impl Function {
             Self::Real => wave.map(|value| value.re),
             Self::Imaginary => wave.map(|value| value.im),
             Self::Derivative => wave.with_samples(Samples::Real(wave.curve()?.derivative()?)),
+            Self::SevenDigits => wave.map(|value| format!("{:.6e}", value.re).parse().unwrap_or(value.re)),
+            Self::GroupDelay => wave.with_samples(Samples::Real(frequency::group_delay(wave.phase().curve()?)?)),
+            Self::IntegratedNoise => {
+                let band = wave.window(number(0, f64::NEG_INFINITY), number(1, f64::INFINITY), true)?;
+                frequency::integrated_noise(band.curve()?).into()
+            }
+            Self::Period => Cycles::of(wave.curve()?, numbers.first().copied())?.period().into(),
+            Self::Frequency => Cycles::of(wave.curve()?, numbers.first().copied())?.period().recip().into(),
+            Self::Duty => Cycles::of(wave.curve()?, numbers.first().copied())?.duty(wave.curve()?).into(),
             Self::Window | Self::PointsIn => wave.window(numbers[0], number(1, f64::INFINITY), self == Self::Window)?,
             Self::At | Self::AtLinear => {
                 let at = |part: &Quantity<'_>| self.interpolating(part.curve()?).at(numbers[0]);
@@ -155,8 +184,10 @@ impl Function {
             Self::Cross(edge) | Self::CrossLinear(edge) => {
                 let mut crossings = curve.crossings(number(0, 0.0), edge);
                 let count = number(1, 1.0);
-                if count < 0.0 { crossings.last() } else { crossings.nth((count as usize).saturating_sub(1)) }
-                    .ok_or("the level is never crossed")?
+                let passed_over = (count.abs() as usize).saturating_sub(1);
+                if count < 0.0 { crossings.nth_back(passed_over) } else { crossings.nth(passed_over) }.ok_or(
+                    if passed_over == 0 { "the level is never crossed" } else { "the level is not crossed so often" },
+                )?
             }
             Self::Min => curve.y[curve.peak(-1.0)],
             Self::Max => curve.y[curve.peak(1.0)],
@@ -174,6 +205,8 @@ impl Function {
                 .map(|(time, height)| height / time)?,
             Self::Settling => transient::settling(curve, number(0, 0.01), clipping)?,
             Self::Overshoot => transient::overshoot(curve)?,
+            Self::Harmonic => periodic::harmonic(curve, number(0, 0.0), number(1, 1.0))?,
+            Self::Distortion => periodic::distortion(curve, number(0, 0.0), number(1, LAST_HARMONIC as f64))?,
             _ => return Err("the function does not give a number"),
         })
     }

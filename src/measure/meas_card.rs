@@ -1,6 +1,7 @@
-//! Translates ngspice's `.meas` and `let` into the measure language.
+//! Translates the plainer forms of ngspice's `.meas` and `let` into the measure language, as a fast path.
+//!
+//! A translation need not have ngspice's quirks: it is used only where the witness finds that it agrees.
 
-use crate::base::error::Diagnostic;
 use crate::base::wording;
 use crate::expr::{self, Dialect, Expr, Op, Suffixes};
 use crate::netlist::{Definition, DefinitionKind};
@@ -12,25 +13,12 @@ pub(super) fn translate(definition: &Definition) -> Result<Expr, String> {
             return Err("`integ` in a `let` is not supported".into());
         }
         DefinitionKind::Let => expr::parse(&definition.body, Dialect::Behavioural, definition.suffixes)?,
+        DefinitionKind::Meas(_) if definition.is_command => {
+            Expr::call("%digits", [measure(&definition.body, definition.suffixes)?])
+        }
         DefinitionKind::Meas(_) => measure(&definition.body, definition.suffixes)?,
     };
     Ok(in_ngspice_terms(expr, definition.in_degrees))
-}
-
-/// Whether a definition can be taken as it is, and seems to give one number.
-pub(crate) fn is_number(definition: &Definition) -> bool {
-    let Ok(expr) = translate(definition) else { return false };
-    let (mut reads_signal, mut reduces) = (false, false);
-    expr.walk(&mut |part| match part {
-        Expr::Probe { .. } => reads_signal = true,
-        Expr::Call(name, arguments) => {
-            reduces |= arguments.len() == 1 && ["max", "min", "%mean"].contains(&name.as_str())
-        }
-        _ => {}
-    });
-    let is_of_op = definition.after.as_ref().is_some_and(|analysis| analysis.command == "op");
-    definition.why_unusable.is_none()
-        && (definition.kind != DefinitionKind::Let || reduces || (reads_signal && is_of_op))
 }
 
 /// ngspice's functions of the same names differ: its phases are in radians, and wrap.
@@ -101,14 +89,6 @@ fn measure(body: &str, suffixes: Suffixes) -> Result<Expr, String> {
         }
         _ => return Err(unsupported()),
     })
-}
-
-/// Says so if ngspice sums the area of this measure, whose translation is `expr`, by another rule than ours.
-pub(super) fn remark(definition: &Definition, expr: &Expr) -> Option<Diagnostic> {
-    let (DefinitionKind::Meas(sweep), Expr::Call(function, _)) = (&definition.kind, expr) else { return None };
-    let differs = ["rms", "integ"].contains(&function.as_str()) || (function == "%avg" && sweep == "ac");
-    let message = format!("`{}` is summed by trapezoids here, so ngspice's own figure can differ", definition.name);
-    differs.then(|| definition.location.remark(message))
 }
 
 impl Clause<'_> {

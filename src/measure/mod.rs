@@ -1,8 +1,9 @@
 //! The measure language: from waveforms to one number a spec, in Rust and at full precision.
 //!
 //! [`Compiler`] resolves a measure's names once, and the resulting [`Measure`] reads each simulation's results.
+//! A measure may also read a figure, which ngspice gives as it runs a bench's own lines.
 //!
-//! It imports `base`, `expr`, `model` and `netlist`.
+//! It imports `base`, `expr`, `model`, `netlist` and `script`.
 
 mod clipping;
 mod compile;
@@ -10,12 +11,16 @@ mod compiled;
 mod frequency;
 mod function;
 mod meas_card;
+mod outline;
+mod periodic;
 mod results;
 mod transient;
 mod typing;
 mod wave;
 
-pub(crate) use compile::{AnalysisOutline, Compiler, WrittenMeasure};
+pub(crate) use compile::{Compiler, Variants, WrittenMeasure};
 pub(crate) use compiled::Measure;
-pub(crate) use meas_card::is_number;
-pub(crate) use results::{AnalysisId, AnalysisResults, BenchId, Complex, Samples, Signal, Sweep};
+pub(crate) use outline::{AnalysisOutline, BenchOutline, ScriptRequest};
+pub(crate) use results::{
+    AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Samples, Signal, Sweep,
+};

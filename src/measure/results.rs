@@ -1,8 +1,11 @@
 //! What analyses give to measures: their kinds, their signals and the samples of those.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::base::macros::id;
+use crate::script::FigureId;
 
 id! {
     /// An analysis's place in its circuit.
@@ -44,6 +47,17 @@ pub(crate) enum Signal {
     Internal(String, String),
     /// A result of a noise analysis, by ngspice's name.
     Noise(String),
+    /// The spectrum of the output noise that comes from one device, or from all inside an instance.
+    NoiseOf(String),
+    /// The least margin to the edge of saturation among these transistors, and those inside these instances.
+    Saturation(Vec<String>),
+}
+
+impl Signal {
+    /// Whether it is asked of devices, which know only the last solution, and not read from a plot.
+    pub(crate) fn is_of_device(&self) -> bool {
+        matches!(self, Self::Internal(..) | Self::Saturation(_))
+    }
 }
 
 /// The results of one analysis.
@@ -54,8 +68,26 @@ pub(crate) struct AnalysisResults {
     pub(crate) is_logarithmic: bool,
     pub(crate) signals: Vec<Samples>,
     pub(crate) parameters: Vec<f64>,
+    /// For each signal of saturation, by its place, the transistor that has the least margin.
+    pub(crate) weakest: BTreeMap<usize, String>,
+    /// What a script gave, if this is its run.
+    pub(crate) figures: Givings,
     /// The analysis ran to its end.
     pub(crate) is_valid: bool,
+}
+
+/// For each figure, what a script gave each time.
+pub(crate) type Givings = BTreeMap<FigureId, Vec<Giving>>;
+
+pub(crate) type Giving = Result<f64, NoNumber>;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, thiserror::Error)]
+pub(crate) enum NoNumber {
+    #[error("it is a waveform, not a number")]
+    Waveform,
+    /// The reason holds no numbers but that of its line, since failures are counted by it.
+    #[error("{0}")]
+    Failed(String),
 }
 
 /// Why a measure has no value. Failures are counted by it, so it holds no numbers.

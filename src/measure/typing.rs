@@ -54,10 +54,11 @@ pub(super) fn call(name: &str, parts: Vec<Typed>, location: &Location) -> Result
         Signature::SampleBySample => Kind { is_complex: false, ..first },
         _ if first.wave.is_none() => return refuse("needs a waveform, but is given one number"),
         Signature::Pick => Kind { wave: None, ..first },
-        Signature::ResponseToNumber if !first.is_complex => {
+        Signature::ResponseToNumber | Signature::ResponseToWave if !first.is_complex => {
             return refuse("needs an AC signal itself, such as `v(out)`, not its dB");
         }
         Signature::ResponseToNumber => Kind::default(),
+        Signature::ResponseToWave => Kind { is_complex: false, ..first },
         _ if first.is_complex => {
             return refuse("needs a real waveform: take the signal's `db`, `mag` or `phase` first");
         }

@@ -24,6 +24,12 @@ impl<'a> Quantity<'a> {
         Self { axis: Cow::Borrowed(&[]), is_logarithmic: false, samples: Cow::Owned(sample) }
     }
 
+    /// Makes a waveform of `values`, over their count from 1.
+    pub(super) fn series(values: Vec<f64>) -> Self {
+        let axis = (1..=values.len()).map(|count| count as f64).collect();
+        Self { axis, is_logarithmic: false, samples: Cow::Owned(Samples::Real(values)) }
+    }
+
     pub(super) fn of_signal(data: &'a AnalysisResults, samples: &'a Samples) -> Self {
         let axis = if samples.len() == data.axis.len() { &data.axis[..] } else { &[] };
         Self { axis: axis.into(), is_logarithmic: data.is_logarithmic, samples: Cow::Borrowed(samples) }
@@ -177,7 +183,7 @@ impl<'a> Curve<'a> {
     }
 
     /// Each x at which the curve passes `level`.
-    pub(super) fn crossings(self, level: f64, edge: Edge) -> impl Iterator<Item = f64> + 'a {
+    pub(super) fn crossings(self, level: f64, edge: Edge) -> impl DoubleEndedIterator<Item = f64> + 'a {
         (1..self.y.len()).filter_map(move |index| {
             let (before, after) = (self.y[index - 1] - level, self.y[index] - level);
             let rises = before < 0.0 && after >= 0.0 && edge != Edge::Falling;

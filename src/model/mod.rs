@@ -22,7 +22,7 @@ pub(crate) use correlation::Correlation;
 pub use goal::Goal;
 pub(crate) use goal::Improvement;
 pub(crate) use ids::{CornerId, SpecId};
-pub(crate) use outcome::FailureKind;
+pub(crate) use outcome::{FailureKind, Weakest};
 pub use outcome::{Outcome, Reading};
 pub use point::Point;
 pub(crate) use process::{Distribution, Distributions, Process, SigmaLaw};

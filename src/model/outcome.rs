@@ -44,14 +44,19 @@ pub(crate) enum FailureKind {
     OutsideBins,
 }
 
+pub(crate) type Weakest = Vec<(SpecId, String)>;
+
 /// The result of one simulation. One that failed counts against the yield.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Outcome {
     pub(crate) readings: Vec<Reading>,
     pub(crate) failure: Option<String>,
-    /// It is no part of the stored form, which is public.
+    /// These two are no part of the stored form, which is public.
     #[serde(skip)]
     pub(crate) kind: Option<FailureKind>,
+    /// For each spec of saturation, the transistor that has the least margin.
+    #[serde(skip)]
+    pub(crate) weakest: Weakest,
 }
 
 impl PartialEq for Outcome {
@@ -79,12 +84,12 @@ impl Outcome {
         if readings.contains(&Reading::Missing) {
             return Self { readings, ..Self::failed_as(FailureKind::NotMeasured, "a value is not finite") };
         }
-        Self { readings, failure: None, kind: None }
+        Self::of_readings(readings)
     }
 
     /// Returns the outcome of a simulation that gave nothing. Failures are counted by their reason.
     pub fn failed(reason: impl Into<String>) -> Self {
-        Self { readings: Vec::new(), failure: Some(reason.into()), kind: None }
+        Self { failure: Some(reason.into()), ..Self::of_readings(Vec::new()) }
     }
 
     /// Returns the reading of the spec with this index.
@@ -95,6 +100,11 @@ impl Outcome {
     /// Returns why the sample could not be simulated or measured, if it could not.
     pub fn failure(&self) -> Option<&str> {
         self.failure.as_deref()
+    }
+
+    /// Makes one that has not failed, whatever is missing.
+    pub(crate) fn of_readings(readings: Vec<Reading>) -> Self {
+        Self { readings, failure: None, kind: None, weakest: Weakest::new() }
     }
 
     pub(crate) fn failed_as(kind: FailureKind, reason: impl Into<String>) -> Self {

@@ -15,7 +15,8 @@ pub(crate) struct Bindings {
     pub(crate) design: IndexSet<String>,
     /// Literal values that a design variable drives, with its name.
     pub(crate) targets: BTreeMap<Target, String>,
-    /// The parameters that corners and analyses set. In `Inputs::settings` the temperature precedes them.
+    /// The parameters that corners, analyses and scripts set. In `Inputs::settings` the temperature precedes them.
+    /// A subcircuit's stands after that subcircuit's name and a space.
     pub(crate) settings: IndexSet<String>,
     pub(crate) sets_temperature: bool,
     pub(crate) varied: IndexMap<String, Variation>,
@@ -32,6 +33,10 @@ pub(crate) struct Bindings {
 }
 
 impl Bindings {
+    pub(super) fn sets_subcircuit_parameters(&self) -> bool {
+        self.settings.iter().any(|key| key.contains(' '))
+    }
+
     /// Returns the same with every draw at `normal`, even one that the problem switches off.
     pub(crate) fn with_every_draw_at(&self, normal: f64) -> Self {
         Self { pinned_normal: Some(normal), die_wide: true, mismatch: true, ..self.clone() }

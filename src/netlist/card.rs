@@ -52,23 +52,34 @@ impl Card {
 #[derive(Clone, Debug)]
 pub(super) enum Entry {
     Card(Card),
-    /// A line between `.control` and `.endc`.
+    /// A line between `.control` and `.endc`, or one that starts with `*#`.
     Command(Card),
     /// `.include` or `.lib`: its words in their own letter case, and the span of the first.
     Link {
         card: Card,
         words: Vec<String>,
         path_span: Range<usize>,
+        context: Context,
     },
     /// A slip that ngspice reads in a way of its own.
     Remark(Diagnostic),
 }
 
-/// Splits the `text` of `file`. Only the main file has a title, which is its first line.
-pub(super) fn split(text: &str, file: &str, has_title: bool, compat: &Compat) -> Result<Vec<Entry>> {
+/// Where a file is read, which decides what its lines are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Context {
+    /// Its first line is the title.
+    MainFile,
+    Included,
+    /// It is included inside `.control`, so its lines are commands.
+    Script,
+}
+
+/// Splits the `text` of `file`.
+pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -> Result<Vec<Entry>> {
     let mut splitter = Splitter { entries: Vec::new(), open: None, joins_next: false };
     let mut location = Location { file: file.into(), line: 0 };
-    let mut control: Option<Location> = None;
+    let mut control = (context == Context::Script).then(|| location.clone());
     let mut end_of_line = 0;
     let mut is_after_semicolon = false;
     for line in text.split_inclusive('\n') {
@@ -84,17 +95,24 @@ pub(super) fn split(text: &str, file: &str, has_title: bool, compat: &Compat) ->
             sequence: 0,
             suffixes: compat.suffixes(),
         };
-        if control.is_none() && (starts_with(".inc") || starts_with(".lib")) {
+        let is_title = context == Context::MainFile && location.line == 1;
+        if let Some(command) = hidden_command(trimmed).filter(|_| !is_title) {
+            let offset = offset + (command.as_ptr() as usize - trimmed.as_ptr() as usize);
+            splitter.add_hidden_command(Card { offset, ..card(command) });
+            continue;
+        }
+        if starts_with(".inc") || starts_with(".lib") {
             let (mut words, mut path_span) = link_words(trimmed, offset);
             if starts_with(".lib") && !compat.is_pspice_or_ltspice() {
                 split_quoted_section(&mut words, &mut path_span);
             }
-            splitter.push(Entry::Link { card: card(trimmed.trim_end()), words, path_span });
+            let context = if control.is_some() { Context::Script } else { Context::Included };
+            splitter.push(Entry::Link { card: card(trimmed.trim_end()), words, path_span, context });
             continue;
         }
         let code = without_comment(trimmed, control.is_some() || compat.is_pspice());
         is_after_semicolon |= control.is_none() && trimmed.starts_with(';');
-        if code.is_empty() || code.starts_with(END_OF_FILE_MARK) || (has_title && location.line == 1) {
+        if code.is_empty() || code.starts_with(END_OF_FILE_MARK) || is_title {
             continue;
         }
         is_after_semicolon &= code.starts_with('+');
@@ -108,7 +126,9 @@ pub(super) fn split(text: &str, file: &str, has_title: bool, compat: &Compat) ->
         } else if starts_with(".endc") {
             control = None;
         } else {
-            splitter.add_line(code, card, control.is_some(), offset, text).map_err(|cause| location.error(cause))?;
+            // ngspice takes these cards out of a script before it runs it.
+            let is_command = control.is_some() && !starts_with(".para") && !starts_with(".opt");
+            splitter.add_line(code, card, is_command, offset, text).map_err(|cause| location.error(cause))?;
             if let Some(word) = number::mistaken_mega(code) {
                 let remark =
                     format!("SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant");
@@ -116,7 +136,7 @@ pub(super) fn split(text: &str, file: &str, has_title: bool, compat: &Compat) ->
             }
         }
     }
-    if let Some(start) = control {
+    if let Some(start) = control.filter(|start| start.line > 0) {
         return Err(start.error("`.control` has no `.endc`"));
     }
     splitter.close();
@@ -164,6 +184,14 @@ impl Splitter {
         Ok(())
     }
 
+    /// A card goes on past such a line, as it does past any comment.
+    fn add_hidden_command(&mut self, command: Card) {
+        if self.open.as_ref().is_some_and(|open| open.is_command) {
+            self.close();
+        }
+        self.entries.push(Entry::Command(command));
+    }
+
     fn push(&mut self, entry: Entry) {
         self.close();
         self.entries.push(entry);
@@ -177,6 +205,12 @@ impl Splitter {
             self.entries.push(if is_command { Entry::Command(card) } else { Entry::Card(card) });
         }
     }
+}
+
+/// Returns the command of a `*#` line, which ngspice runs although it looks like a comment.
+fn hidden_command(line: &str) -> Option<&str> {
+    let command = without_comment(line.strip_prefix("*#")?.trim_start(), true);
+    command.starts_with(|first: char| first.is_ascii_alphabetic()).then_some(command)
 }
 
 /// Quoted strings name files, and keep their case.

@@ -1,34 +1,44 @@
 //! What a netlist asks ngspice to do: its analyses and measures, in cards or in `.control`.
 //!
-//! They are read, and nothing is run.
-
-use std::collections::BTreeSet;
+//! The lines are kept for `script`, which has ngspice run them. Here they are only read for the
+//! analyses that a problem can name, and for the measures that may be compiled.
 
 use super::card::Card;
 use crate::base::error::{Diagnostic, Location, Result};
 use crate::base::wording;
 use crate::expr::Suffixes;
 
-/// This option ends a transient once every `.meas` card has a value. ngspice is given no such cards.
+/// This option ends a transient once every `.meas` card has a value. Here a transient serves other measures too.
 pub(super) const AUTOSTOP: &str = "autostop";
 
-/// The analyses that yieldopt can run.
+/// The analyses that a problem can name.
 const ANALYSES: [&str; 5] = ["op", "dc", "ac", "tran", "noise"];
-/// The analyses that it skips, with a note.
+/// The analyses that only a script can use.
 const OTHER_ANALYSES: [&str; 6] = ["tf", "pz", "sens", "disto", "sp", "pss"];
+/// Cards that ask for results, other than analyses and measures.
+const RESULT_CARDS: [&str; 3] = ["four", "save", "csparam"];
 /// Commands that change the circuit, so that what follows them is not the netlist's.
-const CHANGES: [&str; 7] = ["alter", "altermod", "alterparam", "source", "mc_source", "stop", "option"];
+const CHANGES: [&str; 6] = ["alter", "altermod", "alterparam", "source", "stop", "option"];
 /// Commands that change results after the analysis.
 const REWRITES: [&str; 7] = ["linearize", "fft", "spec", "psd", "setplot", "cutout", "load"];
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Script {
+pub(crate) struct Control {
+    pub(crate) commands: Vec<Command>,
+    /// The dot cards that ask for results, and that hold whatever any `.if` says.
+    pub(crate) cards: Vec<Card>,
     pub(crate) analyses: Vec<AnalysisCard>,
     pub(crate) definitions: Vec<Definition>,
     /// Models that `.control` loads with `pre_osdi`.
     pub(crate) osdi: Vec<String>,
-    skipped: BTreeSet<String>,
-    first_skipped: Option<Location>,
+}
+
+/// One line of `.control`.
+#[derive(Clone, Debug)]
+pub(crate) struct Command {
+    pub(crate) card: Card,
+    /// It sets options before any analysis, and so the deck has them as a card.
+    pub(crate) is_card: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -36,8 +46,8 @@ pub(crate) struct AnalysisCard {
     /// The command, such as `ac dec 10 1 1g`.
     pub(crate) command: String,
     pub(crate) location: Location,
-    /// Why it cannot be taken as written.
-    pub(crate) why_unusable: Option<Diagnostic>,
+    /// Why it is what it is only after the script's lines before it have run.
+    pub(crate) why_scripted: Option<Diagnostic>,
 }
 
 /// A `.meas` card, or a `meas` or `let` command.
@@ -50,11 +60,11 @@ pub(crate) struct Definition {
     /// For a command, the analysis that ran last.
     pub(crate) after: Option<AnalysisCard>,
     pub(crate) is_command: bool,
-    /// `set units=degrees` is in force.
+    /// `units=degrees` is in force.
     pub(crate) in_degrees: bool,
     pub(crate) suffixes: Suffixes,
-    /// Why it cannot be taken as written.
-    pub(crate) why_unusable: Option<Diagnostic>,
+    /// Why it cannot be compiled.
+    pub(crate) why_scripted: Option<Diagnostic>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,6 +82,8 @@ struct State {
     change: Option<Diagnostic>,
     /// Why the results are no longer the last analysis's.
     rewrite: Option<Diagnostic>,
+    /// Why noise is no longer an amplitude.
+    squared_noise: Option<Diagnostic>,
     blocks: Vec<OpenBlock>,
     in_degrees: bool,
 }
@@ -82,112 +94,152 @@ enum OpenBlock {
     Loop,
 }
 
-impl Script {
+impl Control {
     /// Takes a dot card that is no part of the circuit.
     pub(super) fn read_card(&mut self, card: Card, is_unconditional: bool) -> Result<()> {
         let keyword = &card.keyword()[1..];
-        let why_unusable =
+        let why_scripted =
             (!is_unconditional).then(|| card.location.remark("it stands inside a subcircuit or an `.if`"));
         if ANALYSES.contains(&keyword) {
-            self.add_analysis(&card, why_unusable);
+            self.add_analysis(&card, why_scripted);
         } else if ["meas", "measure"].contains(&keyword) {
-            self.definitions.push(Definition { why_unusable, ..measure(&card) });
-        } else if OTHER_ANALYSES.contains(&keyword) {
-            self.skip(&card);
-        } else {
+            self.definitions.push(Definition { why_scripted, ..measure(&card) });
+        } else if !OTHER_ANALYSES.contains(&keyword) && !RESULT_CARDS.contains(&keyword) {
             return Err(card.location.error(format!("`{}` cards are not supported", wording::shorten(card.keyword()))));
         }
+        self.cards.extend(is_unconditional.then_some(card));
         Ok(())
     }
 
     /// Takes the lines of `.control`, and returns as cards the options set before any analysis.
-    pub(super) fn read_commands(&mut self, commands: Vec<Card>) -> Vec<Card> {
+    pub(super) fn read_commands(&mut self, commands: Vec<Card>, notes: &mut Vec<Diagnostic>) -> Vec<Card> {
+        let (analysis_cards, measure_cards) = (self.analyses.len(), self.definitions.len());
         let mut state = State::default();
-        let mut options = Vec::new();
+        let mut options: Vec<Card> = Vec::new();
         for card in commands {
             let keyword = if card.keyword() == "options" { "option" } else { card.keyword() };
-            let setting: String = card.rest().split_whitespace().collect();
-            let conditional =
-                state.blocks.contains(&OpenBlock::If).then(|| card.location.remark("it stands inside an `if`"));
+            let is_card =
+                keyword == "option" && state.analysis.is_none() && state.blocks.is_empty() && !card.text.contains('$');
+            state.read_variables(&card, keyword);
             match keyword {
-                "option" if state.analysis.is_none() && state.blocks.is_empty() && !setting.contains('$') => {
-                    options.push(Card { text: format!(".option{}", card.rest()).into(), ..card });
-                }
-                "meas" | "let" => {
-                    let definition = if keyword == "let" { vector(&card) } else { measure(&card) };
-                    let inherited = state.analysis.as_ref().and_then(|analysis| analysis.why_unusable.clone());
-                    let why_unusable = definition.why_unusable.or(conditional).or(inherited).or(state.rewrite.clone());
-                    let (after, in_degrees) = (state.analysis.clone(), state.in_degrees);
-                    self.definitions.push(Definition {
-                        after,
-                        is_command: true,
-                        in_degrees,
-                        why_unusable,
-                        ..definition
-                    });
-                }
+                "option" if is_card => options.push(Card { text: format!(".option{}", card.rest()).into(), ..card.clone() }),
+                "reset" | "mc_source" if state.analysis.is_none() => options.clear(),
+                "reset" | "mc_source" => notes.extend(options.first().map(|option| {
+                    option.location.remark("ngspice forgets this option at the script's `reset`, and yieldopt does not; write it as `.option`")
+                })),
+                "meas" => self.add_definition(measure(&card), &state),
+                "let" => self.add_definition(vector(&card), &state),
                 "run" => {
-                    // `run` stands for the analysis cards, so what was changed holds for them.
-                    for analysis in self.analyses.iter_mut().filter(|_| state.analysis.is_none()) {
-                        analysis.why_unusable = analysis.why_unusable.take().or(state.change.clone());
+                    if state.analysis.is_none() {
+                        self.follow_changes(analysis_cards, &state);
                     }
-                    let why_unusable = state.change.clone();
-                    state.analysis =
-                        Some(AnalysisCard { command: String::new(), location: card.location, why_unusable });
+                    let (location, why_scripted) = (card.location.clone(), state.change.clone());
+                    state.analysis = Some(AnalysisCard { command: String::new(), location, why_scripted });
                     state.rewrite = None;
                 }
                 _ if ANALYSES.contains(&keyword) => {
-                    state.analysis = Some(self.add_analysis(&card, state.change.clone().or(conditional)));
+                    let why_scripted = state.change.clone().or_else(|| state.conditional(&card.location));
+                    state.analysis = Some(self.add_analysis(&card, why_scripted));
                     state.rewrite = None;
                 }
-                "set" if setting.starts_with("units=") => state.in_degrees = setting.starts_with("units=d"),
-                _ => self.skip_command(&card, keyword, &setting, &mut state),
+                "pre_osdi" | "osdi" => self.osdi.push(card.rest().trim().trim_matches(['\'', '"']).to_owned()),
+                _ => state.pass_over(&card, keyword),
             }
+            self.commands.push(Command { card, is_card });
         }
+        // ngspice runs the cards after a script that runs nothing itself.
+        if state.analysis.is_none() {
+            self.follow_changes(analysis_cards, &state);
+        }
+        self.definitions[..measure_cards].iter_mut().for_each(|card| card.in_degrees = state.in_degrees);
         options
     }
 
-    /// Passes over a command, and keeps in `state` what it would have done to those after it.
-    fn skip_command(&mut self, card: &Card, keyword: &str, setting: &str, state: &mut State) {
-        let not_run =
-            || card.location.remark(format!("it depends on `{}`, which is not run", wording::shorten(&card.text)));
-        match keyword {
-            "if" => state.blocks.push(OpenBlock::If),
-            "while" | "dowhile" | "repeat" | "foreach" => state.blocks.push(OpenBlock::Loop),
-            "end" => drop(state.blocks.pop()),
-            "pre_osdi" | "osdi" => self.osdi.push(card.rest().trim().trim_matches(['\'', '"']).to_owned()),
-            "set" if setting.starts_with("temp=") => state.change = Some(not_run()),
-            _ if CHANGES.contains(&keyword) => state.change = Some(not_run()),
-            _ if REWRITES.contains(&keyword) || OTHER_ANALYSES.contains(&keyword) => state.rewrite = Some(not_run()),
-            _ => {}
+    /// Whether a command may name a model, which must then have ngspice's name for it, and a card of its own.
+    pub(super) fn names_models(&self, is_model: impl Fn(&str) -> bool) -> bool {
+        let reads_model = |text: &str| {
+            let mut owners = text.split('@').skip(1).filter_map(|rest| rest.split('[').next());
+            owners.any(|owner| owner.contains(':') || is_model(owner))
+        };
+        self.commands.iter().any(|Command { card, .. }| card.keyword() == "altermod" || reads_model(&card.text))
+    }
+
+    /// What the script has changed so far holds for the first so many analyses, which are the cards.
+    fn follow_changes(&mut self, cards: usize, state: &State) {
+        for analysis in &mut self.analyses[..cards] {
+            analysis.why_scripted = analysis.why_scripted.take().or(state.change.clone());
         }
-        self.skip(card);
     }
 
-    /// Returns one remark on all that was left out.
-    pub(super) fn skipped(&self) -> Option<Diagnostic> {
-        let names = self.skipped.iter().filter(|name| *name != "end").map(|name| format!("`{name}`"));
-        let message = format!("only analyses and measures are read; skipped: {}", names.collect::<Vec<_>>().join(", "));
-        self.first_skipped.as_ref().map(|location| location.remark(message))
+    fn add_definition(&mut self, definition: Definition, state: &State) {
+        let of_analysis = state.analysis.as_ref().and_then(|analysis| {
+            let squared_noise = state.squared_noise.clone().filter(|_| analysis.command.starts_with("noise"));
+            analysis.why_scripted.clone().or(squared_noise)
+        });
+        let conditional = state.conditional(&definition.location);
+        self.definitions.push(Definition {
+            after: state.analysis.clone(),
+            is_command: true,
+            in_degrees: state.in_degrees,
+            why_scripted: definition.why_scripted.or(conditional).or(of_analysis).or(state.rewrite.clone()),
+            ..definition
+        });
     }
 
-    fn skip(&mut self, card: &Card) {
-        self.first_skipped.get_or_insert_with(|| card.location.clone());
-        self.skipped.insert(wording::shorten(card.keyword()));
-    }
-
-    fn add_analysis(&mut self, card: &Card, why_unusable: Option<Diagnostic>) -> AnalysisCard {
+    fn add_analysis(&mut self, card: &Card, why_scripted: Option<Diagnostic>) -> AnalysisCard {
         let command = card.text.trim_start_matches('.').split_whitespace().collect::<Vec<_>>().join(" ");
         let uses_variable = command.contains('$').then(|| card.location.remark("it uses a `$` variable of `.control`"));
         let analysis =
-            AnalysisCard { command, location: card.location.clone(), why_unusable: why_unusable.or(uses_variable) };
+            AnalysisCard { command, location: card.location.clone(), why_scripted: why_scripted.or(uses_variable) };
         let is_same =
-            |other: &AnalysisCard| other.command == analysis.command && other.why_unusable == analysis.why_unusable;
+            |other: &AnalysisCard| other.command == analysis.command && other.why_scripted == analysis.why_scripted;
         if !self.analyses.iter().any(is_same) {
             self.analyses.push(analysis.clone());
         }
         analysis
     }
+}
+
+impl State {
+    fn conditional(&self, location: &Location) -> Option<Diagnostic> {
+        self.blocks.contains(&OpenBlock::If).then(|| location.remark("it stands inside an `if`"))
+    }
+
+    /// Takes the variables that change what a measure gives.
+    fn read_variables(&mut self, card: &Card, keyword: &str) {
+        if !["set", "option", "unset"].contains(&keyword) {
+            return;
+        }
+        let is_set = keyword != "unset";
+        let mut words =
+            card.rest().split(|c: char| c.is_whitespace() || "=\"'".contains(c)).filter(|word| !word.is_empty());
+        while let Some(variable) = words.next() {
+            match variable {
+                "units" => self.in_degrees = is_set && words.next().is_some_and(|unit| unit.starts_with(['d', 'D'])),
+                "sqrnoise" => self.squared_noise = is_set.then(|| depends_on(card)),
+                "temp" if keyword == "set" => self.change = Some(depends_on(card)),
+                _ => {}
+            }
+        }
+    }
+
+    /// Keeps what a command does to those after it.
+    fn pass_over(&mut self, card: &Card, keyword: &str) {
+        match keyword {
+            "if" => self.blocks.push(OpenBlock::If),
+            "while" | "dowhile" | "repeat" | "foreach" => self.blocks.push(OpenBlock::Loop),
+            "end" => drop(self.blocks.pop()),
+            _ if CHANGES.contains(&keyword) => self.change = Some(depends_on(card)),
+            _ if REWRITES.contains(&keyword) || OTHER_ANALYSES.contains(&keyword) => {
+                self.rewrite = Some(depends_on(card))
+            }
+            _ => {}
+        }
+    }
+}
+
+fn depends_on(command: &Card) -> Diagnostic {
+    command.location.remark(format!("it depends on `{}`", wording::shorten(&command.text)))
 }
 
 fn definition(card: &Card, name: &str, kind: DefinitionKind, body: &str) -> Definition {
@@ -201,7 +253,7 @@ fn definition(card: &Card, name: &str, kind: DefinitionKind, body: &str) -> Defi
         is_command: false,
         in_degrees: false,
         suffixes: card.suffixes,
-        why_unusable: None,
+        why_scripted: None,
     }
 }
 
@@ -219,6 +271,6 @@ fn measure(card: &Card) -> Definition {
 fn vector(card: &Card) -> Definition {
     let (target, body) = card.rest().split_once('=').unwrap_or((card.rest(), ""));
     let (name, index) = target.split_once('[').map_or((target, None), |(name, index)| (name, Some(index)));
-    let why_unusable = index.map(|_| card.location.remark("it assigns to one element of a vector"));
-    Definition { why_unusable, ..definition(card, name, DefinitionKind::Let, body) }
+    let why_scripted = index.map(|_| card.location.remark("it assigns to one element of a vector"));
+    Definition { why_scripted, ..definition(card, name, DefinitionKind::Let, body) }
 }

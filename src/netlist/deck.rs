@@ -24,6 +24,10 @@ pub(crate) struct Deck {
     pub(super) guards: Vec<Guard<usize>>,
     pub(crate) nodes: BTreeSet<String>,
     pub(crate) devices: Vec<Device>,
+    /// The deck's name for each node, device and model that it does not spell as it is written.
+    pub(crate) spellings: BTreeMap<String, String>,
+    /// The files that its models read as they run, as their cards name them.
+    pub(crate) data_files: Vec<String>,
     pub(crate) needs_code_models: bool,
     pub(crate) compiled_models: Vec<CompiledModel>,
     /// The options that are set, each with its value if that is a fixed number.
@@ -130,6 +134,18 @@ pub(crate) struct Device {
     pub(crate) location: Location,
 }
 
+impl Device {
+    /// Whether it is an `M` device, or a compiled one with as many terminals.
+    pub(crate) fn is_mosfet(&self) -> bool {
+        self.name.starts_with('m') || (self.name.starts_with('n') && self.nodes.len() >= 4)
+    }
+
+    /// Returns its name without the letter that ngspice puts before an instance's: `x1.m2` for `m.x1.m2`.
+    pub(crate) fn path(&self) -> &str {
+        self.name.get(1..).and_then(|rest| rest.strip_prefix('.')).unwrap_or(&self.name)
+    }
+}
+
 /// The model of an `N` device, whose code an OSDI file must bring.
 #[derive(Debug)]
 pub(crate) struct CompiledModel {
@@ -229,6 +245,14 @@ impl Deck {
     /// Returns the name by which `alterparam` reaches a slot.
     pub(crate) fn parameter_name(slot: SlotId) -> String {
         format!("yo_{}_", usize::from(slot))
+    }
+
+    /// Lists the devices that `path` names: one device, or all that are inside an instance.
+    pub(crate) fn devices_at<'a>(&'a self, path: &'a str) -> impl Iterator<Item = &'a Device> {
+        self.devices.iter().filter(move |device| {
+            let rest = device.path().strip_prefix(path);
+            device.name == path || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        })
     }
 
     /// Finds where the card that one of ngspice's messages quotes came from.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use once_cell::sync::OnceCell;
 use serde::{Deserialize, Serialize};
 
+use super::Shape;
 use super::card::Card;
 use super::fields::calls;
 use crate::base::error::{Location, Result};
@@ -32,6 +33,8 @@ enum Origin {
     ProblemFile,
     /// The text names a design variable that stands in for a literal value.
     Design,
+    /// The text names a process variable that is one unit draw of this shape.
+    Draw(Shape),
 }
 
 /// The text as each of ngspice's two parsers reads it.
@@ -57,6 +60,14 @@ impl Formula {
 
     pub(super) fn of_design(name: &str, location: Location) -> Self {
         Self { origin: Origin::Design, ..Self::of_word(name, location) }
+    }
+
+    pub(crate) fn of_draw(variable: &str, shape: Shape, location: Location) -> Self {
+        Self { origin: Origin::Draw(shape), ..Self::of_word(variable, location) }
+    }
+
+    pub(super) fn draw_shape(&self) -> Option<Shape> {
+        if let Origin::Draw(shape) = self.origin { Some(shape) } else { None }
     }
 
     /// Makes a formula of `part`, which is a slice of the card's text.

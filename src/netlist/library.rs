@@ -5,8 +5,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::block::{Block, BlockId, Blocks};
-use super::control::Script;
+use super::block::{Block, BlockId, Blocks, Function};
+use super::control::Control;
+use super::model::family_of;
 use super::original::Original;
 use super::read::{self, Link, Netlist};
 use super::sort::{self, Sorted};
@@ -22,8 +23,10 @@ pub(crate) struct Library {
     pub(crate) original: Original,
     /// The words of each `option` command that a script gives before its first analysis.
     pub(super) script_options: Vec<String>,
+    /// Its script names models, so each keeps ngspice's name for it, and shares no card with another.
+    pub(super) keeps_model_names: bool,
     #[serde(skip)]
-    pub(crate) script: Script,
+    pub(crate) control: Control,
     #[serde(skip)]
     pub(crate) notes: Vec<Diagnostic>,
     /// The `.lib` sections that the netlist asks for.
@@ -48,7 +51,7 @@ impl Library {
         let netlist = read::read(sources, path, compat, swaps)?;
         let original = Original::of(&netlist);
         let Netlist { compat, cards, commands, links, mut notes, sections, main_file, .. } = netlist;
-        let Sorted { mut blocks, has_branches, script, script_options, notes: sorting_notes } =
+        let Sorted { mut blocks, has_branches, control, script_options, notes: sorting_notes } =
             sort::sort(cards, commands, &main_file, &compat)?;
         notes.extend(sorting_notes);
 
@@ -59,7 +62,19 @@ impl Library {
         }
         hierarchy::settle(&mut blocks);
         let globals = if has_branches { all_globals } else { globals_of(&blocks) };
-        Ok(Self { blocks, globals, compat, original, script_options, script, notes, sections, links })
+        let keeps_model_names = control.names_models(|name| blocks[BlockId::TOP].models.contains_key(family_of(name)));
+        Ok(Self {
+            blocks,
+            globals,
+            compat,
+            original,
+            script_options,
+            keeps_model_names,
+            control,
+            notes,
+            sections,
+            links,
+        })
     }
 
     pub(crate) fn parameter(&self, name: &str) -> Option<&Formula> {
@@ -68,6 +83,19 @@ impl Library {
 
     pub(crate) fn parameter_names(&self) -> impl Iterator<Item = &str> {
         self.top().parameters.keys().map(String::as_str)
+    }
+
+    /// Whether the subcircuit of this name has the parameter `name`.
+    pub(crate) fn has_subcircuit_parameter(&self, subcircuit: &str, name: &str) -> bool {
+        self.blocks.iter().any(|block| block.name == subcircuit && block.parameters.contains_key(name))
+    }
+
+    /// Returns the card that defines the top-level function `name`, unless ngspice could crash on it.
+    pub(crate) fn function_card(&self, name: &str) -> Option<String> {
+        let Function { parameters, body } =
+            self.top().functions.get(name).filter(|_| self.original.hazard.is_none())?;
+        let body = body.text.split_whitespace().collect::<Vec<_>>().join(" ");
+        Some(format!(".func {name}({}) {{{body}}}", parameters.join(",")))
     }
 
     /// Lists the files that the netlist includes, directly or not.

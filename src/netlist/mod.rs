@@ -49,8 +49,9 @@ mod witnessed;
 
 use crate::model::Shape;
 pub(crate) use bindings::{Bindings, Target, Variation};
+pub(crate) use card::Card;
 pub(crate) use compat::Compat;
-pub(crate) use control::{AnalysisCard, Definition, DefinitionKind};
+pub(crate) use control::{AnalysisCard, Command, Definition, DefinitionKind};
 pub(crate) use deck::{ChosenBy, Deck, Device, Memory, Route, SlotId, Values};
 pub(crate) use fields::{Field, fields, word_length};
 pub(crate) use flatten::{

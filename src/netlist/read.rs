@@ -9,7 +9,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
 
-use super::card::{self, Card, Entry};
+use super::card::{self, Card, Context, Entry};
 use super::version::Rule;
 use super::{Compat, Sources, sources};
 use crate::base::error::{Diagnostic, Error, Location, Result};
@@ -79,7 +79,7 @@ pub(super) fn read(
             ..Netlist::default()
         },
     };
-    let outcome = reader.include(path, None, None);
+    let outcome = reader.include(path, None, None, Context::MainFile);
     let Some(location) = reader.pspice_include else { return outcome.map(|()| reader.netlist) };
     // The flat deck has one mode, so that of the included file must serve for all of it.
     if compat.ngbehavior().is_some() {
@@ -122,7 +122,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn include(&mut self, path: &Path, section: Option<&str>, from: Option<&Location>) -> Result<()> {
+    fn include(&mut self, path: &Path, section: Option<&str>, from: Option<&Location>, context: Context) -> Result<()> {
         let refuse = |cause: String| from.map_or_else(|| Error::input(&cause), |from| from.error(&cause));
         let inclusion = Inclusion { file: self.sources.identify(path), section: section.map(str::to_owned) };
         if self.open.contains(&inclusion) {
@@ -140,7 +140,7 @@ impl Reader<'_> {
             None => {
                 let text = self.sources.read(path).map_err(refuse)?;
                 let name = path.to_string_lossy();
-                let entries = card::split(&text, &name, from.is_none(), self.compat)?;
+                let entries = card::split(&text, &name, context, self.compat)?;
                 self.netlist.texts.insert(name.into(), text);
                 entries.into()
             }
@@ -170,9 +170,12 @@ impl Reader<'_> {
                     self.bytes += card.text.len() + size_of::<Card>();
                     self.netlist.cards.push(Card { sequence: self.netlist.cards.len(), ..card.clone() });
                 }
-                Entry::Command(card) => self.netlist.commands.push(card.clone()),
+                Entry::Command(card) => {
+                    self.bytes += card.text.len() + size_of::<Card>();
+                    self.netlist.commands.push(card.clone());
+                }
                 Entry::Remark(remark) => self.netlist.notes.push(remark.clone()),
-                Entry::Link { card, words, path_span } => {
+                Entry::Link { card, words, path_span, context } => {
                     let is_lib = card.keyword().starts_with(".lib");
                     match (words.len(), section_length(rest)) {
                         (0, _) => return Err(card.location.error(format!("`{}` needs a file name", card.keyword()))),
@@ -181,7 +184,7 @@ impl Reader<'_> {
                         (1, None) if is_lib && !self.compat.is_pspice_or_ltspice() => {
                             return Err(card.location.error("`.lib` needs a file and a section, or an `.endl`"));
                         }
-                        _ => self.follow(card, words, path_span, path)?,
+                        _ => self.follow(card, words, path_span, path, *context)?,
                     }
                 }
             }
@@ -189,7 +192,14 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn follow(&mut self, card: &Card, words: &[String], path_span: &Range<usize>, from: &Path) -> Result<()> {
+    fn follow(
+        &mut self,
+        card: &Card,
+        words: &[String],
+        path_span: &Range<usize>,
+        from: &Path,
+        context: Context,
+    ) -> Result<()> {
         if card.keyword() == ".incpslt" && self.compat.follows(Rule::PspiceIncludes) && !self.compat.is_pspice() {
             self.pspice_include.get_or_insert_with(|| card.location.clone());
         }
@@ -219,10 +229,10 @@ impl Reader<'_> {
 
         let is_pspice = card.keyword() == ".incpslt";
         if self.open.len() > 1 && !is_pspice {
-            return self.include(&target, section.as_deref(), Some(&card.location));
+            return self.include(&target, section.as_deref(), Some(&card.location), context);
         }
         self.mark_boundary(Some(if is_pspice { ".incpslt" } else { ".include" }));
-        self.include(&target, section.as_deref(), Some(&card.location))?;
+        self.include(&target, section.as_deref(), Some(&card.location), context)?;
         self.mark_boundary(None);
         Ok(())
     }

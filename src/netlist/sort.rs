@@ -2,7 +2,7 @@
 
 use super::block::{Block, BlockId, Blocks, Branch, Statement};
 use super::card::Card;
-use super::control::Script;
+use super::control::Control;
 use super::fields::{assignments, head_words};
 use super::formula::Formula;
 use super::model::{Model, family_of};
@@ -12,18 +12,15 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::limits;
 
 /// Cards that only ask ngspice for output, which yieldopt takes for itself.
-const OUTPUT_CARDS: [&str; 14] = [
+const OUTPUT_CARDS: [&str; 11] = [
     ".print",
     ".plot",
-    ".save",
     ".probe",
-    ".four",
     ".width",
     ".title",
     ".end",
     ".endl",
     ".backanno",
-    ".csparam",
     ".sndprint",
     ".sndparam",
     ".distribution",
@@ -40,7 +37,7 @@ pub(super) struct Sorted {
     pub(super) blocks: Blocks,
     /// There is an `.if` somewhere, and so ngspice drops no subcircuit as unused.
     pub(super) has_branches: bool,
-    pub(super) script: Script,
+    pub(super) control: Control,
     /// The words of each `option` command that became a card.
     pub(super) script_options: Vec<String>,
     pub(super) notes: Vec<Diagnostic>,
@@ -58,11 +55,10 @@ pub(super) fn sort(cards: Vec<Card>, commands: Vec<Card>, main_file: &str, compa
         return Err(card.location.error(format!("`{}` closes nothing", card.keyword())));
     }
     let mut sorted = sorter.sorted;
-    let options = sorted.script.read_commands(commands);
+    let options = sorted.control.read_commands(commands, &mut sorted.notes);
     sorted.script_options = options.iter().map(|card| card.rest().to_owned()).collect();
     body.extend(options.into_iter().map(Statement::Card));
     sorted.blocks[BlockId::TOP].body = body;
-    sorted.notes.extend(sorted.script.skipped());
     Ok(sorted)
 }
 
@@ -146,9 +142,12 @@ impl Sorter<'_> {
                     self.note(&card, "as in ngspice, this line is a comment; start it with `*`");
                 }
                 keyword if !keyword.starts_with('.') || CIRCUIT_CARDS.contains(&keyword) => {
+                    if keyword.starts_with(".opt") && card.text.contains("savecurrents") {
+                        self.sorted.control.cards.push(card.clone());
+                    }
                     body.push(Statement::Card(card));
                 }
-                _ => self.sorted.script.read_card(card, at.block == BlockId::TOP && !at.in_branch)?,
+                _ => self.sorted.control.read_card(card, at.block == BlockId::TOP && !at.in_branch)?,
             }
         }
         Ok(Stretch { body, end: None })

@@ -6,7 +6,7 @@ use super::builtin::BuiltIn;
 use super::face::Problem;
 use crate::base::error::Result;
 use crate::base::macros::setters;
-use crate::load::{self, Document};
+use crate::load::Document;
 use crate::netlist::{Sources, Version};
 
 /// How problem files and netlists are read.
@@ -23,7 +23,7 @@ use crate::netlist::{Sources, Version};
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct LoadOptions {
-    library: Option<PathBuf>,
+    pub(crate) library: Option<PathBuf>,
 }
 
 impl LoadOptions {
@@ -64,17 +64,6 @@ impl LoadOptions {
         self.read(Sources::in_memory(built_in.files()), built_in.file_name().as_ref())
     }
 
-    /// Drafts a commented problem file for `netlist`, to be saved in `folder`.
-    ///
-    /// The draft lists the sizes, analyses and measures that were found, and leaves the limits to
-    /// be filled in. It takes search paths and compiled models from the `.spiceinit` that fits.
-    ///
-    /// # Errors
-    /// [`Error::Input`](crate::Error::Input) names the file, line and cause of a mistake in the netlist.
-    pub fn draft(&self, netlist: impl AsRef<Path>, folder: impl AsRef<Path>) -> Result<String> {
-        load::draft(netlist.as_ref(), folder.as_ref(), self.version())
-    }
-
     fn read(&self, mut sources: Sources, path: &Path) -> Result<Problem> {
         let document = Document::read(&mut sources, path)?;
         let version = self.version_for(&document);
@@ -87,7 +76,7 @@ impl LoadOptions {
     }
 
     /// A library that is missing or unreadable is reported when it is needed, which may be never.
-    pub(super) fn version(&self) -> Version {
+    pub(crate) fn version(&self) -> Version {
         let path = ngspice_sys::locate(self.library.as_deref()).ok();
         path.and_then(|path| Version::parse(&ngspice_sys::library_version(&path)?)).unwrap_or_default()
     }
@@ -117,12 +106,4 @@ impl Problem {
     pub fn built_in(name: &str) -> Result<Self> {
         LoadOptions::new().built_in(name)
     }
-}
-
-/// Drafts a problem file as [`LoadOptions::draft`] does, for the default library.
-///
-/// # Errors
-/// [`Error::Input`](crate::Error::Input) names the file, line and cause of a mistake in the netlist.
-pub fn draft_problem(netlist: impl AsRef<Path>, folder: impl AsRef<Path>) -> Result<String> {
-    LoadOptions::new().draft(netlist, folder)
 }

@@ -13,6 +13,6 @@ mod tests;
 pub use builder::{ProblemBuilder, Setting};
 pub use builtin::BuiltIn;
 pub use face::Problem;
-pub use load_options::{LoadOptions, draft_problem};
+pub use load_options::LoadOptions;
 pub(crate) use points::OWN_COLUMNS;
 pub use points::read_points;

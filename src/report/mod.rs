@@ -1,6 +1,7 @@
 //! Results as people and other programs read them: terminal text, HTML pages, CSV, and decks for `ngspice`.
 //!
-//! It imports `base`, `estimate`, `evaluation`, `expr`, `measure`, `model`, `netlist`, `problem`, `run`, `sim` and `study`.
+//! It imports `base`, `circuit`, `estimate`, `evaluation`, `expr`, `measure`, `model`, `netlist`, `problem`, `run`,
+//! `script`, `sim` and `study`.
 
 mod chart;
 mod page;

@@ -1,51 +1,78 @@
 //! One simulation as a deck for the `ngspice` program.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use typed_index_collections::TiVec;
+use indexmap::{IndexMap, IndexSet};
 
 use crate::base::error::{Error, Result};
 use crate::base::wording;
+use crate::circuit::{Analysis, Circuit, ScriptText};
 use crate::expr::number;
-use crate::measure::{Signal, Sweep};
+use crate::measure::{AnalysisId, Signal};
 use crate::model::Point;
-use crate::netlist::{Deck, SlotId, Spelling};
+use crate::netlist::{Deck, Spelling, Values};
 use crate::problem::Problem;
-use crate::sim::vector_name;
+use crate::script::{Role, Statement};
+use crate::sim::{self, SimulatorOptions, vector_name};
+
+/// The variable that counts a script's resets, each of which may have parameters of its own.
+const RESETS: &str = "const.yo_resets";
+
+/// One analysis of the point, or one run of a script.
+struct Run<'a> {
+    circuit: &'a Circuit,
+    id: AnalysisId,
+    analysis: &'a Analysis,
+    deck: Arc<Deck>,
+    values: Values,
+    /// The values after each of a script's resets, if it alters parameters.
+    after_resets: Vec<Values>,
+}
+
+/// The value of each parameter of the replay's deck.
+type Parameters = IndexMap<String, f64>;
 
 /// A deck that needs no other file but its compiled models, with every random number drawn, which runs the point's
-/// analyses and prints the signals that the specs read.
+/// analyses and prints the signals that the specs read, and the bench's own measures.
 ///
-/// It is that of the first bench, or of the one on which `analysis` runs.
+/// It is that of the first bench, or of the one on which `analysis` runs. A script that has `alterparam` is run once
+/// to learn its values, on the default libngspice.
 ///
 /// # Errors
-/// [`Error::Input`] if the problem has no netlist, if `point` is not one of it, if no spec reads `analysis`, or if
-/// the path of a compiled model cannot be written in a command.
+/// [`Error::Input`] if the problem has no netlist, if `point` is not one of it, if no spec reads `analysis`, if the
+/// path of a compiled model cannot be written in a command, or if `alterparam` leads to another model bin or `.if` branch.
 pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> Result<String> {
-    let circuit = problem.circuit()?;
-    let analyses = circuit.needed_analyses().map(|(_, analysis)| analysis).filter(|analysis| analysis.sweep.is_some());
-    let mut runs =
-        analyses.map(|analysis| Ok((analysis, circuit.deck_at(point, analysis)?))).collect::<Result<Vec<_>>>()?;
-    let Some((_, (deck, first))) =
-        runs.iter().find(|(other, _)| analysis.is_none_or(|name| other.name.eq_ignore_ascii_case(name)))
-    else {
+    let translated = problem.circuit()?.measuring(|_| false);
+    let scripted = Arc::new(translated.measuring(|_| true));
+    let plain = translated.needed_analyses().filter(|(_, own)| own.sweep.is_some() && own.statement.is_none());
+    let scripts = scripted.needed_analyses().filter(|(_, own)| own.script.is_some());
+    let all = plain.map(|(id, _)| (&translated, id)).chain(scripts.map(|(id, _)| (&*scripted, id)));
+    let mut runs = all.map(|(circuit, id)| Run::new(circuit, id, point)).collect::<Result<Vec<_>>>()?;
+
+    let is_asked_for =
+        |run: &&Run<'_>| analysis.is_none_or(|asked| run.names().any(|name| name.eq_ignore_ascii_case(asked)));
+    let Some(deck) = runs.iter().find(is_asked_for).map(|run| run.deck.clone()) else {
         return Err(Error::input(wording::unknown(
             "analysis",
             analysis.unwrap_or_default(),
-            runs.iter().map(|(analysis, _)| &analysis.name),
+            runs.iter().flat_map(Run::names),
         )));
     };
-    let (deck, mut loaded) = (deck.clone(), first.slots().to_vec());
-    let elsewhere: Vec<String> = runs
-        .extract_if(.., |(_, (other, _))| !Arc::ptr_eq(other, &deck))
-        .map(|(analysis, _)| analysis.name.clone())
-        .collect();
+    let elsewhere: IndexSet<String> =
+        runs.extract_if(.., |run| !Arc::ptr_eq(&run.deck, &deck)).map(|run| run.analysis.name.clone()).collect();
+    if runs.iter().any(Run::alters_parameters) {
+        let mut transcripts = sim::transcribe(&scripted, point, SimulatorOptions::new())?;
+        for run in runs.iter_mut().filter(|run| run.alters_parameters()) {
+            run.learn_resets(point, &transcripts.remove(&run.id).unwrap_or_default().resets)?;
+        }
+    }
 
     let title = format!("yieldopt replay of {}, corner {}", problem.name(), problem.corners()[point.corner()]);
     let mut lines = vec![wording::shorten(&title)];
     lines.extend(
-        circuit.main_library().compat.ngbehavior().map(|mode| {
+        translated.main_library().compat.ngbehavior().map(|mode| {
             format!("* Compiled with ngbehavior={mode}, which only `^` in a behavioural source still needs.")
         }),
     );
@@ -53,47 +80,169 @@ pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> 
         (!elsewhere.is_empty())
             .then(|| format!("* On other benches, and not here: {}", wording::shorten(&wording::list(elsewhere)))),
     );
-    let is_set_by_an_analysis: TiVec<SlotId, bool> =
-        loaded.keys().map(|slot| runs.iter().any(|(_, (_, values))| values.slots()[slot] != loaded[slot])).collect();
-    lines.extend(deck.render(&loaded, |slot| is_set_by_an_analysis[slot]));
+    let mut loaded = cards(&deck, &runs, &mut lines);
     lines.push(".control".into());
-    for file in circuit.osdi.iter().filter(|file| deck.compiled_models.iter().any(|model| file.defines(model))) {
+    for file in translated.osdi.iter().filter(|file| deck.compiled_models.iter().any(|model| file.defines(model))) {
         lines.push(format!("pre_osdi {}", quoted_path(&file.path)?));
     }
     lines.extend(["set numdgt=15", "set width=96", "set nobreak"].map(str::to_owned));
-    for (analysis, (_, values)) in &runs {
-        if values.slots() != loaded {
-            let changed = loaded.keys().filter(|&slot| values.slots()[slot] != loaded[slot]);
-            lines.extend(changed.map(|slot| {
-                format!("alterparam {}={}", Deck::parameter_name(slot), number::exact(values.slots()[slot]))
-            }));
-            lines.push("reset".into());
-            loaded = values.slots().to_vec();
+    let mut is_changed = false;
+    for run in &runs {
+        let alterations = alter_parameters(&mut loaded, run.parameters(&run.values));
+        if !alterations.is_empty() || is_changed {
+            lines.extend(alterations.into_iter().chain(["reset".to_owned()]));
         }
-        let signals = || analysis.signals.iter().flatten().map(|(signal, _)| signal);
-        let internals: Vec<String> =
-            signals().filter(|signal| matches!(signal, Signal::Internal(..))).map(flat_name).collect();
-        if !internals.is_empty() && matches!(analysis.sweep, Some(Sweep::Dc | Sweep::Tran)) {
-            lines.push(format!("save all {}", internals.join(" ")));
+        match run.script(&run.values) {
+            Some(text) => run.write_script(text, &mut loaded, &mut lines),
+            None => run.write_analysis(&mut lines),
         }
-        let mut command = String::new();
-        analysis.write_command(values.outputs(), Spelling::Safe, &mut command);
-        lines.push(command);
-        lines.extend(signals().map(|signal| match (signal, flat_name(signal)) {
-            (Signal::Voltage(_), name) if name.contains(['+', '-']) => format!("print v(\"{name}\")"),
-            (Signal::Voltage(_), name) => format!("print v({name})"),
-            (Signal::Noise(_), name) if name.ends_with("spectrum") => {
-                format!("setplot previous\nprint {name}\nsetplot next")
-            }
-            (_, name) => format!("print {name}"),
-        }));
+        is_changed = run.analysis.script.as_ref().is_some_and(|script| script.program.changes_circuit);
     }
     // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
     Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")
 }
 
-fn flat_name(signal: &Signal) -> String {
-    vector_name(signal, Spelling::Safe)
+/// Adds the deck's cards to `lines`, with a parameter for each value that some run changes. Returns the first values.
+fn cards(deck: &Deck, runs: &[Run<'_>], lines: &mut Vec<String>) -> Parameters {
+    let first = runs[0].values.slots();
+    let all_values = || runs.iter().flat_map(|run| run.after_resets.iter().chain([&run.values]));
+    lines.extend(deck.render(first, |slot| all_values().any(|values| values.slots()[slot] != first[slot])));
+
+    let mut loaded = Parameters::new();
+    let mut script_cards = IndexSet::new();
+    for run in runs {
+        for (name, value) in run.parameters(&run.values) {
+            loaded.entry(name).or_insert(value);
+        }
+        script_cards.extend(run.script(&run.values).iter().flat_map(ScriptText::cards));
+    }
+    let mut defined = IndexSet::new();
+    let is_new =
+        |card: &String| !card.starts_with(".param") || defined.insert(card.split('=').next().map(str::to_owned));
+    lines.extend(script_cards.into_iter().filter(is_new));
+    loaded
+}
+
+/// Returns the commands that turn the `loaded` parameters into the `wanted` ones.
+fn alter_parameters(loaded: &mut Parameters, wanted: Parameters) -> Vec<String> {
+    let changed = wanted.into_iter().filter(|(name, value)| loaded.insert(name.clone(), *value) != Some(*value));
+    changed.map(|(name, value)| format!("alterparam {name}={}", number::exact(value))).collect()
+}
+
+impl<'a> Run<'a> {
+    fn new(circuit: &'a Circuit, id: AnalysisId, point: &Point) -> Result<Self> {
+        let analysis = &circuit.analyses[id];
+        let (deck, values) = circuit.deck_at(point, analysis)?;
+        Ok(Self { circuit, id, analysis, deck, values, after_resets: Vec::new() })
+    }
+
+    /// Lists its own name, and those of the analyses that are part of it.
+    fn names(&self) -> impl Iterator<Item = &'a str> {
+        let served =
+            self.analysis.script.iter().flat_map(|run| run.served.keys()).map(|&id| &self.circuit.analyses[id]);
+        [self.analysis].into_iter().chain(served).map(|analysis| analysis.name.as_str())
+    }
+
+    fn script<'s>(&'s self, values: &'s Values) -> Option<ScriptText<'s>> {
+        let (circuit, analysis, deck, outputs) = (self.circuit, self.analysis, &*self.deck, values.outputs());
+        Some(ScriptText { circuit, analysis, run: analysis.script.as_ref()?, deck, outputs, spelling: Spelling::Safe })
+    }
+
+    fn alters_parameters(&self) -> bool {
+        self.analysis
+            .script
+            .iter()
+            .flat_map(|run| run.program.statements())
+            .any(|own| own.role == Role::ParameterChange)
+    }
+
+    fn parameters(&self, values: &Values) -> Parameters {
+        let of_slots = values.slots().iter_enumerated().map(|(slot, &value)| (Deck::parameter_name(slot), value));
+        let script = self.script(values);
+        of_slots
+            .chain(script.iter().flat_map(ScriptText::parameters).map(|(name, value)| (name.to_owned(), value)))
+            .collect()
+    }
+
+    fn learn_resets(&mut self, point: &Point, resets: &[BTreeMap<String, f64>]) -> Result<()> {
+        for altered in resets {
+            let (deck, values) = self.circuit.altered_deck_at(point, self.analysis, altered)?;
+            if deck.choices() != self.deck.choices() {
+                return Err(Error::input(
+                    "the script's `alterparam` leads to another model bin or `.if` branch, which one flat deck cannot hold",
+                ));
+            }
+            self.after_resets.push(values);
+        }
+        Ok(())
+    }
+
+    fn write_analysis(&self, lines: &mut Vec<String>) {
+        let of_devices = signals(self.analysis).filter(|signal| matches!(signal, Signal::Internal(..)));
+        let internals: Vec<String> = of_devices.map(|signal| vector_name(signal, Spelling::Safe)).collect();
+        if !internals.is_empty() && self.analysis.is_swept() {
+            lines.push(format!("save all {}", internals.join(" ")));
+        }
+        let mut command = String::new();
+        self.analysis.write_command(self.values.outputs(), Spelling::Safe, &mut command);
+        lines.push(command);
+        lines.extend(signals(self.analysis).map(|signal| self.printing(signal)));
+    }
+
+    fn write_script(&self, text: ScriptText<'_>, loaded: &mut Parameters, lines: &mut Vec<String>) {
+        // A script may count on the names of its plots.
+        lines.push("destroy all".into());
+        lines.extend(text.draws());
+        lines.extend(self.alters_parameters().then(|| "let yo_resets=0".to_owned()));
+        let mut resets = vec![format!("let {RESETS}={RESETS}+1")];
+        for (count, values) in (1..).zip(&self.after_resets) {
+            let alterations = alter_parameters(loaded, self.parameters(values));
+            resets.extend([format!("if {RESETS} eq {count}")].into_iter().chain(alterations).chain(["end".to_owned()]));
+        }
+        for step in &text.run.program.steps {
+            let statement: &Statement = &step.statement;
+            match statement.role {
+                Role::Condition | Role::Loop if statement.refusal.is_some() => lines.push("if 0".into()),
+                _ if statement.refusal.is_some() => {}
+                Role::ParameterChange | Role::Show => {}
+                Role::Reset if self.alters_parameters() => {
+                    lines.extend(resets.iter().cloned().chain(["reset".to_owned()]))
+                }
+                _ => lines.push(text.command(step).into_owned()),
+            }
+            if matches!(statement.role, Role::Assignment | Role::Show) && !statement.gives.is_empty() {
+                lines.push(format!("print {}", text.subject(statement)));
+            }
+            let served =
+                text.run.served.iter().filter(|(_, own)| **own == step.id).map(|(&id, _)| &self.circuit.analyses[id]);
+            let only_here = served.filter(|analysis| analysis.statement.is_some());
+            lines.extend(only_here.flat_map(signals).map(|signal| self.printing(signal)));
+        }
+        lines.extend(text.run.program.variables().into_iter().map(|variable| format!("unset {variable}")));
+    }
+
+    /// Returns the commands that print `signal`.
+    fn printing(&self, signal: &Signal) -> String {
+        let of_spectra = |names: &str| format!("setplot previous\nprint {names}\nsetplot next");
+        match (signal, vector_name(signal, Spelling::Safe)) {
+            (Signal::Voltage(_), name) if name.contains(['+', '-']) => format!("print v(\"{name}\")"),
+            (Signal::Voltage(_), name) => format!("print v({name})"),
+            (Signal::Noise(_), name) if name.ends_with("spectrum") => of_spectra(&name),
+            (Signal::NoiseOf(_), _) => "print all".to_owned(),
+            (Signal::Saturation(paths), _) => {
+                let transistors =
+                    paths.iter().flat_map(|path| self.deck.devices_at(path)).filter(|device| device.is_mosfet());
+                let shown =
+                    transistors.map(|device| format!("show {} : vds vdsat vdss", Spelling::Safe.device(&device.name)));
+                shown.collect::<Vec<_>>().join("\n")
+            }
+            (_, name) => format!("print {name}"),
+        }
+    }
+}
+
+fn signals(analysis: &Analysis) -> impl Iterator<Item = &Signal> {
+    analysis.signals.iter().flatten().map(|(signal, _)| signal)
 }
 
 /// `path` as one word of a command. ngspice acts on some characters even within quotes.

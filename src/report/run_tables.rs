@@ -150,6 +150,9 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
         let before =
             report.start.as_ref().and_then(|start| start.specs.get(spec.name())).map(cells).unwrap_or_default();
         let note = match summary {
+            _ if !summary.unsaturated.is_empty() => {
+                format!("out of saturation: {}", crate::base::wording::list(summary.unsaturated.keys()))
+            }
             _ if is_one && summary.yield_ < 1.0 => "fails".to_owned(),
             SpecSummary { missing: 1.., .. } => format!("not measured in {}", summary.missing),
             SpecSummary { clipped: 1.., .. } => format!("cut short by the sweep in {}", summary.clipped),

@@ -72,7 +72,13 @@ impl Standing {
 impl PathProof {
     pub(super) fn new(model: &Model, workers: &Workers, asked: Update) -> Self {
         let subjects = Subjects::new(&workers.circuit);
-        Self { asked, yardstick: Yardstick::of(model), subjects, standings: FxHashMap::default(), points: 0 }
+        Self {
+            asked,
+            yardstick: Yardstick::of(model, &workers.circuit),
+            subjects,
+            standings: FxHashMap::default(),
+            points: 0,
+        }
     }
 
     /// Hands each outcome to `done` with its point's index. Each difference goes to `warn`.

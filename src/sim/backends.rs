@@ -1,8 +1,10 @@
 //! The workers of one simulator, on whichever backend was chosen.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::job::{self, Answer, Dispatcher, Setup, Task};
+use super::ledger::Transcript;
 use super::options::{Backend, SimulatorOptions};
 use super::pool::Pool;
 use super::processes::{ProcessOptions, WorkerProcess};
@@ -11,6 +13,7 @@ use super::worker::Worker;
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::circuit::Circuit;
 use crate::evaluation::CancelToken;
+use crate::measure::AnalysisId;
 use crate::model::{Outcome, Point};
 
 /// More threads than this are a slip of the keyboard.
@@ -80,6 +83,14 @@ impl Workers {
         }
     }
 
+    /// Returns all that each script gives at `point`.
+    pub(super) fn transcripts(&mut self, point: &Point) -> Result<BTreeMap<AnalysisId, Transcript>> {
+        match self.answer(Task::Transcribe, point)? {
+            Answer::Transcripts(transcripts) => Ok(transcripts),
+            other => Err(Error::input(other.into_outcome()?.failure.unwrap_or_default())),
+        }
+    }
+
     /// The answers for `points`, in order.
     pub(super) fn answers(&mut self, task: Task, points: &[Point]) -> Result<Vec<Answer>> {
         let mut answers = vec![None; points.len()];
@@ -140,4 +151,13 @@ fn dispatcher(setup: Setup, options: &SimulatorOptions) -> Result<Box<dyn Dispat
             return Err(Error::input("this build has no MPI backend; build it with the cargo feature `mpi`"));
         }
     })
+}
+
+/// Runs the scripts of `circuit` once, on a worker of their own, and returns all that each gives at `point`.
+pub(crate) fn transcribe(
+    circuit: &Arc<Circuit>,
+    point: &Point,
+    options: SimulatorOptions,
+) -> Result<BTreeMap<AnalysisId, Transcript>> {
+    Workers::start(circuit, &options.workers(1))?.transcripts(point)
 }

@@ -1,28 +1,30 @@
 //! Simulates one point twice, on a worker: from the flat decks, and from the user's own text.
 //!
-//! Each circuit is parsed by a new instance, so that neither reading can inherit anything.
+//! Each circuit is parsed by a new instance, so that neither reading can inherit anything. In both, ngspice
+//! computes the bench's own measures. What their translations give is a third account.
 
-use std::fs::File;
-use std::io::{self, Write};
-use std::os::fd::AsRawFd;
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
-use super::job::{Answer, Reply, Testimony};
+use super::job::{Answer, Mismatch, Reply, Testimony};
 use super::listing::Listing;
+use super::memory_file::MemoryFile;
 use super::results::{self, Saved, VectorAddresses};
+use super::scripting::Performance;
 use super::session::{Session, Stop};
 use super::watchdog::Watchdog;
 use super::{messages, mismatch};
-use crate::base::error::{Error, Result};
-use crate::circuit::{Analysis, Circuit, LibraryId};
+use crate::base::error::{Diagnostic, Error, Result};
+use crate::circuit::{Analysis, Circuit, LibraryId, ScriptText};
 use crate::expr::is_name;
-use crate::measure::{AnalysisId, AnalysisResults, Samples, Signal, Sweep};
+use crate::measure::{AnalysisId, AnalysisResults, Samples, Signal};
 use crate::model::{Outcome, Point};
-use crate::netlist::{self, Bins, Deck, Inputs, Request, Spelling, Values, is_plain_name};
+use crate::netlist::{self, Bins, Deck, Inputs, Spelling, Values, is_plain_name};
 
+#[derive(Clone, Copy)]
 struct Hearing<'a> {
     circuit: &'a Circuit,
     library_file: Option<&'a Path>,
@@ -46,8 +48,17 @@ struct Sitting<'a> {
 /// What one reading of the netlists comes to.
 struct Account {
     outcome: Outcome,
-    /// The circuit of each sitting, as ngspice has it.
-    listings: Vec<Listing>,
+    /// The circuit of each sitting as ngspice has it, unless a script's end has cost the instance.
+    listings: Vec<Option<Listing>>,
+    complaints: Vec<Diagnostic>,
+}
+
+/// What the sittings of one account have given so far.
+struct Record {
+    results: TiVec<AnalysisId, AnalysisResults>,
+    /// The first analysis that failed.
+    failure: Option<Outcome>,
+    complaints: Vec<Diagnostic>,
 }
 
 /// Answers [`Task::Witness`](super::job::Task::Witness).
@@ -60,41 +71,85 @@ pub(super) fn hear(
 ) -> Reply {
     let normal = point.sample.first().copied().unwrap_or(0.0);
     let hearing = Hearing { circuit, library_file, watchdog, point, normal, is_tightened, bins: Bins::InReach };
-    let sittings = match hearing.sittings() {
-        Err(Error::Input(cause)) => return Ok(Outcome::failed(cause.message).into()),
-        other => other?,
+    let scripted = circuit.has_translations().then(|| circuit.measuring(|_| true));
+    let by_ngspice = scripted.as_ref().map(|circuit| Hearing { circuit, ..hearing }.testify()).transpose()?;
+    let testimony = match by_ngspice {
+        None => hearing.testify()?,
+        Some(Ok(testimony)) => {
+            let translated = hearing.flat_account()?.map_or_else(Outcome::failed, |(_, account)| account.outcome);
+            Ok(Testimony { translated: Some(translated), ..testimony })
+        }
+        Some(Err(reason)) => hearing.testify()?.map(|testimony| Testimony {
+            theirs: Err(format!("its own measures cannot be had, as {reason}")),
+            ..testimony
+        }),
     };
-    let ours = match hearing.account(&sittings, Spelling::Safe)? {
-        Ok(ours) => ours,
-        Err(reason) => return Ok(Outcome::failed(reason).into()),
-    };
-    let mut theirs = hearing.account(&sittings, Spelling::AsWritten)?;
-    // To ngspice a device may have another size, and so need a bin that was left out.
-    let has_bins = sittings.iter().any(|sitting| circuit.libraries[sitting.library].original.has_bins());
-    if theirs.is_err() && has_bins && !watchdog.has_fired() {
-        theirs = Hearing { bins: Bins::All, ..hearing }.account(&sittings, Spelling::AsWritten)?;
-    }
-
-    let mismatch = theirs.as_ref().ok().and_then(|theirs| {
-        let listings = sittings.iter().zip(ours.listings.iter().zip(&theirs.listings));
-        let all = listings.filter_map(|(sitting, (ours, theirs))| mismatch::first(ours, theirs, &sitting.deck));
-        all.min_by_key(|mismatch| !mismatch.is_certain)
-    });
-    let testimony = Testimony { ours: ours.outcome, theirs: theirs.map(|theirs| theirs.outcome), mismatch };
-    Ok(Answer::Testimony(testimony.into()))
+    Ok(testimony.map_or_else(|reason| Outcome::failed(reason).into(), |testimony| Answer::Testimony(testimony.into())))
 }
 
 impl<'a> Hearing<'a> {
+    /// Runs the flat decks and the user's text. The inner error says why not even the first can be run.
+    fn testify(&self) -> Result<Result<Testimony, String>> {
+        let (sittings, ours) = match self.flat_account()? {
+            Ok(both) => both,
+            Err(reason) => return Ok(Err(reason)),
+        };
+        let programs =
+            || self.circuit.needed_analyses().filter_map(|(_, analysis)| Some(&analysis.script.as_ref()?.program));
+        // To ngspice a device may have another size, and so need a bin that was left out.
+        let bins = if programs().any(|program| program.resizes_transistors()) { Bins::All } else { Bins::InReach };
+        let mut theirs = Self { bins, ..*self }.account(&sittings, Spelling::AsWritten)?;
+        let has_bins = sittings.iter().any(|sitting| self.circuit.libraries[sitting.library].original.has_bins());
+        if theirs.is_err() && has_bins && bins != Bins::All && !self.watchdog.has_fired() {
+            theirs = Self { bins: Bins::All, ..*self }.account(&sittings, Spelling::AsWritten)?;
+        }
+
+        let mismatch = theirs.as_ref().ok().and_then(|theirs| {
+            let listings = sittings.iter().zip(ours.listings.iter().zip(&theirs.listings));
+            let of_circuits = listings.filter_map(|(sitting, (ours, theirs))| {
+                mismatch::first(ours.as_ref()?, theirs.as_ref()?, &sitting.deck)
+            });
+            // No listing shows what a script does, so it may be the cause where it alters parameters or fails in only one.
+            let in_only_one =
+                |own: &[Diagnostic], other: &[Diagnostic]| own.iter().find(|one| !other.contains(one)).cloned();
+            let lone_complaint =
+                in_only_one(&ours.complaints, &theirs.complaints).or(in_only_one(&theirs.complaints, &ours.complaints));
+            let change = programs()
+                .flat_map(|program| program.statements())
+                .find(|statement| statement.altered_parameter().is_some());
+            let of_script = lone_complaint
+                .and_then(|complaint| complaint.location)
+                .or(change.map(|change| change.location.clone()));
+            let of_script = of_script.map(|location| Mismatch {
+                diagnostic: location.remark("the script acts otherwise on yieldopt's flat deck, from this line on"),
+                is_certain: false,
+            });
+            of_circuits.chain(of_script).min_by_key(|mismatch| !mismatch.is_certain)
+        });
+        let theirs = theirs.map(|theirs| theirs.outcome);
+        Ok(Ok(Testimony { ours: ours.outcome, theirs, mismatch, translated: None, complaints: ours.complaints }))
+    }
+
+    /// The inner error says why the flat decks cannot be run.
+    fn flat_account(&self) -> Result<Result<(Vec<Sitting<'a>>, Account), String>> {
+        match self.sittings() {
+            Ok(sittings) => Ok(self.account(&sittings, Spelling::Safe)?.map(|account| (sittings, account))),
+            Err(Error::Input(cause)) => Ok(Err(cause.message)),
+            Err(other) => Err(other),
+        }
+    }
+
     fn sittings(&self) -> Result<Vec<Sitting<'a>>> {
         let mut sittings: Vec<Sitting<'a>> = Vec::new();
-        for (id, analysis) in self.circuit.needed_analyses() {
+        for (id, analysis) in self.circuit.needed_analyses().filter(|(id, _)| !self.circuit.is_served(*id)) {
             let may_follow = |sitting: &&mut Sitting<'_>| {
-                let has_swept = |other: &Analysis| matches!(other.sweep, Some(Sweep::Dc | Sweep::Tran));
                 let is_spent = self.circuit.needs_fresh_parses(&sitting.deck, analysis.bench)
-                    || sitting.analyses.iter().any(|(_, other)| has_swept(other));
+                    || sitting.analyses.iter().any(|(_, other)| other.is_swept());
                 let (_, first) = sitting.analyses[0];
                 first.bench == analysis.bench
                     && first.settings == analysis.settings
+                    && first.script.is_none()
+                    && analysis.script.is_none()
                     && (!is_spent || analysis.sweep.is_none())
             };
             match sittings.iter_mut().find(may_follow) {
@@ -112,17 +167,7 @@ impl<'a> Hearing<'a> {
         circuit.fill_settings(self.point.corner, analysis, &mut settings);
         let process = vec![self.normal; circuit.process.len()];
         let inputs = Inputs { design: &self.point.design, process: &process, settings: &settings };
-
-        // The text cannot tell mismatch from die-wide variation, so a deck that has only one of them will not do.
-        let deck = if self.normal == 0.0 || (circuit.bindings.mismatch && circuit.bindings.die_wide) {
-            circuit.deck(library, analysis.bench, inputs, &mut values)?
-        } else {
-            let bindings = &circuit.bindings.with_every_draw_at(self.normal);
-            let request = Request { bindings, ..circuit.request(library, analysis.bench) };
-            let deck = netlist::flatten(request, inputs, &circuit.process)?;
-            deck.evaluate(&inputs, &mut values);
-            Arc::new(deck)
-        };
+        let deck = circuit.pinned_deck(library, analysis.bench, inputs, self.pinned_normal(), &mut values)?;
         if let Some(slot) = deck.slot_without_value(&values) {
             return Err(Error::input(format!("{} is not finite", slot.label)));
         }
@@ -131,16 +176,18 @@ impl<'a> Hearing<'a> {
 
     /// Runs the flat decks, or the text whose names are as written. The inner error says why that cannot be done.
     fn account(&self, sittings: &[Sitting<'_>], spelling: Spelling) -> Result<Result<Account, String>> {
-        let mut results: TiVec<AnalysisId, _> =
-            self.circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
-        let mut failure = None;
+        let results = self.circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
+        let mut record = Record { results, failure: None, complaints: Vec::new() };
         self.watchdog.begin(self.circuit.timeout);
-        let listings: Result<Vec<Listing>, Stop> =
-            sittings.iter().map(|sitting| self.sit(sitting, spelling, &mut results, &mut failure)).collect();
+        let listings: Result<Vec<_>, Stop> =
+            sittings.iter().map(|sitting| self.sit(sitting, spelling, &mut record)).collect();
         let has_timed_out = self.watchdog.end();
         Ok(match listings {
             _ if has_timed_out => Err("it ran past the timeout".to_owned()),
-            Ok(listings) => Ok(Account { outcome: results::measure(self.circuit, &results, failure), listings }),
+            Ok(listings) => {
+                let outcome = results::measure(self.circuit, &record.results, record.failure);
+                Ok(Account { outcome, listings, complaints: record.complaints })
+            }
             Err(Stop::Refused(cause) | Stop::Error(Error::Input(cause))) => Err(cause.to_string()),
             Err(Stop::Failed(outcome)) => Err(outcome.failure.unwrap_or_default()),
             Err(Stop::Fatal) => Err("ngspice gave up".to_owned()),
@@ -148,21 +195,31 @@ impl<'a> Hearing<'a> {
         })
     }
 
-    /// Parses one circuit, and runs its analyses. The first that fails is left in `failure`.
-    fn sit(
-        &self,
-        sitting: &Sitting<'_>,
-        spelling: Spelling,
-        results: &mut TiVec<AnalysisId, AnalysisResults>,
-        failure: &mut Option<Outcome>,
-    ) -> Result<Listing, Stop> {
+    /// Parses one circuit, and runs its analyses.
+    fn sit(&self, sitting: &Sitting<'_>, spelling: Spelling, record: &mut Record) -> Result<Option<Listing>, Stop> {
         let library = &self.circuit.libraries[sitting.library];
         let mut files = Vec::new();
         let (mut lines, mode) = match spelling {
             Spelling::Safe => (sitting.deck.render(sitting.values.slots(), |_| false), library.compat.ngbehavior()),
             Spelling::AsWritten => (self.original_text(sitting, &mut files)?, library.original.mode.clone()),
         };
-        lines.push(results::save_card(sitting.analyses.iter().map(|(_, analysis)| *analysis), Saved::All, spelling));
+        let (circuit, deck, (_, first)) = (self.circuit, &*sitting.deck, sitting.analyses[0]);
+        let script = first.script.as_ref().map(|run| ScriptText {
+            circuit,
+            analysis: first,
+            run,
+            deck,
+            outputs: sitting.values.outputs(),
+            spelling,
+        });
+        match script {
+            Some(text) => lines.extend(text.cards()),
+            None => lines.push(results::save_card(
+                sitting.analyses.iter().map(|(_, analysis)| *analysis),
+                Saved::All,
+                spelling,
+            )),
+        }
         let mut session = Session::start(self.library_file, self.circuit, mode).map_err(Stop::Error)?;
         let complaint = session.load_text(lines, sitting.deck.needs_code_models)?;
         let interrupter = session.instance.interrupter();
@@ -173,8 +230,14 @@ impl<'a> Hearing<'a> {
             self.read_parameters(sitting, &mut session, &mut outputs)?;
         }
         for &(id, analysis) in &sitting.analyses {
-            results[id].parameters.clone_from(&outputs);
-            let failed = match self.analyse(&mut session, &sitting.deck, analysis, spelling, &mut results[id]) {
+            record.results[id].parameters.clone_from(&outputs);
+            let result = match script {
+                Some(text) => {
+                    self.run_script(&mut session, sitting, ScriptText { outputs: &outputs, ..text }, &files, record)
+                }
+                None => self.analyse(&mut session, deck, analysis, spelling, &mut record.results[id]),
+            };
+            let failed = match result {
                 Ok(()) => continue,
                 Err(Stop::Failed(outcome)) => match &complaint {
                     Some(complaint) => return Err(Stop::failed(complaint)),
@@ -187,14 +250,50 @@ impl<'a> Hearing<'a> {
                 }
                 Err(other) => return Err(other),
             };
-            failure.get_or_insert(failed);
+            record.failure.get_or_insert(failed);
+        }
+        if session.instance.is_lost() {
+            return Ok(None);
         }
         let parameters = self.parameters_of(sitting).map(|(index, name)| (name, outputs[index]));
         let listing = Listing::read(&mut session.instance, parameters, library.compat.suffixes())?;
         if listing.devices.is_empty() && !sitting.deck.devices.is_empty() {
             return Err(Stop::failed(complaint.unwrap_or_else(|| "it loads no circuit".to_owned())));
         }
-        Ok(listing)
+        Ok(Some(listing))
+    }
+
+    fn run_script(
+        &self,
+        session: &mut Session,
+        sitting: &Sitting<'_>,
+        text: ScriptText<'_>,
+        files: &[MemoryFile],
+        record: &mut Record,
+    ) -> Result<(), Stop> {
+        let process = vec![self.normal; self.circuit.process.len()];
+        let inputs = Inputs { design: &self.point.design, process: &process, settings: &sitting.settings };
+        let performance = Performance {
+            text,
+            library: sitting.library,
+            inputs,
+            pinned_normal: self.pinned_normal(),
+            is_tightened: self.is_tightened,
+            watchdog: self.watchdog,
+        };
+        let mut transcript = performance.run(session, files, &mut |session, served, plots| {
+            let (analysis, results) = (&self.circuit.analyses[served], &mut record.results[served]);
+            results.parameters = text.outputs.to_vec();
+            results::read(session, text.deck, analysis, plots, &mut VectorAddresses::spelt(text.spelling), results)
+        })?;
+        record.complaints.append(&mut transcript.complaints);
+        transcript.fill(&mut record.results[sitting.analyses[0].0])
+    }
+
+    /// The text cannot tell mismatch from die-wide variation, so a deck that has only one of them will not do.
+    fn pinned_normal(&self) -> Option<f64> {
+        let bindings = &self.circuit.bindings;
+        Some(self.normal).filter(|&normal| normal != 0.0 && !(bindings.mismatch && bindings.die_wide))
     }
 
     fn analyse(
@@ -210,16 +309,16 @@ impl<'a> Hearing<'a> {
             return Err(Stop::failed(fault));
         }
         if self.is_tightened {
-            session.tighten(deck, sweep)?;
+            session.tighten(deck, analysis)?;
         }
         let mut command = String::new();
         analysis.write_command(&results.parameters, spelling, &mut command);
         let plots = results::run(session, deck, sweep, &command)?;
-        results::read(session, analysis, &plots, &mut VectorAddresses::spelt(spelling), results)
+        results::read(session, deck, analysis, &plots, &mut VectorAddresses::spelt(spelling), results)
     }
 
     /// Returns the user's text for a sitting. What it includes is put in `files`, which ngspice reads by descriptor.
-    fn original_text(&self, sitting: &Sitting<'_>, files: &mut Vec<File>) -> Result<Vec<String>, Stop> {
+    fn original_text(&self, sitting: &Sitting<'_>, files: &mut Vec<MemoryFile>) -> Result<Vec<String>, Stop> {
         if let Some(hazard) = &self.circuit.libraries[sitting.library].original.hazard {
             return Err(Stop::failed(format!("it would crash at {hazard}")));
         }
@@ -227,9 +326,8 @@ impl<'a> Hearing<'a> {
             return Err(Stop::failed(format!("no command of ngspice can name `{name}` safely")));
         }
         let mut store = |text: &str| -> io::Result<String> {
-            let mut file = File::from(rustix::fs::memfd_create("netlist", rustix::fs::MemfdFlags::CLOEXEC)?);
-            file.write_all(text.as_bytes())?;
-            let path = format!("/proc/self/fd/{}", file.as_raw_fd());
+            let file = MemoryFile::holding(text.as_bytes())?;
+            let path = file.path();
             files.push(file);
             Ok(path)
         };

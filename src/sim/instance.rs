@@ -3,11 +3,12 @@
 
 use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
-use std::path::Path;
-use std::ptr::null_mut;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+use std::ptr::{NonNull, null_mut};
 use std::sync::Arc;
 
-use ngspice_sys::PrivateCopy;
+use ngspice_sys::{PrivateCopy, Stopper};
 use parking_lot::Mutex;
 
 use super::messages;
@@ -16,6 +17,8 @@ use crate::measure::{Complex, Samples};
 
 /// ngspice aborts on an analysis command of about 510 bytes.
 const LONGEST_COMMAND: usize = 500;
+/// It cuts any command at 1024, and leaves that unterminated.
+const LONGEST_LINE: usize = 1023;
 /// A failing transient writes thousands of lines. The first and the last tell the cause, so the middle is dropped.
 const MESSAGES_KEPT: usize = 200;
 const MODEL_MESSAGES_KEPT: usize = 8;
@@ -40,8 +43,20 @@ struct Console {
     model_output: RefCell<Vec<String>>,
     /// Every line of standard output, while a caller wants them.
     transcript: RefCell<Option<Vec<String>>>,
+    /// Who hears every line, while one command lasts. It is out of this cell while it is called.
+    listener: Cell<Option<NonNull<Listener<'static>>>>,
     has_exited: Cell<bool>,
 }
+
+/// A line that ngspice has printed.
+#[derive(Clone, Copy)]
+pub(super) enum Printed<'a> {
+    Output(&'a str),
+    Error(&'a str),
+}
+
+/// It is called from inside ngspice, and so must not call that.
+pub(super) type Listener<'a> = dyn FnMut(Printed<'_>) + 'a;
 
 type InitSync = unsafe extern "C" fn(
     ngspice_sys::bindings::GetVSRCData,
@@ -85,13 +100,42 @@ impl Instance {
         self.interrupter.clone()
     }
 
+    /// Returns the means to end any command. The instance is then lost.
+    pub(super) fn stopper(&self) -> Stopper {
+        self.copy.stopper()
+    }
+
+    /// From now on it reads only the files whose paths end in one of `files`.
+    pub(super) fn confine_to(&mut self, files: Vec<PathBuf>) {
+        self.copy.confine_to(files);
+    }
+
+    pub(super) fn is_lost(&self) -> bool {
+        self.console.has_exited.get()
+    }
+
     pub(super) fn heap_bytes(&self) -> usize {
         self.copy.heap_bytes()
     }
 
     /// Success says only that the copy is still usable; ngspice's return codes mean nothing.
     pub(super) fn command(&mut self, command: &str) -> Result<(), Fatal> {
-        if command.len() > LONGEST_COMMAND {
+        self.command_within(LONGEST_COMMAND, command)
+    }
+
+    /// Gives one line of a script, and hands all that is printed meanwhile to `listener`.
+    pub(super) fn script_line(&mut self, line: &str, listener: &mut Listener<'_>) -> Result<(), Fatal> {
+        // SAFETY: only the lifetime changes, and the pointer is taken back before that ends. Nothing in between unwinds.
+        let pointer =
+            unsafe { std::mem::transmute::<NonNull<Listener<'_>>, NonNull<Listener<'static>>>(listener.into()) };
+        self.console.listener.set(Some(pointer));
+        let result = self.command_within(LONGEST_LINE, line);
+        self.console.listener.set(None);
+        result
+    }
+
+    fn command_within(&mut self, longest: usize, command: &str) -> Result<(), Fatal> {
+        if command.len() > longest {
             self.console.errors.borrow_mut().push("Error: a command is too long for ngspice".into());
             return Err(Fatal);
         }
@@ -217,6 +261,17 @@ unsafe fn strings(array: *mut *mut c_char) -> Vec<String> {
 unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) -> c_int {
     // SAFETY: ngspice passes a string, and the pointer that `start` gave it.
     let (text, console) = unsafe { (CStr::from_ptr(text).to_bytes(), &*console.cast::<Console>()) };
+    if let Some(mut listener) = console.listener.take() {
+        let line = String::from_utf8_lossy(text);
+        let printed =
+            line.strip_prefix("stderr ").map(Printed::Error).or(line.strip_prefix("stdout ").map(Printed::Output));
+        // SAFETY: `script_line` is still running, and lends the listener to nobody else.
+        let hear = AssertUnwindSafe(|| printed.map(unsafe { listener.as_mut() }));
+        match catch_unwind(hear) {
+            Ok(_) => console.listener.set(Some(listener)),
+            Err(_) => console.has_exited.set(true),
+        }
+    }
     if let (Some(line), Ok(mut errors)) = (text.strip_prefix(b"stderr "), console.errors.try_borrow_mut()) {
         if errors.len() >= MESSAGES_KEPT {
             errors.drain(MESSAGES_KEPT / 2..MESSAGES_KEPT * 3 / 4);

@@ -1,15 +1,18 @@
 //! What a worker is asked, and what it answers, on every backend.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::ledger::Transcript;
 use super::options::Update;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::circuit::Circuit;
-use crate::model::{FailureKind, Outcome, Point};
+use crate::measure::AnalysisId;
+use crate::model::{FailureKind, Outcome, Point, Weakest};
 
 /// What a worker needs once.
 #[derive(Clone, Serialize, Deserialize)]
@@ -39,6 +42,8 @@ pub(super) enum Task {
     Tightened,
     /// A fresh parse that keeps every vector.
     Waveforms,
+    /// A fresh parse that keeps all that the scripts give.
+    Transcribe,
     /// Parses the decks, and runs nothing.
     Load,
     /// Starts ngspice, and asks for its version. The point is not looked at.
@@ -49,15 +54,22 @@ impl Task {
     /// How many timeouts it may take at most.
     pub(super) fn simulations(self) -> u32 {
         match self {
-            Self::Prove(_) | Self::Audit(_) | Self::Witness { .. } => 3,
+            Self::Witness { .. } => 4,
+            Self::Prove(_) | Self::Audit(_) => 3,
             Self::Probe(_) | Self::TightenedProbe(_) => 2,
-            Self::Simulate(_) | Self::Reference | Self::Tightened | Self::Waveforms | Self::Load | Self::Start => 1,
+            Self::Simulate(_)
+            | Self::Reference
+            | Self::Tightened
+            | Self::Waveforms
+            | Self::Transcribe
+            | Self::Load
+            | Self::Start => 1,
         }
     }
 
     /// Whether it runs in an instance that no `alter` has reached.
     pub(super) fn is_fresh_parse(self) -> bool {
-        matches!(self, Self::Reference | Self::Tightened | Self::Waveforms)
+        matches!(self, Self::Reference | Self::Tightened | Self::Waveforms | Self::Transcribe)
     }
 
     pub(super) fn is_tightened(self) -> bool {
@@ -69,14 +81,15 @@ pub(super) type Reply = Result<Answer, Fault>;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Answer {
-    /// The kind of a failure travels beside its outcome, whose stored form has no place for it.
-    Outcome(Outcome, Option<FailureKind>),
+    /// The last two travel beside their outcome, whose stored form has no place for them.
+    Outcome(Outcome, Option<FailureKind>, Weakest),
     Compared {
         fast: Box<Answer>,
         fresh: Box<Answer>,
     },
     Testimony(Box<Testimony>),
     Waveforms(Vec<Waveforms>),
+    Transcripts(BTreeMap<AnalysisId, Transcript>),
     Loaded {
         warnings: Vec<Diagnostic>,
     },
@@ -93,6 +106,10 @@ pub(super) struct Testimony {
     pub(super) theirs: Result<Outcome, String>,
     /// Where the two circuits first differ, if they do.
     pub(super) mismatch: Option<Mismatch>,
+    /// What the translated measures give, if there are any. The other two outcomes have ngspice's own.
+    pub(super) translated: Option<Outcome>,
+    /// The errors that ngspice reports in the scripts.
+    pub(super) complaints: Vec<Diagnostic>,
 }
 
 /// A device, a model or a parameter that is not the same in two readings of a netlist.
@@ -104,9 +121,9 @@ pub(super) struct Mismatch {
 }
 
 impl From<Outcome> for Answer {
-    fn from(outcome: Outcome) -> Self {
-        let kind = outcome.kind;
-        Self::Outcome(outcome, kind)
+    fn from(mut outcome: Outcome) -> Self {
+        let (kind, weakest) = (outcome.kind, std::mem::take(&mut outcome.weakest));
+        Self::Outcome(outcome, kind, weakest)
     }
 }
 
@@ -116,12 +133,12 @@ impl Answer {
     }
 
     pub(super) fn has_timed_out(&self) -> bool {
-        matches!(self, Self::Outcome(_, Some(FailureKind::TimedOut)))
+        matches!(self, Self::Outcome(_, Some(FailureKind::TimedOut), _))
     }
 
     pub(super) fn into_outcome(self) -> Result<Outcome> {
         match self {
-            Self::Outcome(outcome, kind) => Ok(Outcome { kind, ..outcome }),
+            Self::Outcome(outcome, kind, weakest) => Ok(Outcome { kind, weakest, ..outcome }),
             _ => Err(out_of_turn()),
         }
     }

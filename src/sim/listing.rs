@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 
 use super::instance::{Fatal, Instance};
 use crate::expr::{Suffixes, number};
-use crate::netlist::is_plain_name;
+use crate::netlist::{is_plain_name, safe_node};
 
 /// These words of a source mean the same with and without `=`.
 const KEYLESS: [&str; 3] = ["dc", "ac", "area"];
@@ -67,7 +67,7 @@ impl Listing {
         let cards = instance.output_of("listing expand")?;
         // The first card is the title.
         for (_, card) in cards.iter().filter_map(|line| line.split_once(" : ")).skip(1) {
-            listing.add_card(&card.to_ascii_lowercase(), suffixes);
+            listing.add_card(&with_indices_spelt_out(&card.to_ascii_lowercase()), suffixes);
         }
         if listing.devices.keys().any(|name| name.starts_with('m')) {
             listing.read_mosfets(instance, suffixes)?;
@@ -117,13 +117,19 @@ impl Listing {
         let mut device = "";
         for line in &instance.output_of("show m : w")? {
             match key_and_value(line) {
-                Some(("model", model)) => drop(self.bins.insert(device.to_owned(), model.to_owned())),
+                Some(("model", model)) => {
+                    drop(self.bins.insert(with_indices_spelt_out(device), with_indices_spelt_out(model)))
+                }
                 _ => device = line.trim().strip_suffix(':').unwrap_or(device),
             }
         }
 
         let mut seen = BTreeSet::new();
-        for (device, model) in self.bins.iter().filter(|(device, model)| is_plain_name(device) && seen.insert(*model)) {
+        for (device, model) in self
+            .bins
+            .iter()
+            .filter(|(device, model)| is_plain_name(device) && !device.contains(&safe_node("[")) && seen.insert(*model))
+        {
             if self.models.get(model).is_some_and(|entry| entry.is_partial || entry.values.len() >= LARGE_MODEL) {
                 let entry = self.shown_models.entry(model.clone()).or_insert_with(Entry::partial);
                 let lines = instance.output_of(&format!("showmod {device}"))?;
@@ -191,6 +197,20 @@ impl Token {
     fn new(word: &str, suffixes: Suffixes) -> Self {
         Self { text: word.to_owned(), value: number::literal(word, suffixes) }
     }
+}
+
+/// Spells the index in a name such as `bus[3]` as a flat deck does, so that its brackets are not taken for a list's.
+fn with_indices_spelt_out(text: &str) -> String {
+    let mut parts = text.split('[');
+    let mut spelt = parts.next().unwrap_or_default().to_owned();
+    for part in parts {
+        let follows_name = spelt.ends_with(|last: char| last.is_alphanumeric() || last == '_');
+        match part.split_once(']').filter(|(index, _)| follows_name && index.parse::<usize>().is_ok()) {
+            Some((index, rest)) => spelt += &(safe_node(&format!("[{index}]")) + rest),
+            None => spelt += &format!("[{part}"),
+        }
+    }
+    spelt
 }
 
 fn first_word(text: &str) -> (&str, &str) {

@@ -75,6 +75,36 @@ fn without_numbers(line: &str) -> String {
     wording::shorten(&words.join(" "))
 }
 
+/// Returns why a command of a script has failed, if the `messages` that it wrote say that it has.
+pub(super) fn complaint(messages: &[String]) -> Option<String> {
+    const SIGNS_OF_FAILURE: [&str; 5] = ["PPerror", "is not available", "too few args", "too many args", "no such"];
+    let has_failed = |line: &&String| is_error(line) || SIGNS_OF_FAILURE.iter().any(|sign| line.contains(sign));
+    let first = messages.iter().find(has_failed)?;
+    // Where a vector is missing, the first words only name the routine that noticed.
+    let cause =
+        ["Error:", "Warning from checkvalid:"].iter().find_map(|start| first.strip_prefix(start)).unwrap_or(first);
+    Some(format!("ngspice: {}", without_numbers(cause)))
+}
+
+/// Returns the number that a line such as `gain = 4.0e+01 at= 1e3` gives, and the name before it.
+pub(super) fn measured(line: &str) -> Option<(&str, f64)> {
+    let (name, rest) = line.split_once('=')?;
+    // The line that tells of a failure repeats the measure, whose level also follows an `=`.
+    let name = Some(name.trim()).filter(|name| !name.contains(' '))?;
+    Some((name, rest.split_whitespace().next()?.parse().ok()?))
+}
+
+/// Returns the THD that a Fourier analysis prints above its table.
+pub(super) fn distortion(line: &str) -> Option<f64> {
+    Some(line.split_once("THD:")?.1.split_whitespace().next()?.parse().unwrap_or(f64::NAN))
+}
+
+/// Returns the order and the magnitude in a row of that table.
+pub(super) fn harmonic(line: &str) -> Option<(usize, f64)> {
+    let mut columns = line.split_whitespace();
+    Some((columns.next()?.parse().ok()?, columns.nth(1)?.parse().ok()?))
+}
+
 pub(super) fn is_unknown_command(message: &str) -> bool {
     message.contains("no such command")
 }

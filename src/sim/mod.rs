@@ -4,40 +4,47 @@
 //!
 //! | Layer | Does |
 //! |---|---|
-//! | [`simulator`] | The public face. With [`witness`] it proves the compiler, with [`agreement`] the fast path, and with [`tolerances`] the solver |
+//! | [`simulator`] | The public face. With [`witness`] it proves the compiler, with [`translations`] the compiled measures, with [`agreement`] the fast path, and with [`tolerances`] the solver |
 //! | [`backends`] | Starts workers on threads ([`pool`]), in [`processes`], or on the ranks of an MPI job |
 //! | [`worker`] | Runs each analysis of one point, and measures the [`results`]. For the witness it holds a [`hearing`] |
+//! | [`scripting`] | Has ngspice run a bench's own lines, and keeps their figures in a [`ledger`] |
 //! | [`session`] | Brings the values of one loaded deck up to date |
 //! | [`instance`] | Calls one private copy of libngspice |
 //!
 //! It knows no optimizer.
 //!
-//! It imports `base`, `circuit`, `evaluation`, `expr`, `measure`, `model`, `netlist` and `problem`.
+//! It imports `base`, `circuit`, `evaluation`, `expr`, `measure`, `model`, `netlist`, `problem` and `script`.
 
 mod agreement;
 mod backends;
 #[cfg(feature = "mpi")]
 mod cluster;
+mod devices;
 mod hearing;
 mod instance;
 mod job;
+mod ledger;
 mod listing;
+mod memory_file;
 mod messages;
 mod mismatch;
 mod options;
 mod pool;
 mod processes;
 mod results;
+mod scripting;
 mod session;
 mod simulator;
 mod subjects;
 mod tolerances;
+mod translations;
 mod watchdog;
 mod waveforms;
 mod witness;
 mod worker;
 mod yardstick;
 
+pub(crate) use backends::transcribe;
 #[cfg(feature = "mpi")]
 pub use cluster::{with_cluster, with_communicator};
 pub use options::{Backend, SimulatorOptions, Update};

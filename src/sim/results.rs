@@ -4,13 +4,14 @@ use std::collections::BTreeSet;
 
 use typed_index_collections::TiSlice;
 
+use super::devices::{self, Transistor};
 use super::messages;
 use super::session::{Session, Stop};
 use super::waveforms::{Waveform, Waveforms};
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, NamedMeasure};
 use crate::measure::{AnalysisId, AnalysisResults, Samples, Signal, Sweep};
-use crate::model::{Outcome, Reading};
+use crate::model::{Outcome, Reading, Weakest};
 use crate::netlist::{Deck, Spelling};
 
 const AXES: [&str; 6] = ["frequency", "time", "v-sweep", "i-sweep", "temp-sweep", "res-sweep"];
@@ -25,7 +26,15 @@ pub(super) struct VectorAddresses {
     /// The load of the session for which these hold.
     generation: Option<u64>,
     axis: Option<Address>,
-    signals: Vec<Address>,
+    signals: Vec<Source>,
+}
+
+/// Where one signal comes from.
+enum Source {
+    Vector(Address),
+    /// The spectra of several devices, whose powers add.
+    Noise(Vec<Address>),
+    Saturation(Vec<Transistor>),
 }
 
 impl VectorAddresses {
@@ -75,27 +84,44 @@ pub(super) fn run(session: &mut Session, deck: &Deck, sweep: Sweep, command: &st
 /// Fills `results` from those of `plots` that are of the analysis's kind.
 pub(super) fn read(
     session: &mut Session,
+    deck: &Deck,
     analysis: &Analysis,
     plots: &[String],
     addresses: &mut VectorAddresses,
     results: &mut AnalysisResults,
 ) -> Result<(), Stop> {
     if addresses.generation != Some(session.generation) {
-        *addresses = find_addresses(session, analysis, plots, addresses.spelling)?;
+        *addresses = find_addresses(session, deck, analysis, plots, addresses.spelling)?;
     }
     let incomplete = || Stop::failed("ngspice's results are incomplete or not finite");
-    let mut read = |address: &Address, samples: &mut Samples| -> Result<(), Stop> {
+    let read = |session: &mut Session, address: &Address, samples: &mut Samples| -> Result<(), Stop> {
         if address.read(session, plots, samples)? && samples.is_finite() { Ok(()) } else { Err(incomplete()) }
     };
     results.axis.clear();
     if let Some(address) = &addresses.axis {
         let mut axis = Samples::default();
-        read(address, &mut axis)?;
+        read(session, address, &mut axis)?;
         results.axis.extend((0..axis.len()).map(|index| axis.get(index).re));
     }
     results.signals.resize_with(addresses.signals.len(), Samples::default);
-    for (address, samples) in addresses.signals.iter().zip(&mut results.signals) {
-        read(address, samples)?;
+    for (index, (source, samples)) in addresses.signals.iter().zip(&mut results.signals).enumerate() {
+        match source {
+            Source::Vector(address) => read(session, address, samples)?,
+            Source::Noise(parts) => {
+                let mut total = Vec::new();
+                for part in parts {
+                    read(session, part, samples)?;
+                    devices::add_noise(&mut total, samples);
+                }
+                *samples = Samples::Real(total);
+            }
+            Source::Saturation(transistors) => {
+                let (margin, name) =
+                    devices::least_margin(&mut session.instance, transistors)?.ok_or_else(incomplete)?;
+                *samples = Samples::Real(vec![margin]);
+                results.weakest.insert(index, name.to_owned());
+            }
+        }
     }
     let is_whole = |samples: &Samples| samples.len() == results.axis.len() || samples.len() == 1;
     let ends_before = |stop: f64| results.axis.last().is_none_or(|&end| end < stop * SHARE_OF_STOP_TIME);
@@ -113,7 +139,7 @@ pub(super) fn measure(
     results: &TiSlice<AnalysisId, AnalysisResults>,
     mut failed: Option<Outcome>,
 ) -> Outcome {
-    let read = |NamedMeasure { name, measure, is_required }: &NamedMeasure| {
+    let read = |NamedMeasure { name, measure, is_required, .. }: &NamedMeasure| {
         measure.read(results).unwrap_or_else(|reason| {
             if *is_required && failed.is_none() {
                 failed = Some(Outcome::failed(format!("{name}: {reason}")));
@@ -122,10 +148,12 @@ pub(super) fn measure(
         })
     };
     let readings = circuit.measures.iter().map(read).collect();
-    match failed {
-        Some(failed) => Outcome { readings, ..failed },
-        None => Outcome { readings, failure: None, kind: None },
+    let mut weakest = Weakest::new();
+    if results.iter().any(|own| !own.weakest.is_empty()) {
+        let measures = circuit.measures.iter_enumerated();
+        weakest.extend(measures.filter_map(|(spec, named)| Some((spec, named.measure.weakest(results)?.to_owned()))));
     }
+    Outcome { readings, weakest, ..failed.unwrap_or_else(|| Outcome::of_readings(Vec::new())) }
 }
 
 /// Every vector of an analysis whose `results` have just been read.
@@ -138,8 +166,11 @@ pub(super) fn read_waveforms(
 ) -> Result<Waveforms, Stop> {
     let axis_name = addresses.axis.as_ref().map(|axis| &axis.name);
     let axis = axis_name.map(|name| Waveform::new(name, &Samples::Real(results.axis.clone())));
-    let measured = addresses.signals.iter().zip(&results.signals);
-    let mut signals: Vec<Waveform> = measured.map(|(address, samples)| Waveform::new(&address.name, samples)).collect();
+    let measured = addresses.signals.iter().zip(&results.signals).filter_map(|(source, samples)| match source {
+        Source::Vector(address) => Some(Waveform::new(&address.name, samples)),
+        Source::Noise(_) | Source::Saturation(_) => None,
+    });
+    let mut signals: Vec<Waveform> = measured.collect();
     let mut samples = Samples::default();
     for address in vectors_of(session, analysis, plots)? {
         if Some(&address.name) != axis_name && address.read(session, plots, &mut samples)? {
@@ -161,6 +192,7 @@ fn vectors_of(session: &mut Session, analysis: &Analysis, plots: &[String]) -> R
 
 fn find_addresses(
     session: &mut Session,
+    deck: &Deck,
     analysis: &Analysis,
     plots: &[String],
     spelling: Spelling,
@@ -174,13 +206,23 @@ fn find_addresses(
     let mut signals = Vec::new();
     for (signal, location) in analysis.signals.iter().flatten() {
         let name = vector_name(signal, spelling);
-        let address = match signal {
-            Signal::Internal(..) if !session.instance.read(&name, &mut Samples::default())? => None,
-            Signal::Internal(..) if !is_saved(analysis, signal) => Some(Address { plot: None, name: name.clone() }),
-            _ => find(&name),
+        let source = match signal {
+            Signal::NoiseOf(path) => {
+                let parts: Vec<Address> =
+                    devices::noise_vectors(deck, path, spelling).iter().filter_map(|name| find(name)).collect();
+                (!parts.is_empty()).then_some(Source::Noise(parts)).ok_or(name)
+            }
+            Signal::Saturation(paths) => {
+                devices::transistors(&mut session.instance, deck, paths, spelling)?.map(Source::Saturation)
+            }
+            Signal::Internal(..) if !session.instance.read(&name, &mut Samples::default())? => Err(name),
+            Signal::Internal(..) if !is_saved(analysis, signal) => Ok(Source::Vector(Address { plot: None, name })),
+            _ => find(&name).map(Source::Vector).ok_or(name),
         };
-        let absent = || Stop::Error(location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)));
-        signals.push(address.ok_or_else(absent)?);
+        let absent = |name: String| {
+            Stop::Error(location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)))
+        };
+        signals.push(source.map_err(absent)?);
     }
     let axis = AXES.into_iter().filter(|_| analysis.sweep != Some(Sweep::Op)).find_map(find);
     Ok(VectorAddresses { spelling, generation: Some(session.generation), axis, signals })
@@ -202,7 +244,7 @@ pub(super) fn save_card<'a>(analyses: impl Iterator<Item = &'a Analysis>, which:
         let own: Vec<String> = saved
             .map(|signal| match signal {
                 Signal::Voltage(node) => format!("v({})", spelling.node(node)),
-                Signal::Noise(_) => "all".to_owned(),
+                Signal::Noise(_) | Signal::NoiseOf(_) => "all".to_owned(),
                 _ => vector_name(signal, spelling),
             })
             .collect();
@@ -216,7 +258,7 @@ pub(super) fn save_card<'a>(analyses: impl Iterator<Item = &'a Analysis>, which:
 }
 
 pub(super) fn is_saved(analysis: &Analysis, signal: &Signal) -> bool {
-    !matches!(signal, Signal::Internal(..)) || matches!(analysis.sweep, Some(Sweep::Dc | Sweep::Tran))
+    !signal.is_of_device() || analysis.is_swept()
 }
 
 pub(crate) fn vector_name(signal: &Signal, spelling: Spelling) -> String {
@@ -225,5 +267,8 @@ pub(crate) fn vector_name(signal: &Signal, spelling: Spelling) -> String {
         Signal::Current(device) => format!("{}#branch", spelling.device(device)),
         Signal::Internal(device, key) => format!("@{}[{key}]", spelling.device(device)),
         Signal::Noise(name) => name.clone(),
+        // These two are made of many vectors, so their names are only for messages.
+        Signal::NoiseOf(path) => format!("onoise({path})"),
+        Signal::Saturation(paths) => format!("saturation({})", paths.join(", ")),
     }
 }

@@ -1,20 +1,18 @@
 //! One instance with one deck in it: brings the deck's values up to date by the chosen path.
 
 use std::fs::File;
-use std::io::Write;
-use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::instance::{Fatal, Instance};
+use super::memory_file::{self, MemoryFile};
 use super::messages;
 use super::options::Update;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::circuit::Circuit;
+use crate::circuit::{Analysis, Circuit};
 use crate::expr::number;
-use crate::measure::Sweep;
 use crate::model::Outcome;
 use crate::netlist::{Deck, OsdiFile, Route, SlotId};
 
@@ -170,14 +168,8 @@ impl Session {
     }
 
     /// Tightens the solver's tolerances. They stay with the instance, which is then fit for nothing else.
-    pub(super) fn tighten(&mut self, deck: &Deck, sweep: Sweep) -> Result<(), Stop> {
-        let factor = if sweep == Sweep::Tran { TIGHTENING_OF_A_TRANSIENT } else { TIGHTENING };
-        for Tolerance { name, default, tightest } in TOLERANCES {
-            let own = deck.options.get(name).copied().flatten().unwrap_or(default);
-            self.instance
-                .command(&format!("option {name}={}", number::exact((own * factor).max(tightest).min(own))))?;
-        }
-        Ok(())
+    pub(super) fn tighten(&mut self, deck: &Deck, analysis: &Analysis) -> Result<(), Stop> {
+        tightening(deck, analysis).try_for_each(|command| Ok(self.instance.command(&command)?))
     }
 
     /// Whether the heap has outgrown what it was at the first call of this.
@@ -309,9 +301,7 @@ impl Session {
     fn load_osdi(&mut self, osdi: &OsdiFile) -> Result<()> {
         let path = osdi.path.display();
         let cannot = |cause: &dyn std::fmt::Display| format!("ngspice cannot load the OSDI model {path}: {cause}");
-        let in_memory = rustix::fs::memfd_create("osdi", rustix::fs::MemfdFlags::CLOEXEC).map(File::from);
-        let mut file = in_memory.map_err(|cause| Error::Simulator(cannot(&cause)))?;
-        file.write_all(&osdi.contents).map_err(|cause| Error::Simulator(cannot(&cause)))?;
+        let MemoryFile(file) = MemoryFile::holding(&osdi.contents).map_err(|cause| Error::Simulator(cannot(&cause)))?;
         self.load_plugin("osdi", &file).map_err(|cause| match messages::is_unknown_command(&cause) {
             true => Error::Simulator(cannot(&format_args!(
                 "this {} was built without OSDI; version 43 and later have it by default",
@@ -325,7 +315,7 @@ impl Session {
     fn load_plugin(&mut self, command: &str, file: &File) -> Result<(), String> {
         self.instance.take_errors();
         self.instance.take_model_output();
-        let descriptor = format!("/proc/self/fd/{}", file.as_raw_fd());
+        let descriptor = memory_file::path_of(file);
         let result = self.instance.command(&format!("{command} {descriptor}"));
         let errors = self.instance.take_errors();
         if result.is_ok() && errors.iter().all(|line| messages::is_warning(line)) {
@@ -333,6 +323,15 @@ impl Session {
         }
         Err([self.instance.take_model_output(), errors].concat().join(" ").replace(&descriptor, "the file"))
     }
+}
+
+/// Lists the commands that tighten the solver's tolerances for `analysis`.
+pub(super) fn tightening(deck: &Deck, analysis: &Analysis) -> impl Iterator<Item = String> {
+    let factor = if analysis.has_transient() { TIGHTENING_OF_A_TRANSIENT } else { TIGHTENING };
+    TOLERANCES.into_iter().map(move |Tolerance { name, default, tightest }| {
+        let own = deck.options.get(name).copied().flatten().unwrap_or(default);
+        format!("option {name}={}", number::exact((own * factor).max(tightest).min(own)))
+    })
 }
 
 fn first_alters(deck: &Deck, update: Update) -> TiVec<SlotId, Option<Alter>> {

@@ -1,16 +1,20 @@
 //! [`Simulator`], the evaluator that runs ngspice.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::agreement::PathProof;
 use super::backends::Workers;
 use super::options::SimulatorOptions;
 use super::tolerances;
+use super::translations::Decision;
 use super::waveforms::Waveforms;
 use super::witness::{self, Verdict};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::circuit::{self, Reach};
-use crate::evaluation::{self, Evaluator, Finding, Findings, Moment, Review, Witness, unless_cancelled};
+use crate::evaluation::{
+    self, Evaluator, Finding, Findings, Moment, Review, Witness, WitnessOutcome, unless_cancelled,
+};
 use crate::model::{Model, Outcome, Point};
 use crate::netlist::Version;
 use crate::problem::Problem;
@@ -32,10 +36,13 @@ use crate::problem::Problem;
 /// ```
 pub struct Simulator {
     workers: Workers,
+    options: SimulatorOptions,
     model: Model,
     proof: PathProof,
     /// The design that was last held to ngspice's own reading, and what came of that.
     witnessed: Option<(Vec<f64>, Verdict)>,
+    /// It has given outcomes, whose measures can no longer be changed.
+    has_simulated: bool,
     warnings: Vec<Diagnostic>,
 }
 
@@ -72,7 +79,15 @@ impl Simulator {
         let mut warnings = Vec::new();
         remarks.into_iter().for_each(|remark| add_once(&mut warnings, remark));
         let proof = PathProof::new(model, &workers, options.update);
-        Ok(Self { workers, model: model.clone(), proof, witnessed: None, warnings })
+        Ok(Self {
+            workers,
+            options: options.clone(),
+            model: model.clone(),
+            proof,
+            witnessed: None,
+            has_simulated: false,
+            warnings,
+        })
     }
 
     /// Returns the version of ngspice as it states it, such as `ngspice-39`.
@@ -113,11 +128,36 @@ impl Simulator {
     pub(crate) fn witness(&mut self, design: &[f64]) -> Result<Result<Witness, Diagnostic>> {
         let verdict = match self.witnessed.take_if(|(last, _)| last == design) {
             Some((_, verdict)) => verdict,
-            None => witness::examine(&self.model, &mut self.workers, design)?,
+            None => {
+                let mut verdict = witness::examine(&self.model, &mut self.workers, design)?;
+                self.drop_translations(&mut verdict)?;
+                verdict
+            }
         };
-        let (_, Verdict { witness, warnings, stop }) = self.witnessed.insert((design.to_vec(), verdict)).clone();
+        let (_, Verdict { witness, warnings, stop, .. }) = self.witnessed.insert((design.to_vec(), verdict)).clone();
         warnings.into_iter().for_each(|warning| add_once(&mut self.warnings, warning));
         Ok(stop.map_or(Ok(witness), Err))
+    }
+
+    /// Gives the workers ngspice's own measures in place of the translations that `verdict` has not proved.
+    fn drop_translations(&mut self, verdict: &mut Verdict) -> Result<()> {
+        let Decision { scripted, difference, .. } = &verdict.translations;
+        if let Some(difference) = difference.as_ref().filter(|_| self.has_simulated) {
+            verdict.witness.note(WitnessOutcome::Differed, Some(difference.clone()));
+            verdict.warnings.push(Diagnostic::new(format!(
+                "at the last design {difference}, though the two agreed at the first, and the dies so far have \
+                 yieldopt's value. Run again with `compile_measures = false` under [simulator]"
+            )));
+        }
+        if !scripted.is_empty() {
+            let before = &self.workers.circuit;
+            let circuit = before.measuring(|spec| scripted.contains(&spec) || before.measures[spec].is_scripted);
+            self.workers = Workers::start(&Arc::new(circuit), &self.options)?;
+            self.proof = PathProof::new(&self.model, &self.workers, self.options.update);
+        }
+        let scripted = self.workers.circuit.measures.iter().filter(|named| named.is_scripted);
+        verdict.witness.scripted = scripted.map(|named| named.name.clone()).collect();
+        Ok(())
     }
 
     pub(crate) fn check_tolerances(
@@ -141,6 +181,7 @@ impl Evaluator for Simulator {
         if let Some(first) = points.first().filter(|_| !is_cleared) {
             self.witness(&first.design)??;
         }
+        self.has_simulated |= !points.is_empty();
         self.proof.stream(&mut self.workers, points, done, &mut |warning| add_once(&mut self.warnings, warning))
     }
 

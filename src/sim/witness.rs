@@ -9,6 +9,7 @@ use std::collections::{BTreeSet, HashSet};
 use super::backends::Workers;
 use super::job::{Answer, Mismatch, Task, Testimony};
 use super::subjects::{Subject, Subjects};
+use super::translations::{Comparison, Decision};
 use super::yardstick::{Disagreement, Yardstick};
 use crate::base::error::{Diagnostic, Result};
 use crate::circuit::{Circuit, WitnessPolicy};
@@ -25,6 +26,7 @@ pub(super) struct Verdict {
     pub(super) warnings: Vec<Diagnostic>,
     /// The difference at which the run must stop.
     pub(super) stop: Option<Diagnostic>,
+    pub(super) translations: Decision,
 }
 
 /// What came of one point.
@@ -32,7 +34,7 @@ enum Ruling {
     Agreed,
     /// The circuits differ, but no spec shows it.
     DiffersUnseen(Diagnostic),
-    /// The circuits are the same, and yet a spec passes in only one.
+    /// The circuits are the same, and yet a spec depends on their rounding.
     Unsteady(String),
     /// Neither reading gives a value there, for this reason.
     NoValue(String),
@@ -43,7 +45,8 @@ enum Ruling {
 
 pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> Result<Verdict> {
     let circuit = workers.circuit.clone();
-    let mut verdict = Verdict { witness: Witness::default(), warnings: Vec::new(), stop: None };
+    let mut verdict =
+        Verdict { witness: Witness::default(), warnings: Vec::new(), stop: None, translations: Decision::default() };
     if circuit.witness == WitnessPolicy::Off {
         verdict.witness.reason = Some("the problem switches the witness off".into());
         return Ok(verdict);
@@ -63,6 +66,17 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
     };
 
     let answers = workers.answers(Task::Witness { is_tightened: false }, &points)?;
+    let mut comparison = Comparison::default();
+    for answer in &answers {
+        let Answer::Testimony(testimony) = answer else { continue };
+        verdict.warnings.extend(testimony.complaints.iter().cloned());
+        if let Some(translated) = &testimony.translated {
+            comparison.add(&circuit, &Yardstick::of(model, &circuit), translated, &testimony.ours);
+        }
+    }
+    verdict.translations = comparison.decide(model, &circuit);
+    verdict.warnings.append(&mut verdict.translations.warnings);
+
     let (mut why_no_value, mut unseen) = (None, None);
     for (point, answer) in points.iter().zip(answers) {
         let ruling = rule(model, workers, point, answer)?;
@@ -142,12 +156,12 @@ fn rule(model: &Model, workers: &mut Workers, point: &Point, answer: Answer) -> 
             _ => Ruling::NoValue(failure.unwrap_or_default()),
         });
     };
-    let Testimony { ours, theirs, mismatch } = *testimony;
+    let Testimony { ours, theirs, mismatch, .. } = *testimony;
     let theirs = match theirs {
         Ok(theirs) => theirs,
         Err(reason) => return Ok(Ruling::Unreadable(reason)),
     };
-    let yardstick = Yardstick::of(model);
+    let yardstick = Yardstick::of(model, &workers.circuit);
     let outcomes = [&ours, &theirs];
     let place = place_of(model, point);
 
@@ -161,7 +175,7 @@ fn rule(model: &Model, workers: &mut Workers, point: &Point, answer: Answer) -> 
         }),
         (None, _) if !ours.has_value() => Ruling::NoValue(ours.failure.unwrap_or_default()),
         (None, _) => Ruling::Agreed,
-        (Some(_), None) => yardstick.split_verdict(outcomes).map_or(Ruling::Agreed, |Disagreement { name, values }| {
+        (Some(_), None) => yardstick.unsteady(outcomes).map_or(Ruling::Agreed, |Disagreement { name, values }| {
             let [ours, theirs] = values;
             Ruling::Unsteady(format!(
                 "one circuit gives two results: {place}, `{name}` is {ours} here and {theirs} in ngspice"

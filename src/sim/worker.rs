@@ -1,5 +1,6 @@
 //! Turns a point into an outcome, on the calling thread.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -7,16 +8,18 @@ use typed_index_collections::TiVec;
 
 use super::hearing;
 use super::job::{Answer, Reply, Runner, Setup, Task};
+use super::ledger::Transcript;
 use super::messages;
 use super::options::Update;
 use super::pool::Pool;
 use super::results::{self, Saved, VectorAddresses};
+use super::scripting::Performance;
 use super::session::{Session, Stop};
 use super::watchdog::Watchdog;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::circuit::{Analysis, Circuit, LibraryId};
-use crate::measure::{AnalysisId, AnalysisResults, BenchId, Signal, Sweep};
+use crate::circuit::{Analysis, Circuit, LibraryId, ScriptText};
+use crate::measure::{AnalysisId, AnalysisResults, BenchId, Sweep};
 use crate::model::{FailureKind, Outcome, Point};
 use crate::netlist::{Deck, FlattenError, Inputs, Memory, Spelling, Values, Version};
 
@@ -30,19 +33,26 @@ pub(super) struct Worker {
     /// The libngspice file, if one was chosen.
     library_file: Option<PathBuf>,
     watchdog: Arc<Watchdog>,
-    /// One for each library that has been used.
-    sessions: TiVec<LibraryId, Option<LibrarySession>>,
+    sessions: BTreeMap<SessionKey, LibrarySession>,
     /// The same for fresh parses, which must neither disturb those nor inherit from them.
-    references: TiVec<LibraryId, Option<LibrarySession>>,
+    references: BTreeMap<SessionKey, LibrarySession>,
     /// For an operating point, the AC analysis that solves the same one anyway.
     solved_by: TiVec<AnalysisId, Option<AnalysisId>>,
     // The rest is of the point in hand, and is kept only to save allocations.
     results: TiVec<AnalysisId, AnalysisResults>,
     waveforms: Vec<Waveforms>,
+    transcripts: BTreeMap<AnalysisId, Transcript>,
     process: Vec<f64>,
     settings: Vec<f64>,
     values: Values,
     command: String,
+}
+
+/// Each library that has been used has a session, and another for its script, which may set anything.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct SessionKey {
+    library: LibraryId,
+    is_for_script: bool,
 }
 
 /// The session that simulates one library, with what it used last.
@@ -50,6 +60,18 @@ struct LibrarySession {
     session: Session,
     deck: Option<Arc<Deck>>,
     addresses: TiVec<AnalysisId, VectorAddresses>,
+    /// The cards that a script has put into the loaded circuit.
+    script_cards: Vec<String>,
+}
+
+/// One analysis of the point in hand.
+struct Job<'a> {
+    id: AnalysisId,
+    analysis: &'a Analysis,
+    deck: &'a Arc<Deck>,
+    task: Task,
+    /// The task by whose path the deck's values reach ngspice.
+    way: Task,
 }
 
 impl Runner for Worker {
@@ -58,14 +80,16 @@ impl Runner for Worker {
             Task::Start => {
                 let library = self.circuit.benches[BenchId::MAIN].as_written;
                 let started = self.start_session(library)?;
-                Ok(Answer::Started { version: self.sessions[library].insert(started).session.version.clone() })
+                let version = started.session.version.clone();
+                self.sessions.insert(SessionKey { library, is_for_script: false }, started);
+                Ok(Answer::Started { version })
             }
             Task::Probe(update) | Task::TightenedProbe(update) => {
-                self.sessions.iter_mut().flatten().for_each(|used| used.session.distrust());
+                self.sessions.values_mut().for_each(|used| used.session.distrust());
                 self.after_another_die(task, update, point)
             }
             Task::Prove(update) => {
-                self.references.iter_mut().for_each(|used| *used = None);
+                self.references.clear();
                 let fresh = self.run(Task::Reference, point)?;
                 let fast = if fresh.has_timed_out() { fresh.clone() } else { self.run(Task::Probe(update), point)? };
                 Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into() })
@@ -77,6 +101,14 @@ impl Runner for Worker {
             }
             Task::Witness { is_tightened } => {
                 hearing::hear(&self.circuit, self.library_file.as_deref(), &self.watchdog, point, is_tightened)
+            }
+            // A translated measure reads waveforms, and a host can count on those even once ngspice measures instead.
+            Task::Waveforms
+                if self.circuit.measures.iter().any(|named| named.is_scripted && named.alternative.is_some()) =>
+            {
+                let setup =
+                    Setup { circuit: Arc::new(self.circuit.measuring(|_| false)), library: self.library_file.clone() };
+                Self::new(setup, self.watchdog.clone()).run(task, point)
             }
             _ if task.is_fresh_parse() => {
                 std::mem::swap(&mut self.sessions, &mut self.references);
@@ -97,11 +129,12 @@ impl Worker {
 
     pub(super) fn new(Setup { circuit, library }: Setup, watchdog: Arc<Watchdog>) -> Self {
         Self {
-            sessions: circuit.libraries.iter().map(|_| None).collect(),
-            references: circuit.libraries.iter().map(|_| None).collect(),
+            sessions: BTreeMap::new(),
+            references: BTreeMap::new(),
             solved_by: circuit.analyses.iter().map(|analysis| solver_of(&circuit, analysis)).collect(),
             results: circuit.analyses.iter().map(|_| AnalysisResults::default()).collect(),
             waveforms: Vec::new(),
+            transcripts: BTreeMap::new(),
             process: Vec::new(),
             settings: Vec::new(),
             values: Values::default(),
@@ -123,18 +156,19 @@ impl Worker {
         self.watchdog.begin(self.circuit.timeout);
         let failure = self.simulate(task, point);
         let has_timed_out = self.watchdog.end();
-        let warnings = self.sessions.iter_mut().flatten().flat_map(|used| used.session.warnings.drain(..));
+        let warnings = self.sessions.values_mut().flat_map(|used| used.session.warnings.drain(..));
         let warnings: Vec<Diagnostic> = warnings.filter(|_| task == Task::Load).collect();
         // Tightened tolerances, an interrupt and a deck that saves everything all stay with an instance.
         let are_spoilt = has_timed_out || task.is_tightened() || task == Task::Waveforms;
-        for used in &mut self.sessions {
-            used.take_if(|used| are_spoilt || (task != Task::Load && used.session.has_leaked()));
-        }
+        self.sessions.retain(|_, used| !are_spoilt && (task == Task::Load || !used.session.has_leaked()));
         let failure = failure?;
         Ok(match task {
             _ if has_timed_out => Answer::timed_out(),
             Task::Load => Answer::Loaded { warnings },
             Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.waveforms)),
+            Task::Transcribe if !self.transcripts.is_empty() => {
+                Answer::Transcripts(std::mem::take(&mut self.transcripts))
+            }
             _ => results::measure(&self.circuit, &self.results, failure).into(),
         })
     }
@@ -145,23 +179,36 @@ impl Worker {
         let circuit = self.circuit.clone();
         circuit.correlation.apply(&point.sample, &mut self.process);
         self.waveforms.clear();
+        self.transcripts.clear();
         for results in &mut self.results {
             results.is_valid = false;
             results.parameters.clear();
         }
         let mut first_failure = None;
-        let (sharing, alone): (Vec<_>, Vec<_>) =
-            circuit.needed_analyses().partition(|(id, _)| self.solved_by[*id].is_some() && task != Task::Waveforms);
-        for (id, analysis) in alone.into_iter().chain(sharing) {
-            if self.results[id].is_valid || self.watchdog.has_fired() {
+        let mut analyses: Vec<_> = circuit.needed_analyses().collect();
+        // Scripts come first and shared operating points last, since those before them may give their results.
+        analyses.sort_by_key(|&(id, analysis)| {
+            (analysis.script.is_none(), self.solved_by[id].is_some() && task != Task::Waveforms)
+        });
+        for (id, analysis) in analyses {
+            let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
+            let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
+            if is_passed_over || self.results[id].is_valid || self.watchdog.has_fired() {
                 continue;
             }
-            let library = circuit.library_for(point.corner, analysis);
-            let Err(stop) = self.analyse(id, library, task, point) else { continue };
-            let Outcome { failure, kind, .. } = self.recover(stop, library, task)?;
+            let key = SessionKey {
+                library: circuit.library_for(point.corner, analysis),
+                is_for_script: analysis.script.is_some(),
+            };
+            let Err(stop) = self.analyse(id, key, task, point) else { continue };
+            let Outcome { failure, kind, .. } = self.recover(stop, key, task)?;
             let reason = failure.unwrap_or_default();
-            if task == Task::Waveforms && analysis.sweep.is_some() {
-                self.waveforms.push(Waveforms::failed(&analysis.name, reason.clone()));
+            if task == Task::Waveforms {
+                let served =
+                    analysis.script.iter().flat_map(|run| run.served.keys()).filter(|&&id| !self.results[id].is_valid);
+                let lost = served.map(|&id| &circuit.analyses[id]).filter(|served| served.statement.is_some());
+                let lost = lost.chain(analysis.sweep.map(|_| analysis));
+                self.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.clone())));
             }
             let reason = if analysis.name.is_empty() { reason } else { format!("{}: {reason}", analysis.name) };
             first_failure.get_or_insert(Outcome { kind, ..Outcome::failed(reason) });
@@ -170,54 +217,75 @@ impl Worker {
     }
 
     /// Leaves the library's session fit for the next analysis, and returns the failure that `stop` means.
-    fn recover(&mut self, stop: Stop, library: LibraryId, task: Task) -> Result<Outcome> {
-        let used = &mut self.sessions[library];
+    fn recover(&mut self, stop: Stop, key: SessionKey, task: Task) -> Result<Outcome> {
         match stop {
             Stop::Error(error) => Err(error),
             Stop::Refused(cause) if task == Task::Load => Err(cause.into()),
             Stop::Refused(cause) => {
                 log::debug!("{cause}");
-                *used = None;
+                self.sessions.remove(&key);
                 Ok(Outcome::failed("ngspice refuses the circuit with these values"))
             }
             Stop::Fatal => {
-                let last_words = used.take().map(|mut lost| lost.session.instance.take_errors());
+                let last_words = self.sessions.remove(&key).map(|mut lost| lost.session.instance.take_errors());
                 Ok(Outcome::failed(messages::failure_reason(&last_words.unwrap_or_default())))
             }
             Stop::Failed(failure) => {
                 // A failed sweep can leave a source at the value where it stopped.
-                used.iter_mut().for_each(|used| used.session.distrust());
+                self.sessions.entry(key).and_modify(|used| used.session.distrust());
                 Ok(failure)
             }
         }
     }
 
-    fn analyse(&mut self, id: AnalysisId, library: LibraryId, task: Task, point: &Point) -> Result<(), Stop> {
+    fn analyse(&mut self, id: AnalysisId, key: SessionKey, task: Task, point: &Point) -> Result<(), Stop> {
         let circuit = self.circuit.clone();
         let analysis = &circuit.analyses[id];
-        let deck = self.deck(library, analysis, point)?;
+        let deck = self.deck(key, analysis, point)?;
+        self.results[id].parameters.clear();
         self.results[id].parameters.extend_from_slice(self.values.outputs());
-        let Some(sweep) = analysis.sweep else { return Ok(()) };
+        if !analysis.simulates() {
+            return Ok(());
+        }
         let slot_fault = deck.slot_without_value(&self.values).map(|slot| format!("{} is not finite", slot.label));
         if let Some(fault) = slot_fault.or_else(|| analysis.fault(self.values.outputs()).map(str::to_owned)) {
             return Err(Stop::failed(fault));
         }
 
-        let can_parse = |used: &LibrarySession| deck.memory != Memory::UntilUnloaded || !used.session.has_circuit;
-        let used = match self.sessions[library].take().filter(can_parse) {
+        // What a script leaves behind may lie in the instance, so only a new one gives a true reference.
+        let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
+        let is_reference = task.is_fresh_parse() || (task == Task::Simulate(Update::Reload) && !needs_fresh_parses);
+        let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.is_for_script && is_reference);
+        let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
+        {
             Some(used) => used,
-            None => self.start_session(library).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
+            None => self.start_session(key.library).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
         };
-        let LibrarySession { session, deck: last_deck, addresses } = self.sessions[library].insert(used);
-        *last_deck = Some(deck.clone());
-        let extra_cards = || extra_cards(&circuit, &self.solved_by, analysis.bench, task);
-        let way = if circuit.needs_fresh_parses(&deck, analysis.bench) { Task::Reference } else { task };
-        bring_up_to_date(session, &deck, &self.values, way, &extra_cards)?;
+        used.deck = Some(deck.clone());
+        let way = if needs_fresh_parses { Task::Reference } else { task };
+        let job = Job { id, analysis, deck: &deck, task, way };
+        let result = match analysis.sweep {
+            Some(sweep) => self.run_analysis(&mut used, &job, sweep),
+            None => self.run_script(&mut used, &job, key.library, point),
+        };
+        let is_spoilt = analysis.script.as_ref().is_some_and(|run| run.program.spoils_instance && task != Task::Load);
+        // An instance that gave up is kept until its last words have been read.
+        if matches!(result, Err(Stop::Fatal)) || !(is_spoilt || used.session.instance.is_lost()) {
+            self.sessions.insert(key, used);
+        }
+        result
+    }
+
+    fn run_analysis(&mut self, used: &mut LibrarySession, job: &Job<'_>, sweep: Sweep) -> Result<(), Stop> {
+        let (&Job { id, analysis, deck, task, way }, LibrarySession { session, addresses, .. }) = (job, used);
+        let circuit = &self.circuit;
+        let extra_cards = || extra_cards(circuit, &self.solved_by, analysis.bench, task);
+        bring_up_to_date(session, deck, &self.values, way, &extra_cards)?;
         if task == Task::Load {
             return Ok(());
         }
         if task.is_tightened() {
-            session.tighten(&deck, sweep)?;
+            session.tighten(deck, analysis)?;
         }
         if sweep == Sweep::Tran || circuit.allows_transient_op {
             let interrupter = session.instance.interrupter();
@@ -225,8 +293,8 @@ impl Worker {
         }
 
         analysis.write_command(self.values.outputs(), Spelling::Safe, &mut self.command);
-        let plots = results::run(session, &deck, sweep, &self.command)?;
-        results::read(session, analysis, &plots, &mut addresses[id], &mut self.results[id])?;
+        let plots = results::run(session, deck, sweep, &self.command)?;
+        results::read(session, deck, analysis, &plots, &mut addresses[id], &mut self.results[id])?;
         if task == Task::Waveforms {
             self.waveforms.push(results::read_waveforms(session, analysis, &plots, &addresses[id], &self.results[id])?);
         }
@@ -234,26 +302,68 @@ impl Worker {
         let shares_op = !is_plain && !deck.needs_code_models && !deck.options.contains_key("noopac");
         for op in self.solved_by.keys().filter(|&op| shares_op && self.solved_by[op] == Some(id)) {
             self.results[op].parameters.extend_from_slice(self.values.outputs());
-            results::read(session, &circuit.analyses[op], &plots, &mut addresses[op], &mut self.results[op])?;
+            results::read(session, deck, &circuit.analyses[op], &plots, &mut addresses[op], &mut self.results[op])?;
         }
         Ok(())
     }
 
+    fn run_script(
+        &mut self,
+        used: &mut LibrarySession,
+        job: &Job<'_>,
+        library: LibraryId,
+        point: &Point,
+    ) -> Result<(), Stop> {
+        let (&Job { id, analysis, deck, task, way }, LibrarySession { session, addresses, script_cards, .. }) =
+            (job, used);
+        let (circuit, outputs) = (&*self.circuit, self.values.outputs());
+        let Some(run) = &analysis.script else { return Ok(()) };
+        let text = ScriptText { circuit, analysis, run, deck, outputs, spelling: Spelling::Safe };
+        let cards = text.cards();
+        if std::mem::replace(script_cards, cards.clone()) != cards {
+            session.distrust();
+        }
+        let way = if run.program.changes_circuit { Task::Reference } else { way };
+        bring_up_to_date(session, deck, &self.values, way, &|| cards.clone())?;
+        if task == Task::Load {
+            return Ok(());
+        }
+
+        let inputs = Inputs { design: &point.design, process: &self.process, settings: &self.settings };
+        let performance = Performance {
+            text,
+            library,
+            inputs,
+            pinned_normal: None,
+            is_tightened: task.is_tightened(),
+            watchdog: &self.watchdog,
+        };
+        let transcript = performance.run(session, &[], &mut |session, served, plots| {
+            let (analysis, results) = (&circuit.analyses[served], &mut self.results[served]);
+            results.parameters.extend_from_slice(outputs);
+            results::read(session, deck, analysis, plots, &mut addresses[served], results)?;
+            if task == Task::Waveforms {
+                self.waveforms.push(results::read_waveforms(session, analysis, plots, &addresses[served], results)?);
+            }
+            Ok(())
+        })?;
+        self.transcripts.extend((task == Task::Transcribe).then(|| (id, transcript.clone())));
+        transcript.fill(&mut self.results[id])
+    }
+
     /// The deck that holds for this analysis of the point; its values are left in `self.values`.
-    fn deck(&mut self, library: LibraryId, analysis: &Analysis, point: &Point) -> Result<Arc<Deck>, Stop> {
+    fn deck(&mut self, key: SessionKey, analysis: &Analysis, point: &Point) -> Result<Arc<Deck>, Stop> {
         self.circuit.fill_settings(point.corner, analysis, &mut self.settings);
         let inputs = Inputs { design: &point.design, process: &self.process, settings: &self.settings };
-        let last = self.sessions[library].as_ref().and_then(|used| used.deck.as_ref());
+        let last = self.sessions.get(&key).and_then(|used| used.deck.as_ref());
         if let Some(deck) = last.filter(|deck| deck.evaluate(&inputs, &mut self.values)) {
             return Ok(deck.clone());
         }
-        self.circuit.deck(library, analysis.bench, inputs, &mut self.values).map_err(|error| match error {
-            // The sizes in the diagnostic would make each failure a reason of its own.
-            FlattenError::OutsideBins { device, .. } => {
-                let reason = format!("{device} is outside every bin of its model");
-                Stop::Failed(Outcome::failed_as(FailureKind::OutsideBins, reason))
+        self.circuit.deck(key.library, analysis.bench, inputs, &mut self.values).map_err(|error| match error {
+            FlattenError::OutsideBins { .. } => {
+                Stop::Failed(Outcome::failed_as(FailureKind::OutsideBins, error.into_reason()))
             }
-            FlattenError::Other(Error::Input(Diagnostic { message, .. })) => Stop::failed(message),
+            FlattenError::Other(Error::Input(_)) => Stop::failed(error.into_reason()),
             FlattenError::Other(other) => Stop::Error(other),
         })
     }
@@ -262,7 +372,7 @@ impl Worker {
         let mode = self.circuit.libraries[library].compat.ngbehavior();
         let session = Session::start(self.library_file.as_deref(), &self.circuit, mode)?;
         let addresses = self.circuit.analyses.iter().map(|_| VectorAddresses::default()).collect();
-        Ok(LibrarySession { session, deck: None, addresses })
+        Ok(LibrarySession { session, deck: None, addresses, script_cards: Vec::new() })
     }
 
     /// Instances are replaced all through a run, and an upgrade may have replaced their library meanwhile.
@@ -277,8 +387,8 @@ impl Worker {
 
 /// The AC analysis that solves the operating point `op` anyway. A device's own values would be those of the AC run.
 fn solver_of(circuit: &Circuit, op: &Analysis) -> Option<AnalysisId> {
-    let reads_device = op.signals.iter().flatten().any(|(signal, _)| matches!(signal, Signal::Internal(..)));
-    if op.sweep != Some(Sweep::Op) || op.signals.is_none() || reads_device {
+    let reads_device = op.signals.iter().flatten().any(|(signal, _)| signal.is_of_device());
+    if op.sweep != Some(Sweep::Op) || op.signals.is_none() || op.statement.is_some() || reads_device {
         return None;
     }
     let is_alike = |ac: &Analysis| ac.sweep == Some(Sweep::Ac) && ac.bench == op.bench && ac.settings == op.settings;
@@ -292,7 +402,8 @@ fn extra_cards(
     bench: BenchId,
     task: Task,
 ) -> Vec<String> {
-    let own = || circuit.needed_analyses().filter(|(_, analysis)| analysis.bench == bench);
+    let own =
+        || circuit.needed_analyses().filter(|(_, analysis)| analysis.bench == bench && analysis.statement.is_none());
     let keeps_op = own().any(|(id, _)| solved_by[id].is_some()).then(|| ".option keepopinfo".to_owned());
     let which = if task == Task::Waveforms { Saved::All } else { Saved::Measured };
     keeps_op

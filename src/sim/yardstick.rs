@@ -2,11 +2,21 @@
 
 use typed_index_collections::TiVec;
 
+use crate::circuit::{Circuit, NamedMeasure};
 use crate::expr::number;
 use crate::model::{Model, Outcome, Spec, SpecId};
 
 /// Two outcomes agree on a spec to this share of its value, or of its nearer limit if that is larger.
 const AGREEMENT: f64 = 1e-6;
+
+/// The same for a bench's own measures. ngspice rounds some to six digits, of which the last may differ.
+const PRINTED_AGREEMENT: f64 = 2e-5;
+
+/// No quantity of a circuit is as small as this, so that such a value is a zero with rounding.
+const LEAST_SIZE: f64 = 1e-30;
+
+/// This is ngspice's default `reltol`.
+const SOLVER_TOLERANCE: f64 = 1e-3;
 
 /// No difference above this share is put down to the solver while tighter tolerances leave some of it.
 const LARGEST_NOISE: f64 = 5e-3;
@@ -14,7 +24,11 @@ const LARGEST_NOISE: f64 = 5e-3;
 /// So many digits show any two values that do not agree as two.
 const DIGITS_SHOWN: usize = 7;
 
-pub(super) struct Yardstick(TiVec<SpecId, Spec>);
+pub(super) struct Yardstick {
+    specs: TiVec<SpecId, Spec>,
+    /// The share to which two values of each spec agree.
+    shares: TiVec<SpecId, f64>,
+}
 
 /// A spec on which two outcomes differ.
 pub(super) struct Disagreement<'a> {
@@ -24,28 +38,36 @@ pub(super) struct Disagreement<'a> {
 }
 
 impl Yardstick {
-    pub(super) fn of(model: &Model) -> Self {
-        Self(model.specs.clone())
+    pub(super) fn of(model: &Model, circuit: &Circuit) -> Self {
+        let share = |named: &NamedMeasure| {
+            if named.is_scripted || named.is_translation() { PRINTED_AGREEMENT } else { AGREEMENT }
+        };
+        Self { specs: model.specs.clone(), shares: circuit.measures.iter().map(share).collect() }
     }
 
     /// Finds the first spec on which `outcomes` differ.
     pub(super) fn disagreement(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
-        self.0.keys().find(|&spec| !self.agree(spec, outcomes)).map(|spec| self.describe(spec, outcomes))
+        self.specs.keys().find_map(|spec| self.disagreement_on(spec, outcomes))
     }
 
-    /// Finds the first spec that passes in only one of `outcomes`, although they do not agree on it.
-    pub(super) fn split_verdict(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
-        let is_split = |&spec: &SpecId| {
-            let [first, second] = outcomes.map(|outcome| self.0[spec].accepts(outcome.of(spec)));
-            first != second && !self.agree(spec, outcomes)
+    /// Tells how `outcomes` differ in `spec`, if they do.
+    pub(super) fn disagreement_on(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
+        (!self.agree(spec, outcomes)).then(|| self.describe(spec, outcomes))
+    }
+
+    /// Finds the first spec that passes in only one of `outcomes`, or differs by more than the solver should leave.
+    pub(super) fn unsteady(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
+        let is_unsteady = |&spec: &SpecId| {
+            let [first, second] = outcomes.map(|outcome| self.specs[spec].accepts(outcome.of(spec)));
+            !self.agree(spec, outcomes) && (first != second || !self.agree_to(SOLVER_TOLERANCE, spec, outcomes))
         };
-        self.0.keys().find(is_split).map(|spec| self.describe(spec, outcomes))
+        self.specs.keys().find(is_unsteady).map(|spec| self.describe(spec, outcomes))
     }
 
     /// Values that differ in their last digit can end Newton's iteration a step apart, or move a time step.
     /// What that does to a spec goes away with `tight` tolerances, or is small beside what they change.
     pub(super) fn is_noise(&self, usual: [&Outcome; 2], tight: [&Outcome; 2]) -> bool {
-        self.0.keys().filter(|&spec| !self.agree(spec, usual)).all(|spec| {
+        self.specs.keys().filter(|&spec| !self.agree(spec, usual)).all(|spec| {
             let values = [usual[0], usual[1], tight[0], tight[1]].map(|outcome| outcome.of(spec).value());
             let [Some(first), Some(second), Some(tight_first), Some(tight_second)] = values else { return false };
             let solver_error = (first - tight_first).abs() + (second - tight_second).abs();
@@ -55,17 +77,21 @@ impl Yardstick {
     }
 
     fn agree(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
+        self.agree_to(self.shares[spec], spec, outcomes)
+    }
+
+    fn agree_to(&self, share: f64, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
         match outcomes.map(|outcome| outcome.of(spec).value()) {
             [None, None] => true,
-            [Some(first), Some(second)] => (first - second).abs() <= AGREEMENT * self.size(spec, first, second),
+            [Some(first), Some(second)] => (first - second).abs() <= share * self.size(spec, first, second),
             _ => false,
         }
     }
 
     fn size(&self, spec: SpecId, first: f64, second: f64) -> f64 {
-        let Spec { min, max, .. } = self.0[spec];
+        let Spec { min, max, .. } = self.specs[spec];
         let nearest_limit = min.into_iter().chain(max).min_by(|a, b| (a - first).abs().total_cmp(&(b - first).abs()));
-        first.abs().max(second.abs()).max(nearest_limit.map_or(0.0, f64::abs))
+        first.abs().max(second.abs()).max(nearest_limit.map_or(0.0, f64::abs)).max(LEAST_SIZE)
     }
 
     fn describe(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Disagreement<'_> {
@@ -73,6 +99,6 @@ impl Yardstick {
             Some(value) => number::rounded(value, DIGITS_SHOWN),
             None => format!("missing ({})", outcome.failure().unwrap_or("its measure fails")),
         };
-        Disagreement { name: self.0[spec].name(), values: outcomes.map(in_words) }
+        Disagreement { name: self.specs[spec].name(), values: outcomes.map(in_words) }
     }
 }

@@ -1,45 +1,80 @@
 //! Drafts a problem file from what a netlist holds.
 
 mod setup;
+mod specs;
+mod toml_text;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::benches::default_names;
 use crate::base::error::Result;
 use crate::base::stack::on_large_stack;
 use crate::base::{paths, wording};
-use crate::expr::{is_name, number};
-use crate::measure::{self, Sweep};
+use crate::expr::number;
 use crate::netlist::{self, Bindings, Deck, Inputs, Outline, Request, Target, Version};
+use crate::script::Script;
 use setup::{Listed, Setup, is_pdk_file};
+pub(crate) use specs::Trial;
+use toml_text::{key, quoted};
 
 /// How far from its present value a drafted range reaches, as a factor.
 const REACH: f64 = 2.0;
 
-/// A commented problem file for `netlist`, to be saved in `folder`.
-pub(crate) fn draft(netlist: &Path, folder: &Path, version: Version) -> Result<String> {
-    on_large_stack(|| Ok(Setup::find(netlist, version)?.write(netlist, folder)))
+/// A trial gives up after so many seconds, and the draft then goes by the text alone.
+const TRIAL_SECONDS: u32 = 60;
+/// No file lies in this folder, so every path from it is written in full.
+const NO_FOLDER: &str = "/dev/null";
+
+/// A netlist that has been read, for which a problem file is to be drafted.
+pub(crate) struct Draft {
+    setup: Setup,
+    script: Script,
+    netlist: PathBuf,
+}
+
+impl Draft {
+    pub(crate) fn read(netlist: &Path, version: Version) -> Result<Self> {
+        let setup = on_large_stack(|| Setup::find(netlist, version))?;
+        Ok(Self { script: Script::of(&setup.library), setup, netlist: netlist.to_owned() })
+    }
+
+    /// Returns a problem that reads every figure worth drafting, if the bench has any.
+    pub(crate) fn trial_problem(&self, allows_transient_op: bool) -> Option<String> {
+        let specs = specs::for_trial(&self.script)?;
+        let netlist = quoted(&relative_path(&self.netlist, NO_FOLDER.as_ref()));
+        let simulator = self.setup.simulator_keys(NO_FOLDER.as_ref());
+        Some(format!(
+            "netlist = {netlist}\n[simulator]\n{simulator}timeout = {TRIAL_SECONDS}\ntransient_op = {allows_transient_op}\n{specs}"
+        ))
+    }
+
+    /// Returns the commented problem file, to be saved in `folder`.
+    pub(crate) fn text(&self, folder: &Path, trial: &Trial) -> Result<String> {
+        let head = on_large_stack(|| Ok(self.setup.write(&self.netlist, folder, trial)))?;
+        let specs = specs::write(&self.setup, &self.script, trial);
+        Ok(head + &specs + "\n# [corner.hot]\n# temp = 125\n\n# [goal]\n# yield = 0.99\n")
+    }
 }
 
 impl Setup {
-    fn write(&self, netlist: &Path, folder: &Path) -> String {
+    /// Returns all that stands before the analyses.
+    fn write(&self, netlist: &Path, folder: &Path, trial: &Trial) -> String {
         let mut out =
             String::from("# Drafted by `yieldopt init`. Give each spec a `min` or a `max`, narrow the ranges,\n");
         out += "# delete what should stay as it is, and run `yieldopt check` on this file.\n";
         let _ = writeln!(out, "netlist = {}", quoted(&relative_path(netlist, folder)));
-        self.write_simulator(&mut out, folder);
+        self.write_simulator(&mut out, folder, trial);
         self.write_statistics(&mut out);
         self.write_copies(&mut out, &netlist.to_string_lossy());
         self.write_design(&mut out, &netlist.to_string_lossy());
-        self.write_specs(&mut out);
-        out + "\n# [corner.hot]\n# temp = 125\n\n# [goal]\n# yield = 0.99\n"
+        out
     }
 
-    fn write_simulator(&self, out: &mut String, folder: &Path) {
+    /// Returns the keys without which the bench does not load.
+    fn simulator_keys(&self, folder: &Path) -> String {
         let mut lines = String::new();
         lines.extend(self.mode.iter().map(|mode| format!("compat = {}   # ngspice's ngbehavior\n", quoted(mode))));
         lines += &path_list("sourcepath", &self.search_path, folder);
@@ -50,7 +85,14 @@ impl Setup {
                 "# No OSDI file was found for {modules}. Compile the Verilog-A with OpenVAF, and list it as `osdi`."
             );
         }
-        lines += &path_list("osdi", &self.osdi, folder);
+        lines + &path_list("osdi", &self.osdi, folder)
+    }
+
+    fn write_simulator(&self, out: &mut String, folder: &Path, trial: &Trial) {
+        let mut lines = self.simulator_keys(folder);
+        if trial.needs_transient_op {
+            lines += "transient_op = true   # No operating point is found but by a short transient, which may not have settled.\n";
+        }
         if !self.startup.others.is_empty() {
             let others: Vec<String> = self.startup.others.iter().map(|setting| wording::shorten(setting)).collect();
             let remark = format!(
@@ -205,63 +247,6 @@ impl Setup {
             .map(|index| [bound(index, 1.0 / REACH).min(start[index]), bound(index, REACH).max(start[index])])
             .collect()
     }
-
-    fn write_specs(&self, out: &mut String) {
-        let script = &self.library.script;
-        let mut analyses: Vec<(String, &str)> = Vec::new();
-        *out += "\n[analysis]\n";
-        for (name, card) in default_names(&script.analyses).into_iter().zip(&script.analyses) {
-            if let Some(why_unusable) = &card.why_unusable {
-                let _ = writeln!(
-                    out,
-                    "# {name} = {}   # {}",
-                    quoted(&card.command),
-                    wording::shorten(why_unusable.message())
-                );
-            } else {
-                analyses.push((name, &card.command));
-            }
-        }
-        if analyses.is_empty() {
-            analyses.push(("op".into(), "op"));
-        }
-        out.extend(analyses.iter().map(|(name, command)| format!("{name} = {}\n", quoted(command))));
-        let mut seen = BTreeSet::new();
-        let usable = script
-            .definitions
-            .iter()
-            .rev()
-            .filter(|definition| is_name(&definition.name) && seen.insert(&definition.name));
-        let mut usable: Vec<_> = usable.filter(|definition| measure::is_number(definition)).collect();
-        usable.reverse();
-        for definition in &usable {
-            let _ = write!(
-                out,
-                "\n[spec.{}]\nmeasure = {}\n# min =\n# max =\n",
-                key(&definition.name),
-                quoted(&definition.name)
-            );
-        }
-        if usable.is_empty() {
-            self.write_example_specs(out, &analyses);
-        }
-    }
-
-    fn write_example_specs(&self, out: &mut String, analyses: &[(String, &str)]) {
-        let nodes = || self.survey.deck.nodes.iter().filter(|node| !node.contains('.') && *node != "0");
-        let named = nodes().filter(|node| node.contains("out")).min_by_key(|node| node.len());
-        let Some(node) = named.or(nodes().next_back()) else { return };
-        for (name, command) in analyses {
-            let (spec, measure) = match Sweep::named(command.split(' ').next().unwrap_or_default()) {
-                Some(Sweep::Ac) => ("gain", format!("max(db(v({node})))")),
-                Some(Sweep::Dc | Sweep::Tran) => ("peak", format!("max(v({node}))")),
-                Some(Sweep::Noise) => ("total", "onoise_total".to_owned()),
-                _ => ("level", format!("v({node})")),
-            };
-            let _ = writeln!(out, "\n[spec.{name}_{spec}]   # An example: the netlist measures nothing.");
-            let _ = writeln!(out, "analysis = \"{name}\"\nmeasure = {}\n# min =\n# max =", quoted(&measure));
-        }
-    }
 }
 
 struct Variable {
@@ -290,12 +275,4 @@ fn relative_path(file: &Path, folder: &Path) -> String {
     let absolute = |path: &Path| Path::new(".").join(path).canonicalize().unwrap_or_else(|_| path.to_owned());
     let file = file.file_name().map_or_else(|| absolute(file), |name| absolute(paths::folder_of(file)).join(name));
     file.strip_prefix(absolute(folder)).unwrap_or(&file).display().to_string()
-}
-
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
-}
-
-fn key(name: &str) -> String {
-    if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') { name.to_owned() } else { quoted(name) }
 }

@@ -96,7 +96,7 @@ impl Setup {
             return Err(supply.into());
         }
         let mut lacking_modules = survey.deck.compiled_models.iter().map(|model| model.module.clone()).collect();
-        let mut osdi = listed(&[&startup.osdi[..], &library.script.osdi].concat(), netlist);
+        let mut osdi = listed(&[&startup.osdi[..], &library.control.osdi].concat(), netlist);
         osdi.iter_mut().for_each(look_in_osdi_folder);
         choose_models(&mut osdi, &mut lacking_modules);
         Ok(Self { library, survey, variables: names.len(), startup, mode, search_path, osdi, lacking_modules })

@@ -6,9 +6,10 @@ use typed_index_collections::TiVec;
 use super::evaluator::Evaluator;
 use super::piece::Piece;
 use crate::base::error::{Location, Result};
-use crate::expr::{Input, Node, number};
+use crate::expr::{Input, Node, is_name, number};
 use crate::netlist::deck::{ChosenBy, CompiledModel, Deck, Device, Guard, Line, Memory, Part, Route, Slot, SlotId};
 use crate::netlist::model::Model;
+use crate::netlist::names::{safe_device, safe_node};
 
 /// The keys of a device's sizes and of a passive's value.
 const POSITIVE_KEYS: [&str; 6] = ["w", "l", "m", "resistance", "capacitance", "inductance"];
@@ -70,6 +71,8 @@ impl DeckBuilder {
             return Err(location.error("a backquote or `$` has no meaning here"));
         }
         if !findings.is_scouting() {
+            let texts = parts.iter().filter_map(|part| if let Part::Text(text) = part { Some(text) } else { None });
+            self.deck.data_files.extend(texts.flat_map(|text| named_files(text)));
             self.deck.lines.push(Line { parts, location: location.clone() });
         }
         Ok(())
@@ -77,8 +80,17 @@ impl DeckBuilder {
 
     pub(super) fn add_device(&mut self, device: Device, memory: Memory) {
         self.deck.memory = self.deck.memory.max(memory);
+        self.add_spelling(&device.name, safe_device(&device.name));
+        device.nodes.iter().for_each(|node| self.add_spelling(node, safe_node(node)));
         self.deck.nodes.extend(device.nodes.iter().cloned());
         self.deck.devices.push(device);
+    }
+
+    /// Records how the deck spells a name, if that is not as it is written. A plain word keeps its meaning to a script.
+    pub(super) fn add_spelling(&mut self, written: &str, flat: String) {
+        if flat != written && !is_name(written) {
+            self.deck.spellings.insert(written.to_owned(), flat);
+        }
     }
 
     pub(super) fn add_compiled_model(&mut self, model: CompiledModel) {
@@ -140,4 +152,16 @@ impl DeckBuilder {
         deck.program = evaluator.draws.program(&evaluator.tape, &roots, process)?;
         Ok(deck)
     }
+}
+
+/// Lists the values in `text` of the keys that name a file, such as `file` and `input_file`.
+fn named_files(text: &str) -> impl Iterator<Item = String> {
+    text.split("file").skip(1).filter_map(|after| {
+        let value = after.trim_start().strip_prefix('=')?.trim_start();
+        let mut words = match value.strip_prefix('"') {
+            Some(quoted) => quoted.split(&['"'][..]),
+            None => value.split(&[' ', ')'][..]),
+        };
+        words.next().filter(|name| !name.is_empty()).map(str::to_owned)
+    })
 }

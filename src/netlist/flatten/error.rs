@@ -26,3 +26,14 @@ impl From<FlattenError> for Error {
         }
     }
 }
+
+impl FlattenError {
+    /// Returns why a die fails. Failures are counted by their reasons, so the sizes of a device are left out.
+    pub(crate) fn into_reason(self) -> String {
+        match self {
+            Self::OutsideBins { device, .. } => format!("{device} is outside every bin of its model"),
+            Self::Other(Error::Input(cause)) => cause.message,
+            Self::Other(other) => other.to_string(),
+        }
+    }
+}

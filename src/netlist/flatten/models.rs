@@ -50,6 +50,8 @@ struct ModelKey {
 /// The models written so far.
 pub(super) struct ModelTable {
     size_options: SizeOptions,
+    /// A script names models, so each has ngspice's name for it and a card of its own.
+    keeps_names: bool,
     /// Instances whose models come out alike share one card, and so one flat name.
     names_by_content: FxHashMap<Vec<Piece>, String>,
     evaluated: FxHashMap<ModelKey, FlatModel>,
@@ -58,9 +60,10 @@ pub(super) struct ModelTable {
 }
 
 impl ModelTable {
-    pub(super) fn new(size_options: SizeOptions) -> Self {
+    pub(super) fn new(size_options: SizeOptions, keeps_names: bool) -> Self {
         Self {
             size_options,
+            keeps_names,
             names_by_content: FxHashMap::default(),
             evaluated: FxHashMap::default(),
             bins: FxHashMap::default(),
@@ -92,7 +95,7 @@ impl ModelTable {
             // A scouted card is never written, so its model needs no name.
             return Ok(FlatModel { name: String::new(), values });
         }
-        let name = match self.names_by_content.get(&content) {
+        let name = match self.names_by_content.get(&content).filter(|_| !self.keeps_names) {
             Some(name) => name.clone(),
             None => self.write(evaluator, builder, model, family.scope, content, device)?,
         };
@@ -133,7 +136,14 @@ impl ModelTable {
         content: Vec<Piece>,
         device: &Instance<'_>,
     ) -> Result<String> {
-        let name = safe_device(&format!("y{}_{}", self.names_by_content.len(), model.name.replace('.', "_")));
+        let name = match (self.keeps_names, evaluator.scopes[scope].path.strip_suffix('.')) {
+            (true, Some(instance)) => format!("{}:{}", safe_device(instance), safe_device(&model.name)),
+            (true, None) => safe_device(&model.name),
+            (false, _) => safe_device(&format!("y{}_{}", self.names_by_content.len(), model.name.replace('.', "_"))),
+        };
+        if self.keeps_names {
+            builder.add_spelling(&model.name, safe_device(&model.name));
+        }
         let card = [&[Piece::Text(format!(".model {name} "))], &content[..]].concat();
         let owner = format!("model {}{}", evaluator.scopes[scope].path, model.name);
         let (body, location) = (model.body()?, &model.card.location);

@@ -12,6 +12,7 @@ use crate::base::error::{Location, Result};
 use crate::base::macros::id;
 use crate::base::{limits, wording};
 use crate::expr::Node;
+use crate::netlist::Library;
 use crate::netlist::bins::Geometry;
 use crate::netlist::block::{Block, BlockId, Function, find_subcircuit};
 use crate::netlist::call::Call;
@@ -120,6 +121,10 @@ impl IndexMut<ScopeId> for Scopes<'_> {
 impl<'a> Scopes<'a> {
     pub(super) fn new(request: Request<'a>) -> Self {
         Self { request, all: vec![Scope::empty(BlockId::TOP)].into() }
+    }
+
+    pub(super) fn library(&self) -> &'a Library {
+        self.request.library
     }
 
     /// Counts the scopes ever opened, with the top level.

@@ -26,7 +26,7 @@ use crate::netlist::model::is_literal;
 /// Returns the whole circuit's cards, with their values on the evaluator's tape.
 pub(super) fn walk(evaluator: &mut Evaluator<'_>) -> Result<DeckBuilder, FlattenError> {
     let mut options = OptionTable::default();
-    let models = ModelTable::new(options.read_size_options(evaluator)?);
+    let models = ModelTable::new(options.read_size_options(evaluator)?, evaluator.scopes.library().keeps_model_names);
     let mut walker =
         Walker { evaluator, builder: DeckBuilder::default(), models, options, instance_names: FxHashSet::default() };
     walker.block(ScopeId::TOP)?;

@@ -64,7 +64,14 @@ impl<'a> Evaluator<'a> {
 
     /// Evaluates formulas that stand outside the netlist, as if at its top level.
     pub(super) fn outputs(&mut self, formulas: &[Formula]) -> Result<Vec<Node>> {
-        formulas.iter().map(|formula| self.number(formula, &Site::new(ScopeId::TOP, "output"))).collect()
+        formulas.iter().map(|formula| self.output(formula)).collect()
+    }
+
+    fn output(&mut self, formula: &Formula) -> Result<Node> {
+        let Some(shape) = formula.draw_shape() else { return self.number(formula, &Site::new(ScopeId::TOP, "output")) };
+        let (nominal, spread, location) = (self.tape.constant(0.0), self.tape.constant(1.0), formula.location.clone());
+        let draw = Draw { shape, nominal, spread, is_mismatch: false, device: String::new(), location };
+        Ok(self.draws.add(&mut self.tape, formula.text.to_string(), draw))
     }
 
     /// Evaluates a formula that must not be live.

@@ -99,7 +99,11 @@ impl Evaluator<'_> {
     /// Returns a parameter's value before `[process]` acts on it.
     fn unvaried(&mut self, scope: ScopeId, name: &str, from: &Location) -> Result<Value> {
         if scope != ScopeId::TOP {
-            return self.as_written(scope, name, from);
+            let value = self.as_written(scope, name, from)?;
+            if !self.bindings.sets_subcircuit_parameters() {
+                return Ok(value);
+            }
+            return self.unless_set(&format!("{} {name}", self.scopes.block(scope).name), value, from);
         }
         let value = if let Some(index) = self.bindings.design.get_index_of(name) {
             Value::Number(self.input(Input::Design(index)))
@@ -108,7 +112,12 @@ impl Evaluator<'_> {
         } else {
             self.as_written(scope, name, from)?
         };
-        let Some(index) = self.bindings.settings.get_index_of(name) else { return Ok(value) };
+        self.unless_set(name, value, from)
+    }
+
+    /// Returns `value`, or what a corner, an analysis or a script sets under this `key`.
+    fn unless_set(&mut self, key: &str, value: Value, from: &Location) -> Result<Value> {
+        let Some(index) = self.bindings.settings.get_index_of(key) else { return Ok(value) };
         let default = value.into_number(from)?;
         let setting = self.input(Setting::Parameter(index).input());
         Ok(Value::Number(self.tape.apply(Op::OrElse, &[setting, default])))

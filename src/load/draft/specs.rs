@@ -1,0 +1,182 @@
+//! Drafts the analyses, and a spec for each figure that a bench prints or measures.
+
+use std::collections::BTreeSet;
+use std::fmt::Write;
+
+use super::setup::Setup;
+use super::toml_text::{comment, key, quoted};
+use crate::expr::number;
+use crate::load::benches::default_names;
+use crate::measure::{Giving, Givings, NoNumber, Sweep};
+use crate::script::{Figure, FigureId, Script, Showing};
+
+/// A figure that is given more often than this gets its least and its greatest value, and not a spec for each.
+const MOST_PASSES: usize = 24;
+/// The digits of a figure's present value, which are those that ngspice prints.
+const DIGITS_SHOWN: usize = 7;
+
+/// What came of running the bench's own lines on its nominal die.
+#[derive(Default)]
+pub(crate) struct Trial {
+    /// It is empty if the lines were not run.
+    pub(crate) givings: Givings,
+    /// Why they were not run to their end, or at all.
+    pub(crate) failure: Option<String>,
+    pub(crate) needs_transient_op: bool,
+}
+
+fn worth_drafting(script: &Script) -> impl Iterator<Item = (FigureId, &Figure)> {
+    script.figures.iter_enumerated().filter(|(_, figure)| figure.showing != Showing::Incidental)
+}
+
+/// Returns why a figure cannot be had from the netlist as it is written.
+fn why_unavailable(script: &Script, figure: &Figure) -> Option<String> {
+    let lacking = figure.analysis.map(|id| &script.statements[id]).filter(|analysis| analysis.text.is_empty());
+    let lack = lacking.map(|analysis| format!("the netlist has no `{}` analysis", analysis.analysis_kind()));
+    figure.why_unavailable.as_ref().map(ToString::to_string).or(lack)
+}
+
+/// Returns a spec for each figure that can be tried, if there is any.
+pub(super) fn for_trial(script: &Script) -> Option<String> {
+    let available = worth_drafting(script).filter(|(_, figure)| why_unavailable(script, figure).is_none());
+    let spec = |(id, figure): (FigureId, &Figure)| {
+        format!("[spec.trial_{}]\nmeasure = {}\n", usize::from(id), quoted(&format!("nth({}, -1)", figure.name)))
+    };
+    Some(available.map(spec).collect::<String>()).filter(|specs| !specs.is_empty())
+}
+
+pub(super) fn write(setup: &Setup, script: &Script, trial: &Trial) -> String {
+    let mut specs = Specs {
+        text: String::new(),
+        names: script.figures.iter().map(|figure| figure.name.clone()).collect(),
+        count: 0,
+    };
+    if let Some(failure) = trial.failure.as_ref().filter(|_| trial.givings.is_empty()) {
+        let _ = writeln!(
+            specs.text,
+            "\n# The bench's measures were not tried, so some may be no numbers: {}",
+            comment(failure)
+        );
+    }
+    for (id, figure) in worth_drafting(script) {
+        match (why_unavailable(script, figure), trial.givings.get(&id)) {
+            (Some(cause), _) => specs.add_remark(figure, &cause),
+            (None, Some(givings)) => specs.add_givings(figure, givings),
+            (None, None) if figure.showing == Showing::Computed => {}
+            (None, None) if trial.failure.is_some() => specs.add(&figure.name, &figure.name, None),
+            (None, None) => specs.add_remark(figure, "the script does not give it on the nominal die"),
+        }
+    }
+
+    let cards = &setup.library.control.analyses;
+    let mut analyses: Vec<(String, &str)> =
+        default_names(cards).into_iter().zip(cards.iter().map(|card| &*card.command)).collect();
+    // A stated analysis would take the place of the bench's own, and could not follow its script.
+    let is_left_to_bench = specs.count > 0 || cards.iter().any(|card| card.why_scripted.is_some());
+    let mut out = String::new();
+    if is_left_to_bench && !analyses.is_empty() {
+        out += "\n# The bench runs these analyses, which a spec of your own can name as its `analysis`:\n";
+        out.extend(analyses.iter().map(|(name, command)| format!("#   {name}: {}\n", comment(command))));
+        let mut is_usable =
+            cards.iter().map(|card| card.why_scripted.is_none() || script.analysis_at(&card.location).is_some());
+        analyses.retain(|_| is_usable.next().unwrap_or_default());
+    }
+    if specs.count == 0 {
+        if analyses.is_empty() || !is_left_to_bench {
+            analyses.extend(analyses.is_empty().then(|| ("op".to_owned(), "op")));
+            out += "\n[analysis]\n";
+            out.extend(analyses.iter().map(|(name, command)| format!("{name} = {}\n", quoted(command))));
+        }
+        specs.add_examples(setup, &analyses);
+    }
+    out + &specs.text
+}
+
+struct Specs {
+    text: String,
+    /// The names that a spec with a made-up name must avoid.
+    names: BTreeSet<String>,
+    count: usize,
+}
+
+impl Specs {
+    fn add(&mut self, name: &str, measure: &str, now: Option<f64>) {
+        let now = now.map(|value| format!("   # now {}", number::rounded(value, DIGITS_SHOWN))).unwrap_or_default();
+        let _ = write!(self.text, "\n[spec.{}]{now}\nmeasure = {}\n# min =\n# max =\n", key(name), quoted(measure));
+        self.count += 1;
+    }
+
+    fn add_remark(&mut self, figure: &Figure, cause: &str) {
+        let _ = writeln!(self.text, "\n# `{}` cannot be had: {}", comment(&figure.written), comment(cause));
+    }
+
+    fn add_givings(&mut self, figure: &Figure, givings: &[Giving]) {
+        let name = &figure.name;
+        let is_number = |giving: &Giving| *giving != Err(NoNumber::Waveform);
+        match givings {
+            _ if !givings.iter().any(is_number) => {}
+            // Only what the bench shows is a result each time; a `let` may be on its way to one.
+            [.., last] if givings.len() == 1 || !figure.is_repeated => {
+                self.add_giving(
+                    figure,
+                    name,
+                    &if figure.is_repeated { format!("nth({name}, 1)") } else { name.clone() },
+                    last,
+                );
+            }
+            _ if givings.len() > MOST_PASSES => {
+                let values: Result<Vec<f64>, NoNumber> = givings.iter().cloned().collect();
+                for (extreme, pick) in [("min", f64::min as fn(f64, f64) -> f64), ("max", f64::max)] {
+                    let value = values.clone().map(|values| values.into_iter().reduce(pick).unwrap_or(f64::NAN));
+                    let spec = self.free_name(format!("{name}_{extreme}"));
+                    self.add_giving(figure, &spec, &format!("{extreme}(each({name}))"), &value);
+                }
+            }
+            _ => {
+                for (count, giving) in (1..).zip(givings).filter(|(_, giving)| is_number(giving)) {
+                    let spec = self.free_name(format!("{name}_{count}"));
+                    self.add_giving(figure, &spec, &format!("nth({name}, {count})"), giving);
+                }
+            }
+        }
+    }
+
+    /// A figure that fails now may have a value once the circuit is sized, so its spec stands as a comment.
+    fn add_giving(&mut self, figure: &Figure, name: &str, measure: &str, giving: &Giving) {
+        match giving {
+            Ok(value) => self.add(name, measure, Some(*value)),
+            Err(cause) => {
+                let _ = writeln!(
+                    self.text,
+                    "\n# `{}` has no value on the nominal die: {}",
+                    comment(&figure.written),
+                    comment(&cause.to_string())
+                );
+                let _ = writeln!(self.text, "# [spec.{}]\n# measure = {}", key(name), quoted(measure));
+            }
+        }
+    }
+
+    fn free_name(&mut self, mut name: String) -> String {
+        while !self.names.insert(name.clone()) {
+            name.push('_');
+        }
+        name
+    }
+
+    fn add_examples(&mut self, setup: &Setup, analyses: &[(String, &str)]) {
+        let nodes = || setup.survey.deck.nodes.iter().filter(|node| !node.contains('.') && *node != "0");
+        let named = nodes().filter(|node| node.contains("out")).min_by_key(|node| node.len());
+        let Some(node) = named.or(nodes().next_back()) else { return };
+        for (name, command) in analyses {
+            let (spec, measure) = match Sweep::named(command.split(' ').next().unwrap_or_default()) {
+                Some(Sweep::Ac) => ("gain", format!("max(db(v({node})))")),
+                Some(Sweep::Dc | Sweep::Tran) => ("peak", format!("max(v({node}))")),
+                Some(Sweep::Noise) => ("total", "onoise_total".to_owned()),
+                _ => ("level", format!("v({node})")),
+            };
+            let _ = writeln!(self.text, "\n[spec.{name}_{spec}]   # An example: the netlist measures nothing.");
+            let _ = writeln!(self.text, "analysis = \"{name}\"\nmeasure = {}\n# min =\n# max =", quoted(&measure));
+        }
+    }
+}

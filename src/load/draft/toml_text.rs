@@ -1,0 +1,14 @@
+//! Writes a user's words as TOML, in which they stay text.
+
+pub(super) fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+pub(super) fn key(name: &str) -> String {
+    if name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') { name.to_owned() } else { quoted(name) }
+}
+
+/// Returns `text` on one line, to stand after a `#`.
+pub(super) fn comment(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}

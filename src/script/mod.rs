@@ -1,0 +1,35 @@
+//! A bench's own `.control` script and `.meas` cards, made fit for ngspice to run on every die.
+//!
+//! ngspice evaluates all of it. This module only decides which lines it is given:
+//!
+//! | Part | Job |
+//! |---|---|
+//! | [`words`] | Cuts a command's text, without knowing what it means |
+//! | [`vocabulary`] | Lists the commands that may run, and what each may touch |
+//! | [`statement`], [`reading`] | Turn commands into statements, with the names that each reads and writes |
+//! | [`draws`] | Makes process variables of the random calls |
+//! | [`monte_carlo`] | Has the script's own Monte Carlo loop run once |
+//! | [`cards`] | Adds what the dot cards ask for |
+//! | [`figures`] | Names the scalars that the statements give |
+//! | [`whole`] | Runs those stages, and holds the [`Script`] |
+//! | [`pruning`], [`program`] | Keep what some figures need, as a [`Program`] |
+//!
+//! It imports `base`, `expr`, `model` and `netlist`.
+
+mod cards;
+mod draws;
+mod figures;
+mod monte_carlo;
+mod program;
+mod pruning;
+mod reading;
+mod statement;
+mod vocabulary;
+mod whole;
+mod words;
+
+pub(crate) use figures::{Figure, LAST_HARMONIC, Showing};
+pub(crate) use program::{Program, Step, Wanted};
+pub(crate) use statement::{FigureId, Role, Statement, StatementId};
+pub(crate) use whole::Script;
+pub(crate) use words::respelt;

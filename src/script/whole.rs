@@ -1,0 +1,87 @@
+//! A bench's whole script, as statements and the figures that they give.
+
+use serde::{Deserialize, Serialize};
+use typed_index_collections::TiVec;
+
+use super::cards::Cards;
+use super::draws::{self, Draw};
+use super::figures::{self, Figure};
+use super::statement::{FigureId, Role, Statement, StatementId};
+use super::{monte_carlo, reading};
+use crate::base::error::{Diagnostic, Location};
+use crate::netlist::Library;
+
+/// To a measure these are no figures, so no figure gets such a name.
+const MEASURE_NAMES: [&str; 8] =
+    ["pi", "time", "frequency", "sweep", "onoise_total", "inoise_total", "onoise_spectrum", "inoise_spectrum"];
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Script {
+    /// The script's own, and then those that its cards ask for.
+    pub(crate) statements: TiVec<StatementId, Statement>,
+    pub(crate) figures: TiVec<FigureId, Figure>,
+    pub(super) cards: Cards,
+    pub(super) draws: Vec<Draw>,
+    /// What is said of any bench that has this script.
+    pub(crate) notes: Vec<Diagnostic>,
+    /// What is said only if ngspice is to run it.
+    pub(crate) notes_on_running: Vec<Diagnostic>,
+}
+
+impl Script {
+    pub(crate) fn of(library: &Library) -> Self {
+        let reading::Reader { mut statements, saved, mut notes, .. } = reading::read(&library.control.commands);
+        let draws = draws::replace(&mut statements);
+        notes.extend(statements.iter().find_map(|statement| statement.refusal.clone()));
+        let notes_on_running = monte_carlo::run_once(&mut statements);
+
+        let mut cards = Cards::read(&library.control.cards);
+        cards.saved.extend(saved);
+        cards.complete(&mut statements);
+        let is_taken = |name: &str| library.parameter(name).is_some() || MEASURE_NAMES.contains(&name);
+        let figures = figures::find(&mut statements, &mut cards.measures, &is_taken);
+        Self { statements: statements.into(), figures, cards, draws, notes, notes_on_running }
+    }
+
+    pub(crate) fn figure(&self, name: &str) -> Option<FigureId> {
+        self.figures.position(|figure| figure.name == name)
+    }
+
+    /// Finds the statement that runs the analysis which is written at `location`, as a command or as a card.
+    pub(crate) fn analysis_at(&self, location: &Location) -> Option<StatementId> {
+        let is_card = self.cards.analyses.iter().any(|card| card.location == *location);
+        let find = |is_it: &dyn Fn(&Statement) -> bool| {
+            self.statements
+                .position(|statement| statement.role == Role::Analysis && statement.depth == 0 && is_it(statement))
+        };
+        find(&|statement| is_card && statement.keyword() == "run")
+            .or_else(|| find(&|statement| statement.location == *location))
+    }
+
+    /// Whether the statement `id` stands for an analysis card, and so may hold parameters.
+    pub(crate) fn is_from_card(&self, id: StatementId) -> bool {
+        self.cards.analyses.iter().any(|card| card.location == self.statements[id].location)
+    }
+
+    /// Whether the circuit may be another than the netlist's when the statement `id` is reached.
+    pub(crate) fn is_changed_at(&self, id: StatementId) -> bool {
+        let mut up_to_its_block_end =
+            self.statements.iter_enumerated().take_while(|(other, statement)| *other < id || statement.depth > 0);
+        up_to_its_block_end.any(|(_, statement)| matches!(statement.role, Role::Change | Role::ParameterChange))
+    }
+
+    /// Whether any statement has the word `name` in it.
+    pub(crate) fn mentions(&self, name: &str) -> bool {
+        self.statements.iter().any(|statement| statement.reads.contains(name) || statement.writes.contains(name))
+    }
+
+    /// Whether it has a Fourier analysis, whose vectors no statement names.
+    pub(crate) fn has_fourier(&self) -> bool {
+        self.statements.iter().any(|statement| statement.role == Role::Fourier)
+    }
+
+    /// Whether the script or a `.csparam` makes a vector of this name.
+    pub(crate) fn makes(&self, name: &str) -> bool {
+        self.statements.iter().chain(&self.cards.constants).any(|statement| statement.writes.contains(name))
+    }
+}

@@ -1,0 +1,278 @@
+//! Follows what ngspice prints while it runs a script, and keeps the figures.
+//!
+//! ngspice keeps a vector's old value when a command fails to set it, and goes on. So each
+//! statement is announced, and one that reads what a failed statement should have set fails too.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::instance::Printed;
+use super::messages;
+use super::session::Stop;
+use crate::base::error::Diagnostic;
+use crate::base::wording;
+use crate::expr::{Suffixes, number};
+use crate::measure::{AnalysisResults, Giving, Givings, NoNumber};
+use crate::script::{FigureId, LAST_HARMONIC, Program, Role, Statement};
+
+/// The words that start the lines which a script is made to print: before a statement, with its place;
+/// after an analysis, with its status; and for `alterparam`, with the value.
+pub(super) const STEP: &str = "yo_step";
+pub(super) const STATUS: &str = "yo_status";
+pub(super) const VALUE: &str = "yo_value";
+
+/// A script that gives a figure more often than this on one die is taken not to end.
+const MOST_GIVINGS: usize = 100_000;
+/// A failing transient writes thousands of lines, and the first ones and the last tell the cause.
+const MESSAGES_KEPT: usize = 100;
+
+/// What one run of a script came to.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Transcript {
+    pub(crate) givings: Givings,
+    /// Why it did not reach its end.
+    pub(crate) failure: Option<String>,
+    /// The first error of each line that had one.
+    pub(super) complaints: Vec<Diagnostic>,
+    /// The parameters that `alterparam` had set at each reset.
+    pub(crate) resets: Vec<BTreeMap<String, f64>>,
+}
+
+impl Transcript {
+    /// Moves the figures into `results`. Those that were given before a failure stand.
+    pub(super) fn fill(self, results: &mut AnalysisResults) -> Result<(), Stop> {
+        (results.figures, results.is_valid) = (self.givings, true);
+        self.failure.map_or(Ok(()), |reason| Err(Stop::failed(reason)))
+    }
+}
+
+/// What the ledger asks of whoever runs the script.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Request {
+    Nothing,
+    /// A reset is next, for the parameters that are last in `resets`.
+    Reset,
+    Stop,
+}
+
+pub(super) struct Ledger<'a> {
+    program: &'a Program,
+    suffixes: Suffixes,
+    pub(super) transcript: Transcript,
+    /// For each vector and variable that has no true value, the reason.
+    spoilt: BTreeMap<&'a str, String>,
+    altered: BTreeMap<String, f64>,
+    current: Option<Entry<'a>>,
+    /// The place of the last step that began outside any block.
+    progress: usize,
+    pub(super) has_ended: bool,
+}
+
+/// What has been heard of the statement in hand.
+struct Entry<'a> {
+    statement: &'a Statement,
+    errors: Vec<String>,
+    output: Vec<String>,
+}
+
+impl<'a> Ledger<'a> {
+    pub(super) fn new(program: &'a Program, suffixes: Suffixes) -> Self {
+        let (transcript, spoilt, altered) = Default::default();
+        Self { program, suffixes, transcript, spoilt, altered, current: None, progress: 0, has_ended: false }
+    }
+
+    pub(super) fn hear(&mut self, printed: Printed<'_>) -> Request {
+        if self.has_ended {
+            return Request::Stop;
+        }
+        let mut request = Request::Nothing;
+        match (printed, &mut self.current) {
+            (Printed::Output(line), _) if line.starts_with(STEP) => request = self.begin(line[STEP.len()..].trim()),
+            (Printed::Output(line), _) if line.starts_with(STATUS) => self.end_analysis(line[STATUS.len()..].trim()),
+            (Printed::Output(line), Some(entry)) if self.program.is_heard(entry.statement) => {
+                entry.output.push(line.to_owned())
+            }
+            (Printed::Error(line), Some(entry)) => {
+                entry.errors.truncate(MESSAGES_KEPT);
+                entry.errors.push(line.to_owned());
+            }
+            _ => {}
+        }
+        if self.has_ended { Request::Stop } else { request }
+    }
+
+    /// Ends the script early. Whatever it had yet to give fails for this `reason`, so that no earlier value stands in.
+    pub(super) fn abort(&mut self, reason: String) {
+        if std::mem::replace(&mut self.has_ended, true) {
+            return;
+        }
+        let rest = || self.program.statements().skip(self.progress);
+        let cards = self.program.measure_cards.iter().filter(|card| rest().any(|other| other.is_measured_by(card)));
+        for &figure in rest().chain(cards).flat_map(|statement| &statement.gives) {
+            self.transcript.givings.entry(figure).or_default().push(Err(NoNumber::Failed(reason.clone())));
+        }
+        self.transcript.failure = Some(reason);
+    }
+
+    /// Ends the script because ngspice has given up.
+    pub(super) fn lose_instance(&mut self, last_words: &[String]) {
+        let reason = messages::failure_reason(last_words);
+        let entry = self.current.take();
+        self.abort(entry.map_or(reason.clone(), |entry| entry.statement.location.remark(reason).to_string()));
+    }
+
+    pub(super) fn finish(mut self) -> Transcript {
+        self.close();
+        self.transcript
+    }
+
+    fn begin(&mut self, place: &str) -> Request {
+        self.close();
+        let Some((place, step)) =
+            place.parse().ok().and_then(|place: usize| Some((place, self.program.steps.get(place)?)))
+        else {
+            return Request::Nothing;
+        };
+        let statement = &step.statement;
+        if statement.depth == 0 && !self.has_ended {
+            self.progress = place;
+        }
+        match self.why_spoilt(statement).filter(|_| !statement.role.fails_alone()) {
+            Some(reason) => self.abort(reason),
+            None if statement.role == Role::Quit => self.has_ended = true,
+            None => self.current = Some(Entry { statement, errors: Vec::new(), output: Vec::new() }),
+        }
+        if statement.role != Role::Reset {
+            return Request::Nothing;
+        }
+        self.transcript.resets.push(self.altered.clone());
+        Request::Reset
+    }
+
+    /// Returns why `statement` cannot give what it is meant to, whatever ngspice makes of it.
+    fn why_spoilt(&self, statement: &Statement) -> Option<String> {
+        let inherited = || statement.reads.iter().find_map(|name| self.spoilt.get(name.as_str())).cloned();
+        statement.refusal.as_ref().map(Diagnostic::to_string).or_else(inherited)
+    }
+
+    fn close(&mut self) {
+        let Some(Entry { statement, errors, output }) = self.current.take().filter(|_| !self.has_ended) else { return };
+        let complaint = messages::complaint(&errors);
+        match statement.role {
+            Role::Measure => {
+                let value = output.iter().find_map(|line| messages::measured(line)).map(|(_, value)| value);
+                self.settle(statement, value.map(|value| vec![Ok(value)]).ok_or(complaint));
+            }
+            Role::Fourier => self.settle(statement, fourier(&output, statement.gives.len()).ok_or(complaint)),
+            Role::Assignment | Role::Show | Role::Setting => {
+                let givings = if statement.gives.is_empty() {
+                    Some(Vec::new())
+                } else {
+                    probed(&output).map(|giving| vec![giving])
+                };
+                self.settle(statement, givings.filter(|_| complaint.is_none()).ok_or(complaint));
+            }
+            Role::ParameterChange => self.alter_parameter(statement, &output),
+            Role::Reset => {
+                complaint.into_iter().for_each(|cause| self.abort(statement.location.remark(cause).to_string()))
+            }
+            _ => drop(complaint.map(|cause| self.complain(statement, cause))),
+        }
+    }
+
+    /// Takes what a statement has given, or ngspice's reason for giving nothing, if it has stated one.
+    fn settle(&mut self, statement: &'a Statement, outcome: Result<Vec<Giving>, Option<String>>) {
+        let outcome = match (self.why_spoilt(statement), outcome) {
+            (Some(reason), _) => Err(reason),
+            (None, Err(cause)) => {
+                Err(self.complain(statement, cause.unwrap_or_else(|| "ngspice gives no value".into())))
+            }
+            (None, Ok(givings)) => Ok(givings),
+        };
+        for name in &statement.writes {
+            match &outcome {
+                Ok(_) => self.spoilt.remove(name.as_str()),
+                Err(reason) => self.spoilt.insert(name, reason.clone()),
+            };
+        }
+        let givings = outcome.unwrap_or_else(|reason| vec![Err(NoNumber::Failed(reason)); statement.gives.len()]);
+        for (&figure, giving) in statement.gives.iter().zip(givings) {
+            self.give(figure, giving, statement);
+        }
+    }
+
+    fn give(&mut self, figure: FigureId, giving: Giving, statement: &Statement) {
+        let givings = self.transcript.givings.entry(figure).or_default();
+        givings.push(giving);
+        if givings.len() > MOST_GIVINGS {
+            self.abort(statement.location.remark("the loop around this line does not seem to end").to_string());
+        }
+    }
+
+    /// Keeps the first complaint of a statement, and returns this one with its place.
+    fn complain(&mut self, statement: &Statement, cause: String) -> String {
+        let complaint = statement.location.remark(cause);
+        if self.transcript.complaints.iter().all(|earlier| earlier.location != complaint.location) {
+            self.transcript.complaints.push(complaint.clone());
+        }
+        complaint.to_string()
+    }
+
+    /// A failed analysis ends the script: ngspice would measure what little it left, or crash on that.
+    fn end_analysis(&mut self, status: &str) {
+        let Some(Entry { statement, errors, output }) = self.current.take() else { return };
+        if status != "0" {
+            return self.abort(statement.location.remark(messages::failure_reason(&errors)).to_string());
+        }
+        for card in self.program.measure_cards.iter().filter(|card| statement.is_measured_by(card)) {
+            let name = card.subject().unwrap_or_default();
+            let value = output.iter().filter_map(|line| messages::measured(line)).rfind(|(other, _)| *other == name);
+            let names_it = |line: &&String| line.split_whitespace().any(|word| word == name);
+            let complaint = || messages::complaint(&errors.iter().filter(names_it).cloned().collect::<Vec<_>>());
+            self.settle(card, value.map(|(_, value)| vec![Ok(value)]).ok_or_else(complaint));
+        }
+    }
+
+    /// In the user's own text ngspice does this itself, and then nothing is printed.
+    fn alter_parameter(&mut self, statement: &Statement, output: &[String]) {
+        let Some(assignment) = output.iter().find_map(|line| line.strip_prefix(VALUE)) else { return };
+        let written =
+            assignment.split_once('=').and_then(|(_, value)| value.split_whitespace().next()).unwrap_or_default();
+        match statement.altered_parameter().zip(number::literal(&written.to_ascii_lowercase(), self.suffixes)) {
+            Some((name, value)) => drop(self.altered.insert(name.to_owned(), value)),
+            None => {
+                let cause =
+                    format!("`{}` needs a plain number, such as `$&x` gives", wording::shorten(&statement.text));
+                self.abort(statement.location.remark(cause).to_string());
+            }
+        }
+    }
+}
+
+/// Reads the two lines that `print length(x) mean(x)` gives.
+fn probed(output: &[String]) -> Option<Giving> {
+    let [length, mean] =
+        ["length(", "mean("].map(|start| Some(output.iter().find(|line| line.starts_with(start))?.rsplit_once('=')?.1));
+    let parts = |text: &str| text.split(',').map(|part| part.trim().parse::<f64>().ok()).collect::<Option<Vec<f64>>>();
+    Some(match (&parts(length?)?[..], &parts(mean?)?[..]) {
+        ([1.0, ..], &[value] | &[value, 0.0]) => Ok(value),
+        ([1.0, ..], _) => Err(NoNumber::Failed("it is complex; the script can take its `mag` or `db`".into())),
+        _ => Err(NoNumber::Waveform),
+    })
+}
+
+/// Reads the THD and the harmonics of each signal of a Fourier analysis, which make so many `figures`.
+fn fourier(output: &[String], figures: usize) -> Option<Vec<Giving>> {
+    let mut givings: Vec<Giving> = Vec::new();
+    for line in output {
+        if let Some(percent) = messages::distortion(line) {
+            givings.push(Ok(percent));
+            givings.extend(vec![Err(NoNumber::Failed("the analysis lists no such harmonic".into())); LAST_HARMONIC]);
+        } else if let Some((order @ 1..=LAST_HARMONIC, magnitude)) = messages::harmonic(line) {
+            let place = givings.len().checked_sub(1 + LAST_HARMONIC)? + order;
+            givings[place] = Ok(magnitude);
+        }
+    }
+    (figures == 0 || givings.len() == figures).then_some(givings)
+}
