@@ -98,16 +98,17 @@ fn sizes_outside_every_bin_are_named_before_the_run() {
 }
 
 #[test]
-fn control_blocks_are_read_and_not_run() {
+fn a_script_runs_without_its_output_commands() {
     let control = "op\nlet half = v(out)\nplot half\nwrite x.raw\nalter r1 3k\nop\nlet quarter = v(out)\nquit";
     let netlist = with_control(DIVIDER, control);
-    let honoured = problem(&netlist, "process.top.sigma = 1\nspec.a = { measure = 'half', min = 0 }");
-    assert_eq!(nominal(&honoured), [0.5]);
-    assert_eq!(findings(&honoured).matches("skipped: `alter`, `plot`, `quit`, `write`").count(), 1);
+    let problem =
+        problem(&netlist, "process.top.sigma = 1\nspec.a = { measure = 'half', min = 0 }\nspec.b.measure = 'quarter'");
+    assert_eq!(nominal(&problem), [0.5, 0.25]);
     assert_contains(
-        &try_problem(&netlist, &specs(&["quarter"])).unwrap_err().to_string(),
-        "a.cir:11: it depends on `alter r1 3k`",
+        &findings(&problem),
+        "a.cir:11: the script sets `resistance` of r1 here, and so overrides the problem",
     );
+    assert_eq!(findings(&problem).matches("a.cir").count(), 1);
 }
 
 #[test]

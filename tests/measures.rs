@@ -155,3 +155,103 @@ fn analyses_with_settings_benches_and_specs_of_specs() {
         .zip([1.2, 1200.0, 1200.0, 3600.0])
         .for_each(|(found, expected)| assert_close(found, expected, 1e-12));
 }
+
+#[test]
+fn period_duty_and_crossings_from_the_end() {
+    let pulses = "Pulses\nv1 out 0 pulse(0 2 3u 10n 10n 0.29u 1u)\nv2 flat 0 1\nv3 stops 0 pwl(0 0 5.5u 0 5.6u 1 5.7u 0 5.8u 1 5.9u 0)\n";
+    let expected = [
+        ("period(v(out))", 1e-6),
+        ("frequency(v(out))", 1e6),
+        ("duty(v(out))", 30.0),
+        ("duty(v(out), 1.5)", 29.5),
+        ("cross_up(v(out), 1, -3)", 8.005e-6),
+        ("cross(v(out), 1, -2)", 10.005e-6),
+    ];
+    assert_measures(pulses, "tran 10n 10.5u", &expected, 1e-6);
+
+    for (node, reason) in [("flat", "does not oscillate"), ("stops", "has stopped")] {
+        let settings =
+            format!("analysis.a = 'tran 10n 10.5u'\nspec.s = {{ measure = 'frequency(v({node}))', min = 0 }}");
+        assert_contains(nominal_outcome(&problem(pulses, &settings)).failure().unwrap(), reason);
+    }
+}
+
+#[test]
+fn harmonics_and_distortion() {
+    // A triangle is a line between its corners, so its series holds however long the steps are.
+    let triangle = "Triangle\nv1 out 0 pwl(0 -1 0.5m 1 1m -1 1.5m 1 2m -1 2.3m 0.2)\n";
+    let amplitude = |order: f64| 8.0 / (PI * order).powi(2);
+    let distortion = |orders: &[f64]| 100.0 * orders.iter().map(|order| order.powi(-4)).sum::<f64>().sqrt();
+    let expected = [
+        ("harmonic(v(out), 1k, 1)", amplitude(1.0)),
+        ("harmonic(v(out), 1k, 7)", amplitude(7.0)),
+        ("thd(v(out), 1k)", distortion(&[3.0, 5.0, 7.0, 9.0])),
+        ("thd(v(out), 1k, 4)", distortion(&[3.0])),
+    ];
+    assert_measures(triangle, "tran 50u 2.3m", &expected, 1e-9);
+}
+
+#[test]
+fn group_delay() {
+    let delay = |f: f64| [1e3, 1e6, 1e7].iter().map(|pole: &f64| pole / (TAU * (pole * pole + f * f))).sum::<f64>();
+    let expected = [("at(group_delay(v(out)), 2k)", delay(2e3)), ("at(group_delay(v(inv)), 30meg)", delay(3e7))];
+    assert_measures(THREE_POLES, "ac dec 200 1 1g", &expected, 1e-3);
+}
+
+#[test]
+fn noise_in_a_band_at_a_spot_and_of_one_device() {
+    let netlist = "Noise\n.subckt pair a b\nr1 a m 1k\nr2 m b 2k\n.ends\nv1 in 0 dc 0 ac 1\nr1 in out 1k\nx1 out 0 pair\nc1 out 0 1n\n";
+    let four_kt = 4.0 * 1.380649e-23 * 300.15;
+    let (resistance, pole) = (750.0, 1.0 / (TAU * 750.0 * 1e-9));
+    let in_band =
+        |from: f64, to: f64| (four_kt * resistance * pole * ((to / pole).atan() - (from / pole).atan())).sqrt();
+    let expected = [
+        ("integrated_noise(onoise_spectrum)", in_band(1.0, 1e9)),
+        ("integrated_noise(onoise_spectrum, 12.3k, 456k)", in_band(12.3e3, 456e3)),
+        ("integrated_noise(inoise_spectrum, 1k, 2k)", (four_kt * resistance * 1e3).sqrt() / 0.75),
+        ("at(onoise_spectrum, 100)", (four_kt * resistance).sqrt()),
+        ("at(onoise(r1), 100)", (four_kt * 1e3).sqrt() * 0.75),
+        ("noise_share(r1)", 75.0),
+        ("noise_share(x1)", 25.0),
+        ("noise_share(x1.r2)", 25.0 * 2.0 / 3.0),
+    ];
+    assert_measures(netlist, "noise v(out) v1 dec 50 1 1g", &expected, 2e-4);
+}
+
+#[test]
+fn saturation_holds_every_transistor_at_every_corner_and_names_the_one_that_leaves() {
+    let netlist = "Two transistors
+.param drain=1
+.model n nmos vto=0.5
+.model p pmos vto=-0.5
+.subckt wrapped d g s
+m0 d g s s p
+.ends
+.subckt stage d g s
+xp d g s wrapped
+rd d s 1g
+mspare s s s s p
+.ends
+vg g 0 0.8
+vd d 0 {drain}
+m1 d g 0 0 n
+vs s 0 2
+vp p 0 1.1
+x1 d p s stage
+.op
+";
+    let corners = "corner.mid.set.drain = 1\ncorner.low.set.drain = 0.35\ncorner.high.set.drain = 1.7\nprocess.drain.sigma = 1e-9\n";
+    let report = monte_carlo(
+        &problem(netlist, &format!("{corners}spec.s = {{ measure = 'saturation(m1, x1.xp)', min = 0.1 }}")),
+        2,
+    );
+    let summary = &report.result.specs["s"];
+    for (corner, margin) in [("mid", 0.6), ("low", 0.05), ("high", -0.1)] {
+        assert_close(summary.corners[corner].mean.unwrap(), margin, 1e-6);
+    }
+    assert_eq!(summary.unsaturated, indexmap::IndexMap::from([("m1".to_owned(), 2), ("x1.xp".to_owned(), 2)]));
+
+    let refusal = |measure: &str| try_problem(netlist, &specs(&[measure])).unwrap_err().to_string();
+    assert_contains(&refusal("saturation(m1, x1.xq)"), "did you mean `x1.xp`");
+    assert_contains(&refusal("saturation(x1.rd)"), "is no MOS transistor");
+}

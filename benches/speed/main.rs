@@ -22,11 +22,12 @@ const ROUNDS: usize = 15;
 
 fn main() -> Outcome {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, Section); 7] = [
+    let sections: [(&str, Section); 8] = [
         ("paths", paths),
         ("workers", workers),
         ("pdk", pdks),
         ("witness", witness),
+        ("scripts", scripts),
         ("scaling", scaling),
         ("methods", methods),
         ("coordinator", coordinator),
@@ -221,6 +222,50 @@ fn witness() -> Outcome {
         ],
     )?;
     ratio("a die with its share of the audits", 1.0 + (dies[0] + dies[1]) / (AUDIT_PERIOD * dies[0]));
+    Ok(())
+}
+
+/// What a script's lines add to a die, here and in the `ngspice` program.
+fn scripts() -> Outcome {
+    const ANALYSIS: &str = "ac dec 20 1 1g\n";
+    const MEASURES: &str = "let gain = db(v(out))\nmeas ac top max gain\nlet edge = top - 3\n\
+        meas ac corner when gain=edge fall=1\nlet lag = ph(v(out))[40]\nlet product = corner * 10^(top / 20) + lag\nprint product\n";
+    const PASSES: usize = 500;
+    let folder = tempfile::tempdir()?;
+    BuiltIn::named("csamp5")?.export(&folder)?;
+    let read = |name: &str| std::fs::read_to_string(folder.path().join(name));
+    let (netlist, settings) = (read("csamp5.cir")?, read("csamp5.toml")?);
+    let is_of_circuit = |line: &&str| ![".end", ".ac", ".op"].contains(&line.split(' ').next().unwrap_or_default());
+    let circuit: String = netlist.lines().filter(is_of_circuit).flat_map(|line| [line, "\n"]).collect();
+    let with_script = |script: &str| format!("{circuit}.control\n{script}.endc\n.end\n");
+    let variation = settings.split("[spec.").next().unwrap_or_default();
+    let load = |script: &str, measure: &str| {
+        Problem::from_text(
+            &format!("{variation}[spec.s]\nmeasure = '{measure}'\nmin = 0\n"),
+            &[("csamp5.cir", &with_script(script))],
+        )
+    };
+    let program = |lines: &str| {
+        let deck = with_script(&format!("repeat {PASSES}\n{lines}destroy all\nend\n"));
+        let folder = folder.path();
+        Box::new(move || rivals::spawn(&deck, folder).map(|()| PASSES))
+    };
+
+    let (measuring, altering) = (format!("{ANALYSIS}{MEASURES}"), format!("alter vdd dc = 1\n{ANALYSIS}{MEASURES}"));
+    let problems = [load(ANALYSIS, "max(db(v(out)))")?, load(&measuring, "product")?, load(&altering, "product")?];
+    let times = race(
+        "csamp5 with a script, one worker",
+        vec![
+            sampling("yieldopt, the analysis alone", &problems[0], one_worker(), PASSES)?,
+            sampling("yieldopt, with seven lines of measures", &problems[1], one_worker(), PASSES)?,
+            sampling("yieldopt, with an alter too", &problems[2], one_worker(), PASSES)?,
+            ("the program, the analysis alone", program(ANALYSIS)),
+            ("the program, with the measures", program(&measuring)),
+            ("the program, with the alter too", program(&altering)),
+        ],
+    )?;
+    ratio("the measures' cost, over the program's", (times[1] - times[0]) / (times[4] - times[3]));
+    ratio("the same with the alter", (times[2] - times[0]) / (times[5] - times[3]));
     Ok(())
 }
 

@@ -65,6 +65,15 @@ impl Plain {
     }
 }
 
+/// Runs `ngspice -b` on a deck with a script, none of whose lines may fail.
+pub(crate) fn spawn(deck: &str, folder: &Path) -> Outcome {
+    std::fs::write(folder.join(".spiceinit"), "set num_threads=1\nset norefvalue\n")?;
+    std::fs::write(folder.join("script.cir"), deck)?;
+    let output = Command::new("ngspice").args(["-b", "script.cir"]).current_dir(folder).output()?;
+    let errors = String::from_utf8_lossy(&output.stderr);
+    if errors.contains("Error") { Err(errors.into()) } else { Ok(()) }
+}
+
 /// The mean time to write the netlist, run `ngspice -b` on it, and read its output.
 pub(crate) fn spawned_seconds(netlist: &str, compat: &str, folder: &Path, runs: u32) -> Outcome<f64> {
     let mode = if compat.is_empty() { String::new() } else { format!("set ngbehavior={compat}\n") };

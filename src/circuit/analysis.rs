@@ -138,6 +138,18 @@ impl Analysis {
         matches!(self.sweep, Some(Sweep::Dc | Sweep::Tran))
     }
 
+    /// Whether its sweep has one point, or may have for all that its literal numbers tell.
+    pub(crate) fn is_one_point(&self) -> bool {
+        if self.words.iter().any(|word| matches!(word, Word::Output(_))) {
+            return self.sweep != Some(Sweep::Tran);
+        }
+        match (self.sweep, &self.numbers(&[])[..]) {
+            (Some(Sweep::Ac | Sweep::Noise), &[points, start, stop, ..]) => points == 1.0 || start == stop,
+            (Some(Sweep::Dc), &[start, stop, _]) => start == stop,
+            _ => false,
+        }
+    }
+
     pub(crate) fn has_transient(&self) -> bool {
         let mut statements = self.script.iter().flat_map(|run| run.program.statements());
         self.sweep == Some(Sweep::Tran) || statements.any(|own| own.analysis_kind() == "tran" || own.keyword() == "run")

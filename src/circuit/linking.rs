@@ -79,7 +79,7 @@ impl Circuit {
                     self.analyses[*analysis].signals.get_or_insert_default();
                 }
                 Measure::Figure { analysis, figure, .. } => {
-                    wanted.entry(*analysis).or_default().figures.insert(*figure);
+                    wanted.entry(*analysis).or_default().figures.insert(figure.figure);
                 }
                 Measure::Number(_) | Measure::Apply(..) | Measure::Call(..) => {}
             }

@@ -28,7 +28,16 @@ pub(super) fn compile(
         let Analysis { name, sweep, command, bench, settings, statement, .. }: &Analysis = analysis;
         let is_stated = benches.analyses.get::<AnalysisId>(id).is_some_and(|written| written.item.is_some());
         let (sweep, bench, statement) = (*sweep, *bench, *statement);
-        AnalysisOutline { name, sweep, command, bench, is_plain: settings.is_empty(), is_stated, statement }
+        AnalysisOutline {
+            name,
+            sweep,
+            command,
+            bench,
+            is_plain: settings.is_empty(),
+            is_one_point: analysis.is_one_point(),
+            is_stated,
+            statement,
+        }
     };
     let outlines: TiVec<AnalysisId, AnalysisOutline<'_>> = analyses.iter_enumerated().map(outline).collect();
     let outline = |Bench { as_written, script, .. }: &'_ Bench| (*as_written, script.clone());

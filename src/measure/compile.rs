@@ -13,7 +13,7 @@ use crate::base::{limits, wording};
 use crate::expr::{Expr, Op};
 use crate::model::SpecId;
 use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
-use crate::script::FigureId;
+use crate::script::FigureKey;
 
 const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
 const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
@@ -47,12 +47,21 @@ pub(crate) struct Compiler<'a> {
     /// The runs of scripts that are read. Their ids follow those of the analyses.
     pub(crate) requests: IndexSet<ScriptRequest>,
     pub(crate) notes: Vec<Diagnostic>,
-    /// A name that a bench gives stands for ngspice's figure, and not for a translation.
-    reads_figures: bool,
+    figures: Figures,
     has_met_figure: bool,
     open: Vec<Expansion>,
     terms: usize,
     depth: usize,
+}
+
+/// Which of the names that a bench gives stand for ngspice's figures, and not for their translations.
+#[derive(Clone, Copy, PartialEq)]
+enum Figures {
+    None,
+    /// ngspice gives only numbers, so a function of a script's waveform takes its translation.
+    Numbers,
+    /// A translation takes a sweep of one point, or a device's value after a sweep, for a waveform. ngspice may not.
+    AlsoDoubtfulWaveforms,
 }
 
 #[derive(Clone, Copy)]
@@ -95,7 +104,7 @@ impl<'a> Compiler<'a> {
             outputs,
             requests: IndexSet::new(),
             notes: Vec::new(),
-            reads_figures: false,
+            figures: Figures::None,
             has_met_figure: false,
             open: Vec::new(),
             terms: 0,
@@ -104,13 +113,13 @@ impl<'a> Compiler<'a> {
     }
 
     pub(crate) fn compile(&mut self, spec: SpecId) -> Result<Variants> {
-        (self.reads_figures, self.has_met_figure) = (true, false);
-        let scripted = self.number(spec);
+        self.has_met_figure = false;
+        let scripted =
+            self.number(spec, Figures::Numbers).or_else(|_| self.number(spec, Figures::AlsoDoubtfulWaveforms));
         if !self.has_met_figure {
             return scripted.map(Variants::Compiled);
         }
-        self.reads_figures = false;
-        match (self.number(spec), scripted) {
+        match (self.number(spec, Figures::None), scripted) {
             (Ok(compiled), Ok(scripted)) => Ok(Variants::Both { compiled, scripted }),
             (Err(_), Ok(scripted)) => Ok(Variants::Scripted(scripted)),
             (Ok(compiled), Err(cause)) => {
@@ -123,8 +132,8 @@ impl<'a> Compiler<'a> {
         }
     }
 
-    fn number(&mut self, spec: SpecId) -> Result<Measure> {
-        self.terms = 0;
+    fn number(&mut self, spec: SpecId, figures: Figures) -> Result<Measure> {
+        (self.terms, self.figures) = (0, figures);
         let (measure, kind) = self.spec(spec)?;
         let refuse = |cause: &str| Err(self.specs[spec].formula.location.error(cause));
         match kind {
@@ -164,7 +173,9 @@ impl<'a> Compiler<'a> {
             Expr::Apply(op, arguments) => {
                 self.all(arguments, context).and_then(|parts| apply(*op, parts, context.location))
             }
-            Expr::Call(name, arguments) if self.reads_figures && ["nth", "each"].contains(&name.as_str()) => {
+            Expr::Call(name, arguments)
+                if self.figures != Figures::None && ["nth", "each"].contains(&name.as_str()) =>
+            {
                 self.picked(name, arguments, context)
             }
             Expr::Call(name, arguments) => {
@@ -187,10 +198,10 @@ impl<'a> Compiler<'a> {
             return self.spec(index);
         }
         let figure = self.find_figure(name, context);
-        let assigned = figure.filter(|&(bench, id)| self.benches[bench].script.figures[id].is_assigned);
+        let assigned =
+            figure.clone().filter(|(bench, key)| self.benches[*bench].script.figures[key.figure].is_assigned);
         match (self.find_definition(name, context).map(|id| self.definition(id, context)), assigned) {
-            // ngspice gives only numbers, so a function of a script's waveform takes its translation.
-            (Some(Ok(wave @ (_, Kind { wave: Some(_), .. }))), _) => return Ok(wave),
+            (Some(Ok(translation)), Some(_)) if self.is_waveform(&translation) => return Ok(translation),
             (_, Some(assigned)) => return self.figure(assigned, None, context),
             (Some(translation), None) => return translation,
             (None, None) => {}
@@ -240,16 +251,26 @@ impl<'a> Compiler<'a> {
         }
     }
 
+    fn is_waveform(&self, (measure, kind): &Typed) -> bool {
+        let is_doubtful = |leaf: &Measure| match leaf {
+            Measure::Signal { analysis, signal, .. } => signal.is_of_device() || self.analyses[*analysis].is_one_point,
+            Measure::Axis { analysis } => self.analyses[*analysis].is_one_point,
+            _ => false,
+        };
+        kind.wave.is_some()
+            && !(self.figures == Figures::AlsoDoubtfulWaveforms && measure.leaves().into_iter().any(is_doubtful))
+    }
+
     fn figure_names(&self) -> impl Iterator<Item = &'a str> {
         self.benches.iter().flat_map(|bench| &bench.script.figures).map(|figure| figure.name.as_str())
     }
 
     /// Finds the figure that `name` stands for in a problem file: in the bench of the spec's analysis, or in any.
-    fn find_figure(&self, name: &str, context: Context<'_>) -> Option<(BenchId, FigureId)> {
+    fn find_figure(&self, name: &str, context: Context<'_>) -> Option<(BenchId, FigureKey)> {
         let own_bench = context.analysis.map(|analysis| self.analyses[analysis].bench);
         let mut benches = self.benches.keys().filter(|&bench| own_bench.is_none_or(|own| own == bench));
         let found = benches.find_map(|bench| Some((bench, self.benches[bench].script.figure(name)?)));
-        found.filter(|_| self.reads_figures && context.definition.is_none())
+        found.filter(|_| self.figures != Figures::None && context.definition.is_none())
     }
 
     /// Compiles `nth(FIGURE, COUNT)` or `each(FIGURE)`.
@@ -275,10 +296,16 @@ impl<'a> Compiler<'a> {
     }
 
     /// Reads a figure from a run of its script. Without a `pick` it is the last value.
-    fn figure(&mut self, (bench, id): (BenchId, FigureId), pick: Option<Pick>, context: Context<'_>) -> Result<Typed> {
+    fn figure(
+        &mut self,
+        (bench, key): (BenchId, FigureKey),
+        pick: Option<Pick>,
+        context: Context<'_>,
+    ) -> Result<Typed> {
         self.has_met_figure = true;
         let script = self.benches[bench].script;
-        let (figure, name) = (&script.figures[id], &script.figures[id].name);
+        let figure = &script.figures[key.figure];
+        let name = figure.name_of(&key);
         if let Some(cause) = &figure.why_unavailable {
             return Err(context.location.error(format!("`{name}` cannot be had: {cause}")));
         }
@@ -292,7 +319,7 @@ impl<'a> Compiler<'a> {
         }
         let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
         let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };
-        Ok((Measure::Figure { analysis, figure: id, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))
+        Ok((Measure::Figure { analysis, figure: key, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))
     }
 
     /// The last definition of `name`; a command sees only those before it.

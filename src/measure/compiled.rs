@@ -12,7 +12,7 @@ use super::wave::{self, Quantity};
 use crate::base::error::Location;
 use crate::expr::Op;
 use crate::model::Reading;
-use crate::script::FigureId;
+use crate::script::FigureKey;
 
 /// Why a measure has no value: one of our reasons, or what ngspice said of a script's line.
 type Failure = Cow<'static, str>;
@@ -36,7 +36,7 @@ pub(crate) enum Measure {
     /// What ngspice gives as it runs a bench's own lines.
     Figure {
         analysis: AnalysisId,
-        figure: FigureId,
+        figure: FigureKey,
         pick: Pick,
     },
     /// Time, frequency, or what a DC analysis sweeps.
@@ -143,8 +143,8 @@ impl Measure {
             Self::Signal { analysis, index, .. } => {
                 Ok(Quantity::of_signal(valid(analysis)?, &data[analysis].signals[index]))
             }
-            Self::Figure { analysis, figure, pick } => {
-                pick.of(valid(analysis)?.figures.get(&figure).map_or(&[], Vec::as_slice))
+            Self::Figure { analysis, ref figure, pick } => {
+                pick.of(valid(analysis)?.figures.get(figure).map_or(&[], Vec::as_slice))
             }
             Self::Axis { analysis } => Ok(Quantity::of_axis(valid(analysis)?)),
             Self::Apply(op, ref arguments) => Ok(wave::apply(op, &values(arguments)?)?),

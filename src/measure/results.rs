@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::base::macros::id;
-use crate::script::FigureId;
+use crate::script::FigureKey;
 
 id! {
     /// An analysis's place in its circuit.
@@ -77,7 +77,7 @@ pub(crate) struct AnalysisResults {
 }
 
 /// For each figure, what a script gave each time.
-pub(crate) type Givings = BTreeMap<FigureId, Vec<Giving>>;
+pub(crate) type Givings = BTreeMap<FigureKey, Vec<Giving>>;
 
 pub(crate) type Giving = Result<f64, NoNumber>;
 

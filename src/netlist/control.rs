@@ -16,9 +16,9 @@ const ANALYSES: [&str; 5] = ["op", "dc", "ac", "tran", "noise"];
 /// The analyses that only a script can use.
 const OTHER_ANALYSES: [&str; 6] = ["tf", "pz", "sens", "disto", "sp", "pss"];
 /// Cards that ask for results, other than analyses and measures.
-const RESULT_CARDS: [&str; 3] = ["four", "save", "csparam"];
+const RESULT_CARDS: [&str; 4] = ["four", "save", "probe", "csparam"];
 /// Commands that change the circuit, so that what follows them is not the netlist's.
-const CHANGES: [&str; 6] = ["alter", "altermod", "alterparam", "source", "stop", "option"];
+const CHANGES: [&str; 5] = ["alter", "altermod", "alterparam", "stop", "option"];
 /// Commands that change results after the analysis.
 const REWRITES: [&str; 7] = ["linearize", "fft", "spec", "psd", "setplot", "cutout", "load"];
 
@@ -229,6 +229,7 @@ impl State {
             "if" => self.blocks.push(OpenBlock::If),
             "while" | "dowhile" | "repeat" | "foreach" => self.blocks.push(OpenBlock::Loop),
             "end" => drop(self.blocks.pop()),
+            "source" => (self.change, self.rewrite) = (Some(depends_on(card)), Some(depends_on(card))),
             _ if CHANGES.contains(&keyword) => self.change = Some(depends_on(card)),
             _ if REWRITES.contains(&keyword) || OTHER_ANALYSES.contains(&keyword) => {
                 self.rewrite = Some(depends_on(card))

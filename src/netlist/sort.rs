@@ -12,19 +12,8 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::limits;
 
 /// Cards that only ask ngspice for output, which yieldopt takes for itself.
-const OUTPUT_CARDS: [&str; 11] = [
-    ".print",
-    ".plot",
-    ".probe",
-    ".width",
-    ".title",
-    ".end",
-    ".endl",
-    ".backanno",
-    ".sndprint",
-    ".sndparam",
-    ".distribution",
-];
+const OUTPUT_CARDS: [&str; 10] =
+    [".print", ".plot", ".width", ".title", ".end", ".endl", ".backanno", ".sndprint", ".sndparam", ".distribution"];
 /// Cards of HSPICE that ngspice passes over.
 const HSPICE_CARDS: [&str; 2] = [".biaschk", ".hdl"];
 /// ngspice takes a card that starts with one of these for a comment, with a warning.

@@ -20,6 +20,9 @@ use crate::sim::{self, SimulatorOptions, vector_name};
 /// The variable that counts a script's resets, each of which may have parameters of its own.
 const RESETS: &str = "const.yo_resets";
 
+/// ngspice crashes on some empty branches, so each ends in this.
+const NO_OPERATION: &str = "unset yo_nothing";
+
 /// One analysis of the point, or one run of a script.
 struct Run<'a> {
     circuit: &'a Circuit,
@@ -197,12 +200,18 @@ impl<'a> Run<'a> {
         let mut resets = vec![format!("let {RESETS}={RESETS}+1")];
         for (count, values) in (1..).zip(&self.after_resets) {
             let alterations = alter_parameters(loaded, self.parameters(values));
-            resets.extend([format!("if {RESETS} eq {count}")].into_iter().chain(alterations).chain(["end".to_owned()]));
+            resets.extend(
+                [format!("if {RESETS} eq {count}")]
+                    .into_iter()
+                    .chain(alterations)
+                    .chain([NO_OPERATION, "end"].map(str::to_owned)),
+            );
         }
         for step in &text.run.program.steps {
             let statement: &Statement = &step.statement;
             match statement.role {
                 Role::Condition | Role::Loop if statement.refusal.is_some() => lines.push("if 0".into()),
+                Role::Else | Role::End => lines.extend([NO_OPERATION, statement.keyword()].map(str::to_owned)),
                 _ if statement.refusal.is_some() => {}
                 Role::ParameterChange | Role::Show => {}
                 Role::Reset if self.alters_parameters() => {

@@ -22,6 +22,8 @@ pub(super) struct Cards {
     pub(super) constants: Vec<Statement>,
     /// The devices' values that are saved, as `@m1[gm]`.
     pub(super) saved: BTreeSet<String>,
+    /// What `.probe` asks for, such as `i(r1)`, `p(m1)` or `alli`.
+    probes: Vec<String>,
     /// The card of the option `savecurrents`.
     pub(super) save_currents: Option<String>,
     fourier: Vec<Statement>,
@@ -53,6 +55,7 @@ impl Cards {
                     let is_of_device = |word: &&str| word.contains('@') && !word.contains(['`', '$']);
                     all.saved.extend(rest.split(' ').filter(is_of_device).map(str::to_owned));
                 }
+                ".probe" => all.probes.extend(words::split(&rest, &[' ']).into_iter().map(str::to_owned)),
                 keyword if keyword.starts_with(".opt") => {
                     let option = words::mentions(&rest).find(|word| word.starts_with("savecurrents"));
                     all.save_currents = option.map(|option| format!(".option {option}"));
@@ -64,6 +67,27 @@ impl Cards {
             }
         }
         all
+    }
+
+    /// Lists the `.probe` cards for the devices that are `mentioned`. A flat deck has no instances to probe.
+    pub(super) fn probes(&self, mentioned: &BTreeSet<&str>, currents_read: &BTreeSet<&str>) -> Vec<String> {
+        let device_of = |probe: &str| {
+            let call = words::calls(probe).find(|call| ["i", "p", "vd"].contains(&call.name))?;
+            words::mentions(call.arguments).next().map(str::to_owned)
+        };
+        let is_needed = |probe: &&String| {
+            let is_plain = !probe.contains(['`', '$']);
+            is_plain
+                && device_of(probe)
+                    .is_some_and(|device| !device.starts_with('x') && mentioned.contains(device.as_str()))
+        };
+        let mut probes: BTreeSet<String> = self.probes.iter().filter(is_needed).cloned().collect();
+        if self.probes.iter().any(|probe| probe == "alli" || probe == "(all)") {
+            let lacks_branch =
+                |device: &&&str| device.starts_with(['r', 'c', 'd', 'i']) && crate::expr::is_name(device);
+            probes.extend(currents_read.iter().filter(lacks_branch).map(|device| format!("i({device})")));
+        }
+        probes.into_iter().map(|probe| format!(".probe {probe}")).collect()
     }
 
     /// Adds an analysis for each kind that `statements` leave unmeasured, and the Fourier analyses.

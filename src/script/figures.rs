@@ -17,9 +17,6 @@ use crate::expr::is_name;
 /// ngspice's Fourier analysis lists the harmonics up to this one, unless it is told otherwise.
 pub(crate) const LAST_HARMONIC: usize = 9;
 
-/// These stand for every vector of a plot.
-const WILDCARDS: [&str; 4] = ["all", "allv", "alli", "ally"];
-
 /// A scalar that a script or a card gives, and that a spec can read by its name.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Figure {
@@ -36,6 +33,32 @@ pub(crate) struct Figure {
     /// The analysis that it follows.
     pub(crate) analysis: Option<StatementId>,
     pub(crate) why_unavailable: Option<Diagnostic>,
+}
+
+impl Figure {
+    /// Returns the name by which a measure reads `key`, which is this figure or a part of it.
+    pub(crate) fn name_of(&self, key: &FigureKey) -> String {
+        if key.member.is_empty() { self.name.clone() } else { format!("{}_{}", self.name, key.member) }
+    }
+}
+
+/// What a measure reads: a figure, or one of the numbers that it lists if it is a `print all`.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) struct FigureKey {
+    pub(crate) figure: FigureId,
+    /// What follows `all_` in its name. It is empty for any other figure.
+    pub(crate) member: String,
+}
+
+impl FigureKey {
+    pub(crate) fn whole(figure: FigureId) -> Self {
+        Self { figure, member: String::new() }
+    }
+
+    /// Returns the key of the vector that `print all` calls `printed`.
+    pub(crate) fn member(figure: FigureId, printed: &str) -> Self {
+        Self { figure, member: words::plain_name(&printed.to_ascii_lowercase()) }
+    }
 }
 
 /// How much a bench makes of a figure, least first.
@@ -161,14 +184,11 @@ impl Finder<'_> {
             Role::Assignment => Showing::Computed,
             _ => Showing::Shown,
         };
-        let wildcard = WILDCARDS
-            .contains(&subject)
-            .then(|| statement.location.remark("it stands for every vector; name those that matter"));
         let figure = Figure {
             showing,
             is_repeated: statement.role != Role::Assignment && self.is_in_sweep(place),
             analysis: analysis.map(StatementId::from),
-            why_unavailable: wildcard.or_else(|| self.refusal_up_to(place)),
+            why_unavailable: self.refusal_up_to(place),
             ..self.figure(subject, statement)
         };
         self.statements[place].gives = vec![self.add(figure)];

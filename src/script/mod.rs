@@ -28,7 +28,7 @@ mod vocabulary;
 mod whole;
 mod words;
 
-pub(crate) use figures::{Figure, LAST_HARMONIC, Showing};
+pub(crate) use figures::{Figure, FigureKey, LAST_HARMONIC, Showing};
 pub(crate) use program::{Program, Step, Wanted};
 pub(crate) use statement::{FigureId, Role, Statement, StatementId};
 pub(crate) use whole::Script;

@@ -125,6 +125,13 @@ impl Program {
             script.cards.constants.iter().filter(is_read).chain(script.cards.analyses.iter().filter(|_| has_run));
         self.cards = cards.filter(|card| card.refusal.is_none()).map(|card| card.text.clone()).collect();
 
+        let texts = || self.statements().chain(&self.measure_cards).map(|statement| statement.text.as_str());
+        let mentioned = texts().flat_map(words::mentions).map(|word| word.trim_end_matches("#branch")).collect();
+        let by_call = texts().flat_map(words::calls).filter(|call| call.name == "i").map(|call| call.arguments);
+        let by_name = texts().flat_map(words::mentions).filter_map(|word| word.strip_suffix("#branch"));
+        let probes = script.cards.probes(&mentioned, &by_call.chain(by_name).collect());
+        self.cards.extend(probes);
+
         if self.statements().chain(&self.measure_cards).any(|statement| statement.text.contains('@')) {
             self.saved.clone_from(&script.cards.saved);
             self.definitions.extend(script.cards.save_currents.clone());

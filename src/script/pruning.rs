@@ -70,6 +70,7 @@ fn looks_beyond_its_plot(statement: &Statement) -> bool {
     ["setplot", "resume", "goto"].contains(&statement.keyword())
         || words::mentions(&statement.text).any(names_plot)
         || reads_fourier_vector(statement)
+        || statement.prints_all()
         || builds_name
 }
 

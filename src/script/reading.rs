@@ -52,7 +52,8 @@ impl Reader {
             Some(Treatment::Run(Role::Show)) => self.take_shown(&text, location),
             Some(Treatment::Run(Role::Setting)) => self.take_setting(&text, location, command.is_card),
             Some(Treatment::Run(Role::Change)) if keyword == "save" => self.take_save(&text, location),
-            Some(Treatment::Run(Role::Else | Role::End)) if self.open_blocks.is_empty() => {}
+            Some(Treatment::Run(Role::End)) if self.open_blocks.is_empty() => {}
+            Some(Treatment::Run(Role::Else)) if !self.awaits_else() => {}
             Some(Treatment::Run(role)) => self.add(role, &text, location),
             Some(Treatment::Dropped) => {}
             Some(Treatment::Refused) => {
@@ -69,6 +70,16 @@ impl Reader {
                 self.notes.push(location.remark(remark));
             }
         }
+    }
+
+    /// Whether the innermost block is an `if` that has had no `else`.
+    fn awaits_else(&self) -> bool {
+        let Some((header, body)) = self.open_blocks.last().and_then(|&first| self.statements[first..].split_first())
+        else {
+            return false;
+        };
+        header.role == Role::Condition
+            && !body.iter().any(|inner| inner.role == Role::Else && inner.depth == header.depth)
     }
 
     /// Makes a statement of each value that a `print` or an `echo` shows.

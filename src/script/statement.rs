@@ -10,6 +10,9 @@ use crate::base::error::{Diagnostic, Location};
 use crate::base::macros::id;
 use crate::base::wording;
 
+/// These stand for every vector of a plot.
+pub(super) const WILDCARDS: [&str; 3] = ["all", "allv", "alli"];
+
 id! {
     /// A statement's place in its script.
     pub(crate) struct StatementId;
@@ -125,6 +128,10 @@ impl Statement {
             Role::Show => Some(&self.text),
             _ => None,
         }
+    }
+
+    pub(crate) fn prints_all(&self) -> bool {
+        self.role == Role::Show && WILDCARDS.contains(&self.text.as_str())
     }
 
     /// For `alterparam`, returns the parameter, after its subcircuit and a space if it has one.

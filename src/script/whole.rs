@@ -5,8 +5,8 @@ use typed_index_collections::TiVec;
 
 use super::cards::Cards;
 use super::draws::{self, Draw};
-use super::figures::{self, Figure};
-use super::statement::{FigureId, Role, Statement, StatementId};
+use super::figures::{self, Figure, FigureKey};
+use super::statement::{FigureId, Role, Statement, StatementId, WILDCARDS};
 use super::{monte_carlo, reading};
 use crate::base::error::{Diagnostic, Location};
 use crate::netlist::Library;
@@ -43,8 +43,14 @@ impl Script {
         Self { statements: statements.into(), figures, cards, draws, notes, notes_on_running }
     }
 
-    pub(crate) fn figure(&self, name: &str) -> Option<FigureId> {
-        self.figures.position(|figure| figure.name == name)
+    /// Finds what a measure calls `name`. Only a run tells which vectors a `print all` lists, so any `all_` name is one.
+    pub(crate) fn figure(&self, name: &str) -> Option<FigureKey> {
+        let find = |name: &str| self.figures.position(|figure| figure.name == name);
+        let listed = || {
+            let (wildcard, member) = name.split_once('_').filter(|(wildcard, _)| WILDCARDS.contains(wildcard))?;
+            Some(FigureKey { figure: find(wildcard)?, member: member.to_owned() })
+        };
+        find(name).map(FigureKey::whole).or_else(listed)
     }
 
     /// Finds the statement that runs the analysis which is written at `location`, as a command or as a card.

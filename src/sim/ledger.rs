@@ -14,7 +14,7 @@ use crate::base::error::Diagnostic;
 use crate::base::wording;
 use crate::expr::{Suffixes, number};
 use crate::measure::{AnalysisResults, Giving, Givings, NoNumber};
-use crate::script::{FigureId, LAST_HARMONIC, Program, Role, Statement};
+use crate::script::{FigureKey, LAST_HARMONIC, Program, Role, Statement};
 
 /// The words that start the lines which a script is made to print: before a statement, with its place;
 /// after an analysis, with its status; and for `alterparam`, with the value.
@@ -88,8 +88,9 @@ impl<'a> Ledger<'a> {
         }
         let mut request = Request::Nothing;
         match (printed, &mut self.current) {
-            (Printed::Output(line), _) if line.starts_with(STEP) => request = self.begin(line[STEP.len()..].trim()),
-            (Printed::Output(line), _) if line.starts_with(STATUS) => self.end_analysis(line[STATUS.len()..].trim()),
+            // What was printed before may lack its line's end.
+            (Printed::Output(line), _) if line.contains(STEP) => request = self.begin(last_word(line)),
+            (Printed::Output(line), _) if line.contains(STATUS) => self.end_analysis(last_word(line)),
             (Printed::Output(line), Some(entry)) if self.program.is_heard(entry.statement) => {
                 entry.output.push(line.to_owned())
             }
@@ -110,7 +111,10 @@ impl<'a> Ledger<'a> {
         let rest = || self.program.statements().skip(self.progress);
         let cards = self.program.measure_cards.iter().filter(|card| rest().any(|other| other.is_measured_by(card)));
         for &figure in rest().chain(cards).flat_map(|statement| &statement.gives) {
-            self.transcript.givings.entry(figure).or_default().push(Err(NoNumber::Failed(reason.clone())));
+            self.transcript.givings.entry(FigureKey::whole(figure)).or_default();
+            for (_, givings) in self.transcript.givings.iter_mut().filter(|(key, _)| key.figure == figure) {
+                givings.push(Err(NoNumber::Failed(reason.clone())));
+            }
         }
         self.transcript.failure = Some(reason);
     }
@@ -162,9 +166,13 @@ impl<'a> Ledger<'a> {
         match statement.role {
             Role::Measure => {
                 let value = output.iter().find_map(|line| messages::measured(line)).map(|(_, value)| value);
-                self.settle(statement, value.map(|value| vec![Ok(value)]).ok_or(complaint));
+                self.settle(
+                    statement,
+                    value.map(|value| vec![Ok(value)]).ok_or_else(|| errors.first().map(|line| messages::quoted(line))),
+                );
             }
             Role::Fourier => self.settle(statement, fourier(&output, statement.gives.len()).ok_or(complaint)),
+            Role::Show if statement.prints_all() => self.list(statement, &output),
             Role::Assignment | Role::Show | Role::Setting => {
                 let givings = if statement.gives.is_empty() {
                     Some(Vec::new())
@@ -198,11 +206,21 @@ impl<'a> Ledger<'a> {
         }
         let givings = outcome.unwrap_or_else(|reason| vec![Err(NoNumber::Failed(reason)); statement.gives.len()]);
         for (&figure, giving) in statement.gives.iter().zip(givings) {
-            self.give(figure, giving, statement);
+            self.give(FigureKey::whole(figure), giving, statement);
         }
     }
 
-    fn give(&mut self, figure: FigureId, giving: Giving, statement: &Statement) {
+    /// Takes the real numbers that a `print all` has printed. Waveforms are printed as a table, and are passed over.
+    fn list(&mut self, statement: &Statement, output: &[String]) {
+        let Some(&figure) = statement.gives.first() else { return };
+        self.give(FigureKey::whole(figure), Err(NoNumber::Waveform), statement);
+        for (name, value) in output.iter().filter_map(|line| messages::measured(line)) {
+            let giving = self.spoilt.get(name).cloned().map_or(Ok(value), |reason| Err(NoNumber::Failed(reason)));
+            self.give(FigureKey::member(figure, name), giving, statement);
+        }
+    }
+
+    fn give(&mut self, figure: FigureKey, giving: Giving, statement: &Statement) {
         let givings = self.transcript.givings.entry(figure).or_default();
         givings.push(giving);
         if givings.len() > MOST_GIVINGS {
@@ -228,8 +246,7 @@ impl<'a> Ledger<'a> {
         for card in self.program.measure_cards.iter().filter(|card| statement.is_measured_by(card)) {
             let name = card.subject().unwrap_or_default();
             let value = output.iter().filter_map(|line| messages::measured(line)).rfind(|(other, _)| *other == name);
-            let names_it = |line: &&String| line.split_whitespace().any(|word| word == name);
-            let complaint = || messages::complaint(&errors.iter().filter(names_it).cloned().collect::<Vec<_>>());
+            let complaint = || messages::failure_of_card(&errors, name);
             self.settle(card, value.map(|(_, value)| vec![Ok(value)]).ok_or_else(complaint));
         }
     }
@@ -248,6 +265,10 @@ impl<'a> Ledger<'a> {
             }
         }
     }
+}
+
+fn last_word(line: &str) -> &str {
+    line.split_whitespace().next_back().unwrap_or_default()
 }
 
 /// Reads the two lines that `print length(x) mean(x)` gives.

@@ -13,7 +13,6 @@ const KNOWN_FAILURES: [(&str, &str); 3] = [
 
 /// Why an analysis failed, in words that are the same for every sample that fails that way.
 pub(super) fn failure_reason(messages: &[String]) -> String {
-    let quoted = |line: &String| format!("ngspice: {}", without_numbers(line));
     if let Some(fatal) = messages.iter().find(|line| line.to_lowercase().contains("fatal")) {
         return quoted(fatal);
     }
@@ -26,7 +25,12 @@ pub(super) fn failure_reason(messages: &[String]) -> String {
         return (*reason).to_owned();
     }
     let first = messages.iter().find(|line| is_error(line)).or(messages.first());
-    first.map_or_else(|| "ngspice gave no result".to_owned(), quoted)
+    first.map_or_else(|| "ngspice gave no result".to_owned(), |line| quoted(line))
+}
+
+/// Returns one of ngspice's lines as the reason for a failure.
+pub(super) fn quoted(line: &str) -> String {
+    format!("ngspice: {}", without_numbers(line))
 }
 
 /// The message for a copy that tried to end the process, with what it wrote just before.
@@ -83,7 +87,13 @@ pub(super) fn complaint(messages: &[String]) -> Option<String> {
     // Where a vector is missing, the first words only name the routine that noticed.
     let cause =
         ["Error:", "Warning from checkvalid:"].iter().find_map(|start| first.strip_prefix(start)).unwrap_or(first);
-    Some(format!("ngspice: {}", without_numbers(cause)))
+    Some(quoted(cause))
+}
+
+/// Returns why the `.meas` card `name` has failed. The cause stands above the line that repeats the card.
+pub(super) fn failure_of_card(messages: &[String], name: &str) -> Option<String> {
+    let repeats_card = |line: &String| line.starts_with(".meas") && line.split_whitespace().nth(2) == Some(name);
+    Some(quoted(&messages[messages.iter().position(repeats_card)?.checked_sub(1)?]))
 }
 
 /// Returns the number that a line such as `gain = 4.0e+01 at= 1e3` gives, and the name before it.

@@ -146,9 +146,11 @@ impl<'a> Running<'a> {
                 _ => Some(place),
             };
             headers.extend(matches!(role, Role::Condition | Role::Loop).then_some(place));
-            let announcement = announced.map(|place| Cow::Owned(format!("echo {STEP} {place}")));
+            // Even where it names no step, this line keeps a branch from being empty, on which ngspice crashes.
+            let announcement =
+                Cow::Owned(announced.map_or_else(|| format!("echo {STEP}"), |place| format!("echo {STEP} {place}")));
             let tightening = (role == Role::Reset).then(|| self.performance.tightening().map(Cow::Owned));
-            for line in announcement.into_iter().chain(self.lines_of(step)).chain(tightening.into_iter().flatten()) {
+            for line in [announcement].into_iter().chain(self.lines_of(step)).chain(tightening.into_iter().flatten()) {
                 self.send(&line, role == Role::End)?;
                 if self.ledger.has_ended {
                     return Ok(());
@@ -172,6 +174,7 @@ impl<'a> Running<'a> {
             (Role::Else | Role::End, _) => vec![statement.keyword().into()],
             _ if statement.refusal.is_some() => Vec::new(),
             (Role::Quit, _) => Vec::new(),
+            (Role::Show, _) if statement.prints_all() => vec![format!("print {}", statement.text).into()],
             (Role::Show, _) => vec![probe()],
             (Role::Assignment, _) if !statement.gives.is_empty() => vec![text.command(step), probe()],
             // An analysis that does not even start leaves the last one's status.

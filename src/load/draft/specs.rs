@@ -5,6 +5,7 @@ use std::fmt::Write;
 
 use super::setup::Setup;
 use super::toml_text::{comment, key, quoted};
+use crate::base::wording;
 use crate::expr::number;
 use crate::load::benches::default_names;
 use crate::measure::{Giving, Givings, NoNumber, Sweep};
@@ -12,6 +13,8 @@ use crate::script::{Figure, FigureId, Script, Showing};
 
 /// A figure that is given more often than this gets its least and its greatest value, and not a spec for each.
 const MOST_PASSES: usize = 24;
+/// A `print all` of more vectors than this is named in one line, and gets no specs.
+const MOST_LISTED: usize = 60;
 /// The digits of a figure's present value, which are those that ngspice prints.
 const DIGITS_SHOWN: usize = 7;
 
@@ -59,12 +62,20 @@ pub(super) fn write(setup: &Setup, script: &Script, trial: &Trial) -> String {
         );
     }
     for (id, figure) in worth_drafting(script) {
-        match (why_unavailable(script, figure), trial.givings.get(&id)) {
+        let given: Vec<_> = trial.givings.iter().filter(|(key, _)| key.figure == id).collect();
+        match (why_unavailable(script, figure), &given[..]) {
             (Some(cause), _) => specs.add_remark(figure, &cause),
-            (None, Some(givings)) => specs.add_givings(figure, givings),
-            (None, None) if figure.showing == Showing::Computed => {}
-            (None, None) if trial.failure.is_some() => specs.add(&figure.name, &figure.name, None),
-            (None, None) => specs.add_remark(figure, "the script does not give it on the nominal die"),
+            (None, []) if figure.showing == Showing::Computed => {}
+            (None, []) if trial.failure.is_some() => specs.add(&figure.name, &figure.name, None),
+            (None, []) => specs.add_remark(figure, "the script does not give it on the nominal die"),
+            (None, [_, members @ ..]) if members.len() > MOST_LISTED => {
+                let names = wording::list(members.iter().map(|(key, _)| figure.name_of(key)));
+                let _ =
+                    writeln!(specs.text, "\n# `print {}` gives {names}; each can be a spec's measure.", figure.written);
+            }
+            (None, _) => {
+                given.iter().for_each(|(key, givings)| specs.add_givings(figure, &figure.name_of(key), givings))
+            }
         }
     }
 
@@ -110,8 +121,7 @@ impl Specs {
         let _ = writeln!(self.text, "\n# `{}` cannot be had: {}", comment(&figure.written), comment(cause));
     }
 
-    fn add_givings(&mut self, figure: &Figure, givings: &[Giving]) {
-        let name = &figure.name;
+    fn add_givings(&mut self, figure: &Figure, name: &str, givings: &[Giving]) {
         let is_number = |giving: &Giving| *giving != Err(NoNumber::Waveform);
         match givings {
             _ if !givings.iter().any(is_number) => {}
@@ -120,7 +130,7 @@ impl Specs {
                 self.add_giving(
                     figure,
                     name,
-                    &if figure.is_repeated { format!("nth({name}, 1)") } else { name.clone() },
+                    &if figure.is_repeated { format!("nth({name}, 1)") } else { name.to_owned() },
                     last,
                 );
             }
