@@ -206,6 +206,29 @@ fn a_script_acts_on_top_of_the_design_and_the_die_and_leaves_nothing_behind() {
 }
 
 #[test]
+fn altered_values_are_put_back_for_the_next_die() {
+    let circuit = format!("{RC}.model warm r tc1=0.01\nr3 out 0 warm 1k\n");
+    let script = "op
+        let before = v(out) * unitvec(1)
+        alter r1 = @r1[resistance] * 2
+        alter r2 2k
+        alter v1 dc=3
+        altermod warm tc1=0.02
+        option temp=77
+        tran 1u 2u
+        let after = v(out)[0]";
+    let settings = format!("design.r = {{ min = 500, max = 5000 }}\n{}", specs(&["before", "after"]));
+    let problem = problem(&with_script(&circuit, script), &settings);
+    let designs = [1e3, 1e3, 2e3, 2e3, 1e3];
+    for update in [Update::Alter, Update::Reset] {
+        for (outcome, r) in at_designs(&problem, SimulatorOptions::new().update(update), &designs).iter().zip(designs) {
+            assert_close(values(&problem, outcome)[0], 2.0 * 500.0 / (r + 500.0), 1e-9);
+            assert_close(values(&problem, outcome)[1], 3.0 * 1e3 / (2.0 * r + 1e3), 1e-9);
+        }
+    }
+}
+
+#[test]
 fn a_script_that_changes_no_circuit_leaves_nothing_in_the_loaded_one() {
     let script = "let seen = $?marked + mag(i)\nset marked\nlet i = 7\nac lin 1 100k 100k\nlet lag = ph(ac1.v(out)) + 10 * seen\nset units=degrees";
     let problem =
@@ -250,7 +273,7 @@ fn a_failed_measure_fails_its_die_with_the_reason_and_keeps_no_older_value() {
     assert_eq!(first_values(&outcomes), [Some(2.8), None, Some(2.8)]);
     assert_contains(outcomes[1].failure().unwrap(), "a: a.cir:10: ngspice: ");
     assert_contains(outcomes[1].failure().unwrap(), "out of interval");
-    assert_eq!(outcomes[1].reading(1).value(), Some(0.5));
+    assert_close(outcomes[1].reading(1).value().unwrap(), 0.5, 1e-12);
 }
 
 #[test]

@@ -239,11 +239,10 @@ fn scripts() -> Outcome {
     let circuit: String = netlist.lines().filter(is_of_circuit).flat_map(|line| [line, "\n"]).collect();
     let with_script = |script: &str| format!("{circuit}.control\n{script}.endc\n.end\n");
     let variation = settings.split("[spec.").next().unwrap_or_default();
-    let load = |script: &str, measure: &str| {
-        Problem::from_text(
-            &format!("{variation}[spec.s]\nmeasure = '{measure}'\nmin = 0\n"),
-            &[("csamp5.cir", &with_script(script))],
-        )
+    let load = |script: &str, measure: &str| -> Outcome<Problem> {
+        std::fs::write(folder.path().join("csamp5.cir"), with_script(script))?;
+        std::fs::write(folder.path().join("p.toml"), format!("{variation}[spec.s]\nmeasure = '{measure}'\nmin = 0\n"))?;
+        Ok(Problem::load(folder.path().join("p.toml"))?)
     };
     let program = |lines: &str| {
         let deck = with_script(&format!("repeat {PASSES}\n{lines}destroy all\nend\n"));

@@ -123,16 +123,8 @@ fn overridden(statement: &Statement, circuit: &Circuit, model: &Model, deck: &De
     if statement.role == Role::Change && statement.writes.contains("temp") {
         return circuit.bindings.sets_temperature.then(|| "the temperature".to_owned());
     }
-    let (target, value) = statement.rest().split_once('=').unwrap_or((statement.rest(), ""));
-    let mut words = target.split([' ', '@', '[', ']']).filter(|word| !word.is_empty());
-    let (owner, key) = (format!("@{}[", words.next()?), words.next().filter(|word| is_name(word)));
-    let is_target = |route: &Route| match route {
-        Route::Device(own) | Route::Model(own) => {
-            own.strip_prefix(&owner).is_some_and(|own_key| key.is_none_or(|key| own_key.starts_with(key)))
-        }
-        Route::Temperature | Route::Parameter | Route::Term => false,
-    };
-    let builds_on_it = value.contains(&owner);
-    let slot = deck.slots.iter().find(|slot| statement.keyword().starts_with("alter") && is_target(&slot.route));
-    slot.filter(|_| !builds_on_it).map(|slot| slot.label.clone())
+    let route = statement.altered_value()?;
+    let (Route::Device(target) | Route::Model(target)) = &route else { return None };
+    let builds_on_it = statement.rest().split_once('=').is_some_and(|(_, value)| value.contains(target));
+    deck.slots.iter().find(|slot| slot.route == route && !builds_on_it).map(|slot| slot.label.clone())
 }

@@ -155,6 +155,13 @@ impl Control {
         options
     }
 
+    /// Whether a command may alter a device, a model or the temperature.
+    pub(super) fn alters(&self) -> bool {
+        self.commands
+            .iter()
+            .any(|Command { card, .. }| card.keyword().starts_with("alter") || card.text.contains("temp"))
+    }
+
     /// Whether a command may name a model, which must then have ngspice's name for it, and a card of its own.
     pub(super) fn names_models(&self, is_model: impl Fn(&str) -> bool) -> bool {
         let reads_model = |text: &str| {

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use serde::{Deserialize, Serialize};
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::bins::BinChoice;
@@ -26,6 +27,8 @@ pub(crate) struct Deck {
     pub(crate) devices: Vec<Device>,
     /// The deck's name for each node, device and model that it does not spell as it is written.
     pub(crate) spellings: BTreeMap<String, String>,
+    /// The values that never change but by a script's `alter`, if the library has one.
+    pub(crate) constants: BTreeMap<Route, f64>,
     /// The files that its models read as they run, as their cards name them.
     pub(crate) data_files: Vec<String>,
     pub(crate) needs_code_models: bool,
@@ -86,7 +89,7 @@ pub(crate) struct Slot {
 }
 
 /// The quickest way by which a slot's value reaches a loaded circuit.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) enum Route {
     /// `alter`, given `@device[key]`.
     Device(String),
@@ -214,6 +217,11 @@ impl Deck {
             Guard::Bin { choice, .. } => choice.choose_or_explain(|index| values.all[index]).err(),
             Guard::Branch { .. } => None,
         })
+    }
+
+    /// Whether it states the value that `route` leads to, which can so be put back as it was.
+    pub(crate) fn states(&self, route: &Route) -> bool {
+        self.constants.contains_key(route) || self.slots.iter().any(|slot| slot.route == *route)
     }
 
     pub(crate) fn slot_without_value(&self, values: &Values) -> Option<&Slot> {

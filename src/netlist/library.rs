@@ -23,6 +23,8 @@ pub(crate) struct Library {
     pub(crate) original: Original,
     /// The words of each `option` command that a script gives before its first analysis.
     pub(super) script_options: Vec<String>,
+    /// Its script may alter a value of the loaded circuit.
+    pub(super) is_altered: bool,
     /// Its script names models, so each keeps ngspice's name for it, and shares no card with another.
     pub(super) keeps_model_names: bool,
     #[serde(skip)]
@@ -69,6 +71,7 @@ impl Library {
             compat,
             original,
             script_options,
+            is_altered: control.alters(),
             keeps_model_names,
             control,
             notes,

@@ -99,7 +99,7 @@ pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> 
             Some(text) => run.write_script(text, &mut loaded, &mut lines),
             None => run.write_analysis(&mut lines),
         }
-        is_changed = run.analysis.script.as_ref().is_some_and(|script| script.program.changes_circuit);
+        is_changed = run.analysis.script.as_ref().is_some_and(|script| script.program.changes_circuit());
     }
     // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
     Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")

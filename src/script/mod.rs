@@ -7,6 +7,7 @@
 //! | [`words`] | Cuts a command's text, without knowing what it means |
 //! | [`vocabulary`] | Lists the commands that may run, and what each may touch |
 //! | [`statement`], [`reading`] | Turn commands into statements, with the names that each reads and writes |
+//! | [`alteration`] | Finds the value that a statement sets |
 //! | [`draws`] | Makes process variables of the random calls |
 //! | [`monte_carlo`] | Has the script's own Monte Carlo loop run once |
 //! | [`cards`] | Adds what the dot cards ask for |
@@ -16,6 +17,7 @@
 //!
 //! It imports `base`, `expr`, `model` and `netlist`.
 
+mod alteration;
 mod cards;
 mod draws;
 mod figures;

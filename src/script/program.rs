@@ -9,7 +9,7 @@ use super::draws::Draw;
 use super::statement::{FigureId, Role, Statement, StatementId};
 use super::whole::Script;
 use super::{pruning, vocabulary, words};
-use crate::netlist::Library;
+use crate::netlist::{Deck, Library, Route};
 
 /// These options also reach the next circuit that the instance parses.
 const LASTING_OPTIONS: [&str; 4] = ["scale", "cshunt", "rshunt", "rseries"];
@@ -36,8 +36,8 @@ pub(crate) struct Program {
     /// The top-level parameters that the cards read.
     pub(crate) parameters: IndexSet<String>,
     pub(crate) draws: Vec<Draw>,
-    /// It leaves the circuit changed, so each die needs a parse of its own.
-    pub(crate) changes_circuit: bool,
+    /// The values of the circuit that it sets. It is `None` if it changes more than can be named.
+    altered_values: Option<BTreeSet<Route>>,
     /// It leaves behind what no command takes back, so each die needs an instance of its own.
     pub(crate) spoils_instance: bool,
 }
@@ -73,9 +73,20 @@ impl Program {
         let mut program = Self { steps, measure_cards, ..Self::default() };
         program.add_cards(script, library);
         program.draws = script.draws.iter().filter(|draw| program.reads(&draw.vector)).cloned().collect();
-        let changes_circuit = program.statements().any(|statement| statement.role.changes_circuit());
+        let changes = program.statements().filter(|statement| statement.role.changes_circuit());
+        let altered_values =
+            changes.map(|change| change.altered_value().filter(|_| !change.resizes_transistor())).collect();
         let spoils_instance = program.statements().any(spoils_instance);
-        Self { changes_circuit, spoils_instance, ..program }
+        Self { altered_values, spoils_instance, ..program }
+    }
+
+    /// Returns the values of `deck` that it sets. It is `None` if only a new parse takes back what it does.
+    pub(crate) fn values_to_restore(&self, deck: &Deck) -> Option<&BTreeSet<Route>> {
+        self.altered_values.as_ref().filter(|routes| routes.iter().all(|route| deck.states(route)))
+    }
+
+    pub(crate) fn changes_circuit(&self) -> bool {
+        self.altered_values.as_ref().is_none_or(|routes| !routes.is_empty())
     }
 
     pub(crate) fn statements(&self) -> impl Iterator<Item = &Statement> {
@@ -98,12 +109,6 @@ impl Program {
             self.statements().filter(|statement| matches!(statement.role, Role::Setting | Role::Change | Role::Loop));
         let all = setters.flat_map(|statement| &statement.writes).map(String::as_str);
         all.filter(|variable| !vocabulary::is_simulator_option(variable) && !variable.starts_with("curplot")).collect()
-    }
-
-    /// Whether it alters a width or a length, after which ngspice may choose another bin.
-    pub(crate) fn resizes_transistors(&self) -> bool {
-        let mut alters = self.statements().filter(|statement| statement.keyword() == "alter");
-        alters.any(|alter| words::mentions(&alter.text).any(|word| word == "w" || word == "l"))
     }
 
     /// Whether it may assign to the vector `name`.

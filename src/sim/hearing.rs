@@ -23,6 +23,7 @@ use crate::expr::is_name;
 use crate::measure::{AnalysisId, AnalysisResults, Samples, Signal};
 use crate::model::{Outcome, Point};
 use crate::netlist::{self, Bins, Deck, Inputs, Spelling, Values, is_plain_name};
+use crate::script::Statement;
 
 #[derive(Clone, Copy)]
 struct Hearing<'a> {
@@ -97,7 +98,11 @@ impl<'a> Hearing<'a> {
         let programs =
             || self.circuit.needed_analyses().filter_map(|(_, analysis)| Some(&analysis.script.as_ref()?.program));
         // To ngspice a device may have another size, and so need a bin that was left out.
-        let bins = if programs().any(|program| program.resizes_transistors()) { Bins::All } else { Bins::InReach };
+        let bins = if programs().flat_map(|program| program.statements()).any(Statement::resizes_transistor) {
+            Bins::All
+        } else {
+            Bins::InReach
+        };
         let mut theirs = Self { bins, ..*self }.account(&sittings, Spelling::AsWritten)?;
         let has_bins = sittings.iter().any(|sitting| self.circuit.libraries[sitting.library].original.has_bins());
         if theirs.is_err() && has_bins && bins != Bins::All && !self.watchdog.has_fired() {

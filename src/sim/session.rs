@@ -1,5 +1,6 @@
 //! One instance with one deck in it: brings the deck's values up to date by the chosen path.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -199,6 +200,21 @@ impl Session {
         Ok(())
     }
 
+    /// Sets anew the values that a script may have altered. The first die gets them too, so that all start alike.
+    pub(super) fn restore(&mut self, altered: &BTreeSet<Route>) -> Result<(), Stop> {
+        let Some(loaded) = self.loaded.take() else { return Ok(()) };
+        for route in altered.iter().filter(|_| loaded.update != Update::Reload) {
+            let of_slot = || loaded.deck.slots.position(|slot| slot.route == *route).map(|slot| loaded.sent[slot]);
+            if let Some((alter, value)) =
+                Alter::by(route).zip(loaded.deck.constants.get(route).copied().or_else(of_slot))
+            {
+                self.alter(&alter, value)?;
+            }
+        }
+        self.loaded = Some(loaded);
+        Ok(())
+    }
+
     fn load(
         &mut self,
         deck: &Arc<Deck>,
@@ -261,21 +277,26 @@ impl Session {
         for (slot, &value) in values.iter_enumerated() {
             let is_current = std::mem::replace(&mut loaded.sent[slot], value) == value && !needs_reset;
             let Some(alter) = loaded.alters[slot].as_ref().filter(|_| !is_current) else { continue };
-            if self.has_swept && alter.is_of_model {
-                // An analysis that fails at once, after it has set the circuit's clock back to 0.
-                self.instance.command("dc yo_none 0 1 1")?;
-                self.instance.take_errors();
-                self.has_swept = false;
-            }
-            self.command.clone_from(&alter.before);
-            number::push(&mut self.command, value);
-            self.command.push_str(alter.after);
-            self.instance.command(&self.command)?;
-            if !self.instance.take_errors().is_empty() {
+            if !self.alter(alter, value)? {
                 (loaded.alters[slot], was_refused) = (None, true);
             }
         }
         Ok(was_refused)
+    }
+
+    /// Sets one value, and tells whether ngspice has taken it.
+    fn alter(&mut self, alter: &Alter, value: f64) -> Result<bool, Stop> {
+        if self.has_swept && alter.is_of_model {
+            // An analysis that fails at once, after it has set the circuit's clock back to 0.
+            self.instance.command("dc yo_none 0 1 1")?;
+            self.instance.take_errors();
+            self.has_swept = false;
+        }
+        self.command.clone_from(&alter.before);
+        number::push(&mut self.command, value);
+        self.command.push_str(alter.after);
+        self.instance.command(&self.command)?;
+        Ok(self.instance.take_errors().is_empty())
     }
 
     fn load_code_models(&mut self) -> Result<(), Stop> {

@@ -252,10 +252,10 @@ impl Worker {
             return Err(Stop::failed(fault));
         }
 
-        // What a script leaves behind may lie in the instance, so only a new one gives a true reference.
+        // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
         let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
-        let is_reference = task.is_fresh_parse() || (task == Task::Simulate(Update::Reload) && !needs_fresh_parses);
-        let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.is_for_script && is_reference);
+        let is_slowest = task == Task::Simulate(Update::Reload) && !needs_fresh_parses;
+        let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.is_for_script && is_slowest);
         let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
         {
             Some(used) => used,
@@ -323,8 +323,13 @@ impl Worker {
         if std::mem::replace(script_cards, cards.clone()) != cards {
             session.distrust();
         }
-        let way = if run.program.changes_circuit { Task::Reference } else { way };
-        bring_up_to_date(session, deck, &self.values, way, &|| cards.clone())?;
+        match run.program.values_to_restore(deck) {
+            Some(altered) => {
+                bring_up_to_date(session, deck, &self.values, way, &|| cards.clone())?;
+                session.restore(altered)?;
+            }
+            None => session.update(deck, self.values.slots(), Update::Reload, &|| cards.clone())?,
+        }
         if task == Task::Load {
             return Ok(());
         }

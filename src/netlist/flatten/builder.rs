@@ -36,6 +36,7 @@ impl DeckBuilder {
         location: &Location,
         route: impl Fn(&str) -> Route,
     ) -> Result<()> {
+        let keeps_constants = evaluator.scopes.library().is_altered && !evaluator.findings.is_scouting();
         let Evaluator { tape, findings, .. } = evaluator;
         let mut parts = Vec::new();
         let mut text = String::new();
@@ -55,7 +56,12 @@ impl DeckBuilder {
             };
             match tape.as_constant(node) {
                 Some(value) if !value.is_finite() => return Err(location.error(format!("{} is {value}", label()))),
-                Some(value) if route != Route::Term => number::push(&mut text, value),
+                Some(value) if route != Route::Term => {
+                    number::push(&mut text, value);
+                    self.deck
+                        .constants
+                        .extend((keeps_constants && route != Route::Parameter).then_some((route, value)));
+                }
                 _ if findings.is_scouting() => findings.note_use(tape, node),
                 _ => {
                     let must_be_positive =
