@@ -373,6 +373,22 @@ fn a_script_can_start_no_program_and_touch_no_file() {
 }
 
 #[test]
+fn a_line_that_crashes_ngspice_fails_only_its_die() {
+    let script = "op\nif v(out) lt 0.6\ntran 1u 2u\nmeas tran unfinished find v(out) when\nset ran\nend\nlet level = 1 + 0 * vector(1)";
+    let problem = problem(
+        &with_script(RC, script),
+        "design.r = { min = 500, max = 5000 }\nspec.a = { measure = 'level', min = 0 }",
+    );
+    let outcomes = at_designs(&problem, SimulatorOptions::new(), &[1e3, 3e3, 3e3, 1e3]);
+    assert_eq!([outcomes[0].failure(), outcomes[3].failure()], [None, None]);
+    // A later version may refuse the line, and go on.
+    if ngspice_version() == 39 {
+        assert_eq!(first_values(&outcomes), [Some(1.0), None, None, Some(1.0)]);
+        assert_contains(outcomes[2].failure().unwrap(), "a.cir:11: ngspice: Fatal: it crashed");
+    }
+}
+
+#[test]
 fn a_model_still_reads_its_own_file_under_a_script() {
     let circuit = "File\na1 %v([out]) wave\n.model wave filesource(file=\"wave.txt\" amploffset=[0] amplscale=[1])\nr1 out 0 1k\n";
     let sandbox = Sandbox::with(&[

@@ -27,6 +27,9 @@ pub(crate) struct Guest {
     pub(crate) last_words: Vec<u8>,
     /// The only files that it may read, if it is confined. Each is the end of a path.
     pub(crate) readable: Option<Vec<PathBuf>>,
+    /// A segmentation fault is to end the call in hand, and not the process.
+    pub(crate) is_guarded: bool,
+    pub(crate) has_crashed: bool,
     /// Another thread sets this to end the call in hand.
     pub(crate) must_stop: Arc<AtomicBool>,
     /// Where the call in hand was made, or null between calls.
@@ -47,6 +50,8 @@ impl Guest {
             load_error: CString::default(),
             last_words: Vec::new(),
             readable: None,
+            is_guarded: false,
+            has_crashed: false,
             must_stop: Arc::default(),
             way_out: null(),
         }
@@ -63,8 +68,17 @@ impl Guest {
         self.last_words.drain(..self.last_words.len().saturating_sub(LAST_WORDS_BYTES));
     }
 
+    /// Returns what it wrote before it left its last call, or that it crashed.
+    pub(crate) fn account_of_exit(&self) -> String {
+        if self.has_crashed { "it crashed".into() } else { String::from_utf8_lossy(&self.last_words).trim().to_owned() }
+    }
+
     pub(crate) fn may_read(&self, path: &Path) -> bool {
         self.readable.as_ref().is_none_or(|files| files.iter().any(|file| path.ends_with(file)))
+    }
+
+    pub(crate) fn can_survive_crash(&self) -> bool {
+        self.is_guarded && !self.way_out.is_null()
     }
 
     /// Whether a call is in hand that is to end now.

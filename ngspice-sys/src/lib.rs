@@ -12,6 +12,7 @@ compile_error!("yieldopt's private copies of libngspice need Linux on x86-64 or 
 #[allow(missing_docs, non_camel_case_types, non_snake_case, clippy::all)]
 #[rustfmt::skip]
 pub mod bindings;
+mod crash_guard;
 mod guest;
 mod heap;
 mod image;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::bindings::Api;
+use crate::crash_guard::CrashGuard;
 use crate::guest::Guest;
 use crate::object::Object;
 use crate::{Error, shims};
@@ -20,6 +21,7 @@ pub struct PrivateCopy {
     api: ManuallyDrop<Api>,
     object: ManuallyDrop<Object>,
     guest: Box<UnsafeCell<Guest>>,
+    crash_guard: Option<CrashGuard>,
 }
 
 /// The library, or one of its models, tried to end the process.
@@ -65,7 +67,7 @@ impl PrivateCopy {
             return Err(Error::unusable(path, "it lacks ngspice's shared API"));
         }
         let guest = Box::new(UnsafeCell::new(Guest::new()));
-        Ok(Self { api: ManuallyDrop::new(api), object: ManuallyDrop::new(object), guest })
+        Ok(Self { api: ManuallyDrop::new(api), object: ManuallyDrop::new(object), guest, crash_guard: None })
     }
 
     /// Runs `call`, inside which this copy's functions may be called.
@@ -78,10 +80,15 @@ impl PrivateCopy {
     pub fn enter<T>(&self, call: impl FnOnce(&Api) -> T) -> Result<T, Exit> {
         let guest = self.guest.get();
         // SAFETY: the guest lives as long as this copy, and its code has stopped when its words are read.
-        unsafe {
-            Guest::call(guest, || call(&self.api))
-                .ok_or_else(|| Exit { last_words: String::from_utf8_lossy(&(*guest).last_words).trim().to_owned() })
-        }
+        unsafe { Guest::call(guest, || call(&self.api)).ok_or_else(|| Exit { last_words: (*guest).account_of_exit() }) }
+    }
+
+    /// From now on, a segmentation fault inside a call ends only that call, as an `exit` does.
+    ///
+    /// While the copy lives, the process has a handler of SIGSEGV, which hands all other faults to the one before it.
+    pub fn guard_against_crashes(&mut self) {
+        self.crash_guard.get_or_insert_with(CrashGuard::new);
+        self.guest.get_mut().is_guarded = true;
     }
 
     /// Returns the means to end a call that would not return, such as a script's endless loop.

@@ -19,7 +19,7 @@ impl Statement {
         let keyword = Some(self.keyword()).filter(|_| self.role == Role::Change)?;
         if !keyword.starts_with("alter") {
             let mut options = self.writes.iter().filter(|variable| vocabulary::is_simulator_option(variable));
-            let sets_only_temperature = keyword != "unset" && options.next()? == "temp" && options.next().is_none();
+            let sets_only_temperature = options.next()? == "temp" && options.next().is_none();
             return sets_only_temperature.then_some(Route::Temperature);
         }
 

@@ -108,7 +108,7 @@ impl Program {
         let setters =
             self.statements().filter(|statement| matches!(statement.role, Role::Setting | Role::Change | Role::Loop));
         let all = setters.flat_map(|statement| &statement.writes).map(String::as_str);
-        all.filter(|variable| !vocabulary::is_simulator_option(variable) && !variable.starts_with("curplot")).collect()
+        all.filter(|variable| !vocabulary::is_simulator_option(variable) && *variable != "curplot").collect()
     }
 
     /// Whether it may assign to the vector `name`.

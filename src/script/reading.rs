@@ -103,9 +103,11 @@ impl Reader {
             return self.add(Role::Setting, text, location);
         }
         let is_option = |assignment: &&str| vocabulary::is_simulator_option(variable_of(assignment));
+        // To `unset` an option leaves its value as it is.
+        let leaves_options = is_card || keyword == "unset";
         let is_kept = |assignment: &&str| {
             let variable = variable_of(assignment);
-            !(vocabulary::is_reserved(variable) || variable == "*" || (is_card && is_option(assignment)))
+            !(vocabulary::is_reserved(variable) || variable == "*" || (leaves_options && is_option(assignment)))
         };
         let kept: Vec<&str> = words::split(rest, &[' ']).into_iter().filter(is_kept).collect();
         if !kept.is_empty() {
@@ -185,6 +187,8 @@ pub(super) fn check_fence(statement: &mut Statement) {
     } else if text.contains('\0') || text.len() > longest || words::mentions(text).any(|word| word.len() > LONGEST_WORD)
     {
         statement.refuse("it is too long for ngspice");
+    } else if statement.keyword() == "foreach" && statement.rest().is_empty() {
+        statement.refuse("it names no variable");
     } else if statement.keyword() == "altermod" && words::mentions(text).any(|word| word == "file") {
         statement.refuse("a script can read no file");
     }

@@ -42,10 +42,10 @@ const COMMANDS: [(Treatment, &str); 18] = [
     (Treatment::Refused, "source load snload circbyline alias edit aspice rspice step use fopen fread fclose"),
 ];
 
-/// Variables that decide how ngspice prints, what it reads and runs, or how it seeds its generator.
+/// Variables that decide how ngspice prints and labels, what it reads and runs, or how it seeds its generator.
 const RESERVED_VARIABLES: &str = "numdgt width height moremode nomoremode noprintscale measoutfile rawfile echo debug \
      ngdebug interactive unixcom controlswait strict_errorhandling history noglob sourcepath ngbehavior num_threads \
-     norefvalue no_mem_check sim_status rndseed seed autostop";
+     norefvalue no_mem_check sim_status rndseed seed autostop curplotname curplottitle curplotdate";
 
 /// Variables that are options of the simulator, and so stay with the circuit once they are set.
 const SIMULATOR_OPTIONS: &str = "temp tnom scale reltol abstol vntol chgtol trtol pivtol pivrel absdv reldv epsmin \

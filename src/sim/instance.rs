@@ -105,8 +105,9 @@ impl Instance {
         self.copy.stopper()
     }
 
-    /// From now on it reads only the files whose paths end in one of `files`.
+    /// From now on it reads only the files whose paths end in one of `files`, and its crash costs only itself.
     pub(super) fn confine_to(&mut self, files: Vec<PathBuf>) {
+        self.copy.guard_against_crashes();
         self.copy.confine_to(files);
     }
 

@@ -181,7 +181,7 @@ impl<'a> Ledger<'a> {
                 };
                 self.settle(statement, givings.filter(|_| complaint.is_none()).ok_or(complaint));
             }
-            Role::ParameterChange => self.alter_parameter(statement, &output),
+            Role::ParameterChange if complaint.is_none() => self.alter_parameter(statement, &output),
             Role::Reset => {
                 complaint.into_iter().for_each(|cause| self.abort(statement.location.remark(cause).to_string()))
             }
