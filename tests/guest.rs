@@ -8,6 +8,7 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::io::Seek;
 use std::os::fd::AsRawFd;
 use std::ptr::{null, null_mut};
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use common::*;
 use yieldopt::{Evaluator, Point};
@@ -16,7 +17,11 @@ use yieldopt::{Evaluator, Point};
 const CIRCUIT: &str = "Guest\n.param level=-1.5\nv1 in 0 {level}\na1 in out amp\n.model amp gain(gain=2.5)\nvd d 0 1\n\
                        m1 d d 0 0 old w=1u l=1u\n.model old nmos level=8 version=3.1\nm2 d d 0 0 new w=1u l=1u\n.model new nmos level=54\n.op";
 
-extern "C" fn handler(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {}
+static SIGNALS_HANDLED: AtomicUsize = AtomicUsize::new(0);
+
+extern "C" fn handler(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
+    SIGNALS_HANDLED.fetch_add(1, Ordering::Relaxed);
+}
 
 extern "C" fn ignore(_: *mut c_char, _: c_int, _: *mut c_void) -> c_int {
     0
@@ -121,6 +126,15 @@ fn run_two_pools() {
     });
 }
 
+/// A script's instance puts in a handler of its own, which must pass on what is the host's.
+fn fault_beside_a_script() {
+    let problem = problem(&with_control(DIVIDER, "op\nprint v(out)"), "spec.out.measure = 'v_out'");
+    let mut pool = simulator(&problem);
+    assert_eq!(values(&problem, &pool.evaluate(&[nominal_point(&problem, &[])]).unwrap()[0]), [0.5]);
+    unsafe { libc::raise(libc::SIGSEGV) };
+    assert_eq!(SIGNALS_HANDLED.load(Ordering::Relaxed), 1);
+}
+
 #[test]
 fn pools_leave_the_host_as_it_was() {
     let (working, scratch) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
@@ -149,7 +163,7 @@ fn pools_leave_the_host_as_it_was() {
         let mut captured = tempfile::tempfile().unwrap();
         let saved = [1, 2].map(|stream| (stream, libc::dup(stream), libc::dup2(captured.as_raw_fd(), stream)));
         let before = state();
-        let result = std::panic::catch_unwind(run_two_pools);
+        let result = std::panic::catch_unwind(|| (run_two_pools(), fault_beside_a_script()));
         let after = state();
         libc::fflush(null_mut());
         saved.iter().for_each(|&(stream, original, _)| assert_eq!(libc::dup2(original, stream), stream));

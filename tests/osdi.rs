@@ -191,3 +191,9 @@ fn solver_noise_is_no_difference_between_paths() {
     simulator.evaluate(&dies[noisiest..=noisiest]).unwrap();
     assert_eq!(simulator.warnings(), []);
 }
+
+#[test]
+#[ignore = "needs scripts/newer-ngspice"]
+fn a_compiled_transistor_gives_its_noise_and_its_margin() {
+    assert_noise_and_saturation("ihp-sg13g2", "n.xota.xm5.nsg13_lv_nmos", "vdss");
+}

@@ -279,3 +279,27 @@ fn the_xschem_bench_is_drafted_and_optimized_unedited() {
     assert_contains(&errors, "`vdpwr`");
     assert_contains(&errors, "is the supply missing?");
 }
+
+#[test]
+#[ignore = "needs PDK_ROOT and DECKS"]
+fn sky130_gives_each_devices_noise_and_margin() {
+    assert_noise_and_saturation("sky130", "m.xota.xm5.msky130_fd_pr__nfet_01v8", "vdsat");
+}
+
+#[test]
+#[ignore = "needs PDK_ROOT and DECKS"]
+fn the_analoggym_regulator_gives_all_that_the_program_prints() {
+    let folder = format!("{}/analoggym-ldo/ldo_spice_testbench", environment("DECKS"));
+    let sandbox = Sandbox::with(&[]);
+    sandbox.run(&format!("init {folder}/TB_LDO_ACDC.cir --out p.toml"), 0);
+    let result = sandbox.json("evaluate p.toml --nominal");
+
+    let bench = std::fs::read_to_string(format!("{folder}/TB_LDO_ACDC.cir")).unwrap();
+    let located = bench.replace("$PDK_ROOT", &environment("PDK_ROOT")).replace(" ../", &format!(" {folder}/../"));
+    let printed = ngspice(&located, "hsa");
+    let specs = result["specs"].as_object().unwrap();
+    assert_eq!((specs.len(), printed.len()), (26, 26), "{printed:?}");
+    for (name, spec) in specs {
+        assert_close(spec["mean"].as_f64().unwrap(), printed[name][0], 1e-5);
+    }
+}

@@ -561,3 +561,46 @@ fn a_replay_prints_the_benchs_own_measures_of_that_die() {
     let printed = ngspice(&yieldopt::report::replay_deck(&compiled, &Point::new([], [2.0]), None).unwrap(), "");
     assert_close(printed["top"][0], 2.0 / 2.2, PRINTED);
 }
+
+#[test]
+fn one_run_of_a_script_inherits_nothing_from_another() {
+    let script = "dc v1 0 2 1\nlet top = v(out)[2]\nop\nif v(out) lt 0.6\nalter r2 500\nend\nop\nlet trimmed = v(out)";
+    let settings = format!(
+        "design.r = {{ min = 500, max = 5000 }}\nanalysis.finer = 'dc v1 0 1 0.5'\n{}",
+        specs(&["top", "trimmed"])
+    );
+    let outcomes =
+        at_designs(&problem(&with_script(RC, script), &settings), SimulatorOptions::new(), &[1e3, 1e3, 3e3, 1e3]);
+    assert_eq!(first_values(&outcomes), [Some(0.5), Some(0.5), Some(0.25), Some(0.5)]);
+}
+
+#[test]
+fn alterparam_outranks_the_die_with_a_warning() {
+    let netlist = with_script(RC, "alterparam r=3k\nreset\nalter r1 = 3k\nop\nlet level = v(out)");
+    let varied = problem(&netlist, "process.r.sigma = '5%'\nspec.a = { measure = 'level', min = 0 }");
+    let report = monte_carlo(&varied, 3);
+    assert_eq!((report.result.specs["a"].max, report.witness.unwrap().outcome), (Some(0.5), WitnessOutcome::Agreed));
+    assert_contains(&notes(&varied), "a.cir:8: the script sets `r` here, and so overrides the problem");
+    assert_eq!(notes(&problem(&netlist, &specs(&["level"]))), "");
+}
+
+#[test]
+fn a_stopped_transient_resumes_and_a_reset_frees_what_follows() {
+    let script = "stop when time > 1u\ntran 10n 4u\nalter r2 3k\ndelete all\nresume\nmeas tran late find v(out) at=3u";
+    assert_as_printed(&with_script(RC, script), &[("late", "late", 0)]);
+
+    let netlist = with_script(RC, "alter r2 3k\nop\nreset\nnoise v(out) v1 dec 10 1 1g");
+    assert_close(nominal(&problem(&netlist, &specs(&["noise_share(r1)"])))[0], 50.0, 1e-9);
+}
+
+#[test]
+fn what_cannot_be_had_is_refused_before_any_run() {
+    let refusal = |script: &str| try_problem(&with_script(RC, script), &specs(&["level"])).unwrap_err().to_string();
+    let in_sweep = "foreach k 1 2\nlet x = 1k + 50 * sgauss(0)\nalter r2=$&x\nalter v1=$k\nop\nlet level = v(out)\nend";
+    assert_contains(
+        &refusal(in_sweep),
+        "a.cir:9: this line is not run, since it draws in a loop whose passes are not dies",
+    );
+    assert_contains(&refusal("alter r2 = 1k + rnd(10)\nop\nlet level = v(out)"), "`rnd` is no process variable");
+    assert_contains(&refusal("op\nif 1\nlet level = v(out)"), "its block has no `end`");
+}

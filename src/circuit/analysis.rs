@@ -5,19 +5,17 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::names::{check_device, check_node, check_signal};
 use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Suffixes, number};
 use crate::measure::{AnalysisId, BenchId, Signal, Sweep};
-use crate::netlist::{Bindings, Deck, Device, Field, Formula, Route, Spelling, Values, fields};
+use crate::netlist::{Bindings, Deck, Field, Formula, Route, Spelling, Values, fields};
 use crate::script::{Program, StatementId};
 
 /// A DC sweep of more steps, or an AC sweep of more points a decade, would never finish.
 const MOST_STEPS: f64 = 1e8;
 const MOST_POINTS: f64 = 1e7;
-/// The name of a device's parameter goes into a command, whose length is limited.
-const LONGEST_KEY: usize = 64;
-
 /// A noise analysis has its keyword, an output, a source, a spacing and three numbers.
 const WORDS_OF_NOISE: usize = 7;
 
@@ -53,7 +51,12 @@ impl Setting {
 
     /// Returns the key that gives it: `temp`, or a parameter's name.
     pub(crate) fn key(self, bindings: &Bindings) -> &str {
-        self.input.checked_sub(1).map_or("temp", |index| &bindings.settings[index])
+        Self::key_of(bindings, self.input).unwrap_or("temp")
+    }
+
+    /// Returns the key of the parameter at this place among a deck's settings. The temperature has none.
+    pub(crate) fn key_of(bindings: &Bindings, input: usize) -> Option<&str> {
+        input.checked_sub(1).map(|index| bindings.settings[index].as_str())
     }
 
     /// How many settings the decks have.
@@ -222,15 +225,16 @@ impl Analysis {
         Ok(Self { sweep: Some(sweep), command: command.to_owned(), words, ..Self::idle(location.clone()) })
     }
 
-    pub(crate) fn write_command(&self, outputs: &[f64], spelling: Spelling, command: &mut String) {
-        command.clear();
+    /// Returns its command, with these values of the bench's outputs.
+    pub(crate) fn command_at(&self, outputs: &[f64], spelling: Spelling) -> String {
+        let mut command = String::new();
         // The word after these asks for the devices' noise at every so many points.
         let words = if self.reads_device_noise() { &self.words[..WORDS_OF_NOISE] } else { &self.words };
         for word in words {
             match word {
                 Word::Keyword(keyword) => command.push_str(keyword),
-                Word::Number(value) => number::push(command, *value),
-                Word::Output(index) => number::push(command, outputs[*index]),
+                Word::Number(value) => number::push(&mut command, *value),
+                Word::Output(index) => number::push(&mut command, outputs[*index]),
                 Word::Source(name) => command.push_str(&spelling.device(name)),
                 Word::Voltage(nodes) => {
                     let names: Vec<String> =
@@ -242,6 +246,7 @@ impl Analysis {
         }
         command.extend(self.reads_device_noise().then_some('1'));
         command.truncate(command.trim_end().len());
+        command
     }
 
     /// Lists the sources and nodes that its command names, as they are written.
@@ -323,52 +328,4 @@ impl Analysis {
         };
         self.words.iter().filter_map(number).collect()
     }
-}
-
-pub(crate) fn check_signal(deck: &Deck, signal: &Signal, location: &Location) -> Result<()> {
-    match signal {
-        Signal::Voltage(node) => check_node(deck, node, location),
-        Signal::Current(device) if !device.starts_with(['v', 'l', 'e', 'h', 'b']) => {
-            check_device(deck, device, location)?;
-            Err(location.error(format!(
-                "`i()` takes a voltage source or an inductor; for `{device}` use `@{device}[i]` or its like"
-            )))
-        }
-        Signal::Internal(_, key) if !crate::expr::is_name(key) || !key.is_ascii() || key.len() > LONGEST_KEY => {
-            Err(location.error(format!("`{}` is no parameter of a device", wording::shorten(key))))
-        }
-        Signal::Current(device) | Signal::Internal(device, _) => check_device(deck, device, location),
-        Signal::Noise(_) => Ok(()),
-        Signal::NoiseOf(path) if deck.devices_at(path).next().is_some() => Ok(()),
-        Signal::NoiseOf(path) => Err(location.error(unknown_part(deck, path))),
-        Signal::Saturation(paths) => paths.iter().try_for_each(|path| match deck.devices_at(path).next() {
-            Some(_) if deck.devices_at(path).any(Device::is_mosfet) => Ok(()),
-            Some(_) => Err(location.error(format!("`{path}` is no MOS transistor, and holds none"))),
-            None => Err(location.error(unknown_part(deck, path))),
-        }),
-    }
-}
-
-fn unknown_part(deck: &Deck, path: &str) -> String {
-    let paths = deck.devices.iter().map(Device::path);
-    let instances = paths.clone().filter_map(|path| Some(path.rsplit_once('.')?.0));
-    wording::unknown("device or instance", path, paths.chain(instances))
-}
-
-fn check_node(deck: &Deck, node: &str, location: &Location) -> Result<()> {
-    let is_known = deck.nodes.contains(node) || node == "0" || node == "gnd";
-    if is_known { Ok(()) } else { Err(location.error(wording::unknown("node", node, &deck.nodes))) }
-}
-
-fn check_device(deck: &Deck, name: &str, location: &Location) -> Result<()> {
-    let names = || deck.devices.iter().map(|device| device.name.as_str());
-    if names().any(|other| other == name) {
-        return Ok(());
-    }
-    // A PDK's transistor is a subcircuit with the device inside.
-    let path = format!("{}.", name.split_once(".x").map_or(name.to_owned(), |(_, path)| format!("x{path}")));
-    Err(location.error(match names().find(|other| other.get(2..).is_some_and(|rest| rest.starts_with(&path))) {
-        Some(inner) => format!("`{}` is a subcircuit; did you mean `{inner}`?", path.trim_end_matches('.')),
-        None => wording::unknown("device", name, names()),
-    }))
 }

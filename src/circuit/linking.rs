@@ -7,7 +7,7 @@ use super::analysis::Analysis;
 use super::compiled::{Circuit, NamedMeasure};
 use crate::measure::{AnalysisId, BenchId, Measure, Sweep};
 use crate::model::SpecId;
-use crate::script::{Program, Role, StatementId, Wanted};
+use crate::script::{Program, Role, Statement, StatementId, Wanted};
 
 impl NamedMeasure {
     /// Whether it is compiled, and could be left to ngspice.
@@ -32,6 +32,13 @@ impl Circuit {
 
     pub(crate) fn has_translations(&self) -> bool {
         self.measures.iter().any(NamedMeasure::is_translation)
+    }
+
+    /// Lists the statements of all scripts that run.
+    pub(crate) fn statements(&self) -> impl Iterator<Item = &Statement> {
+        self.needed_analyses()
+            .filter_map(|(_, analysis)| analysis.script.as_ref())
+            .flat_map(|run| run.program.statements())
     }
 
     /// Whether a run of a script gives the results of the analysis `id`.

@@ -57,11 +57,7 @@ impl<'a> ScriptText<'a> {
 
     pub(crate) fn command(&self, step: &'a Step) -> Cow<'a, str> {
         match self.run.stand_ins.get(&step.id) {
-            Some(stand_in) => {
-                let mut command = String::new();
-                stand_in.write_command(self.outputs, self.spelling, &mut command);
-                command.into()
-            }
+            Some(stand_in) => stand_in.command_at(self.outputs, self.spelling).into(),
             None if step.statement.keyword() == "mc_source" => "reset".into(),
             None => self.spelt(&step.statement.text),
         }

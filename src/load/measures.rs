@@ -2,7 +2,7 @@
 
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::benches::Benches;
+use super::benches::{Benches, default_names};
 use super::item::Item;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::wording;
@@ -48,8 +48,6 @@ pub(super) fn compile(
         .collect();
     let outputs = benches.benches.iter().map(|bench| bench.outputs.clone()).collect();
     let mut compiler = Compiler::new(&outlines, &bench_outlines, bindings, &written, outputs);
-    // Each bench's first run is that of its script as it is written.
-    compiler.requests.extend(benches.benches.keys().map(ScriptRequest::as_written));
 
     let mut measures = TiVec::new();
     for (id, spec) in specs.iter_enumerated().take(written.len()) {
@@ -68,8 +66,9 @@ pub(super) fn compile(
         });
     }
 
-    let Compiler { outputs, requests, notes: own_notes, .. } = compiler;
-    notes.extend(own_notes);
+    let Compiler { outputs, figures, .. } = compiler;
+    let requests = figures.requests;
+    notes.extend(figures.notes);
     benches.benches.iter_mut().zip(outputs).for_each(|(bench, outputs)| bench.outputs = outputs);
     for ScriptRequest { bench, stand_in } in requests {
         let mut analysis = Analysis::of_script(bench, root.location.clone());
@@ -121,7 +120,9 @@ fn read_measures(root: &Item, benches: &Benches<'_>) -> Result<TiVec<SpecId, Wri
     let find_analysis = |choice: &Item| {
         let (name, known) = (choice.name()?, benches.analyses.iter().map(|written| &written.name));
         let found = benches.analyses.position(|written| written.name == name);
-        found.ok_or_else(|| choice.location.error(wording::unknown("analysis", &name, known)))
+        let is_hidden = default_names(&benches.as_written(BenchId::MAIN).control.analyses).contains(&name);
+        let hint = if is_hidden { "; [analysis] replaces the netlist's own, so state it there too" } else { "" };
+        found.ok_or_else(|| choice.location.error(wording::unknown("analysis", &name, known) + hint))
     };
     let read = |item: &Item| {
         let (analysis, measure) = (item.read("analysis", find_analysis)?, item.required("measure")?);

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 
 use crate::base::error::{Diagnostic, Result};
 use crate::circuit::{Analysis, Circuit, Origin, Setting, WitnessPolicy, check_signal};
-use crate::expr::is_name;
+use crate::expr::{Input, is_name};
 use crate::measure::{Measure, Signal};
 use crate::model::{Model, SpecId};
-use crate::netlist::{Deck, Formula, Memory, Route};
+use crate::netlist::{Bindings, Deck, Formula, Memory, Route};
 use crate::script::{Role, Statement};
 
 /// ngspice has these vectors before any analysis.
@@ -35,18 +35,14 @@ pub(super) fn prepare(circuit: &mut Circuit, notes: &mut Vec<Diagnostic>) {
             }
         }
         for statement in program.statements() {
-            let Some(key) = statement.altered_parameter() else { continue };
-            let is_known = match key.split_once(' ') {
-                Some((subcircuit, name)) => library.has_subcircuit_parameter(subcircuit, name),
-                None => library.parameter(key).is_some(),
-            };
-            if is_known {
-                Setting::parameter(&mut circuit.bindings, key, f64::NAN);
+            let Some((subcircuit, name)) = statement.altered_parameter() else { continue };
+            if library.has_parameter_in(subcircuit, name) {
+                Setting::parameter(&mut circuit.bindings, &Bindings::altered_key(subcircuit, name), f64::NAN);
             } else {
                 notes.push(
                     statement
                         .location
-                        .remark(format!("as in ngspice, this does nothing: there is no parameter `{key}`")),
+                        .remark(format!("as in ngspice, this does nothing: there is no parameter `{name}`")),
                 );
             }
         }
@@ -103,7 +99,7 @@ pub(super) fn remarks_on_overrides(circuit: &Circuit, model: &Model) -> Result<V
         let Some(run) = &analysis.script else { continue };
         let (deck, _) = circuit.deck_at(&model.nominal(&circuit.start), analysis)?;
         for statement in run.program.statements() {
-            if let Some(what) = overridden(statement, circuit, model, &deck) {
+            if let Some(what) = overridden(statement, circuit, &deck) {
                 remarks.push(
                     statement.location.remark(format!("the script sets {what} here, and so overrides the problem")),
                 );
@@ -113,12 +109,12 @@ pub(super) fn remarks_on_overrides(circuit: &Circuit, model: &Model) -> Result<V
     Ok(remarks)
 }
 
-fn overridden(statement: &Statement, circuit: &Circuit, model: &Model, deck: &Deck) -> Option<String> {
-    if let Some(name) = statement.altered_parameter() {
-        let is_of_corner = model.corners.iter().flat_map(|corner| &corner.parameters).any(|(key, _)| key == name);
-        let is_bound =
-            is_of_corner || circuit.bindings.design.contains(name) || circuit.bindings.fixed.contains_key(name);
-        return is_bound.then(|| format!("`{name}`"));
+fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<String> {
+    let bindings = &circuit.bindings;
+    if let Some(("", name)) = statement.altered_parameter() {
+        let is_set = bindings.settings.contains(name) || bindings.fixed.contains_key(name);
+        return (is_set || bindings.design.contains(name) || bindings.varied.contains_key(name))
+            .then(|| format!("`{name}`"));
     }
     if statement.role == Role::Change && statement.writes.contains("temp") {
         return circuit.bindings.sets_temperature.then(|| "the temperature".to_owned());
@@ -126,5 +122,10 @@ fn overridden(statement: &Statement, circuit: &Circuit, model: &Model, deck: &De
     let route = statement.altered_value()?;
     let (Route::Device(target) | Route::Model(target)) = &route else { return None };
     let builds_on_it = statement.rest().split_once('=').is_some_and(|(_, value)| value.contains(target));
-    deck.slots.iter().find(|slot| slot.route == route && !builds_on_it).map(|slot| slot.label.clone())
+    let is_of_problem = |input: Input| match input {
+        Input::Setting(index) => !Setting::key_of(bindings, index).is_some_and(Bindings::is_altered_key),
+        Input::Design(_) | Input::Process(_) => true,
+    };
+    let slot = deck.slots.position(|slot| slot.route == route).filter(|_| !builds_on_it)?;
+    deck.inputs_of_slot(slot).into_iter().any(is_of_problem).then(|| deck.slots[slot].label.clone())
 }

@@ -1,22 +1,19 @@
 //! Resolves a measure's names and checks its types, so that mistakes show before any simulation.
 
-use indexmap::IndexSet;
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::compiled::{Measure, Pick};
+use super::compiled::Measure;
+use super::figures::{self, FigureReader};
 use super::meas_card;
-use super::outline::{AnalysisOutline, BenchOutline, ScriptRequest};
+use super::outline::{AnalysisOutline, BenchOutline};
 use super::results::{AnalysisId, BenchId, Signal, Sweep};
+use super::signals::{NOISE_TOTALS, NOISE_WAVES, SignalSite};
 use super::typing::{Kind, Typed, apply, call};
-use crate::base::error::{Diagnostic, Location, Result};
+use crate::base::error::{Location, Result};
 use crate::base::{limits, wording};
-use crate::expr::{Expr, Op};
+use crate::expr::Expr;
 use crate::model::SpecId;
 use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
-use crate::script::FigureKey;
-
-const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
-const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
 
 /// A spec's measure, as written.
 pub(crate) struct WrittenMeasure {
@@ -44,11 +41,8 @@ pub(crate) struct Compiler<'a> {
     specs: &'a TiSlice<SpecId, WrittenMeasure>,
     /// For each bench, the parameters that are read.
     pub(crate) outputs: TiVec<BenchId, Vec<Formula>>,
-    /// The runs of scripts that are read. Their ids follow those of the analyses.
-    pub(crate) requests: IndexSet<ScriptRequest>,
-    pub(crate) notes: Vec<Diagnostic>,
-    figures: Figures,
-    has_met_figure: bool,
+    pub(crate) figures: FigureReader<'a>,
+    mode: Figures,
     open: Vec<Expansion>,
     terms: usize,
     depth: usize,
@@ -102,10 +96,8 @@ impl<'a> Compiler<'a> {
             bindings,
             specs,
             outputs,
-            requests: IndexSet::new(),
-            notes: Vec::new(),
-            figures: Figures::None,
-            has_met_figure: false,
+            figures: FigureReader::new(analyses, benches),
+            mode: Figures::None,
             open: Vec::new(),
             terms: 0,
             depth: 0,
@@ -113,10 +105,10 @@ impl<'a> Compiler<'a> {
     }
 
     pub(crate) fn compile(&mut self, spec: SpecId) -> Result<Variants> {
-        self.has_met_figure = false;
+        self.figures.has_been_asked = false;
         let scripted =
             self.number(spec, Figures::Numbers).or_else(|_| self.number(spec, Figures::AlsoDoubtfulWaveforms));
-        if !self.has_met_figure {
+        if !self.figures.has_been_asked {
             return scripted.map(Variants::Compiled);
         }
         match (self.number(spec, Figures::None), scripted) {
@@ -125,15 +117,15 @@ impl<'a> Compiler<'a> {
             (Ok(compiled), Err(cause)) => {
                 let WrittenMeasure { name, formula, .. } = &self.specs[spec];
                 let remark = format!("`{name}` is as yieldopt reads it, and is not held to ngspice ({cause})");
-                self.notes.push(formula.location.remark(remark));
+                self.figures.notes.push(formula.location.remark(remark));
                 Ok(Variants::Compiled(compiled))
             }
             (Err(_), Err(cause)) => Err(cause),
         }
     }
 
-    fn number(&mut self, spec: SpecId, figures: Figures) -> Result<Measure> {
-        (self.terms, self.figures) = (0, figures);
+    fn number(&mut self, spec: SpecId, mode: Figures) -> Result<Measure> {
+        (self.terms, self.mode) = (0, mode);
         let (measure, kind) = self.spec(spec)?;
         let refuse = |cause: &str| Err(self.specs[spec].formula.location.error(cause));
         match kind {
@@ -169,14 +161,16 @@ impl<'a> Compiler<'a> {
         let typed = match expr {
             Expr::Number(value) => Ok((Measure::Number(*value), Kind::default())),
             Expr::Name(name) => self.name(name, context),
-            Expr::Probe { function, arguments } => self.probe(function, arguments, context),
+            Expr::Probe { function, arguments } => self.site(context).probe(function, arguments),
             Expr::Apply(op, arguments) => {
                 self.all(arguments, context).and_then(|parts| apply(*op, parts, context.location))
             }
             Expr::Call(name, arguments)
-                if self.figures != Figures::None && ["nth", "each"].contains(&name.as_str()) =>
+                if self.mode != Figures::None
+                    && context.definition.is_none()
+                    && figures::PICKERS.contains(&name.as_str()) =>
             {
-                self.picked(name, arguments, context)
+                self.figures.picked(name, arguments, context.analysis, context.location)
             }
             Expr::Call(name, arguments) => {
                 self.all(arguments, context).and_then(|parts| call(name, parts, context.location))
@@ -197,12 +191,13 @@ impl<'a> Compiler<'a> {
         if let Some(index) = spec.filter(|_| context.definition.is_none()) {
             return self.spec(index);
         }
-        let figure = self.find_figure(name, context);
+        let reads_figures = self.mode != Figures::None && context.definition.is_none();
+        let figure = self.figures.find(name, context.analysis).filter(|_| reads_figures);
         let assigned =
             figure.clone().filter(|(bench, key)| self.benches[*bench].script.figures[key.figure].is_assigned);
         match (self.find_definition(name, context).map(|id| self.definition(id, context)), assigned) {
             (Some(Ok(translation)), Some(_)) if self.is_waveform(&translation) => return Ok(translation),
-            (_, Some(assigned)) => return self.figure(assigned, None, context),
+            (_, Some(assigned)) => return self.figures.read(assigned, None, context.analysis, context.location),
             (Some(translation), None) => return translation,
             (None, None) => {}
         }
@@ -220,29 +215,23 @@ impl<'a> Compiler<'a> {
             return Ok((Measure::Parameter { analysis, index }, Kind::default()));
         }
         if let Some(shown) = figure {
-            return self.figure(shown, None, context);
+            return self.figures.read(shown, None, context.analysis, context.location);
         }
+        let site = self.site(context);
         match name {
             "pi" => Ok((Measure::Number(std::f64::consts::PI), Kind::default())),
-            "time" | "frequency" | "sweep" => {
-                let analysis = self.analysis_of(name, context)?;
-                if self.analyses[analysis].sweep == Some(Sweep::Op) {
-                    return Err(context.location.error(format!("an operating point has no `{name}`")));
-                }
-                Ok((Measure::Axis { analysis }, Kind { wave: Some(analysis), is_complex: false }))
-            }
-            _ if NOISE_WAVES.contains(&name) || NOISE_TOTALS.contains(&name) => {
-                self.signal(Signal::Noise(name.into()), context)
-            }
+            "time" | "frequency" | "sweep" => site.axis(name),
+            _ if NOISE_WAVES.contains(&name) || NOISE_TOTALS.contains(&name) => site.signal(Signal::Noise(name.into())),
             _ if in_control => match name.strip_suffix("#branch") {
-                Some(device) => self.signal(Signal::Current(device.into()), context),
-                None => self.signal(Signal::Voltage(name.into()), context),
+                Some(device) => site.signal(Signal::Current(device.into())),
+                None => site.signal(Signal::Voltage(name.into())),
             },
             _ => {
                 let specs =
                     self.specs.keys().filter(|&index| !is_current(index)).map(|index| self.specs[index].name.as_str());
                 let known = self
-                    .figure_names()
+                    .figures
+                    .names()
                     .chain(specs)
                     .chain(self.benches[bench].library.parameter_names())
                     .chain(NOISE_TOTALS);
@@ -258,68 +247,14 @@ impl<'a> Compiler<'a> {
             _ => false,
         };
         kind.wave.is_some()
-            && !(self.figures == Figures::AlsoDoubtfulWaveforms && measure.leaves().into_iter().any(is_doubtful))
+            && !(self.mode == Figures::AlsoDoubtfulWaveforms && measure.leaves().into_iter().any(is_doubtful))
     }
 
-    fn figure_names(&self) -> impl Iterator<Item = &'a str> {
-        self.benches.iter().flat_map(|bench| &bench.script.figures).map(|figure| figure.name.as_str())
-    }
-
-    /// Finds the figure that `name` stands for in a problem file: in the bench of the spec's analysis, or in any.
-    fn find_figure(&self, name: &str, context: Context<'_>) -> Option<(BenchId, FigureKey)> {
-        let own_bench = context.analysis.map(|analysis| self.analyses[analysis].bench);
-        let mut benches = self.benches.keys().filter(|&bench| own_bench.is_none_or(|own| own == bench));
-        let found = benches.find_map(|bench| Some((bench, self.benches[bench].script.figure(name)?)));
-        found.filter(|_| self.figures != Figures::None && context.definition.is_none())
-    }
-
-    /// Compiles `nth(FIGURE, COUNT)` or `each(FIGURE)`.
-    fn picked(&mut self, function: &str, arguments: &[Expr], context: Context<'_>) -> Result<Typed> {
-        let count_of = |expr: &Expr| match *expr {
-            Expr::Number(count) if count >= 1.0 && count.fract() == 0.0 => Some(count as usize - 1),
-            _ => None,
-        };
-        let pick = match (function, arguments) {
-            ("each", [_]) => Some(Pick::Each),
-            ("nth", [_, Expr::Apply(Op::Negate, count)]) => count_of(&count[0]).map(Pick::FromEnd),
-            ("nth", [_, count]) => count_of(count).map(Pick::FromStart),
-            _ => None,
-        };
-        let (Some(Expr::Name(name)), Some(pick)) = (arguments.first(), pick) else {
-            let usage =
-                "write `each(NAME)` or `nth(NAME, COUNT)`, with a bench's measure and a whole count from 1 or -1";
-            return Err(context.location.error(usage));
-        };
-        let unknown = || context.location.error(wording::unknown("measure of the bench", name, self.figure_names()));
-        let figure = self.find_figure(name, context).ok_or_else(unknown)?;
-        self.figure(figure, Some(pick), context)
-    }
-
-    /// Reads a figure from a run of its script. Without a `pick` it is the last value.
-    fn figure(
-        &mut self,
-        (bench, key): (BenchId, FigureKey),
-        pick: Option<Pick>,
-        context: Context<'_>,
-    ) -> Result<Typed> {
-        self.has_met_figure = true;
-        let script = self.benches[bench].script;
-        let figure = &script.figures[key.figure];
-        let name = figure.name_of(&key);
-        if let Some(cause) = &figure.why_unavailable {
-            return Err(context.location.error(format!("`{name}` cannot be had: {cause}")));
-        }
-        let request = ScriptRequest::for_figure(figure, script, bench, context.analysis, self.analyses)
-            .map_err(|cause| context.location.error(cause))?;
-        if pick.is_none() && figure.is_repeated && request.stand_in.is_none() {
-            self.notes.push(context.location.remark(format!(
-                "the bench gives `{name}` more than once, and this is the last; \
-                 `nth({name}, 1)` is the first, and `min(each({name}))` the least"
-            )));
-        }
-        let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
-        let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };
-        Ok((Measure::Figure { analysis, figure: key, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))
+    fn site<'s>(&self, context: Context<'s>) -> SignalSite<'s>
+    where
+        'a: 's,
+    {
+        SignalSite { analyses: self.analyses, idle: self.idle, analysis: context.analysis, location: context.location }
     }
 
     /// The last definition of `name`; a command sees only those before it.
@@ -398,99 +333,5 @@ impl<'a> Compiler<'a> {
                 wording::list(fitting().map(|analysis| self.analyses[analysis].name))
             ))),
         }
-    }
-
-    fn probe(&mut self, function: &str, arguments: &[String], context: Context<'_>) -> Result<Typed> {
-        match (function, arguments) {
-            ("saturation", _) => return self.signal(Signal::Saturation(arguments.to_vec()), context),
-            ("onoise", [device]) => return self.signal(Signal::NoiseOf(device.clone()), context),
-            ("noise_share", [device]) => return self.expr(&noise_share(device), context),
-            _ => {}
-        }
-        let (quantity, part) = function.split_at(1);
-        let is_ground = |node: &str| node == "0" || node == "gnd";
-        let whole = match (quantity, arguments) {
-            ("@", [device, key]) => self.signal(Signal::Internal(flat_name(device), key.clone()), context)?,
-            ("i", [device]) => self.signal(Signal::Current(flat_name(device)), context)?,
-            ("v", [_] | [_, _]) => {
-                let mut voltage = |node: &String| match is_ground(node) {
-                    true => Ok((Measure::Number(0.0), Kind::default())),
-                    false => self.signal(Signal::Voltage(node.clone()), context),
-                };
-                let mut parts = arguments.iter().map(&mut voltage).collect::<Result<Vec<_>>>()?;
-                if parts.len() == 1 { parts.remove(0) } else { apply(Op::Subtract, parts, context.location)? }
-            }
-            _ => return Err(context.location.error(format!("`{function}` has too many arguments"))),
-        };
-        match [("db", "db"), ("m", "mag"), ("p", "phase"), ("r", "real"), ("i", "imag")]
-            .iter()
-            .find(|entry| entry.0 == part)
-        {
-            Some((_, function)) => call(function, vec![whole], context.location),
-            None => Ok(whole),
-        }
-    }
-
-    fn signal(&mut self, signal: Signal, context: Context<'_>) -> Result<Typed> {
-        let needed = match signal {
-            Signal::Noise(_) | Signal::NoiseOf(_) => Some(Sweep::Noise),
-            Signal::Saturation(_) => Some(Sweep::Op),
-            Signal::Voltage(_) | Signal::Current(_) | Signal::Internal(..) => None,
-        };
-        let is_fitting = |analysis: &AnalysisId| needed.is_some() && self.analyses[*analysis].sweep == needed;
-        let analysis = match (context.analysis, &self.analyses.keys().filter(is_fitting).collect::<Vec<_>>()[..]) {
-            (None, &[only]) => only,
-            _ => self.analysis_of("a signal", context)?,
-        };
-        let refuse = |cause: String| Err(context.location.error(cause));
-        let (is_wave, is_complex) = match (self.analyses[analysis].sweep, &signal) {
-            (Some(Sweep::Noise), Signal::Noise(name)) => (NOISE_WAVES.contains(&name.as_str()), false),
-            (Some(Sweep::Noise), Signal::NoiseOf(_)) => (true, false),
-            (_, Signal::Noise(name)) => return refuse(format!("`{name}` needs a noise analysis")),
-            (_, Signal::NoiseOf(_)) => return refuse("a device's noise needs a noise analysis".into()),
-            (Some(Sweep::Op), _) | (Some(Sweep::Ac | Sweep::Noise), Signal::Internal(..)) => (false, false),
-            (_, Signal::Saturation(_)) => return refuse("`saturation` needs an `op` analysis".into()),
-            (Some(Sweep::Noise), _) => {
-                return refuse(format!(
-                    "a noise analysis gives only {}",
-                    wording::list(NOISE_TOTALS.iter().chain(&NOISE_WAVES))
-                ));
-            }
-            (sweep, _) => (true, sweep == Some(Sweep::Ac)),
-        };
-        let measure = Measure::Signal { analysis, signal, location: context.location.clone(), index: 0 };
-        Ok((measure, Kind { wave: is_wave.then_some(analysis), is_complex }))
-    }
-
-    fn analysis_of(&self, what: &str, context: Context<'_>) -> Result<AnalysisId> {
-        let analyses = &self.analyses[..self.idle].raw;
-        match (context.analysis.filter(|&analysis| analysis != self.idle), analyses) {
-            (Some(analysis), _) => Ok(analysis),
-            (None, [_]) => Ok(AnalysisId::from(0)),
-            (None, []) => Err(context
-                .location
-                .error(format!("{what} needs an analysis, and there is none: add one under [analysis]"))),
-            (None, _) => {
-                let names = wording::list(analyses.iter().map(|analysis| analysis.name));
-                Err(context.location.error(format!("this reads {what}, so the spec needs `analysis`: one of {names}")))
-            }
-        }
-    }
-}
-
-/// Returns the share of the output's noise power that comes from `device`, in percent.
-fn noise_share(device: &str) -> Expr {
-    let own = Expr::Probe { function: "onoise".into(), arguments: vec![device.to_owned()] };
-    let amplitudes =
-        [own, Expr::Name(NOISE_WAVES[0].into())].map(|spectrum| Expr::call("integrated_noise", [spectrum]));
-    let power_ratio = Expr::Apply(Op::Power, vec![Expr::Apply(Op::Divide, amplitudes.into()), Expr::Number(2.0)]);
-    Expr::Apply(Op::Multiply, vec![Expr::Number(100.0), power_ratio])
-}
-
-/// Accepts `x1.m2` for ngspice's `m.x1.m2`.
-fn flat_name(device: &str) -> String {
-    match device.rsplit_once('.').and_then(|(_, last)| last.chars().next()) {
-        Some(letter) if device.starts_with('x') => format!("{letter}.{device}"),
-        _ => device.to_owned(),
     }
 }

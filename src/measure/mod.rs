@@ -8,19 +8,22 @@
 mod clipping;
 mod compile;
 mod compiled;
+mod figures;
 mod frequency;
 mod function;
 mod meas_card;
 mod outline;
 mod periodic;
 mod results;
+mod signals;
 mod transient;
 mod typing;
 mod wave;
 
 pub(crate) use compile::{Compiler, Variants, WrittenMeasure};
 pub(crate) use compiled::Measure;
-pub(crate) use outline::{AnalysisOutline, BenchOutline, ScriptRequest};
+pub(crate) use figures::ScriptRequest;
+pub(crate) use outline::{AnalysisOutline, BenchOutline};
 pub(crate) use results::{
     AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Samples, Signal, Sweep,
 };

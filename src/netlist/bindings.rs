@@ -16,7 +16,6 @@ pub(crate) struct Bindings {
     /// Literal values that a design variable drives, with its name.
     pub(crate) targets: BTreeMap<Target, String>,
     /// The parameters that corners, analyses and scripts set. In `Inputs::settings` the temperature precedes them.
-    /// A subcircuit's stands after that subcircuit's name and a space.
     pub(crate) settings: IndexSet<String>,
     pub(crate) sets_temperature: bool,
     pub(crate) varied: IndexMap<String, Variation>,
@@ -33,8 +32,17 @@ pub(crate) struct Bindings {
 }
 
 impl Bindings {
-    pub(super) fn sets_subcircuit_parameters(&self) -> bool {
-        self.settings.iter().any(|key| key.contains(' '))
+    /// Returns the key among the settings of what `alterparam` sets. The `subcircuit` is empty for the top level.
+    pub(crate) fn altered_key(subcircuit: &str, parameter: &str) -> String {
+        format!("{subcircuit} {parameter}")
+    }
+
+    pub(crate) fn is_altered_key(key: &str) -> bool {
+        key.contains(' ')
+    }
+
+    pub(super) fn has_altered_parameters(&self) -> bool {
+        self.settings.iter().any(|key| Self::is_altered_key(key))
     }
 
     /// Returns the same with every draw at `normal`, even one that the problem switches off.

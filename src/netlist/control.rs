@@ -80,6 +80,8 @@ struct State {
     analysis: Option<AnalysisCard>,
     /// Why the circuit is no longer the netlist's.
     change: Option<Diagnostic>,
+    /// The same for the changes that outlast a reset.
+    lasting_change: Option<Diagnostic>,
     /// Why the results are no longer the last analysis's.
     rewrite: Option<Diagnostic>,
     /// Why noise is no longer an amplitude.
@@ -121,6 +123,7 @@ impl Control {
             let is_card =
                 keyword == "option" && state.analysis.is_none() && state.blocks.is_empty() && !card.text.contains('$');
             state.read_variables(&card, keyword);
+            state.read_reset(&card, keyword);
             match keyword {
                 "option" if is_card => options.push(Card { text: format!(".option{}", card.rest()).into(), ..card.clone() }),
                 "reset" | "mc_source" if state.analysis.is_none() => options.clear(),
@@ -227,6 +230,14 @@ impl State {
                 "temp" if keyword == "set" => self.change = Some(depends_on(card)),
                 _ => {}
             }
+        }
+    }
+
+    fn read_reset(&mut self, card: &Card, keyword: &str) {
+        match keyword {
+            "alterparam" | "source" => self.lasting_change = Some(depends_on(card)),
+            "reset" | "mc_source" if self.blocks.is_empty() => self.change.clone_from(&self.lasting_change),
+            _ => {}
         }
     }
 

@@ -191,6 +191,10 @@ impl Deck {
         self.program.inputs_of(|place| self.slots.raw.get(place).is_none_or(|slot| !is_overridden(&slot.route)))
     }
 
+    pub(crate) fn inputs_of_slot(&self, slot: SlotId) -> Vec<Input> {
+        self.program.inputs_of(|place| place == usize::from(slot))
+    }
+
     /// Lists the inputs of those values that are not the same at two points.
     pub(crate) fn inputs_of_changes(&self, points: [&Inputs<'_>; 2]) -> Vec<Input> {
         let mut both = [Values::default(), Values::default()];

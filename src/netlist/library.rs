@@ -88,8 +88,8 @@ impl Library {
         self.top().parameters.keys().map(String::as_str)
     }
 
-    /// Whether the subcircuit of this name has the parameter `name`.
-    pub(crate) fn has_subcircuit_parameter(&self, subcircuit: &str, name: &str) -> bool {
+    /// Whether the `subcircuit`, or the top level if that is empty, has the parameter `name`.
+    pub(crate) fn has_parameter_in(&self, subcircuit: &str, name: &str) -> bool {
         self.blocks.iter().any(|block| block.name == subcircuit && block.parameters.contains_key(name))
     }
 

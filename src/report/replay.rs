@@ -186,13 +186,13 @@ impl<'a> Run<'a> {
         if !internals.is_empty() && self.analysis.is_swept() {
             lines.push(format!("save all {}", internals.join(" ")));
         }
-        let mut command = String::new();
-        self.analysis.write_command(self.values.outputs(), Spelling::Safe, &mut command);
-        lines.push(command);
+        lines.push(self.analysis.command_at(self.values.outputs(), Spelling::Safe));
         lines.extend(signals(self.analysis).map(|signal| self.printing(signal)));
     }
 
     fn write_script(&self, text: ScriptText<'_>, loaded: &mut Parameters, lines: &mut Vec<String>) {
+        // The cards have also printed after any analysis above, which the script had not reached.
+        lines.push("echo The measures of the bench itself:".into());
         // A script may count on the names of its plots.
         lines.push("destroy all".into());
         lines.extend(text.draws());

@@ -30,7 +30,7 @@ pub(super) struct Cards {
 }
 
 impl Cards {
-    pub(super) fn read(cards: &[Card]) -> Self {
+    pub(super) fn read(cards: &[Card], is_parameter: impl Fn(&str) -> bool) -> Self {
         let mut all = Self::default();
         for card in cards {
             let rest = card.rest().split_whitespace().collect::<Vec<_>>().join(" ");
@@ -66,7 +66,24 @@ impl Cards {
                 }
             }
         }
+        all.refuse_early_reads(is_parameter);
         all
+    }
+
+    /// ngspice works out a card's braces and quotes as it parses, and gives up on a measure that has no value yet.
+    fn refuse_early_reads(&mut self, is_parameter: impl Fn(&str) -> bool) {
+        let measured: BTreeSet<String> = self.measures.iter().flat_map(|card| card.writes.clone()).collect();
+        for card in &mut self.measures {
+            let is_formula =
+                card.rest().split(' ').nth(2).is_some_and(|form| form.starts_with("param") || form.starts_with("expr"));
+            let parts: Vec<&str> = card.text.split(['{', '}', '\'']).collect();
+            let mut formulas = parts.chunks_exact(2).filter(|pair| !pair[0].ends_with("par(")).map(|pair| pair[1]);
+            let reads_measure =
+                |formula: &str| words::mentions(formula).any(|name| measured.contains(name) && !is_parameter(name));
+            if !is_formula && formulas.any(reads_measure) {
+                card.refuse("ngspice lets only a `param` measure read another");
+            }
+        }
     }
 
     /// Lists the `.probe` cards for the devices that are `mentioned`. A flat deck has no instances to probe.

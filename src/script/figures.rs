@@ -167,7 +167,9 @@ impl Finder<'_> {
         };
         let mut conditions =
             enclosing(self.statements, show).filter(|&header| self.statements[header].role == Role::Condition);
+        // After another analysis, the vector lies in an earlier plot.
         conditions.all(|header| header < assignment)
+            && self.statements[assignment..show].iter().all(|other| other.role != Role::Analysis)
     }
 
     fn add_site(&mut self, place: usize) {
@@ -262,8 +264,13 @@ impl Finder<'_> {
 
     /// Returns the refusal of the statement at `place`, or of one before it that is sure to end the script.
     fn refusal_up_to(&self, place: usize) -> Option<Diagnostic> {
-        let ends_script = |other: &&Statement| other.depth == 0 && !other.role.fails_alone();
-        let earlier = self.statements[..place].iter().filter(ends_script);
-        earlier.chain([&self.statements[place]]).find_map(|statement| statement.refusal.clone())
+        let is_conditional = |other: usize| {
+            enclosing(self.statements, other).any(|header| self.statements[header].role == Role::Condition)
+        };
+        let ends_script = |&other: &usize| {
+            let statement = &self.statements[other];
+            statement.refusal.is_some() && !statement.role.fails_alone() && !is_conditional(other)
+        };
+        (0..place).filter(ends_script).chain([place]).find_map(|other| self.statements[other].refusal.clone())
     }
 }

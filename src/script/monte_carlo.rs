@@ -76,7 +76,10 @@ fn refuse_repeated_draws(statements: &mut [Statement], monte_carlo_loops: &[usiz
     for place in 0..statements.len() {
         let nearest_loop = enclosing(statements, place).find(|&header| statements[header].role == Role::Loop);
         if statements[place].has_draws && nearest_loop.is_some_and(|header| !monte_carlo_loops.contains(&header)) {
-            statements[place].refuse("it draws in a loop whose passes are not dies");
+            let remark = statements[place]
+                .location
+                .remark("this line is not run, since it draws in a loop whose passes are not dies");
+            statements[place].refusal.get_or_insert(remark);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! One line of a script, with what it reads and writes, and how the lines nest.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -134,9 +134,10 @@ impl Statement {
         self.role == Role::Show && WILDCARDS.contains(&self.text.as_str())
     }
 
-    /// For `alterparam`, returns the parameter, after its subcircuit and a space if it has one.
-    pub(crate) fn altered_parameter(&self) -> Option<&str> {
-        (self.role == Role::ParameterChange).then(|| Some(self.rest().split_once('=')?.0))?
+    /// For `alterparam`, returns the subcircuit, which is empty for the top level, and the parameter.
+    pub(crate) fn altered_parameter(&self) -> Option<(&str, &str)> {
+        let (target, _) = self.rest().split_once('=').filter(|_| self.role == Role::ParameterChange)?;
+        Some(target.split_once(' ').unwrap_or(("", target)))
     }
 
     pub(super) fn refuse(&mut self, cause: &str) {
@@ -168,4 +169,17 @@ pub(super) fn enclosing(statements: &[Statement], place: usize) -> impl Iterator
         statements[..inner].iter().rposition(|other| other.depth == depth && other.role.opens_block())
     };
     std::iter::successors(Some(place), header_of).skip(1)
+}
+
+/// Refuses each statement that reads what only refused ones have set.
+pub(super) fn pass_on_refusals(statements: &mut [Statement]) {
+    let mut unset: BTreeMap<String, Option<Diagnostic>> = BTreeMap::new();
+    for statement in statements {
+        let inherited = statement.reads.iter().find_map(|name| unset.get(name)?.clone());
+        statement.refusal = statement.refusal.take().or(inherited);
+        for name in &statement.writes {
+            let cause = unset.entry(name.clone()).or_insert_with(|| statement.refusal.clone());
+            *cause = cause.take().filter(|_| statement.refusal.is_some());
+        }
+    }
 }

@@ -6,7 +6,7 @@ use typed_index_collections::TiVec;
 use super::cards::Cards;
 use super::draws::{self, Draw};
 use super::figures::{self, Figure, FigureKey};
-use super::statement::{FigureId, Role, Statement, StatementId, WILDCARDS};
+use super::statement::{self, FigureId, Role, Statement, StatementId, WILDCARDS};
 use super::{monte_carlo, reading};
 use crate::base::error::{Diagnostic, Location};
 use crate::netlist::Library;
@@ -35,7 +35,9 @@ impl Script {
         notes.extend(statements.iter().find_map(|statement| statement.refusal.clone()));
         let notes_on_running = monte_carlo::run_once(&mut statements);
 
-        let mut cards = Cards::read(&library.control.cards);
+        statement::pass_on_refusals(&mut statements);
+
+        let mut cards = Cards::read(&library.control.cards, |name| library.parameter(name).is_some());
         cards.saved.extend(saved);
         cards.complete(&mut statements);
         let is_taken = |name: &str| library.parameter(name).is_some() || MEASURE_NAMES.contains(&name);
@@ -71,9 +73,18 @@ impl Script {
 
     /// Whether the circuit may be another than the netlist's when the statement `id` is reached.
     pub(crate) fn is_changed_at(&self, id: StatementId) -> bool {
-        let mut up_to_its_block_end =
+        let up_to_its_block_end =
             self.statements.iter_enumerated().take_while(|(other, statement)| *other < id || statement.depth > 0);
-        up_to_its_block_end.any(|(_, statement)| matches!(statement.role, Role::Change | Role::ParameterChange))
+        let (mut is_altered, mut has_other_parameters) = (false, false);
+        for (_, statement) in up_to_its_block_end {
+            match statement.role {
+                Role::Change => is_altered = true,
+                Role::ParameterChange => has_other_parameters = true,
+                Role::Reset if statement.depth == 0 => is_altered = false,
+                _ => {}
+            }
+        }
+        is_altered || has_other_parameters
     }
 
     /// Whether any statement has the word `name` in it.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
-use super::job::{Answer, Mismatch, Reply, Testimony};
+use super::job::{Answer, Reply, Testimony};
 use super::listing::Listing;
 use super::memory_file::MemoryFile;
 use super::results::{self, Saved, VectorAddresses};
@@ -95,14 +95,8 @@ impl<'a> Hearing<'a> {
             Ok(both) => both,
             Err(reason) => return Ok(Err(reason)),
         };
-        let programs =
-            || self.circuit.needed_analyses().filter_map(|(_, analysis)| Some(&analysis.script.as_ref()?.program));
         // To ngspice a device may have another size, and so need a bin that was left out.
-        let bins = if programs().flat_map(|program| program.statements()).any(Statement::resizes_transistor) {
-            Bins::All
-        } else {
-            Bins::InReach
-        };
+        let bins = if self.circuit.statements().any(Statement::resizes_transistor) { Bins::All } else { Bins::InReach };
         let mut theirs = Self { bins, ..*self }.account(&sittings, Spelling::AsWritten)?;
         let has_bins = sittings.iter().any(|sitting| self.circuit.libraries[sitting.library].original.has_bins());
         if theirs.is_err() && has_bins && bins != Bins::All && !self.watchdog.has_fired() {
@@ -114,21 +108,7 @@ impl<'a> Hearing<'a> {
             let of_circuits = listings.filter_map(|(sitting, (ours, theirs))| {
                 mismatch::first(ours.as_ref()?, theirs.as_ref()?, &sitting.deck)
             });
-            // No listing shows what a script does, so it may be the cause where it alters parameters or fails in only one.
-            let in_only_one =
-                |own: &[Diagnostic], other: &[Diagnostic]| own.iter().find(|one| !other.contains(one)).cloned();
-            let lone_complaint =
-                in_only_one(&ours.complaints, &theirs.complaints).or(in_only_one(&theirs.complaints, &ours.complaints));
-            let change = programs()
-                .flat_map(|program| program.statements())
-                .find(|statement| statement.altered_parameter().is_some());
-            let of_script = lone_complaint
-                .and_then(|complaint| complaint.location)
-                .or(change.map(|change| change.location.clone()));
-            let of_script = of_script.map(|location| Mismatch {
-                diagnostic: location.remark("the script acts otherwise on yieldopt's flat deck, from this line on"),
-                is_certain: false,
-            });
+            let of_script = mismatch::of_scripts(self.circuit, [&ours.complaints, &theirs.complaints]);
             of_circuits.chain(of_script).min_by_key(|mismatch| !mismatch.is_certain)
         });
         let theirs = theirs.map(|theirs| theirs.outcome);
@@ -316,9 +296,7 @@ impl<'a> Hearing<'a> {
         if self.is_tightened {
             session.tighten(deck, analysis)?;
         }
-        let mut command = String::new();
-        analysis.write_command(&results.parameters, spelling, &mut command);
-        let plots = results::run(session, deck, sweep, &command)?;
+        let plots = results::run(session, deck, sweep, &analysis.command_at(&results.parameters, spelling))?;
         results::read(session, deck, analysis, &plots, &mut VectorAddresses::spelt(spelling), results)
     }
 

@@ -14,6 +14,7 @@ use crate::base::error::Diagnostic;
 use crate::base::wording;
 use crate::expr::{Suffixes, number};
 use crate::measure::{AnalysisResults, Giving, Givings, NoNumber};
+use crate::netlist::Bindings;
 use crate::script::{FigureKey, LAST_HARMONIC, Program, Role, Statement};
 
 /// The words that start the lines which a script is made to print: before a statement, with its place;
@@ -168,7 +169,9 @@ impl<'a> Ledger<'a> {
                 let value = output.iter().find_map(|line| messages::measured(line)).map(|(_, value)| value);
                 self.settle(
                     statement,
-                    value.map(|value| vec![Ok(value)]).ok_or_else(|| errors.first().map(|line| messages::quoted(line))),
+                    value
+                        .map(|value| vec![Ok(value)])
+                        .ok_or_else(|| (!errors.is_empty()).then(|| messages::quoted(&errors.join(" ")))),
                 );
             }
             Role::Fourier => self.settle(statement, fourier(&output, statement.gives.len()).ok_or(complaint)),
@@ -240,7 +243,7 @@ impl<'a> Ledger<'a> {
     /// A failed analysis ends the script: ngspice would measure what little it left, or crash on that.
     fn end_analysis(&mut self, status: &str) {
         let Some(Entry { statement, errors, output }) = self.current.take() else { return };
-        if status != "0" {
+        if status != "0" || errors.iter().any(|line| messages::is_abortion(line)) {
             return self.abort(statement.location.remark(messages::failure_reason(&errors)).to_string());
         }
         for card in self.program.measure_cards.iter().filter(|card| statement.is_measured_by(card)) {
@@ -257,7 +260,9 @@ impl<'a> Ledger<'a> {
         let written =
             assignment.split_once('=').and_then(|(_, value)| value.split_whitespace().next()).unwrap_or_default();
         match statement.altered_parameter().zip(number::literal(&written.to_ascii_lowercase(), self.suffixes)) {
-            Some((name, value)) => drop(self.altered.insert(name.to_owned(), value)),
+            Some(((subcircuit, name), value)) => {
+                self.altered.insert(Bindings::altered_key(subcircuit, name), value);
+            }
             None => {
                 let cause =
                     format!("`{}` needs a plain number, such as `$&x` gives", wording::shorten(&statement.text));

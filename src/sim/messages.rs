@@ -115,6 +115,11 @@ pub(super) fn harmonic(line: &str) -> Option<(usize, f64)> {
     Some((columns.next()?.parse().ok()?, columns.nth(1)?.parse().ok()?))
 }
 
+/// Whether a line tells that an analysis was given up.
+pub(super) fn is_abortion(line: &str) -> bool {
+    line.starts_with("simulation aborted")
+}
+
 pub(super) fn is_unknown_command(message: &str) -> bool {
     message.contains("no such command")
 }

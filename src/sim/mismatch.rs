@@ -10,6 +10,7 @@ use super::job::Mismatch;
 use super::listing::{Entry, Listing, Token};
 use crate::base::error::Diagnostic;
 use crate::base::wording;
+use crate::circuit::Circuit;
 use crate::netlist::{Deck, Device, is_dropped_option, safe_device, safe_node};
 
 /// Two numbers are the same to this share. ngspice rounds some to nine digits as it rewrites a card.
@@ -62,6 +63,18 @@ pub(super) fn first(ours: &Listing, theirs: &Listing, deck: &Deck) -> Option<Mis
     }
     comparison.settings();
     comparison.found.into_iter().min_by_key(|mismatch| !mismatch.is_certain)
+}
+
+/// No listing shows what a script does. So it may be the cause where it has `complaints` in only one reading, or alters parameters.
+pub(super) fn of_scripts(circuit: &Circuit, complaints: [&[Diagnostic]; 2]) -> Option<Mismatch> {
+    let is_lone = |complaint: &&Diagnostic| !complaints.iter().all(|side| side.contains(complaint));
+    let lone_complaint =
+        complaints.iter().copied().flatten().find(is_lone).and_then(|complaint| complaint.location.as_ref());
+    let alteration = || circuit.statements().find(|own| own.altered_parameter().is_some()).map(|own| &own.location);
+    let diagnostic = lone_complaint
+        .or_else(alteration)?
+        .remark("the script acts otherwise on yieldopt's flat deck, from this line on");
+    Some(Mismatch { diagnostic, is_certain: false })
 }
 
 impl<'a> Comparison<'a> {

@@ -7,6 +7,7 @@
 //! | [`simulator`] | The public face. With [`witness`] it proves the compiler, with [`translations`] the compiled measures, with [`agreement`] the fast path, and with [`tolerances`] the solver |
 //! | [`backends`] | Starts workers on threads ([`pool`]), in [`processes`], or on the ranks of an MPI job |
 //! | [`worker`] | Runs each analysis of one point, and measures the [`results`]. For the witness it holds a [`hearing`] |
+//! | [`execution`] | Runs one of those analyses, or a script, on its session |
 //! | [`scripting`] | Has ngspice run a bench's own lines, and keeps their figures in a [`ledger`] |
 //! | [`session`] | Brings the values of one loaded deck up to date |
 //! | [`instance`] | Calls one private copy of libngspice |
@@ -20,6 +21,7 @@ mod backends;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod devices;
+mod execution;
 mod hearing;
 mod instance;
 mod job;

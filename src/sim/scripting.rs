@@ -177,9 +177,10 @@ impl<'a> Running<'a> {
             (Role::Show, _) if statement.prints_all() => vec![format!("print {}", statement.text).into()],
             (Role::Show, _) => vec![probe()],
             (Role::Assignment, _) if !statement.gives.is_empty() => vec![text.command(step), probe()],
-            // An analysis that does not even start leaves the last one's status.
             (Role::Analysis, _) => {
-                vec!["set sim_status=1".into(), text.command(step), format!("echo {STATUS} $sim_status").into()]
+                // An analysis that does not even start leaves the last one's status, and `resume` never sets one.
+                let preset = if statement.keyword() == "resume" { "set sim_status=0" } else { "set sim_status=1" };
+                vec![preset.into(), text.command(step), format!("echo {STATUS} $sim_status").into()]
             }
             (Role::ParameterChange, Some(_)) => vec![format!("echo {VALUE} {}", statement.rest()).into()],
             (Role::Reset, Some(deck)) => vec!["remcirc".into(), format!("source {}", deck.path()).into()],

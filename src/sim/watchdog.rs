@@ -61,7 +61,7 @@ impl Watchdog {
     /// Tells whether the simulation was interrupted.
     pub(super) fn end(&self) -> bool {
         let mut state = self.0.lock();
-        state.running = None;
+        (state.running, state.interrupt) = (None, None);
         state.has_fired
     }
 

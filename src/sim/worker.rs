@@ -6,26 +6,23 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
+use super::execution::{self, Execution, Harvest, LibrarySession};
 use super::hearing;
 use super::job::{Answer, Reply, Runner, Setup, Task};
-use super::ledger::Transcript;
 use super::messages;
 use super::options::Update;
 use super::pool::Pool;
-use super::results::{self, Saved, VectorAddresses};
-use super::scripting::Performance;
+use super::results;
 use super::session::{Session, Stop};
 use super::watchdog::Watchdog;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::circuit::{Analysis, Circuit, LibraryId, ScriptText};
-use crate::measure::{AnalysisId, AnalysisResults, BenchId, Sweep};
+use crate::circuit::{Analysis, Circuit, LibraryId};
+use crate::measure::{AnalysisId, BenchId};
 use crate::model::{FailureKind, Outcome, Point};
-use crate::netlist::{Deck, FlattenError, Inputs, Memory, Spelling, Values, Version};
+use crate::netlist::{Deck, FlattenError, Inputs, Memory, Values, Version};
 
-/// Before a probe, the deck is parsed with its values times this, and a die is run with its normals
-/// times that. Any factors do that leave no value as it was, and the circuit likely to converge.
-const PROBE_VALUE_FACTOR: f64 = 0.8;
+/// Before a probe, a die is run with its normals times this. Any factor does that leaves none as it was.
 const PROBE_NORMAL_FACTOR: f64 = -0.5;
 
 pub(super) struct Worker {
@@ -39,39 +36,17 @@ pub(super) struct Worker {
     /// For an operating point, the AC analysis that solves the same one anyway.
     solved_by: TiVec<AnalysisId, Option<AnalysisId>>,
     // The rest is of the point in hand, and is kept only to save allocations.
-    results: TiVec<AnalysisId, AnalysisResults>,
-    waveforms: Vec<Waveforms>,
-    transcripts: BTreeMap<AnalysisId, Transcript>,
+    harvest: Harvest,
     process: Vec<f64>,
     settings: Vec<f64>,
     values: Values,
-    command: String,
 }
 
-/// Each library that has been used has a session, and another for its script, which may set anything.
+/// Each library that has been used has a session, and another for each run of its script, which may set anything.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct SessionKey {
     library: LibraryId,
-    is_for_script: bool,
-}
-
-/// The session that simulates one library, with what it used last.
-struct LibrarySession {
-    session: Session,
-    deck: Option<Arc<Deck>>,
-    addresses: TiVec<AnalysisId, VectorAddresses>,
-    /// The cards that a script has put into the loaded circuit.
-    script_cards: Vec<String>,
-}
-
-/// One analysis of the point in hand.
-struct Job<'a> {
-    id: AnalysisId,
-    analysis: &'a Analysis,
-    deck: &'a Arc<Deck>,
-    task: Task,
-    /// The task by whose path the deck's values reach ngspice.
-    way: Task,
+    script: Option<AnalysisId>,
 }
 
 impl Runner for Worker {
@@ -81,7 +56,7 @@ impl Runner for Worker {
                 let library = self.circuit.benches[BenchId::MAIN].as_written;
                 let started = self.start_session(library)?;
                 let version = started.session.version.clone();
-                self.sessions.insert(SessionKey { library, is_for_script: false }, started);
+                self.sessions.insert(SessionKey { library, script: None }, started);
                 Ok(Answer::Started { version })
             }
             Task::Probe(update) | Task::TightenedProbe(update) => {
@@ -131,14 +106,11 @@ impl Worker {
         Self {
             sessions: BTreeMap::new(),
             references: BTreeMap::new(),
-            solved_by: circuit.analyses.iter().map(|analysis| solver_of(&circuit, analysis)).collect(),
-            results: circuit.analyses.iter().map(|_| AnalysisResults::default()).collect(),
-            waveforms: Vec::new(),
-            transcripts: BTreeMap::new(),
+            solved_by: circuit.analyses.iter().map(|analysis| execution::solver_of(&circuit, analysis)).collect(),
+            harvest: Harvest::new(&circuit),
             process: Vec::new(),
             settings: Vec::new(),
             values: Values::default(),
-            command: String::new(),
             circuit,
             library_file: library,
             watchdog,
@@ -165,11 +137,11 @@ impl Worker {
         Ok(match task {
             _ if has_timed_out => Answer::timed_out(),
             Task::Load => Answer::Loaded { warnings },
-            Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.waveforms)),
-            Task::Transcribe if !self.transcripts.is_empty() => {
-                Answer::Transcripts(std::mem::take(&mut self.transcripts))
+            Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.harvest.waveforms)),
+            Task::Transcribe if !self.harvest.transcripts.is_empty() => {
+                Answer::Transcripts(std::mem::take(&mut self.harvest.transcripts))
             }
-            _ => results::measure(&self.circuit, &self.results, failure).into(),
+            _ => results::measure(&self.circuit, &self.harvest.results, failure).into(),
         })
     }
 
@@ -178,12 +150,7 @@ impl Worker {
     fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
         let circuit = self.circuit.clone();
         circuit.correlation.apply(&point.sample, &mut self.process);
-        self.waveforms.clear();
-        self.transcripts.clear();
-        for results in &mut self.results {
-            results.is_valid = false;
-            results.parameters.clear();
-        }
+        self.harvest.clear();
         let mut first_failure = None;
         let mut analyses: Vec<_> = circuit.needed_analyses().collect();
         // Scripts come first and shared operating points last, since those before them may give their results.
@@ -193,22 +160,25 @@ impl Worker {
         for (id, analysis) in analyses {
             let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
             let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
-            if is_passed_over || self.results[id].is_valid || self.watchdog.has_fired() {
+            if is_passed_over || self.harvest.results[id].is_valid || self.watchdog.has_fired() {
                 continue;
             }
             let key = SessionKey {
                 library: circuit.library_for(point.corner, analysis),
-                is_for_script: analysis.script.is_some(),
+                script: analysis.script.as_ref().map(|_| id),
             };
             let Err(stop) = self.analyse(id, key, task, point) else { continue };
             let Outcome { failure, kind, .. } = self.recover(stop, key, task)?;
             let reason = failure.unwrap_or_default();
             if task == Task::Waveforms {
-                let served =
-                    analysis.script.iter().flat_map(|run| run.served.keys()).filter(|&&id| !self.results[id].is_valid);
+                let served = analysis
+                    .script
+                    .iter()
+                    .flat_map(|run| run.served.keys())
+                    .filter(|&&id| !self.harvest.results[id].is_valid);
                 let lost = served.map(|&id| &circuit.analyses[id]).filter(|served| served.statement.is_some());
                 let lost = lost.chain(analysis.sweep.map(|_| analysis));
-                self.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.clone())));
+                self.harvest.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.clone())));
             }
             let reason = if analysis.name.is_empty() { reason } else { format!("{}: {reason}", analysis.name) };
             first_failure.get_or_insert(Outcome { kind, ..Outcome::failed(reason) });
@@ -242,8 +212,8 @@ impl Worker {
         let circuit = self.circuit.clone();
         let analysis = &circuit.analyses[id];
         let deck = self.deck(key, analysis, point)?;
-        self.results[id].parameters.clear();
-        self.results[id].parameters.extend_from_slice(self.values.outputs());
+        self.harvest.results[id].parameters.clear();
+        self.harvest.results[id].parameters.extend_from_slice(self.values.outputs());
         if !analysis.simulates() {
             return Ok(());
         }
@@ -255,105 +225,32 @@ impl Worker {
         // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
         let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
         let is_slowest = task == Task::Simulate(Update::Reload) && !needs_fresh_parses;
-        let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.is_for_script && is_slowest);
+        let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.script.is_some() && is_slowest);
         let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
         {
             Some(used) => used,
             None => self.start_session(key.library).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
         };
         used.deck = Some(deck.clone());
-        let way = if needs_fresh_parses { Task::Reference } else { task };
-        let job = Job { id, analysis, deck: &deck, task, way };
-        let result = match analysis.sweep {
-            Some(sweep) => self.run_analysis(&mut used, &job, sweep),
-            None => self.run_script(&mut used, &job, key.library, point),
+        let execution = Execution {
+            circuit: &circuit,
+            solved_by: &self.solved_by,
+            watchdog: &self.watchdog,
+            id,
+            library: key.library,
+            deck: &deck,
+            inputs: Inputs { design: &point.design, process: &self.process, settings: &self.settings },
+            values: &self.values,
+            task,
+            way: if needs_fresh_parses { Task::Reference } else { task },
         };
+        let result = execution.run(&mut used, &mut self.harvest);
         let is_spoilt = analysis.script.as_ref().is_some_and(|run| run.program.spoils_instance && task != Task::Load);
         // An instance that gave up is kept until its last words have been read.
         if matches!(result, Err(Stop::Fatal)) || !(is_spoilt || used.session.instance.is_lost()) {
             self.sessions.insert(key, used);
         }
         result
-    }
-
-    fn run_analysis(&mut self, used: &mut LibrarySession, job: &Job<'_>, sweep: Sweep) -> Result<(), Stop> {
-        let (&Job { id, analysis, deck, task, way }, LibrarySession { session, addresses, .. }) = (job, used);
-        let circuit = &self.circuit;
-        let extra_cards = || extra_cards(circuit, &self.solved_by, analysis.bench, task);
-        bring_up_to_date(session, deck, &self.values, way, &extra_cards)?;
-        if task == Task::Load {
-            return Ok(());
-        }
-        if task.is_tightened() {
-            session.tighten(deck, analysis)?;
-        }
-        if sweep == Sweep::Tran || circuit.allows_transient_op {
-            let interrupter = session.instance.interrupter();
-            self.watchdog.interrupt_with(move || interrupter.interrupt());
-        }
-
-        analysis.write_command(self.values.outputs(), Spelling::Safe, &mut self.command);
-        let plots = results::run(session, deck, sweep, &self.command)?;
-        results::read(session, deck, analysis, &plots, &mut addresses[id], &mut self.results[id])?;
-        if task == Task::Waveforms {
-            self.waveforms.push(results::read_waveforms(session, analysis, &plots, &addresses[id], &self.results[id])?);
-        }
-        let is_plain = matches!(task, Task::Reference | Task::Waveforms);
-        let shares_op = !is_plain && !deck.needs_code_models && !deck.options.contains_key("noopac");
-        for op in self.solved_by.keys().filter(|&op| shares_op && self.solved_by[op] == Some(id)) {
-            self.results[op].parameters.extend_from_slice(self.values.outputs());
-            results::read(session, deck, &circuit.analyses[op], &plots, &mut addresses[op], &mut self.results[op])?;
-        }
-        Ok(())
-    }
-
-    fn run_script(
-        &mut self,
-        used: &mut LibrarySession,
-        job: &Job<'_>,
-        library: LibraryId,
-        point: &Point,
-    ) -> Result<(), Stop> {
-        let (&Job { id, analysis, deck, task, way }, LibrarySession { session, addresses, script_cards, .. }) =
-            (job, used);
-        let (circuit, outputs) = (&*self.circuit, self.values.outputs());
-        let Some(run) = &analysis.script else { return Ok(()) };
-        let text = ScriptText { circuit, analysis, run, deck, outputs, spelling: Spelling::Safe };
-        let cards = text.cards();
-        if std::mem::replace(script_cards, cards.clone()) != cards {
-            session.distrust();
-        }
-        match run.program.values_to_restore(deck) {
-            Some(altered) => {
-                bring_up_to_date(session, deck, &self.values, way, &|| cards.clone())?;
-                session.restore(altered)?;
-            }
-            None => session.update(deck, self.values.slots(), Update::Reload, &|| cards.clone())?,
-        }
-        if task == Task::Load {
-            return Ok(());
-        }
-
-        let inputs = Inputs { design: &point.design, process: &self.process, settings: &self.settings };
-        let performance = Performance {
-            text,
-            library,
-            inputs,
-            pinned_normal: None,
-            is_tightened: task.is_tightened(),
-            watchdog: &self.watchdog,
-        };
-        let transcript = performance.run(session, &[], &mut |session, served, plots| {
-            let (analysis, results) = (&circuit.analyses[served], &mut self.results[served]);
-            results.parameters.extend_from_slice(outputs);
-            results::read(session, deck, analysis, plots, &mut addresses[served], results)?;
-            if task == Task::Waveforms {
-                self.waveforms.push(results::read_waveforms(session, analysis, plots, &addresses[served], results)?);
-            }
-            Ok(())
-        })?;
-        self.transcripts.extend((task == Task::Transcribe).then(|| (id, transcript.clone())));
-        transcript.fill(&mut self.results[id])
     }
 
     /// The deck that holds for this analysis of the point; its values are left in `self.values`.
@@ -376,8 +273,7 @@ impl Worker {
     fn start_session(&self, library: LibraryId) -> Result<LibrarySession> {
         let mode = self.circuit.libraries[library].compat.ngbehavior();
         let session = Session::start(self.library_file.as_deref(), &self.circuit, mode)?;
-        let addresses = self.circuit.analyses.iter().map(|_| VectorAddresses::default()).collect();
-        Ok(LibrarySession { session, deck: None, addresses, script_cards: Vec::new() })
+        Ok(LibrarySession::new(session, &self.circuit))
     }
 
     /// Instances are replaced all through a run, and an upgrade may have replaced their library meanwhile.
@@ -388,54 +284,4 @@ impl Worker {
         }
         Err(Error::Simulator(format!("the run began on {expected}, but the library is now {found}")))
     }
-}
-
-/// The AC analysis that solves the operating point `op` anyway. A device's own values would be those of the AC run.
-fn solver_of(circuit: &Circuit, op: &Analysis) -> Option<AnalysisId> {
-    let reads_device = op.signals.iter().flatten().any(|(signal, _)| signal.is_of_device());
-    if op.sweep != Some(Sweep::Op) || op.signals.is_none() || op.statement.is_some() || reads_device {
-        return None;
-    }
-    let is_alike = |ac: &Analysis| ac.sweep == Some(Sweep::Ac) && ac.bench == op.bench && ac.settings == op.settings;
-    circuit.needed_analyses().find(|(_, ac)| is_alike(ac)).map(|(id, _)| id)
-}
-
-/// The cards that go with a deck of `bench`: what to save, and whether to keep an AC run's operating point.
-fn extra_cards(
-    circuit: &Circuit,
-    solved_by: &TiVec<AnalysisId, Option<AnalysisId>>,
-    bench: BenchId,
-    task: Task,
-) -> Vec<String> {
-    let own =
-        || circuit.needed_analyses().filter(|(_, analysis)| analysis.bench == bench && analysis.statement.is_none());
-    let keeps_op = own().any(|(id, _)| solved_by[id].is_some()).then(|| ".option keepopinfo".to_owned());
-    let which = if task == Task::Waveforms { Saved::All } else { Saved::Measured };
-    keeps_op
-        .into_iter()
-        .chain([results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe)])
-        .collect()
-}
-
-/// Puts `values` into the session's circuit, in the way that `task` asks for.
-fn bring_up_to_date(
-    session: &mut Session,
-    deck: &Arc<Deck>,
-    values: &Values,
-    task: Task,
-    extra_cards: &dyn Fn() -> Vec<String>,
-) -> Result<(), Stop> {
-    let update = match task {
-        Task::Simulate(update) => update,
-        Task::Load => Update::Alter,
-        Task::Probe(update) | Task::TightenedProbe(update) => {
-            if !session.holds(deck, update) {
-                let others: TiVec<_, f64> = values.slots().iter().map(|value| PROBE_VALUE_FACTOR * value).collect();
-                session.update(deck, &others, update, extra_cards)?;
-            }
-            update
-        }
-        _ => Update::Reload,
-    };
-    session.update(deck, values.slots(), update, extra_cards)
 }

@@ -135,6 +135,31 @@ pub fn assert_same_operating_point(netlist: &str, compat: &str, signals: &[&str]
     values
 }
 
+/// Asserts, on the OTA of this example, that the devices' noise adds up, and that `saturation` finds the least margin.
+///
+/// `transistor` is ngspice's name for the one inside `xota.xm5`, and `edge` its model's name for Vdsat.
+pub fn assert_noise_and_saturation(example: &str, transistor: &str, edge: &str) {
+    let read = |file: &str| std::fs::read_to_string(in_repository(&format!("examples/{example}/{file}"))).unwrap();
+    let (netlist, settings) = (read("ota.cir"), read("ota.toml"));
+    let simulator = settings.split("\n\n").find(|section| section.starts_with("[simulator]")).unwrap();
+    let shares: Vec<String> = (1..=6).map(|count| format!("noise_share(xota.xm{count})")).collect();
+    let margins: Vec<String> = (1..=6).map(|count| format!("saturation(xota.xm{count})")).collect();
+    let by_hand = format!("abs(@{transistor}[vds]) - abs(@{transistor}[{edge}])");
+    let measures = [&shares.join(" + "), "noise_share(xota)", "noise_share(rfeedback)", "saturation(xota)"];
+    let measures: Vec<&str> = measures.into_iter().chain(margins.iter().map(String::as_str)).collect();
+    let analyses = "analysis = { op = 'op', noise = 'noise v(out) vin dec 20 1k 1g' }";
+    let text = format!(
+        "{analyses}\n{}spec.hand = {{ analysis = 'op', measure = '{by_hand}' }}\n{simulator}",
+        specs(&measures)
+    );
+
+    let found = nominal(&problem(&netlist, &text));
+    let [parts, whole, feedback, least, ref margins @ .., by_hand] = found[..] else { unreachable!() };
+    assert_close(parts, whole, 1e-3);
+    assert_close(whole + feedback, 100.0, 1e-3);
+    assert_eq!((least, margins[4]), (margins.iter().copied().fold(f64::INFINITY, f64::min), by_hand));
+}
+
 /// The major version of the library under test, once the `ngspice` program is known to be of the same.
 pub fn ngspice_version() -> u32 {
     let stated = simulator(&problem(DIVIDER, &specs(&["v(out)"]))).version().to_owned();

@@ -9,6 +9,7 @@ use crate::base::wording;
 use crate::expr::number;
 use crate::load::benches::default_names;
 use crate::measure::{Giving, Givings, NoNumber, Sweep};
+use crate::netlist::AnalysisCard;
 use crate::script::{Figure, FigureId, Script, Showing};
 
 /// A figure that is given more often than this gets its least and its greatest value, and not a spec for each.
@@ -80,17 +81,15 @@ pub(super) fn write(setup: &Setup, script: &Script, trial: &Trial) -> String {
     }
 
     let cards = &setup.library.control.analyses;
-    let mut analyses: Vec<(String, &str)> =
-        default_names(cards).into_iter().zip(cards.iter().map(|card| &*card.command)).collect();
+    let is_usable = |card: &AnalysisCard| card.why_scripted.is_none() || script.analysis_at(&card.location).is_some();
+    let usable = default_names(cards).into_iter().zip(cards).filter(|(_, card)| is_usable(card));
+    let mut analyses: Vec<(String, &str)> = usable.map(|(name, card)| (name, card.command.as_str())).collect();
     // A stated analysis would take the place of the bench's own, and could not follow its script.
     let is_left_to_bench = specs.count > 0 || cards.iter().any(|card| card.why_scripted.is_some());
     let mut out = String::new();
     if is_left_to_bench && !analyses.is_empty() {
         out += "\n# The bench runs these analyses, which a spec of your own can name as its `analysis`:\n";
         out.extend(analyses.iter().map(|(name, command)| format!("#   {name}: {}\n", comment(command))));
-        let mut is_usable =
-            cards.iter().map(|card| card.why_scripted.is_none() || script.analysis_at(&card.location).is_some());
-        analyses.retain(|_| is_usable.next().unwrap_or_default());
     }
     if specs.count == 0 {
         if analyses.is_empty() || !is_left_to_bench {
@@ -185,7 +184,7 @@ impl Specs {
                 Some(Sweep::Noise) => ("total", "onoise_total".to_owned()),
                 _ => ("level", format!("v({node})")),
             };
-            let _ = writeln!(self.text, "\n[spec.{name}_{spec}]   # An example: the netlist measures nothing.");
+            let _ = writeln!(self.text, "\n[spec.{name}_{spec}]   # An example, since the netlist gives no figure.");
             let _ = writeln!(self.text, "analysis = \"{name}\"\nmeasure = {}\n# min =\n# max =", quoted(&measure));
         }
     }

@@ -3,6 +3,7 @@
 use super::{Evaluator, LIVE_NAMES, Site};
 use crate::base::error::{Location, Result};
 use crate::expr::{Input, Node, Op};
+use crate::netlist::Bindings;
 use crate::netlist::Shape;
 use crate::netlist::Variation;
 use crate::netlist::flatten::piece::Value;
@@ -25,6 +26,7 @@ impl Evaluator<'_> {
             Some(variation) if scope == ScopeId::TOP => self.varied(name, variation).map(Value::Number),
             _ => self.unvaried(scope, name, from),
         };
+        let value = value.and_then(|value| self.unless_altered(scope, name, value, from));
         // A survey goes on after an error in what it scouts, and must not then take this for a cycle.
         match &value {
             Ok(value) => self.scopes[scope].parameters.insert(name.to_owned(), Evaluation::Done(value.clone())),
@@ -99,11 +101,7 @@ impl Evaluator<'_> {
     /// Returns a parameter's value before `[process]` acts on it.
     fn unvaried(&mut self, scope: ScopeId, name: &str, from: &Location) -> Result<Value> {
         if scope != ScopeId::TOP {
-            let value = self.as_written(scope, name, from)?;
-            if !self.bindings.sets_subcircuit_parameters() {
-                return Ok(value);
-            }
-            return self.unless_set(&format!("{} {name}", self.scopes.block(scope).name), value, from);
+            return self.as_written(scope, name, from);
         }
         let value = if let Some(index) = self.bindings.design.get_index_of(name) {
             Value::Number(self.input(Input::Design(index)))
@@ -113,6 +111,14 @@ impl Evaluator<'_> {
             self.as_written(scope, name, from)?
         };
         self.unless_set(name, value, from)
+    }
+
+    /// Returns `value`, or what a script's `alterparam` sets. As in ngspice, that outranks the design and the die.
+    fn unless_altered(&mut self, scope: ScopeId, name: &str, value: Value, from: &Location) -> Result<Value> {
+        if !self.bindings.has_altered_parameters() {
+            return Ok(value);
+        }
+        self.unless_set(&Bindings::altered_key(&self.scopes.block(scope).name, name), value, from)
     }
 
     /// Returns `value`, or what a corner, an analysis or a script sets under this `key`.

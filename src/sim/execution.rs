@@ -1,0 +1,210 @@
+//! Runs one analysis or script of a point on its session, and copies what it gives.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use typed_index_collections::{TiSlice, TiVec};
+
+use super::job::Task;
+use super::ledger::Transcript;
+use super::options::Update;
+use super::results::{self, Saved, VectorAddresses};
+use super::scripting::Performance;
+use super::session::{Session, Stop};
+use super::watchdog::Watchdog;
+use super::waveforms::Waveforms;
+use crate::circuit::{Analysis, Circuit, LibraryId, ScriptRun, ScriptText};
+use crate::measure::{AnalysisId, AnalysisResults, Sweep};
+use crate::netlist::{Deck, Inputs, Spelling, Values};
+
+/// Before a probe, the deck is parsed with its values times this. Any factor does that leaves no value as it was.
+const PROBE_VALUE_FACTOR: f64 = 0.8;
+
+/// The session that simulates one library, with what it used last.
+pub(super) struct LibrarySession {
+    pub(super) session: Session,
+    pub(super) deck: Option<Arc<Deck>>,
+    addresses: TiVec<AnalysisId, VectorAddresses>,
+    /// The cards that a script has put into the loaded circuit.
+    script_cards: Vec<String>,
+}
+
+impl LibrarySession {
+    pub(super) fn new(session: Session, circuit: &Circuit) -> Self {
+        let addresses = circuit.analyses.iter().map(|_| VectorAddresses::default()).collect();
+        Self { session, deck: None, addresses, script_cards: Vec::new() }
+    }
+}
+
+/// What the analyses of one point have given.
+pub(super) struct Harvest {
+    pub(super) results: TiVec<AnalysisId, AnalysisResults>,
+    /// These two are kept only for the tasks that ask for them.
+    pub(super) waveforms: Vec<Waveforms>,
+    pub(super) transcripts: BTreeMap<AnalysisId, Transcript>,
+}
+
+impl Harvest {
+    pub(super) fn new(circuit: &Circuit) -> Self {
+        let results = circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
+        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new() }
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.waveforms.clear();
+        self.transcripts.clear();
+        for results in &mut self.results {
+            results.is_valid = false;
+            results.parameters.clear();
+        }
+    }
+}
+
+/// One analysis of one point, whose deck has been found.
+pub(super) struct Execution<'a> {
+    pub(super) circuit: &'a Circuit,
+    /// For an operating point, the AC analysis that solves the same one anyway.
+    pub(super) solved_by: &'a TiSlice<AnalysisId, Option<AnalysisId>>,
+    pub(super) watchdog: &'a Watchdog,
+    pub(super) id: AnalysisId,
+    pub(super) library: LibraryId,
+    pub(super) deck: &'a Arc<Deck>,
+    pub(super) inputs: Inputs<'a>,
+    pub(super) values: &'a Values,
+    pub(super) task: Task,
+    /// The task by whose path the deck's values reach ngspice.
+    pub(super) way: Task,
+}
+
+impl Execution<'_> {
+    pub(super) fn run(&self, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        match (self.analysis().sweep, &self.analysis().script) {
+            (Some(sweep), _) => self.run_analysis(sweep, used, harvest),
+            (None, Some(run)) => self.run_script(run, used, harvest),
+            (None, None) => Ok(()),
+        }
+    }
+
+    fn analysis(&self) -> &Analysis {
+        &self.circuit.analyses[self.id]
+    }
+
+    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
+        self.bring_up_to_date(session, &|| self.extra_cards())?;
+        if task == Task::Load {
+            return Ok(());
+        }
+        if task.is_tightened() {
+            session.tighten(deck, self.analysis())?;
+        }
+        if sweep == Sweep::Tran || self.circuit.allows_transient_op {
+            let interrupter = session.instance.interrupter();
+            self.watchdog.interrupt_with(move || interrupter.interrupt());
+        }
+
+        let command = self.analysis().command_at(self.values.outputs(), Spelling::Safe);
+        let plots = results::run(session, deck, sweep, &command)?;
+        let is_plain = matches!(task, Task::Reference | Task::Waveforms);
+        let shares_op = !is_plain && !deck.needs_code_models && !deck.options.contains_key("noopac");
+        let shared = self.solved_by.keys().filter(|&op| shares_op && self.solved_by[op] == Some(self.id));
+        [self.id]
+            .into_iter()
+            .chain(shared)
+            .try_for_each(|id| self.read(id, session, &plots, &mut addresses[id], harvest))
+    }
+
+    fn run_script(&self, run: &ScriptRun, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        let (&Self { circuit, deck, task, .. }, LibrarySession { session, addresses, script_cards, .. }) = (self, used);
+        let text = ScriptText {
+            circuit,
+            analysis: self.analysis(),
+            run,
+            deck,
+            outputs: self.values.outputs(),
+            spelling: Spelling::Safe,
+        };
+        let cards = text.cards();
+        if *script_cards != cards {
+            *script_cards = cards;
+            session.distrust();
+        }
+        match run.program.values_to_restore(deck) {
+            Some(altered) => {
+                self.bring_up_to_date(session, &|| script_cards.clone())?;
+                session.restore(altered)?;
+            }
+            None => session.update(deck, self.values.slots(), Update::Reload, &|| script_cards.clone())?,
+        }
+        if task == Task::Load {
+            return Ok(());
+        }
+
+        let &Self { library, inputs, watchdog, .. } = self;
+        let performance =
+            Performance { text, library, inputs, pinned_normal: None, is_tightened: task.is_tightened(), watchdog };
+        let transcript = performance
+            .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], harvest))?;
+        harvest.transcripts.extend((task == Task::Transcribe).then(|| (self.id, transcript.clone())));
+        transcript.fill(&mut harvest.results[self.id])
+    }
+
+    /// Copies the results of the analysis `id` from `plots`, which this one has made.
+    fn read(
+        &self,
+        id: AnalysisId,
+        session: &mut Session,
+        plots: &[String],
+        addresses: &mut VectorAddresses,
+        harvest: &mut Harvest,
+    ) -> Result<(), Stop> {
+        let (analysis, results) = (&self.circuit.analyses[id], &mut harvest.results[id]);
+        self.values.outputs().clone_into(&mut results.parameters);
+        results::read(session, self.deck, analysis, plots, addresses, results)?;
+        if self.task == Task::Waveforms {
+            harvest.waveforms.push(results::read_waveforms(session, analysis, plots, addresses, results)?);
+        }
+        Ok(())
+    }
+
+    /// The cards that go with the deck: what to save, and whether to keep an AC run's operating point.
+    fn extra_cards(&self) -> Vec<String> {
+        let is_own =
+            |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
+        let own = || self.circuit.needed_analyses().filter(is_own);
+        let keeps_op = own().any(|(id, _)| self.solved_by[id].is_some()).then(|| ".option keepopinfo".to_owned());
+        let which = if self.task == Task::Waveforms { Saved::All } else { Saved::Measured };
+        keeps_op
+            .into_iter()
+            .chain([results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe)])
+            .collect()
+    }
+
+    /// Puts the point's values into the session's circuit.
+    fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Stop> {
+        let update = match self.way {
+            Task::Simulate(update) => update,
+            Task::Load => Update::Alter,
+            Task::Probe(update) | Task::TightenedProbe(update) => {
+                if !session.holds(self.deck, update) {
+                    let others: TiVec<_, f64> =
+                        self.values.slots().iter().map(|value| PROBE_VALUE_FACTOR * value).collect();
+                    session.update(self.deck, &others, update, extra_cards)?;
+                }
+                update
+            }
+            _ => Update::Reload,
+        };
+        session.update(self.deck, self.values.slots(), update, extra_cards)
+    }
+}
+
+/// The AC analysis that solves the operating point `op` anyway. A device's own values would be those of the AC run.
+pub(super) fn solver_of(circuit: &Circuit, op: &Analysis) -> Option<AnalysisId> {
+    let reads_device = op.signals.iter().flatten().any(|(signal, _)| signal.is_of_device());
+    if op.sweep != Some(Sweep::Op) || op.signals.is_none() || op.statement.is_some() || reads_device {
+        return None;
+    }
+    let is_alike = |ac: &Analysis| ac.sweep == Some(Sweep::Ac) && ac.bench == op.bench && ac.settings == op.settings;
+    circuit.needed_analyses().find(|(_, ac)| is_alike(ac)).map(|(id, _)| id)
+}
