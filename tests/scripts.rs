@@ -282,9 +282,13 @@ fn a_card_never_computes_from_the_last_dies_measure() {
         "{RC}.func twice(x) {{2*x}}\n.dc v1 0 2 0.1\n.meas dc at7 when v(out)=0.7\n.meas dc both param='twice(at7)'\n"
     );
     let problem = problem(&netlist, "design.r = { min = 500, max = 5000 }\nspec.a = { measure = 'both', max = 10 }");
-    let outcomes = at_designs(&problem, SimulatorOptions::new().update(Update::Alter), &[1e3, 3e3, 1e3]);
-    assert_eq!(first_values(&outcomes), [Some(2.8), None, Some(2.8)]);
+    let outcomes = at_designs(&problem, SimulatorOptions::new().update(Update::Alter), &[1e3, 3e3, 1.5e3, 1e3]);
+    assert_eq!(first_values(&outcomes), [Some(2.8), None, Some(3.5), Some(2.8)]);
     assert_contains(outcomes[1].failure().unwrap(), "out of interval");
+
+    let twice = with_script(&netlist, "dc v1 0 2 0.1\nalter r1 1.5k\ndc v1 0 2 0.1");
+    let outcome = nominal_outcome(&common::problem(&twice, &specs(&["nth(both, 1)", "nth(both, 2)"])));
+    assert_eq!([0, 1].map(|spec| outcome.reading(spec).value()), [Some(2.8), None]);
 }
 
 #[test]
@@ -361,15 +365,16 @@ fn a_script_can_start_no_program_and_touch_no_file() {
         ("by_unknown_command", "*ng_script\nlet level = 9\n"),
     ];
     let sandbox = Sandbox::with(&files);
-    sandbox.write("p.toml", format!("netlist = 'a.cir'\n{}", specs(&["level", "leaked", "revealed", "other"])));
+    sandbox.write("p.toml", format!("netlist = 'a.cir'\n{}", specs(&["level", "revealed", "other"])));
     let result = sandbox.json("evaluate p.toml --nominal");
     assert_eq!(result["specs"]["s0"]["mean"], 1.0);
-    assert!(result["specs"]["s1"]["mean"].is_null() && result["specs"]["s2"]["mean"] != 1.0, "{result}");
+    assert!(result["specs"]["s1"]["mean"] != 1.0, "{result}");
     assert_contains(&result["warnings"].to_string(), "a.cir:8: `shell` is not run");
     assert_eq!(sandbox.names(""), ["a.cir", "by_unknown_command", "other.cir", "p.toml", "secret.txt"]);
 
-    let refusal = try_problem(&netlist, &specs(&["after"])).unwrap_err().to_string();
-    assert_contains(&refusal, "`after` cannot be had: a.cir:24: `source other.cir` is not run");
+    let refusal = |figure: &str| try_problem(&netlist, &specs(&[figure])).unwrap_err().to_string();
+    assert_contains(&refusal("leaked"), "a.cir:19: `set plain < secret.txt` is not run");
+    assert_contains(&refusal("after"), "`after` cannot be had: a.cir:24: `source other.cir` is not run");
 }
 
 #[test]

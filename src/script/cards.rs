@@ -74,13 +74,11 @@ impl Cards {
     fn refuse_early_reads(&mut self, is_parameter: impl Fn(&str) -> bool) {
         let measured: BTreeSet<String> = self.measures.iter().flat_map(|card| card.writes.clone()).collect();
         for card in &mut self.measures {
-            let is_formula =
-                card.rest().split(' ').nth(2).is_some_and(|form| form.starts_with("param") || form.starts_with("expr"));
             let parts: Vec<&str> = card.text.split(['{', '}', '\'']).collect();
             let mut formulas = parts.chunks_exact(2).filter(|pair| !pair[0].ends_with("par(")).map(|pair| pair[1]);
             let reads_measure =
                 |formula: &str| words::mentions(formula).any(|name| measured.contains(name) && !is_parameter(name));
-            if !is_formula && formulas.any(reads_measure) {
+            if !card.is_formula_card() && formulas.any(reads_measure) {
                 card.refuse("ngspice lets only a `param` measure read another");
             }
         }

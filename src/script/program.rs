@@ -36,7 +36,7 @@ pub(crate) struct Program {
     /// The top-level parameters that the cards read.
     pub(crate) parameters: IndexSet<String>,
     pub(crate) draws: Vec<Draw>,
-    /// The values of the circuit that it sets. It is `None` if it changes more than can be named.
+    /// The values of the circuit that it sets. It is `None` if each die needs a parse of its own.
     altered_values: Option<BTreeSet<Route>>,
     /// It leaves behind what no command takes back, so each die needs an instance of its own.
     pub(crate) spoils_instance: bool,
@@ -74,8 +74,9 @@ impl Program {
         program.add_cards(script, library);
         program.draws = script.draws.iter().filter(|draw| program.reads(&draw.vector)).cloned().collect();
         let changes = program.statements().filter(|statement| statement.role.changes_circuit());
-        let altered_values =
+        let altered_values: Option<_> =
             changes.map(|change| change.altered_value().filter(|_| !change.resizes_transistor())).collect();
+        let altered_values = altered_values.filter(|_| !program.measure_cards.iter().any(Statement::is_formula_card));
         let spoils_instance = program.statements().any(spoils_instance);
         Self { altered_values, spoils_instance, ..program }
     }

@@ -130,6 +130,12 @@ impl Statement {
         }
     }
 
+    /// Whether it is a `.meas` card that computes from others. ngspice does that only once for each parse.
+    pub(super) fn is_formula_card(&self) -> bool {
+        let form = self.rest().split(' ').nth(2).unwrap_or_default();
+        self.keyword() == ".meas" && (form.starts_with("param") || form.starts_with("expr"))
+    }
+
     pub(crate) fn prints_all(&self) -> bool {
         self.role == Role::Show && WILDCARDS.contains(&self.text.as_str())
     }

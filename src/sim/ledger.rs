@@ -249,6 +249,10 @@ impl<'a> Ledger<'a> {
         for card in self.program.measure_cards.iter().filter(|card| statement.is_measured_by(card)) {
             let name = card.subject().unwrap_or_default();
             let value = output.iter().filter_map(|line| messages::measured(line)).rfind(|(other, _)| *other == name);
+            if messages::is_stale_card(&errors, name) {
+                self.settle(card, Err(Some("ngspice computes a `param` measure only after the first analysis".into())));
+                continue;
+            }
             let complaint = || messages::failure_of_card(&errors, name);
             self.settle(card, value.map(|(_, value)| vec![Ok(value)]).ok_or_else(complaint));
         }

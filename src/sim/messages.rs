@@ -96,6 +96,13 @@ pub(super) fn failure_of_card(messages: &[String], name: &str) -> Option<String>
     Some(quoted(&messages[messages.iter().position(repeats_card)?.checked_sub(1)?]))
 }
 
+/// Whether ngspice has failed to put a new value into the formula card `name`. Version 39 then prints the old one.
+pub(super) fn is_stale_card(messages: &[String], name: &str) -> bool {
+    messages.iter().any(|line| {
+        line.split_once("s = \".meas").is_some_and(|(_, card)| card.split_whitespace().nth(1) == Some(name))
+    })
+}
+
 /// Returns the number that a line such as `gain = 4.0e+01 at= 1e3` gives, and the name before it.
 pub(super) fn measured(line: &str) -> Option<(&str, f64)> {
     let (name, rest) = line.split_once('=')?;
