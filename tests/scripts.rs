@@ -85,6 +85,12 @@ fn loops_functions_and_plots_give_what_the_program_prints() {
 }
 
 #[test]
+fn a_script_takes_the_branch_that_it_takes_in_the_program() {
+    let netlist = with_script(RC, "if $?sharedmode\nalter r2 3k\nend\nop\nlet level = v(out)\nprint level");
+    assert_as_printed(&netlist, &[("level", "level", 0)]);
+}
+
+#[test]
 fn print_all_names_each_number_of_its_plot() {
     let netlist = with_script(RC, "op\nprint all\nalter r2 3k\nop\nprint all");
     assert_as_printed(&netlist, &[("nth(all_out, 1)", "out", 0), ("nth(all_v1_branch, 2)", "v1#branch", 1)]);

@@ -131,6 +131,8 @@ impl Session {
             warnings: Vec::new(),
         };
         let mut commands = vec!["set num_threads=1".to_owned(), "set norefvalue".into(), "set no_mem_check".into()];
+        // A script that asks whether it runs in the library is to take the branch that it takes in the program.
+        commands.push("unset sharedmode".into());
         commands.extend(mode.map(|mode| format!("set ngbehavior={mode}")));
         // Left alone, ngspice passes the end of a short transient off as an operating point.
         commands.extend((!circuit.allows_transient_op).then(|| "optran 1 1 1 0 0 0".to_owned()));
