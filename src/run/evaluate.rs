@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::given_dies::GivenDie;
 use super::record::{Ending, Report, Verdict};
 use super::review::InitialFindings;
 use crate::base::error::{Error, Result};
@@ -71,6 +72,8 @@ pub fn evaluate_at(
     let Estimated { estimate: result, was_cancelled } = estimate::estimate_at(model, dies, &mut watched)?;
     let mut report = Report::new(problem, watched.evaluator, 0, result);
     report.ending = if was_cancelled { Ending::Cancelled } else { Ending::Finished };
+    let design = report.design();
+    report.settings.dies = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
     report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
     findings.conclude(problem, evaluator, report)
 }

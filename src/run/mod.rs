@@ -6,6 +6,7 @@
 
 mod driver;
 mod evaluate;
+mod given_dies;
 mod optimize;
 mod record;
 mod review;

@@ -6,11 +6,13 @@ use std::path::Path;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::given_dies::GivenDie;
 use crate::base::error::{Error, Location, Result};
 use crate::base::files;
 use crate::base::macros::named_enum;
 use crate::estimate::{Estimate, EstimateOptions, RareFailures};
 use crate::evaluation::{Evaluator, TracePoint, Witness};
+use crate::model::Point;
 use crate::problem::Problem;
 use crate::search::{Method, SearchOptions};
 
@@ -120,6 +122,9 @@ pub struct Settings {
     pub search: Option<SearchOptions>,
     /// The options of the estimate. It is `None` if the dies were not drawn but given, and so say nothing of the yield.
     pub estimate: Option<EstimateOptions>,
+    /// The dies, if they were given. [`Report::die`] returns each.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) dies: Vec<GivenDie>,
 }
 
 impl Report {
@@ -171,6 +176,23 @@ impl Report {
     /// Returns the design, in the order of [`Problem::variables`].
     pub fn design(&self) -> Vec<f64> {
         self.result.design.values().copied().collect()
+    }
+
+    /// Returns the die with this index, whether it was drawn or given, at the first corner.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if the report is of another problem, or if its dies were given and it does not hold that one.
+    pub fn die(&self, problem: &Problem, index: usize) -> Result<Point> {
+        let Settings { estimate, dies, .. } = &self.settings;
+        match (estimate, dies.get(index)) {
+            (Some(options), _) => {
+                let design = problem.design(self.result.design.iter().map(|(name, &value)| (name.as_str(), value)))?;
+                Ok(Point::new(design, options.sampler(problem.model()).sample(index)))
+            }
+            (None, Some(die)) => die.point(problem, &self.result.design),
+            (None, None) if dies.is_empty() => Err(Error::input("this result does not hold its dies; run it again")),
+            (None, None) => Err(Error::input(format!("this result has the dies 0 to {}", dies.len() - 1))),
+        }
     }
 }
 
