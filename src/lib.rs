@@ -17,6 +17,7 @@
 //!
 //! The library never prints or exits. It logs through [`log`], and returns typed [`Error`]s.
 
+mod apply;
 mod base;
 mod circuit;
 mod drafting;
@@ -36,6 +37,7 @@ mod search;
 mod sim;
 pub mod study;
 
+pub use apply::{ApplyOptions, Change, Changes};
 pub use base::error::{Diagnostic, Error, Result};
 pub use drafting::draft_problem;
 pub use estimate::{

@@ -32,6 +32,8 @@ struct Step {
     values: BTreeMap<String, [f64; 2]>,
     /// A pattern that the output must match.
     says: Option<String>,
+    /// A pattern that it must not.
+    never: Option<String>,
     /// The first version of ngspice that it is for, and the first that it is not.
     ngspice: Option<u32>,
     before_ngspice: Option<u32>,
@@ -59,6 +61,9 @@ impl Step {
         let is_said = |pattern: &str| {
             RegexBuilder::new(pattern).case_insensitive(true).multi_line(true).build().unwrap().is_match(&printed)
         };
+        if let Some(pattern) = self.never.as_ref().filter(|pattern| is_said(pattern)) {
+            return fail(format!("says /{pattern}/"));
+        }
         match &self.says {
             Some(pattern) if !is_said(pattern) => fail(format!("does not say /{pattern}/")),
             _ => Ok(()),

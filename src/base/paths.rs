@@ -38,6 +38,18 @@ pub(crate) fn with_variables(text: &str, value_of: impl Fn(&str) -> Result<Strin
     Ok(expanded + rest)
 }
 
+/// `path` as one word of a command. ngspice acts on some characters even within quotes.
+pub(crate) fn quoted_for_command(path: &Path) -> Result<String, String> {
+    let is_safe = |c: char| !c.is_control() && !"'\"`$\\;!{}[]*?".contains(c);
+    match path.to_str().filter(|text| text.chars().all(is_safe)) {
+        Some(text) => Ok(format!("'{text}'")),
+        None => Err(format!(
+            "no command of ngspice can name {} safely; move it to a path of plain characters",
+            path.display()
+        )),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -15,6 +15,6 @@ mod script_text;
 pub(crate) use analysis::{Analysis, Origin, ScriptRun, Setting};
 pub(crate) use checks::{Reach, at_bounds, check_decks};
 pub(crate) use compiled::{Bench, Circuit, CornerSetup, LibraryId, NamedMeasure, WitnessPolicy};
-pub(crate) use distributions::DistributionPrograms;
+pub(crate) use distributions::{CornerInputs, DistributionPrograms, LibraryDistributions};
 pub(crate) use names::check_signal;
 pub(crate) use script_text::ScriptText;

@@ -4,38 +4,85 @@
 //!
 //! It imports `base`, `load`, `problem` and `sim`.
 
+mod refusals;
+
 use std::path::Path;
 
-use crate::base::error::Result;
-use crate::load::{Draft, Trial};
-use crate::problem::LoadOptions;
-use crate::sim::{self, SimulatorOptions};
+use crate::base::error::{Error, Result};
+use crate::load::{Draft, NO_FOLDER, Reading, Trial};
+use crate::problem::{LoadOptions, TEXT_NAME};
+use crate::sim::{self, Simulator, SimulatorOptions};
+
+/// The mode that reads the models of both LTspice and PSpice.
+const VENDOR_MODE: &str = "ltpsa";
 
 impl LoadOptions {
     /// Drafts a commented problem file for `netlist`, to be saved in `folder`.
     ///
     /// The draft lists the sizes, analyses and measures that were found, and leaves the limits to
     /// be filled in. It takes search paths and compiled models from the `.spiceinit` that fits.
+    /// It is loaded before it is returned, and an entry that does not load becomes a comment.
     /// If the bench prints or measures anything, ngspice runs it once, for a minute at most.
     ///
     /// # Errors
     /// [`Error::Input`](crate::Error::Input) names the file, line and cause of a mistake in the netlist.
     pub fn draft(&self, netlist: impl AsRef<Path>, folder: impl AsRef<Path>) -> Result<String> {
-        let draft = Draft::read(netlist.as_ref(), self.version())?;
+        let (netlist, folder) = (netlist.as_ref(), folder.as_ref());
+        let in_mode = |fallback_mode| {
+            Draft::read(netlist, Reading { version: self.version(), path_map: &self.path_map, fallback_mode })
+        };
+        let loads =
+            |draft: &Draft| draft.text(NO_FOLDER.as_ref(), &Trial::default()).and_then(|text| self.try_loading(&text));
+        // A vendor's model seldom says which simulator it was written for, so only a try can tell.
+        let draft = match in_mode(None) {
+            Ok(plain) if plain.lacks_models() || loads(&plain).is_ok() => plain,
+            plain => in_mode(Some(VENDOR_MODE))
+                .ok()
+                .filter(|other| plain.is_err() || loads(other).is_ok())
+                .map_or(plain, Ok)?,
+        };
         let mut trial = self.trial(&draft, false);
         if trial.failure.is_some() && !trial.givings.is_empty() {
             // The `ngspice` program falls back on a transient, and a bench may rely on that.
             trial = Some(self.trial(&draft, true)).filter(|second| second.failure.is_none()).unwrap_or(trial);
         }
-        draft.text(folder.as_ref(), &trial)
+        let mut text = draft.text(folder, &trial)?;
+        if !draft.lacks_models() {
+            self.set_aside_refusals(draft.text(NO_FOLDER.as_ref(), &trial)?, &mut text)?;
+        }
+        Ok(text)
+    }
+
+    /// Makes comments of the entries of `text` that do not load. `located` is the same draft with full paths.
+    ///
+    /// The error is a mistake in the netlist, which no draft can mend.
+    fn set_aside_refusals(&self, mut located: String, text: &mut String) -> Result<()> {
+        while let Err(error) = self.try_loading(&located) {
+            let Error::Input(refusal) = &error else { return Err(error) };
+            let line = refusal.line().filter(|_| refusal.file() == Some(TEXT_NAME));
+            let amend = |text: &str| refusals::set_aside(text, line?, refusal.message());
+            (located, *text) = amend(&located).zip(amend(text)).ok_or(error)?;
+        }
+        Ok(())
+    }
+
+    /// Loads a problem, and has ngspice parse its circuit. A missing simulator is no fault of the problem's.
+    fn try_loading(&self, text: &str) -> Result<()> {
+        match Simulator::new(&self.load_text(text, &[])?, &self.simulator_options().workers(1)) {
+            Err(refusal @ Error::Input(_)) => Err(refusal),
+            _ => Ok(()),
+        }
+    }
+
+    fn simulator_options(&self) -> SimulatorOptions {
+        self.library.iter().cloned().fold(SimulatorOptions::new(), SimulatorOptions::library)
     }
 
     fn trial(&self, draft: &Draft, needs_transient_op: bool) -> Trial {
         let Some(text) = draft.trial_problem(needs_transient_op) else { return Trial::default() };
-        let options = self.library.iter().cloned().fold(SimulatorOptions::new(), SimulatorOptions::library);
         let transcripts = self.load_text(&text, &[]).and_then(|problem| {
             let nominal = problem.model().nominal(&problem.start());
-            sim::transcribe(problem.circuit()?, &nominal, options)
+            sim::transcribe(problem.circuit()?, &nominal, self.simulator_options())
         });
         match transcripts.map(|mut transcripts| transcripts.pop_first()) {
             Ok(Some((_, transcript))) => {

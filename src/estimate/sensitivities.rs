@@ -79,7 +79,7 @@ impl Span {
         // A variable that may be 0 or negative counts in percent of its range.
         let size = if variable.min() > 0.0 { value } else { variable.max() - variable.min() };
         let one_percent = 0.01 * size;
-        let reach = (REACH_IN_PERCENT * one_percent).max(variable.step().unwrap_or(0.0));
+        let reach = (REACH_IN_PERCENT * one_percent).max(variable.spacing_at(value));
         Self { low: variable.snap(value - reach), high: variable.snap(value + reach), one_percent }
     }
 

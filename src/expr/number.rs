@@ -95,6 +95,15 @@ pub(crate) fn literal(word: &str, suffixes: Suffixes) -> Option<f64> {
     }
 }
 
+/// Returns the value of a word such as `4k7` or `2r2`, whose letter stands for the decimal point.
+pub(crate) fn with_letter_as_point(word: &str) -> Option<f64> {
+    let (whole, fraction) = word.split_once(['r', 'k', 'm', 'u', 'n', 'p'])?;
+    let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    let letter = &word[whole.len()..word.len() - fraction.len()];
+    literal(&format!("{whole}.{fraction}{letter}"), Suffixes::ToFemto)
+        .filter(|_| is_digits(whole) && is_digits(fraction))
+}
+
 /// Reads the number that starts `text` in a problem file, where letter case tells milli from mega,
 /// and atto from amperes. Only a lone `a`, and `af`, follow the netlist's `suffixes`.
 pub(crate) fn leading_strict(text: &str, suffixes: Suffixes) -> Option<Result<(f64, usize), String>> {
@@ -166,6 +175,22 @@ pub(crate) fn rounded(value: f64, digits: usize) -> String {
     exact(format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value))
 }
 
+/// Returns the finite `value` with a scale factor, as a person writes it in a netlist: `2.5u`, `10k` or `0.15`.
+pub(crate) fn with_suffix(value: f64) -> String {
+    const SUFFIXES: [(i32, &str); 9] =
+        [(-15, "f"), (-12, "p"), (-9, "n"), (-6, "u"), (-3, "m"), (3, "k"), (6, "meg"), (9, "g"), (12, "t")];
+    // Sizes in microns lie here, and nobody writes 0.15 as `150m`.
+    const PLAIN_EXPONENTS: std::ops::Range<i32> = -2..3;
+    let scientific = format!("{value:e}");
+    let (mantissa, exponent) = scientific.split_once('e').unwrap_or((&scientific, "0"));
+    let exponent: i32 = exponent.parse().unwrap_or(0);
+    let suffix = SUFFIXES.iter().find(|(own, _)| (0..3).contains(&(exponent - own)));
+    match suffix.filter(|_| !PLAIN_EXPONENTS.contains(&exponent)) {
+        Some((own, suffix)) => exact(format!("{mantissa}e{}", exponent - own).parse().unwrap_or(value)) + suffix,
+        None => exact(value),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -191,6 +216,23 @@ mod tests {
         {
             assert_eq!([Suffixes::ToFemto, Suffixes::ToAtto].map(|known| strict(text, known)), [Ok(on_39), Ok(on_40)]);
         }
+    }
+
+    #[test]
+    fn numbers_as_people_write_them() {
+        let cases = [
+            (2.5e-6, "2.5u"),
+            (1e4, "10k"),
+            (0.15, "0.15"),
+            (-1e-3, "-1m"),
+            (4.7e6, "4.7meg"),
+            (0.0, "0"),
+            (1e-18, "1e-18"),
+        ];
+        for (value, text) in cases {
+            assert_eq!((with_suffix(value).as_str(), literal(text, Suffixes::ToFemto)), (text, Some(value)));
+        }
+        assert_eq!(["4k7", "2r2", "4k", "k7"].map(with_letter_as_point), [Some(4700.0), Some(2.2), None, None]);
     }
 
     #[test]

@@ -11,7 +11,7 @@ use super::item::Item;
 use crate::base::error::{Diagnostic, Error, Location, Result};
 use crate::circuit::{Bench, LibraryId};
 use crate::measure::{AnalysisId, BenchId};
-use crate::netlist::{AnalysisCard, Compat, Library, Sources};
+use crate::netlist::{AnalysisCard, Compat, Library, Sources, Target};
 use crate::script::Script;
 
 pub(super) struct Benches<'a> {
@@ -19,7 +19,7 @@ pub(super) struct Benches<'a> {
     pub(super) libraries: TiVec<LibraryId, Arc<Library>>,
     pub(super) analyses: TiVec<AnalysisId, WrittenAnalysis<'a>>,
     /// Each bench's file. A problem without a netlist has one bench and no file.
-    paths: TiVec<BenchId, PathBuf>,
+    pub(super) paths: TiVec<BenchId, PathBuf>,
     compat: Compat,
 }
 
@@ -103,6 +103,12 @@ impl<'a> Benches<'a> {
 
     pub(super) fn as_written(&self, bench: BenchId) -> &Library {
         &self.libraries[self.benches[bench].as_written]
+    }
+
+    /// The value that `path` names, with the first library that has it.
+    pub(super) fn target(&self, path: &str) -> Result<(&Library, Target), String> {
+        let in_each = self.libraries.iter().map(|library| library.target(path).map(|target| (&**library, target)));
+        in_each.reduce(Result::or).unwrap_or(Err(path.to_owned()))
     }
 
     /// The bench's library with other `.lib` sections, which is read now if that changes anything.

@@ -6,7 +6,7 @@ use typed_index_collections::TiVec;
 
 use super::benches::Benches;
 use super::item::Item;
-use super::variables::check_parameter;
+use super::variables::bind_settable;
 use crate::base::error::Result;
 use crate::base::wording;
 use crate::circuit::{Analysis, Bench, CornerSetup, LibraryId, Origin, Setting};
@@ -87,14 +87,14 @@ fn read_analyses(
 }
 
 /// The `temp` and `set` of a corner, or of an analysis, which has the same two keys.
-fn read_values(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<Corner> {
+fn read_values(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<Corner> {
     let temperature = item.read("temp", |entry| match entry.number()? {
         celsius if celsius > ABSOLUTE_ZERO_CELSIUS => Ok(celsius),
         _ => Err(entry.error("is in °C, and below absolute zero")),
     })?;
     let mut parameters = Vec::new();
     for entry in item.section("set")? {
-        check_parameter(entry, benches, bindings)?;
+        bind_settable(entry, benches, bindings)?;
         if bindings.design.contains(&entry.key) {
             return Err(entry.error("is a design variable, so it cannot also be set here"));
         }

@@ -219,6 +219,23 @@ impl Item {
     }
 }
 
+/// Copies with a difference.
+impl Item {
+    pub(super) fn is_list(&self) -> bool {
+        matches!(self.value, Content::List(_))
+    }
+
+    /// A table in this one's place, with another key and these entries.
+    pub(super) fn table_like(&self, key: &str, entries: Vec<Self>) -> Self {
+        Self {
+            key: key.to_owned(),
+            location: self.location.clone(),
+            value: Content::Table(entries),
+            suffixes: self.suffixes,
+        }
+    }
+}
+
 /// Changes, for a builder.
 impl Item {
     /// A copy whose numbers in strings are read with these `suffixes`.

@@ -5,15 +5,18 @@
 //!
 //! | Stage | Makes |
 //! |---|---|
+//! | [`products`] | A corner for each combination of the values that one lists |
 //! | [`specs`], [`search`], [`simulator`] | The parts that need no netlist |
 //! | [`benches`] | Each netlist as a library, and the analyses as they are written |
 //! | [`variables`] | The design variables, and what the problem does to the netlists' parameters |
+//! | [`grids`], [`parts`] | For those: the values that a variable may take; the tolerances of single parts |
 //! | [`copies`], [`units`] | The instances that are one device; the limits in plain units |
 //! | [`conditions`] | The analyses and the corners, with what each sets |
 //! | [`measures`] | Each spec's measure |
 //! | [`scripts`] | What the benches' scripts need of the decks |
 //! | [`survey`] | The process variables, from a first flattening |
 //! | [`reach`] | A warning for each setting that misses a bench |
+//! | [`folding`] | One line for the warnings of each kind |
 //!
 //! A problem without a netlist goes the same way with an empty one, which evaluates its spreads.
 //! [`draft`] goes the other way, from a netlist to the text of a problem file.
@@ -25,8 +28,12 @@ mod conditions;
 mod copies;
 mod document;
 mod draft;
+mod folding;
+mod grids;
 mod item;
 mod measures;
+mod parts;
+mod products;
 mod reach;
 mod scripts;
 mod search;
@@ -36,17 +43,19 @@ mod survey;
 mod units;
 mod variables;
 
-use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use typed_index_collections::TiVec;
+
 pub(crate) use document::Document;
-pub(crate) use draft::{Draft, Trial};
+pub(crate) use draft::{Draft, NO_FOLDER, Reading, Trial};
 pub(crate) use item::Literal;
 
 use crate::base::error::{Diagnostic, Result};
 use crate::base::stack::on_large_stack;
 use crate::circuit::Circuit;
+use crate::measure::BenchId;
 use crate::model::{DesignVariable, Model};
 use crate::netlist::{Compat, Sources, Version};
 use crate::search::SearchOptions;
@@ -84,12 +93,14 @@ pub(crate) struct Loaded {
     pub(crate) notes: Vec<Diagnostic>,
     /// The files that were read.
     pub(crate) sources: Sources,
-    pub(crate) main_netlist: PathBuf,
+    /// The file of each bench.
+    pub(crate) netlists: TiVec<BenchId, PathBuf>,
 }
 
 /// Reads `document` and the files that it names, by the rules of ngspice's `version`.
 pub(crate) fn load(document: &Document, sources: Sources, version: Version) -> Result<Loaded> {
     let root = document.root.with_suffixes(Compat::without_mode(version).suffixes());
+    let root = products::with_corners_written_out(root)?;
     on_large_stack(|| run_stages(&Document { root, path: document.path.clone() }, sources, version))
 }
 
@@ -102,9 +113,9 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     let mut specs = specs::read_specs(root)?;
     let goal = root.read("goal", |item| specs::read_goal(item, &specs))?;
     let search = root.read("search", search::read_options)?.unwrap_or_default();
-    let simulator = SimulatorSection::read(document, version, &mut sources)?;
-
     let mut notes = Vec::new();
+    let simulator = SimulatorSection::read(document, version, &mut sources, &mut notes)?;
+
     let mut benches = Benches::read(document, simulator.compat.clone(), &mut sources)?;
     let Variables { design, mut bindings } = Variables::read(root, &mut benches, &simulator.options, &mut notes)?;
     if let Some(item) = root.get("statistics").and_then(|statistics| statistics.get("copies")) {
@@ -145,8 +156,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     if document.has_netlist() && !sources.is_in_memory(&main_netlist) {
         notes.extend(simulator::remark_on_startup(&main_netlist, &circuit.main_library().compat));
     }
-    let mut seen = HashSet::new();
-    notes.retain(|note| seen.insert(note.message.clone()));
+    let notes = folding::fold(notes, &document.path.to_string_lossy());
 
     let stem = document.path.file_stem().unwrap_or_default().to_string_lossy();
     Ok(Loaded {
@@ -156,6 +166,6 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         search,
         notes,
         sources,
-        main_netlist,
+        netlists: benches.paths,
     })
 }

@@ -8,10 +8,10 @@ use super::item::Item;
 use crate::base::error::{Diagnostic, Result};
 use crate::circuit::WitnessPolicy;
 use crate::expr::{is_name, number};
-use crate::netlist::{Compat, OsdiFile, Sources, Startup, Version};
+use crate::netlist::{self, Compat, Field, OsdiFile, Relocation, Sources, Startup, Version};
 
-const KEYS: [&str; 8] =
-    ["compat", "timeout", "options", "sourcepath", "osdi", "transient_op", "witness", "compile_measures"];
+const KEYS: [&str; 9] =
+    ["compat", "timeout", "options", "sourcepath", "path_map", "osdi", "transient_op", "witness", "compile_measures"];
 
 const WITNESS_POLICIES: [(&str, WitnessPolicy); 3] =
     [("stop", WitnessPolicy::Stop), ("warn", WitnessPolicy::Warn), ("off", WitnessPolicy::Off)];
@@ -32,8 +32,13 @@ pub(super) struct SimulatorSection {
 }
 
 impl SimulatorSection {
-    /// It also gives `sources` their search path.
-    pub(super) fn read(document: &Document, version: Version, sources: &mut Sources) -> Result<Self> {
+    /// It also gives `sources` their search path and their path map.
+    pub(super) fn read(
+        document: &Document,
+        version: Version,
+        sources: &mut Sources,
+        notes: &mut Vec<Diagnostic>,
+    ) -> Result<Self> {
         let section = document.root.read("simulator", |item| item.with_keys(&KEYS))?;
         let get = |key: &str| section.and_then(|section| section.get(key));
         let listed = |key: &str| get(key).map_or(&[][..], Item::list).iter();
@@ -43,6 +48,10 @@ impl SimulatorSection {
             None => Compat::without_mode(version),
         };
         sources.search_path = listed("sourcepath").map(|item| item.path(&document.path)).collect::<Result<_>>()?;
+        let relocation = |item: &Item| Ok(Relocation { written: item.key.clone(), here: item.path(&document.path)? });
+        let path_map = get("path_map").map(Item::entries).transpose()?.unwrap_or_default();
+        sources.path_map.extend(path_map.iter().map(relocation).collect::<Result<Vec<_>>>()?);
+        notes.extend(get("options").into_iter().flat_map(remarks_on_options));
         let read_osdi = |item: &Item| OsdiFile::read(sources, &item.path(&document.path)?, &item.location);
         let seconds = get("timeout").map(Item::positive).transpose()?.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
         Ok(Self {
@@ -70,6 +79,19 @@ fn read_options(item: &Item) -> Result<Vec<String>> {
         }
     };
     entries.iter().map(option).collect()
+}
+
+fn remarks_on_options(options: &Item) -> Vec<Diagnostic> {
+    let mut remarks = Vec::new();
+    for item in options.entries().unwrap_or(options.list()) {
+        let text = if options.entries().is_ok() { item.key.clone() } else { item.name().unwrap_or_default() };
+        for field in netlist::fields(&text).unwrap_or_default() {
+            if let Field::Word(name) | Field::Pair(name, _) = field {
+                remarks.extend(netlist::remark_on_unknown_option(name).map(|remark| item.location.remark(remark)));
+            }
+        }
+    }
+    remarks
 }
 
 /// A warning if the `.spiceinit` beside `netlist` sets a mode, and the problem none.

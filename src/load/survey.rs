@@ -1,6 +1,7 @@
 //! Flattens each library once: finds the process variables, and checks the names that the analyses and measures use.
 
 use std::collections::BTreeSet;
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
@@ -8,7 +9,7 @@ use indexmap::IndexSet;
 use super::item::Item;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::wording;
-use crate::circuit::{Analysis, Circuit, DistributionPrograms};
+use crate::circuit::{Analysis, Circuit, CornerInputs, DistributionPrograms, LibraryDistributions};
 use crate::model::{Correlation, Model, Process, SigmaLaw};
 use crate::netlist::{self, Inputs, Survey, Variable};
 
@@ -27,23 +28,31 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<D
         still: BTreeSet::new(),
         switches: BTreeSet::new(),
     };
-    let mut surveyed = BTreeSet::new();
     let mut settings = Vec::new();
     let needed: Vec<Analysis> = circuit.needed_analyses().map(|(_, analysis)| analysis.clone()).collect();
     for corner in circuit.corners.keys() {
+        let mut of_corner = CornerInputs::default();
+        circuit.fill_settings(corner, &Analysis::idle(root.location.clone()), &mut of_corner.settings);
         for analysis in &needed {
             let library = circuit.library_for(corner, analysis);
             circuit.fill_settings(corner, analysis, &mut settings);
             let inputs = Inputs { design: &circuit.start, process: &[], settings: &settings };
-            if surveyed.insert(library) {
+            of_corner.libraries.push(library);
+            if let Entry::Vacant(place) = programs.of_libraries.entry(library) {
+                let first_own = process.names.len();
                 let mut survey = netlist::survey(circuit.request(library, analysis.bench), inputs, &mut process.names)?;
                 add_variables(&mut process, &mut survey);
-                programs.0.push(survey.distributions);
+                place.insert(LibraryDistributions {
+                    variables: survey.in_use,
+                    program: survey.distributions,
+                    first_own,
+                });
                 notes.append(&mut survey.notes);
                 circuit.remember(library, Arc::new(survey.deck));
                 circuit.process.clone_from(&process.names);
             }
         }
+        programs.corners.push(of_corner);
     }
     if let Some(groups) = root.get("statistics").and_then(|statistics| statistics.get("correlate")) {
         circuit.correlation = read_correlation(groups, &process)?;

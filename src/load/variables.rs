@@ -1,20 +1,22 @@
 //! Reads `[set]`, `[design]`, `[process]` and `[statistics]`: what the problem does to the netlists' parameters.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::benches::Benches;
+use super::grids::Grid;
 use super::item::Item;
+use super::parts;
 use crate::base::error::{Diagnostic, Result};
 use crate::base::notation::engineering;
 use crate::base::wording;
 use crate::expr::{is_name, number};
 use crate::measure::BenchId;
 use crate::model::{DesignVariable, Shape};
-use crate::netlist::{self, Bindings, Formula, Request, Variation, literal_value};
+use crate::netlist::{self, Bindings, Formula, Library, Request, Variation, literal_value};
 
-/// As a share of a bound or a range: what rounding may put a start or a step beyond it.
+/// As a share of a bound: what rounding may put a start beyond it.
 const START_SLACK: f64 = 1e-12;
-const STEP_SLACK: f64 = 1e-9;
 
 pub(super) struct Variables {
     pub(super) design: Vec<DesignVariable>,
@@ -31,13 +33,23 @@ impl Variables {
     ) -> Result<Self> {
         let mut bindings = Bindings { options: options.to_vec(), ..Bindings::default() };
         for item in root.section("set")? {
-            check_parameter(item, benches, &bindings)?;
+            bind_settable(item, benches, &mut bindings)?;
             bindings.fixed.insert(item.key.clone(), item.number()?);
         }
         let design = read_design(root, benches, &mut bindings, notes)?;
+        let libraries: Vec<&Library> = benches.libraries.iter().map(AsRef::as_ref).collect();
+        notes.extend(netlist::bind_junctions(&libraries, &mut bindings));
         for item in root.section("process")? {
+            let variation = read_variation(item)?;
+            if parts::bind(item, &variation, benches, &mut bindings, notes)? {
+                continue;
+            }
             check_parameter(item, benches, &bindings)?;
-            bindings.varied.insert(item.key.clone(), read_variation(item)?);
+            let start = design.iter().find(|variable| variable.name == item.key).map(DesignVariable::start);
+            let written = || benches.libraries.iter().find_map(|library| library.parameter(&item.key)?.as_number());
+            let nominal = start.or(bindings.fixed.get(&item.key).copied()).or_else(written);
+            notes.extend(parts::remark_on_bare_number(item, nominal));
+            bindings.varied.insert(item.key.clone(), variation);
             if !benches.has_netlist() {
                 // Nothing else would use the variable, or give it a value.
                 bindings.fixed.entry(item.key.clone()).or_insert(0.0);
@@ -55,8 +67,27 @@ impl Variables {
     }
 }
 
+/// Makes sure that the key of `item` can be set: it is a parameter, or else a part such as a supply, which becomes one.
+pub(super) fn bind_settable(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<()> {
+    let Err(no_parameter) = check_parameter(item, benches, bindings) else { return Ok(()) };
+    let (_, target) = benches.target(&item.key).map_err(|_| no_parameter)?;
+    let plain = |library: &Arc<Library>| -> Vec<Option<f64>> {
+        library.written_values(&target).iter().map(|written| library.plain_value(written.as_ref()?)).collect()
+    };
+    let written: Vec<Option<f64>> = benches.libraries.iter().flat_map(plain).collect();
+    let Some(value) = written.first().copied().flatten().filter(|&first| written.iter().all(|&own| own == Some(first)))
+    else {
+        return Err(item.error("is a part whose value is not one plain number in all benches; set a `.param` instead"));
+    };
+    bindings.fixed.entry(item.key.clone()).or_insert(value);
+    match bindings.targets.insert(target, item.key.clone()) {
+        Some(other) if other != item.key => Err(item.error(format!("is driven by `{other}` already"))),
+        _ => Ok(()),
+    }
+}
+
 /// Checks that the key of `item` is a top-level parameter of some bench.
-pub(super) fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<()> {
+fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<()> {
     let name = item.key.as_str();
     let is_known =
         benches.libraries.iter().any(|library| library.parameter(name).is_some()) || bindings.design.contains(name);
@@ -83,7 +114,10 @@ fn read_design(
     let before_sizing = bindings.clone();
     let mut variables = Vec::new();
     for item in root.section("design")? {
-        let targets = item.with_keys(&["min", "max", "start", "step", "sets"])?.get("sets").map_or(&[][..], Item::list);
+        let targets = item
+            .with_keys(&["min", "max", "start", "step", "series", "values", "sets"])?
+            .get("sets")
+            .map_or(&[][..], Item::list);
         if targets.is_empty() {
             check_parameter(item, benches, bindings)?;
         }
@@ -108,14 +142,11 @@ fn read_design(
 
 /// Has `variable` drive the value at `path`, and returns the plain number that is written there, if one is.
 fn bind_target(path: &Item, variable: &str, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<Option<f64>> {
-    let name = path.name()?;
-    let in_each = benches.libraries.iter().map(|library| library.target(&name).map(|target| (library, target)));
-    let (library, target) =
-        in_each.reduce(Result::or).unwrap_or(Err(name)).map_err(|cause| path.location.error(cause))?;
+    let (library, target) = benches.target(&path.name()?).map_err(|cause| path.location.error(cause))?;
     if let Some(other) = bindings.targets.insert(target.clone(), variable.to_owned()) {
         return Err(path.location.error(format!("`{target}` is driven by `{other}` already")));
     }
-    Ok(literal_value(library, &target).and_then(|formula| formula.as_number()))
+    Ok(literal_value(library, &target).and_then(|formula| library.plain_value(&formula)))
 }
 
 /// The netlist's value of the parameter that `item` names.
@@ -130,28 +161,19 @@ fn parameter_value(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> R
 }
 
 fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Diagnostic>) -> Result<DesignVariable> {
-    let (min, max) = (item.required("min")?.number()?, item.required("max")?.number()?);
-    if min > max {
-        return Err(item.error("has its `min` above its `max`"));
-    }
-    if !(max - min).is_finite() {
-        return Err(item.error("has a range too wide to compute with"));
-    }
-    let step = item.read("step", Item::positive)?;
-    if min < max && step.is_some_and(|step| step > (max - min) * (1.0 + STEP_SLACK)) {
-        return Err(item.error("has a `step` wider than its range"));
-    }
+    let Grid { min, max, step, values } = Grid::read(item)?;
     let written = item.read("start", Item::number)?.or(in_netlist);
     let written = written.ok_or_else(|| item.error("needs `start`, since no netlist gives it a plain value"))?;
     let slack = START_SLACK * min.abs().max(max.abs());
-    if !(min - slack..=max + slack).contains(&written) {
+    // A list ends at its own values, and a start beyond those is only off the grid.
+    if values.is_empty() && !(min - slack..=max + slack).contains(&written) {
         let [start, min, max] = [written, min, max].map(|value| engineering(value, ""));
         return Err(item
             .error(format!("starts at {start}, outside its range of {min} to {max}; mend the range or give `start`")));
     }
     let (name, location) = (item.key.clone(), item.location.clone());
-    let mut variable =
-        DesignVariable { name, min, max, start: written, step, nominal: written, location }.starting_at(written);
+    let mut variable = DesignVariable { name, min, max, start: written, step, values, nominal: written, location }
+        .starting_at(written);
     variable.nominal = variable.snap(in_netlist.unwrap_or(written));
     if (variable.start - written).abs() > slack {
         let start = engineering(variable.start, "");
@@ -161,7 +183,7 @@ fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Diagnosti
 }
 
 fn read_variation(item: &Item) -> Result<Variation> {
-    item.with_keys(&["sigma", "tolerance", "distribution", "mismatch"])?;
+    item.with_keys(&["sigma", "tolerance", "distribution", "mismatch", "parts"])?;
     // The first of the shapes is the default.
     let (spread, shapes): (&Item, &[(&str, Shape)]) = match (item.get("sigma"), item.get("tolerance")) {
         (Some(sigma), None) => (sigma, &[("normal", Shape::Normal), ("lognormal", Shape::LogNormal)]),

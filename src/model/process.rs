@@ -6,6 +6,8 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::correlation::Correlation;
+use super::ids::CornerId;
+use super::point::Point;
 use super::shape::Shape;
 use crate::base::wording;
 
@@ -43,8 +45,8 @@ pub(crate) struct Distribution {
 
 /// Gives each process variable's distribution, which may depend on the design and on the other variables.
 pub(crate) trait Distributions: std::fmt::Debug + Send + Sync {
-    /// `normals` are correlated already.
-    fn at(&self, design: &[f64], normals: &[f64]) -> Vec<Distribution>;
+    /// `normals` are correlated already. Without a `corner`, the netlists are as they are written.
+    fn at(&self, design: &[f64], normals: &[f64], corner: Option<CornerId>) -> Vec<Distribution>;
 }
 
 impl Process {
@@ -60,20 +62,26 @@ impl Process {
     }
 
     /// The physical value of each variable.
-    pub(crate) fn values(&self, design: &[f64], sample: &[f64]) -> Vec<f64> {
+    pub(crate) fn values(&self, point: &Point) -> Vec<f64> {
         let mut normals = Vec::new();
-        self.correlation.apply(sample, &mut normals);
-        let all = self.shapes.iter().zip(self.distributions.at(design, &normals)).zip(normals);
+        self.correlation.apply(&point.sample, &mut normals);
+        let distributions = self.distributions.at(&point.design, &normals, Some(point.corner));
+        let all = self.shapes.iter().zip(distributions).zip(normals);
         all.map(|((shape, Distribution { nominal, spread }), normal)| shape.value(nominal, spread, normal)).collect()
     }
 
-    /// The sample at which the variables have these values, and the others are nominal.
+    /// The sample at which the variables have these values at `corner`, and the others are nominal.
     /// The error is the index of a variable that cannot take its value.
-    pub(crate) fn sample_with(&self, design: &[f64], values: &[(usize, f64)]) -> Result<Vec<f64>, usize> {
+    pub(crate) fn sample_with(
+        &self,
+        design: &[f64],
+        values: &[(usize, f64)],
+        corner: Option<CornerId>,
+    ) -> Result<Vec<f64>, usize> {
         let mut normals = vec![0.0; self.names.len()];
         // A spread may depend on another variable, so a second pass follows the first.
         for _ in 0..2 {
-            let distributions = self.distributions.at(design, &normals);
+            let distributions = self.distributions.at(design, &normals, corner);
             for &(index, value) in values {
                 let Distribution { nominal, spread } = distributions[index];
                 normals[index] = self.shapes[index].normal(nominal, spread, value).ok_or(index)?;

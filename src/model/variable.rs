@@ -15,6 +15,8 @@ pub struct DesignVariable {
     pub(crate) max: f64,
     pub(crate) start: f64,
     pub(crate) step: Option<f64>,
+    /// The only values that it may take, in rising order. It is empty if there is no such list.
+    pub(crate) values: Vec<f64>,
     /// The value that the circuit was drawn with, within the bounds.
     pub(crate) nominal: f64,
     pub(crate) location: Location,
@@ -46,6 +48,18 @@ impl DesignVariable {
         self.step
     }
 
+    /// Returns the only values that it may take, in rising order, if it has a list or a series of them.
+    pub fn values(&self) -> Option<&[f64]> {
+        (!self.values.is_empty()).then_some(&self.values)
+    }
+
+    /// The distance between the allowed values on either side of `value`. It is 0 if all values are allowed.
+    pub(crate) fn spacing_at(&self, value: f64) -> f64 {
+        let mut pairs = self.values.windows(2);
+        let around = pairs.clone().find(|pair| value < pair[1]).or(pairs.next_back());
+        around.map(|pair| pair[1] - pair[0]).or(self.step).unwrap_or(0.0)
+    }
+
     pub(crate) fn starting_at(&self, value: f64) -> Self {
         Self { start: self.snap(value), ..self.clone() }
     }
@@ -53,6 +67,9 @@ impl DesignVariable {
     /// The nearest value within the bounds and on the grid.
     pub(crate) fn snap(&self, value: f64) -> f64 {
         let value = if value.is_nan() { self.start } else { value.clamp(self.min, self.max) };
+        if let Some(nearest) = self.values.iter().min_by(|a, b| (*a - value).abs().total_cmp(&(*b - value).abs())) {
+            return *nearest;
+        }
         let Some(step) = self.step else { return value };
         let last = ((self.max - self.min) / step + GRID_SLACK).floor();
         let on_grid = self.min + ((value - self.min) / step).round().min(last) * step;

@@ -6,6 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
 use super::Formula;
+use crate::base::error::Location;
 use crate::model::Shape;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -13,8 +14,12 @@ pub(crate) struct Bindings {
     pub(crate) fixed: BTreeMap<String, f64>,
     /// The design variables, in order.
     pub(crate) design: IndexSet<String>,
-    /// Literal values that a design variable drives, with its name.
+    /// Literal values that the problem drives, each with the name of a design variable, or a fixed or derived value.
     pub(crate) targets: BTreeMap<Target, String>,
+    /// The values that follow a design variable, by the names under which `targets` has them.
+    pub(crate) derived: BTreeMap<String, Derived>,
+    /// The values that are drawn for each part.
+    pub(crate) parts: BTreeMap<Target, PartTolerance>,
     /// The parameters that corners, analyses and scripts set. In `Inputs::settings` the temperature precedes them.
     pub(crate) settings: IndexSet<String>,
     pub(crate) sets_temperature: bool,
@@ -57,6 +62,8 @@ impl Default for Bindings {
             fixed: BTreeMap::new(),
             design: IndexSet::new(),
             targets: BTreeMap::new(),
+            derived: BTreeMap::new(),
+            parts: BTreeMap::new(),
             settings: IndexSet::new(),
             sets_temperature: false,
             varied: IndexMap::new(),
@@ -89,4 +96,37 @@ pub(crate) struct Variation {
     /// The spread is a fraction of the nominal value.
     pub(crate) is_relative: bool,
     pub(crate) is_mismatch: bool,
+}
+
+/// A value that was worked out from a width, and so moves with the design variable that is that width.
+///
+/// ```text
+/// value = offset + factor · width       or, if it is inverse,       offset + factor / width
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Derived {
+    /// The index of the design variable.
+    pub(crate) width: usize,
+    pub(crate) offset: f64,
+    pub(crate) factor: f64,
+    pub(crate) is_inverse: bool,
+}
+
+impl Derived {
+    pub(crate) fn at(&self, design: &[f64]) -> f64 {
+        let width = design[self.width];
+        self.offset + if self.is_inverse { self.factor / width } else { self.factor * width }
+    }
+}
+
+/// How one value of a part varies. Each instance of the part has a draw of its own.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct PartTolerance {
+    pub(crate) shape: Shape,
+    pub(crate) spread: f64,
+    /// The spread is a fraction of the nominal value.
+    pub(crate) is_relative: bool,
+    /// The path of an instance whose draw has another name than its path, and that name.
+    pub(crate) renamed: Option<(String, String)>,
+    pub(crate) location: Location,
 }

@@ -109,6 +109,16 @@ impl<Operand: Copy> BinChoice<Operand> {
         FingerSize { length: length * self.scale, width: width / fingers * self.scale }
     }
 
+    fn remark_on_gap(&self, FingerSize { length, width }: FingerSize<f64>) -> String {
+        let within = |bin: &Bin| (length.max(bin.lmin).min(bin.lmax), width.max(bin.wmin).min(bin.wmax));
+        let distance = |(l, w): &(f64, f64)| (l / length).ln().abs() + (w / width).ln().abs();
+        let nearest = self.bins.iter().map(within).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.map_or_else(String::new, |(l, w)| {
+            let [l, w] = [l, w].map(|size| engineering(size, "m"));
+            format!("; it is in a gap between bins, and the nearest size in one is L = {l} and W = {w}")
+        })
+    }
+
     fn explain(&self, FingerSize { length, width }: FingerSize<f64>) -> Diagnostic {
         let least = |limit: fn(&Bin) -> f64| self.bins.iter().map(limit).fold(f64::INFINITY, f64::min);
         let most = |limit: fn(&Bin) -> f64| self.bins.iter().map(limit).fold(0.0, f64::max);
@@ -118,6 +128,8 @@ impl<Operand: Copy> BinChoice<Operand> {
             format!("; the netlist sets `scale={:e}`, so give sizes in those units, not in metres", self.scale)
         } else if self.scale == 1.0 && length.max(width) > MEANT_IN_MICRONS_ABOVE {
             "; sizes are in metres here".to_owned()
+        } else if (lmin..=lmax).contains(&length) && (wmin..=wmax).contains(&width) {
+            self.remark_on_gap(FingerSize { length, width })
         } else {
             String::new()
         };

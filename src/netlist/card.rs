@@ -112,6 +112,10 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
         }
         let code = without_comment(trimmed, control.is_some() || compat.is_pspice());
         is_after_semicolon |= control.is_none() && trimmed.starts_with(';');
+        if is_title && looks_like_card(code) {
+            let remark = "SPICE takes the first line for the title, so this card has no effect; put a title above it";
+            splitter.entries.push(Entry::Remark(location.remark(remark)));
+        }
         if code.is_empty() || code.starts_with(END_OF_FILE_MARK) || is_title {
             continue;
         }
@@ -204,6 +208,22 @@ impl Splitter {
             let card = Card { text: text.into(), ..card };
             self.entries.push(if is_command { Entry::Command(card) } else { Entry::Card(card) });
         }
+    }
+}
+
+/// Whether a title is more likely a dot card, or a part with two nodes and a value.
+fn looks_like_card(title: &str) -> bool {
+    let title = title.to_ascii_lowercase();
+    let is_value = |word: &str| number::leading_length(word).is_some() || word.starts_with('{') || word == "dc";
+    match title.split_whitespace().collect::<Vec<_>>()[..] {
+        [keyword, ..] if keyword.starts_with('.') => {
+            keyword != ".title" && keyword.len() > 1 && keyword[1..].chars().all(|c| c.is_ascii_alphabetic())
+        }
+        [name, from, to, value, ..] => {
+            let is_numbered = name.ends_with(|last: char| last.is_ascii_digit()) || [from, to].contains(&"0");
+            name.starts_with(['r', 'c', 'l', 'v', 'i']) && is_numbered && is_value(value)
+        }
+        _ => false,
     }
 }
 

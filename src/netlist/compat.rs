@@ -99,7 +99,7 @@ impl Compat {
         }
     }
 
-    fn is_ltspice(&self) -> bool {
+    pub(super) fn is_ltspice(&self) -> bool {
         self.mode.contains("lt") && !self.mode.contains("spe")
     }
 }

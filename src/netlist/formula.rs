@@ -81,8 +81,12 @@ impl Formula {
 
     /// Returns the value, if this is one number, braced or not.
     pub(crate) fn as_number(&self) -> Option<f64> {
-        let bare = self.text.trim_matches(|c: char| matches!(c, '{' | '}' | '\'') || c.is_whitespace());
-        number::literal(bare, self.suffixes)
+        number::literal(self.bare_text(), self.suffixes)
+    }
+
+    /// Returns the text without the braces or quotes at its ends.
+    pub(crate) fn bare_text(&self) -> &str {
+        self.text.trim_matches(|c: char| matches!(c, '{' | '}' | '\'') || c.is_whitespace())
     }
 
     /// Whether the formula itself calls a function that has the name of a random one.

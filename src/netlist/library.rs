@@ -3,15 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::block::{Block, BlockId, Blocks, Function};
 use super::control::Control;
 use super::model::family_of;
 use super::original::Original;
+use super::path_map::Relocation;
 use super::read::{self, Link, Netlist};
 use super::sort::{self, Sorted};
-use super::{Compat, Formula, Sources, hierarchy};
+use super::{Compat, Formula, Sources, hierarchy, own_mode};
 use crate::base::error::{Diagnostic, Result};
 
 /// A whole netlist, with its includes.
@@ -34,6 +36,12 @@ pub(crate) struct Library {
     /// The `.lib` sections that the netlist asks for.
     #[serde(skip)]
     pub(crate) sections: BTreeSet<String>,
+    /// For each of those that is asked for from outside any other, all the sections of its file.
+    #[serde(skip)]
+    pub(crate) sections_beside: IndexMap<String, Vec<String>>,
+    /// How the paths that lead nowhere were read.
+    #[serde(skip)]
+    pub(crate) relocations: Vec<Relocation>,
     #[serde(skip)]
     pub(super) links: Vec<Link>,
 }
@@ -51,11 +59,24 @@ impl Library {
         swaps: &BTreeMap<String, String>,
     ) -> Result<Self> {
         let netlist = read::read(sources, path, compat, swaps)?;
-        let original = Original::of(&netlist);
-        let Netlist { compat, cards, commands, links, mut notes, sections, main_file, .. } = netlist;
+        let (original, unused) = Original::of(&netlist);
+        let Netlist {
+            compat,
+            cards,
+            mut commands,
+            links,
+            mut notes,
+            sections,
+            sections_beside,
+            relocations,
+            main_file,
+            ..
+        } = netlist;
+        own_mode::remove_mode_block(&mut commands);
         let Sorted { mut blocks, has_branches, control, script_options, notes: sorting_notes } =
             sort::sort(cards, commands, &main_file, &compat)?;
         notes.extend(sorting_notes);
+        notes.retain(|note| !note.location.as_ref().is_some_and(|location| unused.contains(location)));
 
         let globals_of = |blocks: &Blocks| blocks.iter().flat_map(|block| block.globals.clone()).collect();
         let all_globals = globals_of(&blocks);
@@ -76,6 +97,8 @@ impl Library {
             control,
             notes,
             sections,
+            sections_beside,
+            relocations: relocations.into_keys().collect(),
             links,
         })
     }

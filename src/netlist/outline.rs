@@ -1,45 +1,91 @@
 //! What a netlist offers to be sized, as written.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
-use super::block::{BlockId, find_subcircuit};
+use super::block::{Block, BlockId, find_subcircuit};
 use super::call::Call;
-use super::target::{MAIN_KEY, values_of};
+use super::card::Card;
+use super::target::MAIN_KEY;
 use super::{Formula, Library, Target};
-use crate::expr::{Expr, number};
+use crate::base::limits;
+use crate::expr::Expr;
 
-/// A literal is offered for sizing if it is a width, a length, or the value of an `R`, `L` or `C`.
-const SIZE_ROLES: [&str; 4] = ["w", "l", "r", "c"];
+/// The letters of controlled sources, switches and code models, of which a macromodel is made.
+const BEHAVIOURAL_LETTERS: [char; 8] = ['a', 'b', 'e', 'f', 'g', 'h', 's', 'w'];
+/// The extensions under which vendors publish their models.
+const VENDOR_EXTENSIONS: [&str; 5] = ["lib", "mod", "sub", "mdl", "txt"];
 
-/// The designer's own part of a netlist, without its PDK.
+/// What a value is to its device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// A width or a length.
+    Dimension,
+    /// A multiplier, or a count of fingers.
+    Count,
+    /// The value of an `R`, `L` or `C`.
+    Passive,
+    Current,
+    Voltage,
+    Other,
+}
+
+impl Role {
+    fn of(card: &Card, key: &str) -> Self {
+        match if key == MAIN_KEY { (&card.text[..1], true) } else { (key, false) } {
+            ("r" | "c", _) | ("l", true) => Self::Passive,
+            ("w" | "l", false) => Self::Dimension,
+            (key, false) if key.ends_with("_width") || key.ends_with("_length") => Self::Dimension,
+            ("m" | "nf", false) => Self::Count,
+            ("i", true) => Self::Current,
+            ("v", true) => Self::Voltage,
+            _ => Self::Other,
+        }
+    }
+}
+
+/// The designer's own part of a netlist, without its PDK and the insides of bought parts.
 pub(crate) struct Outline<'a> {
-    /// Top-level parameters, each with the keys (such as `w`) of the values that use it.
-    pub(crate) parameters: Vec<(&'a str, &'a Formula, Vec<String>)>,
-    /// Literal sizes, each with the model or subcircuit of its device.
-    pub(crate) sizes: Vec<(Target, f64, String)>,
+    /// Top-level parameters, each with the roles of the values that use it.
+    pub(crate) parameters: Vec<(&'a str, &'a Formula, Vec<Role>)>,
+    pub(crate) values: Vec<WrittenValue>,
+}
+
+/// A plain number on a card.
+pub(crate) struct WrittenValue {
+    pub(crate) target: Target,
+    pub(crate) value: f64,
+    pub(crate) role: Role,
+    /// The model or the subcircuit of its device, if that has a width.
+    pub(crate) kind: String,
 }
 
 impl<'a> Outline<'a> {
     /// `is_own` tells the designer's files from a PDK's.
-    pub(crate) fn of(library: &'a Library, is_own: impl Fn(&str) -> bool) -> Self {
-        let mut uses: BTreeMap<String, Vec<String>> = BTreeMap::new();
-        let mut sizes = Vec::new();
-        for block in &library.blocks {
+    pub(crate) fn of(library: &'a Library, main_file: &str, is_own: impl Fn(&str) -> bool) -> Self {
+        let mut uses: BTreeMap<String, Vec<Role>> = BTreeMap::new();
+        let mut values = Vec::new();
+        let (mut pending, mut blocks) = (vec![BlockId::TOP], BTreeSet::new());
+        while let Some(id) = pending.pop() {
+            if (id == BlockId::TOP || !library.is_bought_part(&library.blocks[id], main_file)) && blocks.insert(id) {
+                let own = library.blocks[id].cards().into_iter().filter(|card| is_own(&card.location.file));
+                pending.extend(own.filter_map(|card| library.callee(id, card)));
+            }
+        }
+        for block in blocks.into_iter().map(|id| &library.blocks[id]) {
             let own_cards = block.cards().into_iter().filter(|card| is_own(&card.location.file));
             for card in own_cards.filter(|card| !card.text.starts_with('.')) {
-                let kind = Call::of(card).map_or("", |call| call.subcircuit);
-                for (key, text) in values_of(card) {
+                let has_model = card.text.starts_with(['x', 'm', 'n']);
+                let kind = Call::of(card).ok().filter(|_| has_model).map_or("", |call| call.subcircuit);
+                for (key, text) in library.values_of(card) {
+                    let (formula, role) = (Formula::in_card(card, text), Role::of(card, key));
                     let target =
                         Target { subcircuit: block.name.clone(), device: card.keyword().into(), key: key.into() };
-                    let role = if key == MAIN_KEY { &card.text[..1] } else { key };
-                    match number::literal(text, card.suffixes) {
-                        Some(value) if SIZE_ROLES.contains(&role) => sizes.push((target, value, kind.to_owned())),
-                        Some(_) => {}
+                    match library.plain_value(&formula) {
+                        Some(value) => values.push(WrittenValue { target, value, role, kind: kind.to_owned() }),
                         None => {
-                            let formula = Formula::in_card(card, text);
-                            for name in formula.behavioural_expr().map(Expr::names).unwrap_or_default() {
-                                uses.entry(name.to_owned()).or_default().push(role.to_owned());
-                            }
+                            let names = formula.behavioural_expr().map(Expr::names).unwrap_or_default();
+                            names.into_iter().for_each(|name| uses.entry(name.to_owned()).or_default().push(role));
                         }
                     }
                 }
@@ -47,11 +93,68 @@ impl<'a> Outline<'a> {
         }
         let own = library.top().parameters.iter().filter(|(_, formula)| is_own(&formula.location.file));
         let parameters = own.map(|(name, formula)| (name.as_str(), formula, uses.remove(name).unwrap_or_default()));
-        Self { parameters: parameters.collect(), sizes }
+        Self { parameters: parameters.collect(), values }
     }
 }
 
 impl Library {
+    /// Whether a subcircuit looks like a vendor's model: it has models of its own, or is made of ideal parts alone.
+    fn is_bought_part(&self, block: &Block, main_file: &str) -> bool {
+        let cards = block.cards();
+        let Some(file) = cards.first().map(|card| &*card.location.file) else { return false };
+        let is_behavioural = cards.iter().any(|card| card.text.starts_with(BEHAVIOURAL_LETTERS));
+        let has_dimensions =
+            |card: &&Card| self.values_of(card).iter().any(|(key, _)| Role::of(card, key) == Role::Dimension);
+        let extension = Path::new(file).extension().unwrap_or_default();
+        let is_published = VENDOR_EXTENSIONS.iter().any(|known| extension.eq_ignore_ascii_case(known));
+        match (file == main_file, block.models.is_empty()) {
+            (true, has_no_models) => is_behavioural && !has_no_models,
+            (false, false) => is_behavioural || is_published,
+            (false, true) => (is_behavioural || is_published) && !cards.iter().any(has_dimensions),
+        }
+    }
+
+    /// Returns the subcircuit that `card` of the block `caller` calls, if it is a call.
+    pub(super) fn callee(&self, caller: BlockId, card: &Card) -> Option<BlockId> {
+        let call = Some(card).filter(|card| card.text.starts_with('x')).and_then(|card| Call::of(card).ok())?;
+        find_subcircuit(&self.blocks, caller, call.subcircuit)
+    }
+
+    /// Lists the paths of the first two instances of a target's part, which tell whether it has more than one.
+    pub(crate) fn paths_of(&self, target: &Target) -> Vec<String> {
+        const WANTED: usize = 2;
+        let (mut paths, mut visits) = (Vec::new(), BTreeMap::<BlockId, usize>::new());
+        let mut pending = vec![(BlockId::TOP, String::new(), 0)];
+        while let Some((id, path, depth)) = pending.pop() {
+            let count = visits.entry(id).or_default();
+            *count += 1;
+            if *count > WANTED || depth > limits::NESTING {
+                continue;
+            }
+            let cards = self.blocks[id].cards();
+            if self.blocks[id].name == target.subcircuit && cards.iter().any(|card| card.keyword() == target.device) {
+                paths.push(format!("{path}{}", target.device));
+            }
+            let calls = cards.into_iter().rev().filter_map(|card| Some((self.callee(id, card)?, card.keyword())));
+            pending.extend(calls.map(|(callee, name)| (callee, format!("{path}{name}."), depth + 1)));
+        }
+        paths
+    }
+
+    /// Lists the passives whose value is the top-level parameter `name` itself.
+    pub(crate) fn parts_valued_at(&self, name: &str) -> Vec<String> {
+        let mut parts = Vec::new();
+        for block in self.blocks.iter().filter(|block| block.name.is_empty() || !block.parameters.contains_key(name)) {
+            for card in block.cards().into_iter().filter(|card| card.text.starts_with(['r', 'c', 'l'])) {
+                if self.value_in(card, MAIN_KEY).is_some_and(|value| value.bare_text() == name) {
+                    let (subcircuit, device) = (block.name.clone(), card.keyword().to_owned());
+                    parts.push(Target { subcircuit, device, key: MAIN_KEY.into() }.to_string());
+                }
+            }
+        }
+        parts
+    }
+
     /// Lists the subcircuits that the top level calls, each with the names of its instances.
     pub(crate) fn instances(&self) -> BTreeMap<&str, Vec<&str>> {
         let mut instances: BTreeMap<&str, Vec<&str>> = BTreeMap::new();
@@ -76,9 +179,7 @@ impl Library {
     /// Returns the name of the subcircuit of which `path`, such as `x1.xbias`, is an instance.
     pub(crate) fn subcircuit_at(&self, path: &str) -> Option<&str> {
         let step = |block: BlockId, name: &str| {
-            let card =
-                self.blocks[block].cards().into_iter().find(|card| card.keyword() == name && name.starts_with('x'))?;
-            find_subcircuit(&self.blocks, block, Call::of(card).ok()?.subcircuit)
+            self.callee(block, self.blocks[block].cards().into_iter().find(|card| card.keyword() == name)?)
         };
         path.split('.').try_fold(BlockId::TOP, step).map(|block| self.blocks[block].name.as_str())
     }

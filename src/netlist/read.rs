@@ -6,10 +6,12 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
 
 use super::card::{self, Card, Context, Entry};
+use super::path_map::Relocation;
+use super::relocation;
 use super::version::Rule;
 use super::{Compat, Sources, sources};
 use crate::base::error::{Diagnostic, Error, Location, Result};
@@ -26,6 +28,10 @@ pub(super) struct Netlist {
     pub(super) notes: Vec<Diagnostic>,
     /// The `.lib` sections that were asked for, before any swap.
     pub(super) sections: BTreeSet<String>,
+    /// For each section that is asked for from outside any other, all the sections of its file.
+    pub(super) sections_beside: IndexMap<String, Vec<String>>,
+    /// How the paths that lead nowhere were read, each with the first line that has such a path.
+    pub(super) relocations: IndexMap<Relocation, Location>,
     /// The mode as the user gave it.
     pub(super) mode_asked_for: Option<String>,
     pub(super) main_file: String,
@@ -45,13 +51,21 @@ pub(super) struct Boundary {
 /// The mode in which ngspice reads the file of an `.incpslt`.
 const PSPICE_AND_LTSPICE: &str = "ltpsa";
 
+const PATH_MAP_ADVICE: &str =
+    "To say where it is, give a path map, as in `path_map = { \"/their/folder\" = \"mine\" }` under [simulator]";
+
 /// An `.include` or `.lib` line that was followed.
 #[derive(Clone, Debug)]
 pub(super) struct Link {
     pub(super) card: Card,
     pub(super) path_span: Range<usize>,
     pub(super) target: PathBuf,
-    pub(super) is_section: bool,
+    /// Where the body of the section stands in the target, if it names one.
+    pub(super) section: Option<Range<usize>>,
+    /// The line stands in a section, or in a file that a section includes.
+    pub(super) is_within_section: bool,
+    /// The `ngspice` program finds the target from any folder, with no settings.
+    pub(super) is_portable: bool,
 }
 
 /// Reads the netlist at `path`. `swaps` replaces the names of `.lib` sections.
@@ -80,6 +94,7 @@ pub(super) fn read(
         },
     };
     let outcome = reader.include(path, None, None, Context::MainFile);
+    reader.netlist.notes.extend(remark_on_relocations(&reader.netlist.relocations));
     let Some(location) = reader.pspice_include else { return outcome.map(|()| reader.netlist) };
     // The flat deck has one mode, so that of the included file must serve for all of it.
     if compat.ngbehavior().is_some() {
@@ -93,6 +108,21 @@ pub(super) fn read(
         "for `.incpslt`, the whole netlist is read in mode `{PSPICE_AND_LTSPICE}`, where ngspice reads only that file so"
     )));
     Ok(netlist)
+}
+
+fn remark_on_relocations(relocations: &IndexMap<Relocation, Location>) -> Option<Diagnostic> {
+    let described = relocations.keys().map(|Relocation { written, here }| {
+        let here = Path::new(".").join(here);
+        let here = here.canonicalize().unwrap_or(here);
+        match written.as_str() {
+            "" => format!("from {}", here.display()),
+            _ => format!("from {} in place of {written}", here.display()),
+        }
+    });
+    Some(relocations.first()?.1.remark(format!(
+        "includes that lead nowhere are read {}; `path_map` under [simulator] settles that",
+        wording::list(described)
+    )))
 }
 
 /// A file, or one section of it, that is being read.
@@ -149,7 +179,16 @@ impl Reader<'_> {
             None => &entries[..],
             Some(section) => {
                 self.files.insert(inclusion.file.clone(), entries.clone());
-                find_section(&entries, section).map_err(|cause| refuse(format!("{}: {cause}", path.display())))?
+                let (body, span) =
+                    find_section(&entries, section).map_err(|cause| refuse(format!("{}: {cause}", path.display())))?;
+                if let Some(link) = self.netlist.links.last_mut() {
+                    link.section = Some(span);
+                }
+                if !self.is_within_section() {
+                    let all = entries.iter().filter_map(section_name).collect();
+                    self.netlist.sections_beside.insert(section.to_owned(), all);
+                }
+                body
             }
         };
         if self.compat.follows(Rule::FoldersReadAreSearched) {
@@ -182,7 +221,10 @@ impl Reader<'_> {
                         // A section is defined here, and counts only where it is asked for.
                         (1, Some(length)) if is_lib => rest = &rest[length + 1..],
                         (1, None) if is_lib && !self.compat.is_pspice_or_ltspice() => {
-                            return Err(card.location.error("`.lib` needs a file and a section, or an `.endl`"));
+                            return Err(card.location.error(
+                                "`.lib` needs a file and a section, or an `.endl`; if it is LTspice's or PSpice's, \
+                                 write `compat = \"ltpsa\"` under [simulator]",
+                            ));
                         }
                         _ => self.follow(card, words, path_span, path, *context)?,
                     }
@@ -204,11 +246,12 @@ impl Reader<'_> {
             self.pspice_include.get_or_insert_with(|| card.location.clone());
         }
         let mut section = words.get(1).filter(|_| card.keyword().starts_with(".lib")).map(|s| s.to_ascii_lowercase());
-        let mut found = self.find(&words[0], from);
-        if found.is_err() && section.is_none() && words.len() > 1 {
-            found = self.find(&words.join(" "), from);
-        }
-        let mut target = found.map_err(|cause| card.location.error(cause))?;
+        // A name with spaces may stand without quotes.
+        let whole = (section.is_none() && words.len() > 1).then(|| words.join(" "));
+        let names: Vec<&str> = [words[0].as_str()].into_iter().chain(whole.as_deref()).collect();
+        let mut target = self.locate(&names, from, &card.location)?;
+        let is_portable =
+            paths::resolve_path(&words[0], from).is_ok_and(|path| path == target) && !words[0].contains(['\\', '$']);
         // `a/../b` is not `b` when `a` is a symbolic link.
         if self.sources.identify(&sources::tidy(&target)) == self.sources.identify(&target) {
             target = sources::tidy(&target);
@@ -219,12 +262,13 @@ impl Reader<'_> {
             let is_open = |new: &&String| self.open.iter().any(|open| open.section.as_ref() == Some(new));
             *name = self.swaps.get(name).filter(|new| !is_open(new)).unwrap_or(name).clone();
         }
-        let is_section = section.is_some();
         self.netlist.links.push(Link {
             card: card.clone(),
             path_span: path_span.clone(),
             target: target.clone(),
-            is_section,
+            section: None,
+            is_within_section: self.is_within_section(),
+            is_portable,
         });
 
         let is_pspice = card.keyword() == ".incpslt";
@@ -239,6 +283,45 @@ impl Reader<'_> {
 
     fn mark_boundary(&mut self, opened_by: Option<&'static str>) {
         self.netlist.boundaries.push(Boundary { before: self.netlist.cards.len(), opened_by });
+    }
+
+    fn is_within_section(&self) -> bool {
+        self.open.iter().any(|open| open.section.is_some())
+    }
+
+    /// Finds the file that has one of the `names`: by the path map, as ngspice would, or else where it has moved to.
+    fn locate(&mut self, names: &[&str], from: &Path, at: &Location) -> Result<PathBuf> {
+        let mut cause = String::new();
+        for name in names {
+            let mapped =
+                self.sources.path_map.iter().filter_map(|entry| Some((entry.written.len(), entry.apply(name)?)));
+            let found = match mapped.max() {
+                Some((_, path)) if self.sources.exists(&path) => Ok(path),
+                Some((_, path)) => Err(format!("there is no file {}, to which `path_map` leads", path.display())),
+                None => self.find(name, from),
+            };
+            match found {
+                Ok(path) => return Ok(path),
+                Err(why) => cause = why,
+            }
+        }
+        let folders = [paths::folder_of(from), &self.folders[0]];
+        for name in names {
+            let ambiguous = |paths: String| at.error(format!("{cause}; it may be {paths}. {PATH_MAP_ADVICE}"));
+            let found = relocation::find_moved(name, &folders, self.sources).map_err(ambiguous)?;
+            let is_open = |path: &Path| self.open.iter().any(|open| open.file == self.sources.identify(path));
+            // A wrapper may have the name of the file that it includes.
+            if let Some((path, relocation)) = found.filter(|(path, _)| !is_open(path) || self.is_within_section()) {
+                self.netlist.relocations.entry(relocation).or_insert_with(|| at.clone());
+                return Ok(path);
+            }
+        }
+        let of_pdk = match relocation::pdk_root() {
+            None if relocation::is_pdk_file(names[0]) => ", and PDK_ROOT is not set",
+            _ => "",
+        };
+        let has_folder = names[0].contains(['/', '\\']);
+        Err(at.error(if has_folder { format!("{cause}{of_pdk}. {PATH_MAP_ADVICE}") } else { cause }))
     }
 
     /// Finds the file that ngspice would take for the name `written` in the file `from`.
@@ -282,10 +365,15 @@ fn section_length(entries: &[Entry]) -> Option<usize> {
     entries.iter().position(|entry| matches!(entry, Entry::Card(card) if card.keyword() == ".endl"))
 }
 
-fn find_section<'a>(entries: &'a [Entry], name: &str) -> Result<&'a [Entry], String> {
+/// Returns the entries of a section, and where they stand in their file.
+fn find_section<'a>(entries: &'a [Entry], name: &str) -> Result<(&'a [Entry], Range<usize>), String> {
     let start = entries.iter().position(|entry| section_name(entry).is_some_and(|found| found == name));
     let start = start.ok_or_else(|| wording::unknown("section", name, entries.iter().filter_map(section_name)))?;
     let body = &entries[start + 1..];
     let length = section_length(body).ok_or_else(|| format!("section `{name}` has no `.endl`"))?;
-    Ok(&body[..length])
+    let span = match (&entries[start], &body[length]) {
+        (Entry::Link { card: head, .. }, Entry::Card(end)) => head.offset + head.text.len()..end.offset,
+        _ => 0..0,
+    };
+    Ok((&body[..length], span))
 }

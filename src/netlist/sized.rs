@@ -1,75 +1,84 @@
-//! The designer's own netlist with new values, and otherwise as it was.
+//! The designer's own netlist with new values, to be saved in another folder, and otherwise as it was.
 
 use std::ops::Range;
 use std::path::Path;
 
 use super::edit::{Edit, Edits};
-use super::target::value_in;
-use super::{Library, Sources, Target, literal_value};
-use crate::base::error::{Error, Location, Result};
+use super::option_names::option_card;
+use super::read::Link;
+use super::{Formula, Library, Sources, Target, literal_value};
+use crate::base::error::{Error, Result};
+use crate::base::{files, paths};
 use crate::expr::number;
 
-/// Returns the text of `path`, to be saved in another folder: an include with a changed value is
-/// written out in place, and any other gets its full path.
-pub(crate) fn with_values(
-    library: &Library,
-    sources: &Sources,
-    path: &Path,
-    parameters: &[(&str, f64)],
-    targets: &[(&Target, f64)],
-) -> Result<String> {
-    let mut editor = Editor { library, sources: sources.clone(), edits: edits_for(library, parameters, targets) };
-    let mut text = editor.rewrite(path)?;
-    // The edits that are left are those of library sections, which are never written out.
-    let is_in_section = |location: &Location| editor.edits.contains_key(&*location.file);
-    let mut driven = targets.iter().map(|(target, _)| target);
-    if let Some(target) =
-        driven.find(|target| library.cards_of(target).iter().any(|card| is_in_section(&card.location)))
-    {
-        log::warn!("`{target}` stands in a library section, so the sized netlist lacks its new value");
-    }
-    // A parameter defined in a section stays there, and is overridden below it.
-    let mut overrides = String::new();
-    for &(name, value) in parameters {
-        if library.parameter(name).is_some_and(|formula| is_in_section(&formula.location)) {
-            overrides += &format!("\n.param {name}={}", number::exact(value));
+/// What a problem changes in a netlist.
+pub(crate) struct NewValues<'a> {
+    pub(crate) parameters: Vec<(&'a str, f64)>,
+    pub(crate) targets: Vec<(&'a Target, f64)>,
+    /// Words for a last `.option` card.
+    pub(crate) options: &'a [String],
+}
+
+/// Returns the text of `path`. An include or a section is written out in place if it has a changed
+/// value, or a path that ngspice would not find. Any other gets its full path.
+pub(crate) fn with_values(library: &Library, sources: &Sources, path: &Path, new: &NewValues<'_>) -> Result<String> {
+    let is_unchanged =
+        |written: Option<&Formula>, value: f64| written.and_then(|own| library.plain_value(own)) == Some(value);
+    let (mut edits, mut last_cards) = (Edits::default(), Vec::new());
+    for &(name, value) in &new.parameters {
+        let Some(written) = library.parameter(name).filter(|written| !is_unchanged(Some(written), value)) else {
+            continue;
+        };
+        let text = number::with_suffix(value);
+        // A section is most often a PDK's, and far too long to be written out for one parameter.
+        let is_of_section = |link: &Link| link.section.is_some() || link.is_within_section;
+        match library.links.iter().any(|link| is_of_section(link) && link.target == Path::new(&*written.location.file))
+        {
+            true => last_cards.push(format!(".param {name}={text}")),
+            false => library.edit_parameter(name, &text, &mut edits),
         }
     }
-    text.insert_str(place_before_end(&text), &overrides);
+    for &(target, value) in &new.targets {
+        let written = if target.device.is_empty() {
+            vec![literal_value(library, target)]
+        } else {
+            library.written_values(target)
+        };
+        if !written.iter().all(|own| is_unchanged(own.as_ref(), value)) {
+            library.edit_target(target, &number::with_suffix(value), &mut edits);
+        }
+    }
+    // ngspice looks for a compiled model from the folder of the bench.
+    for command in library.control.commands.iter().map(|command| &command.card) {
+        if command.keyword() == "pre_osdi"
+            && let Ok(file) = paths::resolve_path(command.rest().trim().trim_matches(['\'', '"']), path)
+            && let Ok(quoted) = paths::quoted_for_command(&sources.identify(&file))
+        {
+            edits.add(&command.location, command.span_of(command.rest()), format!(" {quoted}"));
+        }
+    }
+    last_cards.extend(new.options.iter().filter(|words| !words.is_empty()).map(|words| option_card(words)));
+
+    let mut text = Editor { library, sources: sources.clone(), edits }.rewrite(path, None)?;
+    add_last_lines(&mut text, &last_cards);
     Ok(text)
 }
 
-/// Returns the edits that give top-level parameters and written values these numbers.
-pub(super) fn edits_for(library: &Library, parameters: &[(&str, f64)], targets: &[(&Target, f64)]) -> Edits {
-    let mut edits = Edits::new();
-    let mut add = |location: &Location, span: Range<usize>, text: String| {
-        edits.entry(location.file.to_string()).or_default().push(Edit { span, text });
-    };
-    for &(name, value) in parameters {
-        if let Some(formula) = library.parameter(name) {
-            add(&formula.location, formula.span.clone(), number::exact(value));
-        }
-    }
-    for &(target, value) in targets {
-        if let Some(default) = literal_value(library, target).filter(|_| target.device.is_empty()) {
-            add(&default.location, default.span, number::exact(value));
-        }
-        for card in library.cards_of(target) {
-            let end = card.offset + card.text.len();
-            match value_in(card, &target.key) {
-                Some(formula) => add(&formula.location, formula.span, number::exact(value)),
-                None => add(&card.location, end..end, format!(" {}={}", target.key, number::exact(value))),
-            }
-        }
-    }
-    edits
+/// Adds `lines` before the last `.end` line, or else at the end of the text.
+pub(crate) fn add_last_lines(text: &mut String, lines: &[String]) {
+    let line_ends = text.match_indices('\n').map(|(at, _)| at);
+    let place = line_ends.rev().find(|at| is_end(text[at + 1..].lines().next().unwrap_or_default()));
+    let added: String = lines.iter().map(|line| format!("\n{}", line.trim_end())).collect();
+    text.insert_str(place.unwrap_or(text.trim_end().len()), &added);
 }
 
-/// Returns the place before a closing `.end` line, or else the end of the text.
-fn place_before_end(text: &str) -> usize {
-    const END: &str = "\n.end";
-    let last = text.to_ascii_lowercase().rfind(END);
-    last.filter(|&at| text[at + END.len()..].trim().is_empty()).unwrap_or(text.len())
+fn is_end(line: &str) -> bool {
+    line.split_whitespace().next().is_some_and(|word| word.eq_ignore_ascii_case(".end"))
+}
+
+/// ngspice passes over the `.end` of an included file.
+fn without_end(text: &str) -> String {
+    text.lines().filter(|line| !is_end(line)).collect::<Vec<_>>().join("\n")
 }
 
 struct Editor<'a> {
@@ -78,38 +87,63 @@ struct Editor<'a> {
     edits: Edits,
 }
 
-impl Editor<'_> {
-    fn rewrite(&mut self, path: &Path) -> Result<String> {
-        let name = path.to_string_lossy();
+impl<'a> Editor<'a> {
+    /// Returns the text of the file at `path`, or of that `section` of it.
+    fn rewrite(&mut self, path: &Path, section: Option<&Range<usize>>) -> Result<String> {
         let mut text = self.sources.read(path).map_err(Error::input)?;
-        let mut edits = self.edits.remove(&*name).unwrap_or_default();
-        for link in self.library.links.iter().filter(|link| *link.card.location.file == *name) {
+        let mut edits: Vec<Edit> = self.edits_in(path, section).cloned().collect();
+        for link in self.links_in(path, section) {
             if edits.iter().any(|edit| edit.span.contains(&link.path_span.start)) {
                 continue;
             }
-            edits.push(if !link.is_section && self.must_be_written_out(&link.target) {
-                let text = self.rewrite(&link.target)?.trim_end().to_owned();
-                Edit { span: link.card.span_of(&link.card.text), text }
+            let whole = link.card.span_of(&link.card.text);
+            edits.push(if self.must_be_written_out(link) {
+                // The comment also keeps the first card from becoming the title.
+                let name = link.target.file_name().unwrap_or_default().to_string_lossy().replace(char::is_control, " ");
+                let contents = self.rewrite(&link.target, link.section.as_ref())?;
+                Edit { span: whole, text: format!("* From {name}:\n{}", without_end(contents.trim())) }
             } else {
-                let text = format!("\"{}\"", self.sources.identify(&link.target).display());
-                Edit { span: link.path_span.clone(), text }
+                let quoted = format!("\"{}\"", self.sources.identify(&link.target).display());
+                match link.section {
+                    Some(_) => Edit { span: link.path_span.clone(), text: quoted },
+                    // A `.lib` without a section is an include, but only in some modes.
+                    None if link.card.keyword() == ".incpslt" => {
+                        Edit { span: whole, text: format!(".incpslt {quoted}") }
+                    }
+                    None => Edit { span: whole, text: format!(".include {quoted}") },
+                }
             });
         }
+        let kept = section.cloned().unwrap_or(0..text.len());
+        text.truncate(kept.end);
         // Editing from the end keeps the spans of the other edits true.
         edits.sort_by_key(|edit| std::cmp::Reverse(edit.span.start));
         edits.dedup_by(|a, b| a.span == b.span && !a.span.is_empty());
         for edit in edits {
             text.replace_range(edit.span, &edit.text);
         }
-        Ok(text)
+        Ok(text.split_off(kept.start))
     }
 
-    fn must_be_written_out(&self, path: &Path) -> bool {
+    fn edits_in(&self, path: &Path, section: Option<&Range<usize>>) -> impl Iterator<Item = &Edit> {
+        let all = self.edits.of_file(&path.to_string_lossy()).iter();
+        all.filter(move |edit| section.is_none_or(|section| section.contains(&edit.span.start)))
+    }
+
+    fn links_in(&self, path: &Path, section: Option<&Range<usize>>) -> Vec<&'a Link> {
+        let is_inside = |link: &&Link| section.is_none_or(|section| section.contains(&link.card.offset));
         let name = path.to_string_lossy();
-        let mut includes =
-            self.library.links.iter().filter(|link| !link.is_section && *link.card.location.file == *name);
-        self.edits.contains_key(&*name)
+        self.library.links.iter().filter(|link| *link.card.location.file == *name).filter(is_inside).collect()
+    }
+
+    fn must_be_written_out(&self, link: &Link) -> bool {
+        let (path, section) = (&link.target, link.section.as_ref());
+        self.edits_in(path, section).next().is_some()
             || self.sources.is_in_memory(path)
-            || includes.any(|link| self.must_be_written_out(&link.target))
+            || files::is_utf_16(path)
+            || self
+                .links_in(path, section)
+                .into_iter()
+                .any(|inner| !inner.is_portable || self.must_be_written_out(inner))
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
+use super::path_map::Relocation;
 use crate::base::files;
 
 #[derive(Clone, Debug, Default)]
@@ -11,6 +12,8 @@ pub(crate) struct Sources {
     in_memory: BTreeMap<PathBuf, String>,
     /// The folders in which includes are looked for: ngspice's `sourcepath`.
     pub(crate) search_path: Vec<PathBuf>,
+    /// The problem's `path_map`.
+    pub(crate) path_map: Vec<Relocation>,
     /// The SHA-256 of the text of each file read, by its path.
     pub(crate) hashes: BTreeMap<PathBuf, String>,
 }

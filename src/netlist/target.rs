@@ -3,6 +3,7 @@
 use super::block::{BlockId, find_subcircuit};
 use super::call::Call;
 use super::card::Card;
+use super::edit::Edits;
 use super::fields::Assignment;
 use super::model::is_braced;
 use super::{Field, Formula, Library, Target, fields};
@@ -10,7 +11,7 @@ use crate::base::wording;
 use crate::expr::number;
 
 /// The key of the value that a passive or a source takes without one.
-pub(super) const MAIN_KEY: &str = "value";
+pub(crate) const MAIN_KEY: &str = "value";
 
 impl Library {
     /// Finds what a path of `sets` points to: `[subcircuit.]device[.key]` or `subcircuit.parameter`.
@@ -74,7 +75,57 @@ impl Library {
             b'r' | b'c' | b'l' | b'd' | b'q' | b'j' | b'i' => &["m"],
             _ => &[],
         };
-        values_of(card).into_iter().map(|(key, _)| key).chain(addable.iter().copied()).collect()
+        self.values_of(card).into_iter().map(|(key, _)| key).chain(addable.iter().copied()).collect()
+    }
+
+    /// Lists the main values of the parts whose paths start with `start`, in one subcircuit or at the top level.
+    pub(crate) fn targets_starting(&self, start: &str) -> Vec<Target> {
+        let (subcircuit, start) = start.rsplit_once('.').unwrap_or(("", start));
+        let block = self.blocks.iter().find(|block| block.name == subcircuit);
+        let cards = block.into_iter().flat_map(|block| block.cards()).filter(|card| card.keyword().starts_with(start));
+        let parts = cards.filter(|card| self.value_in(card, MAIN_KEY).is_some());
+        parts
+            .map(|card| Target { subcircuit: subcircuit.into(), device: card.keyword().into(), key: MAIN_KEY.into() })
+            .collect()
+    }
+
+    /// Returns the value of a formula that is one number, as ngspice reads it in this netlist's mode.
+    pub(crate) fn plain_value(&self, formula: &Formula) -> Option<f64> {
+        formula.as_number().or_else(|| number::with_letter_as_point(&formula.text).filter(|_| self.compat.is_ltspice()))
+    }
+
+    /// Lists a target's value on each of its cards, which is `None` where the card leaves it out.
+    pub(crate) fn written_values(&self, target: &Target) -> Vec<Option<Formula>> {
+        self.cards_of(target).into_iter().map(|card| self.value_in(card, &target.key)).collect()
+    }
+
+    /// Adds the edit that gives a top-level parameter this `value`.
+    pub(super) fn edit_parameter(&self, name: &str, value: &str, edits: &mut Edits) {
+        if let Some(formula) = self.parameter(name) {
+            edits.add(&formula.location, formula.span.clone(), value.to_owned());
+        }
+    }
+
+    /// Adds the edits that give `target` this `value`.
+    pub(super) fn edit_target(&self, target: &Target, value: &str, edits: &mut Edits) {
+        if let Some(default) = literal_value(self, target).filter(|_| target.device.is_empty()) {
+            edits.add(&default.location, default.span, value.to_owned());
+        }
+        for card in self.cards_of(target) {
+            let end = card.offset + card.text.len();
+            match self.value_in(card, &target.key) {
+                Some(formula) => edits.add(&formula.location, formula.span, value.to_owned()),
+                None => edits.add(&card.location, end..end, format!(" {}={value}", target.key)),
+            }
+        }
+    }
+
+    pub(super) fn value_in(&self, card: &Card, wanted: &str) -> Option<Formula> {
+        self.values_of(card).into_iter().rfind(|(key, _)| *key == wanted).map(|(_, text)| Formula::in_card(card, text))
+    }
+
+    pub(super) fn values_of<'c>(&self, card: &'c Card) -> Vec<Assignment<'c>> {
+        values_of(card, |name| self.blocks.iter().any(|block| block.parameters.contains_key(name)))
     }
 }
 
@@ -84,15 +135,11 @@ pub(crate) fn literal_value(library: &Library, target: &Target) -> Option<Formul
         let block = library.blocks.iter().find(|block| block.name == target.subcircuit)?;
         return block.parameters.get(&target.key).cloned();
     }
-    value_in(library.cards_of(target).first()?, &target.key)
+    library.value_in(library.cards_of(target).first()?, &target.key)
 }
 
-pub(super) fn value_in(card: &Card, wanted: &str) -> Option<Formula> {
-    values_of(card).into_iter().rfind(|(key, _)| *key == wanted).map(|(_, text)| Formula::in_card(card, text))
-}
-
-/// Lists a card's values by key.
-pub(super) fn values_of(card: &Card) -> Vec<Assignment<'_>> {
+/// Lists a card's values by key. A bare name in the place of the main value is one if it `is_parameter`.
+pub(super) fn values_of(card: &Card, is_parameter: impl Fn(&str) -> bool) -> Vec<Assignment<'_>> {
     let letter = card.text.get(..1).unwrap_or_default();
     if letter == "x" {
         return Call::of(card).map(|call| call.arguments).unwrap_or_default();
@@ -108,7 +155,7 @@ pub(super) fn values_of(card: &Card) -> Vec<Assignment<'_>> {
     if let Some(count) = words_before_main {
         let mut after_nodes = all.iter().filter(|field| !matches!(field, Field::Mark(_))).skip(count);
         if let Some(&Field::Word(word)) = after_nodes.find(|field| field.word() != Some("dc"))
-            && (number::leading_length(word).is_some() || is_braced(word))
+            && (number::leading_length(word).is_some() || is_braced(word) || is_parameter(word))
         {
             values.push((MAIN_KEY, word));
         }

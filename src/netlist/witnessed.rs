@@ -1,13 +1,16 @@
 //! The user's own text at one point: with the values that the problem sets, and each random call pinned.
 
+use std::collections::BTreeMap;
 use std::io;
 
 use indexmap::IndexSet;
 
+use super::edit::Edits;
 use super::flatten::{Request, flatten, parameter_values};
 use super::inputs::{Inputs, Setting};
+use super::option_names::option_card;
 use super::original::{Changes, Pin, Store};
-use super::sized::edits_for;
+use super::{Formula, Library, PartTolerance, Target};
 use crate::base::error::{Error, Result};
 use crate::expr::number;
 
@@ -32,12 +35,26 @@ pub(crate) fn original_text(
     let set_here = bindings.settings.iter().enumerate().filter(is_set).map(|(_, name)| name);
     // At the nominal die, ngspice works a varied parameter out for itself.
     let varied = bindings.varied.keys().filter(|_| normal != 0.0);
-    let names = bindings.design.iter().chain(bindings.fixed.keys()).chain(set_here).chain(varied);
+    let names = bindings
+        .design
+        .iter()
+        .chain(bindings.fixed.keys())
+        .chain(bindings.derived.keys())
+        .chain(set_here)
+        .chain(varied);
     let pinned = Request { bindings: &bindings.with_every_draw_at(normal), ..request };
     let values = parameter_values(pinned, inputs, names.map(String::as_str))?;
 
-    let targets: Vec<_> =
+    let mut targets: BTreeMap<&Target, f64> =
         bindings.targets.iter().filter_map(|(target, name)| Some((target, *values.get(name.as_str())?))).collect();
+    let mut edits = Edits::default();
+    for (target, tolerance) in bindings.parts.iter().filter(|_| normal != 0.0) {
+        let draw = PinnedDraw { tolerance, normal, scale: bindings.scale };
+        match targets.get_mut(target) {
+            Some(value) => *value = draw.about(*value),
+            None => library.written_values(target).iter().flatten().for_each(|own| draw.edit(library, own, &mut edits)),
+        }
+    }
     let (mut written, mut last_cards) = (Vec::new(), Vec::new());
     for (&name, &value) in &values {
         let is_written = library.original.has_parameter(name);
@@ -54,8 +71,14 @@ pub(crate) fn original_text(
     let temperature = inputs.read(Setting::Temperature.input());
     last_cards.extend((!temperature.is_nan()).then(|| format!(".temp {}", number::exact(temperature))));
 
+    for (name, value) in written {
+        library.edit_parameter(name, &number::exact(value), &mut edits);
+    }
+    for (target, value) in targets {
+        library.edit_target(target, &number::exact(value), &mut edits);
+    }
     let changes = Changes {
-        edits: edits_for(library, &written, &targets),
+        edits,
         pin: Pin { normal, scale: bindings.scale },
         version: library.compat.version,
         last_cards,
@@ -68,7 +91,29 @@ pub(crate) fn original_text(
     library.original.write(&changes, store).map_err(cannot_store)
 }
 
-/// Returns one card, whatever line ends `words` may hold.
-fn option_card(words: &str) -> String {
-    words.split_whitespace().fold(".option".to_owned(), |card, word| card + " " + word)
+/// A part's tolerance, with its draw at one normal.
+struct PinnedDraw<'a> {
+    tolerance: &'a PartTolerance,
+    normal: f64,
+    scale: f64,
+}
+
+impl PinnedDraw<'_> {
+    fn about(&self, nominal: f64) -> f64 {
+        let PartTolerance { shape, spread, is_relative, .. } = *self.tolerance;
+        shape.value(nominal, self.scale * spread * if is_relative { nominal } else { 1.0 }, self.normal)
+    }
+
+    /// An expression stays for ngspice to work out, and only gains a factor or a term.
+    fn edit(&self, library: &Library, written: &Formula, edits: &mut Edits) {
+        let (location, span) = (&written.location, written.span.clone());
+        if let Some(nominal) = library.plain_value(written) {
+            return edits.add(location, span, number::exact(self.about(nominal)));
+        }
+        let (operator, operand) =
+            if self.tolerance.is_relative { ('*', self.about(1.0)) } else { ('+', self.about(0.0)) };
+        let brace = usize::from(written.text.starts_with(['{', '\'']));
+        edits.add(location, span.start..span.start + brace, "{(".into());
+        edits.add(location, span.end - brace..span.end, format!("){operator}({})}}", number::exact(operand)));
+    }
 }

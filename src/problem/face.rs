@@ -1,6 +1,7 @@
 //! What a problem tells of itself. The ways to get one are in `load_options` and `builder`.
 
 use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::builtin;
@@ -10,7 +11,7 @@ use crate::circuit::Circuit;
 use crate::expr::Suffixes;
 use crate::load::{self, Document, Loaded};
 use crate::model::{Corner, CornerId, DesignVariable, Goal, Model, Outcome, Point, Spec};
-use crate::netlist::{self, Compat, Sources, Version};
+use crate::netlist::{Compat, Sources, Version};
 use crate::search::SearchOptions;
 
 /// A validated problem: what may be sized, what varies and what must hold, and the circuit if it has one.
@@ -91,9 +92,9 @@ impl Problem {
         self.model().check_design(&design).map(|()| design)
     }
 
-    /// Returns the physical value of each process variable at `point`.
+    /// Returns the physical value of each process variable at `point`, as the circuit has it at that corner.
     pub fn process_values(&self, point: &Point) -> Vec<f64> {
-        self.model().process.values(&point.design, &point.sample)
+        self.model().process.values(point)
     }
 
     /// Returns whether a simulation succeeded and meets every limit.
@@ -106,23 +107,10 @@ impl Problem {
         self.model().failure(outcome)
     }
 
-    /// Returns the designer's netlist with the values of `design`, and the rest as it was.
-    ///
-    /// # Errors
-    /// [`Error::Input`] if the problem has no netlist, if `design` is not one of this problem, or if a
-    /// file has changed since it was loaded.
-    pub fn sized_netlist(&self, design: &[f64]) -> Result<String> {
-        self.model().check_design(design)?;
-        let (circuit, Loaded { sources, main_netlist, .. }) = (self.circuit()?, &self.0.loaded);
-        let bindings = &circuit.bindings;
-        let sized = self.variables().iter().map(DesignVariable::name).zip(design.iter().copied());
-        // The switches of a PDK's statistics stay as written, so that the file simulates the nominal die.
-        let fixed = bindings.fixed.iter().filter(|(name, _)| !netlist::is_statistics_switch(name));
-        let parameters: Vec<(&str, f64)> = fixed.map(|(name, &value)| (name.as_str(), value)).chain(sized).collect();
-        let value_of = |name: &String| Some(design[bindings.design.get_index_of(name)?]);
-        let targets: Vec<_> =
-            bindings.targets.iter().filter_map(|(target, name)| Some((target, value_of(name)?))).collect();
-        netlist::with_values(circuit.main_library(), sources, main_netlist, &parameters, &targets)
+    /// Returns the files that were read for it: its own, the netlists with all that they include, and compiled models.
+    pub fn input_files(&self) -> impl Iterator<Item = &Path> {
+        let sources = &self.0.loaded.sources;
+        sources.hashes.keys().map(PathBuf::as_path).filter(|path| !sources.is_in_memory(path))
     }
 
     /// Reads `document` by the rules of ngspice's `version`.

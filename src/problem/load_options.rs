@@ -7,7 +7,10 @@ use super::face::Problem;
 use crate::base::error::Result;
 use crate::base::macros::setters;
 use crate::load::Document;
-use crate::netlist::{Sources, Version};
+use crate::netlist::{Relocation, Sources, Version};
+
+/// The file name of a problem that was given as text.
+pub(crate) const TEXT_NAME: &str = "problem.toml";
 
 /// How problem files and netlists are read.
 ///
@@ -24,6 +27,7 @@ use crate::netlist::{Sources, Version};
 #[derive(Clone, Debug, Default)]
 pub struct LoadOptions {
     pub(crate) library: Option<PathBuf>,
+    pub(crate) path_map: Vec<Relocation>,
 }
 
 impl LoadOptions {
@@ -35,6 +39,15 @@ impl LoadOptions {
     setters! {
         /// Sets the libngspice file. The default is that of `YIELDOPT_NGSPICE`, or else the system's.
         library: PathBuf,
+    }
+
+    /// Has each include whose path starts with the folders `written` read from the folder `here`.
+    ///
+    /// It adds to a problem's own `path_map`, and a draft keeps it.
+    #[must_use]
+    pub fn map_path(mut self, written: &str, here: impl Into<PathBuf>) -> Self {
+        self.path_map.push(Relocation { written: written.to_owned(), here: here.into() });
+        self
     }
 
     /// Reads a problem file and the netlists that it names.
@@ -51,8 +64,7 @@ impl LoadOptions {
     /// # Errors
     /// As for [`load`](Self::load).
     pub fn load_text(&self, problem: &str, files: &[(&str, &str)]) -> Result<Problem> {
-        const NAME: &str = "problem.toml";
-        self.read(Sources::in_memory(files.iter().copied().chain([(NAME, problem)])), NAME.as_ref())
+        self.read(Sources::in_memory(files.iter().copied().chain([(TEXT_NAME, problem)])), TEXT_NAME.as_ref())
     }
 
     /// Reads one of [`BuiltIn::all`], by its name.
@@ -65,6 +77,7 @@ impl LoadOptions {
     }
 
     fn read(&self, mut sources: Sources, path: &Path) -> Result<Problem> {
+        sources.path_map.clone_from(&self.path_map);
         let document = Document::read(&mut sources, path)?;
         let version = self.version_for(&document);
         Problem::of(document, sources, version)

@@ -14,7 +14,7 @@ mod study_pages;
 mod study_tables;
 mod table;
 
-pub use replay::replay_deck;
+pub use replay::{replay_deck, replay_file};
 pub use run_page::page;
 pub use run_tables::text;
 pub use sample_table::SampleTable;

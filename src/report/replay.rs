@@ -1,18 +1,17 @@
 //! One simulation as a deck for the `ngspice` program.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 
 use crate::base::error::{Error, Result};
-use crate::base::wording;
+use crate::base::{paths, wording};
 use crate::circuit::{Analysis, Circuit, ScriptText};
 use crate::expr::number;
 use crate::measure::{AnalysisId, Signal};
 use crate::model::Point;
-use crate::netlist::{Deck, Spelling, Values};
+use crate::netlist::{self, Deck, Spelling, Values};
 use crate::problem::Problem;
 use crate::script::{Role, Statement};
 use crate::sim::{self, SimulatorOptions, vector_name};
@@ -47,6 +46,21 @@ type Parameters = IndexMap<String, f64>;
 /// [`Error::Input`] if the problem has no netlist, if `point` is not one of it, if no spec reads `analysis`, if the
 /// path of a compiled model cannot be written in a command, or if `alterparam` leads to another model bin or `.if` branch.
 pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> Result<String> {
+    replay_file(problem, point, analysis, None)
+}
+
+/// The same, for a deck that is to be saved under `file_name`.
+///
+/// If it needs a compatibility mode, it then sets that itself when `ngspice -b` runs it without one.
+///
+/// # Errors
+/// As for [`replay_deck`].
+pub fn replay_file(
+    problem: &Problem,
+    point: &Point,
+    analysis: Option<&str>,
+    file_name: Option<&str>,
+) -> Result<String> {
     let translated = problem.circuit()?.measuring(|_| false);
     let scripted = Arc::new(translated.measuring(|_| true));
     let plain = translated.needed_analyses().filter(|(_, own)| own.sweep.is_some() && own.statement.is_none());
@@ -75,18 +89,15 @@ pub fn replay_deck(problem: &Problem, point: &Point, analysis: Option<&str>) -> 
     let title = format!("yieldopt replay of {}, corner {}", problem.name(), problem.corners()[point.corner()]);
     let mut lines = vec![wording::shorten(&title)];
     lines.extend(
-        translated.main_library().compat.ngbehavior().map(|mode| {
-            format!("* Compiled with ngbehavior={mode}, which only `^` in a behavioural source still needs.")
-        }),
-    );
-    lines.extend(
         (!elsewhere.is_empty())
             .then(|| format!("* On other benches, and not here: {}", wording::shorten(&wording::list(elsewhere)))),
     );
     let mut loaded = cards(&deck, &runs, &mut lines);
+    let mode = translated.main_library().compat.ngbehavior();
+    lines.extend(mode.map(|mode| netlist::mode_block(&mode, file_name, &[]).trim_end().to_owned()));
     lines.push(".control".into());
     for file in translated.osdi.iter().filter(|file| deck.compiled_models.iter().any(|model| file.defines(model))) {
-        lines.push(format!("pre_osdi {}", quoted_path(&file.path)?));
+        lines.push(format!("pre_osdi {}", paths::quoted_for_command(&file.path).map_err(Error::input)?));
     }
     lines.extend(["set numdgt=15", "set width=96", "set nobreak"].map(str::to_owned));
     let mut is_changed = false;
@@ -252,16 +263,4 @@ impl<'a> Run<'a> {
 
 fn signals(analysis: &Analysis) -> impl Iterator<Item = &Signal> {
     analysis.signals.iter().flatten().map(|(signal, _)| signal)
-}
-
-/// `path` as one word of a command. ngspice acts on some characters even within quotes.
-fn quoted_path(path: &Path) -> Result<String> {
-    let is_safe = |c: char| !c.is_control() && !"'\"`$\\;!{}[]*?".contains(c);
-    match path.to_str().filter(|text| text.chars().all(is_safe)) {
-        Some(text) => Ok(format!("'{text}'")),
-        None => Err(Error::input(format!(
-            "no command of ngspice can name {} safely; move it to a path of plain characters",
-            path.display()
-        ))),
-    }
 }

@@ -71,6 +71,9 @@ pub fn optimize(
     report.seconds.insert_before(0, "search".into(), search_seconds);
     (report.method, report.simulations, report.trace) = (options.method, Some(end.simulations), end.trace);
     report.settings.search = Some(options);
+    if problem.circuit().is_ok() {
+        report.sizes = problem.sizes(&report.design())?;
+    }
     findings.conclude(problem, evaluator, report)
 }
 

@@ -13,7 +13,7 @@ use crate::base::macros::named_enum;
 use crate::estimate::{Estimate, EstimateOptions, RareFailures};
 use crate::evaluation::{Evaluator, TracePoint, Witness};
 use crate::model::Point;
-use crate::problem::Problem;
+use crate::problem::{self, Problem, Size};
 use crate::search::{Method, SearchOptions};
 
 /// The format of result files.
@@ -60,6 +60,9 @@ pub struct Report {
     /// How the circuit was held to ngspice's own reading of the netlists. It is `None` where a host simulates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub witness: Option<Witness>,
+    /// After a search, where the design's values stand in the netlists.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) sizes: Vec<Size>,
     /// What may make the result misleading.
     #[serde(default)]
     pub warnings: Vec<String>,
@@ -140,31 +143,25 @@ impl Report {
         }
     }
 
-    /// Reads a `result.json` of this or any earlier release.
+    /// Reads a `result.json` of this or any earlier release, or the one in a folder.
     ///
     /// # Errors
     /// [`Error::Input`] if the file cannot be read, is no result, or is of a later format.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let (report, file) = read_json::<Self>(path.as_ref())?;
+        let (report, file) = read_json::<Self>(&problem::result_file(path.as_ref()))?;
         match report.format {
             FORMAT => Ok(report),
             other => Err(file.error(format!("format {other} is not one that this version of yieldopt reads"))),
         }
     }
 
-    /// Reads only the `design` of a JSON file, such as a `result.json`, as a design of `problem`.
+    /// Reads a design of `problem` from a result or its folder, or from a file that a person wrote: JSON, lines
+    /// of `name = value`, or a table. A variable that the file lacks keeps its start, with a logged warning.
     ///
     /// # Errors
-    /// [`Error::Input`] if the file cannot be read, has no `design`, or names a variable that the problem lacks.
+    /// [`Error::Input`] if the file cannot be read, names a variable that the problem lacks, or has an ambiguous number.
     pub fn load_design(path: impl AsRef<Path>, problem: &Problem) -> Result<Vec<f64>> {
-        #[derive(Deserialize)]
-        struct OnlyDesign {
-            design: IndexMap<String, f64>,
-        }
-        let (OnlyDesign { design }, file) = read_json(path.as_ref())?;
-        problem
-            .design(design.iter().map(|(name, &value)| (name.as_str(), value)))
-            .map_err(|error| file.error(error.to_string()))
+        problem::read_design(path.as_ref(), problem)
     }
 
     /// Returns the text of `result.json`.

@@ -3,12 +3,16 @@
 use std::sync::OnceLock;
 
 use super::record::{Ending, Report};
-use crate::base::error::Result;
+use crate::base::error::{Diagnostic, Result};
+use crate::base::notation::engineering;
 use crate::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
 use crate::problem::Problem;
 
 /// Below this many dies, two more simulations for each corner would be a noticeable part of the run.
 const DIES_WORTH_FURTHER_SIMULATIONS: usize = 20;
+
+/// As a share of a value: how far it may be moved by being written with fewer digits.
+const ROUNDING: f64 = 1e-5;
 
 /// What was known when a run began.
 pub(super) struct InitialFindings {
@@ -27,6 +31,7 @@ impl InitialFindings {
     ) -> Result<Self> {
         let mut findings = Findings::default();
         problem.notes().iter().for_each(|note| findings.warn(note));
+        remarks_on_design(problem, design).for_each(|remark| findings.warn(&remark));
         let review = Review { model: problem.model(), moment, to_witness: Some(design), witness: OnceLock::new() };
         findings.extend(evaluator.review(&review)?);
         Ok(Self { findings: findings.into_vec(), design: design.to_vec(), witness: review.witness.into_inner() })
@@ -59,4 +64,18 @@ impl InitialFindings {
         }
         Ok(report)
     }
+}
+
+/// A warning for each value that a search could not have returned, as a slip in a design file may be.
+fn remarks_on_design<'a>(problem: &'a Problem, design: &'a [f64]) -> impl Iterator<Item = Diagnostic> + 'a {
+    problem.variables().iter().zip(design).filter_map(|(variable, &value)| {
+        let nearest = variable.snap(value);
+        let [shown, min, max] = [value, variable.min(), variable.max()].map(|value| engineering(value, ""));
+        let fault = match (variable.min()..=variable.max()).contains(&value) {
+            true => format!("off its grid, which has {}", engineering(nearest, "")),
+            false => format!("outside its range of {min} to {max}"),
+        };
+        ((value - nearest).abs() > ROUNDING * nearest.abs())
+            .then(|| Diagnostic::new(format!("`{}` is {shown}, {fault}", variable.name())))
+    })
 }

@@ -66,7 +66,7 @@ impl Space {
     pub(super) fn grid_steps(&self, problem: &Model, design: &[f64]) -> Vec<f64> {
         let grid_step = |index: usize| {
             let map = self.maps[index];
-            let above = design[index] + problem.variables[index].step().unwrap_or(0.0);
+            let above = design[index] + problem.variables[index].spacing_at(design[index]);
             map.coordinate(above) - map.coordinate(design[index])
         };
         (0..self.maps.len()).map(grid_step).collect()

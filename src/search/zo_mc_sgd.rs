@@ -145,7 +145,9 @@ impl ZoMcSgd {
         let dither: Vec<f64> = problem
             .variables
             .iter()
-            .map(|variable| variable.step().map_or(0.0, |step| step * self.rng.random_range(-0.5..0.5)))
+            .zip(self.space.values(&self.position))
+            .map(|(variable, value)| variable.spacing_at(value))
+            .map(|spacing| if spacing > 0.0 { spacing * self.rng.random_range(-0.5..0.5) } else { 0.0 })
             .collect();
 
         let mut points = Vec::new();

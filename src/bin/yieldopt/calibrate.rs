@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use yieldopt::{Result, report, study};
 
 use crate::common::{self, Common};
+use crate::folder::Destination;
 use crate::monitor::Monitor;
-use crate::output::{self, Destination};
+use crate::output;
 use crate::status::Status;
 
 /// Run the paper's screening, and test that its loss ranks designs as the yield does
@@ -22,7 +23,7 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problem = common::load(&arguments.problem, common)?;
     let mut simulator = common.simulator_with_warnings(&problem)?;
-    let folder = arguments.destination.open(None)?;
+    let folder = arguments.destination.open(None, &output::inputs(&problem, &[]))?;
     let calibration = study::calibrate(&problem, &mut simulator, common.seed.unwrap_or(0), &mut Monitor::start())?;
     common.show(&calibration, || report::calibration_text(&calibration))?;
     if let Some(folder) = folder {

@@ -6,9 +6,10 @@ use yieldopt::study::{self, CompareOptions, Comparison};
 use yieldopt::{Method, Problem, Result, report};
 
 use crate::common::{self, Common, with};
+use crate::folder::{Destination, Resumption};
 use crate::monitor::Monitor;
 use crate::optimize::Tuning;
-use crate::output::{self, Destination, Resumption};
+use crate::output;
 use crate::status::Status;
 
 /// Compare methods: yield against budget, over several seeds
@@ -65,8 +66,10 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         CompareOptions::budgets,
     );
     let journal_of = |index: usize| format!("{}-{}", index + 1, output::JOURNAL);
-    let folder =
-        arguments.destination.open(Some(Resumption { journal: &journal_of(0), is_asked: arguments.resume }))?;
+    let inputs: Vec<PathBuf> = problems.iter().flat_map(|problem| output::inputs(problem, &[])).collect();
+    let folder = arguments
+        .destination
+        .open(Some(Resumption { journal: &journal_of(0), is_asked: arguments.resume }), &inputs)?;
     let mut monitor = Monitor::start();
     let mut comparisons: Vec<Comparison> = Vec::new();
     let was_cancelled = |comparisons: &[Comparison]| comparisons.iter().any(|comparison| comparison.cancelled);

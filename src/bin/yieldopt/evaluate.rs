@@ -7,9 +7,10 @@ use yieldopt::study::Depth;
 use yieldopt::{EstimateOptions, Point, Report, Result, Sampling, report};
 
 use crate::common::{self, Common, with};
+use crate::folder::Destination;
 use crate::job::Job;
 use crate::monitor::Monitor;
-use crate::output::{self, Destination, SampleFile};
+use crate::output::{self, SampleFile};
 use crate::status::Status;
 
 const MOST_SAMPLES_FOR_A_TARGET: usize = 100_000;
@@ -20,7 +21,7 @@ const MOST_SAMPLES_FOR_A_TARGET: usize = 100_000;
 pub(crate) struct Arguments {
     /// A problem file, or a built-in problem's name
     problem: PathBuf,
-    /// Take the design from this result [default: the starting design]
+    /// Take the design from this result, its folder, or a file of your own [default: the starting design]
     #[arg(long, value_name = "RESULT.json")]
     design: Option<PathBuf>,
     /// The number of dies [default: 1000; with --target, at most 100000]
@@ -59,6 +60,8 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     arguments.destination.check(None)?;
     arguments.csv.iter().try_for_each(|path| output::refuse_existing(path, arguments.destination.force))?;
     let problem = common::load(&arguments.problem, common)?;
+    let inputs = output::inputs(&problem, &[&arguments.design, &arguments.points]);
+    arguments.csv.iter().try_for_each(|path| output::refuse_input(path, &inputs))?;
     let design =
         arguments.design.as_ref().map_or_else(|| Ok(problem.start()), |path| Report::load_design(path, &problem))?;
     let given = match &arguments.points {
@@ -69,7 +72,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         common::require_limits(&problem)?;
     }
     let mut job = Job::start(&problem, common, Depth::Design, began)?;
-    let folder = arguments.destination.open(None)?;
+    let folder = arguments.destination.open(None, &inputs)?;
     let mut monitor = Monitor::start();
     for path in arguments.csv.iter().cloned().chain(folder.iter().map(|folder| folder.path(output::SAMPLES))) {
         monitor.files.push(SampleFile::create(&path, &problem)?);

@@ -7,7 +7,8 @@ use yieldopt::{Ending, Problem, Report, Result, Simulator, report};
 
 use crate::common::Common;
 use crate::console;
-use crate::output::{self, Folder};
+use crate::folder::Folder;
+use crate::output;
 use crate::status::{Status, bad_input};
 
 /// A simulator whose problem has passed the cheap checks.

@@ -1,5 +1,6 @@
 //! The `yieldopt` command, with one module for each subcommand. It uses only the library's public API.
 
+mod apply;
 mod calibrate;
 mod check;
 mod common;
@@ -7,6 +8,7 @@ mod compare;
 mod console;
 mod evaluate;
 mod export;
+mod folder;
 mod init;
 mod job;
 mod list;
@@ -26,8 +28,8 @@ use yieldopt::{Backend, Result};
 #[derive(Parser)]
 #[command(version, about = "Sizes analog circuits so that the most dies meet every spec under process variation")]
 #[command(after_help = "Example:\n  yieldopt optimize ota --out run\n\n\
-    Exit status: 0 done; 1 a goal was missed, or check found an error; 2 bad input or usage;\n\
-    3 the simulator is missing or broken; 130 interrupted.")]
+    Exit status: 0 done; 1 a goal was missed, check found an error, or apply left a size out;\n\
+    2 bad input or usage; 3 the simulator is missing or broken; 130 interrupted.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -41,6 +43,7 @@ enum Command {
     Evaluate(evaluate::Arguments),
     Check(check::Arguments),
     Init(init::Arguments),
+    Apply(apply::Arguments),
     Replay(replay::Arguments),
     Calibrate(calibrate::Arguments),
     Compare(compare::Arguments),
@@ -78,6 +81,7 @@ fn run(command: Command, common: &Common) -> Result<Status> {
         Command::Evaluate(arguments) => evaluate::run(&arguments, common),
         Command::Check(arguments) => check::run(&arguments, common),
         Command::Init(arguments) => init::run(&arguments, common),
+        Command::Apply(arguments) => apply::run(&arguments, common),
         Command::Replay(arguments) => replay::run(&arguments, common),
         Command::Calibrate(arguments) => calibrate::run(&arguments, common),
         Command::Compare(arguments) => compare::run(&arguments, common),

@@ -8,9 +8,10 @@ use yieldopt::{Coordinates, Journal, Method, Objective, Result, Search, SearchOp
 
 use crate::common::{self, Common, with};
 use crate::console;
+use crate::folder::{Destination, Resumption};
 use crate::job::Job;
 use crate::monitor::Monitor;
-use crate::output::{self, Destination, Resumption, SampleFile};
+use crate::output::{self, SampleFile};
 use crate::status::Status;
 
 /// Size a circuit, then verify it on fresh samples outside the budget
@@ -69,7 +70,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     common::require_limits(&problem)?;
     Search::new(&problem, &options)?;
     let mut job = Job::start(&problem, common, Depth::Bounds, began)?;
-    let folder = arguments.destination.open(resumption)?;
+    let folder = arguments.destination.open(resumption, &output::inputs(&problem, &[]))?;
     let mut monitor = Monitor::start();
     let report = match &folder {
         None => yieldopt::optimize(&problem, &mut job.simulator, &options, &mut monitor)?,
@@ -83,9 +84,8 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         }
     };
     let design = report.design();
-    let saved = monitor.finish().and_then(|()| {
-        folder.iter().try_for_each(|folder| folder.write(output::SIZED, &problem.sized_netlist(&design)?))
-    });
+    let saved =
+        monitor.finish().and_then(|()| folder.iter().try_for_each(|folder| folder.write_sized(&problem, &design)));
     let status = job.finish(&problem, report, folder.as_ref(), common)?;
     saved.map(|()| status)
 }

@@ -38,26 +38,35 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     arguments.out.iter().try_for_each(|path| output::refuse_existing(path, arguments.force))?;
     let problem = common::load(&arguments.problem, common)?;
+    let inputs = output::inputs(&problem, &[&arguments.design]);
+    arguments.out.iter().try_for_each(|path| output::refuse_input(path, &inputs))?;
     let design =
         arguments.design.as_ref().map_or_else(|| Ok(problem.start()), |path| Report::load_design(path, &problem))?;
-    let earlier =
-        arguments.design.as_ref().map(Report::load).transpose()?.filter(|report| report.settings.estimate.is_some());
+    // A file that is no result gives only the design, and so does the result of the nominal die.
+    let earlier = arguments.design.as_ref().and_then(|path| Report::load(path).ok());
+    let is_nominal = |report: &Report| {
+        let is_all_zero = |die: Point| die.sample().iter().all(|normal| *normal == 0.0);
+        report.result.yield_.samples == 1 && report.die(&problem, 0).map_or(true, is_all_zero)
+    };
+    let earlier = earlier.filter(|report| report.settings.estimate.is_some() || !is_nominal(report));
     let earlier = earlier.filter(|report| common.seed.is_none_or(|seed| seed == report.seed));
-    let options = earlier.as_ref().and_then(|report| report.settings.estimate.clone());
-    let options = options.unwrap_or_else(|| with(EstimateOptions::new(), common.seed, EstimateOptions::seed));
+    let options = with(EstimateOptions::new(), common.seed, EstimateOptions::seed);
     let mut simulator = common.simulator_with_warnings(&problem)?;
-    let (sample, corner) = match (arguments.sample, earlier) {
+    let (sample, corner) = match (arguments.sample, &earlier) {
         (Some(sample), _) => (sample, None),
         (None, earlier) => {
-            let report = earlier.map_or_else(
-                || yieldopt::evaluate(&problem, &mut simulator, &design, &options, &mut Monitor::start()),
-                Ok,
-            )?;
-            let worst =
-                report.result.worst.ok_or_else(|| bad_input("that result has no worst sample; give `--sample`"))?;
+            let worst = match earlier {
+                Some(report) => report.result.worst.clone(),
+                None => {
+                    yieldopt::evaluate(&problem, &mut simulator, &design, &options, &mut Monitor::start())?.result.worst
+                }
+            };
+            let worst = worst.ok_or_else(|| bad_input("that result has no worst sample; give `--sample`"))?;
             (worst.sample, Some(worst.corner))
         }
     };
+    let die =
+        earlier.map_or_else(|| Ok(options.sample(&problem, &design, sample)), |report| report.die(&problem, sample))?;
     let corner = arguments.corner.clone().or(corner).map_or(Ok(0), |name| {
         let known = problem.corners();
         known
@@ -65,8 +74,9 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
             .position(|other| other.eq_ignore_ascii_case(&name))
             .ok_or_else(|| bad_input(format!("unknown corner `{name}`; choose from {}", known.join(", "))))
     })?;
-    let point: Point = options.sample(&problem, &design, sample).at_corner(corner);
-    let deck = report::replay_deck(&problem, &point, arguments.analysis.as_deref())?;
+    let point = die.at_corner(corner);
+    let file_name = arguments.out.as_ref().and_then(|path| path.file_name()?.to_str());
+    let deck = report::replay_file(&problem, &point, arguments.analysis.as_deref(), file_name)?;
     let outcome = simulator.evaluate(&[point])?.remove(0);
 
     let specs: indexmap::IndexMap<&str, Option<f64>> =

@@ -7,10 +7,21 @@ use indexmap::IndexSet;
 
 use crate::base::error::{Error, Location, Result};
 use crate::base::paths;
-use crate::netlist::{self, Bindings, Compat, Inputs, Library, OsdiFile, Request, Sources, Startup, Survey, Version};
+use crate::netlist::{
+    self, Bindings, Compat, Inputs, Library, OsdiFile, Relocation, Request, Sources, Startup, Survey, Version,
+};
 
 /// The mode in which sky130 and gf180mcu are run. Their benches often come without the file that says so.
 const PDK_MODE: &str = "hsa";
+
+/// What is settled before a bench is read.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading<'a> {
+    pub(crate) version: Version,
+    pub(crate) path_map: &'a [Relocation],
+    /// The mode to take if no startup file asks for one.
+    pub(crate) fallback_mode: Option<&'a str>,
+}
 
 /// A bench that has been read, with the settings under which it was.
 pub(super) struct Setup {
@@ -21,6 +32,7 @@ pub(super) struct Setup {
     pub(super) startup: Startup,
     pub(super) mode: Option<String>,
     pub(super) search_path: Vec<Listed>,
+    pub(super) path_map: Vec<Relocation>,
     pub(super) osdi: Vec<Listed>,
     /// The Verilog-A modules that the bench uses, and that none of `osdi` has.
     pub(super) lacking_modules: IndexSet<String>,
@@ -42,13 +54,13 @@ struct Attempt {
 
 impl Setup {
     /// Reads `netlist` under the first startup file that gives it all that it needs.
-    pub(super) fn find(netlist: &Path, version: Version) -> Result<Self> {
+    pub(super) fn find(netlist: &Path, reading: Reading<'_>) -> Result<Self> {
         let (mut incomplete, mut furthest): (Option<Self>, Option<Attempt>) = (None, None);
         let candidates = Startup::candidates(netlist);
         let ngspices_own = candidates.first().cloned().unwrap_or_default();
         for startup in candidates {
             let mut sources = Sources::default();
-            match Self::read(netlist, version, startup, &mut sources) {
+            match Self::read(netlist, reading, startup, &mut sources) {
                 Ok(setup) if setup.lacking_modules.is_empty() => {
                     if let Some(file) = ngspices_own.file.filter(|file| setup.startup.file.as_ref() != Some(file)) {
                         log::warn!(
@@ -69,11 +81,14 @@ impl Setup {
         incomplete.ok_or_else(|| furthest.map_or_else(|| Error::input("the netlist cannot be read"), |last| last.error))
     }
 
-    fn read(netlist: &Path, version: Version, startup: Startup, sources: &mut Sources) -> Result<Self> {
+    fn read(netlist: &Path, reading: Reading<'_>, startup: Startup, sources: &mut Sources) -> Result<Self> {
+        let (version, path_map) = (reading.version, reading.path_map.to_vec());
+        sources.path_map.clone_from(&path_map);
         let mut search_path = listed(&startup.search_path, netlist);
         search_path.retain(|folder| folder.path.is_dir());
         sources.search_path = search_path.iter().map(|folder| folder.path.clone()).collect();
         let mut mode = startup.mode.clone().filter(|mode| Compat::new(mode, version).is_ok());
+        mode = mode.or(reading.fallback_mode.map(str::to_owned));
         let load = |sources: &mut Sources, mode: Option<&str>| {
             let compat = Compat::new(mode.unwrap_or_default(), version).map_err(Error::input)?;
             Library::load(sources, netlist, &compat, &BTreeMap::new())
@@ -99,7 +114,17 @@ impl Setup {
         let mut osdi = listed(&[&startup.osdi[..], &library.control.osdi].concat(), netlist);
         osdi.iter_mut().for_each(look_in_osdi_folder);
         choose_models(&mut osdi, &mut lacking_modules);
-        Ok(Self { library, survey, variables: names.len(), startup, mode, search_path, osdi, lacking_modules })
+        Ok(Self {
+            library,
+            survey,
+            variables: names.len(),
+            startup,
+            mode,
+            search_path,
+            path_map,
+            osdi,
+            lacking_modules,
+        })
     }
 }
 
@@ -139,11 +164,7 @@ fn choose_models(files: &mut [Listed], lacking: &mut IndexSet<String>) {
     }
 }
 
-pub(super) fn is_pdk_file(path: &str) -> bool {
-    ["libs.tech", "libs.ref", "sky130", "sm141064"].iter().any(|part| path.contains(part)) && !path.ends_with(".cir")
-}
-
 /// IHP's models, whose files have `sg13` in their paths, are run in no mode.
 fn needs_pdk_mode(path: &str) -> bool {
-    is_pdk_file(path) && !path.contains("sg13")
+    netlist::is_pdk_file(path) && !path.contains("sg13")
 }

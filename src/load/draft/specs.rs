@@ -19,6 +19,9 @@ const MOST_LISTED: usize = 60;
 /// The digits of a figure's present value, which are those that ngspice prints.
 const DIGITS_SHOWN: usize = 7;
 
+/// A transient that states no step gets this many.
+const STEPS_IN_TRANSIENT: f64 = 1000.0;
+
 /// What came of running the bench's own lines on its nominal die.
 #[derive(Default)]
 pub(crate) struct Trial {
@@ -84,15 +87,18 @@ pub(super) fn write(setup: &Setup, script: &Script, trial: &Trial) -> String {
     let is_usable = |card: &AnalysisCard| card.why_scripted.is_none() || script.analysis_at(&card.location).is_some();
     let usable = default_names(cards).into_iter().zip(cards).filter(|(_, card)| is_usable(card));
     let mut analyses: Vec<(String, &str)> = usable.map(|(name, card)| (name, card.command.as_str())).collect();
+    let restated = restated_analyses(setup);
     // A stated analysis would take the place of the bench's own, and could not follow its script.
     let is_left_to_bench = specs.count > 0 || cards.iter().any(|card| card.why_scripted.is_some());
     let mut out = String::new();
-    if is_left_to_bench && !analyses.is_empty() {
+    if !restated.is_empty() {
+        out += &restated;
+    } else if is_left_to_bench && !analyses.is_empty() {
         out += "\n# The bench runs these analyses, which a spec of your own can name as its `analysis`:\n";
         out.extend(analyses.iter().map(|(name, command)| format!("#   {name}: {}\n", comment(command))));
     }
     if specs.count == 0 {
-        if analyses.is_empty() || !is_left_to_bench {
+        if restated.is_empty() && (analyses.is_empty() || !is_left_to_bench) {
             analyses.extend(analyses.is_empty().then(|| ("op".to_owned(), "op")));
             out += "\n[analysis]\n";
             out.extend(analyses.iter().map(|(name, command)| format!("{name} = {}\n", quoted(command))));
@@ -100,6 +106,32 @@ pub(super) fn write(setup: &Setup, script: &Script, trial: &Trial) -> String {
         specs.add_examples(setup, &analyses);
     }
     out + &specs.text
+}
+
+/// Returns the bench's analyses as `[analysis]`, if one of them is in a form that only LTspice reads.
+pub(super) fn restated_analyses(setup: &Setup) -> String {
+    let cards = &setup.library.control.analyses;
+    if cards.iter().all(|card| with_time_step(&card.command).is_none()) {
+        return String::new();
+    }
+    let line = |(name, card): (String, &AnalysisCard)| {
+        format!("{name} = {}\n", quoted(&with_time_step(&card.command).unwrap_or(card.command.clone())))
+    };
+    let lines: String = default_names(cards).into_iter().zip(cards).map(line).collect();
+    format!("\n[analysis]   # The bench's `.tran` has no time step, which ngspice needs.\n{lines}")
+}
+
+/// Returns `tran STOP` or `tran 0 STOP …` with a step, and `None` for any other command.
+fn with_time_step(command: &str) -> Option<String> {
+    let words: Vec<&str> = command.strip_prefix("tran ")?.split_whitespace().collect();
+    let value = |word: &str| number::literal(word, Default::default());
+    let rest = match words[..] {
+        [_] | [_, "uic"] => &words[..],
+        [step, _, ..] if value(step) == Some(0.0) => &words[1..],
+        _ => return None,
+    };
+    let step = number::rounded(value(rest[0])? / STEPS_IN_TRANSIENT, DIGITS_SHOWN).parse().ok()?;
+    Some(format!("tran {} {}", number::with_suffix(step), rest.join(" ")))
 }
 
 struct Specs {
@@ -174,9 +206,15 @@ impl Specs {
     }
 
     fn add_examples(&mut self, setup: &Setup, analyses: &[(String, &str)]) {
-        let nodes = || setup.survey.deck.nodes.iter().filter(|node| !node.contains('.') && *node != "0");
+        let deck = &setup.survey.deck;
+        // A node that a source holds against ground is an input or a supply.
+        let sources =
+            deck.devices.iter().filter(|device| device.name.starts_with('v') && device.nodes.contains(&"0".into()));
+        let held: BTreeSet<&String> = sources.flat_map(|source| &source.nodes).collect();
+        let at_top = || deck.nodes.iter().filter(|node| !node.contains('.') && *node != "0");
+        let nodes = || at_top().filter(|node| !held.contains(node));
         let named = nodes().filter(|node| node.contains("out")).min_by_key(|node| node.len());
-        let Some(node) = named.or(nodes().next_back()) else { return };
+        let Some(node) = named.or(nodes().next_back()).or(at_top().next_back()) else { return };
         for (name, command) in analyses {
             let (spec, measure) = match Sweep::named(command.split(' ').next().unwrap_or_default()) {
                 Some(Sweep::Ac) => ("gain", format!("max(db(v({node})))")),

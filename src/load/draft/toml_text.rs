@@ -1,5 +1,13 @@
 //! Writes a user's words as TOML, in which they stay text.
 
+use crate::expr::number;
+
+/// A number with a scale factor is a string.
+pub(super) fn number_value(value: f64) -> String {
+    let text = number::with_suffix(value);
+    if text.ends_with(char::is_alphabetic) { quoted(&text) } else { text }
+}
+
 pub(super) fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }

@@ -13,12 +13,15 @@ use crate::netlist::block::Statement;
 use crate::netlist::card::Card;
 use crate::netlist::control::AUTOSTOP;
 use crate::netlist::inputs::Setting;
+use crate::netlist::option_names::remark_on_misspelt_option;
 use crate::netlist::{Field, Formula, Route, fields};
 
 /// Options that only slow a run down, or ask for files, or seed a generator that is not used.
 const DROPPED: [&str; 9] = ["savecurrents", "seed", "seedinfo", "acct", "list", "node", "opts", "parser", AUTOSTOP];
 /// Options reach ngspice's command parser, which overflows on long words.
 const LONGEST_WORD: usize = 64;
+/// This stands for the file of the options that the problem gives.
+const PROBLEM_OPTIONS: &str = "[simulator] options";
 /// This is ngspice's own default, in °C.
 const DEFAULT_TEMPERATURE: f64 = 27.0;
 
@@ -117,7 +120,7 @@ impl OptionTable {
 
     fn read_problem_options(&mut self, evaluator: &mut Evaluator<'_>) -> Result<()> {
         let text = evaluator.bindings.options.join(" ");
-        self.read_options(evaluator, &text, ScopeId::TOP, &Location::start_of("[simulator] options"))
+        self.read_options(evaluator, &text, ScopeId::TOP, &Location::start_of(PROBLEM_OPTIONS))
     }
 
     fn read_options(
@@ -138,6 +141,13 @@ impl OptionTable {
             }
             if key == AUTOSTOP {
                 let remark = "`autostop` has no effect here: each transient runs to its end";
+                evaluator.findings.note(location.remark(remark));
+            }
+            // The problem's own options are checked where they are read, with their lines.
+            if evaluator.findings.are_kept()
+                && &*location.file != PROBLEM_OPTIONS
+                && let Some(remark) = remark_on_misspelt_option(key)
+            {
                 evaluator.findings.note(location.remark(remark));
             }
             if is_dropped_option(key) {

@@ -18,7 +18,7 @@ use crate::netlist::block::{Block, BlockId, Function, find_subcircuit};
 use crate::netlist::call::Call;
 use crate::netlist::card::Card;
 use crate::netlist::model::{Model, family_of};
-use crate::netlist::{Formula, safe_device, safe_node};
+use crate::netlist::{Formula, PartTolerance, safe_device, safe_node};
 
 id! {
     /// One instance of a subcircuit, or the top level.
@@ -243,6 +243,14 @@ impl<'a> Scopes<'a> {
         own.map(|(target, variable)| DrivenValue { key: &target.key, variable }).collect()
     }
 
+    /// Lists the values of `device`, in `scope`'s subcircuit, that have a tolerance, each by its key.
+    pub(super) fn tolerances(&self, scope: ScopeId, device: &str) -> Vec<(&'a str, &'a PartTolerance)> {
+        let subcircuit = &self.block(scope).name;
+        let parts = self.request.bindings.parts.iter();
+        let own = parts.filter(|(target, _)| target.device == device && target.subcircuit == *subcircuit);
+        own.map(|(target, tolerance)| (target.key.as_str(), tolerance)).collect()
+    }
+
     /// Lists the defaults of `scope`'s subcircuit that design variables drive. Their targets name no device.
     pub(super) fn driven_defaults(&self, scope: ScopeId) -> Vec<DrivenValue<'a>> {
         self.driven_values(scope, "")
@@ -273,7 +281,10 @@ impl<'a> Scopes<'a> {
     /// Whether the problem fixes or sizes this parameter, which it can do only at the top level.
     pub(super) fn is_bound(&self, name: &str, scope: ScopeId) -> bool {
         let bindings = self.request.bindings;
-        scope == ScopeId::TOP && (bindings.design.contains(name) || bindings.fixed.contains_key(name))
+        scope == ScopeId::TOP
+            && (bindings.design.contains(name)
+                || bindings.fixed.contains_key(name)
+                || bindings.derived.contains_key(name))
     }
 
     /// ngspice assigns a call's parameters in turn, plain numbers first, and until a name has had

@@ -20,9 +20,11 @@ pub(crate) struct Survey {
     pub(crate) deck: Deck,
     /// The variables that were new to `process`, in its order.
     pub(crate) variables: Vec<Variable>,
+    /// The place in `process` of each variable that is in use here, new or not.
+    pub(crate) in_use: Vec<usize>,
     /// Yields the nominal value and the spread of each of those.
     pub(crate) distributions: Program,
-    /// (process variable, design variable, exponent), where the effect of one of those follows a power of the other.
+    /// (process variable, design variable, exponent), where the effect of a new variable follows a power of the other.
     pub(crate) sigma_laws: Vec<(usize, usize, f64)>,
     /// Random terms that are read but cannot vary.
     pub(crate) still: Vec<String>,
@@ -57,15 +59,19 @@ pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut Ind
     let used: BTreeSet<DrawId> = tape.inputs_of(roots).into_iter().filter_map(DrawId::of).collect();
 
     let first_new = process.len();
-    let (mut variables, mut distributions, mut still) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut variables, mut in_use, mut distributions, mut still) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (id, draw) in draws.iter() {
         let name = draws.name(id).clone();
         if !used.contains(&id) {
             still.push(name);
-        } else if process.insert(name) {
-            variables.push(Variable { shape: draw.shape, device: draw.device.clone(), is_mismatch: draw.is_mismatch });
-            distributions.extend([draw.nominal, draw.spread]);
+            continue;
         }
+        let (place, is_new) = process.insert_full(name);
+        if is_new {
+            variables.push(Variable { shape: draw.shape, device: draw.device.clone(), is_mismatch: draw.is_mismatch });
+        }
+        in_use.push(place);
+        distributions.extend([draw.nominal, draw.spread]);
     }
     let distributions = draws.program(tape, &distributions, process)?;
 
@@ -86,7 +92,7 @@ pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut Ind
     notes.extend(shared_draws);
     notes.extend(shared_mismatch);
     notes.extend(ignored_multipliers);
-    Ok(Survey { deck, variables, distributions, sigma_laws, still, switches, notes })
+    Ok(Survey { deck, variables, in_use, distributions, sigma_laws, still, switches, notes })
 }
 
 fn remark_on_shared_draws(findings: &Findings, draws: &Draws<'_>, used: &BTreeSet<DrawId>) -> Option<Diagnostic> {

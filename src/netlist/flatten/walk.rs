@@ -9,7 +9,7 @@ use super::error::FlattenError;
 use super::evaluator::{Evaluator, Site};
 use super::models::{ModelTable, evaluate_model};
 use super::options::OptionTable;
-use super::scope::{DrivenValue, ScopeId};
+use super::scope::{DrivenValue, Evaluation, ScopeId};
 use super::{device, initial_conditions, multiplier};
 use crate::base::error::Result;
 use crate::base::{limits, wording};
@@ -154,6 +154,11 @@ impl<'a> Walker<'_, 'a> {
         let call = Call::of(card)?;
         let callee = self.evaluator.scopes.open(card, &call, caller)?;
         self.pass_arguments(card, &call, caller, callee);
+        for (key, tolerance) in self.evaluator.scopes.tolerances(caller, card.keyword()) {
+            let nominal = self.evaluator.parameter(callee, key, &card.location)?;
+            let drawn = self.evaluator.with_tolerance(caller, card.keyword(), (key, tolerance), nominal)?;
+            self.evaluator.scopes[callee].parameters.insert(key.to_owned(), Evaluation::Done(drawn));
+        }
         multiplier::multiply_call(self.evaluator, card, caller, callee)?;
         self.block(callee)?;
         self.evaluator.scopes.close(callee);

@@ -22,7 +22,7 @@ use super::read::{Boundary, Netlist};
 use super::version::Version;
 use crate::base::error::Diagnostic;
 pub(crate) use pinning::Pin;
-use pruning::{InUse, Use};
+use pruning::{InUse, UnusedLines, Use};
 
 /// ngspice acts on a line that starts with one of these, even between a card's continuation lines.
 const DIRECTIVES: [&str; 4] = ["*#", ".control", ".inc", ".lib"];
@@ -74,8 +74,9 @@ pub(super) struct Changes {
 pub(crate) type Store<'a> = &'a mut dyn FnMut(&str) -> io::Result<String>;
 
 impl Original {
-    pub(super) fn of(netlist: &Netlist) -> Self {
-        let InUse { uses, parameters } = pruning::find(netlist);
+    /// Also returns the lines of the definitions that were left out.
+    pub(super) fn of(netlist: &Netlist) -> (Self, UnusedLines) {
+        let InUse { uses, parameters, unused_lines } = pruning::find(netlist);
         let kept = || netlist.cards.iter().zip(&uses).filter(|(_, used)| **used != Use::None);
         let own_functions = hazards::function_names(kept().map(|(card, _)| card));
 
@@ -95,7 +96,7 @@ impl Original {
             original.items.push(Item::Passage(Passage::new(card, &netlist.texts[&card.location.file], used, pins)));
         }
         boundaries.for_each(|boundary| original.cross(boundary));
-        original
+        (original, unused_lines)
     }
 
     pub(crate) fn has_parameter(&self, name: &str) -> bool {
@@ -114,7 +115,7 @@ impl Original {
         for item in &self.items {
             match item {
                 Item::Passage(Passage { bin: Some(bin), .. }) if is_left_out(bin) => {}
-                Item::Passage(passage) => text += &passage.edited(changes.edits.get(&*passage.file)),
+                Item::Passage(passage) => text += &passage.edited(changes.edits.of_file(&passage.file)),
                 Item::Open(keyword) => including.push((std::mem::take(&mut text), keyword)),
                 Item::Close => {
                     let Some((outer, keyword)) = including.pop() else { continue };
@@ -165,9 +166,9 @@ impl Passage {
     }
 
     /// Returns the text with its own edits and those of `in_file` that fall inside it, as whole lines.
-    fn edited(&self, in_file: Option<&Vec<Edit>>) -> String {
+    fn edited(&self, in_file: &[Edit]) -> String {
         let is_inside = |edit: &&Edit| (self.offset..=self.card_end).contains(&edit.span.start);
-        let mut edits: Vec<&Edit> = in_file.into_iter().flatten().filter(is_inside).chain(&self.edits).collect();
+        let mut edits: Vec<&Edit> = in_file.iter().filter(is_inside).chain(&self.edits).collect();
         edits.sort_by_key(|edit| edit.span.start);
 
         let (mut text, mut copied_to) = (String::new(), 0);

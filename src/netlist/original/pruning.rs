@@ -3,11 +3,13 @@
 //! A definition is in use if its name stands as a word in a card that is. That errs on the side of
 //! keeping, and owes nothing to how the compiler reads the cards.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use crate::base::error::Location;
 use crate::netlist::card::Card;
 use crate::netlist::fields::{assignments, head_words};
 use crate::netlist::model::family_of;
@@ -35,6 +37,31 @@ pub(super) struct InUse {
     pub(super) uses: Vec<Use>,
     /// The names of the top-level parameters.
     pub(super) parameters: BTreeSet<String>,
+    pub(super) unused_lines: UnusedLines,
+}
+
+/// The lines that state nothing that is in use. Nobody needs a warning about those.
+pub(crate) struct UnusedLines {
+    /// For each file, the first line of each card, and whether anything on that card is in use.
+    cards: FxHashMap<Arc<str>, BTreeMap<u32, bool>>,
+}
+
+impl UnusedLines {
+    fn of(netlist: &Netlist, uses: &[Use]) -> Self {
+        let of_cards =
+            netlist.cards.iter().zip(uses).map(|(card, used)| (card, *used != Use::None || !is_of_circuit(card)));
+        let others = netlist.commands.iter().chain(netlist.links.iter().map(|link| &link.card));
+        let mut cards: FxHashMap<Arc<str>, BTreeMap<u32, bool>> = FxHashMap::default();
+        for (Card { location, .. }, is_used) in of_cards.chain(others.map(|card| (card, true))) {
+            *cards.entry(location.file.clone()).or_default().entry(location.line).or_default() |= is_used;
+        }
+        Self { cards }
+    }
+
+    pub(crate) fn contains(&self, location: &Location) -> bool {
+        let card = self.cards.get(&location.file).and_then(|cards| cards.range(..=location.line).next_back());
+        card.is_some_and(|(_, is_used)| !is_used)
+    }
 }
 
 /// Something at the top level that is needed only if it is named.
@@ -79,7 +106,8 @@ pub(super) fn find(netlist: &Netlist) -> InUse {
         true if !card.keyword().starts_with(".param") => Use::Whole,
         true => assignments_of(card, |name| !is_at_top[card.sequence] || search.parameters.contains(name)),
     };
-    InUse { uses: cards.iter().map(use_of).collect(), parameters: search.parameters }
+    let uses: Vec<Use> = cards.iter().map(use_of).collect();
+    InUse { unused_lines: UnusedLines::of(netlist, &uses), uses, parameters: search.parameters }
 }
 
 impl<'a> Search<'a> {

@@ -8,7 +8,8 @@ use crate::netlist::flatten::evaluator::{Evaluator, Site};
 use crate::netlist::flatten::piece::{Piece, Value};
 use crate::netlist::flatten::scope::{DrivenValue, Family, ScopeId};
 use crate::netlist::model::{is_braced, is_literal, is_unbraced_sum, remark_on_unbraced, spelled_for_ngspice};
-use crate::netlist::{Field, Formula, safe_node};
+use crate::netlist::target::MAIN_KEY;
+use crate::netlist::{Field, Formula, PartTolerance, safe_node};
 
 /// A passive takes these words without `=`. Any other bare word there is a slip.
 const PASSIVE_FLAGS: [&str; 4] = ["tc", "ic", "noisy", "noiseless"];
@@ -20,6 +21,13 @@ pub(super) struct NamedModel<'a> {
     pub(super) family: Family<'a>,
     /// The index of the piece that is to hold the flat name.
     pub(super) place: usize,
+}
+
+/// What the problem does to one value of a card.
+struct Binding<'a> {
+    /// The design variable that takes its place.
+    variable: Option<&'a str>,
+    tolerance: Option<(&'a str, &'a PartTolerance)>,
 }
 
 pub(super) struct DeviceCard<'e, 'a> {
@@ -35,6 +43,8 @@ pub(super) struct DeviceCard<'e, 'a> {
     pub(super) model: Option<NamedModel<'a>>,
     /// The design variables still to be put in.
     driven: Vec<DrivenValue<'a>>,
+    /// The same for the tolerances, each with its key.
+    tolerances: Vec<(&'a str, &'a PartTolerance)>,
     /// ngspice turns the device into others, which `alter` does not find.
     pub(super) is_rewritten: bool,
     pub(super) needs_code_models: bool,
@@ -44,6 +54,7 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
     pub(super) fn new(evaluator: &'e mut Evaluator<'a>, card: &'a Card, scope: ScopeId, flat_name: &str) -> Self {
         Self {
             driven: evaluator.scopes.driven_values(scope, card.keyword()),
+            tolerances: evaluator.scopes.tolerances(scope, card.keyword()),
             evaluator,
             card,
             scope,
@@ -146,8 +157,8 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
         // Before other keys, ngspice takes a bare area for the model's name.
         self.add_text(if key == Some("area") { " area=" } else { " " });
         let is_main = key.is_some_and(|key| !key.starts_with("ac"));
-        let variable = self.take_variable(key, is_main);
-        self.add_value(word, key, variable)
+        let binding = self.take_binding(key, is_main);
+        self.add_value(word, key, binding)
     }
 
     /// Adds `key=value`.
@@ -160,13 +171,13 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
             _ => key,
         };
         let is_main = alter_key != key || key == "dc";
-        let variable = self.take_variable(Some(key), is_main);
+        let binding = self.take_binding(Some(key), is_main);
         self.add_text(format!(" {}=", if key == "value" { alter_key } else { key }));
-        if variable.is_none() && (value.is_empty() || (key == "model" && self.take_model(value))) {
+        if binding.variable.is_none() && (value.is_empty() || (key == "model" && self.take_model(value))) {
             return Ok(());
         }
         let is_alterable = is_name(key) && !UNALTERABLE_KEYS.contains(&key);
-        self.add_value(value, is_alterable.then_some(alter_key), variable)
+        self.add_value(value, is_alterable.then_some(alter_key), binding)
     }
 
     /// Adds an expression that ngspice evaluates, whether or not it reads a signal.
@@ -189,23 +200,38 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
         Ok(())
     }
 
-    /// Takes the design variable that drives `key`, if any does. A device's main value also goes by `value`.
-    fn take_variable(&mut self, key: Option<&str>, is_main: bool) -> Option<&'a str> {
-        let drives = |driven: &DrivenValue<'_>| Some(driven.key) == key || (is_main && driven.key == "value");
-        let index = self.driven.iter().position(drives)?;
-        Some(self.driven.remove(index).variable)
+    /// Takes what the problem does to `key`. A device's main value also goes by `value`.
+    fn take_binding(&mut self, key: Option<&str>, is_main: bool) -> Binding<'a> {
+        let is_meant = |bound: &str| Some(bound) == key || (is_main && bound == MAIN_KEY);
+        let driven = self.driven.iter().position(|driven| is_meant(driven.key));
+        let tolerance = self.tolerances.iter().position(|(bound, _)| is_meant(bound));
+        Binding {
+            variable: driven.map(|index| self.driven.remove(index).variable),
+            tolerance: tolerance.map(|index| self.tolerances.remove(index)),
+        }
     }
 
-    /// Adds the value `text`, or the design `variable` in its place.
-    fn add_value(&mut self, text: &str, key: Option<&str>, variable: Option<&str>) -> Result<()> {
+    /// Adds the value `text`, or what the problem puts in its place.
+    fn add_value(&mut self, text: &str, key: Option<&str>, Binding { variable, tolerance }: Binding<'a>) -> Result<()> {
         let card = self.card;
         if variable.is_none() {
             self.note_suffix_a(text);
+            self.note_letter_as_point(text);
         }
-        let value = match (variable, number::literal(text, card.suffixes)) {
+        // Only a number can be drawn about, so such a word as `4k7` is not left to ngspice.
+        let literal = match tolerance {
+            Some(_) => self.evaluator.scopes.library().plain_value(&Formula::in_card(card, text)),
+            None => number::literal(text, card.suffixes),
+        };
+        let mut value = match (variable, literal) {
             (Some(variable), _) => self.evaluator.parameter(ScopeId::TOP, variable, &card.location)?,
             (None, Some(value)) if value.is_finite() => Value::Number(self.evaluator.tape.constant(value)),
             (None, None) if is_literal(text) || is_unbraced_sum(text) => {
+                if tolerance.is_some() {
+                    return Err(card
+                        .location
+                        .error(format!("`{text}` is no plain number, so it cannot have a tolerance")));
+                }
                 if !is_literal(text) {
                     self.evaluator.findings.note(card.location_of(text).remark(remark_on_unbraced(text)));
                 }
@@ -224,9 +250,21 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
                 }
             }
         };
+        if let Some(tolerance) = tolerance {
+            value = self.evaluator.with_tolerance(self.scope, card.keyword(), tolerance, value)?;
+        }
         self.is_rewritten |= matches!(value, Value::Live(_));
         value.append_to(&mut self.pieces, key);
         Ok(())
+    }
+
+    fn note_letter_as_point(&mut self, text: &str) {
+        let is_understood = self.evaluator.compat.is_ltspice() && b"rcl".contains(&self.letter);
+        if let Some(meant) = number::with_letter_as_point(text).filter(|_| !is_understood) {
+            let (read, meant) = (text.trim_end_matches(|c: char| c.is_ascii_digit()), number::with_suffix(meant));
+            let remark = format!("ngspice reads `{text}` as `{read}`, and so does yieldopt; write `{meant}`");
+            self.evaluator.findings.note(self.card.location_of(text).remark(remark));
+        }
     }
 
     /// Warns of a number such as `2A` or `500a` where this version does not read it as it is likely meant.

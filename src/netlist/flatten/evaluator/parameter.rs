@@ -3,13 +3,12 @@
 use super::{Evaluator, LIVE_NAMES, Site};
 use crate::base::error::{Location, Result};
 use crate::expr::{Input, Node, Op};
-use crate::netlist::Bindings;
-use crate::netlist::Shape;
-use crate::netlist::Variation;
 use crate::netlist::flatten::piece::Value;
 use crate::netlist::flatten::random::Draw;
 use crate::netlist::flatten::scope::{Evaluation, ScopeId};
 use crate::netlist::inputs::Setting;
+use crate::netlist::target::MAIN_KEY;
+use crate::netlist::{Bindings, Derived, PartTolerance, Shape, Variation};
 
 impl Evaluator<'_> {
     /// Returns the value of `scope`'s own parameter `name`, which is used at `from`. It is evaluated only once.
@@ -98,6 +97,32 @@ impl Evaluator<'_> {
         Ok(self.draws.add(&mut self.tape, name.to_owned(), draw))
     }
 
+    /// Returns the value `key` of the `part` in `scope`, drawn about its `nominal` value.
+    pub(crate) fn with_tolerance(
+        &mut self,
+        scope: ScopeId,
+        part: &str,
+        (key, tolerance): (&str, &PartTolerance),
+        nominal: Value,
+    ) -> Result<Value> {
+        let location = tolerance.location.clone();
+        let Value::Number(nominal) = nominal else {
+            return Err(location.error(format!("`{part}` depends on a signal, so it cannot have a tolerance")));
+        };
+        let device = format!("{}{part}", self.scopes[scope].identity);
+        let name = match &tolerance.renamed {
+            Some((path, name)) if *path == device => name.clone(),
+            _ if key == MAIN_KEY && !self.scopes.has_parameter(&device, ScopeId::TOP) => device.clone(),
+            _ => format!("{device}.{key}"),
+        };
+        let mut spread = self.tape.constant(tolerance.spread);
+        if tolerance.is_relative {
+            spread = self.tape.apply(Op::Multiply, &[nominal, spread]);
+        }
+        let draw = Draw { shape: tolerance.shape, nominal, spread, is_mismatch: true, device, location };
+        Ok(Value::Number(self.draws.add(&mut self.tape, name, draw)))
+    }
+
     /// Returns a parameter's value before `[process]` acts on it.
     fn unvaried(&mut self, scope: ScopeId, name: &str, from: &Location) -> Result<Value> {
         if scope != ScopeId::TOP {
@@ -107,6 +132,11 @@ impl Evaluator<'_> {
             Value::Number(self.input(Input::Design(index)))
         } else if let Some(&value) = self.bindings.fixed.get(name) {
             Value::Number(self.tape.constant(value))
+        } else if let Some(&Derived { width, offset, factor, is_inverse }) = self.bindings.derived.get(name) {
+            let [offset, factor] = [offset, factor].map(|value| self.tape.constant(value));
+            let width = self.input(Input::Design(width));
+            let term = self.tape.apply(if is_inverse { Op::Divide } else { Op::Multiply }, &[factor, width]);
+            Value::Number(self.tape.apply(Op::Add, &[offset, term]))
         } else {
             self.as_written(scope, name, from)?
         };

@@ -1,0 +1,197 @@
+//! What writing a design back would change, and the writing itself.
+
+use std::fmt;
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use serde::Serialize;
+
+use super::netlists;
+use super::plan::{EditedFile, Plan, ValueEdit};
+use super::xschem::{self, Schematics};
+use crate::base::error::{Error, Result};
+use crate::base::wording;
+use crate::problem::{Problem, Size};
+use crate::run::Report;
+
+/// How a design is written back.
+#[derive(Clone, Debug, Default)]
+pub struct ApplyOptions {
+    problem: Option<Problem>,
+    symbol_folders: Vec<PathBuf>,
+}
+
+impl ApplyOptions {
+    /// Returns the default options.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Takes from `problem` where each variable stands. The result of a search has that itself, unless it is of release 0.1.0.
+    #[must_use]
+    pub fn problem(self, problem: Problem) -> Self {
+        Self { problem: Some(problem), ..self }
+    }
+
+    /// Adds a folder in which xschem's symbols are looked for.
+    #[must_use]
+    pub fn symbol_folder(mut self, folder: impl Into<PathBuf>) -> Self {
+        self.symbol_folders.push(folder.into());
+        self
+    }
+
+    fn sizes_of(&self, report: &Report) -> Result<Vec<Size>> {
+        let design = || report.result.design.iter().map(|(name, &value)| (name.as_str(), value));
+        match &self.problem {
+            Some(problem) => problem.sizes(&problem.design(design())?),
+            None if report.sizes.is_empty() => {
+                Ok(design().map(|(name, value)| Size::of_parameter(name, value)).collect())
+            }
+            None => Ok(report.sizes.clone()),
+        }
+    }
+}
+
+/// One value that changes.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Change {
+    /// The file that it is in.
+    pub file: String,
+    /// Its line, counted from 1.
+    pub line: usize,
+    /// A parameter's name, or a path such as `ota.xm1.w`.
+    pub name: String,
+    /// What is written now. It is empty if the value is to be added.
+    pub old: String,
+    /// What is to be written.
+    pub new: String,
+}
+
+/// The edits that put a design into xschem schematics and netlists. Nothing is written before [`write`](Self::write).
+///
+/// ```no_run
+/// use yieldopt::{ApplyOptions, Changes, Report};
+/// let changes = Changes::plan(&Report::load("run")?, &["amplifier_tb.sch"], &ApplyOptions::new())?;
+/// println!("{changes}");
+/// changes.write()?;
+/// # Ok::<(), yieldopt::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Changes {
+    files: Vec<EditedFile>,
+    unplaced: Vec<String>,
+}
+
+impl Changes {
+    /// Finds the design's values in `files`, in the schematics below them, and in the files that they include.
+    /// A PDK's files are left alone.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if a file cannot be read, or if none of them has any of the values.
+    pub fn plan(report: &Report, files: &[impl AsRef<Path>], options: &ApplyOptions) -> Result<Self> {
+        let sizes = options.sizes_of(report)?;
+        if sizes.is_empty() || sizes.iter().any(|size| !size.value.is_finite()) {
+            return Err(Error::input("the result has no design to write back"));
+        }
+        let is_schematic =
+            |path: &&Path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sch"));
+        let (schematics, others): (Vec<&Path>, Vec<&Path>) = files.iter().map(AsRef::as_ref).partition(is_schematic);
+        let mut plan = Plan::new(&sizes);
+        Schematics::new(&mut plan, &xschem::library_folders(&options.symbol_folders)).plan_all(&schematics)?;
+        for path in others {
+            netlists::plan(&mut plan, path, "")?;
+        }
+        let unplaced = plan.unplaced();
+        if !plan.has_placed_any() {
+            let hint = if report.sizes.is_empty() && options.problem.is_none() {
+                "; this result needs its problem too"
+            } else {
+                ""
+            };
+            return Err(Error::input(format!("these files have none of {}{hint}", wording::list(unplaced))));
+        }
+        Ok(Self { files: plan.files.into_values().filter(|file| !file.edits.is_empty()).collect(), unplaced })
+    }
+
+    /// Lists the changes, file by file. There is none if the files hold the design already.
+    pub fn list(&self) -> Vec<Change> {
+        let change = |file: &EditedFile, ValueEdit { span, text, name }: &ValueEdit| Change {
+            file: file.path.display().to_string(),
+            line: 1 + file.text.view[..span.start].matches('\n').count(),
+            name: name.clone(),
+            old: file.text.excerpt(span),
+            new: text.trim().to_owned(),
+        };
+        self.files.iter().flat_map(|file| file.edits.iter().map(move |edit| change(file, edit))).collect()
+    }
+
+    /// Lists the values for which no file has a place. Without them, the files are not the design that was verified.
+    pub fn unplaced(&self) -> &[String] {
+        &self.unplaced
+    }
+
+    /// Copies each file that changes to a new one beside it, and then changes it. Returns the copies' paths.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if a file has changed since the plan was made, and [`Error::Io`] if one cannot be written.
+    /// Both are found before any file is changed, unless the disk fails on the way.
+    pub fn write(&self) -> Result<Vec<PathBuf>> {
+        let mut opened = Vec::new();
+        for EditedFile { path, text, .. } in &self.files {
+            opened.push(OpenOptions::new().write(true).open(path).map_err(Error::io(path))?);
+            if std::fs::read(path).map_err(Error::io(path))? != text.bytes() {
+                return Err(Error::input(format!("{} has changed meanwhile, so nothing was written", path.display())));
+            }
+        }
+        let copies = self.files.iter().map(keep_copy).collect::<Result<Vec<_>>>()?;
+        // Writing in place keeps a file's links, owner and permissions. Its copy is safe on the disk by now.
+        for (file, mut out) in self.files.iter().zip(opened) {
+            let bytes = file.text.edited(file.edits.iter().map(|edit| (&edit.span, edit.text.as_str())));
+            let written =
+                out.write_all(&bytes).and_then(|()| out.set_len(bytes.len() as u64)).and_then(|()| out.sync_all());
+            written.map_err(Error::io(&file.path))?;
+        }
+        Ok(copies)
+    }
+}
+
+/// Saves the file as `NAME.bak`, or else as `NAME.bak2` and so on, and never in place of another.
+fn keep_copy(file: &EditedFile) -> Result<PathBuf> {
+    let mut count = 1;
+    loop {
+        let mut name = file.path.clone().into_os_string();
+        name.push(if count == 1 { ".bak".to_owned() } else { format!(".bak{count}") });
+        let path = PathBuf::from(name);
+        match File::create_new(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => count += 1,
+            created => {
+                let saved = created.and_then(|mut copy| {
+                    copy.set_permissions(std::fs::metadata(&file.path)?.permissions())?;
+                    copy.write_all(file.text.bytes()).and_then(|()| copy.sync_all())
+                });
+                return saved.map_err(Error::io(&path)).map(|()| path.clone());
+            }
+        }
+    }
+}
+
+/// One line for each change, below its file's name.
+impl fmt::Display for Changes {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let all = self.list();
+        let width = all.iter().map(|change| change.name.len()).max().unwrap_or(0);
+        for of_file in all.chunk_by(|a, b| a.file == b.file) {
+            writeln!(out, "{}", of_file[0].file)?;
+            for Change { line, name, old, new, .. } in of_file {
+                writeln!(
+                    out,
+                    "  line {line:<4}  {name:<width$}  {} → {new}",
+                    if old.is_empty() { "(none)" } else { old }
+                )?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,121 @@
+//! Finds the sizes' places in an xschem schematic, and in the schematics of its subcircuits.
+
+mod card;
+mod records;
+mod symbols;
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::netlists;
+use super::plan::{Found, Match, Plan, is_foreign};
+use crate::base::error::{Location, Result};
+use crate::expr::number;
+use card::{InstanceCard, Source};
+use records::{Attributes, Record};
+use symbols::Symbol;
+pub(super) use symbols::library_folders;
+
+pub(super) struct Schematics<'p, 'a> {
+    plan: &'p mut Plan<'a>,
+    /// Where symbols are looked for.
+    folders: &'p [PathBuf],
+    symbols: HashMap<PathBuf, Option<Symbol>>,
+}
+
+impl<'p, 'a> Schematics<'p, 'a> {
+    pub(super) fn new(plan: &'p mut Plan<'a>, folders: &'p [PathBuf]) -> Self {
+        Self { plan, folders, symbols: HashMap::new() }
+    }
+
+    /// Plans the edits of the schematics that the user has named. Each is a bench, unless it shows itself to be a subcircuit.
+    pub(super) fn plan_all(&mut self, paths: &[&Path]) -> Result<()> {
+        let is_subcircuit = |path: &&Path| self.plan.has_sizes_in(&stem(path)) || path.with_extension("sym").is_file();
+        let (subcircuits, benches): (Vec<&Path>, Vec<&Path>) = paths.iter().copied().partition(is_subcircuit);
+        for path in benches {
+            self.plan_one(path, "")?;
+        }
+        for path in subcircuits {
+            // A circuit with a symbol may also be simulated by itself.
+            let is_bench = !self.plan.has_searched(path) && !self.plan.has_sizes_in(&stem(path)) && paths.len() == 1;
+            self.plan_one(path, &if is_bench { String::new() } else { stem(path) })?;
+        }
+        Ok(())
+    }
+
+    fn plan_one(&mut self, path: &Path, subcircuit: &str) -> Result<()> {
+        let Some(text) = self.plan.open(path, subcircuit)? else { return Ok(()) };
+        let start = Location::start_of(path.to_string_lossy());
+        let unclosed = |at: usize| start.after(&text.view.as_bytes()[..at]).error("this brace is never closed");
+        for record in records::records(&text.view).map_err(unclosed)? {
+            match (record.letter, &record.braced[..]) {
+                ('S', [netlist]) => self.plan_card(path, subcircuit, &InstanceCard::of_text(netlist), &record)?,
+                ('C', [reference, _]) => {
+                    self.plan_instance(path, subcircuit, &text.real_name(&reference.text), &record)?
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn plan_instance(&mut self, path: &Path, subcircuit: &str, reference: &str, record: &Record) -> Result<()> {
+        let own = record.attributes();
+        if own.text("spice_ignore").is_some_and(|ignored| ignored != "false") {
+            return Ok(());
+        }
+        let file = symbols::locate(reference, "sym", path, self.folders);
+        let symbol =
+            file.and_then(|file| self.symbols.entry(file).or_insert_with_key(|file| Symbol::read(file)).as_ref());
+        let card = InstanceCard::of(&stem(reference.as_ref()), &own, symbol);
+        let inner = inner_schematic(reference, &own, symbol);
+        self.plan_card(path, subcircuit, &card, record)?;
+
+        let Some((name, reference)) = inner else { return Ok(()) };
+        match symbols::locate(&reference, "sch", path, self.folders).filter(|file| !is_foreign(file)) {
+            Some(file) => self.plan_one(&file, &name),
+            None => Ok(()),
+        }
+    }
+
+    fn plan_card(&mut self, path: &Path, subcircuit: &str, card: &InstanceCard<'_>, record: &Record) -> Result<()> {
+        // What is no netlist text holds no size, and any size that is left without a place is reported.
+        for found in self.plan.search(&card.text, path, subcircuit).unwrap_or_default() {
+            match found {
+                Found::Size(Match { size, place, .. }) => {
+                    let written = card.text[place.span.clone()].to_ascii_lowercase();
+                    match card.source_of(&place.span) {
+                        _ if number::literal(&written, Default::default()) == Some(size.value) => {
+                            self.plan.accept(size)
+                        }
+                        Some(Source::Instance(span)) => self.plan.set(path, span, None, size),
+                        Some(Source::Default(name)) => self.plan.set(path, record.end..record.end, Some(name), size),
+                        None => {}
+                    }
+                }
+                Found::Include { path: written, subcircuit } => {
+                    // xschem writes its netlists into this folder, if it is told to keep them beside the schematic.
+                    let netlist = path.with_file_name("simulation/netlist");
+                    if let Some(included) = netlists::locate(&written, [path, &netlist]) {
+                        netlists::plan(self.plan, &included, &subcircuit)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Returns the name of the subcircuit that an instance calls, and the reference to its schematic.
+fn inner_schematic(reference: &str, own: &Attributes, symbol: Option<&Symbol>) -> Option<(String, String)> {
+    if symbol.is_some_and(|symbol| symbol.attributes.text("type") != Some("subcircuit")) {
+        return None;
+    }
+    let name = own.text("schematic").unwrap_or(reference);
+    let of_symbol = symbol.and_then(|symbol| symbol.attributes.text("schematic"));
+    Some((stem(name.as_ref()), own.text("schematic").or(of_symbol).unwrap_or(reference).to_owned()))
+}
+
+fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or_default().to_string_lossy().to_lowercase()
+}

@@ -1,0 +1,91 @@
+//! Finds where values are written in one text, with no need for the rest of its netlist.
+
+use std::ops::Range;
+
+use super::card::{self, Card, Context, Entry};
+use super::fields::{assignments, cut_at_first_space, head_words};
+use super::target::values_of;
+use super::{Compat, Target};
+use crate::base::error::Result;
+
+/// Where a value stands. A parameter has no device.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub(crate) target: Target,
+    pub(crate) span: Range<usize>,
+    /// It stands in a `.lib` section, and so is one of several alternatives.
+    pub(crate) is_in_section: bool,
+}
+
+/// What a text holds, in order.
+pub(crate) enum Contents {
+    Value(Place),
+    /// The end of a device's card, where a value can be added. The key is empty.
+    EndOfCard(Place),
+    /// A file that is included, and the subcircuit in which that is.
+    Include {
+        path: String,
+        subcircuit: String,
+    },
+}
+
+/// Lists what `text` holds, which stands in `subcircuit`, or at the top level if that is empty.
+pub(crate) fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<Contents>> {
+    let (mut all, mut open, mut is_in_section) = (Vec::new(), Vec::<String>::new(), false);
+    for entry in card::split(text, file, Context::Included, &Compat::default())? {
+        let subcircuit = open.last().map_or(subcircuit, String::as_str).to_owned();
+        let card = match entry {
+            Entry::Card(card) => card,
+            Entry::Link { card, words, context: Context::Included, .. } => {
+                // A lone word after `.lib` opens a section, unless it looks like a file's name.
+                match &words[..] {
+                    [name] if card.keyword() == ".lib" && !name.contains('.') => is_in_section = true,
+                    [path, ..] => all.push(Contents::Include { path: path.clone(), subcircuit }),
+                    [] => {}
+                }
+                continue;
+            }
+            _ => continue,
+        };
+        let place = |subcircuit: &str, device: &str, key: &str, span: Range<usize>| Place {
+            target: Target { subcircuit: subcircuit.into(), device: device.into(), key: key.into() },
+            span,
+            is_in_section,
+        };
+        match card.keyword() {
+            ".ends" => drop(open.pop()),
+            ".endl" => is_in_section = false,
+            ".subckt" => {
+                let name = head_words(card.rest()).next().unwrap_or_default();
+                all.extend(
+                    parameters(&card).into_iter().map(|(key, span)| Contents::Value(place(name, "", key, span))),
+                );
+                open.push(name.to_owned());
+            }
+            ".param" | ".params" => {
+                all.extend(
+                    parameters(&card).into_iter().map(|(key, span)| Contents::Value(place(&subcircuit, "", key, span))),
+                );
+            }
+            device if !device.starts_with('.') => {
+                // A model's name has other values or a size after it, so a bare word without either is a parameter.
+                let has_size = values_of(&card, |_| false).iter().any(|(key, _)| ["value", "w", "l"].contains(key));
+                for (key, value) in values_of(&card, |word| !has_size && !card.text.contains(&format!("{word}("))) {
+                    all.push(Contents::Value(place(&subcircuit, device, key, card.span_of(value))));
+                }
+                let end = card.offset + card.text.len();
+                all.push(Contents::EndOfCard(place(&subcircuit, device, "", end..end)));
+            }
+            _ => {}
+        }
+    }
+    Ok(all)
+}
+
+fn parameters(card: &Card) -> Vec<(&str, Range<usize>)> {
+    let mut pairs = assignments(card.rest()).unwrap_or_default().1;
+    if pairs.len() > 1 {
+        cut_at_first_space(&mut pairs);
+    }
+    pairs.into_iter().map(|(key, value)| (key, card.span_of(value))).collect()
+}
