@@ -1,7 +1,8 @@
 //! Runs each `cases/KIND/NAME/case.toml` against the binary, as a test of that name.
 //!
 //! A case's steps run in order, under bash, in a copy of its folder. One that names a version of
-//! `ngspice` is ignored on older libraries. Steps that name versions are alternatives.
+//! `ngspice` is ignored on older libraries. Steps that name versions are alternatives. Those of
+//! the kind `pdk` are ignored too, since they need `PDK_ROOT`.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -93,7 +94,8 @@ fn main() {
         assert!(!case.step.is_empty(), "{} has no step for this version", folder.display());
         let name = folder.strip_prefix(&root).unwrap().display().to_string();
         let needs_newer = case.ngspice > version;
-        Trial::test(name, move || run(&case, &folder)).with_ignored_flag(needs_newer)
+        let needs_pdks = name.starts_with("pdk/");
+        Trial::test(name, move || run(&case, &folder)).with_ignored_flag(needs_newer || needs_pdks)
     };
     let mut trials: Vec<Trial> = subfolders(root.clone()).flat_map(subfolders).map(trial).collect();
     trials.sort_by_key(|trial| trial.name().to_owned());

@@ -41,6 +41,7 @@ impl LoadOptions {
                 .filter(|other| plain.is_err() || loads(other).is_ok())
                 .map_or(plain, Ok)?,
         };
+        draft.remark_on_relocations().iter().for_each(|remark| log::warn!("{remark}"));
         let mut trial = self.trial(&draft, false);
         if trial.failure.is_some() && !trial.givings.is_empty() {
             // The `ngspice` program falls back on a transient, and a bench may rely on that.

@@ -74,7 +74,7 @@ pub(crate) use outline::{Outline, Role, WrittenValue};
 pub(crate) use own_mode::mode_block;
 pub(crate) use path_map::Relocation;
 pub(crate) use places::{Contents, Place, contents};
-pub(crate) use relocation::{find_moved, installed_pdks, is_pdk_file, pdk_root};
+pub(crate) use relocation::{describe_relocations, find_moved, installed_pdks, is_pdk_file, pdk_root};
 pub(crate) use sized::{NewValues, add_last_lines, with_values};
 pub(crate) use sources::{Sources, tidy};
 pub(crate) use startup::Startup;

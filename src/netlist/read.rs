@@ -51,8 +51,8 @@ pub(super) struct Boundary {
 /// The mode in which ngspice reads the file of an `.incpslt`.
 const PSPICE_AND_LTSPICE: &str = "ltpsa";
 
-const PATH_MAP_ADVICE: &str =
-    "To say where it is, give a path map, as in `path_map = { \"/their/folder\" = \"mine\" }` under [simulator]";
+const SOURCE_PATH_ADVICE: &str = "if it is elsewhere, list that folder as `sourcepath` under [simulator]";
+const PATH_MAP_ADVICE: &str = "to say where it is, give a path map, as in `path_map = { \"/their/folder\" = \"mine\" }` under [simulator]";
 
 /// An `.include` or `.lib` line that was followed.
 #[derive(Clone, Debug)]
@@ -111,18 +111,8 @@ pub(super) fn read(
 }
 
 fn remark_on_relocations(relocations: &IndexMap<Relocation, Location>) -> Option<Diagnostic> {
-    let described = relocations.keys().map(|Relocation { written, here }| {
-        let here = Path::new(".").join(here);
-        let here = here.canonicalize().unwrap_or(here);
-        match written.as_str() {
-            "" => format!("from {}", here.display()),
-            _ => format!("from {} in place of {written}", here.display()),
-        }
-    });
-    Some(relocations.first()?.1.remark(format!(
-        "includes that lead nowhere are read {}; `path_map` under [simulator] settles that",
-        wording::list(described)
-    )))
+    let described = relocation::describe_relocations(relocations.keys())?;
+    Some(relocations.first()?.1.remark(format!("{described}; `path_map` under [simulator] settles that")))
 }
 
 /// A file, or one section of it, that is being read.
@@ -307,7 +297,7 @@ impl Reader<'_> {
         }
         let folders = [paths::folder_of(from), &self.folders[0]];
         for name in names {
-            let ambiguous = |paths: String| at.error(format!("{cause}; it may be {paths}. {PATH_MAP_ADVICE}"));
+            let ambiguous = |paths: String| at.error(format!("{cause}; it may be {paths}; {PATH_MAP_ADVICE}"));
             let found = relocation::find_moved(name, &folders, self.sources).map_err(ambiguous)?;
             let is_open = |path: &Path| self.open.iter().any(|open| open.file == self.sources.identify(path));
             // A wrapper may have the name of the file that it includes.
@@ -320,8 +310,8 @@ impl Reader<'_> {
             None if relocation::is_pdk_file(names[0]) => ", and PDK_ROOT is not set",
             _ => "",
         };
-        let has_folder = names[0].contains(['/', '\\']);
-        Err(at.error(if has_folder { format!("{cause}{of_pdk}. {PATH_MAP_ADVICE}") } else { cause }))
+        let is_relative = paths::expand_path(names[0]).is_ok_and(|path| path.is_relative()) && !names[0].contains(':');
+        Err(at.error(format!("{cause}{of_pdk}; {}", if is_relative { SOURCE_PATH_ADVICE } else { PATH_MAP_ADVICE })))
     }
 
     /// Finds the file that ngspice would take for the name `written` in the file `from`.
@@ -342,7 +332,7 @@ impl Reader<'_> {
             let shown =
                 |folder: &Path| if folder.as_os_str().is_empty() { ".".into() } else { folder.display().to_string() };
             format!(
-                "there is no file {} in {}; if it is elsewhere, list that folder as `sourcepath` under [simulator]",
+                "there is no file {} in {}",
                 name.display(),
                 wording::list(folders().map(shown).collect::<IndexSet<String>>())
             )

@@ -44,7 +44,9 @@ pub(crate) fn find_moved(
         {
             return Ok(Some(found));
         }
-        let likely = pdks.iter().filter(|pdk| is_distinctive || is_mentioned(pdk, written));
+        // A PDK may have two sets of models under like names, so a path into one must match from the PDK's top.
+        let is_cut_inside_pdk = parts[..start].iter().any(|part| PDK_MARKS.contains(part));
+        let likely = pdks.iter().filter(|pdk| !is_cut_inside_pdk && (is_distinctive || is_mentioned(pdk, written)));
         let in_pdk = |pdk: &PathBuf| FOLDERS_IN_PDK.iter().map(|folder| pdk.join(folder)).find_map(look_in);
         let mut found: Vec<(PathBuf, Relocation)> = likely.filter_map(in_pdk).collect();
         let chosen = pdk_root().zip(std::env::var_os("PDK")).map(|(root, name)| root.join(name));
@@ -58,6 +60,19 @@ pub(crate) fn find_moved(
         }
     }
     Ok(None)
+}
+
+/// Returns a sentence on `relocations`, unless there are none.
+pub(crate) fn describe_relocations<'a>(relocations: impl IntoIterator<Item = &'a Relocation>) -> Option<String> {
+    let describe = |Relocation { written, here }: &Relocation| {
+        let here = Path::new(".").join(here).canonicalize().unwrap_or(here.clone());
+        match written.as_str() {
+            "" => format!("from {}", here.display()),
+            _ => format!("from {} in place of {written}", here.display()),
+        }
+    };
+    let all: Vec<String> = relocations.into_iter().map(describe).collect();
+    (!all.is_empty()).then(|| format!("includes that lead nowhere are read {}", wording::list(all)))
 }
 
 pub(crate) fn pdk_root() -> Option<PathBuf> {

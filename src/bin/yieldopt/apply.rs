@@ -11,7 +11,7 @@ use crate::status::Status;
 
 /// Write a result's sizes back into xschem schematics or netlists, and keep a copy of each
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  yieldopt apply run/result.json amp_tb.sch")]
+#[command(after_help = "Example:\n  yieldopt export ota mine && yieldopt apply run/result.json mine/ota.cir")]
 pub(crate) struct Arguments {
     /// A result, or the folder that holds it
     #[arg(value_name = "RESULT.json")]

@@ -52,6 +52,11 @@ impl Draft {
         ))
     }
 
+    /// Says where the includes that lead nowhere were found. The draft's path map will keep later runs from saying so.
+    pub(crate) fn remark_on_relocations(&self) -> Option<String> {
+        netlist::describe_relocations(&self.setup.library.relocations)
+    }
+
     /// Whether the bench needs a compiled model that was not found, so that no draft of it can load yet.
     pub(crate) fn lacks_models(&self) -> bool {
         !self.setup.lacking_modules.is_empty()
@@ -97,7 +102,8 @@ impl Setup {
         mapped.sort_by_key(|own| own.written.to_lowercase());
         for alike in mapped.chunk_by(|a, b| a.written.eq_ignore_ascii_case(&b.written)) {
             let Relocation { written, here } = alike[0];
-            let _ = writeln!(lines, "path_map.{} = {}", quoted(written), quoted(&portable_folder(here, folder)));
+            let (written, here) = (quoted(written), quoted(&portable_folder(here, folder)));
+            let _ = writeln!(lines, "path_map.{written} = {here}   # The bench names a folder that is not here.");
         }
         if !self.lacking_modules.is_empty() {
             let modules = wording::shorten(&wording::list(&self.lacking_modules));

@@ -1,0 +1,2 @@
+* The load of the stage.
+.param cc = 100f   $ was 200f
