@@ -131,6 +131,24 @@ impl Analysis {
         Self { name: "script".into(), bench, script: Some(ScriptRun::default()), ..Self::idle(location) }
     }
 
+    /// Returns the operating point of its bench with its settings, under its name.
+    pub(crate) fn operating_point(&self) -> Self {
+        Self {
+            name: self.name.clone(),
+            sweep: Some(Sweep::Op),
+            command: "op".into(),
+            words: vec![Word::Keyword("op".into())],
+            bench: self.bench,
+            settings: self.settings.clone(),
+            ..Self::idle(self.location.clone())
+        }
+    }
+
+    /// Whether its vectors can be had: by its own command, or from its statement of the script.
+    pub(crate) fn can_run(&self) -> bool {
+        !self.words.is_empty() || self.statement.is_some()
+    }
+
     /// Whether it has ngspice do anything.
     pub(crate) fn simulates(&self) -> bool {
         self.sweep.is_some() || self.script.is_some()

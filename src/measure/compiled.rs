@@ -125,6 +125,16 @@ impl Measure {
         })
     }
 
+    /// Returns its value, which may be infinite.
+    pub(super) fn number(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Option<f64> {
+        self.value(data, &Clipping::default()).ok()?.number().ok()
+    }
+
+    /// Returns the finite points of a real waveform, and whether its axis is logarithmic.
+    pub(crate) fn points(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Option<(Vec<(f64, f64)>, bool)> {
+        Some(self.value(data, &Clipping::default()).ok()?.finite_points())
+    }
+
     fn value<'a>(
         &self,
         data: &'a TiSlice<AnalysisId, AnalysisResults>,

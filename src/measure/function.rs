@@ -128,6 +128,14 @@ pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 47] = {
 };
 
 impl Function {
+    pub(super) fn name(self) -> &'static str {
+        FUNCTIONS.iter().find(|entry| entry.1 == self).map_or("", |entry| entry.0.trim_start_matches('%'))
+    }
+
+    pub(super) fn signature(self) -> Signature {
+        FUNCTIONS.iter().find(|entry| entry.1 == self).map_or(Signature::WaveToNumber, |entry| entry.2)
+    }
+
     pub(super) fn call<'a>(self, arguments: Vec<Quantity<'a>>, clipping: &Clipping) -> Result<Quantity<'a>, Reason> {
         let wave = &arguments[0];
         let numbers: Vec<f64> = arguments[1..].iter().map(Quantity::number).collect::<Result<_, _>>()?;

@@ -2,6 +2,7 @@
 //!
 //! [`Compiler`] resolves a measure's names once, and the resulting [`Measure`] reads each simulation's results.
 //! A measure may also read a figure, which ngspice gives as it runs a bench's own lines.
+//! For a report, [`Tracer`] finds the waveforms that a measure reads, and a [`Gauge`] where its limits lie on them.
 //!
 //! It imports `base`, `expr`, `model`, `netlist` and `script`.
 
@@ -11,11 +12,14 @@ mod compiled;
 mod figures;
 mod frequency;
 mod function;
+mod gauge;
+mod label;
 mod meas_card;
 mod outline;
 mod periodic;
 mod results;
 mod signals;
+mod traces;
 mod transient;
 mod typing;
 mod wave;
@@ -23,7 +27,11 @@ mod wave;
 pub(crate) use compile::{Compiler, Variants, WrittenMeasure};
 pub(crate) use compiled::Measure;
 pub(crate) use figures::ScriptRequest;
+pub(crate) use gauge::{Gauge, Place};
+pub(crate) use label::label;
 pub(crate) use outline::{AnalysisOutline, BenchOutline};
 pub(crate) use results::{
     AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Samples, Signal, Sweep,
 };
+pub(crate) use signals::NOISE_WAVES;
+pub(crate) use traces::{Dimension, Trace, Tracer};

@@ -10,7 +10,7 @@ use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::Op;
 
-pub(super) const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
+pub(crate) const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
 pub(super) const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
 
 /// Where a signal is written.

@@ -79,6 +79,12 @@ impl<'a> Quantity<'a> {
         Ok(Curve { x: &self.axis, y, is_logarithmic: self.is_logarithmic })
     }
 
+    /// Returns the real parts that are finite, each with its position, and whether the axis is logarithmic.
+    pub(super) fn finite_points(&self) -> (Vec<(f64, f64)>, bool) {
+        let points = self.axis.iter().enumerate().map(|(index, &x)| (x, self.samples.get(index).re));
+        (points.filter(|(_, y)| y.is_finite()).collect(), self.is_logarithmic)
+    }
+
     /// The part between `from` and `to`, with or without interpolated ends.
     pub(super) fn window(&self, from: f64, to: f64, adds_ends: bool) -> Result<Self, Reason> {
         let curve = self.curve()?;

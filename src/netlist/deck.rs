@@ -143,6 +143,10 @@ impl Device {
         self.name.starts_with('m') || (self.name.starts_with('n') && self.nodes.len() >= 4)
     }
 
+    pub(crate) fn is_bipolar(&self) -> bool {
+        self.name.starts_with('q')
+    }
+
     /// Returns its name without the letter that ngspice puts before an instance's: `x1.m2` for `m.x1.m2`.
     pub(crate) fn path(&self) -> &str {
         self.name.get(1..).and_then(|rest| rest.strip_prefix('.')).unwrap_or(&self.name)

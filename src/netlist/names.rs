@@ -29,6 +29,11 @@ impl Spelling {
     pub(crate) fn device(self, name: &str) -> String {
         if self == Self::Safe { safe_device(name) } else { name.to_owned() }
     }
+
+    /// Returns the name by which ngspice is asked for a value of a device, as in `@m1[gm]`.
+    pub(crate) fn device_value(self, device: &str, key: &str) -> String {
+        format!("@{}[{key}]", self.device(device))
+    }
 }
 
 /// Whether ngspice's commands read `name` as one plain word.

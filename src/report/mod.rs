@@ -3,7 +3,11 @@
 //! It imports `base`, `circuit`, `estimate`, `evaluation`, `expr`, `measure`, `model`, `netlist`, `problem`, `run`,
 //! `script`, `sim` and `study`.
 
+mod bias_tables;
 mod chart;
+mod circuit_view;
+mod corners;
+mod envelope;
 mod page;
 mod replay;
 mod run_page;
@@ -13,9 +17,10 @@ mod samples;
 mod study_pages;
 mod study_tables;
 mod table;
+mod waveform_plots;
 
 pub use replay::replay_deck;
-pub use run_page::page;
+pub use run_page::{page, page_with_circuit};
 pub use run_tables::text;
 pub use sample_table::SampleTable;
 pub use samples::SampleWriter;

@@ -2,6 +2,11 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+/// The series of a run's page, each of which has a colour.
+pub(super) const AFTER: usize = 0;
+pub(super) const BEFORE: usize = 1;
+pub(super) const WORST: usize = 2;
+
 pub(super) fn frame(title: &str, body: Markup) -> String {
     let page = html! {
         (DOCTYPE)

@@ -3,22 +3,57 @@
 use maud::{Markup, html};
 
 use super::chart::{Axis, Chart, bars, slider};
-use super::page::{figure, frame, legend};
+use super::circuit_view::CircuitView;
+use super::page::{AFTER, BEFORE, figure, frame, legend};
 use super::table::Table;
-use super::{percent, run_tables};
+use super::{bias_tables, corners, percent, run_tables, waveform_plots};
+use crate::base::error::Error;
 use crate::base::math::{normal_quantile, quantile};
 use crate::base::notation::engineering;
 use crate::estimate::{Contributions, Estimate};
 use crate::model::Spec;
 use crate::problem::Problem;
-use crate::run::Report;
+use crate::run::{Ending, Report};
+use crate::sim::Simulator;
 
 const BINS: usize = 48;
-const AFTER: usize = 0;
-const BEFORE: usize = 1;
 
 /// A run's result as one self-contained HTML page. The plots need the run's own report, not a loaded one.
 pub fn page(problem: &Problem, report: &Report) -> String {
+    page_around(problem, report, html! {})
+}
+
+/// The same page with the circuit: the waveforms that the specs read, and each transistor's operating point.
+///
+/// `simulator` is the one that made the run, and is left as it is. Workers like its own simulate the nominal dies, the
+/// worst one, and at most 90 of the verification's points again. If that fails the page says why, and has all the rest.
+/// Nothing is simulated for a run that was cancelled, or once the simulator's token is.
+///
+/// ```
+/// use yieldopt::{EstimateOptions, Problem, Simulator, report};
+/// let problem = Problem::built_in("ota")?;
+/// let mut simulator = Simulator::new(&problem, &Default::default())?;
+/// let options = EstimateOptions::new().samples(50);
+/// let result = yieldopt::evaluate(&problem, &mut simulator, &problem.start(), &options, &mut ())?;
+/// assert!(report::page_with_circuit(&problem, &result, &mut simulator).contains("db(v(out))"));
+/// # Ok::<(), yieldopt::Error>(())
+/// ```
+pub fn page_with_circuit(problem: &Problem, report: &Report, simulator: &mut Simulator) -> String {
+    let view = match report.ending {
+        Ending::Cancelled => Err(Error::Cancelled),
+        _ => CircuitView::simulate(problem, report, simulator),
+    };
+    let circuit = html! {
+        @match view {
+            Ok(Some(view)) => { (waveform_plots::section(problem, report, &view)) (bias_tables::section(problem, &view)) }
+            Ok(None) | Err(Error::Cancelled) => {}
+            Err(error) => section { h2 { "Waveforms and operating point" } p.alert { "They could not be simulated: " (error) } }
+        }
+    };
+    page_around(problem, report, circuit)
+}
+
+fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
     let section = |table: Option<Table>| html! { @if let Some(table) = table { (table.section()) } };
     let plotted: Vec<(&Spec, Vec<_>)> =
         problem.specs().iter().map(|spec| (spec, series(spec, report))).filter(|(_, all)| !all.is_empty()).collect();
@@ -35,6 +70,8 @@ pub fn page(problem: &Problem, report: &Report) -> String {
         @for remark in run_tables::remarks(report) { p { (remark) } }
         @if !report.warnings.is_empty() { p.alert { "Read the " a.alert href="#warnings" { "warnings" } " before you rely on this." } }
         (section(run_tables::specs(problem, report)))
+        (corners::section(problem, report))
+        (circuit)
         @if !plotted.is_empty() {
             section { h2 { "Distributions" } (key) div.grid { @for (spec, all) in &plotted { (histogram(spec, all)) } } }
             section {
@@ -47,7 +84,6 @@ pub fn page(problem: &Problem, report: &Report) -> String {
         @if report.method.is_some() { section { h2 { "Design" } (key) div.grid { (movements(problem, report)) } } }
         @if !causes.is_empty() { section { h2 { "Causes of the spread" } div.grid { @for (name, causes) in causes { (contributions(name, causes)) } } } }
         (section(run_tables::sensitivities(problem, report)))
-        (section(run_tables::corners(report)))
         (section(run_tables::regions(report)))
         (section(run_tables::failures(report)))
         @if !report.warnings.is_empty() { section #warnings { h2 { "Warnings" } ul { @for warning in &report.warnings { li { (warning) } } } } }

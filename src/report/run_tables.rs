@@ -1,10 +1,10 @@
 //! What is said of a run, in the terminal and on its page alike.
 
-use super::percent;
 use super::table::{Table, printable};
+use super::{corners, percent};
 use crate::base::notation::engineering;
 use crate::base::wording::list;
-use crate::estimate::{Estimate, SpecSummary, Yield};
+use crate::estimate::{SpecSummary, Yield};
 use crate::evaluation::WitnessOutcome;
 use crate::model::Spec;
 use crate::problem::Problem;
@@ -25,7 +25,7 @@ pub fn text(problem: &Problem, report: &Report) -> String {
     let tables = [
         specs(problem, report),
         design(problem, report),
-        corners(report),
+        corners::brief(problem, report),
         failures(report),
         causes(report),
         regions(report),
@@ -60,7 +60,7 @@ fn yield_text(estimate: &Yield) -> String {
 
 pub(super) fn interval_text(estimate: &Yield) -> String {
     let Yield { low, high, confidence, samples, passed, errors, .. } = *estimate;
-    let failed = if errors > 0 { format!(", {errors} could not be simulated") } else { String::new() };
+    let failed = if errors > 0 { format!(", {errors} could not be simulated or measured") } else { String::new() };
     format!(
         "{} to {} at {}% confidence; {passed} of {samples} dies{failed}",
         percent(low),
@@ -186,18 +186,6 @@ fn design(problem: &Problem, report: &Report) -> Option<Table> {
         };
         let bound = variable.bound_at(value).map_or_else(String::new, |bound| format!("at its {bound}"));
         table.add([variable.name().to_owned(), before, after, change, format!("{min} to {max}"), bound]);
-    }
-    table.finish()
-}
-
-pub(super) fn corners(report: &Report) -> Option<Table> {
-    let Estimate { corners, specs, yield_, .. } = &report.result;
-    let mut table = Table::new("Corners", ["corner", "passing"].into_iter().chain(specs.keys().map(String::as_str)));
-    for (corner, &share) in corners.iter().filter(|_| yield_.samples > 0) {
-        let mean = |spec: &SpecSummary| {
-            spec.corners.get(corner).and_then(|at| at.mean).map_or_else(|| "–".to_owned(), |mean| engineering(mean, ""))
-        };
-        table.add([corner.clone(), percent(share)].into_iter().chain(specs.values().map(mean)));
     }
     table.finish()
 }

@@ -1,5 +1,7 @@
 //! A bench's whole script, as statements and the figures that they give.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use typed_index_collections::TiVec;
 
@@ -85,6 +87,24 @@ impl Script {
             }
         }
         is_altered || has_other_parameters
+    }
+
+    /// Lists the cards and statements that give `figure`, and those since its analysis that set what they read.
+    pub(crate) fn lines_behind(&self, figure: FigureId) -> Vec<&Statement> {
+        let first = self.figures[figure].analysis.map_or(0, |analysis| usize::from(analysis) + 1);
+        let (mut lines, mut needed) = (Vec::new(), BTreeSet::new());
+        for line in self.cards.measures.iter().chain(&self.statements.raw[first..]).rev() {
+            if line.role == Role::Analysis && !lines.is_empty() {
+                // The figure joins several analyses, and no plot of one would explain it.
+                return Vec::new();
+            }
+            if line.gives.contains(&figure) || line.writes.iter().any(|name| needed.contains(name)) {
+                needed.extend(&line.reads);
+                lines.push(line);
+            }
+        }
+        lines.reverse();
+        lines
     }
 
     /// Whether any statement has the word `name` in it.

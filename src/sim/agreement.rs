@@ -111,6 +111,11 @@ impl PathProof {
         Ok(())
     }
 
+    /// Returns the slowest path that any deck has needed so far.
+    pub(super) fn slowest_path(&self) -> Update {
+        self.path_for(&self.standings.keys().copied().collect::<Vec<_>>())
+    }
+
     /// Plans the first of `points`, up to so many comparisons, as if each of those will agree.
     fn plan(&mut self, points: &[Point], mut comparisons_left: usize) -> Vec<Step> {
         let mut hoped_for: FxHashMap<SubjectId, Standing> = FxHashMap::default();

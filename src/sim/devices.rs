@@ -5,7 +5,7 @@ use crate::measure::Samples;
 use crate::netlist::{Deck, Device, Spelling};
 
 /// What models call the drain voltage at which a transistor saturates. PSP has the second.
-const SATURATION_KEYS: [&str; 2] = ["vdsat", "vdss"];
+pub(super) const SATURATION_KEYS: [&str; 2] = ["vdsat", "vdss"];
 
 /// Where ngspice has one transistor's drain voltage, and that at which it saturates.
 #[derive(Clone)]
@@ -38,11 +38,11 @@ pub(super) fn transistors(
 }
 
 /// A PDK wraps each transistor in a subcircuit, whose instance is what the schematic shows.
-fn designers_name<'a>(deck: &Deck, transistor: &'a Device) -> &'a str {
+pub(super) fn designers_name<'a>(deck: &Deck, transistor: &'a Device) -> &'a str {
     let parent = transistor.path().rsplit_once('.').map(|(parent, _)| parent);
-    parent
-        .filter(|parent| deck.devices_at(parent).filter(|other| other.is_mosfet()).count() == 1)
-        .unwrap_or(transistor.path())
+    // A MOS transistor's wrapper may also hold its parasitic bipolar ones.
+    let is_rival = |other: &&Device| other.is_mosfet() || (other.is_bipolar() && transistor.is_bipolar());
+    parent.filter(|parent| deck.devices_at(parent).filter(is_rival).count() == 1).unwrap_or(transistor.path())
 }
 
 /// Returns the least |Vds| − |Vdsat| and whose it is, or `None` if any of those values is missing.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use typed_index_collections::{TiSlice, TiVec};
 
+use super::bias::Bias;
 use super::job::Task;
 use super::ledger::Transcript;
 use super::options::Update;
@@ -39,20 +40,22 @@ impl LibrarySession {
 /// What the analyses of one point have given.
 pub(super) struct Harvest {
     pub(super) results: TiVec<AnalysisId, AnalysisResults>,
-    /// These two are kept only for the tasks that ask for them.
+    /// These three are kept only for the tasks that ask for them.
     pub(super) waveforms: Vec<Waveforms>,
     pub(super) transcripts: BTreeMap<AnalysisId, Transcript>,
+    pub(super) bias: Option<Bias>,
 }
 
 impl Harvest {
     pub(super) fn new(circuit: &Circuit) -> Self {
         let results = circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
-        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new() }
+        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new(), bias: None }
     }
 
     pub(super) fn clear(&mut self) {
         self.waveforms.clear();
         self.transcripts.clear();
+        self.bias = None;
         for results in &mut self.results {
             results.is_valid = false;
             results.parameters.clear();
@@ -105,6 +108,10 @@ impl Execution<'_> {
 
         let command = self.analysis().command_at(self.values.outputs(), Spelling::Safe);
         let plots = results::run(session, deck, sweep, &command)?;
+        if matches!(task, Task::Bias(_)) {
+            harvest.bias = Some(Bias::read(&mut session.instance, deck)?);
+            return Ok(());
+        }
         let is_plain = matches!(task, Task::Reference | Task::Waveforms);
         let shares_op = !is_plain && !deck.needs_code_models && !deck.options.contains_key("noopac");
         let shared = self.solved_by.keys().filter(|&op| shares_op && self.solved_by[op] == Some(self.id));
@@ -173,7 +180,7 @@ impl Execution<'_> {
             |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
         let own = || self.circuit.needed_analyses().filter(is_own);
         let keeps_op = own().any(|(id, _)| self.solved_by[id].is_some()).then(|| ".option keepopinfo".to_owned());
-        let which = if self.task == Task::Waveforms { Saved::All } else { Saved::Measured };
+        let which = if matches!(self.task, Task::Waveforms | Task::Bias(_)) { Saved::All } else { Saved::Measured };
         keeps_op
             .into_iter()
             .chain([results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe)])
@@ -183,7 +190,7 @@ impl Execution<'_> {
     /// Puts the point's values into the session's circuit.
     fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Stop> {
         let update = match self.way {
-            Task::Simulate(update) => update,
+            Task::Simulate(update) | Task::Sketch(update) => update,
             Task::Load => Update::Alter,
             Task::Probe(update) | Task::TightenedProbe(update) => {
                 if !session.holds(self.deck, update) {

@@ -6,8 +6,10 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::bias::Bias;
 use super::ledger::Transcript;
 use super::options::Update;
+use super::polyline::Polyline;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::circuit::Circuit;
@@ -44,6 +46,10 @@ pub(super) enum Task {
     Waveforms,
     /// A fresh parse that keeps all that the scripts give.
     Transcribe,
+    /// Simulates the point by this path, for a circuit whose measures are waveforms.
+    Sketch(Update),
+    /// Parses anew, runs only this operating point, and asks each transistor for its values.
+    Bias(AnalysisId),
     /// Parses the decks, and runs nothing.
     Load,
     /// Starts ngspice, and asks for its version. The point is not looked at.
@@ -62,6 +68,8 @@ impl Task {
             | Self::Tightened
             | Self::Waveforms
             | Self::Transcribe
+            | Self::Sketch(_)
+            | Self::Bias(_)
             | Self::Load
             | Self::Start => 1,
         }
@@ -90,6 +98,12 @@ pub(super) enum Answer {
     Testimony(Box<Testimony>),
     Waveforms(Vec<Waveforms>),
     Transcripts(BTreeMap<AnalysisId, Transcript>),
+    /// The waveform of each measure, and why the first analysis that failed did so.
+    Lines {
+        lines: Vec<Polyline>,
+        failure: Option<String>,
+    },
+    Bias(Bias),
     Loaded {
         warnings: Vec<Diagnostic>,
     },

@@ -12,17 +12,21 @@
 //! | [`session`] | Brings the values of one loaded deck up to date |
 //! | [`instance`] | Calls one private copy of libngspice |
 //!
+//! After a run, an [`inspection`] simulates a few dies again for the report: their [`plots`] and their [`bias`].
+//!
 //! It knows no optimizer.
 //!
 //! It imports `base`, `circuit`, `evaluation`, `expr`, `measure`, `model`, `netlist`, `problem` and `script`.
 
 mod agreement;
 mod backends;
+mod bias;
 #[cfg(feature = "mpi")]
 mod cluster;
 mod devices;
 mod execution;
 mod hearing;
+mod inspection;
 mod instance;
 mod job;
 mod ledger;
@@ -31,6 +35,8 @@ mod memory_file;
 mod messages;
 mod mismatch;
 mod options;
+mod plots;
+mod polyline;
 mod pool;
 mod processes;
 mod results;
@@ -47,9 +53,13 @@ mod worker;
 mod yardstick;
 
 pub(crate) use backends::transcribe;
+pub(crate) use bias::{Bias, Bipolar, Mosfet, Region};
 #[cfg(feature = "mpi")]
 pub use cluster::{with_cluster, with_communicator};
+pub(crate) use inspection::{Inspection, Sketch};
 pub use options::{Backend, SimulatorOptions, Update};
+pub(crate) use plots::Plot;
+pub(crate) use polyline::{COLUMNS, Polyline};
 pub use processes::serve_as_worker;
 pub(crate) use results::vector_name;
 pub use simulator::Simulator;

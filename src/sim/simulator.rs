@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::agreement::PathProof;
 use super::backends::Workers;
-use super::options::SimulatorOptions;
+use super::inspection::Inspection;
+use super::options::{SimulatorOptions, Update};
 use super::tolerances;
 use super::translations::Decision;
 use super::waveforms::Waveforms;
@@ -122,6 +123,15 @@ impl Simulator {
             return Err(Error::input("the values of a point must be finite"));
         }
         self.workers.waveforms(point)
+    }
+
+    /// Prepares to show the circuit, whose nodes and devices are those at `point`. It is `None` if there is nothing to show.
+    pub(crate) fn inspection(&self, point: &Point) -> Result<Option<Inspection>> {
+        let circuit = &self.workers.circuit;
+        // What was proved of a script's runs does not hold for its analyses alone.
+        let has_scripts = circuit.statements().next().is_some();
+        let update = if has_scripts { Update::Reload } else { self.proof.slowest_path() };
+        Inspection::start(circuit, point, &self.options, update)
     }
 
     /// Holds `design` to ngspice's own reading of the netlists. The inner error is a difference that must stop a run.

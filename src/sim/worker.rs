@@ -11,6 +11,7 @@ use super::hearing;
 use super::job::{Answer, Reply, Runner, Setup, Task};
 use super::messages;
 use super::options::Update;
+use super::polyline::Polyline;
 use super::pool::Pool;
 use super::results;
 use super::session::{Session, Stop};
@@ -35,6 +36,8 @@ pub(super) struct Worker {
     references: BTreeMap<SessionKey, LibrarySession>,
     /// For an operating point, the AC analysis that solves the same one anyway.
     solved_by: TiVec<AnalysisId, Option<AnalysisId>>,
+    /// The analyses that are needed, in the order in which they run.
+    order: Arc<[AnalysisId]>,
     // The rest is of the point in hand, and is kept only to save allocations.
     harvest: Harvest,
     process: Vec<f64>,
@@ -103,10 +106,13 @@ impl Worker {
     }
 
     pub(super) fn new(Setup { circuit, library }: Setup, watchdog: Arc<Watchdog>) -> Self {
+        let solved_by: TiVec<AnalysisId, _> =
+            circuit.analyses.iter().map(|analysis| execution::solver_of(&circuit, analysis)).collect();
         Self {
             sessions: BTreeMap::new(),
             references: BTreeMap::new(),
-            solved_by: circuit.analyses.iter().map(|analysis| execution::solver_of(&circuit, analysis)).collect(),
+            order: running_order(&circuit, |id| solved_by[id].is_some()),
+            solved_by,
             harvest: Harvest::new(&circuit),
             process: Vec::new(),
             settings: Vec::new(),
@@ -134,8 +140,15 @@ impl Worker {
         let are_spoilt = has_timed_out || task.is_tightened() || task == Task::Waveforms;
         self.sessions.retain(|_, used| !are_spoilt && (task == Task::Load || !used.session.has_leaked()));
         let failure = failure?;
+        if let Some(bias) = self.harvest.bias.take() {
+            return Ok(Answer::Bias(bias));
+        }
         Ok(match task {
             _ if has_timed_out => Answer::timed_out(),
+            Task::Sketch(_) => {
+                Answer::Lines { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) }
+            }
+            Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
             Task::Load => Answer::Loaded { warnings },
             Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.harvest.waveforms)),
             Task::Transcribe if !self.harvest.transcripts.is_empty() => {
@@ -145,6 +158,15 @@ impl Worker {
         })
     }
 
+    /// Thins each measure, which is a waveform, so that little has to travel.
+    fn lines(&self) -> Vec<Polyline> {
+        let points = self.circuit.measures.iter().map(|named| named.measure.points(&self.harvest.results));
+        points
+            .map(Option::unwrap_or_default)
+            .map(|(points, is_logarithmic)| Polyline::of(&points, is_logarithmic))
+            .collect()
+    }
+
     /// Runs every analysis, since one that fails leaves the others' specs worth knowing.
     /// Returns the first failure, as an outcome without readings.
     fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
@@ -152,12 +174,14 @@ impl Worker {
         circuit.correlation.apply(&point.sample, &mut self.process);
         self.harvest.clear();
         let mut first_failure = None;
-        let mut analyses: Vec<_> = circuit.needed_analyses().collect();
-        // Scripts come first and shared operating points last, since those before them may give their results.
-        analyses.sort_by_key(|&(id, analysis)| {
-            (analysis.script.is_none(), self.solved_by[id].is_some() && task != Task::Waveforms)
-        });
-        for (id, analysis) in analyses {
+        let order = match task {
+            Task::Bias(id) => Arc::from([id]),
+            // It shares no operating point, and its analyses come back in the order in which they are stated.
+            Task::Waveforms => running_order(&circuit, |_| false),
+            _ => self.order.clone(),
+        };
+        for &id in order.iter() {
+            let analysis = &circuit.analyses[id];
             let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
             let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
             if is_passed_over || self.harvest.results[id].is_valid || self.watchdog.has_fired() {
@@ -224,7 +248,8 @@ impl Worker {
 
         // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
         let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
-        let is_slowest = task == Task::Simulate(Update::Reload) && !needs_fresh_parses;
+        let is_slowest =
+            matches!(task, Task::Simulate(Update::Reload) | Task::Sketch(Update::Reload)) && !needs_fresh_parses;
         let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.script.is_some() && is_slowest);
         let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
         {
@@ -284,4 +309,11 @@ impl Worker {
         }
         Err(Error::Simulator(format!("the run began on {expected}, but the library is now {found}")))
     }
+}
+
+/// Scripts come first and shared operating points last, since those before them may give their results.
+fn running_order(circuit: &Circuit, is_shared: impl Fn(AnalysisId) -> bool) -> Arc<[AnalysisId]> {
+    let mut order: Vec<AnalysisId> = circuit.needed_analyses().map(|(id, _)| id).collect();
+    order.sort_by_key(|&id| (circuit.analyses[id].script.is_none(), is_shared(id)));
+    order.into()
 }

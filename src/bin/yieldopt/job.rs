@@ -36,7 +36,7 @@ impl Job {
 
     /// Writes the report's files, and prints it.
     pub(crate) fn finish(
-        self,
+        mut self,
         problem: &Problem,
         mut report: Report,
         folder: Option<&Folder>,
@@ -49,8 +49,13 @@ impl Job {
             folder.write(output::PAGE, &report::page(problem, &report))?;
             folder.write(output::RESULT, &output::json(&report))
         });
-        common.show(&report, || report::text(problem, &report))?;
+        let shown = common.show(&report, || report::text(problem, &report));
         saved.transpose()?;
+        // The circuit needs more simulations, so it joins the page only once nothing can be lost with them.
+        if let Some(folder) = folder {
+            folder.write(output::PAGE, &report::page_with_circuit(problem, &report, &mut self.simulator))?;
+        }
+        shown?;
         Ok(match report.goal {
             _ if report.ending == Ending::Cancelled => Status::Interrupted,
             Some(goal) if !goal.met && report.settings.estimate.is_some() => Status::Missed,

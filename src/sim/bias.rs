@@ -1,0 +1,144 @@
+//! Asks each transistor for its operating point, and puts the models' many conventions into one.
+
+use serde::{Deserialize, Serialize};
+
+use super::devices::{SATURATION_KEYS, designers_name};
+use super::instance::{Fatal, Instance};
+use crate::measure::Samples;
+use crate::netlist::{Deck, Device, Spelling};
+
+/// A silicon junction with less forward voltage than this carries next to nothing.
+const JUNCTION_ON_VOLTAGE: f64 = 0.4;
+/// A gate below this share of its threshold is that of a switch that is off, and no bias in weak inversion.
+const OFF_SHARE_OF_THRESHOLD: f64 = 0.35;
+
+/// The operating points of a circuit's transistors, in the order of its netlist.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Bias {
+    pub(crate) mosfets: Vec<Mosfet>,
+    pub(crate) bipolars: Vec<Bipolar>,
+}
+
+/// The signs are those of an NMOS, and the source is the terminal that acts as one. What the model does not tell is `None`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Mosfet {
+    pub(crate) name: String,
+    pub(crate) id: Option<f64>,
+    pub(crate) vgs: Option<f64>,
+    pub(crate) vth: Option<f64>,
+    pub(crate) vds: Option<f64>,
+    pub(crate) vdsat: Option<f64>,
+    pub(crate) gm: Option<f64>,
+    pub(crate) gds: Option<f64>,
+}
+
+/// The signs are those of an NPN.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Bipolar {
+    pub(crate) name: String,
+    pub(crate) ic: Option<f64>,
+    pub(crate) ib: Option<f64>,
+    pub(crate) vbe: Option<f64>,
+    pub(crate) vbc: Option<f64>,
+    pub(crate) gm: Option<f64>,
+    pub(crate) go: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Region {
+    Saturated,
+    Active,
+    Subthreshold,
+    Triode,
+    /// A bipolar transistor has both junctions on.
+    Bottomed,
+    Reverse,
+    Off,
+}
+
+impl Bias {
+    /// Reads the transistors of `deck`, whose operating point has just been solved.
+    pub(super) fn read(instance: &mut Instance, deck: &Deck) -> Result<Self, Fatal> {
+        let mut bias = Self::default();
+        for device in &deck.devices {
+            if device.is_mosfet() {
+                bias.mosfets.push(Mosfet::read(instance, device, designers_name(deck, device))?);
+            } else if device.is_bipolar() {
+                bias.bipolars.push(Bipolar::read(instance, device, designers_name(deck, device))?);
+            }
+        }
+        Ok(bias)
+    }
+}
+
+impl Mosfet {
+    fn read(instance: &mut Instance, device: &Device, name: &str) -> Result<Self, Fatal> {
+        let mut ask = |keys: &[&str]| first_known(instance, device, keys);
+        let (vgs, vds, vdsat) = (ask(&["vgs"])?, ask(&["vds"])?, ask(&SATURATION_KEYS)?);
+        // The oldest models call the threshold `von`, and give it and `vdsat` the sign of the channel.
+        let vth = match ask(&["vth"])? {
+            None => ask(&["von"])?.zip(vdsat).map(|(von, vdsat)| von * vdsat.signum()),
+            known => known,
+        };
+        Ok(Self {
+            name: name.to_owned(),
+            id: ask(&["id", "ids"])?.map(f64::abs),
+            vgs: vgs.zip(vds).map(|(vgs, vds)| vgs - vds.min(0.0)),
+            vth,
+            vds: vds.map(f64::abs),
+            vdsat: vdsat.map(f64::abs),
+            gm: ask(&["gm"])?.map(f64::abs),
+            gds: ask(&["gds"])?.map(f64::abs),
+        })
+    }
+
+    /// Returns how far it is from the edge of saturation, as the measure `saturation` does.
+    pub(crate) fn margin(&self) -> Option<f64> {
+        Some(self.vds? - self.vdsat?)
+    }
+
+    pub(crate) fn region(&self) -> Option<Region> {
+        Some(match (self.vgs? < self.vth?, self.margin()? < 0.0) {
+            // A model without weak inversion has no `vdsat` there.
+            (true, _) if self.vdsat? == 0.0 || self.vgs? <= self.vth? * OFF_SHARE_OF_THRESHOLD => Region::Off,
+            (_, true) => Region::Triode,
+            (true, false) => Region::Subthreshold,
+            (false, false) => Region::Saturated,
+        })
+    }
+}
+
+impl Bipolar {
+    fn read(instance: &mut Instance, device: &Device, name: &str) -> Result<Self, Fatal> {
+        let mut ask = |key: &str| first_known(instance, device, &[key]);
+        Ok(Self {
+            name: name.to_owned(),
+            ic: ask("ic")?.map(f64::abs),
+            ib: ask("ib")?.map(f64::abs),
+            vbe: ask("vbe")?,
+            vbc: ask("vbc")?,
+            gm: ask("gm")?,
+            go: ask("go")?,
+        })
+    }
+
+    pub(crate) fn region(&self) -> Option<Region> {
+        Some(match [self.vbe?, self.vbc?].map(|voltage| voltage > JUNCTION_ON_VOLTAGE) {
+            [true, false] => Region::Active,
+            [true, true] => Region::Bottomed,
+            [false, true] => Region::Reverse,
+            [false, false] => Region::Off,
+        })
+    }
+}
+
+/// Returns the value of the first of `keys` that the device's model knows.
+fn first_known(instance: &mut Instance, device: &Device, keys: &[&str]) -> Result<Option<f64>, Fatal> {
+    let mut samples = Samples::default();
+    for key in keys {
+        if instance.read(&Spelling::Safe.device_value(&device.name, key), &mut samples)? && samples.is_finite() {
+            return Ok(Some(samples.get(0).re));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,120 @@
+//! Simulates a few dies once more after a run, for their waveforms and their operating points.
+//!
+//! It has workers of its own, whose circuit has the plotted waveforms in place of the specs' measures. So ngspice
+//! saves and runs only what is plotted, and nothing that goes wrong here reaches the simulator of the run.
+
+use std::sync::Arc;
+
+use super::backends::Workers;
+use super::bias::Bias;
+use super::job::{Answer, Task};
+use super::options::{SimulatorOptions, Update};
+use super::plots::{self, Plot};
+use super::polyline::Polyline;
+use crate::base::error::Result;
+use crate::circuit::{Analysis, Circuit, NamedMeasure};
+use crate::measure::{AnalysisId, Sweep};
+use crate::model::Point;
+
+/// More plots than this are not read, and only make the page large.
+const MOST_PLOTS: usize = 24;
+
+pub(crate) struct Inspection {
+    workers: Workers,
+    /// The path that the run has proved.
+    update: Update,
+    /// The operating point that was added to the circuit, if it has a transistor.
+    bias: Option<AnalysisId>,
+    pub(crate) plots: Vec<Plot>,
+    /// How many more plots the specs would give.
+    pub(crate) omitted: usize,
+}
+
+/// The waveforms of one point.
+pub(crate) struct Sketch {
+    /// One for each plot. It is empty where the analysis failed, or has only one point.
+    pub(crate) lines: Vec<Polyline>,
+    pub(crate) failure: Option<String>,
+}
+
+impl Inspection {
+    /// Returns `None` if `circuit`, as it is at `point`, has nothing to show.
+    pub(super) fn start(
+        circuit: &Circuit,
+        point: &Point,
+        options: &SimulatorOptions,
+        update: Update,
+    ) -> Result<Option<Self>> {
+        let mut plots = plots::of(circuit, point);
+        let omitted = plots.drain(plots.len().min(MOST_PLOTS)..).count();
+        let mut own = circuit.clone();
+        let as_measure = |plot: &Plot| NamedMeasure {
+            name: plot.label.clone(),
+            measure: plot.wave.clone(),
+            alternative: None,
+            is_scripted: false,
+            is_required: false,
+        };
+        own.measures = plots.iter().map(as_measure).collect();
+        own.link();
+        let bias = biased_like(circuit, point)?.map(|model| own.analyses.push_and_get_key(model.operating_point()));
+        if plots.is_empty() && bias.is_none() {
+            return Ok(None);
+        }
+        Ok(Some(Self { workers: Workers::start(&Arc::new(own), options)?, update, bias, plots, omitted }))
+    }
+
+    pub(crate) fn analysis(&self, id: AnalysisId) -> &Analysis {
+        &self.workers.circuit.analyses[id]
+    }
+
+    /// Returns the analysis whose bench and settings the operating point has.
+    pub(crate) fn biased_analysis(&self) -> Option<&Analysis> {
+        self.bias.map(|id| self.analysis(id))
+    }
+
+    /// Simulates dies of any design, each from a fresh parse.
+    pub(crate) fn sketch_afresh(&mut self, points: &[Point]) -> Result<Vec<Sketch>> {
+        self.sketches(Update::Reload, points)
+    }
+
+    /// Simulates dies that the run has simulated, by its path.
+    pub(crate) fn sketch_again(&mut self, points: &[Point]) -> Result<Vec<Sketch>> {
+        self.sketches(self.update, points)
+    }
+
+    /// Returns the operating point at each of `points`, or why there is none. A circuit without a transistor has none.
+    pub(crate) fn biases(&mut self, points: &[Point]) -> Result<Vec<Result<Bias, String>>> {
+        let Some(id) = self.bias else { return Ok(Vec::new()) };
+        let read = |answer: Answer| match answer {
+            Answer::Bias(bias) => Ok(Ok(bias)),
+            other => Ok(Err(other.into_outcome()?.failure.unwrap_or_default())),
+        };
+        self.workers.answers(Task::Bias(id), points)?.into_iter().map(read).collect()
+    }
+
+    fn sketches(&mut self, update: Update, points: &[Point]) -> Result<Vec<Sketch>> {
+        let points = if self.plots.is_empty() { &[] } else { points };
+        let none = vec![Polyline::default(); self.plots.len()];
+        let read = |answer: Answer| match answer {
+            Answer::Lines { lines, failure } => Ok(Sketch { lines, failure }),
+            other => Ok(Sketch { lines: none.clone(), failure: other.into_outcome()?.failure }),
+        };
+        self.workers.answers(Task::Sketch(update), points)?.into_iter().map(read).collect()
+    }
+}
+
+/// Finds the analysis whose bias says most: one with transistors that sets nothing, and of the small-signal kind.
+fn biased_like<'a>(circuit: &'a Circuit, point: &Point) -> Result<Option<&'a Analysis>> {
+    let mut candidates: Vec<&Analysis> = circuit.needed_analyses().map(|(_, analysis)| analysis).collect();
+    candidates.sort_by_key(|analysis| {
+        let is_small_signal = matches!(analysis.sweep, Some(Sweep::Op | Sweep::Ac | Sweep::Noise));
+        (!analysis.simulates(), analysis.bench, !analysis.settings.is_empty(), !is_small_signal)
+    });
+    for analysis in candidates {
+        if circuit.deck_at(point, analysis)?.0.devices.iter().any(|device| device.is_mosfet() || device.is_bipolar()) {
+            return Ok(Some(analysis));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,108 @@
+//! Chooses the plots that show what a circuit's specs read.
+
+use crate::circuit::{Analysis, Circuit};
+use crate::measure::{self, AnalysisId, Dimension, Gauge, Measure, NOISE_WAVES, Signal, Sweep, Trace, Tracer};
+use crate::model::Point;
+use crate::script::{FigureKey, Statement};
+
+/// One waveform, and the specs that read it.
+pub(crate) struct Plot {
+    pub(crate) analysis: AnalysisId,
+    pub(crate) label: String,
+    pub(crate) dimension: Dimension,
+    /// The name of each spec, with where its value shows on the plot, if it does.
+    pub(crate) readers: Vec<(String, Option<Gauge>)>,
+    pub(super) wave: Measure,
+}
+
+/// Lists the plots in the order of their analyses. The bench's nodes are those of its deck at `point`.
+pub(super) fn of(circuit: &Circuit, point: &Point) -> Vec<Plot> {
+    let sweep_of = |analysis: AnalysisId| circuit.analyses[analysis].sweep;
+    let parameter_name = |analysis: AnalysisId, index: usize| {
+        circuit.benches[circuit.analyses[analysis].bench].outputs[index].text.to_string()
+    };
+    let tracer = Tracer(&sweep_of);
+    let mut plots: Vec<Plot> = Vec::new();
+    for named in &circuit.measures {
+        let translation = named.alternative.as_ref().filter(|_| named.is_scripted);
+        let measure = translation.unwrap_or(&named.measure);
+        let mut traces = tracer.traces(measure);
+        for leaf in measure.leaves() {
+            let Measure::Figure { analysis, figure, .. } = leaf else { continue };
+            let signals = signals_behind(circuit, &circuit.analyses[*analysis], figure, point);
+            traces.extend(signals.iter().flat_map(|signal| tracer.of_wave(signal)));
+        }
+        for Trace { analysis, wave, dimension, is_read, gauge } in traces {
+            let label = measure::label(&wave, &parameter_name);
+            let place = plots.iter().position(|plot| plot.analysis == analysis && plot.label == label);
+            let place = place.unwrap_or_else(|| {
+                plots.push(Plot { analysis, label, dimension, readers: Vec::new(), wave });
+                plots.len() - 1
+            });
+            let readers = &mut plots[place].readers;
+            if is_read && readers.iter().all(|(name, _)| *name != named.name) {
+                // A translation that is not in use may read elsewhere than ngspice does.
+                readers.push((named.name.clone(), gauge.filter(|_| translation.is_none())));
+            }
+        }
+    }
+    // Each gain is followed by its phase, and the pairs come first so that each gets a row.
+    let is_of_pair = |plot: &Plot| matches!(plot.dimension, Dimension::Gain | Dimension::Phase);
+    plots.sort_by_key(|plot| (plot.analysis, !is_of_pair(plot)));
+    plots
+}
+
+/// Lists the signals that the lines behind a figure name, in the analysis that those lines follow.
+///
+/// There are none if that analysis cannot be had by itself, as one in a loop cannot.
+fn signals_behind(circuit: &Circuit, run: &Analysis, key: &FigureKey, point: &Point) -> Vec<Measure> {
+    let script = &circuit.benches[run.bench].script;
+    let Some(analysis) = followed_analysis(circuit, run, key) else { return Vec::new() };
+    let Ok((deck, _)) = circuit.deck_at(point, run) else { return Vec::new() };
+    let is_noise = circuit.analyses[analysis].sweep == Some(Sweep::Noise);
+    let mut measures = Vec::new();
+    for Statement { text, location, .. } in script.lines_behind(key.figure) {
+        let text = text.to_lowercase();
+        let words = text.split(|c: char| !c.is_alphanumeric() && !"_.".contains(c));
+        // A number is a node only where it stands alone in brackets.
+        let is_name = |word: &&str| word.starts_with(char::is_alphabetic) || text.contains(&format!("({word})"));
+        for name in &words.filter(is_name).filter(|name| !script.makes(name)).map(str::to_owned).collect::<Vec<_>>() {
+            let is_source = name.starts_with('v') && deck.devices.iter().any(|device| device.name == *name);
+            let signal = match () {
+                () if is_noise && NOISE_WAVES.contains(&name.as_str()) => Signal::Noise(name.clone()),
+                () if is_noise => continue,
+                () if is_source
+                    && (text.contains(&format!("i({name})")) || text.contains(&format!("{name}#branch"))) =>
+                {
+                    Signal::Current(name.clone())
+                }
+                () if deck.nodes.contains(name) && !["0", "gnd"].contains(&name.as_str()) => {
+                    Signal::Voltage(name.clone())
+                }
+                () => continue,
+            };
+            measures.push(Measure::Signal { analysis, signal, location: location.clone(), index: 0 });
+        }
+    }
+    measures
+}
+
+/// Finds the problem's analysis that does what the script does before it gives the figure.
+fn followed_analysis(circuit: &Circuit, run: &Analysis, key: &FigureKey) -> Option<AnalysisId> {
+    let script = &circuit.benches[run.bench].script;
+    let followed = script.figures[key.figure].analysis?;
+    let stand_in = run.script.as_ref()?.stand_ins.get(&followed);
+    let is_unchanged = !script.is_changed_at(followed);
+    circuit.analyses.position(|other| {
+        let is_same = match (other.statement, stand_in) {
+            (Some(own), None) => own == followed,
+            (None, Some(stand_in)) => is_unchanged && other.name == stand_in.name,
+            (None, None) => {
+                let command = &script.statements[followed].analysis;
+                is_unchanged && other.settings.is_empty() && other.command.eq_ignore_ascii_case(command)
+            }
+            (Some(_), Some(_)) => false,
+        };
+        is_same && other.bench == run.bench && other.sweep.is_some() && other.can_run()
+    })
+}
