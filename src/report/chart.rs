@@ -7,6 +7,8 @@ use crate::base::notation::engineering;
 
 const MARGINS: [f64; 4] = [48.0, 16.0, 8.0, 36.0];
 const MOST_TICKS: usize = 11;
+/// A logarithmic axis of fewer decades than this also has ticks at 2 and 5.
+const FEW_DECADES: f64 = 2.5;
 const ANGLE_STEPS: [f64; 6] = [15.0, 30.0, 45.0, 90.0, 180.0, 360.0];
 const MOST_ANGLE_STEPS: f64 = 8.0;
 /// A sweep's ends miss their round values by up to this share of it, and still get their ticks.
@@ -78,6 +80,11 @@ impl<'a> Axis<'a> {
 
     fn ticks(&self) -> Vec<f64> {
         let span = self.high - self.low;
+        if self.is_logarithmic && span < FEW_DECADES && !self.label.is_empty() {
+            let decades = self.low.floor() as i32..=self.high.floor() as i32;
+            let all = decades.flat_map(|decade| [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powi(decade)));
+            return all.filter(|tick| (self.low..=self.high).contains(&tick.log10())).collect();
+        }
         let decade = 10f64.powf((span / 5.0).log10().floor());
         let step = [1.0, 2.0, 5.0, 10.0]
             .map(|factor| factor * decade)

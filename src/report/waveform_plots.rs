@@ -15,8 +15,8 @@ use crate::problem::Problem;
 use crate::run::Report;
 use crate::sim::{Plot, Polyline, Sketch};
 
-/// An axis is logarithmic only if it spans this ratio, and so has two ticks.
-const RATIO_FOR_LOGARITHM: f64 = 100.0;
+/// An axis is logarithmic only if it spans this ratio, and so has a few ticks.
+const RATIO_FOR_LOGARITHM: f64 = 10.0;
 /// A gain is shown down to this far below its peak, in dB. An exact zero would flatten the rest.
 const DEEPEST_GAIN: f64 = 200.0;
 /// The heights span at least this share of their size, so that the four digits of each tick differ.
