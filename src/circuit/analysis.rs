@@ -280,7 +280,7 @@ impl Analysis {
     pub(crate) fn sweeps(&self, route: &Route) -> bool {
         let is_swept = |word: &Word| match (word, route) {
             (Word::Keyword(keyword), Route::Temperature) => keyword == "temp",
-            (Word::Source(name), Route::Device(value)) => *value == format!("@{}[dc]", Spelling::Safe.device(name)),
+            (Word::Source(name), Route::Device(value)) => *value == Spelling::Safe.device_value(name, "dc"),
             _ => false,
         };
         self.sweep == Some(Sweep::Dc) && self.words.iter().any(is_swept)

@@ -8,7 +8,7 @@ use super::compiled::Circuit;
 use crate::expr::{is_name, number};
 use crate::measure::Signal;
 use crate::netlist::{Deck, Spelling};
-use crate::script::{self, Statement, Step};
+use crate::script::{self, Role, Statement, Step};
 
 static AS_WRITTEN: BTreeMap<String, String> = BTreeMap::new();
 
@@ -41,7 +41,7 @@ impl<'a> ScriptText<'a> {
         let swept = self.run.served.keys().map(|&id| &self.circuit.analyses[id]).filter(|analysis| analysis.is_swept());
         let of_devices =
             swept.flat_map(|analysis| analysis.signals.iter().flatten()).filter_map(|(signal, _)| match signal {
-                Signal::Internal(device, key) => Some(format!("@{}[{key}]", self.spelling.device(device))),
+                Signal::Internal(device, key) => Some(self.spelling.device_value(device, key)),
                 _ => None,
             });
         let saved = self.run.program.saved.iter().map(|value| self.spelt(value).into_owned());
@@ -53,6 +53,18 @@ impl<'a> ScriptText<'a> {
     pub(crate) fn draws(&self) -> impl Iterator<Item = String> {
         let draws = self.run.program.draws.iter();
         draws.map(|draw| format!("let {}={}", draw.vector, number::exact(self.output(&draw.variable))))
+    }
+
+    /// Returns the lines of a step that is refused or only closes a branch. They are the same wherever the script runs.
+    pub(crate) fn structure(step: &Step) -> Option<Vec<&str>> {
+        let statement = &step.statement;
+        match (statement.role, &statement.refusal) {
+            // The block is not to run, but its `end` needs a beginning.
+            (Role::Condition | Role::Loop, Some(_)) => Some(vec!["if 0"]),
+            (Role::Else | Role::End, _) => Some(vec![statement.keyword()]),
+            (_, Some(_)) => Some(Vec::new()),
+            (_, None) => None,
+        }
     }
 
     pub(crate) fn command(&self, step: &'a Step) -> Cow<'a, str> {
@@ -67,7 +79,7 @@ impl<'a> ScriptText<'a> {
     pub(crate) fn subject(&self, statement: &Statement) -> String {
         let subject = statement.subject().unwrap_or_default();
         let would_be_misread =
-            statement.role == script::Role::Assignment && !is_name(subject) && !subject.contains(['$', '.', '"']);
+            statement.role == Role::Assignment && !is_name(subject) && !subject.contains(['$', '.', '"']);
         if would_be_misread { format!("\"{subject}\"") } else { self.spelt(subject).into_owned() }
     }
 

@@ -7,13 +7,14 @@ use super::figures::{self, FigureReader};
 use super::meas_card;
 use super::outline::{AnalysisOutline, BenchOutline};
 use super::results::{AnalysisId, BenchId, Signal, Sweep};
-use super::signals::{NOISE_TOTALS, NOISE_WAVES, SignalSite};
+use super::signals::SignalSite;
 use super::typing::{Kind, Typed, apply, call};
 use crate::base::error::{Location, Result};
 use crate::base::{limits, wording};
 use crate::expr::Expr;
 use crate::model::SpecId;
 use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
+use crate::script::{AXIS_NAMES, NOISE_TOTALS, NOISE_WAVES, PI_NAME};
 
 /// A spec's measure, as written.
 pub(crate) struct WrittenMeasure {
@@ -219,8 +220,8 @@ impl<'a> Compiler<'a> {
         }
         let site = self.site(context);
         match name {
-            "pi" => Ok((Measure::Number(std::f64::consts::PI), Kind::default())),
-            "time" | "frequency" | "sweep" => site.axis(name),
+            PI_NAME => Ok((Measure::Number(std::f64::consts::PI), Kind::default())),
+            _ if AXIS_NAMES.contains(&name) => site.axis(name),
             _ if NOISE_WAVES.contains(&name) || NOISE_TOTALS.contains(&name) => site.signal(Signal::Noise(name.into())),
             _ if in_control => match name.strip_suffix("#branch") {
                 Some(device) => site.signal(Signal::Current(device.into())),

@@ -33,5 +33,4 @@ pub(crate) use outline::{AnalysisOutline, BenchOutline};
 pub(crate) use results::{
     AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Samples, Signal, Sweep,
 };
-pub(crate) use signals::NOISE_WAVES;
 pub(crate) use traces::{Dimension, Trace, Tracer};

@@ -9,9 +9,7 @@ use super::typing::{Kind, Typed, apply, call};
 use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::Op;
-
-pub(crate) const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
-pub(super) const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
+use crate::script::{NOISE_TOTALS, NOISE_WAVES};
 
 /// Where a signal is written.
 #[derive(Clone, Copy)]

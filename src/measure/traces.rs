@@ -4,8 +4,8 @@ use super::compiled::Measure;
 use super::function::{Function, Signature};
 use super::gauge::{self, Gauge};
 use super::results::{AnalysisId, Signal, Sweep};
-use super::signals::NOISE_WAVES;
 use crate::expr::Op;
+use crate::script::NOISE_WAVES;
 
 /// One real waveform that a measure reads.
 #[derive(Clone, Debug)]

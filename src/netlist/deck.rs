@@ -271,6 +271,11 @@ impl Deck {
         })
     }
 
+    /// Lists the MOS transistors that `paths` name, or that are inside the instances which they name.
+    pub(crate) fn mosfets_at<'a>(&'a self, paths: &'a [String]) -> impl Iterator<Item = &'a Device> {
+        paths.iter().flat_map(|path| self.devices_at(path)).filter(|device| device.is_mosfet())
+    }
+
     /// Finds where the card that one of ngspice's messages quotes came from.
     pub(crate) fn origin_of(&self, message: &str) -> Option<&Location> {
         let words: BTreeSet<&str> = message.split(|c: char| c.is_whitespace() || "\"',:".contains(c)).collect();

@@ -14,14 +14,11 @@ use crate::measure::{AnalysisId, Signal};
 use crate::model::Point;
 use crate::netlist::{Deck, Spelling, Values};
 use crate::problem::Problem;
-use crate::script::{Role, Statement};
+use crate::script::{NO_OPERATION, Role, Statement};
 use crate::sim::{self, SimulatorOptions, vector_name};
 
 /// The variable that counts a script's resets, each of which may have parameters of its own.
 const RESETS: &str = "const.yo_resets";
-
-/// ngspice crashes on some empty branches, so each ends in this.
-const NO_OPERATION: &str = "unset yo_nothing";
 
 /// One analysis of the point, or one run of a script.
 struct Run<'a> {
@@ -209,12 +206,12 @@ impl<'a> Run<'a> {
         }
         for step in &text.run.program.steps {
             let statement: &Statement = &step.statement;
-            match statement.role {
-                Role::Condition | Role::Loop if statement.refusal.is_some() => lines.push("if 0".into()),
-                Role::Else | Role::End => lines.extend([NO_OPERATION, statement.keyword()].map(str::to_owned)),
-                _ if statement.refusal.is_some() => {}
-                Role::ParameterChange | Role::Show => {}
-                Role::Reset if self.alters_parameters() => {
+            // ngspice crashes on some empty branches.
+            lines.extend(matches!(statement.role, Role::Else | Role::End).then(|| NO_OPERATION.to_owned()));
+            match (ScriptText::structure(step), statement.role) {
+                (Some(own), _) => lines.extend(own.into_iter().map(str::to_owned)),
+                (None, Role::ParameterChange | Role::Show) => {}
+                (None, Role::Reset) if self.alters_parameters() => {
                     lines.extend(resets.iter().cloned().chain(["reset".to_owned()]))
                 }
                 _ => lines.push(text.command(step).into_owned()),
@@ -239,8 +236,7 @@ impl<'a> Run<'a> {
             (Signal::Noise(_), name) if name.ends_with("spectrum") => of_spectra(&name),
             (Signal::NoiseOf(_), _) => "print all".to_owned(),
             (Signal::Saturation(paths), _) => {
-                let transistors =
-                    paths.iter().flat_map(|path| self.deck.devices_at(path)).filter(|device| device.is_mosfet());
+                let transistors = self.deck.mosfets_at(paths);
                 let shown =
                     transistors.map(|device| format!("show {} : vds vdsat vdss", Spelling::Safe.device(&device.name)));
                 shown.collect::<Vec<_>>().join("\n")

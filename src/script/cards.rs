@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use serde::{Deserialize, Serialize};
 
 use super::reading::{check_fence, find_names};
-use super::statement::{Role, Statement};
+use super::statement::{NO_OPERATION, Role, Statement};
 use super::words;
 use crate::netlist::Card;
 
@@ -117,7 +117,7 @@ impl Cards {
             run.analysis = last_to_run.clone().unwrap_or_default();
             if last_to_run.is_none() {
                 // ngspice only remarks that there is nothing to run.
-                (run.role, run.text) = (Role::Setting, "unset yo_nothing".into());
+                (run.role, run.text) = (Role::Setting, NO_OPERATION.into());
             }
         }
 

@@ -32,6 +32,6 @@ mod words;
 
 pub(crate) use figures::{Figure, FigureKey, LAST_HARMONIC, Showing};
 pub(crate) use program::{Program, Step, Wanted};
-pub(crate) use statement::{FigureId, Role, Statement, StatementId};
-pub(crate) use whole::Script;
+pub(crate) use statement::{FigureId, NO_OPERATION, Role, Statement, StatementId};
+pub(crate) use whole::{AXIS_NAMES, NOISE_TOTALS, NOISE_WAVES, PI_NAME, Script};
 pub(crate) use words::respelt;

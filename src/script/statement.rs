@@ -69,6 +69,9 @@ pub(crate) struct Statement {
     pub(super) has_draws: bool,
 }
 
+/// A command that does nothing, for where ngspice needs one.
+pub(crate) const NO_OPERATION: &str = "unset yo_nothing";
+
 impl Role {
     /// Whether a failure of such a statement spoils only what it sets, and not all that follows it.
     pub(crate) fn fails_alone(self) -> bool {

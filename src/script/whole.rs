@@ -13,9 +13,11 @@ use super::{monte_carlo, reading};
 use crate::base::error::{Diagnostic, Location};
 use crate::netlist::Library;
 
-/// To a measure these are no figures, so no figure gets such a name.
-const MEASURE_NAMES: [&str; 8] =
-    ["pi", "time", "frequency", "sweep", "onoise_total", "inoise_total", "onoise_spectrum", "inoise_spectrum"];
+// A measure knows these names by itself, so no figure gets one of them.
+pub(crate) const PI_NAME: &str = "pi";
+pub(crate) const AXIS_NAMES: [&str; 3] = ["time", "frequency", "sweep"];
+pub(crate) const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
+pub(crate) const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Script {
@@ -42,7 +44,8 @@ impl Script {
         let mut cards = Cards::read(&library.control.cards, |name| library.parameter(name).is_some());
         cards.saved.extend(saved);
         cards.complete(&mut statements);
-        let is_taken = |name: &str| library.parameter(name).is_some() || MEASURE_NAMES.contains(&name);
+        let of_measures = [&[PI_NAME][..], &AXIS_NAMES, &NOISE_WAVES, &NOISE_TOTALS].concat();
+        let is_taken = |name: &str| library.parameter(name).is_some() || of_measures.contains(&name);
         let figures = figures::find(&mut statements, &mut cards.measures, &is_taken);
         Self { statements: statements.into(), figures, cards, draws, notes, notes_on_running }
     }

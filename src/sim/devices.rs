@@ -23,8 +23,8 @@ pub(super) fn transistors(
     spelling: Spelling,
 ) -> Result<Result<Vec<Transistor>, String>, Fatal> {
     let mut all = Vec::new();
-    for device in paths.iter().flat_map(|path| deck.devices_at(path)).filter(|device| device.is_mosfet()) {
-        let vector = |key: &str| format!("@{}[{key}]", spelling.device(&device.name));
+    for device in deck.mosfets_at(paths) {
+        let vector = |key: &str| spelling.device_value(&device.name, key);
         let mut found = None;
         for candidate in SATURATION_KEYS.map(vector) {
             if found.is_none() && instance.read(&candidate, &mut Samples::default())? {

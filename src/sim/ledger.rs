@@ -48,15 +48,6 @@ impl Transcript {
     }
 }
 
-/// What the ledger asks of whoever runs the script.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Request {
-    Nothing,
-    /// A reset is next, for the parameters that are last in `resets`.
-    Reset,
-    Stop,
-}
-
 pub(super) struct Ledger<'a> {
     program: &'a Program,
     suffixes: Suffixes,
@@ -83,14 +74,15 @@ impl<'a> Ledger<'a> {
         Self { program, suffixes, transcript, spoilt, altered, current: None, progress: 0, has_ended: false }
     }
 
-    pub(super) fn hear(&mut self, printed: Printed<'_>) -> Request {
+    /// Takes a line, and tells whether a reset is next, for the parameters that are last in `resets`.
+    pub(super) fn hear(&mut self, printed: Printed<'_>) -> bool {
         if self.has_ended {
-            return Request::Stop;
+            return false;
         }
-        let mut request = Request::Nothing;
+        let mut is_reset_next = false;
         match (printed, &mut self.current) {
             // What was printed before may lack its line's end.
-            (Printed::Output(line), _) if line.contains(STEP) => request = self.begin(last_word(line)),
+            (Printed::Output(line), _) if line.contains(STEP) => is_reset_next = self.begin(last_word(line)),
             (Printed::Output(line), _) if line.contains(STATUS) => self.end_analysis(last_word(line)),
             (Printed::Output(line), Some(entry)) if self.program.is_heard(entry.statement) => {
                 entry.output.push(line.to_owned())
@@ -101,7 +93,7 @@ impl<'a> Ledger<'a> {
             }
             _ => {}
         }
-        if self.has_ended { Request::Stop } else { request }
+        is_reset_next && !self.has_ended
     }
 
     /// Ends the script early. Whatever it had yet to give fails for this `reason`, so that no earlier value stands in.
@@ -132,12 +124,13 @@ impl<'a> Ledger<'a> {
         self.transcript
     }
 
-    fn begin(&mut self, place: &str) -> Request {
+    /// Turns to the step at `place`, and tells whether that is a reset.
+    fn begin(&mut self, place: &str) -> bool {
         self.close();
         let Some((place, step)) =
             place.parse().ok().and_then(|place: usize| Some((place, self.program.steps.get(place)?)))
         else {
-            return Request::Nothing;
+            return false;
         };
         let statement = &step.statement;
         if statement.depth == 0 && !self.has_ended {
@@ -149,10 +142,10 @@ impl<'a> Ledger<'a> {
             None => self.current = Some(Entry { statement, errors: Vec::new(), output: Vec::new() }),
         }
         if statement.role != Role::Reset {
-            return Request::Nothing;
+            return false;
         }
         self.transcript.resets.push(self.altered.clone());
-        Request::Reset
+        true
     }
 
     /// Returns why `statement` cannot give what it is meant to, whatever ngspice makes of it.

@@ -1,9 +1,9 @@
 //! Chooses the plots that show what a circuit's specs read.
 
 use crate::circuit::{Analysis, Circuit};
-use crate::measure::{self, AnalysisId, Dimension, Gauge, Measure, NOISE_WAVES, Signal, Sweep, Trace, Tracer};
+use crate::measure::{self, AnalysisId, Dimension, Gauge, Measure, Signal, Sweep, Trace, Tracer};
 use crate::model::Point;
-use crate::script::{FigureKey, Statement};
+use crate::script::{FigureKey, NOISE_WAVES, Statement};
 
 /// One waveform, and the specs that read it.
 pub(crate) struct Plot {

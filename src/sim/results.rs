@@ -265,7 +265,7 @@ pub(crate) fn vector_name(signal: &Signal, spelling: Spelling) -> String {
     match signal {
         Signal::Voltage(node) => spelling.node(node),
         Signal::Current(device) => format!("{}#branch", spelling.device(device)),
-        Signal::Internal(device, key) => format!("@{}[{key}]", spelling.device(device)),
+        Signal::Internal(device, key) => spelling.device_value(device, key),
         Signal::Noise(name) => name.clone(),
         // These two are made of many vectors, so their names are only for messages.
         Signal::NoiseOf(path) => format!("onoise({path})"),

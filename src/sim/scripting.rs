@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::instance::{Fatal, Printed};
-use super::ledger::{Ledger, Request, STATUS, STEP, Transcript, VALUE};
+use super::ledger::{Ledger, STATUS, STEP, Transcript, VALUE};
 use super::memory_file::MemoryFile;
 use super::session::{self, Session, Stop};
 use super::watchdog::Watchdog;
@@ -168,11 +168,10 @@ impl<'a> Running<'a> {
     fn lines_of(&self, step: &'a Step) -> Vec<Cow<'a, str>> {
         let (text, statement) = (&self.performance.text, &step.statement);
         let probe = || Cow::Owned(format!("print length({0}) mean({0})", text.subject(statement)));
+        if let Some(lines) = ScriptText::structure(step) {
+            return lines.into_iter().map(Cow::Borrowed).collect();
+        }
         match (statement.role, &self.next_deck) {
-            // The ledger ends the script as the block is reached, but its `end` needs a beginning.
-            (Role::Condition | Role::Loop, _) if statement.refusal.is_some() => vec!["if 0".into()],
-            (Role::Else | Role::End, _) => vec![statement.keyword().into()],
-            _ if statement.refusal.is_some() => Vec::new(),
             (Role::Quit, _) => Vec::new(),
             (Role::Show, _) if statement.prints_all() => vec![format!("print {}", statement.text).into()],
             (Role::Show, _) => vec![probe()],
@@ -193,7 +192,8 @@ impl<'a> Running<'a> {
         let Self { performance, session, ledger, next_deck } = self;
         let stopper = session.instance.stopper();
         session.instance.script_line(line, &mut |printed: Printed<'_>| {
-            if let (Request::Reset, Some(file)) = (ledger.hear(printed), &next_deck) {
+            let is_reset_next = ledger.hear(printed);
+            if let Some(file) = next_deck.as_ref().filter(|_| is_reset_next) {
                 let deck =
                     ledger.transcript.resets.last().map_or(Ok(String::new()), |altered| performance.deck_with(altered));
                 if let Err(reason) =

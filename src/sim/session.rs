@@ -203,6 +203,8 @@ impl Session {
     }
 
     /// Sets anew the values that a script may have altered. The first die gets them too, so that all start alike.
+    ///
+    /// A key that ngspice refuses here is one that it refuses in the script too, so its value is still the deck's.
     pub(super) fn restore(&mut self, altered: &BTreeSet<Route>) -> Result<(), Stop> {
         let Some(loaded) = self.loaded.take() else { return Ok(()) };
         for route in altered.iter().filter(|_| loaded.update != Update::Reload) {

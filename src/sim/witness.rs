@@ -66,12 +66,13 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
     };
 
     let answers = workers.answers(Task::Witness { is_tightened: false }, &points)?;
+    let yardstick = Yardstick::of(model, &circuit);
     let mut comparison = Comparison::default();
     for answer in &answers {
         let Answer::Testimony(testimony) = answer else { continue };
         verdict.warnings.extend(testimony.complaints.iter().cloned());
         if let Some(translated) = &testimony.translated {
-            comparison.add(&circuit, &Yardstick::of(model, &circuit), translated, &testimony.ours);
+            comparison.add(&circuit, &yardstick, translated, &testimony.ours);
         }
     }
     verdict.translations = comparison.decide(model, &circuit);
@@ -79,7 +80,7 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
 
     let (mut why_no_value, mut unseen) = (None, None);
     for (point, answer) in points.iter().zip(answers) {
-        let ruling = rule(model, workers, point, answer)?;
+        let ruling = rule(model, &yardstick, workers, point, answer)?;
         verdict.witness.points += usize::from(!matches!(ruling, Ruling::NoValue(_) | Ruling::Unreadable(_)));
         match ruling {
             Ruling::Agreed => {}
@@ -147,7 +148,7 @@ fn benches_in_use(circuit: &Circuit) -> Vec<String> {
     benches.into_iter().map(|bench| circuit.benches[bench].name.clone()).collect()
 }
 
-fn rule(model: &Model, workers: &mut Workers, point: &Point, answer: Answer) -> Result<Ruling> {
+fn rule(model: &Model, yardstick: &Yardstick, workers: &mut Workers, point: &Point, answer: Answer) -> Result<Ruling> {
     let Answer::Testimony(testimony) = answer else {
         let Outcome { failure, kind, .. } = answer.into_outcome()?;
         return Ok(match kind {
@@ -161,7 +162,6 @@ fn rule(model: &Model, workers: &mut Workers, point: &Point, answer: Answer) -> 
         Ok(theirs) => theirs,
         Err(reason) => return Ok(Ruling::Unreadable(reason)),
     };
-    let yardstick = Yardstick::of(model, &workers.circuit);
     let outcomes = [&ours, &theirs];
     let place = place_of(model, point);
 
@@ -181,7 +181,7 @@ fn rule(model: &Model, workers: &mut Workers, point: &Point, answer: Answer) -> 
                 "one circuit gives two results: {place}, `{name}` is {ours} here and {theirs} in ngspice"
             ))
         }),
-        (Some(_), Some(mismatch)) if !mismatch.is_certain && is_noise(&yardstick, workers, point, outcomes)? => {
+        (Some(_), Some(mismatch)) if !mismatch.is_certain && is_noise(yardstick, workers, point, outcomes)? => {
             Ruling::Agreed
         }
         (Some(Disagreement { name, values: [ours, theirs] }), Some(Mismatch { diagnostic, .. })) => {
