@@ -190,6 +190,22 @@ fn the_band_and_the_worst_die_are_those_of_the_verification() {
 }
 
 #[test]
+fn the_phases_of_an_inverting_circuit_stay_together() {
+    // The capacitance takes either sign, so the phase starts just above -180° or just below +180°.
+    let problem = problem(
+        &LOW_PASS.replace("159.155n", "1p").replace(".end", "e1 inverted 0 out 0 -1\n.end"),
+        "analysis.ac = 'ac dec 2 10 1k'
+        process.c = { sigma = '10n' }
+        spec.gain = { measure = 'min(db(v(inverted)))', min = -3 }",
+    );
+    let dies = [1.0, -1.0].map(|normal| Point::new([], [normal]));
+    let report = yieldopt::evaluate_at(&problem, &mut simulator(&problem), &dies, &mut ()).unwrap();
+    let lead = (std::f64::consts::TAU * 1e3 * 1e3 * 10e-9).atan().to_degrees();
+    let page = page_of(&problem, &report);
+    assert_near(Plot::titled(&page, "phase(v(inverted))").highest("spread s0"), 180.0 + lead, 0.05);
+}
+
+#[test]
 fn a_long_transient_keeps_its_spike_and_a_window_bounds_its_limit() {
     let problem = problem(
         "Spike\nv1 a 0 sin(0 0.2 1meg)\nv2 out a pulse(0 3 617u 1n 1n 2n 1)\nr1 out 0 1k\n.end\n",

@@ -93,12 +93,13 @@ impl Script {
     }
 
     /// Lists the cards and statements that give `figure`, and those since its analysis that set what they read.
+    ///
+    /// There are none if the script turns to another plot before them, since they may then read another analysis.
     pub(crate) fn lines_behind(&self, figure: FigureId) -> Vec<&Statement> {
         let first = self.figures[figure].analysis.map_or(0, |analysis| usize::from(analysis) + 1);
         let (mut lines, mut needed) = (Vec::new(), BTreeSet::new());
         for line in self.cards.measures.iter().chain(&self.statements.raw[first..]).rev() {
-            if line.role == Role::Analysis && !lines.is_empty() {
-                // The figure joins several analyses, and no plot of one would explain it.
+            if line.keyword() == "setplot" && !lines.is_empty() {
                 return Vec::new();
             }
             if line.gives.contains(&figure) || line.writes.iter().any(|name| needed.contains(name)) {

@@ -3,6 +3,7 @@
 use crate::circuit::{Analysis, Circuit};
 use crate::measure::{self, AnalysisId, Dimension, Gauge, Measure, Signal, Sweep, Trace, Tracer};
 use crate::model::Point;
+use crate::netlist::Deck;
 use crate::script::{FigureKey, NOISE_WAVES, Statement};
 
 /// One waveform, and the specs that read it.
@@ -63,28 +64,39 @@ fn signals_behind(circuit: &Circuit, run: &Analysis, key: &FigureKey, point: &Po
     let mut measures = Vec::new();
     for Statement { text, location, .. } in script.lines_behind(key.figure) {
         let text = text.to_lowercase();
-        let words = text.split(|c: char| !c.is_alphanumeric() && !"_.".contains(c));
-        // A number is a node only where it stands alone in brackets.
-        let is_name = |word: &&str| word.starts_with(char::is_alphabetic) || text.contains(&format!("({word})"));
-        for name in &words.filter(is_name).filter(|name| !script.makes(name)).map(str::to_owned).collect::<Vec<_>>() {
-            let is_source = name.starts_with('v') && deck.devices.iter().any(|device| device.name == *name);
-            let signal = match () {
-                () if is_noise && NOISE_WAVES.contains(&name.as_str()) => Signal::Noise(name.clone()),
-                () if is_noise => continue,
-                () if is_source
-                    && (text.contains(&format!("i({name})")) || text.contains(&format!("{name}#branch"))) =>
-                {
-                    Signal::Current(name.clone())
-                }
-                () if deck.nodes.contains(name) && !["0", "gnd"].contains(&name.as_str()) => {
-                    Signal::Voltage(name.clone())
-                }
-                () => continue,
-            };
-            measures.push(Measure::Signal { analysis, signal, location: location.clone(), index: 0 });
+        let words = || text.split(|c: char| !c.is_alphanumeric() && !"_.".contains(c));
+        if words().any(names_a_plot) {
+            continue;
         }
+        let signals = words().filter(|word| !script.makes(word)).filter_map(|word| match is_noise {
+            true => NOISE_WAVES.contains(&word).then(|| Signal::Noise(word.into())),
+            false => signal_named(word, &text, &deck),
+        });
+        measures.extend(signals.map(|signal| Measure::Signal {
+            analysis,
+            signal,
+            location: location.clone(),
+            index: 0,
+        }));
     }
     measures
+}
+
+/// Whether `word` reads a vector of some earlier analysis, as `ac1.out` does.
+fn names_a_plot(word: &str) -> bool {
+    word.split_once('.')
+        .is_some_and(|(plot, _)| Sweep::named(plot.trim_end_matches(|c: char| c.is_ascii_digit())).is_some())
+}
+
+/// Returns the source's current or the node's voltage that `word` stands for in `line`, if it is one.
+fn signal_named(word: &str, line: &str, deck: &Deck) -> Option<Signal> {
+    let is_current = line.contains(&format!("i({word})")) || line.contains(&format!("{word}#branch"));
+    if is_current && word.starts_with('v') && deck.devices.iter().any(|device| device.name == word) {
+        return Some(Signal::Current(word.into()));
+    }
+    // A number is a node only where it stands alone in brackets.
+    let is_name = word.starts_with(char::is_alphabetic) || line.contains(&format!("({word})"));
+    (is_name && deck.nodes.contains(word) && !["0", "gnd"].contains(&word)).then(|| Signal::Voltage(word.into()))
 }
 
 /// Finds the problem's analysis that does what the script does before it gives the figure.
