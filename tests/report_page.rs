@@ -278,6 +278,15 @@ fn the_operating_point_is_that_of_ngspice_with_no_op_analysis() {
 }
 
 #[test]
+fn the_operating_point_has_the_settings_of_the_analysis_that_it_names() {
+    let settings = "analysis.step = { run = 'tran 1n 2n', set.w = '20u' }\nspec.drain.measure = 'last(v(d1))'";
+    let page = nominal_page(&problem(TRANSISTORS, settings));
+    assert_contains(&page, "as for analysis “step”, with each source at its DC value");
+    let row = cells(&page, "m1");
+    assert_close(number(row[1]), 1e-3 * 0.4 * 0.4 * (1.0 + 0.05 * number(row[4])), 1e-3);
+}
+
+#[test]
 fn a_search_shows_each_transistor_before_and_after() {
     let settings = "analysis.op = 'op'
         design.w = { min = '1u', max = '20u' }

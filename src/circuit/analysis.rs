@@ -131,10 +131,10 @@ impl Analysis {
         Self { name: "script".into(), bench, script: Some(ScriptRun::default()), ..Self::idle(location) }
     }
 
-    /// Returns the operating point of its bench with its settings, under its name.
+    /// Returns the operating point of its bench with its settings.
     pub(crate) fn operating_point(&self) -> Self {
         Self {
-            name: self.name.clone(),
+            name: "op".into(),
             sweep: Some(Sweep::Op),
             command: "op".into(),
             words: vec![Word::Keyword("op".into())],

@@ -23,11 +23,18 @@ pub(crate) struct Inspection {
     workers: Workers,
     /// The path that the run has proved.
     update: Update,
-    /// The operating point that was added to the circuit, if it has a transistor.
-    bias: Option<AnalysisId>,
+    /// There is none if the circuit has no transistor.
+    bias: Option<AddedOp>,
     pub(crate) plots: Vec<Plot>,
     /// How many more plots the specs would give.
     pub(crate) omitted: usize,
+}
+
+/// The operating point that was added to the circuit, and the analysis whose bench and settings it has.
+#[derive(Clone, Copy)]
+struct AddedOp {
+    id: AnalysisId,
+    like: AnalysisId,
 }
 
 /// The waveforms of one point.
@@ -57,7 +64,8 @@ impl Inspection {
         };
         own.measures = plots.iter().map(as_measure).collect();
         own.link();
-        let bias = biased_like(circuit, point)?.map(|model| own.analyses.push_and_get_key(model.operating_point()));
+        let bias = biased_like(circuit, point)?
+            .map(|like| AddedOp { id: own.analyses.push_and_get_key(circuit.analyses[like].operating_point()), like });
         if plots.is_empty() && bias.is_none() {
             return Ok(None);
         }
@@ -70,7 +78,7 @@ impl Inspection {
 
     /// Returns the analysis whose bench and settings the operating point has.
     pub(crate) fn biased_analysis(&self) -> Option<&Analysis> {
-        self.bias.map(|id| self.analysis(id))
+        self.bias.map(|added| self.analysis(added.like))
     }
 
     /// Simulates dies of any design, each from a fresh parse.
@@ -85,7 +93,7 @@ impl Inspection {
 
     /// Returns the operating point at each of `points`, or why there is none. A circuit without a transistor has none.
     pub(crate) fn biases(&mut self, points: &[Point]) -> Result<Vec<Result<Bias, String>>> {
-        let Some(id) = self.bias else { return Ok(Vec::new()) };
+        let Some(AddedOp { id, .. }) = self.bias else { return Ok(Vec::new()) };
         let read = |answer: Answer| match answer {
             Answer::Bias(bias) => Ok(Ok(bias)),
             other => Ok(Err(other.into_outcome()?.failure.unwrap_or_default())),
@@ -105,15 +113,15 @@ impl Inspection {
 }
 
 /// Finds the analysis whose bias says most: one with transistors that sets nothing, and of the small-signal kind.
-fn biased_like<'a>(circuit: &'a Circuit, point: &Point) -> Result<Option<&'a Analysis>> {
-    let mut candidates: Vec<&Analysis> = circuit.needed_analyses().map(|(_, analysis)| analysis).collect();
-    candidates.sort_by_key(|analysis| {
+fn biased_like(circuit: &Circuit, point: &Point) -> Result<Option<AnalysisId>> {
+    let mut candidates: Vec<_> = circuit.needed_analyses().collect();
+    candidates.sort_by_key(|(_, analysis)| {
         let is_small_signal = matches!(analysis.sweep, Some(Sweep::Op | Sweep::Ac | Sweep::Noise));
         (!analysis.simulates(), analysis.bench, !analysis.settings.is_empty(), !is_small_signal)
     });
-    for analysis in candidates {
+    for (id, analysis) in candidates {
         if circuit.deck_at(point, analysis)?.0.devices.iter().any(|device| device.is_mosfet() || device.is_bipolar()) {
-            return Ok(Some(analysis));
+            return Ok(Some(id));
         }
     }
     Ok(None)
