@@ -131,6 +131,24 @@ impl Analysis {
         Self { name: "script".into(), bench, script: Some(ScriptRun::default()), ..Self::idle(location) }
     }
 
+    /// Returns the operating point of its bench with its settings.
+    pub(crate) fn operating_point(&self) -> Self {
+        Self {
+            name: "op".into(),
+            sweep: Some(Sweep::Op),
+            command: "op".into(),
+            words: vec![Word::Keyword("op".into())],
+            bench: self.bench,
+            settings: self.settings.clone(),
+            ..Self::idle(self.location.clone())
+        }
+    }
+
+    /// Whether its vectors can be had: by its own command, or from its statement of the script.
+    pub(crate) fn can_run(&self) -> bool {
+        !self.words.is_empty() || self.statement.is_some()
+    }
+
     /// Whether it has ngspice do anything.
     pub(crate) fn simulates(&self) -> bool {
         self.sweep.is_some() || self.script.is_some()
@@ -262,7 +280,7 @@ impl Analysis {
     pub(crate) fn sweeps(&self, route: &Route) -> bool {
         let is_swept = |word: &Word| match (word, route) {
             (Word::Keyword(keyword), Route::Temperature) => keyword == "temp",
-            (Word::Source(name), Route::Device(value)) => *value == format!("@{}[dc]", Spelling::Safe.device(name)),
+            (Word::Source(name), Route::Device(value)) => *value == Spelling::Safe.device_value(name, "dc"),
             _ => false,
         };
         self.sweep == Some(Sweep::Dc) && self.words.iter().any(is_swept)

@@ -143,6 +143,10 @@ impl Device {
         self.name.starts_with('m') || (self.name.starts_with('n') && self.nodes.len() >= 4)
     }
 
+    pub(crate) fn is_bipolar(&self) -> bool {
+        self.name.starts_with('q')
+    }
+
     /// Returns its name without the letter that ngspice puts before an instance's: `x1.m2` for `m.x1.m2`.
     pub(crate) fn path(&self) -> &str {
         self.name.get(1..).and_then(|rest| rest.strip_prefix('.')).unwrap_or(&self.name)
@@ -265,6 +269,11 @@ impl Deck {
             let rest = device.path().strip_prefix(path);
             device.name == path || rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         })
+    }
+
+    /// Lists the MOS transistors that `paths` name, or that are inside the instances which they name.
+    pub(crate) fn mosfets_at<'a>(&'a self, paths: &'a [String]) -> impl Iterator<Item = &'a Device> {
+        paths.iter().flat_map(|path| self.devices_at(path)).filter(|device| device.is_mosfet())
     }
 
     /// Finds where the card that one of ngspice's messages quotes came from.

@@ -1,5 +1,7 @@
 //! A bench's whole script, as statements and the figures that they give.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use typed_index_collections::TiVec;
 
@@ -11,9 +13,11 @@ use super::{monte_carlo, reading};
 use crate::base::error::{Diagnostic, Location};
 use crate::netlist::Library;
 
-/// To a measure these are no figures, so no figure gets such a name.
-const MEASURE_NAMES: [&str; 8] =
-    ["pi", "time", "frequency", "sweep", "onoise_total", "inoise_total", "onoise_spectrum", "inoise_spectrum"];
+// A measure knows these names by itself, so no figure gets one of them.
+pub(crate) const PI_NAME: &str = "pi";
+pub(crate) const AXIS_NAMES: [&str; 3] = ["time", "frequency", "sweep"];
+pub(crate) const NOISE_WAVES: [&str; 2] = ["onoise_spectrum", "inoise_spectrum"];
+pub(crate) const NOISE_TOTALS: [&str; 2] = ["onoise_total", "inoise_total"];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Script {
@@ -40,7 +44,8 @@ impl Script {
         let mut cards = Cards::read(&library.control.cards, |name| library.parameter(name).is_some());
         cards.saved.extend(saved);
         cards.complete(&mut statements);
-        let is_taken = |name: &str| library.parameter(name).is_some() || MEASURE_NAMES.contains(&name);
+        let of_measures = [&[PI_NAME][..], &AXIS_NAMES, &NOISE_WAVES, &NOISE_TOTALS].concat();
+        let is_taken = |name: &str| library.parameter(name).is_some() || of_measures.contains(&name);
         let figures = figures::find(&mut statements, &mut cards.measures, &is_taken);
         Self { statements: statements.into(), figures, cards, draws, notes, notes_on_running }
     }
@@ -85,6 +90,25 @@ impl Script {
             }
         }
         is_altered || has_other_parameters
+    }
+
+    /// Lists the cards and statements that give `figure`, and those since its analysis that set what they read.
+    ///
+    /// There are none if the script turns to another plot before them, since they may then read another analysis.
+    pub(crate) fn lines_behind(&self, figure: FigureId) -> Vec<&Statement> {
+        let first = self.figures[figure].analysis.map_or(0, |analysis| usize::from(analysis) + 1);
+        let (mut lines, mut needed) = (Vec::new(), BTreeSet::new());
+        for line in self.cards.measures.iter().chain(&self.statements.raw[first..]).rev() {
+            if line.keyword() == "setplot" && !lines.is_empty() {
+                return Vec::new();
+            }
+            if line.gives.contains(&figure) || line.writes.iter().any(|name| needed.contains(name)) {
+                needed.extend(&line.reads);
+                lines.push(line);
+            }
+        }
+        lines.reverse();
+        lines
     }
 
     /// Whether any statement has the word `name` in it.
