@@ -115,7 +115,7 @@ fn tables_of_points_as_spreadsheets_save_them() {
         ("top,botom\n1,2", "did you mean `bottom`?"),
         ("top\n1\nx", "points.csv:3"),
         ("#note\ntop\n# note\n1\n#N/A", "points.csv:5"),
-        ("top\n1,5", "more cells"),
+        ("top,bottom\n1,5,2", "more cells"),
         ("top,bottom\n1,", "empty"),
     ] {
         sandbox.write("points.csv", table);
@@ -139,15 +139,21 @@ fn the_sized_netlist_is_the_users_own_and_gives_our_numbers() {
     let design = sandbox.json("optimize p.toml --budget 60 --verify 10 --out run")["design"].clone();
     let [top, load, copies] = ["top", "load", "copies"].map(|name| design[name].as_f64().unwrap());
     let sized = sandbox.read("run/sized.spice");
+    let written_after = |start: &str| sized.split(start).nth(1).unwrap().split_whitespace().next().unwrap();
+    let [written_top, written_load] = ["Top = ", "\n+ "].map(written_after);
+    for (written, value) in [(written_top, top), (written_load, load)] {
+        assert!(written.len() <= "1.234567k".len(), "{written}");
+        assert_close(written.replace('k', "e3").parse().unwrap(), value, 5e-6);
+    }
     let expected = bench
-        .replace(".include sizes.inc", &format!("* Sizes\n.param Top = {top}"))
+        .replace(".include sizes.inc", &format!("* From sizes.inc:\n* Sizes\n.param Top = {written_top}"))
         .replace("cell.inc", &sandbox.path("bench/cell.inc").canonicalize().unwrap().display().to_string())
         .replace("M=1", &format!("M={copies}"))
-        .replace("1K", &load.to_string());
+        .replace("1K", written_load);
     assert_eq!(sized, expected);
     let ours =
         sandbox.json("evaluate p.toml --design run/result.json --nominal")["specs"]["out"]["mean"].as_f64().unwrap();
-    assert_close(ngspice(&with_control(&sized, "op\nprint v(out)"), "")["v(out)"][0], ours, 1e-12);
+    assert_close(ngspice(&with_control(&sized, "op\nprint v(out)"), "")["v(out)"][0], ours, 1e-5);
     sandbox.write("bench/a.cir", bench.replace(" M=1", ""));
     assert_contains(&sandbox.run("check p.toml", 2).1, "write `m=1`");
 }
@@ -178,11 +184,16 @@ fn init_drafts_what_optimize_takes() {
     sandbox.run("init bench/a.cir --out p.toml", 0);
     sandbox.run("init bench/a.cir --out p.toml", 2);
     let draft = sandbox.read("p.toml");
-    ["netlist = \"bench/a.cir\"", "\nr = { min = 500, max = 2000 }", "\n# vdd = ", "sets = [\"pair.c1\", \"pair.c2\"]"]
-        .iter()
-        .for_each(|part| assert_contains(&draft, part));
+    [
+        "netlist = \"bench/a.cir\"",
+        "\nr = { min = 500, max = \"2k\" }",
+        "\n# vdd = ",
+        "sets = [\"pair.c1\", \"pair.c2\"]",
+    ]
+    .iter()
+    .for_each(|part| assert_contains(&draft, part));
     assert_contains(&sandbox.run("optimize p.toml", 2).1, "no spec has a `min` or a `max`");
-    sandbox.write("p.toml", draft.replace("# min =", "min = '150k'").replace("# rload = ", "r = "));
+    sandbox.write("p.toml", draft.replace("# min =", "min = '150k'").replace("# capacitors", "capacitors"));
     assert_eq!(sandbox.json("optimize p.toml --budget 40 --verify 50")["yield"]["passed"], 50);
 }
 

@@ -244,25 +244,26 @@ fn the_examples_pass_check_and_reach_a_high_yield() {
     }
 }
 
-/// Drafts a problem for the deck, fills in one limit, and optimizes.
-fn draft_and_optimize(deck: &str, spec: &str, limit: &str) -> serde_json::Value {
+/// Drafts `p.toml` for the deck, and fills in one limit.
+fn drafted(deck: &str, spec: &str, limit: &str) -> Sandbox {
     let sandbox = Sandbox::with(&[]);
     sandbox.run(&format!("init {}/{deck} --out p.toml", environment("DECKS")), 0);
     let draft = sandbox.read("p.toml");
     assert_contains(&draft, "compat = \"hsa\"");
     let (head, rest) = draft.split_once(spec).unwrap();
     sandbox.write("p.toml", format!("{head}{spec}{}", rest.replacen("# min =", limit, 1)));
-    sandbox.json("optimize p.toml --budget 28 --verify 10 --out run")
+    sandbox
 }
 
 #[test]
 #[ignore = "needs PDK_ROOT and DECKS"]
 fn analoggym_is_drafted_and_optimized_unedited() {
-    let result = draft_and_optimize(
+    let sandbox = drafted(
         "analoggym-amp/amp_spice_testbench/TB_Amplifier_ACDC.cir",
         "[spec.gain_bandwidth_product]",
         "min = '1meg'",
     );
+    let result = sandbox.json("optimize p.toml --budget 28 --verify 10 --out run");
     assert!(
         result["start"]["yield"]["estimate"].as_f64() < Some(0.3) && result["yield"]["estimate"].as_f64() > Some(0.8),
         "{result}"
@@ -271,9 +272,11 @@ fn analoggym_is_drafted_and_optimized_unedited() {
 
 #[test]
 #[ignore = "needs PDK_ROOT and DECKS"]
-fn the_xschem_bench_is_drafted_and_optimized_unedited() {
-    let result = draft_and_optimize("xschem-opamp/testbench.spice", "[spec.tran_peak]", "min = 1.7");
-    assert_eq!((result["yield"]["errors"].as_u64(), result["yield"]["passed"].as_u64()), (Some(0), Some(10)));
+fn the_xschem_bench_is_drafted_and_evaluated_unedited() {
+    // One die takes seconds here, and a search would take many minutes.
+    let result =
+        drafted("xschem-opamp/testbench.spice", "[spec.tran_peak]", "min = 1.7").json("evaluate p.toml --samples 4");
+    assert_eq!((result["yield"]["errors"].as_u64(), result["yield"]["passed"].as_u64()), (Some(0), Some(4)));
     let (_, errors) =
         Sandbox::with(&[]).run(&format!("init {}/xschem-opamp/testbench_ac.spice", environment("DECKS")), 2);
     assert_contains(&errors, "`vdpwr`");

@@ -32,7 +32,9 @@ fn an_include_of_another_machine_is_found_here_and_named_once() {
         ("elsewhere/odd.inc", ".param level=5"),
         ("work/bench/p.toml", &format!("netlist = 'a.cir'\n{OUT}")),
     ]);
-    let including = |path: &str| sandbox.write("work/bench/a.cir", format!("T\n.include {path}\n.include {path}\nv1 out 0 {{level}}\n.op"));
+    let including = |path: &str| {
+        sandbox.write("work/bench/a.cir", format!("T\n.include {path}\n.include {path}\nv1 out 0 {{level}}\n.op"))
+    };
     let found = [
         ("/foss/pdks/fab90A/libs.tech/ngspice/models.lib", 1.0),
         ("~/.volare/fab90B/libs.tech/ngspice/models.lib", 1.0),
@@ -44,7 +46,11 @@ fn an_include_of_another_machine_is_found_here_and_named_once() {
     for (path, level) in found {
         including(path);
         let (printed, remarks) = run_with_pdks(&sandbox, "evaluate work/bench/p.toml --nominal --json", 0);
-        assert_eq!((timeless(&printed)["specs"]["out"]["mean"].as_f64(), remarks.lines().count()), (Some(level), 1), "{path}");
+        assert_eq!(
+            (timeless(&printed)["specs"]["out"]["mean"].as_f64(), remarks.lines().count()),
+            (Some(level), 1),
+            "{path}"
+        );
         let (_, remarks) = run_with_pdks(&sandbox, "init work/bench/a.cir --out work/draft.toml --force", 0);
         assert_contains(&remarks, "in place of");
         assert_eq!(run_with_pdks(&sandbox, "evaluate work/draft.toml --nominal", 0).1, "", "{path}");
@@ -80,16 +86,28 @@ fn each_part_draws_its_own_tolerance() {
     assert_close(report.result.specs["out"].std.unwrap(), (uniform + 0.02_f64.powi(2) + 0.03_f64.powi(2)).sqrt(), 0.04);
     assert_eq!((report.witness.unwrap().outcome, report.warnings), (WitnessOutcome::Agreed, vec![]));
 
-    assert_contains(&refusal(netlist, &format!("process.all = {{ sigma = '1%', parts = ['q*'] }}\n{OUT}")), "no part matches");
+    assert_contains(
+        &refusal(netlist, &format!("process.all = {{ sigma = '1%', parts = ['q*'] }}\n{OUT}")),
+        "no part matches",
+    );
     assert_contains(&refusal(netlist, &format!("process.r1.sigma = '1%'\n{OUT}")), "`4k7` is no plain number");
-    assert_contains(&refusal(netlist, &format!("process.'r2.m'.sigma = '1%'\n{OUT}")), "must be written on the part's card");
+    assert_contains(
+        &refusal(netlist, &format!("process.'r2.m'.sigma = '1%'\n{OUT}")),
+        "must be written on the part's card",
+    );
 }
 
 #[test]
 fn a_tolerance_that_parts_share_is_pointed_out() {
     let netlist = "Halves\n.param r=1k\nv1 in 0 1\nr1 in out {r}\nr2 out 0 r\n.op";
-    assert_contains(&warnings(&problem(netlist, &format!("process.r.tolerance = '1%'\n{OUT}")))[0], "once for all of r1, r2");
-    assert_eq!(warnings(&problem(netlist, &format!("process.r = {{ tolerance = '1%', mismatch = false }}\n{OUT}"))), [""; 0]);
+    assert_contains(
+        &warnings(&problem(netlist, &format!("process.r.tolerance = '1%'\n{OUT}")))[0],
+        "once for all of r1, r2",
+    );
+    assert_eq!(
+        warnings(&problem(netlist, &format!("process.r = {{ tolerance = '1%', mismatch = false }}\n{OUT}"))),
+        [""; 0]
+    );
 }
 
 #[test]
@@ -101,7 +119,10 @@ fn a_verified_design_is_on_its_series_or_list() {
         let options = SearchOptions::new().method(method).budget(400).verify(20);
         let report = yieldopt::optimize(&problem, &mut simulator(&problem), &options, &mut ()).unwrap();
         let [top, bottom] = report.design()[..] else { unreachable!() };
-        let e12 = [560.0, 680.0, 820.0, 1e3, 1.2e3, 1.5e3, 1.8e3, 2.2e3, 2.7e3, 3.3e3, 3.9e3, 4.7e3, 5.6e3, 6.8e3, 8.2e3, 1e4, 1.2e4, 1.5e4, 1.8e4];
+        let e12 = [
+            560.0, 680.0, 820.0, 1e3, 1.2e3, 1.5e3, 1.8e3, 2.2e3, 2.7e3, 3.3e3, 3.9e3, 4.7e3, 5.6e3, 6.8e3, 8.2e3, 1e4,
+            1.2e4, 1.5e4, 1.8e4,
+        ];
         assert!(e12.contains(&top) && [330.0, 1e3, 2.7e3].contains(&bottom), "{method}: {top}, {bottom}");
         assert_close(report.result.specs["out"].mean.unwrap(), bottom / (top + bottom), 1e-3);
         assert!(method != Method::TrustRegion || report.result.yield_.passed == 20, "{top}, {bottom}");
@@ -129,14 +150,21 @@ fn junctions_follow_a_width_as_the_schematic_would_have_them() {
         let redrawn = assert_same_operating_point(&netlist("12u", &card(12e-6, nf)), "", &signals);
         for (width, sets) in [("4u", ", sets = ['cell.x1.w']"), ("{w}", "")] {
             let name = if sets.is_empty() { "w" } else { "width" };
-            let design = format!("design.{name} = {{ min = '1u', max = '20u', start = '12u'{sets} }}\n{}", specs(&signals));
+            let design =
+                format!("design.{name} = {{ min = '1u', max = '20u', start = '12u'{sets} }}\n{}", specs(&signals));
             let sized = problem(&netlist(width, &card(4e-6, nf)), &design);
             nominal(&sized).iter().zip(&redrawn).for_each(|(ours, theirs)| assert_close(*ours, *theirs, 1e-9));
             assert_eq!(warnings(&sized), [""; 0]);
         }
     }
-    let indirect = problem(&netlist("{half}", &card(2e-6, 1.0)), &format!("design.w = {{ min = '1u', max = '9u' }}\n{}", specs(&signals)));
-    assert_contains(&warnings(&indirect)[0], "a.cir:6: `x1` is sized, but its junctions keep their plain numbers (ad, as, pd, ps, nrd)");
+    let indirect = problem(
+        &netlist("{half}", &card(2e-6, 1.0)),
+        &format!("design.w = {{ min = '1u', max = '9u' }}\n{}", specs(&signals)),
+    );
+    assert_contains(
+        &warnings(&indirect)[0],
+        "a.cir:6: `x1` is sized, but its junctions keep their plain numbers (ad, as, pd, ps, nrd)",
+    );
 }
 
 #[test]
@@ -146,24 +174,31 @@ fn corners_are_the_product_of_their_lists() {
         ("m.lib", ".lib r_tt\n.param top=1k\n.endl\n.lib r_ss\n.param top=3k\n.endl\n.lib c_ss\n.endl"),
     ]);
     sandbox.run("init a.cir --out p.toml", 0);
-    let draft = sandbox.read("p.toml");
-    let offered = "# [corner.pvt]\n# lib.r_tt = [\"r_tt\", \"r_ss\"]\n# set.vdd = [1.8, 2, 2.2]\n# temp = [-40, 27, 125]\n";
+    let draft = sandbox.read("p.toml").replace("v_r2 =", "# v_r2 =");
+    let offered =
+        "# [corner.pvt]\n# lib.r_tt = [\"r_tt\", \"r_ss\"]\n# set.vdd = [1.8, 2, 2.2]\n# temp = [-40, 27, 125]\n";
     assert_contains(&draft, offered);
     let tied = "[corner.tied]\nset = [{ vdd = 1, r2 = '3k' }, {}]\n";
     sandbox.write("p.toml", draft.replace(offered, &(offered.replace("# ", "") + tied)));
 
     let problem = Problem::load(sandbox.path("p.toml")).unwrap();
     let names = problem.corners();
-    assert_eq!([&names[0], &names[17], &names[18], &names[19]], ["pvt_r_tt_vdd1.8_-40c", "pvt_r_ss_vdd2.2_125c", "tied_vdd1_r23k", "tied_nominal"]);
+    assert_eq!(
+        [&names[0], &names[17], &names[18], &names[19]],
+        ["pvt_r_tt_vdd1.8_-40c", "pvt_r_ss_vdd2.2_125c", "tied_vdd1_r2_3k", "tied_nominal"]
+    );
     let mut expected = Vec::new();
     for top in [1e3, 3e3] {
         for supply in [1.8, 2.0, 2.2] {
-            expected.extend([-40.0, 27.0, 125.0].map(|celsius| supply * 1e3 / (1e3 + top * (1.0 + 0.01 * (celsius - 27.0)))));
+            expected.extend(
+                [-40.0, 27.0, 125.0].map(|celsius| supply * 1e3 / (1e3 + top * (1.0 + 0.01 * (celsius - 27.0)))),
+            );
         }
     }
     expected.extend([0.75, 1.0]);
     let die = nominal_point(&problem, &problem.start());
-    let outcomes = simulator(&problem).evaluate(&(0..20).map(|corner| die.at_corner(corner)).collect::<Vec<_>>()).unwrap();
+    let outcomes =
+        simulator(&problem).evaluate(&(0..20).map(|corner| die.at_corner(corner)).collect::<Vec<_>>()).unwrap();
     outcomes.iter().zip(expected).for_each(|(outcome, volts)| assert_close(values(&problem, outcome)[0], volts, 1e-9));
     assert_contains(&refusal(DIVIDER, &format!("corner.a.temp = []\n{OUT}")), "lists nothing");
     assert_contains(&refusal(DIVIDER, &format!("corner.a.temp = [1, 1]\n{OUT}")), "`a_1c` twice");
@@ -188,8 +223,10 @@ fn sheet_problem() -> Problem {
 /// The top and the bottom resistor of each die of a table, or why it is refused.
 fn read_sheet(text: &str) -> Result<Vec<[f64; 2]>, String> {
     let (problem, sandbox) = (sheet_problem(), Sandbox::with(&[("t.csv", text)]));
-    let dies = report::read_points(sandbox.path("t.csv"), &problem, &problem.start()).map_err(|error| error.to_string())?;
-    let rounded = |die: &Point| [die.design()[0], problem.process_values(die)[0]].map(|ohms| (1e6 * ohms).round() / 1e6);
+    let dies =
+        report::read_points(sandbox.path("t.csv"), &problem, &problem.start()).map_err(|error| error.to_string())?;
+    let rounded =
+        |die: &Point| [die.design()[0], problem.process_values(die)[0]].map(|ohms| (1e6 * ohms).round() / 1e6);
     Ok(dies.iter().map(rounded).collect())
 }
 
@@ -224,7 +261,10 @@ fn a_sheet_gives_the_clean_result_and_keeps_every_row() {
 
 #[test]
 fn a_design_is_read_as_a_person_writes_it() {
-    let problem = problem(DIVIDER, &format!("design = {{ top = {{ min = 1, max = '9k' }}, bottom = {{ min = 1, max = '9k' }} }}\n{OUT}"));
+    let problem = problem(
+        DIVIDER,
+        &format!("design = {{ top = {{ min = 1, max = '9k' }}, bottom = {{ min = 1, max = '9k' }} }}\n{OUT}"),
+    );
     let read = |text: &str| {
         let sandbox = Sandbox::with(&[("d", text)]);
         Report::load_design(sandbox.path("d"), &problem).map_err(|error| error.to_string())
@@ -235,6 +275,9 @@ fn a_design_is_read_as_a_person_writes_it() {
         "# Best so far\n[design]\ntop = \"2.5k\"   # was 1k\nbottom = 470\n",
         "* Sizes\n.param top = 2.5k\n+ bottom={470}\n",
         "Final sizes\nname;value;unit\ntop;2,5;kΩ\nbottom;470;Ω\n",
+        "// By hand\n{\"top\": 2500,\n\"bottom\": 470,\n}",
+        "before,value,variable\n1k,2.5k,top\n1k,470,bottom\n",
+        "# top,bottom\n2.5e+03,4.7e+02\n",
         "Final sizes,\ntop,bottom,notes\n\"2,500\",470,good\n",
     ];
     for text in same {
@@ -243,7 +286,9 @@ fn a_design_is_read_as_a_person_writes_it() {
     let refused = [
         ("{\n\"top\": 1,\n\"botom\": 2}", "d:3: unknown design variable `botom`"),
         ("top = 1k\nTop = 2k", "d:2: `top` is given twice"),
-        ("top,2,500\n", "d:1: `2 or 2,500` is not a number"),
+        ("name,value\ntop,2,500\n", "d:2: the rows have several numbers"),
+        ("name,value\ntop,n/a\nbottom,2\n", "d:2: `n/a` is not a number"),
+        ("top = 1k\nbottom 2k", "d:2: expected `name = value`"),
         ("top = 1M", "ambiguous"),
         ("top,bottom\n1,2\n3,4", "a design is one row"),
     ];

@@ -6,8 +6,10 @@ use std::process::{Command, Stdio};
 
 use common::*;
 
-const SCHEMATIC_FILES: [&str; 7] = ["bench.sch", "stage.sch", "stage.sym", "pull.sch", "pull.sym", "fet.sym", "sizes.inc"];
-const SIZED_DIVIDER: &str = "netlist = 'a.cir'\nprocess.k.sigma = '0.1%'\nspec.out = { measure = 'v(out)', min = 0.24, max = 0.26 }\n";
+const SCHEMATIC_FILES: [&str; 7] =
+    ["bench.sch", "stage.sch", "stage.sym", "pull.sch", "pull.sym", "fet.sym", "sizes.inc"];
+const SIZED_DIVIDER: &str =
+    "netlist = 'a.cir'\nprocess.k.sigma = '0.1%'\nspec.out = { measure = 'v(out)', min = 0.24, max = 0.26 }\n";
 
 fn bytes(sandbox: &Sandbox, name: &str) -> Vec<u8> {
     std::fs::read(sandbox.path(name)).unwrap()
@@ -57,7 +59,10 @@ fn a_schematic_goes_round_and_plain_ngspice_gives_the_reported_values() {
     };
     sandbox.write("p.toml", with_limit(with_limit(draft, "gain", "13"), "corner", "'100meg'"));
     let result = sandbox.json("optimize p.toml --budget 120 --verify 50 --out run");
-    assert!(result["start"]["yield"]["estimate"] == 0.0 && result["yield"]["estimate"].as_f64() > Some(0.9), "{result}");
+    assert!(
+        result["start"]["yield"]["estimate"] == 0.0 && result["yield"]["estimate"].as_f64() > Some(0.9),
+        "{result}"
+    );
     let reported = ["gain", "corner"].map(|spec| (spec, nominal_of_result(&sandbox, spec)));
 
     let before = SCHEMATIC_FILES.map(|name| bytes(&sandbox, name));
@@ -99,7 +104,9 @@ fn a_newer_schematic_is_sized_without_its_symbols() {
 fn a_netlist_changes_only_in_its_sizes_however_it_is_saved() {
     let main = "Größe 5 µm\n.include sizes.inc\n.param w = W_HERE ; was 2µ\nR1 a 0 1k\n.subckt Amp a\nR1 a 0 R_HERE $ 1k\n\
                 M1 a a 0 0 n W={w}\n+ L=L_HEREM_HERE\n.ends\n.end";
-    let with = |[w, r, l, m]: [&str; 4]| main.replace("W_HERE", w).replace("R_HERE", r).replace("L_HERE", l).replace("M_HERE", m);
+    let with = |[w, r, l, m]: [&str; 4]| {
+        main.replace("W_HERE", w).replace("R_HERE", r).replace("L_HERE", l).replace("M_HERE", m)
+    };
     let included = |cc: &str| format!(".param w=9u cc={cc}\n");
     let sizes = r#"{"key": "w", "value": 3.3e-6}, {"key": "cc", "value": 1.5e-12}, {"subcircuit": "amp", "device": "r1", "key": "value", "value": 4.7e6},
         {"subcircuit": "amp", "device": "m1", "key": "l", "value": 5e-7}, {"subcircuit": "amp", "device": "m1", "key": "m", "value": 2}"#;
@@ -139,7 +146,12 @@ fn a_sized_netlist_brings_its_mode_and_all_its_files() {
     let settings = "design.top = { min = 100, max = '100k', sets = ['r1'] }\nsimulator = { compat = 'ltpsa', sourcepath = ['far'] }";
     for analysis in [".control\nop\nlet out = v(out)\nprint out\n.endc", ".op"] {
         let sandbox = Sandbox::with(&[
-            ("a.cir", &format!("Divider\n.param k=1\n.lib parts/all.lib\nv1 in 0 {{k}}\nr1 in out 1k\nx1 out part\n{analysis}\n.end\n* notes\n")),
+            (
+                "a.cir",
+                &format!(
+                    "Divider\n.param k=1\n.lib parts/all.lib\nv1 in 0 {{k}}\nr1 in out 1k\nx1 out part\n{analysis}\n.end\n* notes\n"
+                ),
+            ),
             ("parts/all.lib", ".include part.lib\n.end\n"),
             ("far/part.lib", ".subckt part a\nr1 a 0 4k7\n.ends\n"),
             ("p.toml", &format!("{SIZED_DIVIDER}{settings}")),
@@ -149,7 +161,10 @@ fn a_sized_netlist_brings_its_mode_and_all_its_files() {
         assert_close(reported, 0.25, 0.04);
         assert_close(printed_elsewhere(&sandbox, "run/sized.spice", "out"), reported, 1e-5);
 
-        sandbox.write("again.toml", format!("{}simulator.compat = 'ltpsa'", SIZED_DIVIDER.replace("a.cir", "run/sized.spice")));
+        sandbox.write(
+            "again.toml",
+            format!("{}simulator.compat = 'ltpsa'", SIZED_DIVIDER.replace("a.cir", "run/sized.spice")),
+        );
         let again = sandbox.json("evaluate again.toml --nominal");
         assert_close(again["specs"]["out"]["mean"].as_f64().unwrap(), reported, 1e-5);
         assert_eq!(again["warnings"], serde_json::json!([]));

@@ -73,7 +73,10 @@ fn label(element: &Item) -> Result<String> {
     }
     match element.number() {
         Ok(celsius) if element.key == "temp" => Ok(format!("{}c", number::exact(celsius))),
-        Ok(value) => Ok(format!("{}{}", element.key, number::with_suffix(value))),
+        Ok(value) => {
+            let gap = if element.key.ends_with(|last: char| last.is_ascii_digit()) { "_" } else { "" };
+            Ok(format!("{}{gap}{}", element.key, number::with_suffix(value)))
+        }
         Err(error) => element.name().map_err(|_| error),
     }
 }

@@ -52,7 +52,8 @@ pub(super) struct Boundary {
 const PSPICE_AND_LTSPICE: &str = "ltpsa";
 
 const SOURCE_PATH_ADVICE: &str = "if it is elsewhere, list that folder as `sourcepath` under [simulator]";
-const PATH_MAP_ADVICE: &str = "to say where it is, give a path map, as in `path_map = { \"/their/folder\" = \"mine\" }` under [simulator]";
+const PATH_MAP_ADVICE: &str =
+    "to say where it is, give a path map, as in `path_map = { \"/their/folder\" = \"mine\" }` under [simulator]";
 
 /// An `.include` or `.lib` line that was followed.
 #[derive(Clone, Debug)]
@@ -286,8 +287,8 @@ impl Reader<'_> {
             let mapped =
                 self.sources.path_map.iter().filter_map(|entry| Some((entry.written.len(), entry.apply(name)?)));
             let found = match mapped.max() {
-                Some((_, path)) if self.sources.exists(&path) => Ok(path),
-                Some((_, path)) => Err(format!("there is no file {}, to which `path_map` leads", path.display())),
+                Some((_, path)) => relocation::existing(path.clone(), self.sources)
+                    .ok_or_else(|| format!("there is no file {}, to which `path_map` leads", path.display())),
                 None => self.find(name, from),
             };
             match found {

@@ -33,7 +33,7 @@ pub(crate) fn find_moved(
         let is_distinctive = ending.len() >= PARTS_THAT_IDENTIFY;
         let look_in = |folder: PathBuf| {
             let relocation = Relocation { written: parts[..start].join("/"), here: folder };
-            Some((existing(&relocation.here, ending, sources)?, relocation))
+            Some((existing(relocation.here.join(ending.join("/")), sources)?, relocation))
         };
         let above = |folder: &&Path| -> Vec<PathBuf> {
             let parents = std::iter::successors(Some(folder.to_path_buf()), |folder| Some(folder.join("..")));
@@ -115,13 +115,13 @@ fn is_mentioned(pdk: &Path, written: &str) -> bool {
     written.to_lowercase().contains(if is_telling { from_node } else { &family })
 }
 
-/// Returns the file at `ending` below `folder`. Its name may differ in letter case, which Windows ignores.
-fn existing(folder: &Path, ending: &[&str], sources: &Sources) -> Option<PathBuf> {
-    let path = ending.iter().fold(folder.to_owned(), |path, part| path.join(part));
+/// Returns the file at `path`. Its name may differ in letter case, which Windows ignores.
+pub(super) fn existing(path: PathBuf, sources: &Sources) -> Option<PathBuf> {
     if sources.is_in_memory(&path) || path.is_file() {
         return Some(path);
     }
+    let wanted = path.file_name()?;
     let beside = std::fs::read_dir(Path::new(".").join(path.parent()?)).ok()?.flatten().map(|entry| entry.file_name());
-    let name = beside.filter(|other| ending.last().is_some_and(|name| other.eq_ignore_ascii_case(name))).min()?;
+    let name = beside.filter(|other| other.eq_ignore_ascii_case(wanted)).min()?;
     Some(path.with_file_name(name)).filter(|path| path.is_file())
 }

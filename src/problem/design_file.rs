@@ -8,15 +8,24 @@ use serde_json::Value;
 
 use super::face::Problem;
 use super::points::read_table;
-use super::sheet::{Heading, Notation, is_unit};
+use super::sheet::{Heading, Notation, Row, is_unit, readings_of};
 use crate::base::error::{Error, Location, Result};
 use crate::base::{files, wording};
+
+const SEVERAL_NUMBERS: &str =
+    "the rows have several numbers; head the design's column `value`, and put a number with a comma in quotes";
 
 /// One variable as it is written.
 struct Entry {
     heading: Heading,
     value: Value,
     location: Location,
+}
+
+impl Entry {
+    fn new(heading: Heading, value: &str, location: &Location) -> Self {
+        Self { heading, value: value.into(), location: location.clone() }
+    }
 }
 
 /// A run's folder stands for the result in it.
@@ -28,12 +37,17 @@ pub(crate) fn result_file(path: &Path) -> PathBuf {
 pub(crate) fn read_design(path: &Path, problem: &Problem) -> Result<Vec<f64>> {
     let path = result_file(path);
     let (text, file) = (files::read(&path).map_err(Error::input)?, Location::start_of(path.to_string_lossy()));
-    let (design, given) = match text.trim_start().starts_with('{') {
-        true => of_entries(&json_entries(&text, &file)?, problem)?,
-        false => match line_entries(&text, &file, problem) {
+    let code = without_comments(&text);
+    let first_line = code.lines().map(str::trim).find(|line| !line.is_empty()).unwrap_or_default();
+    let (design, given) = if first_line.starts_with('{') {
+        of_entries(&json_entries(&code, &file)?, problem)?
+    } else if code.lines().filter_map(assignments).flatten().any(|(name, _)| is_variable(&name, problem)) {
+        of_entries(&line_entries(&code, &file)?, problem)?
+    } else {
+        match row_entries(&text, &file, problem)? {
             Some(entries) => of_entries(&entries, problem)?,
             None => of_table(&text, &file, problem)?,
-        },
+        }
     };
     let lacking = problem.variables().iter().enumerate().filter(|(index, _)| !given.contains(index));
     let lacking: Vec<String> = lacking.map(|(_, variable)| format!("`{}`", variable.name())).collect();
@@ -43,12 +57,28 @@ pub(crate) fn read_design(path: &Path, problem: &Problem) -> Result<Vec<f64>> {
     Ok(design)
 }
 
+/// Blanks the lines that are comments in TOML, SPICE or JavaScript, and the fences of Markdown.
+fn without_comments(text: &str) -> String {
+    let is_comment = |line: &str| ["#", "*", "//", "```"].iter().any(|mark| line.trim_start().starts_with(mark));
+    text.lines().map(|line| if is_comment(line) { "" } else { line }).collect::<Vec<_>>().join("\n")
+}
+
+fn is_variable(cell: &str, problem: &Problem) -> bool {
+    let name = Heading::of(cell).name;
+    problem.variables().iter().any(|variable| variable.name() == name)
+}
+
 /// The variables stand under `design`, or else at the top.
 fn json_entries(text: &str, file: &Location) -> Result<Vec<Entry>> {
     #[derive(Deserialize)]
     struct Nested {
         design: IndexMap<String, Value>,
     }
+    // A comma after the last value is the commonest slip, and can mean nothing else.
+    let parts: Vec<&str> = text.split(',').collect();
+    let comma_before =
+        |part: &&str| if part.trim_start().starts_with('}') { format!(" {part}") } else { format!(",{part}") };
+    let text = &parts[1..].iter().map(comma_before).fold(parts[0].to_owned(), |text, part| text + &part);
     let values = serde_json::from_str(text).map(|Nested { design }| design).or_else(|_| serde_json::from_str(text));
     let values: IndexMap<String, Value> = values.map_err(|cause| {
         Location { line: cause.line().max(1) as u32, ..file.clone() }.error(format!("not a result file: {cause}"))
@@ -63,59 +93,72 @@ fn json_entries(text: &str, file: &Location) -> Result<Vec<Entry>> {
     Ok(values.into_iter().map(entry).collect())
 }
 
-/// Reads lines such as `r = 1k`, `.param r=1k w=2u` or `r,1k`. Returns `None` if no line gives a variable so.
-fn line_entries(text: &str, file: &Location, problem: &Problem) -> Option<Vec<Entry>> {
-    let is_variable = |heading: &Heading| problem.variables().iter().any(|variable| variable.name() == heading.name);
+/// Returns the names and values of a line such as `r = "1k"`, `r: 1k` or `.param r=1k w=2u`.
+fn assignments(line: &str) -> Option<Vec<(String, String)>> {
     let unquoted = |text: &str| text.trim_matches(|c: char| c.is_whitespace() || "\"'{}".contains(c)).to_owned();
-    let mut entries = Vec::new();
-    for (line, whole) in (1..).zip(text.lines()).filter(|(_, line)| !line.trim_start().starts_with(['#', '*', '['])) {
-        let code = whole.split(" #").next().unwrap_or(whole).trim();
-        let card = code.get(..".param".len()).filter(|start| start.eq_ignore_ascii_case(".param"));
-        let pairs: Vec<(String, String)> =
-            match (card.map(str::len).or(code.starts_with('+').then_some(1)), code.contains('=')) {
-                (Some(start), _) => {
-                    let joined = code[start..].split('=').map(str::trim).collect::<Vec<_>>().join("=");
-                    let words = joined.split_whitespace().filter_map(|word| word.split_once('='));
-                    words.map(|(name, value)| (unquoted(name), unquoted(value))).collect()
-                }
-                (None, true) => {
-                    code.split_once('=').map(|(name, value)| (unquoted(name), unquoted(value))).into_iter().collect()
-                }
-                (None, false) => two_cells(code).into_iter().collect(),
-            };
-        // What gives no number and names no variable is a title or a header.
-        for (name, value) in pairs {
-            let (heading, location) = (Heading::of(&name), Location { line, ..file.clone() });
-            let has_number = value.starts_with(|first: char| first.is_ascii_digit() || "+-.".contains(first));
-            if (has_number && name.starts_with(char::is_alphabetic)) || (is_variable(&heading) && code.contains('=')) {
-                entries.push(Entry { heading, value: value.into(), location });
-            }
-        }
+    let pair = |(name, value): (&str, &str)| (unquoted(name), unquoted(value));
+    let code = [" #", " ;", " $"].iter().fold(line, |code, mark| code.split(mark).next().unwrap_or(code)).trim();
+    let keyword = code.split_whitespace().next()?;
+    if !keyword.eq_ignore_ascii_case(".param") && keyword != "+" {
+        return code.split_once(['=', ':']).map(|both| vec![pair(both)]);
     }
-    entries.iter().any(|entry| is_variable(&entry.heading)).then_some(entries)
+    let joined = code[keyword.len()..].split('=').map(str::trim).collect::<Vec<_>>().join("=");
+    joined.split_whitespace().map(|word| word.split_once('=').map(pair)).collect()
 }
 
-/// Returns a row's name and value. A unit in a third cell is joined to the name.
-fn two_cells(row: &str) -> Option<(String, String)> {
-    let delimiter = [b';', b'\t', b',', b':'].into_iter().find(|&mark| row.contains(char::from(mark)))?;
-    let mut builder = csv::ReaderBuilder::new();
-    let cells = builder
-        .delimiter(delimiter)
-        .has_headers(false)
-        .trim(csv::Trim::All)
-        .from_reader(row.as_bytes())
-        .into_records()
-        .next()?
-        .ok()?;
-    let (name, value, third) = (cells.get(0)?, cells.get(1)?, cells.get(2).unwrap_or_default());
-    Some(match third {
-        // A comma that was not quoted has cut the number in two.
-        _ if delimiter == b',' && !third.is_empty() && third.bytes().all(|byte| byte.is_ascii_digit()) => {
-            (name.to_owned(), format!("{value} or {value},{third}"))
+/// Every line must give values, but for a title above them and the name of a TOML table.
+fn line_entries(code: &str, file: &Location) -> Result<Vec<Entry>> {
+    let mut entries = Vec::new();
+    for (line, text) in (1..).zip(code.lines()).filter(|(_, text)| !text.trim().is_empty()) {
+        let location = Location { line, ..file.clone() };
+        match assignments(text) {
+            Some(pairs) => {
+                entries.extend(pairs.iter().map(|(name, value)| Entry::new(Heading::of(name), value, &location)))
+            }
+            None if entries.is_empty() => {}
+            None => return Err(location.error("expected `name = value`")),
         }
-        _ if !third.is_empty() && is_unit(third) => (format!("{name} ({third})"), value.to_owned()),
-        _ => (name.to_owned(), value.to_owned()),
-    })
+    }
+    Ok(entries)
+}
+
+/// Reads a table with a row for each variable. Returns `None` if no row has a variable's name beside a number.
+fn row_entries(text: &str, file: &Location, problem: &Problem) -> Result<Option<Vec<Entry>>> {
+    let is_number =
+        |cell: &str| cell.trim_start_matches(['+', '-', '.']).starts_with(|first: char| first.is_ascii_digit());
+    let place_of_name = |row: &Row| row.cells.iter().position(|cell| is_variable(cell, problem));
+    for rows in readings_of(text, file)? {
+        let has_number = |row: &Row| row.cells.iter().any(|cell| is_number(cell));
+        let Some(names) = rows.iter().filter(|row| has_number(row)).find_map(place_of_name) else { continue };
+        // Titles and the header stand above the first row that has a name beside a number.
+        let is_entry = |row: &Row| {
+            is_variable(row.cell(names), problem)
+                || (row.cells.len() > 1 && has_number(row) && !is_number(row.cell(names)))
+        };
+        let (above, rows) = rows.split_at(rows.iter().position(is_entry).unwrap_or(0));
+        let headed = |word: &str| above.last()?.cells.iter().position(|cell| Heading::of(cell).name == word);
+        let mut numeric: Vec<usize> =
+            rows.iter().flat_map(|row| (0..row.cells.len()).filter(|&place| is_number(row.cell(place)))).collect();
+        numeric.sort_unstable();
+        numeric.dedup();
+        let width = above.last().map_or(usize::MAX, |header| header.cells.len());
+        let values = match (headed("value"), &numeric[..]) {
+            (Some(place), _) if numeric.iter().all(|&other| other < width) => place,
+            (_, &[only]) => only,
+            _ => return Err(rows[0].location.error(SEVERAL_NUMBERS)),
+        };
+        let entry = |row: &Row| {
+            let unit = Some(row.cell(headed("unit").unwrap_or(values + 1)))
+                .filter(|cell| headed("unit").is_some() || is_unit(cell));
+            Entry::new(
+                Heading::of(row.cell(names)).with_unit(unit.unwrap_or_default()),
+                row.cell(values),
+                &row.location,
+            )
+        };
+        return Ok(Some(rows.iter().map(entry).collect()));
+    }
+    Ok(None)
 }
 
 /// Returns the design, and the variables that were given.

@@ -129,7 +129,8 @@ fn read_columns(sheet: &mut Sheet, problem: &Problem, design: &[f64]) -> Result<
 
     let has_units = |row: &&Row| {
         named.iter().all(|(place, ..)| is_unit(row.cell(*place)))
-            && named.iter().any(|(place, ..)| row.cell(*place).contains(char::is_alphabetic))
+            && named.iter().any(|(place, ..)| !row.cell(*place).is_empty())
+            && !row.cells.iter().any(|cell| cell.contains(|c: char| c.is_ascii_digit()))
     };
     let units = sheet.rows.first().filter(has_units).is_some().then(|| sheet.rows.remove(0));
     let nominal = problem.process_values(&problem.model().nominal(design));

@@ -36,9 +36,12 @@ impl Row {
 impl Sheet {
     /// The header is the first row with the most cells that are `known`. It is the widest row if no cell is.
     pub(super) fn read(text: &str, file: &Location, is_known: impl Fn(&Heading) -> bool) -> Result<Self> {
+        // NumPy writes the header as a comment.
+        let is_header =
+            |rest: &&str| rest.split([',', ';', '\t', '\n']).next().is_some_and(|cell| is_known(&Heading::of(cell)));
+        let text = text.strip_prefix("# ").filter(is_header).unwrap_or(text);
         let mut best: Option<((usize, usize), Self)> = None;
-        for delimiter in DELIMITERS {
-            let mut titles = rows_of(text, delimiter, file)?;
+        for (delimiter, mut titles) in DELIMITERS.into_iter().zip(readings_of(text, file)?) {
             let rank = |row: &Row| {
                 let known = row.cells.iter().filter(|cell| is_known(&Heading::of(cell))).count();
                 (known, if known == 0 { row.cells.iter().filter(|cell| !cell.is_empty()).count() } else { 0 })
@@ -56,6 +59,11 @@ impl Sheet {
     }
 }
 
+/// Returns the rows as each of the delimiters would have them.
+pub(super) fn readings_of(text: &str, file: &Location) -> Result<Vec<Vec<Row>>> {
+    DELIMITERS.into_iter().map(|delimiter| rows_of(text, delimiter, file)).collect()
+}
+
 /// Lists the rows that are neither blank nor comments.
 fn rows_of(text: &str, delimiter: u8, file: &Location) -> Result<Vec<Row>> {
     let mut builder = csv::ReaderBuilder::new();
@@ -71,7 +79,11 @@ fn rows_of(text: &str, delimiter: u8, file: &Location) -> Result<Vec<Row>> {
         // `#N/A` is a spreadsheet's missing value, and `# 7` a die's number.
         let is_comment =
             cells[0].strip_prefix("# ").is_some_and(|rest| rest.starts_with(|c: char| !c.is_ascii_digit()));
-        if !(is_comment || cells.iter().all(String::is_empty) || cells[0].to_lowercase().starts_with("sep=")) {
+        if !(is_comment
+            || cells[0].starts_with("```")
+            || cells.iter().all(String::is_empty)
+            || cells[0].to_lowercase().starts_with("sep="))
+        {
             rows.push(Row { cells, location: Location { line: line as u32, ..file.clone() } });
         }
     }

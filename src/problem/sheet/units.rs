@@ -47,7 +47,7 @@ impl Heading {
     }
 
     pub(crate) fn with_unit(self, cell: &str) -> Self {
-        if bare(cell).is_empty() { self } else { Self { unit: bare(cell).to_owned(), ..self } }
+        if ["", "-"].contains(&bare(cell)) { self } else { Self { unit: bare(cell).to_owned(), ..self } }
     }
 }
 
