@@ -205,6 +205,22 @@ fn corners_are_the_product_of_their_lists() {
 }
 
 #[test]
+fn a_draft_loads_or_its_netlist_is_refused() {
+    let sandbox = Sandbox::with(&[
+        (
+            "odd.cir",
+            "Odd\n.param r=1k\nv1 in 0 1\nr1 in out {r}\nr2 out 0 1k\n.op\n.control\nrun\nlet half = v(out)\nprint half\n.endc",
+        ),
+        ("bad.cir", "Bad\nv1 out 0 ac 1\nr1 out 0 1k\n.ac dec 10"),
+        ("problem.toml", "# Another problem of the user's.\n"),
+    ]);
+    sandbox.run("init odd.cir --out odd.toml", 0);
+    assert_eq!(sandbox.json("evaluate odd.toml --nominal")["specs"]["half"]["mean"], 0.5);
+    assert_contains(&sandbox.run("init bad.cir --out bad.toml", 2).1, "error: bad.cir: `ac dec 10` does not fit");
+    assert!(!sandbox.path("bad.toml").exists());
+}
+
+#[test]
 fn slips_are_named_once_and_only_where_they_matter() {
     let netlist = "Slips\n.option reltl=1e-4 post=2\n.subckt unused a\nr1 a 0 1M\n.ends\nv1 out 0 1\nr1 out 0 2M\nr2 out 0 3M\n.op";
     let found = warnings(&problem(netlist, OUT));

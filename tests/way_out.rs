@@ -143,8 +143,8 @@ fn a_result_without_places_takes_them_from_its_problem() {
 
 #[test]
 fn a_sized_netlist_brings_its_mode_and_all_its_files() {
-    let settings = "design.top = { min = 100, max = '100k', sets = ['r1'] }\nsimulator = { compat = 'ltpsa', sourcepath = ['far'] }";
-    for analysis in [".control\nop\nlet out = v(out)\nprint out\n.endc", ".op"] {
+    let settings = "design.top = { min = 100, max = '100k', sets = ['r1'] }\nsimulator = { compat = 'ltpsa', sourcepath = ['far'] }\nanalysis.op = 'op'";
+    for analysis in [".control\nop\nlet out = v(out)\nprint out\n.endc", ".ac lin 1 1 1\n.op\n.print op v(in)"] {
         let sandbox = Sandbox::with(&[
             (
                 "a.cir",
@@ -160,10 +160,16 @@ fn a_sized_netlist_brings_its_mode_and_all_its_files() {
         let reported = nominal_of_result(&sandbox, "out");
         assert_close(reported, 0.25, 0.04);
         assert_close(printed_elsewhere(&sandbox, "run/sized.spice", "out"), reported, 1e-5);
+        if analysis.contains(".print") {
+            assert_eq!(printed_elsewhere(&sandbox, "run/sized.spice", "v(in)"), 1.0);
+        }
 
         sandbox.write(
             "again.toml",
-            format!("{}simulator.compat = 'ltpsa'", SIZED_DIVIDER.replace("a.cir", "run/sized.spice")),
+            format!(
+                "{}simulator.compat = 'ltpsa'\nanalysis.op = 'op'",
+                SIZED_DIVIDER.replace("a.cir", "run/sized.spice")
+            ),
         );
         let again = sandbox.json("evaluate again.toml --nominal");
         assert_close(again["specs"]["out"]["mean"].as_f64().unwrap(), reported, 1e-5);

@@ -1,6 +1,7 @@
-//! Drafts a problem file, with the help of one run of the bench's own lines.
+//! Drafts a problem file, with the help of ngspice.
 //!
-//! Only that run can tell which of a script's vectors are numbers, and how often a loop gives each.
+//! Only a parse can tell which mode a bench needs. Only a run of its own lines can tell which of a script's vectors
+//! are numbers, and how often a loop gives each.
 //!
 //! It imports `base`, `load`, `problem` and `sim`.
 
@@ -49,7 +50,7 @@ impl LoadOptions {
         }
         let mut text = draft.text(folder, &trial)?;
         if !draft.lacks_models() {
-            self.set_aside_refusals(draft.text(NO_FOLDER.as_ref(), &trial)?, &mut text)?;
+            self.set_aside_refusals(netlist, draft.text(NO_FOLDER.as_ref(), &trial)?, &mut text)?;
         }
         Ok(text)
     }
@@ -57,12 +58,19 @@ impl LoadOptions {
     /// Makes comments of the entries of `text` that do not load. `located` is the same draft with full paths.
     ///
     /// The error is a mistake in the netlist, which no draft can mend.
-    fn set_aside_refusals(&self, mut located: String, text: &mut String) -> Result<()> {
+    fn set_aside_refusals(&self, netlist: &Path, mut located: String, text: &mut String) -> Result<()> {
         while let Err(error) = self.try_loading(&located) {
             let Error::Input(refusal) = &error else { return Err(error) };
             let line = refusal.line().filter(|_| refusal.file() == Some(TEXT_NAME));
             let amend = |text: &str| refusals::set_aside(text, line?, refusal.message());
-            (located, *text) = amend(&located).zip(amend(text)).ok_or(error)?;
+            (located, *text) = match amend(&located).zip(amend(text)) {
+                Some(amended) => amended,
+                // The draft's own lines are in no file that the user could open.
+                None if line.is_some() => {
+                    return Err(Error::input(format!("{}: {}", netlist.display(), refusal.message())));
+                }
+                None => return Err(error),
+            };
         }
         Ok(())
     }

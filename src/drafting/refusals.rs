@@ -18,3 +18,17 @@ pub(super) fn set_aside(text: &str, line: usize, cause: &str) -> Option<String> 
     lines.insert(entry.start, format!("# This does not load: {}", cause.replace(char::is_control, " ")));
     (!live.is_empty()).then(|| lines.join("\n") + "\n")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_variable_or_a_whole_spec_becomes_a_comment() {
+        let draft = "netlist = 'a'\n\n[design]\na = 1\nb = 2\n\n[spec.s]\nmeasure = 'x'\n# min =\n";
+        let with = |line: usize| set_aside(draft, line, "why");
+        assert_eq!(with(4), Some(draft.replace("a = 1", "# This does not load: why\n# a = 1")));
+        assert_eq!(with(8), Some(draft.replace("[spec.s]\n", "# This does not load: why\n# [spec.s]\n# ")));
+        assert_eq!([with(1), with(3), with(99)], [None, None, None]);
+    }
+}

@@ -98,7 +98,7 @@ impl Library {
             notes,
             sections,
             sections_beside,
-            relocations: relocations.into_keys().collect(),
+            relocations,
             links,
         })
     }
@@ -127,6 +127,13 @@ impl Library {
     /// Lists the files that the netlist includes, directly or not.
     pub(crate) fn included_files(&self) -> impl Iterator<Item = &Path> {
         self.links.iter().map(|link| link.target.as_path())
+    }
+
+    /// Whether `file` is read for one of its `.lib` sections, or from within one.
+    pub(super) fn is_of_section(&self, file: &str) -> bool {
+        self.links
+            .iter()
+            .any(|link| (link.section.is_some() || link.is_within_section) && link.target == Path::new(file))
     }
 
     pub(super) fn top(&self) -> &Block {

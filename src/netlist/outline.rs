@@ -91,7 +91,9 @@ impl<'a> Outline<'a> {
                 }
             }
         }
-        let own = library.top().parameters.iter().filter(|(_, formula)| is_own(&formula.location.file));
+        // A section's parameters are what a corner changes, and sizing one would undo that.
+        let is_free = |file: &str| is_own(file) && !library.is_of_section(file);
+        let own = library.top().parameters.iter().filter(|(_, formula)| is_free(&formula.location.file));
         let parameters = own.map(|(name, formula)| (name.as_str(), formula, uses.remove(name).unwrap_or_default()));
         Self { parameters: parameters.collect(), values }
     }

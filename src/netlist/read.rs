@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::card::{self, Card, Context, Entry};
+use super::locator::{Locator, Wanted};
 use super::path_map::Relocation;
-use super::relocation;
 use super::version::Rule;
 use super::{Compat, Sources, sources};
 use crate::base::error::{Diagnostic, Error, Location, Result};
@@ -30,8 +30,8 @@ pub(super) struct Netlist {
     pub(super) sections: BTreeSet<String>,
     /// For each section that is asked for from outside any other, all the sections of its file.
     pub(super) sections_beside: IndexMap<String, Vec<String>>,
-    /// How the paths that lead nowhere were read, each with the first line that has such a path.
-    pub(super) relocations: IndexMap<Relocation, Location>,
+    /// How the paths that lead nowhere were read.
+    pub(super) relocations: Vec<Relocation>,
     /// The mode as the user gave it.
     pub(super) mode_asked_for: Option<String>,
     pub(super) main_file: String,
@@ -50,10 +50,6 @@ pub(super) struct Boundary {
 
 /// The mode in which ngspice reads the file of an `.incpslt`.
 const PSPICE_AND_LTSPICE: &str = "ltpsa";
-
-const SOURCE_PATH_ADVICE: &str = "if it is elsewhere, list that folder as `sourcepath` under [simulator]";
-const PATH_MAP_ADVICE: &str =
-    "to say where it is, give a path map, as in `path_map = { \"/their/folder\" = \"mine\" }` under [simulator]";
 
 /// An `.include` or `.lib` line that was followed.
 #[derive(Clone, Debug)]
@@ -76,13 +72,11 @@ pub(super) fn read(
     compat: &Compat,
     swaps: &BTreeMap<String, String>,
 ) -> Result<Netlist> {
-    let folders = [paths::folder_of(path).to_owned()].into_iter().chain(sources.search_path.clone()).collect();
     let mut reader = Reader {
         sources,
         compat,
         swaps,
-        folders,
-        folders_read: IndexSet::new(),
+        locator: Locator::new(path, compat),
         files: FxHashMap::default(),
         open: Vec::new(),
         bytes: 0,
@@ -95,7 +89,8 @@ pub(super) fn read(
         },
     };
     let outcome = reader.include(path, None, None, Context::MainFile);
-    reader.netlist.notes.extend(remark_on_relocations(&reader.netlist.relocations));
+    reader.netlist.notes.extend(reader.locator.remark_on_relocations());
+    reader.netlist.relocations = reader.locator.relocations.into_keys().collect();
     let Some(location) = reader.pspice_include else { return outcome.map(|()| reader.netlist) };
     // The flat deck has one mode, so that of the included file must serve for all of it.
     if compat.ngbehavior().is_some() {
@@ -111,11 +106,6 @@ pub(super) fn read(
     Ok(netlist)
 }
 
-fn remark_on_relocations(relocations: &IndexMap<Relocation, Location>) -> Option<Diagnostic> {
-    let described = relocation::describe_relocations(relocations.keys())?;
-    Some(relocations.first()?.1.remark(format!("{described}; `path_map` under [simulator] settles that")))
-}
-
 /// A file, or one section of it, that is being read.
 #[derive(PartialEq)]
 struct Inclusion {
@@ -127,11 +117,7 @@ struct Reader<'a> {
     sources: &'a mut Sources,
     compat: &'a Compat,
     swaps: &'a BTreeMap<String, String>,
-    /// Where an include is looked for first: the bench's folder, from which ngspice would be
-    /// started, and then the search path.
-    folders: Vec<PathBuf>,
-    /// The folders of the files read so far, if this version looks there.
-    folders_read: IndexSet<PathBuf>,
+    locator: Locator<'a>,
     /// Libraries, which are read again for each of their sections.
     files: FxHashMap<PathBuf, Rc<[Entry]>>,
     open: Vec<Inclusion>,
@@ -182,9 +168,7 @@ impl Reader<'_> {
                 body
             }
         };
-        if self.compat.follows(Rule::FoldersReadAreSearched) {
-            self.folders_read.insert(paths::folder_of(path).to_owned());
-        }
+        self.locator.note_reading(path);
         self.open.push(inclusion);
         self.take(entries, path)?;
         self.open.pop();
@@ -240,7 +224,7 @@ impl Reader<'_> {
         // A name with spaces may stand without quotes.
         let whole = (section.is_none() && words.len() > 1).then(|| words.join(" "));
         let names: Vec<&str> = [words[0].as_str()].into_iter().chain(whole.as_deref()).collect();
-        let mut target = self.locate(&names, from, &card.location)?;
+        let mut target = self.locator.locate(Wanted { names: &names, from, location: &card.location }, self.sources)?;
         let is_portable =
             paths::resolve_path(&words[0], from).is_ok_and(|path| path == target) && !words[0].contains(['\\', '$']);
         // `a/../b` is not `b` when `a` is a symbolic link.
@@ -278,66 +262,6 @@ impl Reader<'_> {
 
     fn is_within_section(&self) -> bool {
         self.open.iter().any(|open| open.section.is_some())
-    }
-
-    /// Finds the file that has one of the `names`: by the path map, as ngspice would, or else where it has moved to.
-    fn locate(&mut self, names: &[&str], from: &Path, at: &Location) -> Result<PathBuf> {
-        let mut cause = String::new();
-        for name in names {
-            let mapped =
-                self.sources.path_map.iter().filter_map(|entry| Some((entry.written.len(), entry.apply(name)?)));
-            let found = match mapped.max() {
-                Some((_, path)) => relocation::existing(path.clone(), self.sources)
-                    .ok_or_else(|| format!("there is no file {}, to which `path_map` leads", path.display())),
-                None => self.find(name, from),
-            };
-            match found {
-                Ok(path) => return Ok(path),
-                Err(why) => cause = why,
-            }
-        }
-        let folders = [paths::folder_of(from), &self.folders[0]];
-        for name in names {
-            let ambiguous = |paths: String| at.error(format!("{cause}; it may be {paths}; {PATH_MAP_ADVICE}"));
-            let found = relocation::find_moved(name, &folders, self.sources).map_err(ambiguous)?;
-            let is_open = |path: &Path| self.open.iter().any(|open| open.file == self.sources.identify(path));
-            // A wrapper may have the name of the file that it includes.
-            if let Some((path, relocation)) = found.filter(|(path, _)| !is_open(path) || self.is_within_section()) {
-                self.netlist.relocations.entry(relocation).or_insert_with(|| at.clone());
-                return Ok(path);
-            }
-        }
-        let of_pdk = match relocation::pdk_root() {
-            None if relocation::is_pdk_file(names[0]) => ", and PDK_ROOT is not set",
-            _ => "",
-        };
-        let is_relative = paths::expand_path(names[0]).is_ok_and(|path| path.is_relative()) && !names[0].contains(':');
-        Err(at.error(format!("{cause}{of_pdk}; {}", if is_relative { SOURCE_PATH_ADVICE } else { PATH_MAP_ADVICE })))
-    }
-
-    /// Finds the file that ngspice would take for the name `written` in the file `from`.
-    fn find(&self, written: &str, from: &Path) -> Result<PathBuf, String> {
-        let name = paths::expand_path(written)?;
-        if name.is_absolute() {
-            return if self.sources.exists(&name) {
-                Ok(name)
-            } else {
-                Err(format!("there is no file {}", name.display()))
-            };
-        }
-        let mut folders: Vec<&Path> = self.folders.iter().chain(&self.folders_read).map(PathBuf::as_path).collect();
-        let own_turn = if self.compat.follows(Rule::FoldersReadComeFirst) { folders.len() } else { self.folders.len() };
-        folders.insert(own_turn, paths::folder_of(from));
-        let folders = || folders.iter().copied();
-        folders().map(|folder| folder.join(&name)).find(|path| self.sources.exists(path)).ok_or_else(|| {
-            let shown =
-                |folder: &Path| if folder.as_os_str().is_empty() { ".".into() } else { folder.display().to_string() };
-            format!(
-                "there is no file {} in {}",
-                name.display(),
-                wording::list(folders().map(shown).collect::<IndexSet<String>>())
-            )
-        })
     }
 }
 

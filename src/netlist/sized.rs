@@ -6,7 +6,7 @@ use std::path::Path;
 use super::edit::{Edit, Edits};
 use super::option_names::option_card;
 use super::read::Link;
-use super::{Formula, Library, Sources, Target, literal_value};
+use super::{Formula, Library, Sources, Target, literal_value, own_mode};
 use crate::base::error::{Error, Result};
 use crate::base::{files, paths};
 use crate::expr::number;
@@ -31,9 +31,7 @@ pub(crate) fn with_values(library: &Library, sources: &Sources, path: &Path, new
         };
         let text = number::with_suffix(value);
         // A section is most often a PDK's, and far too long to be written out for one parameter.
-        let is_of_section = |link: &Link| link.section.is_some() || link.is_within_section;
-        match library.links.iter().any(|link| is_of_section(link) && link.target == Path::new(&*written.location.file))
-        {
+        match library.is_of_section(&written.location.file) {
             true => last_cards.push(format!(".param {name}={text}")),
             false => library.edit_parameter(name, &text, &mut edits),
         }
@@ -62,6 +60,14 @@ pub(crate) fn with_values(library: &Library, sources: &Sources, path: &Path, new
     let mut text = Editor { library, sources: sources.clone(), edits }.rewrite(path, None)?;
     add_last_lines(&mut text, &last_cards);
     Ok(text)
+}
+
+/// Has the sized `text` of `library`, to be saved as `name`, set the mode that it needs.
+pub(crate) fn add_mode_block(text: &mut String, library: &Library, name: &str) {
+    if let Some(mode) = &library.original.mode {
+        let block = own_mode::mode_block(mode, Some(name), &own_mode::batch_commands(&library.control, text));
+        add_last_lines(text, &[block]);
+    }
 }
 
 /// Adds `lines` before the last `.end` line, or else at the end of the text.

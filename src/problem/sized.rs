@@ -70,18 +70,11 @@ impl Problem {
                 stem.push('_');
             }
             let name = if id == BenchId::MAIN { MAIN_FILE.to_owned() } else { format!("sized-{stem}.spice") };
-            let mut last_lines = Vec::from_iter((id != BenchId::MAIN).then(|| Self::mark_of_sized(&name)));
-            last_lines.extend(mode_block(circuit, id, &name));
             let mut text = self.sized_bench(id, &sizes)?;
-            netlist::add_last_lines(&mut text, &last_lines);
+            netlist::add_mode_block(&mut text, &circuit.libraries[circuit.benches[id].as_written], &name);
             files.push((name, text));
         }
         Ok(files)
-    }
-
-    /// Returns the line by which the sized netlist of a further bench is told from a user's file of that `name`.
-    pub fn mark_of_sized(name: &str) -> String {
-        format!("* Written by yieldopt as {name}")
     }
 
     /// Lists all that `design` puts into the netlists.
@@ -153,16 +146,4 @@ fn rounded(value: f64, digits: usize) -> f64 {
         true => number::rounded(value, digits).parse().unwrap_or(value),
         false => value,
     }
-}
-
-fn mode_block(circuit: &Circuit, bench: BenchId, name: &str) -> Option<String> {
-    let library = &circuit.libraries[circuit.benches[bench].as_written];
-    let analyses = &library.control.analyses;
-    // `ngspice -b` runs dot cards only for the file that it was given, and not for one that is read from there.
-    let commands: &[&str] = match (library.control.commands.is_empty(), &analyses[..]) {
-        (false, _) | (_, []) => &[],
-        (true, [only]) if only.command == "op" => &["run", "print all"],
-        (true, _) => &["run"],
-    };
-    Some(netlist::mode_block(library.original.mode.as_deref()?, Some(name), commands))
 }

@@ -1,8 +1,8 @@
 //! Finds the one value of a deck that a statement sets, so that it can be put back without a new parse.
 
 use super::statement::{Role, Statement};
-use super::{vocabulary, words};
-use crate::netlist::Route;
+use super::words;
+use crate::netlist::{Route, is_simulator_option};
 
 /// For the first letters of some devices, the value that `alter` sets if it is given no key, and other names for it.
 const MAIN_VALUES: [(&str, &str, &[&str]); 5] = [
@@ -18,7 +18,7 @@ impl Statement {
     pub(crate) fn altered_value(&self) -> Option<Route> {
         let keyword = Some(self.keyword()).filter(|_| self.role == Role::Change)?;
         if !keyword.starts_with("alter") {
-            let mut options = self.writes.iter().filter(|variable| vocabulary::is_simulator_option(variable));
+            let mut options = self.writes.iter().filter(|variable| is_simulator_option(variable));
             let sets_only_temperature = options.next()? == "temp" && options.next().is_none();
             return sets_only_temperature.then_some(Route::Temperature);
         }

@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::draws::Draw;
 use super::statement::{FigureId, Role, Statement, StatementId};
 use super::whole::Script;
-use super::{pruning, vocabulary, words};
-use crate::netlist::{Deck, Library, Route};
+use super::{pruning, words};
+use crate::netlist::{Deck, Library, Route, is_simulator_option};
 
 /// These options also reach the next circuit that the instance parses.
 const LASTING_OPTIONS: [&str; 4] = ["scale", "cshunt", "rshunt", "rseries"];
@@ -109,7 +109,7 @@ impl Program {
         let setters =
             self.statements().filter(|statement| matches!(statement.role, Role::Setting | Role::Change | Role::Loop));
         let all = setters.flat_map(|statement| &statement.writes).map(String::as_str);
-        all.filter(|variable| !vocabulary::is_simulator_option(variable) && *variable != "curplot").collect()
+        all.filter(|variable| !is_simulator_option(variable) && *variable != "curplot").collect()
     }
 
     /// Whether it may assign to the vector `name`.

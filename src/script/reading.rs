@@ -7,7 +7,7 @@ use super::vocabulary::{self, Treatment};
 use super::words;
 use crate::base::error::{Diagnostic, Location};
 use crate::base::{limits, wording};
-use crate::netlist::Command;
+use crate::netlist::{Command, is_simulator_option};
 
 /// ngspice cuts a command at 1024 bytes, and keeps a name or an analysis in 512. These leave room for what is added.
 const LONGEST_COMMAND: usize = 900;
@@ -102,7 +102,7 @@ impl Reader {
         if !["set", "setcs", "unset", "option", "options"].contains(&keyword) || words::redirection(text).is_some() {
             return self.add(Role::Setting, text, location);
         }
-        let is_option = |assignment: &&str| vocabulary::is_simulator_option(variable_of(assignment));
+        let is_option = |assignment: &&str| is_simulator_option(variable_of(assignment));
         // To `unset` an option leaves its value as it is.
         let leaves_options = is_card || keyword == "unset";
         let is_kept = |assignment: &&str| {

@@ -47,13 +47,6 @@ const RESERVED_VARIABLES: &str = "numdgt width height moremode nomoremode noprin
      ngdebug interactive unixcom controlswait strict_errorhandling history noglob sourcepath ngbehavior num_threads \
      norefvalue no_mem_check sim_status rndseed seed autostop curplotname curplottitle curplotdate";
 
-/// Variables that are options of the simulator, and so stay with the circuit once they are set.
-const SIMULATOR_OPTIONS: &str = "temp tnom scale reltol abstol vntol chgtol trtol pivtol pivrel absdv reldv epsmin \
-     gmin gshunt cshunt rshunt rseries itl1 itl2 itl3 itl4 itl5 itl6 srcsteps gminsteps gminfactor method maxord xmu \
-     minbreak defm defl defw defad defas bypass keepopinfo noopiter noopac nodedamping copynodesets trytocompact \
-     badmos3 oldlimit klu sparse indverbosity maxevtiter maxopalter noopalter convlimit convstep convabsstep \
-     autopartial ramptime";
-
 /// Returns `None` for a command that is not known, and for `shell`.
 pub(super) fn treatment(command: &str) -> Option<Treatment> {
     COMMANDS.iter().find(|(_, commands)| lists(commands, command)).map(|(treatment, _)| *treatment)
@@ -61,10 +54,6 @@ pub(super) fn treatment(command: &str) -> Option<Treatment> {
 
 pub(super) fn is_reserved(variable: &str) -> bool {
     lists(RESERVED_VARIABLES, variable)
-}
-
-pub(super) fn is_simulator_option(variable: &str) -> bool {
-    lists(SIMULATOR_OPTIONS, variable)
 }
 
 fn lists(words: &str, word: &str) -> bool {

@@ -93,10 +93,16 @@ impl Folder {
             if path.exists() && !is_of_a_run(&name, &path) {
                 return Err(bad_input(format!("{} is not yieldopt's, so it is not replaced", path.display())));
             }
-            self.write(&name, &text)?;
+            let marked = if name == SIZED { text } else { format!("{}\n{}\n", text.trim_end(), mark_of(&name)) };
+            self.write(&name, &marked)?;
         }
         Ok(())
     }
+}
+
+/// The last line of a further bench's sized netlist. It has the name, so that a user's copy is not taken for ours.
+fn mark_of(name: &str) -> String {
+    format!("* Written by yieldopt as {name}")
 }
 
 fn lock(folder: &Path) -> Result<File> {
@@ -123,7 +129,7 @@ fn is_of_a_run(name: &str, path: &Path) -> bool {
     let is_count = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     let is_of_comparison = name.split_once('-').is_some_and(|(count, rest)| is_count(count) && rest == JOURNAL);
     let is_of_further_bench = || {
-        let has_mark = |text: String| text.lines().any(|line| line == Problem::mark_of_sized(name));
+        let has_mark = |text: String| text.lines().any(|line| line == mark_of(name));
         name.starts_with("sized-") && std::fs::read_to_string(path).is_ok_and(has_mark)
     };
     [RESULT, PAGE, SAMPLES, SIZED, RUNS, JOURNAL].contains(&name) || is_of_comparison || is_of_further_bench()

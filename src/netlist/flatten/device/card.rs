@@ -191,13 +191,18 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
         Ok(())
     }
 
-    /// Adds the driven values that the card as written leaves out.
+    /// Adds the driven values that the card as written leaves out. A tolerance that is left over has no value to vary.
     pub(super) fn add_unwritten_variables(&mut self) -> Result<()> {
         for driven in std::mem::take(&mut self.driven) {
             self.driven = vec![driven];
             self.pair(driven.key, "")?;
         }
-        Ok(())
+        match self.tolerances.first() {
+            Some((key, tolerance)) => Err(tolerance
+                .location
+                .error(format!("the `{key}` of `{}` cannot have a tolerance", self.card.keyword()))),
+            None => Ok(()),
+        }
     }
 
     /// Takes what the problem does to `key`. A device's main value also goes by `value`.
