@@ -67,6 +67,8 @@ fn an_include_of_another_machine_is_found_here_and_named_once() {
         assert_contains(&run_with_pdks(&sandbox, "evaluate work/bench/p.toml --nominal", 2).1, advice);
     }
     run_with_pdks(&sandbox, "init work/bench/a.cir --path-map /home/u=elsewhere --out mapped.toml", 0);
+    let mistyped = run_with_pdks(&sandbox, "init work/bench/a.cir --path-map /home/u=elsewere", 2).1;
+    assert_contains(&mistyped, "to which `path_map` leads");
     assert_contains(&sandbox.read("mapped.toml"), "path_map.\"/home/u\" = \"elsewhere\"");
     assert_eq!(sandbox.json("evaluate mapped.toml --nominal")["specs"]["op_level"]["mean"], 5.0);
 }
@@ -168,6 +170,46 @@ fn junctions_follow_a_width_as_the_schematic_would_have_them() {
 }
 
 #[test]
+fn junctions_that_no_one_law_fits_are_named() {
+    let bench = |width: &str, area: &str| {
+        format!("T\n.param w={width}\nv1 out 0 1\nm1 out out 0 0 n w={{w}} l=1u ad={area}\n.model n nmos\n.op")
+    };
+    let settings = "netlist = 'a.cir'\ndesign.w = { min = '1u', max = '9u' }\nanalysis.other = { run = 'op', netlist = 'b.cir' }\n";
+    for [main, other] in [[bench("4u", "2p"), bench("2u", "2p")], [bench("4u", "{2*1p}"), bench("4u", "{2*1p}")]] {
+        let problem = Problem::from_text(&format!("{settings}{OUT}"), &[("a.cir", &main), ("b.cir", &other)]).unwrap();
+        assert_contains(
+            &warnings(&problem)[0],
+            "a.cir:4: `m1` is sized, but its junctions keep their plain numbers (ad)",
+        );
+    }
+}
+
+#[test]
+fn a_level_that_a_transient_ignores_is_named_and_not_drafted() {
+    let bench = |source: &str| format!("Ramp\n.param top=3\nvdd out 0 {source}\nr1 out 0 1k\n.tran 1u 20u");
+    let on = |source: &str, setting: &str| {
+        warnings(&problem(&bench(source), &format!("{setting}\nspec.out.measure = 'max(v(out))'")))
+    };
+    let ramp = "dc 3 pwl(0 0 10u 3)";
+    for (source, setting) in [
+        (ramp, "corner.low.set.vdd = 2"),
+        (ramp, "process.vdd.tolerance = '1%'"),
+        ("dc {top} sin(3 1 1meg)", "set.top = 2"),
+    ] {
+        assert_contains(&on(source, setting)[0], "a.cir:3: the problem changes only the DC value of `vdd`");
+    }
+    assert_eq!(on("dc {top} pwl(0 0 10u {top})", "corner.low.set.top = 2"), [""; 0]);
+    assert_contains(&refusal(&bench("pulse(0 3)"), &format!("set.vdd = 2\n{OUT}")), "`vdd` has no single value");
+
+    let sandbox = Sandbox::with(&[
+        ("ramp.cir", &bench(ramp)),
+        ("split.cir", "T\nvcc p 0 5\nvee n 0 -5\nr1 p out 1k\nr2 out n 2k\n.op"),
+    ]);
+    assert!(!sandbox.run("init ramp.cir", 0).0.contains("# set"));
+    assert_contains(&sandbox.run("init split.cir", 0).0, "# set = [{ vcc = 4.5, vee = -4.5 }, { vcc = 5, vee = -5 }, ");
+}
+
+#[test]
 fn corners_are_the_product_of_their_lists() {
     let sandbox = Sandbox::with(&[
         ("a.cir", "Corners\n.lib m.lib r_tt\nvdd vdd 0 2\nr1 vdd out {top} tc1=0.01\nr2 out 0 1k\n.op"),
@@ -254,6 +296,8 @@ fn a_sheet_gives_the_clean_result_and_keeps_every_row() {
         "sample,top,bottom\n,kohm,ohm\n1,2.5,\"1,050.5\"\n1,2.5,\"1,050.5\"\n# 2,1,900\n",
         "sep=\t\ntop\tbottom\t\n2.5k\t1 050.5 ohm\t\n2k5\t1.0505e3\t\n1,000\t0.9k\t\n",
         "sample,corner,top,bottom\n0,plain,2500,1050.5\n1,double,2500,2101\n2,plain,1000,900\n0,double,2500,2101\n",
+        "| top | bottom |\n|---|---:|\n| 2500 | 1050.5 |\n| 2500 | 1050.5 |\n| 1000 | 900 |\n",
+        "  top   bottom\n  2500  1050.5\n# checked twice\n  2500  1050.5\n  1000   900\n",
         // Release 0.1.0 wrote the same value at every corner.
         "sample,corner,top,bottom\n0,plain,2500,1050.5\n0,double,2500,1050.5\n1,double,2500,1050.5\n2,plain,1000,900\n",
     ];
@@ -262,7 +306,9 @@ fn a_sheet_gives_the_clean_result_and_keeps_every_row() {
     }
     let refused = [
         ("top,botom\n1k,1k\n", "t.csv:1: unknown column `botom`; did you mean `bottom`?"),
-        ("top,bottom\n1k,1k\n\nmean,1k\n", "t.csv:4: `mean` is not a number"),
+        ("top,bottom\n1k,1k\n\nmean,1k\n", "t.csv:4: `mean` marks a row that sums up others"),
+        ("wafer,top\n1,1k\nStd dev,7\n", "t.csv:3: `Std dev` marks a row"),
+        ("top,temp\n1k,85 °C\n", "t.csv:1: unknown column `temp`"),
         ("top,bottom\n1k,#N/A\n", "t.csv:2: `#N/A` is not a number"),
         ("top,bottom\n1,000,1k\n", "t.csv:2: this row has more cells"),
         ("top (k),bottom\n2k,1k\n", "t.csv:2: `2k` is ambiguous"),
@@ -293,6 +339,8 @@ fn a_design_is_read_as_a_person_writes_it() {
         "Final sizes\nname;value;unit\ntop;2,5;kΩ\nbottom;470;Ω\n",
         "// By hand\n{\"top\": 2500,\n\"bottom\": 470,\n}",
         "before,value,variable\n1k,2.5k,top\n1k,470,bottom\n",
+        "name;value (k)\ntop;2,5\nbottom;0,47\n",
+        ".param top=2.5k bottom=470\n.end\n",
         "# top,bottom\n2.5e+03,4.7e+02\n",
         "Final sizes,\ntop,bottom,notes\n\"2,500\",470,good\n",
     ];

@@ -130,6 +130,22 @@ fn a_netlist_changes_only_in_its_sizes_however_it_is_saved() {
 }
 
 #[test]
+fn only_the_section_that_the_bench_reads_is_changed_and_a_braced_junction_too() {
+    let library = |typical: &str| format!(".lib tt\n.param load={typical}\n.endl\n.lib ss\n.param load=1.2k\n.endl\n");
+    let sizes = r#"{"key": "load", "value": 2e3}, {"device": "m1", "key": "ad", "value": 4e-12, "derived": true}"#;
+    let sandbox = Sandbox::with(&[
+        ("a.cir", "T\n.lib c.lib TT\nm1 d d 0 0 n ad='2p'\n"),
+        ("c.lib", &library("1k")),
+        ("result.json", &result_with(sizes)),
+    ]);
+    assert_contains(&sandbox.run("apply result.json a.cir", 0).1, "c.lib: section `ss` keeps its `load`");
+    assert_eq!(
+        (sandbox.read("c.lib"), sandbox.read("a.cir").as_str()),
+        (library("2k"), "T\n.lib c.lib TT\nm1 d d 0 0 n ad=4p\n")
+    );
+}
+
+#[test]
 fn a_result_without_places_takes_them_from_its_problem() {
     let sandbox = Sandbox::with(&[
         ("a.cir", "Divider\n.param k=1\nv1 in 0 {k}\nr1 in out 1k\nr2 out 0 1k\n.op\n"),

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::netlists;
+use super::netlists::{self, Way};
 use super::plan::{EditedFile, Plan, ValueEdit};
 use super::xschem::{self, Schematics};
 use crate::base::error::{Error, Result};
@@ -99,11 +99,20 @@ impl Changes {
             |path: &&Path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sch"));
         let (schematics, others): (Vec<&Path>, Vec<&Path>) = files.iter().map(AsRef::as_ref).partition(is_schematic);
         let mut plan = Plan::new(&sizes);
-        Schematics::new(&mut plan, &xschem::library_folders(&options.symbol_folders)).plan_all(&schematics)?;
+        let folders = xschem::library_folders(&options.symbol_folders);
+        let mut reader = Schematics::new(&mut plan, &folders);
+        reader.plan_all(&schematics)?;
+        let lacking_symbols = reader.lacking;
         for path in others {
-            netlists::plan(&mut plan, path, "")?;
+            netlists::plan(&mut plan, path, Way::Named)?;
         }
         let unplaced = plan.unplaced();
+        if !unplaced.is_empty() && !lacking_symbols.is_empty() {
+            log::warn!(
+                "a size may lack its place for want of a symbol; name the folder of {}",
+                wording::list(lacking_symbols)
+            );
+        }
         if !plan.has_placed_any() {
             let hint = if report.sizes.is_empty() && options.problem.is_none() {
                 "; this result needs its problem too"

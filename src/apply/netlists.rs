@@ -6,17 +6,25 @@ use std::path::{Path, PathBuf};
 use super::plan::{Found, Match, Plan, is_foreign};
 use crate::base::error::Result;
 use crate::base::paths;
-use crate::netlist::{self, Sources};
+use crate::netlist::{self, Include, Place, Sources};
 
-/// Plans the edits of the netlist at `path`, which stands in `subcircuit`.
-pub(super) fn plan(plan: &mut Plan<'_>, path: &Path, subcircuit: &str) -> Result<()> {
+/// How a netlist comes to be read.
+#[derive(Clone, Copy)]
+pub(super) enum Way<'a> {
+    /// The user has named it, so all its sections count.
+    Named,
+    Included(&'a Include),
+}
+
+/// Plans the edits of the netlist at `path`.
+pub(super) fn plan(plan: &mut Plan<'_>, path: &Path, way: Way<'_>) -> Result<()> {
     let mut matches = Vec::new();
-    collect(plan, path, subcircuit, path, &mut matches)?;
+    collect(plan, path, way, path, &mut matches)?;
     // Only the last definition of a parameter counts, and an earlier one may be a default that other benches use.
     let mut defined = HashSet::new();
     for (file, Match { size, place, is_lacking }) in matches.into_iter().rev() {
-        let is_overridden = size.device.is_empty() && !place.is_in_section && !defined.insert(place.target.to_string());
-        if !is_overridden {
+        let is_alternative = place.section.is_some() && file == path;
+        if !size.device.is_empty() || is_alternative || defined.insert(place.target.to_string()) {
             plan.set(&file, place.span, is_lacking.then_some(&size.key), size);
         }
     }
@@ -26,19 +34,31 @@ pub(super) fn plan(plan: &mut Plan<'_>, path: &Path, subcircuit: &str) -> Result
 fn collect<'a>(
     plan: &mut Plan<'a>,
     path: &Path,
-    subcircuit: &str,
+    way: Way<'_>,
     bench: &Path,
     matches: &mut Vec<(PathBuf, Match<'a>)>,
 ) -> Result<()> {
-    let Some(text) = plan.open(path, subcircuit)? else { return Ok(()) };
+    let (subcircuit, wanted) = match way {
+        Way::Named => ("", None),
+        Way::Included(include) => (include.subcircuit.as_str(), Some(&include.wanted)),
+    };
+    let is_read = |section: &Option<String>| wanted.is_none_or(|wanted| wanted == section);
+    let Some(text) = plan.open(path, &format!("{subcircuit} {wanted:?}"))? else { return Ok(()) };
     for found in plan.search(&text.view, path, subcircuit)? {
         match found {
-            Found::Size(own) => matches.push((path.to_owned(), own)),
-            Found::Include { path: written, subcircuit } => {
-                if let Some(included) = locate(&text.real_name(&written), [bench, path]) {
-                    collect(plan, &included, &subcircuit, bench, matches)?;
+            Found::Size(own) if is_read(&own.place.section) => matches.push((path.to_owned(), own)),
+            Found::Size(Match { place: Place { target, section: Some(section), .. }, .. }) => {
+                log::warn!(
+                    "{}: section `{section}` keeps its `{target}`, since the bench reads another",
+                    path.display()
+                );
+            }
+            Found::Include(include) if is_read(&include.section) => {
+                if let Some(included) = locate(&text.real_name(&include.path), [bench, path]) {
+                    collect(plan, &included, Way::Included(&include), bench, matches)?;
                 }
             }
+            Found::Size(_) | Found::Include(_) => {}
         }
     }
     Ok(())

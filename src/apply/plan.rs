@@ -10,7 +10,7 @@ use indexmap::IndexMap;
 use super::saved_text::SavedText;
 use crate::base::error::Result;
 use crate::expr::number;
-use crate::netlist::{self, Contents, MAIN_KEY, Place, Target};
+use crate::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 use crate::problem::Size;
 
 pub(super) struct Plan<'a> {
@@ -19,7 +19,7 @@ pub(super) struct Plan<'a> {
     placed: HashSet<String>,
     /// Each file that was read, by its real path.
     pub(super) files: IndexMap<PathBuf, EditedFile>,
-    /// The files that were searched, each with the subcircuit that it was taken to be in.
+    /// The files that were searched, each with the part that it was taken to be.
     searched: HashSet<(PathBuf, String)>,
 }
 
@@ -51,7 +51,7 @@ pub(super) struct Match<'a> {
 /// What a text holds that matters to a plan.
 pub(super) enum Found<'a> {
     Size(Match<'a>),
-    Include { path: String, subcircuit: String },
+    Include(Include),
 }
 
 impl<'a> Plan<'a> {
@@ -64,10 +64,10 @@ impl<'a> Plan<'a> {
         self.sizes.keys().any(|target| target.subcircuit == subcircuit)
     }
 
-    /// Returns the text of a file that has yet to be searched as part of `subcircuit`.
-    pub(super) fn open(&mut self, path: &Path, subcircuit: &str) -> Result<Option<Arc<SavedText>>> {
+    /// Returns the text of a file that has yet to be searched as this `part`, such as a subcircuit.
+    pub(super) fn open(&mut self, path: &Path, part: &str) -> Result<Option<Arc<SavedText>>> {
         let real = real_path(path);
-        if !self.searched.insert((real.clone(), subcircuit.to_owned())) {
+        if !self.searched.insert((real.clone(), part.to_owned())) {
             return Ok(None);
         }
         if !self.files.contains_key(&real) {
@@ -86,11 +86,11 @@ impl<'a> Plan<'a> {
         let (mut found, mut keys_on_card) = (Vec::new(), Vec::new());
         for item in netlist::contents(text, &file.to_string_lossy(), subcircuit)? {
             match item {
-                Contents::Include { path, subcircuit } => found.push(Found::Include { path, subcircuit }),
+                Contents::Include(include) => found.push(Found::Include(include)),
                 Contents::Value(place) => {
                     keys_on_card.extend((!place.target.device.is_empty()).then(|| place.target.key.clone()));
                     // A schematic may work a junction out for itself.
-                    let is_plain = number::literal(&text[place.span.clone()], Default::default()).is_some();
+                    let is_plain = plain_value(&text[place.span.clone()]).is_some();
                     let size = self.sizes.get(&place.target).filter(|size| is_plain || !size.derived);
                     found.extend(size.map(|size| Found::Size(Match { size, place, is_lacking: false })));
                 }
@@ -116,7 +116,7 @@ impl<'a> Plan<'a> {
         self.placed.insert(name.clone());
         let Some(file) = self.files.get_mut(&real_path(path)) else { return };
         let value = number::with_suffix(size.value);
-        let written = number::literal(&file.text.view[span.clone()].to_ascii_lowercase(), Default::default());
+        let written = plain_value(&file.text.view[span.clone()]);
         let is_taken = |edit: &ValueEdit| edit.span == span && (edit.name == name || !span.is_empty());
         if written != Some(size.value) && !file.edits.iter().any(is_taken) {
             let text = key.map_or_else(|| value.clone(), |key| format!(" {key}={value}"));
@@ -139,6 +139,12 @@ impl<'a> Plan<'a> {
     pub(super) fn has_placed_any(&self) -> bool {
         !self.placed.is_empty()
     }
+}
+
+/// Returns the value of a text that is one number, braced, quoted or bare.
+pub(super) fn plain_value(text: &str) -> Option<f64> {
+    let bare = text.trim_matches(|c: char| c.is_whitespace() || "{}'\\".contains(c));
+    number::literal(&bare.to_ascii_lowercase(), Default::default())
 }
 
 fn real_path(path: &Path) -> PathBuf {

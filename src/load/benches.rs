@@ -111,6 +111,11 @@ impl<'a> Benches<'a> {
         in_each.reduce(Result::or).unwrap_or(Err(path.to_owned()))
     }
 
+    /// Whether `path` starts with the name of a part at some bench's top level.
+    pub(super) fn has_part(&self, path: &str) -> bool {
+        self.libraries.iter().any(|library| library.has_instance(path.split('.').next().unwrap_or(path)))
+    }
+
     /// The bench's library with other `.lib` sections, which is read now if that changes anything.
     pub(super) fn with_sections(
         &mut self,

@@ -49,6 +49,7 @@ pub(super) fn bind(
     } else {
         match benches.target(&item.key) {
             Ok((_, target)) => vec![target],
+            Err(cause) if benches.has_part(&item.key) => return Err(item.location.error(cause)),
             Err(_) => return Ok(false),
         }
     };

@@ -12,7 +12,7 @@ use crate::circuit::{Analysis, Circuit, Setting};
 use crate::expr::Input;
 use crate::measure::BenchId;
 use crate::model::{CornerId, Model};
-use crate::netlist::{Deck, Inputs, Values};
+use crate::netlist::{self, Deck, Inputs, Values};
 
 /// Each mismatch variable moves by a multiple of this, wrapped to within a sigma, so that no two cancel.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
@@ -38,6 +38,10 @@ pub(super) fn remarks(root: &Item, model: &Model, circuit: &Circuit) -> Result<V
     for (id, item) in model.corners.keys().zip(root.section("corner")?) {
         let misses = reach.missed_by_corner(model, circuit, id).into_iter();
         remarks.extend(misses.map(|miss| item.location.remark(miss)));
+    }
+    for (_, analysis) in circuit.needed_analyses().filter(|(_, analysis)| analysis.has_transient()) {
+        let library = &circuit.libraries[circuit.benches[analysis.bench].as_written];
+        remarks.extend(netlist::remarks_on_ignored_levels(library, &circuit.bindings));
     }
     remarks.extend(reach.on_lost_mismatch(root, model)?);
     Ok(remarks)

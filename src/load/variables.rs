@@ -70,7 +70,9 @@ impl Variables {
 /// Makes sure that the key of `item` can be set: it is a parameter, or else a part such as a supply, which becomes one.
 pub(super) fn bind_settable(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<()> {
     let Err(no_parameter) = check_parameter(item, benches, bindings) else { return Ok(()) };
-    let (_, target) = benches.target(&item.key).map_err(|_| no_parameter)?;
+    let (_, target) = benches
+        .target(&item.key)
+        .map_err(|cause| if benches.has_part(&item.key) { item.location.error(cause) } else { no_parameter })?;
     let plain = |library: &Arc<Library>| -> Vec<Option<f64>> {
         library.written_values(&target).iter().map(|written| library.plain_value(written.as_ref()?)).collect()
     };

@@ -34,25 +34,21 @@ pub(crate) fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) ->
             for card in block.cards().into_iter().filter(|card| card.text.starts_with(['m', 'n', 'x'])) {
                 let transistor = Transistor { library, id, block, card, bindings };
                 let junctions = transistor.junctions();
-                if junctions.is_empty() || !(transistor.is_sized("w") || transistor.is_sized("nf")) {
+                if (junctions.is_empty() && !transistor.has_fixed_sum())
+                    || !(transistor.is_sized("w") || transistor.is_sized("nf"))
+                {
                     continue;
                 }
-                // A target reaches every card of its name, in each bench and each branch.
-                let is_uniform = junctions.iter().map(|(key, _)| *key).chain(["w"]).all(|key| {
-                    let own = library.value_in(card, key).map(|formula| formula.text);
-                    let mut all = libraries.iter().flat_map(|other| other.written_values(&transistor.target(key)));
-                    all.all(|other| other.map(|formula| formula.text) == own)
-                });
-                match transistor.sized_width().filter(|_| is_uniform) {
+                match transistor.sized_width().filter(|_| transistor.is_alike_in(libraries) && !transistor.has_fixed_sum()) {
                     Some(width) => {
                         found.extend(
                             junctions.iter().map(|&(key, value)| (transistor.target(key), width.law(key, value))),
                         );
                     }
                     None => remarks.push(card.location.remark(format!(
-                        "`{}` is sized, but its junctions keep their plain numbers ({}); write them as expressions",
+                        "`{}` is sized, but its junctions keep their plain numbers ({}); write them as expressions of its width",
                         card.keyword(),
-                        wording::list(junctions.iter().map(|(key, _)| key))
+                        wording::list(transistor.fixed_keys())
                     ))),
                 }
             }
@@ -107,6 +103,32 @@ impl Transistor<'_> {
     fn junctions(&self) -> Vec<(&'static str, f64)> {
         let written = JUNCTION_KEYS.into_iter().filter_map(|key| Some((key, self.value(key)?.as_number()?)));
         written.filter(|&(key, value)| value > 0.0 && !self.bindings.targets.contains_key(&self.target(key))).collect()
+    }
+
+    /// Lists the junctions that depend on no parameter.
+    fn fixed_keys(&self) -> impl Iterator<Item = &'static str> {
+        let is_fixed = |formula: Formula| {
+            formula.as_number() != Some(0.0) && formula.behavioural_expr().is_ok_and(|expr| expr.names().is_empty())
+        };
+        JUNCTION_KEYS.into_iter().filter(move |key| self.value(key).is_some_and(is_fixed))
+    }
+
+    /// Whether a junction is worked out from numbers alone, as in `{2 * 1p}`.
+    fn has_fixed_sum(&self) -> bool {
+        self.fixed_keys().any(|key| self.value(key).is_some_and(|formula| formula.as_number().is_none()))
+    }
+
+    /// A target reaches every card of its name, in each bench and each branch, so one law must fit them all.
+    fn is_alike_in(&self, libraries: &[&Library]) -> bool {
+        let is_same_text = |key: &str| {
+            let own = self.value(key).map(|formula| formula.text);
+            let mut all = libraries.iter().flat_map(|other| other.written_values(&self.target(key)));
+            all.all(|other| other.map(|formula| formula.text) == own)
+        };
+        let width_in = |library: &Library| library.parameter(self.value("w")?.bare_text())?.as_number();
+        let mut with_card = libraries.iter().filter(|other| !other.written_values(&self.target("w")).is_empty());
+        JUNCTION_KEYS.into_iter().chain(["w", "nf"]).all(is_same_text)
+            && with_card.all(|other| width_in(other) == width_in(self.library))
     }
 
     fn is_sized(&self, key: &str) -> bool {

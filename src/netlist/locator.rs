@@ -52,10 +52,17 @@ impl<'a> Locator<'a> {
     ) -> Result<PathBuf> {
         let mut cause = String::new();
         for name in names {
-            match by_path_map(name, sources).unwrap_or_else(|| self.as_ngspice_would(name, from, sources)) {
+            let found = match by_path_map(name, sources) {
+                Some(mapped) => mapped.or_else(|why| self.as_ngspice_would(name, from, sources).map_err(|_| why)),
+                None => self.as_ngspice_would(name, from, sources),
+            };
+            match found {
                 Ok(path) => return Ok(path),
                 Err(why) => cause = why,
             }
+        }
+        if names.iter().any(|name| by_path_map(name, sources).is_some()) {
+            return Err(location.error(cause));
         }
         for name in names {
             let ambiguous = |paths: String| location.error(format!("{cause}; it may be {paths}; {PATH_MAP_ADVICE}"));

@@ -3,10 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-use super::block::{Block, BlockId, find_subcircuit};
+use super::block::{Block, BlockId};
 use super::call::Call;
 use super::card::Card;
 use super::target::MAIN_KEY;
+use super::waveform_sources::waveform_of;
 use super::{Formula, Library, Target};
 use crate::base::limits;
 use crate::expr::Expr;
@@ -26,6 +27,7 @@ pub(crate) enum Role {
     /// The value of an `R`, `L` or `C`.
     Passive,
     Current,
+    /// That of a source without a waveform.
     Voltage,
     Other,
 }
@@ -38,7 +40,7 @@ impl Role {
             (key, false) if key.ends_with("_width") || key.ends_with("_length") => Self::Dimension,
             ("m" | "nf", false) => Self::Count,
             ("i", true) => Self::Current,
-            ("v", true) => Self::Voltage,
+            ("v", true) if waveform_of(card).is_none() => Self::Voltage,
             _ => Self::Other,
         }
     }
@@ -114,12 +116,6 @@ impl Library {
             (false, false) => is_behavioural || is_published,
             (false, true) => (is_behavioural || is_published) && !cards.iter().any(has_dimensions),
         }
-    }
-
-    /// Returns the subcircuit that `card` of the block `caller` calls, if it is a call.
-    pub(super) fn callee(&self, caller: BlockId, card: &Card) -> Option<BlockId> {
-        let call = Some(card).filter(|card| card.text.starts_with('x')).and_then(|card| Call::of(card).ok())?;
-        find_subcircuit(&self.blocks, caller, call.subcircuit)
     }
 
     /// Lists the paths of the first two instances of a target's part, which tell whether it has more than one.

@@ -16,6 +16,11 @@ const OPENING: &str = "pre_if $?ngbehavior = 0";
 pub(crate) fn mode_block(mode: &str, name: Option<&str>, commands: &[String]) -> String {
     let is_plain =
         |name: &&str| name.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || "._-".contains(c));
+    if let Some(name) = name.filter(|name| !is_plain(name)) {
+        log::warn!(
+            "{name} cannot set its own mode, for the characters in its name; run it with `ngspice -D ngbehavior={mode}`"
+        );
+    }
     let mut lines = vec![".control".to_owned(), OPENING.to_owned()];
     if let Some(name) = name.filter(is_plain) {
         lines.push("pre_if $?batchmode".into());

@@ -13,8 +13,8 @@ use crate::base::error::Result;
 pub(crate) struct Place {
     pub(crate) target: Target,
     pub(crate) span: Range<usize>,
-    /// It stands in a `.lib` section, and so is one of several alternatives.
-    pub(crate) is_in_section: bool,
+    /// The `.lib` section that it stands in.
+    pub(crate) section: Option<String>,
 }
 
 /// What a text holds, in order.
@@ -22,16 +22,22 @@ pub(crate) enum Contents {
     Value(Place),
     /// The end of a device's card, where a value can be added. The key is empty.
     EndOfCard(Place),
-    /// A file that is included, and the subcircuit in which that is.
-    Include {
-        path: String,
-        subcircuit: String,
-    },
+    Include(Include),
+}
+
+/// A file that a text includes.
+pub(crate) struct Include {
+    pub(crate) path: String,
+    /// The section of that file that is asked for.
+    pub(crate) wanted: Option<String>,
+    /// The subcircuit and the section in which the line stands.
+    pub(crate) subcircuit: String,
+    pub(crate) section: Option<String>,
 }
 
 /// Lists what `text` holds, which stands in `subcircuit`, or at the top level if that is empty.
 pub(crate) fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<Contents>> {
-    let (mut all, mut open, mut is_in_section) = (Vec::new(), Vec::<String>::new(), false);
+    let (mut all, mut open, mut section) = (Vec::new(), Vec::<String>::new(), None);
     for entry in card::split(text, file, Context::Included, &Compat::default())? {
         let subcircuit = open.last().map_or(subcircuit, String::as_str).to_owned();
         let card = match entry {
@@ -39,8 +45,17 @@ pub(crate) fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<C
             Entry::Link { card, words, context: Context::Included, .. } => {
                 // A lone word after `.lib` opens a section, unless it looks like a file's name.
                 match &words[..] {
-                    [name] if card.keyword() == ".lib" && !name.contains('.') => is_in_section = true,
-                    [path, ..] => all.push(Contents::Include { path: path.clone(), subcircuit }),
+                    [name] if card.keyword() == ".lib" && !name.contains('.') => section = Some(name.to_lowercase()),
+                    [path, others @ ..] => {
+                        let wanted =
+                            others.first().filter(|_| card.keyword() == ".lib").map(|name| name.to_lowercase());
+                        all.push(Contents::Include(Include {
+                            path: path.clone(),
+                            wanted,
+                            subcircuit,
+                            section: section.clone(),
+                        }));
+                    }
                     [] => {}
                 }
                 continue;
@@ -50,11 +65,11 @@ pub(crate) fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<C
         let place = |subcircuit: &str, device: &str, key: &str, span: Range<usize>| Place {
             target: Target { subcircuit: subcircuit.into(), device: device.into(), key: key.into() },
             span,
-            is_in_section,
+            section: section.clone(),
         };
         match card.keyword() {
             ".ends" => drop(open.pop()),
-            ".endl" => is_in_section = false,
+            ".endl" => section = None,
             ".subckt" => {
                 let name = head_words(card.rest()).next().unwrap_or_default();
                 all.extend(

@@ -40,9 +40,25 @@ impl Library {
             Ok(target(device, MAIN_KEY))
         } else if keys.contains(&key) {
             Ok(target(device, key))
+        } else if key == MAIN_KEY {
+            Err(format!("`{device}` has no single value; name one of its keys, or write its numbers with a `.param`"))
+        } else if let Some(callee) = self.callee_with(id, card, key) {
+            Err(format!("a part is named by its subcircuit, and not by an instance; write `{callee}.{key}`"))
         } else {
             Err(format!("{}, of `{device}`", wording::unknown("value", key, keys)))
         }
+    }
+
+    /// Returns the name of the subcircuit that `card` of the block `caller` calls, if that has a part of this `name`.
+    fn callee_with(&self, caller: BlockId, card: &Card, name: &str) -> Option<&str> {
+        let callee = &self.blocks[self.callee(caller, card)?];
+        callee.cards().iter().any(|part| part.keyword() == name).then_some(&callee.name)
+    }
+
+    /// Returns the subcircuit that `card` of the block `caller` calls, if it is a call.
+    pub(super) fn callee(&self, caller: BlockId, card: &Card) -> Option<BlockId> {
+        let call = Some(card).filter(|card| card.text.starts_with('x')).and_then(|card| Call::of(card).ok())?;
+        find_subcircuit(&self.blocks, caller, call.subcircuit)
     }
 
     /// Lists the cards of a target that is a device's. Each branch of an `.if` may have one.
@@ -67,7 +83,7 @@ impl Library {
     fn drivable_keys<'a>(&'a self, card: &'a Card, block: BlockId) -> Vec<&'a str> {
         let addable: &[&str] = match card.text.as_bytes()[0] {
             b'x' => {
-                let callee = Call::of(card).ok().and_then(|call| find_subcircuit(&self.blocks, block, call.subcircuit));
+                let callee = self.callee(block, card);
                 let parameters = callee.into_iter().flat_map(|callee| self.blocks[callee].parameters.keys());
                 return parameters.map(String::as_str).collect();
             }

@@ -57,9 +57,10 @@ pub(crate) fn read_design(path: &Path, problem: &Problem) -> Result<Vec<f64>> {
     Ok(design)
 }
 
-/// Blanks the lines that are comments in TOML, SPICE or JavaScript, and the fences of Markdown.
+/// Blanks the lines that are comments in TOML, SPICE or JavaScript, the fences of Markdown, and `.end`.
 fn without_comments(text: &str) -> String {
-    let is_comment = |line: &str| ["#", "*", "//", "```"].iter().any(|mark| line.trim_start().starts_with(mark));
+    let is_comment =
+        |line: &str| ["#", "*", "//", "```", ".end"].iter().any(|mark| line.trim_start().starts_with(mark));
     text.lines().map(|line| if is_comment(line) { "" } else { line }).collect::<Vec<_>>().join("\n")
 }
 
@@ -150,11 +151,10 @@ fn row_entries(text: &str, file: &Location, problem: &Problem) -> Result<Option<
         let entry = |row: &Row| {
             let unit = Some(row.cell(headed("unit").unwrap_or(values + 1)))
                 .filter(|cell| headed("unit").is_some() || is_unit(cell));
-            Entry::new(
-                Heading::of(row.cell(names)).with_unit(unit.unwrap_or_default()),
-                row.cell(values),
-                &row.location,
-            )
+            let of_column = above.last().map(|header| Heading::of(header.cell(values)).unit).unwrap_or_default();
+            let heading = Heading::of(row.cell(names));
+            let heading = if heading.unit.is_empty() { heading.with_unit(&of_column) } else { heading };
+            Entry::new(heading.with_unit(unit.unwrap_or_default()), row.cell(values), &row.location)
         };
         return Ok(Some(rows.iter().map(entry).collect()));
     }

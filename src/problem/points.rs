@@ -12,9 +12,29 @@ use crate::model::{CornerId, Point};
 /// The columns with which `samples.csv` begins.
 pub(crate) const OWN_COLUMNS: [&str; 4] = ["sample", "corner", "passed", "failure"];
 /// A column whose heading has one of these words is a record of the dies, and no value of theirs.
-const BOOKKEEPING: [&str; 20] = [
+const BOOKKEEPING: [&str; 21] = [
     "#", "sample", "die", "id", "no", "nr", "number", "index", "row", "run", "lot", "wafer", "site", "serial", "date",
-    "name", "note", "notes", "comment", "comments",
+    "name", "note", "notes", "comment", "comments", "unnamed",
+];
+/// A row with one of these labels sums the others up.
+const SUMMARIES: [&str; 17] = [
+    "total",
+    "totals",
+    "sum",
+    "mean",
+    "average",
+    "avg",
+    "median",
+    "std",
+    "stddev",
+    "stdev",
+    "standarddeviation",
+    "sigma",
+    "min",
+    "max",
+    "minimum",
+    "maximum",
+    "count",
 ];
 /// In sigmas: two rows of one sample that differ by less than this are one die.
 const SAME_DIE: f64 = 1e-3;
@@ -157,7 +177,12 @@ fn is_bookkeeping(heading: &Heading) -> bool {
 /// Whether most cells of a column are numbers, so that it may be a variable under another name.
 fn has_numbers(sheet: &Sheet, place: usize, problem: &Problem) -> bool {
     let notation = Notation::of(std::iter::empty(), ',', problem.suffixes());
-    2 * sheet.rows.iter().filter(|row| notation.value(row.cell(place), 1.0).is_ok()).count() >= sheet.rows.len()
+    2 * sheet
+        .rows
+        .iter()
+        .filter(|row| notation.value(row.cell(place).trim_end_matches(|c: char| !c.is_ascii_digit()), 1.0).is_ok())
+        .count()
+        >= sheet.rows.len()
 }
 
 struct RowReader<'a> {
@@ -176,6 +201,14 @@ impl RowReader<'_> {
         if row.cells.iter().skip(width).any(|cell| !cell.is_empty()) {
             return Err(format!(
                 "this row has more cells than the header's {width}; a number with a comma needs quotes"
+            ));
+        }
+        let is_summary =
+            |cell: &str| SUMMARIES.contains(&&*cell.to_lowercase().replace(|c: char| !c.is_alphanumeric(), ""));
+        let mut labels = row.cells.iter().enumerate().filter(|(place, _)| Some(*place) != self.corner);
+        if let Some((_, label)) = labels.find(|(_, cell)| is_summary(cell)) {
+            return Err(format!(
+                "`{label}` marks a row that sums up others; delete the row, or label it otherwise if it is a die"
             ));
         }
         let (mut design, mut values) = (self.design.to_vec(), Vec::new());
@@ -206,7 +239,13 @@ fn into_points(dies: &[Die<'_>], problem: &Problem) -> Result<Vec<Point>> {
     let read = |is_at_corner: bool| -> Result<Vec<Point>> {
         let point = |die: &Die<'_>| {
             let sample = process.sample_with(&die.design, &die.values, die.corner.filter(|_| is_at_corner));
-            let refusal = |index| format!("`{}` cannot take this value under its distribution", process.names[index]);
+            let refusal = |index| {
+                format!(
+                    "`{}` cannot take this value under its distribution. A `tolerance` reaches no further than it says, \
+                     where a `sigma` does; and dies of another design need that design",
+                    process.names[index]
+                )
+            };
             Ok(Point::new(&die.design[..], sample.map_err(|index| die.row.location.error(refusal(index)))?))
         };
         dies.iter().map(point).collect()

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use crate::base::math::Moments;
-use crate::base::notation::engineering;
+use crate::base::notation::told_apart;
 
 const MARGINS: [f64; 4] = [48.0, 16.0, 8.0, 36.0];
 const MOST_TICKS: usize = 11;
@@ -76,6 +76,11 @@ impl<'a> Axis<'a> {
     pub(super) fn value(&self, share: f64) -> f64 {
         let position = self.low + share * (self.high - self.low);
         if self.is_logarithmic { 10f64.powf(position) } else { position }
+    }
+
+    fn labelled_ticks(&self) -> Vec<(f64, String)> {
+        let ticks = self.ticks();
+        ticks.iter().copied().zip(told_apart(&ticks)).collect()
     }
 
     fn ticks(&self) -> Vec<f64> {
@@ -184,13 +189,13 @@ impl<'a> Chart<'a> {
         let ([width, height], bottom) = (self.size, self.size[1] - MARGINS[3]);
         html! {
             svg viewBox={ "0 0 " (width) " " (height) } role="img" aria-label=(description) {
-                @for tick in self.x.ticks() {
+                @for (tick, text) in self.x.labelled_ticks() {
                     line.rule x1=(self.left(tick)) x2=(self.left(tick)) y1=(MARGINS[2]) y2=(bottom) {}
-                    text x=(self.left(tick)) y=(bottom + 14.0) text-anchor="middle" { (engineering(tick, "")) }
+                    text x=(self.left(tick)) y=(bottom + 14.0) text-anchor="middle" { (text) }
                 }
-                @for tick in self.y.ticks() {
+                @for (tick, text) in self.y.labelled_ticks() {
                     line.rule x1=(MARGINS[0]) x2=(width - MARGINS[1]) y1=(self.top(tick)) y2=(self.top(tick)) {}
-                    text x=(MARGINS[0] - 5.0) y=(self.top(tick) + 4.0) text-anchor="end" { (engineering(tick, "")) }
+                    text x=(MARGINS[0] - 5.0) y=(self.top(tick) + 4.0) text-anchor="end" { (text) }
                 }
                 text x=((self.left_margin() + width - MARGINS[1]) / 2.0) y=(height - 6.0) text-anchor="middle" { (self.x.label) }
                 text transform={ "translate(10 " (bottom / 2.0) ") rotate(-90)" } text-anchor="middle" { (self.y.label) }

@@ -4,13 +4,12 @@ mod card;
 mod records;
 mod symbols;
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
-use super::netlists;
-use super::plan::{Found, Match, Plan, is_foreign};
+use super::netlists::{self, Way};
+use super::plan::{Found, Match, Plan, is_foreign, plain_value};
 use crate::base::error::{Location, Result};
-use crate::expr::number;
 use card::{InstanceCard, Source};
 use records::{Attributes, Record};
 use symbols::Symbol;
@@ -21,11 +20,13 @@ pub(super) struct Schematics<'p, 'a> {
     /// Where symbols are looked for.
     folders: &'p [PathBuf],
     symbols: HashMap<PathBuf, Option<Symbol>>,
+    /// The references to the symbols that were not found.
+    pub(super) lacking: BTreeSet<String>,
 }
 
 impl<'p, 'a> Schematics<'p, 'a> {
     pub(super) fn new(plan: &'p mut Plan<'a>, folders: &'p [PathBuf]) -> Self {
-        Self { plan, folders, symbols: HashMap::new() }
+        Self { plan, folders, symbols: HashMap::new(), lacking: BTreeSet::new() }
     }
 
     /// Plans the edits of the schematics that the user has named. Each is a bench, unless it shows itself to be a subcircuit.
@@ -65,6 +66,7 @@ impl<'p, 'a> Schematics<'p, 'a> {
             return Ok(());
         }
         let file = symbols::locate(reference, "sym", path, self.folders);
+        self.lacking.extend(file.is_none().then(|| reference.to_owned()));
         let symbol =
             file.and_then(|file| self.symbols.entry(file).or_insert_with_key(|file| Symbol::read(file)).as_ref());
         let card = InstanceCard::of(&stem(reference.as_ref()), &own, symbol);
@@ -82,22 +84,17 @@ impl<'p, 'a> Schematics<'p, 'a> {
         // What is no netlist text holds no size, and any size that is left without a place is reported.
         for found in self.plan.search(&card.text, path, subcircuit).unwrap_or_default() {
             match found {
-                Found::Size(Match { size, place, .. }) => {
-                    let written = card.text[place.span.clone()].to_ascii_lowercase();
-                    match card.source_of(&place.span) {
-                        _ if number::literal(&written, Default::default()) == Some(size.value) => {
-                            self.plan.accept(size)
-                        }
-                        Some(Source::Instance(span)) => self.plan.set(path, span, None, size),
-                        Some(Source::Default(name)) => self.plan.set(path, record.end..record.end, Some(name), size),
-                        None => {}
-                    }
-                }
-                Found::Include { path: written, subcircuit } => {
+                Found::Size(Match { size, place, .. }) => match card.source_of(&place.span) {
+                    _ if plain_value(&card.text[place.span.clone()]) == Some(size.value) => self.plan.accept(size),
+                    Some(Source::Instance(span)) => self.plan.set(path, span, None, size),
+                    Some(Source::Default(name)) => self.plan.set(path, record.end..record.end, Some(name), size),
+                    None => {}
+                },
+                Found::Include(include) => {
                     // xschem writes its netlists into this folder, if it is told to keep them beside the schematic.
                     let netlist = path.with_file_name("simulation/netlist");
-                    if let Some(included) = netlists::locate(&written, [path, &netlist]) {
-                        netlists::plan(self.plan, &included, &subcircuit)?;
+                    if let Some(included) = netlists::locate(&include.path, [path, &netlist]) {
+                        netlists::plan(self.plan, &included, Way::Included(&include))?;
                     }
                 }
             }

@@ -25,9 +25,30 @@ pub(super) fn write(library: &Library, outline: &Outline<'_>) -> String {
         let _ =
             writeln!(out, "# lib.{} = [{}]", key(own), family.into_iter().map(quoted).collect::<Vec<_>>().join(", "));
     }
-    if let Some((name, volts)) = supply(outline) {
-        let level = |factor: f64| number_value(number::rounded(factor * volts, SUPPLY_DIGITS).parse().unwrap_or(volts));
-        let _ = writeln!(out, "# set.{} = [{}]", key(name), SUPPLY_FACTORS.map(level).join(", "));
+    let level = |volts: f64| number_value(number::rounded(volts, SUPPLY_DIGITS).parse().unwrap_or(volts));
+    let all = voltages(outline);
+    if let Some((name, volts)) = supply(&all) {
+        let _ = match all.iter().find(|(_, other)| *other == -volts) {
+            // The two halves of a split supply move together.
+            Some((negative, _)) => {
+                let both = |factor: f64| {
+                    format!(
+                        "{{ {} = {}, {} = {} }}",
+                        key(name),
+                        level(factor * volts),
+                        key(negative),
+                        level(-factor * volts)
+                    )
+                };
+                writeln!(out, "# set = [{}]", SUPPLY_FACTORS.map(both).join(", "))
+            }
+            None => writeln!(
+                out,
+                "# set.{} = [{}]",
+                key(name),
+                SUPPLY_FACTORS.map(|factor| level(factor * volts)).join(", ")
+            ),
+        };
     }
     out + "# temp = [-40, 27, 125]\n"
 }
@@ -44,12 +65,20 @@ fn family<'a>(own: &'a str, all: &'a [String]) -> Vec<&'a str> {
     [own].into_iter().chain(all.iter().map(String::as_str).filter(is_sibling)).collect()
 }
 
-/// Returns the parameter or the source that is most likely the supply: one named so, or else the highest source.
-fn supply<'a>(outline: &'a Outline<'_>) -> Option<(&'a str, f64)> {
+/// Lists the parameters and the sources that set a steady voltage.
+fn voltages<'a>(outline: &'a Outline<'_>) -> Vec<(&'a str, f64)> {
     let parameters = outline.parameters.iter().filter(|(_, _, uses)| uses.contains(&Role::Voltage));
     let parameters = parameters.filter_map(|(name, formula, _)| Some((*name, formula.as_number()?)));
     let sources = outline.values.iter().filter(|own| own.role == Role::Voltage && own.target.subcircuit.is_empty());
-    let all = parameters.chain(sources.map(|own| (own.target.device.as_str(), own.value)));
+    parameters.chain(sources.map(|own| (own.target.device.as_str(), own.value))).collect()
+}
+
+/// Returns the one that is most likely the supply: one named so, or else the highest.
+fn supply<'a>(voltages: &[(&'a str, f64)]) -> Option<(&'a str, f64)> {
     let is_named = |name: &str| SUPPLY_WORDS.iter().any(|word| name.contains(word));
-    all.filter(|(_, volts)| *volts > 0.0).max_by(|a, b| is_named(a.0).cmp(&is_named(b.0)).then(a.1.total_cmp(&b.1)))
+    voltages
+        .iter()
+        .copied()
+        .filter(|(_, volts)| *volts > 0.0)
+        .max_by(|a, b| is_named(a.0).cmp(&is_named(b.0)).then(a.1.total_cmp(&b.1)))
 }

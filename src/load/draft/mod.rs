@@ -6,6 +6,7 @@ mod setup;
 mod specs;
 mod toml_text;
 
+use std::collections::HashSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
@@ -96,12 +97,11 @@ impl Setup {
         let mut lines = String::new();
         lines.extend(self.mode.iter().map(|mode| format!("compat = {}   # ngspice's ngbehavior\n", quoted(mode))));
         lines += &path_list("sourcepath", &self.search_path, folder);
-        let mapped = self.path_map.iter().chain(&self.library.relocations).filter(|own| !own.written.is_empty());
-        let mut mapped: Vec<&Relocation> = mapped.collect();
-        // One start can lead to only one folder. The files of any other are found again at each load.
-        mapped.sort_by_key(|own| own.written.to_lowercase());
-        for alike in mapped.chunk_by(|a, b| a.written.eq_ignore_ascii_case(&b.written)) {
-            let Relocation { written, here } = alike[0];
+        // A path map is final for the paths that it fits. Where it could not lead to them all, they are found at each load.
+        let found = &self.library.relocations;
+        let mut starts = HashSet::new();
+        let is_whole = found.iter().all(|own| !own.written.is_empty() && starts.insert(own.written.to_lowercase()));
+        for Relocation { written, here } in self.path_map.iter().chain(found.iter().filter(|_| is_whole)) {
             let (written, here) = (quoted(written), quoted(&portable_folder(here, folder)));
             let _ = writeln!(lines, "path_map.{written} = {here}   # The bench names a folder that is not here.");
         }

@@ -1,0 +1,50 @@
+//! Finds the sources whose DC value a problem changes, although a transient follows their waveform and ignores it.
+
+use super::card::Card;
+use super::fields::head_words;
+use super::{Bindings, Library, MAIN_KEY, Target};
+use crate::base::error::Diagnostic;
+use crate::expr::Expr;
+
+const WAVEFORMS: [&str; 7] = ["pulse", "sin", "sine", "exp", "pwl", "sffm", "am"];
+
+/// Returns the text of a source's waveform, if it has one.
+pub(super) fn waveform_of(card: &Card) -> Option<&str> {
+    const NODES: usize = 2;
+    let source = Some(card).filter(|card| card.text.starts_with(['v', 'i']))?;
+    let keyword = head_words(source.rest()).skip(NODES).find(|word| WAVEFORMS.contains(word))?;
+    Some(&card.text[card.span_of(keyword).start - card.offset..])
+}
+
+/// Returns a warning for each such source, to be shown if the bench runs a transient.
+pub(crate) fn remarks_on_ignored_levels(library: &Library, bindings: &Bindings) -> Vec<Diagnostic> {
+    let is_changed = |name: &str| {
+        bindings.design.contains(name)
+            || bindings.settings.contains(name)
+            || bindings.fixed.contains_key(name)
+            || bindings.varied.contains_key(name)
+    };
+    let mut remarks = Vec::new();
+    for block in &library.blocks {
+        for card in block.cards() {
+            let Some((waveform, level)) = waveform_of(card).zip(library.value_in(card, MAIN_KEY)) else { continue };
+            let target = Target { subcircuit: block.name.clone(), device: card.keyword().into(), key: MAIN_KEY.into() };
+            // A waveform with parameters of its own may well follow the same setting.
+            let is_fixed =
+                !waveform.contains(['{', '\'']) && !head_words(waveform).any(|word| library.parameter(word).is_some());
+            let follows_parameter =
+                level.behavioural_expr().map(Expr::names).unwrap_or_default().into_iter().any(is_changed);
+            if bindings.targets.contains_key(&target)
+                || bindings.parts.contains_key(&target)
+                || (is_fixed && follows_parameter)
+            {
+                remarks.push(card.location.remark(format!(
+                    "the problem changes only the DC value of `{}`, which a transient ignores, so its yield may be too high; \
+                     write the waveform with a `.param`, and change that",
+                    card.keyword()
+                )));
+            }
+        }
+    }
+    remarks
+}
