@@ -100,6 +100,22 @@ fn each_part_draws_its_own_tolerance() {
 }
 
 #[test]
+fn the_parts_of_a_corners_section_are_varied_and_not_sized_unnoticed() {
+    let files = [
+        ("a.cir", "T\ni1 0 out 1m\n.lib l.lib a\nr9 out 0 film l=1m w=1n\n.model film r rsh=1g\n.op"),
+        ("l.lib", ".lib a\nr1 out 0 2k\n.endl\n.lib b\nr1 out m 1k\nr2 m 0 9k\n.endl"),
+    ];
+    let with = |settings: &str| {
+        Problem::from_text(&format!("netlist = 'a.cir'\ncorner.b.lib.a = 'b'\n{settings}\n{OUT}"), &files).unwrap()
+    };
+    let varied = with("process.all = { sigma = '1%', parts = ['r*'] }");
+    assert_close(monte_carlo(&varied, 2000).result.specs["out"].std.unwrap(), 0.01_f64.hypot(0.09), 0.05);
+    assert_contains(&warnings(&varied)[0], "`r*` leaves out what has no single value: r9");
+    let sized = with("design.top = { min = 1, max = '9k', sets = ['r1'] }");
+    assert_contains(&warnings(&sized)[0], "the sections of the corners give `r1` different values");
+}
+
+#[test]
 fn a_tolerance_that_parts_share_is_pointed_out() {
     let netlist = "Halves\n.param r=1k\nv1 in 0 1\nr1 in out {r}\nr2 out 0 r\n.op";
     assert_contains(

@@ -146,6 +146,32 @@ fn only_the_section_that_the_bench_reads_is_changed_and_a_braced_junction_too() 
 }
 
 #[test]
+fn a_line_that_gives_two_parts_is_not_sized_for_one() {
+    let netlist = "T\n.param k=1\nv1 in 0 {k}\nx1 in out a\nx2 out 0 b\n.subckt a p n\n.include r.inc\n.ends\n.subckt b p n\n.include r.inc\n.ends\n.op";
+    let sandbox = Sandbox::with(&[
+        ("a.cir", netlist),
+        ("r.inc", "r1 p n 1k\n"),
+        ("p.toml", &format!("{SIZED_DIVIDER}design.top = {{ min = 100, max = '10k', sets = ['a.r1'] }}")),
+        ("result.json", &result_with(r#"{"subcircuit": "a", "device": "r1", "key": "value", "value": 3e3}"#)),
+    ]);
+    assert_contains(&sandbox.run("evaluate p.toml --nominal", 0).1, "`a.r1` stands in a file that also gives `b.r1`");
+    assert_contains(&sandbox.run("apply result.json a.cir", 2).1, "this line gives both `a.r1` and `b.r1`");
+    assert_eq!(sandbox.read("r.inc"), "r1 p n 1k\n");
+}
+
+#[test]
+fn every_subcircuit_of_a_name_is_sized_and_a_changed_input_is_named() {
+    let netlist = "T\n.param k=1\nv1 in 0 {k}\nx1 in m outer\nx2 m out u\nr0 out 0 1k\n.subckt u p n\nr1 p n 1k\n.ends\n\
+                   .subckt outer p n\n.subckt u p n\nr1 p n 1k\n.ends\nx1 p n u\n.ends\n.control\nop\nprint v(out)\n.endc";
+    let settings = format!("{SIZED_DIVIDER}design.top = {{ min = 100, max = '10k', sets = ['u.r1'] }}");
+    let sandbox = Sandbox::with(&[("a.cir", netlist), ("p.toml", &settings)]);
+    sandbox.run("optimize p.toml --budget 40 --verify 5 --out run", 0);
+    assert_close(printed_elsewhere(&sandbox, "run/sized.spice", "v(out)"), nominal_of_result(&sandbox, "out"), 1e-5);
+    sandbox.write("a.cir", netlist.replace("r0 out 0 1k", "r0 out 0 2k"));
+    assert_contains(&sandbox.run("replay p.toml --design run", 0).1, "a.cir has changed since that run");
+}
+
+#[test]
 fn a_result_without_places_takes_them_from_its_problem() {
     let sandbox = Sandbox::with(&[
         ("a.cir", "Divider\n.param k=1\nv1 in 0 {k}\nr1 in out 1k\nr2 out 0 1k\n.op\n"),

@@ -89,7 +89,8 @@ impl Changes {
     /// A PDK's files are left alone.
     ///
     /// # Errors
-    /// [`Error::Input`] if a file cannot be read, or if none of them has any of the values.
+    /// [`Error::Input`] if a file cannot be read, if none of them has any of the values, or if one line
+    /// gives both a value that is sized and one that is not.
     pub fn plan(report: &Report, files: &[impl AsRef<Path>], options: &ApplyOptions) -> Result<Self> {
         let sizes = options.sizes_of(report)?;
         if sizes.is_empty() || sizes.iter().any(|size| !size.value.is_finite()) {
@@ -106,6 +107,8 @@ impl Changes {
         for path in others {
             netlists::plan(&mut plan, path, Way::Named)?;
         }
+        plan.check_kept()?;
+        plan.warnings.iter().for_each(|warning| log::warn!("{warning}"));
         let unplaced = plan.unplaced();
         if !unplaced.is_empty() && !lacking_symbols.is_empty() {
             log::warn!(

@@ -48,17 +48,17 @@ fn collect<'a>(
         match found {
             Found::Size(own) if is_read(&own.place.section) => matches.push((path.to_owned(), own)),
             Found::Size(Match { place: Place { target, section: Some(section), .. }, .. }) => {
-                log::warn!(
-                    "{}: section `{section}` keeps its `{target}`, since the bench reads another",
-                    path.display()
-                );
+                let file = path.display();
+                plan.warnings
+                    .insert(format!("{file}: section `{section}` keeps its `{target}`, since the bench reads another"));
             }
+            Found::Namesake(place) if is_read(&place.section) => plan.keep(path, place),
             Found::Include(include) if is_read(&include.section) => {
                 if let Some(included) = locate(&text.real_name(&include.path), [bench, path]) {
                     collect(plan, &included, Way::Included(&include), bench, matches)?;
                 }
             }
-            Found::Size(_) | Found::Include(_) => {}
+            Found::Size(_) | Found::Namesake(_) | Found::Include(_) => {}
         }
     }
     Ok(())

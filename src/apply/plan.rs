@@ -1,6 +1,6 @@
 //! Collects the edits of each file, and keeps count of the sizes that have found a place.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::saved_text::SavedText;
-use crate::base::error::Result;
+use crate::base::error::{Location, Result};
 use crate::expr::number;
 use crate::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 use crate::problem::Size;
@@ -21,6 +21,10 @@ pub(super) struct Plan<'a> {
     pub(super) files: IndexMap<PathBuf, EditedFile>,
     /// The files that were searched, each with the part that it was taken to be.
     searched: HashSet<(PathBuf, String)>,
+    /// The values that must stay as they are, each with the real path of its file.
+    kept: Vec<(PathBuf, Place)>,
+    /// Each is to be said once.
+    pub(super) warnings: BTreeSet<String>,
 }
 
 #[derive(Debug)]
@@ -51,13 +55,22 @@ pub(super) struct Match<'a> {
 /// What a text holds that matters to a plan.
 pub(super) enum Found<'a> {
     Size(Match<'a>),
+    /// A value that is not sized, but has the name of one that is, in another subcircuit.
+    Namesake(Place),
     Include(Include),
 }
 
 impl<'a> Plan<'a> {
     pub(super) fn new(sizes: &'a [Size]) -> Self {
         let sizes = sizes.iter().map(|size| (size.target(), size)).collect();
-        Self { sizes, placed: HashSet::new(), files: IndexMap::new(), searched: HashSet::new() }
+        Self {
+            sizes,
+            placed: HashSet::new(),
+            files: IndexMap::new(),
+            searched: HashSet::new(),
+            kept: Vec::new(),
+            warnings: BTreeSet::new(),
+        }
     }
 
     pub(super) fn has_sizes_in(&self, subcircuit: &str) -> bool {
@@ -91,6 +104,11 @@ impl<'a> Plan<'a> {
                     keys_on_card.extend((!place.target.device.is_empty()).then(|| place.target.key.clone()));
                     // A schematic may work a junction out for itself.
                     let is_plain = plain_value(&text[place.span.clone()]).is_some();
+                    let is_namesake =
+                        |sized: &Target| (&sized.device, &sized.key) == (&place.target.device, &place.target.key);
+                    if !self.sizes.contains_key(&place.target) && self.sizes.keys().any(is_namesake) {
+                        found.push(Found::Namesake(place.clone()));
+                    }
                     let size = self.sizes.get(&place.target).filter(|size| is_plain || !size.derived);
                     found.extend(size.map(|size| Found::Size(Match { size, place, is_lacking: false })));
                 }
@@ -123,6 +141,26 @@ impl<'a> Plan<'a> {
             let place = file.edits.partition_point(|edit| edit.span.start <= span.start);
             file.edits.insert(place, ValueEdit { span, text, name });
         }
+    }
+
+    pub(super) fn keep(&mut self, path: &Path, place: Place) {
+        self.kept.push((real_path(path), place));
+    }
+
+    /// Refuses an edit that would also change a value that must stay, as one in a file that is included twice would.
+    pub(super) fn check_kept(&self) -> Result<()> {
+        for (path, Place { target, span, .. }) in &self.kept {
+            let file = &self.files[path];
+            if let Some(edit) = file.edits.iter().find(|edit| edit.span == *span) {
+                let location =
+                    Location::start_of(file.path.to_string_lossy()).after(&file.text.view.as_bytes()[..span.start]);
+                return Err(location.error(format!(
+                    "this line gives both `{}` and `{target}`, of which only the first is sized",
+                    edit.name
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Counts `size` as placed where nothing need be written.

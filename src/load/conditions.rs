@@ -26,35 +26,52 @@ pub(super) struct Conditions {
     pub(super) corner_setups: TiVec<CornerId, CornerSetup>,
 }
 
+/// The sections that one corner swaps, and each bench's library with those.
+pub(super) struct Sections {
+    swaps: Swaps,
+    libraries: TiVec<BenchId, LibraryId>,
+}
+
+/// Reads the libraries of each corner. That comes first, since a variable may name a part that only they have.
+pub(super) fn read_sections(root: &Item, benches: &mut Benches<'_>, sources: &mut Sources) -> Result<Vec<Sections>> {
+    // Many corners share their sections, and each reading of a PDK takes a while.
+    let mut libraries_by_swaps = BTreeMap::from([(Swaps::new(), as_written(benches))]);
+    let mut all = Vec::new();
+    for item in root.section("corner")? {
+        let swaps = read_swaps(item.with_keys(&["temp", "set", "lib"])?, benches)?;
+        if !libraries_by_swaps.contains_key(&swaps) {
+            let each = benches.benches.keys().map(|bench| benches.with_sections(bench, &swaps, sources));
+            let libraries =
+                each.collect::<Result<_>>().map_err(|error| item.error(format!("does not load: {error}")))?;
+            libraries_by_swaps.insert(swaps.clone(), libraries);
+        }
+        all.push(Sections { libraries: libraries_by_swaps[&swaps].clone(), swaps });
+    }
+    Ok(all)
+}
+
+fn as_written(benches: &Benches<'_>) -> TiVec<BenchId, LibraryId> {
+    benches.benches.iter().map(|bench| bench.as_written).collect()
+}
+
 impl Conditions {
+    /// There are `sections` for each corner that `root` states.
     pub(super) fn read(
         root: &Item,
+        sections: Vec<Sections>,
         benches: &mut Benches<'_>,
         bindings: &mut Bindings,
-        sources: &mut Sources,
     ) -> Result<Self> {
         let analyses = read_analyses(root, benches, bindings)?;
-        let as_written: TiVec<BenchId, LibraryId> = benches.benches.iter().map(|bench| bench.as_written).collect();
-        // Many corners share their sections, and each reading of a PDK takes a while.
-        let mut libraries_by_swaps = BTreeMap::from([(Swaps::new(), as_written.clone())]);
         let (mut corners, mut corner_setups) = (TiVec::new(), TiVec::new());
-        for item in root.section("corner")? {
-            let mut corner = read_values(item.with_keys(&["temp", "set", "lib"])?, benches, bindings)?;
-            let swaps = read_swaps(item, benches)?;
-            if !libraries_by_swaps.contains_key(&swaps) {
-                let each = benches.benches.keys().map(|bench| benches.with_sections(bench, &swaps, sources));
-                let libraries =
-                    each.collect::<Result<_>>().map_err(|error| item.error(format!("does not load: {error}")))?;
-                libraries_by_swaps.insert(swaps.clone(), libraries);
-            }
-            corner_setups
-                .push(CornerSetup { settings: bind(&corner, bindings), libraries: libraries_by_swaps[&swaps].clone() });
-            corner.sections = swaps.into_iter().collect();
-            corners.push(corner);
+        for (item, Sections { swaps, libraries }) in root.section("corner")?.iter().zip(sections) {
+            let corner = read_values(item, benches, bindings)?;
+            corner_setups.push(CornerSetup { settings: bind(&corner, bindings), libraries });
+            corners.push(Corner { sections: swaps.into_iter().collect(), ..corner });
         }
         if corners.is_empty() {
             corners.push(Corner { name: "nominal".into(), ..Corner::default() });
-            corner_setups.push(CornerSetup { settings: Vec::new(), libraries: as_written });
+            corner_setups.push(CornerSetup { settings: Vec::new(), libraries: as_written(benches) });
         }
         Ok(Self { analyses, corners, corner_setups })
     }

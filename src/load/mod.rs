@@ -11,11 +11,12 @@
 //! | [`variables`] | The design variables, and what the problem does to the netlists' parameters |
 //! | [`grids`], [`parts`] | For those: the values that a variable may take; the tolerances of single parts |
 //! | [`copies`], [`units`] | The instances that are one device; the limits in plain units |
-//! | [`conditions`] | The analyses and the corners, with what each sets |
+//! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
 //! | [`measures`] | Each spec's measure |
 //! | [`scripts`] | What the benches' scripts need of the decks |
 //! | [`survey`] | The process variables, from a first flattening |
 //! | [`reach`] | A warning for each setting that misses a bench |
+//! | [`overrides`] | A warning for each design variable that replaces more than one value |
 //! | [`folding`] | One line for the warnings of each kind |
 //!
 //! A problem without a netlist goes the same way with an empty one, which evaluates its spreads.
@@ -32,6 +33,7 @@ mod folding;
 mod grids;
 mod item;
 mod measures;
+mod overrides;
 mod parts;
 mod products;
 mod reach;
@@ -117,13 +119,14 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     let simulator = SimulatorSection::read(document, version, &mut sources, &mut notes)?;
 
     let mut benches = Benches::read(document, simulator.compat.clone(), &mut sources)?;
+    let sections = conditions::read_sections(root, &mut benches, &mut sources)?;
     let Variables { design, mut bindings } = Variables::read(root, &mut benches, &simulator.options, &mut notes)?;
     if let Some(item) = root.get("statistics").and_then(|statistics| statistics.get("copies")) {
         copies::read(item, &mut benches)?;
     }
     notes.extend(units::settle(root, &mut specs, &benches)?);
     let Conditions { mut analyses, corners, corner_setups } =
-        Conditions::read(root, &mut benches, &mut bindings, &mut sources)?;
+        Conditions::read(root, sections, &mut benches, &mut bindings)?;
     let measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut notes)?;
     notes.extend(benches.libraries.iter().flat_map(|library| library.notes.iter().cloned()));
 
@@ -151,6 +154,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     survey::check_analyses(&circuit, &model)?;
     if document.has_netlist() {
         notes.extend(scripts::remarks_on_overrides(&circuit, &model)?);
+        notes.extend(overrides::remarks(&model.variables, &circuit));
         notes.extend(reach::remarks(root, &model, &circuit)?);
     }
     if document.has_netlist() && !sources.is_in_memory(&main_netlist) {

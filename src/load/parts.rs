@@ -1,5 +1,6 @@
 //! Reads the entries of `[process]` that are of single parts, each of which has a draw of its own.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
 use super::benches::Benches;
@@ -30,7 +31,12 @@ pub(super) fn bind(
     let is_of_bought_parts = item.get("tolerance").is_some() && item.get("mismatch").is_none();
     let mut renamed = None;
     let targets = if let Some(listed) = item.get("parts") {
-        listed.list().iter().map(|path| listed_targets(path, benches, bindings)).collect::<Result<Vec<_>>>()?.concat()
+        listed
+            .list()
+            .iter()
+            .map(|path| listed_targets(path, benches, bindings, notes))
+            .collect::<Result<Vec<_>>>()?
+            .concat()
     } else if is_parameter {
         notes.extend(remark_on_shared_draw(item, benches).filter(|_| is_of_bought_parts));
         return Ok(false);
@@ -79,12 +85,27 @@ pub(super) fn bind(
 }
 
 /// A path that ends in `*` stands for the parts whose names start so, and that have no tolerance yet.
-fn listed_targets(path: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<Vec<Target>> {
+fn listed_targets(
+    path: &Item,
+    benches: &Benches<'_>,
+    bindings: &Bindings,
+    notes: &mut Vec<Diagnostic>,
+) -> Result<Vec<Target>> {
     let name = path.name()?;
     let Some(start) = name.strip_suffix('*') else {
         return Ok(vec![benches.target(&name).map_err(|cause| path.location.error(cause))?.1]);
     };
     let mut all: Vec<Target> = benches.libraries.iter().flat_map(|library| library.targets_starting(start)).collect();
+    let has_value = |target: &Target| benches.libraries.iter().any(|library| !library.places_of(target).is_empty());
+    let has_tolerance = |part: &Target| {
+        bindings.parts.keys().any(|other| (&other.subcircuit, &other.device) == (&part.subcircuit, &part.device))
+    };
+    let lacking = all.extract_if(.., |target| !has_value(target)).filter(|target| !has_tolerance(target));
+    let lacking: BTreeSet<String> = lacking.map(|target| target.to_string()).collect();
+    if !lacking.is_empty() {
+        let lacking = wording::list(lacking);
+        notes.push(path.location.remark(format!("`{name}` leaves out what has no single value: {lacking}; name a key of each, as in `r1.l`, above this entry")));
+    }
     if all.is_empty() {
         return Err(path.location.error(format!("no part matches `{}`", wording::shorten(&name))));
     }

@@ -1,5 +1,7 @@
 //! Finds the value in a netlist that a design variable is to drive.
 
+use std::collections::BTreeSet;
+
 use super::block::{BlockId, find_subcircuit};
 use super::call::Call;
 use super::card::Card;
@@ -61,10 +63,13 @@ impl Library {
         find_subcircuit(&self.blocks, caller, call.subcircuit)
     }
 
-    /// Lists the cards of a target that is a device's. Each branch of an `.if` may have one.
+    /// Lists the cards of a target that is a device's. Each branch of an `.if`, and each subcircuit of its name, may have one.
     pub(super) fn cards_of(&self, target: &Target) -> Vec<&Card> {
-        let block = self.blocks.iter().find(|block| block.name == target.subcircuit);
-        block.into_iter().flat_map(|block| block.cards()).filter(|card| card.keyword() == target.device).collect()
+        self.cards_in(&target.subcircuit).filter(|card| card.keyword() == target.device).collect()
+    }
+
+    fn cards_in(&self, subcircuit: &str) -> impl Iterator<Item = &Card> {
+        self.blocks.iter().filter(move |block| block.name == subcircuit).flat_map(|block| block.cards())
     }
 
     /// Lists the path to `key` of every card, as candidates for one that is misspelt.
@@ -95,14 +100,32 @@ impl Library {
     }
 
     /// Lists the main values of the parts whose paths start with `start`, in one subcircuit or at the top level.
+    /// Not each of them is written on its card.
     pub(crate) fn targets_starting(&self, start: &str) -> Vec<Target> {
         let (subcircuit, start) = start.rsplit_once('.').unwrap_or(("", start));
-        let block = self.blocks.iter().find(|block| block.name == subcircuit);
-        let cards = block.into_iter().flat_map(|block| block.cards()).filter(|card| card.keyword().starts_with(start));
-        let parts = cards.filter(|card| self.value_in(card, MAIN_KEY).is_some());
-        parts
-            .map(|card| Target { subcircuit: subcircuit.into(), device: card.keyword().into(), key: MAIN_KEY.into() })
-            .collect()
+        let parts = self
+            .cards_in(subcircuit)
+            .map(Card::keyword)
+            .filter(|name| name.starts_with(start) && !name.starts_with('.'));
+        parts.map(|name| Target { subcircuit: subcircuit.into(), device: name.into(), key: MAIN_KEY.into() }).collect()
+    }
+
+    /// Lists where a value is written: a target's on each of its cards, or a parameter's in each block of its name.
+    pub(crate) fn places_of(&self, target: &Target) -> Vec<Formula> {
+        let blocks = self.blocks.iter().filter(|block| block.name == target.subcircuit && target.device.is_empty());
+        let defaults = blocks.filter_map(|block| block.parameters.get(&target.key).cloned());
+        defaults.chain(self.written_values(target).into_iter().flatten()).collect()
+    }
+
+    /// Lists the values of other subcircuits that have the very text of `target`, which a file included twice gives them.
+    pub(crate) fn twins_of(&self, target: &Target, places: &[Formula]) -> Vec<Target> {
+        // Subcircuits that were dropped have the top level's empty name.
+        let mut others: BTreeSet<&str> = self.blocks.iter().map(|block| block.name.as_str()).collect();
+        others.remove(target.subcircuit.as_str());
+        let namesakes = others.into_iter().map(|name| Target { subcircuit: name.into(), ..target.clone() });
+        let is_shared =
+            |own: &Formula| places.iter().any(|place| (&place.location, &place.span) == (&own.location, &own.span));
+        namesakes.filter(|other| self.places_of(other).iter().any(is_shared)).collect()
     }
 
     /// Returns the value of a formula that is one number, as ngspice reads it in this netlist's mode.
@@ -124,7 +147,7 @@ impl Library {
 
     /// Adds the edits that give `target` this `value`.
     pub(super) fn edit_target(&self, target: &Target, value: &str, edits: &mut Edits) {
-        if let Some(default) = literal_value(self, target).filter(|_| target.device.is_empty()) {
+        for default in self.places_of(target).into_iter().filter(|_| target.device.is_empty()) {
             edits.add(&default.location, default.span, value.to_owned());
         }
         for card in self.cards_of(target) {

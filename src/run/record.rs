@@ -175,6 +175,12 @@ impl Report {
         self.result.design.values().copied().collect()
     }
 
+    /// Lists the input files of `problem` that are no longer as they were for this run.
+    pub fn changed_inputs(&self, problem: &Problem) -> Vec<String> {
+        let is_changed = |(name, hash): &(String, String)| self.inputs.get(name).is_some_and(|earlier| earlier != hash);
+        problem.input_hashes().into_iter().filter(is_changed).map(|(name, _)| name).collect()
+    }
+
     /// Returns the die with this index, whether it was drawn or given, at the first corner.
     ///
     /// # Errors

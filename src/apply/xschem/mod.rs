@@ -90,6 +90,7 @@ impl<'p, 'a> Schematics<'p, 'a> {
                     Some(Source::Default(name)) => self.plan.set(path, record.end..record.end, Some(name), size),
                     None => {}
                 },
+                Found::Namesake(_) => {}
                 Found::Include(include) => {
                     // xschem writes its netlists into this folder, if it is told to keep them beside the schematic.
                     let netlist = path.with_file_name("simulation/netlist");

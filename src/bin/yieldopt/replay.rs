@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use yieldopt::{EstimateOptions, Evaluator, Point, Report, Result, report};
 
 use crate::common::{self, Common, with};
+use crate::console;
 use crate::monitor::Monitor;
 use crate::output;
 use crate::status::{Status, bad_input};
@@ -50,6 +51,9 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     };
     let earlier = earlier.filter(|report| report.settings.estimate.is_some() || !is_nominal(report));
     let earlier = earlier.filter(|report| common.seed.is_none_or(|seed| seed == report.seed));
+    for name in earlier.iter().flat_map(|report| report.changed_inputs(&problem)) {
+        console::warn(format_args!("{name} has changed since that run, so the die may not give its values"));
+    }
     let options = with(EstimateOptions::new(), common.seed, EstimateOptions::seed);
     let mut simulator = common.simulator_with_warnings(&problem)?;
     let (sample, corner) = match (arguments.sample, &earlier) {
