@@ -47,6 +47,16 @@ fn a_compiled_model_follows_its_parameters_and_replays() {
 
 #[test]
 #[ignore = "needs scripts/newer-ngspice"]
+fn a_sized_netlist_loads_its_compiled_model_from_any_folder() {
+    for own_line in ["", "pre_osdi 'My Models/picky.osdi'\n"] {
+        let sandbox = with_compiled_resistor(&with_control(PICKY, &format!("{own_line}op\nprint v(a)")));
+        let problem = Problem::load(sandbox.path("p.toml")).unwrap();
+        assert_close(ngspice(&problem.sized_netlist(&[]).unwrap(), "")["v(a)"][0], 1.0 / 3.0, 1e-9);
+    }
+}
+
+#[test]
+#[ignore = "needs scripts/newer-ngspice"]
 fn a_model_that_refuses_is_quoted() {
     const SAYS: &str = "a compiled model (leak, picky) says:";
     for (old, new, reason) in [

@@ -11,7 +11,7 @@ use yieldopt::{
 /// A low-pass with its pole at 1 kHz, and a time constant of 159 µs.
 const LOW_PASS: &str = "Low-pass
 .param r=1k c=159.155n
-v1 in 0 dc 0 ac 1 pulse(0 1 0 1n)
+v1 in 0 dc 0 ac 1 pwl(0 0 1n 1)
 r1 in out {r}
 c1 out 0 {c}
 .end
