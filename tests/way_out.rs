@@ -167,6 +167,10 @@ fn every_subcircuit_of_a_name_is_sized_and_a_changed_input_is_named() {
     let sandbox = Sandbox::with(&[("a.cir", netlist), ("p.toml", &settings)]);
     sandbox.run("optimize p.toml --budget 40 --verify 5 --out run", 0);
     assert_close(printed_elsewhere(&sandbox, "run/sized.spice", "v(out)"), nominal_of_result(&sandbox, "out"), 1e-5);
+    sandbox.write("later.json", sandbox.read("run/result.json").replace("\"format\": 1", "\"format\": 9"));
+    assert_contains(&sandbox.run("replay p.toml --design later.json", 2).1, "format 9");
+    sandbox.write("own.txt", "top = 2k");
+    assert_contains(&sandbox.run("replay p.toml --design own.txt --sample 0", 0).0, " 2000");
     sandbox.write("a.cir", netlist.replace("r0 out 0 1k", "r0 out 0 2k"));
     assert_contains(&sandbox.run("replay p.toml --design run", 0).1, "a.cir has changed since that run");
 }

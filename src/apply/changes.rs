@@ -28,7 +28,8 @@ impl ApplyOptions {
         Self::default()
     }
 
-    /// Takes from `problem` where each variable stands. The result of a search has that itself, unless it is of release 0.1.0.
+    /// Takes from `problem` where each variable stands.
+    /// The result of a search has that itself, unless it is of release 0.1.0.
     #[must_use]
     pub fn problem(self, problem: Problem) -> Self {
         Self { problem: Some(problem), ..self }

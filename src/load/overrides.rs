@@ -15,7 +15,8 @@ pub(super) fn remarks(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Di
         for target in &own {
             if differs_by_corner(target, circuit) {
                 remarks.push(location.remark(format!(
-                    "the sections of the corners give `{target}` different values, and the design's takes the place of them all"
+                    "the sections of the corners give `{target}` different values, \
+                     and the design's takes the place of them all"
                 )));
             }
             let places: Vec<Formula> = circuit.libraries.iter().flat_map(|library| library.places_of(target)).collect();
@@ -24,7 +25,8 @@ pub(super) fn remarks(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Di
                 twins.filter(|twin| !own.contains(&twin)).map(|twin| format!("`{twin}`")).collect();
             if !twins.is_empty() {
                 remarks.push(location.remark(format!(
-                    "`{target}` stands in a file that also gives {}, so no netlist can be sized in only the one; add that to `sets`",
+                    "`{target}` stands in a file that also gives {}, so no netlist can be sized in only the one; \
+                     add that to `sets`",
                     wording::list(twins)
                 )));
             }

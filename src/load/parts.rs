@@ -15,6 +15,10 @@ use crate::netlist::{self, Bindings, PartTolerance, Target, Variation};
 
 /// A bare spread in this range may well be meant as a share or as a percentage.
 const LIKE_A_SHARE: RangeInclusive<f64> = 1e-3..=30.0;
+/// One below this is more likely a share.
+const LEAST_PERCENTAGE: f64 = 0.5;
+/// So many digits hide the rounding of a product with 100.
+const DIGITS_SHOWN: usize = 6;
 /// No part is made to this share of its value.
 const TOO_FINE: f64 = 1e-3;
 
@@ -104,7 +108,10 @@ fn listed_targets(
     let lacking: BTreeSet<String> = lacking.map(|target| target.to_string()).collect();
     if !lacking.is_empty() {
         let lacking = wording::list(lacking);
-        notes.push(path.location.remark(format!("`{name}` leaves out what has no single value: {lacking}; name a key of each, as in `r1.l`, above this entry")));
+        notes.push(path.location.remark(format!(
+            "`{name}` leaves out what has no single value: {lacking}; \
+             name a key of each, as in `r1.l`, above this entry"
+        )));
     }
     if all.is_empty() {
         return Err(path.location.error(format!("no part matches `{}`", wording::shorten(&name))));
@@ -126,10 +133,11 @@ fn plain_spread(item: &Item) -> Option<f64> {
 pub(super) fn remark_on_bare_number(item: &Item, nominal: Option<f64>) -> Option<Diagnostic> {
     let spread = spread_of(item).filter(|spread| spread.text().is_err())?;
     let (value, nominal) = (spread.number().ok()?, nominal?);
-    let percent = number::rounded(if value < 0.5 { 100.0 * value } else { value }, 6);
+    let percent = number::rounded(if value < LEAST_PERCENTAGE { 100.0 * value } else { value }, DIGITS_SHOWN);
     (LIKE_A_SHARE.contains(&value) && value < TOO_FINE * nominal.abs()).then(|| {
         spread.location.remark(format!(
-            "the {} of `{}` is {value} itself, on a value of {}; write \"{percent}%\" for a percentage, or \"{value}\" if it is meant",
+            "the {} of `{}` is {value} itself, on a value of {}; write \"{percent}%\" for a percentage, \
+             or \"{value}\" if it is meant",
             spread.key,
             item.key,
             engineering(nominal, "")

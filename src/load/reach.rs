@@ -47,7 +47,8 @@ pub(super) fn remarks(root: &Item, model: &Model, circuit: &Circuit) -> Result<V
     Ok(remarks)
 }
 
-/// Whether the `deck` of a corner differs from the one that the bench's own sections give, in a value or in what moves it.
+/// Whether the `deck` of a corner differs from the one that the bench's own sections give, in a value or in what
+/// moves it.
 fn swap_shows(
     circuit: &Circuit,
     corner: CornerId,

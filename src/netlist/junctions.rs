@@ -39,14 +39,18 @@ pub(crate) fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) ->
                 {
                     continue;
                 }
-                match transistor.sized_width().filter(|_| transistor.is_alike_in(libraries) && !transistor.has_fixed_sum()) {
+                match transistor
+                    .sized_width()
+                    .filter(|_| transistor.is_alike_in(libraries) && !transistor.has_fixed_sum())
+                {
                     Some(width) => {
                         found.extend(
                             junctions.iter().map(|&(key, value)| (transistor.target(key), width.law(key, value))),
                         );
                     }
                     None => remarks.push(card.location.remark(format!(
-                        "`{}` is sized, but its junctions keep their plain numbers ({}); write them as expressions of its width",
+                        "`{}` is sized, but its junctions keep their plain numbers ({}); \
+                         write them as expressions of its width",
                         card.keyword(),
                         wording::list(transistor.fixed_keys())
                     ))),

@@ -101,7 +101,8 @@ pub(super) fn read(
     let compat = Compat::new(PSPICE_AND_LTSPICE, compat.version).map_err(Error::input)?;
     let mut netlist = Netlist { mode_asked_for: None, ..read(sources, path, &compat, swaps)? };
     netlist.notes.push(location.remark(format!(
-        "for `.incpslt`, the whole netlist is read in mode `{PSPICE_AND_LTSPICE}`, where ngspice reads only that file so"
+        "for `.incpslt`, the whole netlist is read in mode `{PSPICE_AND_LTSPICE}`, \
+         where ngspice reads only that file so"
     )));
     Ok(netlist)
 }

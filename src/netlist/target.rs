@@ -63,7 +63,8 @@ impl Library {
         find_subcircuit(&self.blocks, caller, call.subcircuit)
     }
 
-    /// Lists the cards of a target that is a device's. Each branch of an `.if`, and each subcircuit of its name, may have one.
+    /// Lists the cards of a target that is a device's.
+    /// Each branch of an `.if`, and each subcircuit of its name, may have one.
     pub(super) fn cards_of(&self, target: &Target) -> Vec<&Card> {
         self.cards_in(&target.subcircuit).filter(|card| card.keyword() == target.device).collect()
     }
@@ -117,7 +118,8 @@ impl Library {
         defaults.chain(self.written_values(target).into_iter().flatten()).collect()
     }
 
-    /// Lists the values of other subcircuits that have the very text of `target`, which a file included twice gives them.
+    /// Lists the values of other subcircuits that have the very text of `target`, which a file included twice gives
+    /// them.
     pub(crate) fn twins_of(&self, target: &Target, places: &[Formula]) -> Vec<Target> {
         // Subcircuits that were dropped have the top level's empty name.
         let mut others: BTreeSet<&str> = self.blocks.iter().map(|block| block.name.as_str()).collect();

@@ -128,7 +128,8 @@ impl Problem {
             return Ok(other);
         }
         Err(Error::input(format!(
-            "the problem was read for {}, and has other variables on {version}; load it for the library that simulates it",
+            "the problem was read for {}, and has other variables on {version}; \
+             load it for the library that simulates it",
             self.0.version
         )))
     }

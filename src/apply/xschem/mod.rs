@@ -29,7 +29,8 @@ impl<'p, 'a> Schematics<'p, 'a> {
         Self { plan, folders, symbols: HashMap::new(), lacking: BTreeSet::new() }
     }
 
-    /// Plans the edits of the schematics that the user has named. Each is a bench, unless it shows itself to be a subcircuit.
+    /// Plans the edits of the schematics that the user has named.
+    /// Each is a bench, unless it shows itself to be a subcircuit.
     pub(super) fn plan_all(&mut self, paths: &[&Path]) -> Result<()> {
         let is_subcircuit = |path: &&Path| self.plan.has_sizes_in(&stem(path)) || path.with_extension("sym").is_file();
         let (subcircuits, benches): (Vec<&Path>, Vec<&Path>) = paths.iter().copied().partition(is_subcircuit);

@@ -1,8 +1,8 @@
 //! `yieldopt replay` writes one die as a deck for the `ngspice` program.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use yieldopt::{EstimateOptions, Evaluator, Point, Report, Result, report};
+use yieldopt::{EstimateOptions, Evaluator, Point, Problem, Report, Result, report};
 
 use crate::common::{self, Common, with};
 use crate::console;
@@ -43,13 +43,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     arguments.out.iter().try_for_each(|path| output::refuse_input(path, &inputs))?;
     let design =
         arguments.design.as_ref().map_or_else(|| Ok(problem.start()), |path| Report::load_design(path, &problem))?;
-    // A file that is no result gives only the design, and so does the result of the nominal die.
-    let earlier = arguments.design.as_ref().and_then(|path| Report::load(path).ok());
-    let is_nominal = |report: &Report| {
-        let is_all_zero = |die: Point| die.sample().iter().all(|normal| *normal == 0.0);
-        report.result.yield_.samples == 1 && report.die(&problem, 0).map_or(true, is_all_zero)
-    };
-    let earlier = earlier.filter(|report| report.settings.estimate.is_some() || !is_nominal(report));
+    let earlier = arguments.design.as_deref().map(|path| earlier_run(path, &problem)).transpose()?.flatten();
     let earlier = earlier.filter(|report| common.seed.is_none_or(|seed| seed == report.seed));
     for name in earlier.iter().flat_map(|report| report.changed_inputs(&problem)) {
         console::warn(format_args!("{name} has changed since that run, so the die may not give its values"));
@@ -95,4 +89,20 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         "format": 1, "problem": problem.name(), "sample": sample, "corner": problem.corners()[corner], "specs": specs, "deck": deck,
     });
     common.show(&json, || if arguments.out.is_some() { String::new() } else { deck.clone() }).map(|()| Status::Done)
+}
+
+/// Returns the run whose dies are meant. A design that a person wrote has none, and nor has a run of the nominal die.
+fn earlier_run(path: &Path, problem: &Problem) -> Result<Option<Report>> {
+    let claims_format = || {
+        let json = std::fs::read_to_string(path).ok().and_then(|text| text.parse::<serde_json::Value>().ok());
+        path.is_dir() || json.is_some_and(|json| json.get("format").is_some())
+    };
+    let report = match Report::load(path) {
+        Ok(report) => report,
+        Err(error) => return if claims_format() { Err(error) } else { Ok(None) },
+    };
+    let is_all_zero = |die: Point| die.sample().iter().all(|normal| *normal == 0.0);
+    let is_one_given_die = report.settings.estimate.is_none() && report.result.yield_.samples == 1;
+    let is_nominal = is_one_given_die && report.die(problem, 0).ok().is_none_or(is_all_zero);
+    Ok((!is_nominal).then_some(report))
 }

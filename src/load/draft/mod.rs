@@ -49,7 +49,8 @@ impl Draft {
         let simulator = self.setup.simulator_keys(NO_FOLDER.as_ref());
         let analyses = specs::restated_analyses(&self.setup);
         Some(format!(
-            "netlist = {netlist}\n[simulator]\n{simulator}timeout = {TRIAL_SECONDS}\ntransient_op = {allows_transient_op}\n{analyses}{specs}"
+            "netlist = {netlist}\n[simulator]\n{simulator}timeout = {TRIAL_SECONDS}\ntransient_op = \
+             {allows_transient_op}\n{analyses}{specs}"
         ))
     }
 
@@ -97,7 +98,8 @@ impl Setup {
         let mut lines = String::new();
         lines.extend(self.mode.iter().map(|mode| format!("compat = {}   # ngspice's ngbehavior\n", quoted(mode))));
         lines += &path_list("sourcepath", &self.search_path, folder);
-        // A path map is final for the paths that it fits. Where it could not lead to them all, they are found at each load.
+        // A path map is final for the paths that it fits.
+        // Where it could not lead to them all, they are found at each load.
         let found = &self.library.relocations;
         let mut starts = HashSet::new();
         let is_whole = found.iter().all(|own| !own.written.is_empty() && starts.insert(own.written.to_lowercase()));

@@ -36,7 +36,8 @@ impl Notation {
         Self { decimal, suffixes }
     }
 
-    /// Returns the value of `cell`. The `usual` value of its variable decides between two readings, if nothing else does.
+    /// Returns the value of `cell`. The `usual` value of its variable decides between two readings, if nothing else
+    /// does.
     pub(crate) fn value(&self, cell: &str, usual: f64) -> Result<f64, String> {
         let is_usual = |value: f64| (1.0 / NEAR_USUAL..=NEAR_USUAL).contains(&(value / usual).abs());
         match (['.', ','].map(|mark| reading(cell, mark, self.suffixes)), self.decimal) {
@@ -48,7 +49,8 @@ impl Notation {
             // A point is a decimal one in every other file that yieldopt reads.
             ([Ok(value), Ok(_)], _) if !cell.contains(',') && usual.abs() < NEAR_USUAL => Ok(value),
             ([Ok(one), Ok(other)], _) => Err(format!(
-                "`{}` is ambiguous: it may be {one} or {other}; write it with no thousands separator and a decimal point",
+                "`{}` is ambiguous: it may be {one} or {other}; \
+                 write it with no thousands separator and a decimal point",
                 wording::shorten(cell)
             )),
             ([Err(cause), Err(_)], _) => Err(cause),
