@@ -43,11 +43,10 @@ impl ApplyOptions {
     }
 
     fn sizes_of(&self, report: &Report) -> Result<Vec<Size>> {
-        let design = || report.result.design.iter().map(|(name, &value)| (name.as_str(), value));
         match &self.problem {
-            Some(problem) => problem.sizes(&problem.design(design())?),
+            Some(problem) => problem.sizes(&report.design_in(problem)?),
             None if report.sizes.is_empty() => {
-                Ok(design().map(|(name, value)| Size::of_parameter(name, value)).collect())
+                Ok(report.result.design.iter().map(|(name, &value)| Size::of_parameter(name, value)).collect())
             }
             None => Ok(report.sizes.clone()),
         }

@@ -9,6 +9,7 @@ use indexmap::IndexMap;
 
 use super::saved_text::SavedText;
 use crate::base::error::{Location, Result};
+use crate::base::paths::real_path;
 use crate::expr::number;
 use crate::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 use crate::problem::Size;
@@ -130,8 +131,8 @@ impl<'a> Plan<'a> {
 
     /// Puts `size` at `span` of an open file. With a `key`, it is added there as a new `key=value`.
     pub(super) fn set(&mut self, path: &Path, span: Range<usize>, key: Option<&str>, size: &Size) {
+        self.accept(size);
         let name = size.target().to_string();
-        self.placed.insert(name.clone());
         let Some(file) = self.files.get_mut(&real_path(path)) else { return };
         let value = number::with_suffix(size.value);
         let written = plain_value(&file.text.view[span.clone()]);
@@ -183,10 +184,6 @@ impl<'a> Plan<'a> {
 pub(super) fn plain_value(text: &str) -> Option<f64> {
     let bare = text.trim_matches(|c: char| c.is_whitespace() || "{}'\\".contains(c));
     number::literal(&bare.to_ascii_lowercase(), Default::default())
-}
-
-fn real_path(path: &Path) -> PathBuf {
-    path.canonicalize().unwrap_or_else(|_| path.to_owned())
 }
 
 /// Whether a file that another leads to is a PDK's, which is neither searched nor changed.

@@ -55,9 +55,9 @@ impl Layout {
 
 impl SavedText {
     pub(super) fn read(path: &Path) -> Result<Self> {
-        // This refuses what is not text.
-        files::read(path).map_err(Error::input)?;
         let bytes = files::read_bytes(path).map_err(Error::input)?;
+        // This refuses what is not text.
+        files::text_of(path, bytes.clone()).map_err(Error::input)?;
         let (encoding, mark_length) = files::encoding_of(&bytes);
         let layout = match encoding {
             Some(encoding) if encoding == UTF_16LE => Layout::Utf16LittleEndian,

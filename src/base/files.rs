@@ -13,7 +13,12 @@ const TELLING_BYTES: usize = 512;
 
 /// Reads a text file in whichever encoding it was saved, or says why it cannot be read.
 pub(crate) fn read(path: &Path) -> Result<String, String> {
-    decode(read_bytes(path)?).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
+    text_of(path, read_bytes(path)?)
+}
+
+/// Decodes the `bytes` that were read from `path`, or says why they are not text.
+pub(crate) fn text_of(path: &Path, bytes: Vec<u8>) -> Result<String, String> {
+    decode(bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
 }
 
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {

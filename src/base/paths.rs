@@ -12,6 +12,11 @@ pub(crate) fn folder_of(file: &Path) -> &Path {
     file.parent().unwrap_or(Path::new(""))
 }
 
+/// Returns `path` with its links followed, or as it is if it leads nowhere.
+pub(crate) fn real_path(path: &Path) -> PathBuf {
+    path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
 /// Expands `~`, `$VAR` and `${VAR}` in `written`.
 pub(crate) fn expand_path(written: &str) -> Result<PathBuf, String> {
     let variable = |name: &str| {

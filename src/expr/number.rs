@@ -99,9 +99,11 @@ pub(crate) fn literal(word: &str, suffixes: Suffixes) -> Option<f64> {
 pub(crate) fn with_letter_as_point(word: &str) -> Option<f64> {
     let (whole, fraction) = word.split_once(['r', 'k', 'm', 'u', 'n', 'p'])?;
     let is_digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    if !is_digits(whole) || !is_digits(fraction) {
+        return None;
+    }
     let letter = &word[whole.len()..word.len() - fraction.len()];
     literal(&format!("{whole}.{fraction}{letter}"), Suffixes::ToFemto)
-        .filter(|_| is_digits(whole) && is_digits(fraction))
 }
 
 /// Reads the number that starts `text` in a problem file, where letter case tells milli from mega,
@@ -170,9 +172,14 @@ pub(crate) fn exact(value: f64) -> String {
     text
 }
 
+/// Returns the number nearest to `value` that has so many significant digits.
+pub(crate) fn nearest(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value)
+}
+
 /// Returns the shortest text of the finite `value` at so many significant digits.
 pub(crate) fn rounded(value: f64, digits: usize) -> String {
-    exact(format!("{value:.*e}", digits.saturating_sub(1)).parse().unwrap_or(value))
+    exact(nearest(value, digits))
 }
 
 /// Returns the finite `value` with a scale factor, as a person writes it in a netlist: `2.5u`, `10k` or `0.15`.

@@ -192,11 +192,14 @@ impl Transistor<'_> {
 
     /// Whether the block `id`, or one that calls it, has a parameter that hides the top level's `name`.
     fn is_hidden(&self, name: &str, id: BlockId, depth: usize) -> bool {
+        if id == BlockId::TOP {
+            return false;
+        }
+        if self.library.blocks[id].parameters.contains_key(name) || depth > limits::NESTING {
+            return true;
+        }
         let mut callers: Vec<BlockId> = self.calls_of(id).into_iter().map(|(caller, _)| caller).collect();
         callers.dedup();
-        id != BlockId::TOP
-            && (self.library.blocks[id].parameters.contains_key(name)
-                || depth > limits::NESTING
-                || callers.into_iter().any(|caller| self.is_hidden(name, caller, depth + 1)))
+        callers.into_iter().any(|caller| self.is_hidden(name, caller, depth + 1))
     }
 }

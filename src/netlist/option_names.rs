@@ -34,8 +34,8 @@ pub(crate) fn remark_on_unknown_option(name: &str) -> Option<String> {
 
 /// The same, but only if the name is nearly one of ngspice's.
 pub(super) fn remark_on_misspelt_option(name: &str) -> Option<String> {
-    let is_near = known_options().any(|known| strsim::osa_distance(name, known) <= MOST_EDITS);
-    remark_on_unknown_option(name).filter(|_| is_near)
+    let is_near = |known: &str| strsim::osa_distance(name, known) <= MOST_EDITS;
+    remark_on_unknown_option(name).filter(|_| known_options().any(is_near))
 }
 
 /// Returns one card, whatever line ends `words` may hold.

@@ -112,10 +112,10 @@ impl<'a> Editor<'a> {
                 let quoted = format!("\"{}\"", self.sources.identify(&link.target).display());
                 match link.section {
                     Some(_) => Edit { span: link.path_span.clone(), text: quoted },
-                    // A `.lib` without a section is an include, but only in some modes.
                     None if link.card.keyword() == ".incpslt" => {
                         Edit { span: whole, text: format!(".incpslt {quoted}") }
                     }
+                    // A `.lib` without a section is an include, but only in some modes.
                     None => Edit { span: whole, text: format!(".include {quoted}") },
                 }
             });

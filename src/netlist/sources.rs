@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::{Component, Path, PathBuf};
 
 use super::path_map::Relocation;
-use crate::base::files;
+use crate::base::{files, paths};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Sources {
@@ -38,7 +38,7 @@ impl Sources {
 
     /// Returns one spelling for each file, so that cycles show.
     pub(crate) fn identify(&self, path: &Path) -> PathBuf {
-        if self.is_in_memory(path) { tidy(path) } else { path.canonicalize().unwrap_or_else(|_| path.to_owned()) }
+        if self.is_in_memory(path) { tidy(path) } else { paths::real_path(path) }
     }
 
     pub(crate) fn read(&mut self, path: &Path) -> Result<String, String> {

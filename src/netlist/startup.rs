@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use super::relocation::installed_pdks;
 use crate::base::{files, paths};
 
 /// ngspice takes the first of these that a folder has.
@@ -71,10 +72,9 @@ impl Startup {
         let mut candidates: Vec<Self> = Self::beside(netlist).into_iter().chain(of_user).collect();
         candidates.push(Self::default());
 
-        let installed = std::env::var_os("PDK_ROOT").and_then(|root| std::fs::read_dir(root).ok());
-        let mut pdks: Vec<PathBuf> = installed.into_iter().flatten().flatten().map(|entry| entry.path()).collect();
+        let mut pdks = installed_pdks();
         let name_of = |pdk: &Path| pdk.file_name().map(|name| name.to_string_lossy().into_owned());
-        pdks.sort_by_key(|pdk| (name_of(pdk) != chosen_pdk, pdk.clone()));
+        pdks.sort_by_key(|pdk| name_of(pdk) != chosen_pdk);
         candidates.extend(pdks.iter().filter_map(|pdk| Self::in_folder(&pdk.join(FOLDER_IN_PDK), name_of(pdk))));
         // The file beside the bench was written for it, so its settings hold whichever file has the paths.
         if let Some(own) = Self::beside(netlist) {

@@ -143,7 +143,7 @@ impl Problem {
 
 fn rounded(value: f64, digits: usize) -> f64 {
     match digits < f64::DIGITS as usize {
-        true => number::rounded(value, digits).parse().unwrap_or(value),
+        true => number::nearest(value, digits),
         false => value,
     }
 }

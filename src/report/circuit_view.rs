@@ -40,7 +40,7 @@ impl CircuitView {
     /// Returns `None` if the circuit has neither a waveform nor a transistor.
     pub(super) fn simulate(problem: &Problem, report: &Report, simulator: &Simulator) -> Result<Option<Self>> {
         let model = problem.model();
-        let design = problem.design(report.result.design.iter().map(|(name, &value)| (name.as_str(), value)))?;
+        let design = report.design_in(problem)?;
         let nominal = model.nominal(&design);
         let Some(mut inspection) = simulator.inspection(&nominal)? else { return Ok(None) };
 

@@ -148,7 +148,11 @@ impl Report {
     /// # Errors
     /// [`Error::Input`] if the file cannot be read, is no result, or is of a later format.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let (report, file) = read_json::<Self>(&problem::result_file(path.as_ref()))?;
+        let path = problem::result_file(path.as_ref());
+        let file = Location::start_of(path.to_string_lossy());
+        let report: Self = serde_json::from_str(&files::read(&path).map_err(Error::input)?).map_err(|cause| {
+            Location { line: cause.line().max(1) as u32, ..file.clone() }.error(format!("not a result file: {cause}"))
+        })?;
         match report.format {
             FORMAT => Ok(report),
             other => Err(file.error(format!("format {other} is not one that this version of yieldopt reads"))),
@@ -188,14 +192,16 @@ impl Report {
     pub fn die(&self, problem: &Problem, index: usize) -> Result<Point> {
         let Settings { estimate, dies, .. } = &self.settings;
         match (estimate, dies.get(index)) {
-            (Some(options), _) => {
-                let design = problem.design(self.result.design.iter().map(|(name, &value)| (name.as_str(), value)))?;
-                Ok(Point::new(design, options.sampler(problem.model()).sample(index)))
-            }
+            (Some(options), _) => Ok(options.sample(problem, &self.design_in(problem)?, index)),
             (None, Some(die)) => die.point(problem, &self.result.design),
             (None, None) if dies.is_empty() => Err(Error::input("this result does not hold its dies; run it again")),
             (None, None) => Err(Error::input(format!("this result has the dies 0 to {}", dies.len() - 1))),
         }
+    }
+
+    /// Returns the result's design in the order of the variables of `problem`.
+    pub(crate) fn design_in(&self, problem: &Problem) -> Result<Vec<f64>> {
+        problem.design(self.result.design.iter().map(|(name, &value)| (name.as_str(), value)))
     }
 }
 
@@ -204,14 +210,4 @@ pub(crate) fn versions_with(evaluator: &dyn Evaluator) -> BTreeMap<String, Strin
     let mut versions = evaluator.versions();
     versions.insert("yieldopt".to_owned(), env!("CARGO_PKG_VERSION").to_owned());
     versions
-}
-
-fn read_json<Value: serde::de::DeserializeOwned>(path: &Path) -> Result<(Value, Location)> {
-    let file = Location::start_of(path.to_string_lossy());
-    match serde_json::from_str(&files::read(path).map_err(Error::input)?) {
-        Ok(value) => Ok((value, file)),
-        Err(cause) => {
-            Err(Location { line: cause.line().max(1) as u32, ..file }.error(format!("not a result file: {cause}")))
-        }
-    }
 }

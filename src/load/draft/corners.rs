@@ -25,7 +25,7 @@ pub(super) fn write(library: &Library, outline: &Outline<'_>) -> String {
         let _ =
             writeln!(out, "# lib.{} = [{}]", key(own), family.into_iter().map(quoted).collect::<Vec<_>>().join(", "));
     }
-    let level = |volts: f64| number_value(number::rounded(volts, SUPPLY_DIGITS).parse().unwrap_or(volts));
+    let level = |volts: f64| number_value(number::nearest(volts, SUPPLY_DIGITS));
     let all = voltages(outline);
     if let Some((name, volts)) = supply(&all) {
         let _ = match all.iter().find(|(_, other)| *other == -volts) {

@@ -12,6 +12,8 @@ use crate::netlist::{self, Bindings, Deck, Inputs, Library, MAIN_KEY, Outline, R
 
 /// How far from its present value a drafted range reaches, as a factor.
 const REACH: f64 = 2.0;
+/// The ends of a drafted range have so many significant digits.
+const BOUND_DIGITS: usize = 3;
 /// A bound that no bin holds is moved towards the present value in so many steps.
 const STEPS_BACK: u32 = 8;
 /// Words in the names of a bench's own parameters.
@@ -84,10 +86,10 @@ fn add_those_of_parts(library: &Library, outline: &Outline<'_>, variables: &mut 
         let likeness = (&target.subcircuit, &target.key, kind, &target.device[..1], size, is_load(target));
         groups.entry(likeness).or_insert((*value, Vec::new())).1.push(target.clone());
     }
+    let is_board = is_board(outline);
     // Where the circuit is a subcircuit, the passives around it are the bench's.
     let is_circuit_at_top =
-        is_board(outline) || sizes().any(|own| own.role == Role::Dimension && own.target.subcircuit.is_empty());
-    let is_board = is_board(outline);
+        is_board || sizes().any(|own| own.role == Role::Dimension && own.target.subcircuit.is_empty());
     for (value, targets) in groups.into_values() {
         let first = &targets[0];
         let is_passive = first.key == MAIN_KEY;
@@ -123,7 +125,7 @@ fn ranges(library: &Library, variables: &[Variable]) -> Vec<[f64; 2]> {
         let candidates = (0..STEPS_BACK).map(|step| variable.value * factor.powf(share(step)));
         let tidy = |value: f64| match variable.is_count {
             true => value.round().max(1.0),
-            false => format!("{value:.2e}").parse().unwrap_or(value),
+            false => number::nearest(value, BOUND_DIGITS),
         };
         let has_bins = |value: &f64| {
             let mut design = start.clone();

@@ -48,10 +48,8 @@ impl Draft {
         let netlist = quoted(&relative_path(&self.netlist, NO_FOLDER.as_ref()));
         let simulator = self.setup.simulator_keys(NO_FOLDER.as_ref());
         let analyses = specs::restated_analyses(&self.setup);
-        Some(format!(
-            "netlist = {netlist}\n[simulator]\n{simulator}timeout = {TRIAL_SECONDS}\ntransient_op = \
-             {allows_transient_op}\n{analyses}{specs}"
-        ))
+        let trial_keys = format!("timeout = {TRIAL_SECONDS}\ntransient_op = {allows_transient_op}\n");
+        Some(format!("netlist = {netlist}\n[simulator]\n{simulator}{trial_keys}{analyses}{specs}"))
     }
 
     /// Says where the includes that lead nowhere were found. The draft's path map will keep later runs from saying so.

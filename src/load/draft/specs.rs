@@ -130,7 +130,7 @@ fn with_time_step(command: &str) -> Option<String> {
         [step, _, ..] if value(step) == Some(0.0) => &words[1..],
         _ => return None,
     };
-    let step = number::rounded(value(rest[0])? / STEPS_IN_TRANSIENT, DIGITS_SHOWN).parse().ok()?;
+    let step = number::nearest(value(rest[0])? / STEPS_IN_TRANSIENT, DIGITS_SHOWN);
     Some(format!("tran {} {}", number::with_suffix(step), rest.join(" ")))
 }
 
