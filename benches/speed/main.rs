@@ -1,28 +1,27 @@
 //! `cargo bench`: what a sample costs by each path, as ratios within one run.
 //!
-//! With `PDK_ROOT` set it also measures the two PDK examples. Words after `--` pick sections.
+//! With `PDK_ROOT` set it also measures the PDK examples. Words after `--` pick sections.
 
+mod baseline;
+mod cold_die;
 mod rivals;
+mod timing;
 
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use rivals::{Plain, spawned_seconds};
+use timing::{Contender, Outcome, die, one_worker, race, rate, ratio, sampling};
 use yieldopt::{
-    Backend, BuiltIn, EstimateOptions, Evaluator, Method, Point, Problem, Search, SearchOptions, Simulator,
-    SimulatorOptions, Update,
+    Backend, BuiltIn, Evaluator, Method, Problem, Search, SearchOptions, Simulator, SimulatorOptions, Update,
 };
 
-type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;
 type Section = fn() -> Outcome;
-/// Does some samples, and returns how many.
-type Contender<'a> = (&'a str, Box<dyn FnMut() -> Outcome<usize> + 'a>);
-
-const ROUNDS: usize = 15;
 
 fn main() -> Outcome {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, Section); 8] = [
+    let sections: [(&str, Section); 9] = [
+        ("baseline", baseline::run),
         ("paths", paths),
         ("workers", workers),
         ("pdk", pdks),
@@ -36,60 +35,6 @@ fn main() -> Outcome {
         .iter()
         .filter(|(name, _)| chosen.is_empty() || chosen.iter().any(|word| word == name))
         .try_for_each(|(_, section)| section())
-}
-
-/// The median seconds a sample of each. They take turns, so that a slow spell of the machine hits all alike.
-fn race(title: &str, mut contenders: Vec<Contender<'_>>) -> Outcome<Vec<f64>> {
-    let mut times = vec![Vec::new(); contenders.len()];
-    for _ in 0..=ROUNDS {
-        for ((_, run), times) in contenders.iter_mut().zip(&mut times) {
-            let began = Instant::now();
-            let samples = run()?;
-            times.push(began.elapsed().as_secs_f64() / samples as f64);
-        }
-    }
-    println!("\n{title}");
-    let medians = times.iter_mut().map(|times| *times[1..].select_nth_unstable_by(ROUNDS / 2, f64::total_cmp).1);
-    Ok(contenders.iter().zip(medians).map(|((name, _), seconds)| rate(name, seconds)).collect())
-}
-
-fn rate(name: &str, seconds: f64) -> f64 {
-    println!("  {name:<44}{:>12.1} µs{:>12.1} a second", 1e6 * seconds, 1.0 / seconds);
-    seconds
-}
-
-fn ratio(name: &str, value: f64) {
-    println!("  {name:<44}{value:>12.2} times");
-}
-
-fn sampling<'a>(
-    name: &'a str,
-    problem: &'a Problem,
-    options: SimulatorOptions,
-    samples: usize,
-) -> Outcome<Contender<'a>> {
-    let mut simulator = Simulator::new(problem, &options.worker_program(env!("CARGO_BIN_EXE_yieldopt").into()))?;
-    let run = move || {
-        Ok(yieldopt::evaluate(
-            problem,
-            &mut simulator,
-            &problem.start(),
-            &EstimateOptions::new().samples(samples),
-            &mut (),
-        )?
-        .result
-        .yield_
-        .samples)
-    };
-    Ok((name, Box::new(run)))
-}
-
-fn one_worker() -> SimulatorOptions {
-    SimulatorOptions::new().workers(1)
-}
-
-fn die(problem: &Problem, index: usize) -> Point {
-    EstimateOptions::new().sample(problem, &problem.start(), index)
 }
 
 fn paths() -> Outcome {

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use ngspice_sys::PrivateCopy;
 
-use crate::Outcome;
+use crate::timing::Outcome;
 
 /// A private copy, so that it has the same heap and single thread as yieldopt's instances.
 pub(crate) struct Plain(PrivateCopy);
@@ -25,15 +25,18 @@ unsafe extern "C" fn exit(_status: c_int, _now: bool, _quit: bool, _id: c_int, _
 
 impl Plain {
     pub(crate) fn load(netlist: &str, compat: &str) -> Outcome<Self> {
+        Self::load_after(&Vec::from_iter((!compat.is_empty()).then(|| format!("set ngbehavior={compat}"))), netlist)
+    }
+
+    /// Gives the `startup` commands first.
+    pub(crate) fn load_after(startup: &[String], netlist: &str) -> Outcome<Self> {
         let plain = Self(PrivateCopy::load(&ngspice_sys::locate(None)?)?);
         // SAFETY: the callbacks match the header.
         plain
             .0
             .enter(|api| unsafe { api.ngSpice_Init(Some(print), None, Some(exit), None, None, None, null_mut()) })?;
         plain.command("set norefvalue")?;
-        if !compat.is_empty() {
-            plain.command(&format!("set ngbehavior={compat}"))?;
-        }
+        startup.iter().try_for_each(|command| plain.command(command))?;
         let lines = netlist.lines().chain([".end"]).map(CString::new).collect::<Result<Vec<_>, _>>()?;
         let mut pointers: Vec<*mut c_char> =
             lines.iter().map(|line| line.as_ptr().cast_mut()).chain([null_mut()]).collect();
@@ -43,18 +46,18 @@ impl Plain {
     }
 
     pub(crate) fn repeat(&self, commands: &[&str], count: usize) -> Outcome<usize> {
-        for _ in 0..count {
-            ["destroy all"].iter().chain(commands).try_for_each(|command| self.command(command))?;
-            // SAFETY: null frees the stored commands, and the first plot's name is a string.
-            let plot = self.0.enter(|api| unsafe {
-                api.ngSpice_Command(null_mut());
-                std::ffi::CStr::from_ptr(api.ngSpice_CurPlot()).to_owned()
-            })?;
-            if plot.as_c_str() == c"const" {
-                return Err("the analysis did not run".into());
-            }
-        }
-        Ok(count)
+        (0..count).try_for_each(|_| self.run(commands)).map(|()| count)
+    }
+
+    pub(crate) fn run(&self, commands: &[impl AsRef<str>]) -> Outcome {
+        self.command("destroy all")?;
+        commands.iter().try_for_each(|command| self.command(command.as_ref()))?;
+        // SAFETY: null frees the stored commands, and the first plot's name is a string.
+        let plot = self.0.enter(|api| unsafe {
+            api.ngSpice_Command(null_mut());
+            std::ffi::CStr::from_ptr(api.ngSpice_CurPlot()).to_owned()
+        })?;
+        if plot.as_c_str() == c"const" { Err("the analysis did not run".into()) } else { Ok(()) }
     }
 
     fn command(&self, text: &str) -> Outcome {

@@ -13,6 +13,8 @@ pub(crate) enum Purpose {
     Rare = 3,
     Study = 4,
     Scrambling = 5,
+    WarmTrial = 6,
+    ColdCheck = 7,
 }
 
 pub(crate) fn generator(seed: u64, purpose: Purpose) -> Rng {

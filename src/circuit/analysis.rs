@@ -93,7 +93,7 @@ pub(crate) struct ScriptRun {
     pub(crate) served: BTreeMap<AnalysisId, StatementId>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 enum Word {
     Keyword(String),
     Number(f64),
@@ -142,6 +142,35 @@ impl Analysis {
             settings: self.settings.clone(),
             ..Self::idle(self.location.clone())
         }
+    }
+
+    /// Returns the shortest analysis that solves the circuit as this one does at its first point.
+    pub(crate) fn opening(&self) -> Self {
+        let words = match (self.sweep, &self.words[..]) {
+            (Some(Sweep::Tran), [keyword, step, ..]) => vec![keyword, step, step],
+            (Some(Sweep::Dc), [keyword, sweeps @ ..]) => {
+                let without_span =
+                    sweeps.as_chunks().0.iter().flat_map(|[source, start, _, step]| [source, start, start, step]);
+                [keyword].into_iter().chain(without_span).collect()
+            }
+            _ => return self.operating_point(),
+        };
+        Self { sweep: self.sweep, words: words.into_iter().cloned().collect(), ..self.operating_point() }
+    }
+
+    /// Whether it has the same first point as `other`.
+    pub(crate) fn opens_like(&self, other: &Self) -> bool {
+        self.bench == other.bench && self.settings == other.settings && self.opening().words == other.opening().words
+    }
+
+    /// Whether it has a transient with `uic`, which would take a `.nodeset` for an initial condition.
+    pub(crate) fn skips_operating_point(&self) -> bool {
+        let has_uic = |command: &str| command.split_whitespace().any(|word| word.eq_ignore_ascii_case("uic"));
+        let is_in_script = |run: &ScriptRun| {
+            run.program.statements().map(|own| own.text.as_str()).chain(run.program.cards()).any(has_uic)
+                || run.stand_ins.values().any(Self::skips_operating_point)
+        };
+        has_uic(&self.command) || self.script.as_ref().is_some_and(is_in_script)
     }
 
     /// Whether its vectors can be had: by its own command, or from its statement of the script.

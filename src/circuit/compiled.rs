@@ -43,6 +43,7 @@ pub(crate) struct Circuit {
     pub(crate) start: Vec<f64>,
     pub(crate) timeout: Duration,
     pub(crate) allows_transient_op: bool,
+    pub(crate) allows_warm_start: bool,
     pub(crate) osdi: Vec<OsdiFile>,
     pub(crate) witness: WitnessPolicy,
     /// The decks flattened last, the newest first.

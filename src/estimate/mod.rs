@@ -2,7 +2,7 @@
 //!
 //! | To find | See |
 //! |---|---|
-//! | The yield, by counting dies | [`monte_carlo`], with [`sampling`], [`tally`] and [`interval`] |
+//! | The yield, by counting dies | [`monte_carlo`], with [`sampling`], [`counting`], [`tally`] and [`interval`] |
 //! | What causes a spec's spread | [`contributions`] |
 //! | Which design variable moves which spec | [`mod@sensitivities`] |
 //! | A failure rate too low to count | [`rare`], with [`worst_case`] and [`mixture`] |
@@ -10,6 +10,7 @@
 //! It imports `base`, `evaluation` and `model`.
 
 mod contributions;
+mod counting;
 mod interval;
 mod mixture;
 mod monte_carlo;
@@ -22,7 +23,8 @@ mod summary;
 mod tally;
 mod worst_case;
 
-pub(crate) use monte_carlo::{Detail, Estimated, estimate, estimate_at, unverified};
+pub(crate) use counting::Detail;
+pub(crate) use monte_carlo::{Estimated, estimate, estimate_at, unverified};
 pub(crate) use options::DEFAULT_SAMPLES;
 pub use options::EstimateOptions;
 pub(crate) use rare::rare_failures;

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
-use crate::model::Point;
+use crate::model::{Objection, Point};
 
 /// A stretch of a search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,6 +27,9 @@ pub struct Checkpoint {
     pub(crate) best: Vec<f64>,
     pub(crate) trace: Vec<TracePoint>,
     pub(crate) has_met_goal: bool,
+    /// Why it has stopped starting warm, if it has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) objection: Option<Objection>,
 }
 
 /// How to bring a search to where its journal left off.

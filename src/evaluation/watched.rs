@@ -3,18 +3,26 @@
 use super::evaluator::{self, Evaluator};
 use super::observer::{Observer, Progress, Stage};
 use crate::base::error::{Error, Result};
-use crate::model::{Model, Outcome, Point};
+use crate::model::{Model, Objection, Outcome, Point};
 
 pub(crate) struct Watched<'a> {
     pub(crate) evaluator: &'a mut dyn Evaluator,
     pub(crate) observer: &'a mut dyn Observer,
     pub(crate) progress: Progress,
+    /// Once a run has met a second solution, all the rest of it is solved cold.
+    pub(crate) second_solution: Option<Objection>,
     model: &'a Model,
 }
 
 impl<'a> Watched<'a> {
     pub(crate) fn new(model: &'a Model, evaluator: &'a mut dyn Evaluator, observer: &'a mut dyn Observer) -> Self {
-        Self { evaluator, observer, progress: Progress { stage: Stage::Study, done: 0, total: 0 }, model }
+        Self {
+            evaluator,
+            observer,
+            progress: Progress { stage: Stage::Study, done: 0, total: 0 },
+            second_solution: None,
+            model,
+        }
     }
 
     pub(crate) fn begin(&mut self, stage: Stage, total: usize) {

@@ -6,7 +6,7 @@ use sha2::{Digest, Sha256};
 use super::header::Named;
 use crate::base::files;
 use crate::evaluation::Checkpoint;
-use crate::model::{FailureKind, Outcome, Point, Weakest};
+use crate::model::{FailureKind, Outcome, Point, Solved, Weakest};
 
 /// Each line opens with this, a hash of the rest of it, and `CHECK_END`.
 const CHECK_START: &str = "{\"check\":\"";
@@ -62,6 +62,8 @@ pub(super) struct Record {
     failure_kind: Option<FailureKind>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     weakest: Weakest,
+    #[serde(default, skip_serializing_if = "Solved::is_cold")]
+    solved: Solved,
 }
 
 impl Record {
@@ -72,11 +74,12 @@ impl Record {
             outcome: outcome.clone(),
             failure_kind: outcome.kind,
             weakest: outcome.weakest.clone(),
+            solved: outcome.solved.clone(),
         }
     }
 
     pub(super) fn into_outcome(self) -> Outcome {
-        Outcome { kind: self.failure_kind, weakest: self.weakest, ..self.outcome }
+        Outcome { kind: self.failure_kind, weakest: self.weakest, solved: self.solved, ..self.outcome }
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use super::lines::{Line, PointKey, Record};
 use crate::base::error::Result;
 use crate::evaluation::{self, Checkpoint, Course, Evaluator, Finding, Review, SearchLog};
-use crate::model::{Outcome, Point};
+use crate::model::{Outcome, Point, Solved};
 
 /// Where new lines go.
 pub(super) trait Sink {
@@ -82,15 +82,18 @@ impl History {
     fn outcome_of(&mut self, point: &Point, search_index: Option<usize>) -> Option<Outcome> {
         let recorded = search_index.and_then(|index| self.course.get(&index));
         let alike = recorded.filter(|recorded| recorded.rough == PointKey::rough(point));
-        self.take(alike.map_or_else(|| PointKey::exact(point), |recorded| recorded.exact))
+        self.take(alike.map_or_else(|| PointKey::exact(point), |recorded| recorded.exact), point.start.is_some())
     }
 
-    fn take(&mut self, key: PointKey) -> Option<Outcome> {
-        self.outcomes.get_mut(&key)?.pop()
+    /// A die that was counted again from a cold start has two outcomes, of which the first is the warm one.
+    fn take(&mut self, key: PointKey, may_be_warm: bool) -> Option<Outcome> {
+        let outcomes = self.outcomes.get_mut(&key)?;
+        let place = outcomes.iter().position(|outcome| may_be_warm || outcome.solved != Solved::Warm)?;
+        Some(outcomes.remove(place))
     }
 
     fn forget_course(&mut self) {
-        std::mem::take(&mut self.course).into_values().for_each(|point| drop(self.take(point.exact)));
+        std::mem::take(&mut self.course).into_values().for_each(|point| drop(self.take(point.exact, true)));
     }
 
     fn course_to_run(&self) -> Course {

@@ -143,6 +143,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         start: design.iter().map(DesignVariable::start).collect(),
         timeout: simulator.timeout,
         allows_transient_op: simulator.allows_transient_op,
+        allows_warm_start: simulator.allows_warm_start,
         osdi: simulator.osdi,
         witness: simulator.witness,
         decks: Arc::default(),

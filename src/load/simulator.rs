@@ -10,8 +10,18 @@ use crate::circuit::WitnessPolicy;
 use crate::expr::{is_name, number};
 use crate::netlist::{self, Compat, Field, OsdiFile, Relocation, Sources, Startup, Version};
 
-const KEYS: [&str; 9] =
-    ["compat", "timeout", "options", "sourcepath", "path_map", "osdi", "transient_op", "witness", "compile_measures"];
+const KEYS: [&str; 10] = [
+    "compat",
+    "timeout",
+    "options",
+    "sourcepath",
+    "path_map",
+    "osdi",
+    "transient_op",
+    "warm_start",
+    "witness",
+    "compile_measures",
+];
 
 const WITNESS_POLICIES: [(&str, WitnessPolicy); 3] =
     [("stop", WitnessPolicy::Stop), ("warn", WitnessPolicy::Warn), ("off", WitnessPolicy::Off)];
@@ -25,6 +35,7 @@ pub(super) struct SimulatorSection {
     pub(super) options: Vec<String>,
     pub(super) timeout: Duration,
     pub(super) allows_transient_op: bool,
+    pub(super) allows_warm_start: bool,
     pub(super) osdi: Vec<OsdiFile>,
     pub(super) witness: WitnessPolicy,
     /// A bench's own measures may be translated, where that gives what ngspice does.
@@ -59,6 +70,7 @@ impl SimulatorSection {
             options: get("options").map(read_options).transpose()?.unwrap_or_default(),
             timeout: Duration::from_secs_f64(seconds.min(LONGEST_TIMEOUT_SECONDS)),
             allows_transient_op: get("transient_op").map(Item::flag).transpose()?.unwrap_or(false),
+            allows_warm_start: get("warm_start").map(Item::flag).transpose()?.unwrap_or(true),
             witness: get("witness").map_or(Ok(WitnessPolicy::Stop), |item| item.choice(&WITNESS_POLICIES))?,
             compiles_measures: get("compile_measures").map(Item::flag).transpose()?.unwrap_or(true),
             osdi: listed("osdi").map(read_osdi).collect::<Result<_>>()?,

@@ -13,6 +13,7 @@ mod point;
 mod process;
 mod shape;
 mod spec;
+mod start;
 mod variable;
 
 use typed_index_collections::TiVec;
@@ -29,6 +30,7 @@ pub(crate) use process::{Distribution, Distributions, Process, SigmaLaw};
 pub(crate) use shape::Shape;
 pub use spec::Spec;
 pub(crate) use spec::{Limit, LossSettings};
+pub(crate) use start::{Ground, Objection, Solved, StartUsed, WarmStart};
 pub use variable::DesignVariable;
 
 use crate::base::error::{Error, Result};

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::ids::SpecId;
+use super::start::Solved;
 
 /// What was measured for one spec.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,12 +52,14 @@ pub(crate) type Weakest = Vec<(SpecId, String)>;
 pub struct Outcome {
     pub(crate) readings: Vec<Reading>,
     pub(crate) failure: Option<String>,
-    /// These two are no part of the stored form, which is public.
+    /// These three are no part of the stored form, which is public.
     #[serde(skip)]
     pub(crate) kind: Option<FailureKind>,
     /// For each spec of saturation, the transistor that has the least margin.
     #[serde(skip)]
     pub(crate) weakest: Weakest,
+    #[serde(skip)]
+    pub(crate) solved: Solved,
 }
 
 impl PartialEq for Outcome {
@@ -104,7 +107,7 @@ impl Outcome {
 
     /// Makes one that has not failed, whatever is missing.
     pub(crate) fn of_readings(readings: Vec<Reading>) -> Self {
-        Self { readings, failure: None, kind: None, weakest: Weakest::new() }
+        Self { readings, failure: None, kind: None, weakest: Weakest::new(), solved: Solved::Cold }
     }
 
     pub(crate) fn failed_as(kind: FailureKind, reason: impl Into<String>) -> Self {

@@ -5,19 +5,29 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::ids::CornerId;
+use super::start::WarmStart;
 
 /// One simulation to run: a design, a process sample and a corner.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Point {
     pub(crate) design: Arc<[f64]>,
     pub(crate) sample: Arc<[f64]>,
     pub(crate) corner: CornerId,
+    /// It is `None` for a cold start. It is no part of the stored form, which is public.
+    #[serde(skip)]
+    pub(crate) start: Option<WarmStart>,
+}
+
+impl PartialEq for Point {
+    fn eq(&self, other: &Self) -> bool {
+        self.design == other.design && self.sample == other.sample && self.corner == other.corner
+    }
 }
 
 impl Point {
-    /// Returns a point at the first corner.
+    /// Returns a point at the first corner, which ngspice solves cold.
     pub fn new(design: impl Into<Arc<[f64]>>, sample: impl Into<Arc<[f64]>>) -> Self {
-        Self { design: design.into(), sample: sample.into(), corner: CornerId::FIRST }
+        Self { design: design.into(), sample: sample.into(), corner: CornerId::FIRST, start: None }
     }
 
     /// Returns the same die at another of [`Problem::corners`](crate::Problem::corners).
@@ -45,5 +55,14 @@ impl Point {
 
     pub(crate) fn at(&self, corner: CornerId) -> Self {
         Self { corner, ..self.clone() }
+    }
+
+    /// Returns the same point, to be solved from the nominal die of its own design.
+    pub(crate) fn warm(&self) -> Self {
+        Self { start: Some(WarmStart::on_trial(self.design.clone())), ..self.clone() }
+    }
+
+    pub(crate) fn cold(&self) -> Self {
+        Self { start: None, ..self.clone() }
     }
 }

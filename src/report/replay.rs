@@ -14,7 +14,7 @@ use crate::model::Point;
 use crate::netlist::{self, Deck, Spelling, Values};
 use crate::problem::Problem;
 use crate::script::{NO_OPERATION, Role, Statement};
-use crate::sim::{self, SimulatorOptions, vector_name};
+use crate::sim::{self, Guess, Simulator, SimulatorOptions, vector_name};
 
 /// The variable that counts a script's resets, each of which may have parameters of its own.
 const RESETS: &str = "const.yo_resets";
@@ -28,6 +28,8 @@ struct Run<'a> {
     values: Values,
     /// The values after each of a script's resets, if it alters parameters.
     after_resets: Vec<Values>,
+    /// Where its solver starts, unless that is cold.
+    guess: Option<Guess>,
 }
 
 /// The value of each parameter of the replay's deck.
@@ -37,7 +39,7 @@ type Parameters = IndexMap<String, f64>;
 /// analyses and prints the signals that the specs read, and the bench's own measures.
 ///
 /// It is that of the first bench, or of the one on which `analysis` runs. A script that has `alterparam` is run once
-/// to learn its values, on the default libngspice.
+/// to learn its values, on the default libngspice. So is a die of an estimate or a search, to learn its warm start.
 ///
 /// # Errors
 /// [`Error::Input`] if the problem has no netlist, if `point` is not one of it, if no spec reads `analysis`, if the
@@ -83,6 +85,9 @@ pub fn replay_file(
         }
     }
 
+    let mut guesses = guesses(problem, point, &runs);
+    runs.iter_mut().for_each(|run| run.guess = guesses.remove(&run.id));
+
     let title = format!("yieldopt replay of {}, corner {}", problem.name(), problem.corners()[point.corner()]);
     let mut lines = vec![wording::shorten(&title)];
     lines.extend(
@@ -103,6 +108,7 @@ pub fn replay_file(
         if !alterations.is_empty() || is_changed {
             lines.extend(alterations.into_iter().chain(["reset".to_owned()]));
         }
+        lines.extend(run.tightening());
         match run.script(&run.values) {
             Some(text) => run.write_script(text, &mut loaded, &mut lines),
             None => run.write_analysis(&mut lines),
@@ -111,6 +117,17 @@ pub fn replay_file(
     }
     // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
     Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")
+}
+
+/// Returns the guess from which each of `runs` starts, or nothing if the point is solved cold.
+fn guesses(problem: &Problem, point: &Point, runs: &[Run<'_>]) -> BTreeMap<AnalysisId, Guess> {
+    if point.start.is_none() || !runs[0].circuit.allows_warm_start {
+        return BTreeMap::new();
+    }
+    let analyses: Vec<AnalysisId> = runs.iter().map(|run| run.id).collect();
+    let simulator = Simulator::new(problem, &SimulatorOptions::new().workers(1));
+    // A circuit that cannot be simulated here has no warm numbers to repeat, and its deck may help to find out why.
+    simulator.and_then(|mut simulator| simulator.guesses(point, &analyses)).unwrap_or_default()
 }
 
 /// Adds the deck's cards to `lines`, with a parameter for each value that some run changes. Returns the first values.
@@ -127,11 +144,25 @@ fn cards(deck: &Deck, runs: &[Run<'_>], lines: &mut Vec<String>) -> Parameters {
         }
         script_cards.extend(run.script(&run.values).iter().flat_map(ScriptText::cards));
     }
+    let starts_alike = runs.iter().all(|run| run.guess == runs[0].guess);
+    for (place, (node, voltage)) in runs[0].guess.iter().flat_map(|guess| guess.voltages(deck)).enumerate() {
+        let (name, voltage) = (start_parameter(place), number::exact(voltage));
+        if starts_alike {
+            lines.push(Guess::card(node, &voltage));
+        } else {
+            lines.extend([format!(".param {name}={voltage}"), Guess::card(node, &format!("{{{name}}}"))]);
+        }
+    }
     let mut defined = IndexSet::new();
     let is_new =
         |card: &String| !card.starts_with(".param") || defined.insert(card.split('=').next().map(str::to_owned));
     lines.extend(script_cards.into_iter().filter(is_new));
     loaded
+}
+
+/// Returns the name of the parameter that has the starting voltage of the node at this `place`.
+fn start_parameter(place: usize) -> String {
+    format!("yo_start_{place}_")
 }
 
 /// Returns the commands that turn the `loaded` parameters into the `wanted` ones.
@@ -144,7 +175,7 @@ impl<'a> Run<'a> {
     fn new(circuit: &'a Circuit, id: AnalysisId, point: &Point) -> Result<Self> {
         let analysis = &circuit.analyses[id];
         let (deck, values) = circuit.deck_at(point, analysis)?;
-        Ok(Self { circuit, id, analysis, deck, values, after_resets: Vec::new() })
+        Ok(Self { circuit, id, analysis, deck, values, after_resets: Vec::new(), guess: None })
     }
 
     /// Lists its own name, and those of the analyses that are part of it.
@@ -170,9 +201,16 @@ impl<'a> Run<'a> {
     fn parameters(&self, values: &Values) -> Parameters {
         let of_slots = values.slots().iter_enumerated().map(|(slot, &value)| (Deck::parameter_name(slot), value));
         let script = self.script(values);
+        let voltages = self.guess.iter().flat_map(|guess| guess.voltages(&self.deck));
         of_slots
+            .chain(voltages.enumerate().map(|(place, (_, voltage))| (start_parameter(place), voltage)))
             .chain(script.iter().flat_map(ScriptText::parameters).map(|(name, value)| (name.to_owned(), value)))
             .collect()
+    }
+
+    /// Lists the commands that give it the tolerances of a warm solve, if it is one. A reset forgets them.
+    fn tightening(&self) -> impl Iterator<Item = String> {
+        self.guess.iter().flat_map(|_| sim::tightening(&self.deck, self.analysis))
     }
 
     fn learn_resets(&mut self, point: &Point, resets: &[BTreeMap<String, f64>]) -> Result<()> {
@@ -226,6 +264,9 @@ impl<'a> Run<'a> {
                     lines.extend(resets.iter().cloned().chain(["reset".to_owned()]))
                 }
                 _ => lines.push(text.command(step).into_owned()),
+            }
+            if statement.role == Role::Reset {
+                lines.extend(self.tightening());
             }
             if matches!(statement.role, Role::Assignment | Role::Show) && !statement.gives.is_empty() {
                 lines.push(format!("print {}", text.subject(statement)));

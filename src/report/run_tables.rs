@@ -6,6 +6,7 @@ use crate::base::notation::engineering;
 use crate::base::wording::list;
 use crate::estimate::{SpecSummary, Yield};
 use crate::evaluation::WitnessOutcome;
+use crate::model::Ground;
 use crate::model::Spec;
 use crate::problem::Problem;
 use crate::run::{Ending, Report};
@@ -80,6 +81,8 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
         WitnessOutcome::NotWitnessed => Some(format!("Not witnessed: {}.", witness.reason.as_deref()?)),
         WitnessOutcome::Differed => Some("This is of another circuit than ngspice reads; see the warnings.".to_owned()),
     }));
+    let difference = report.warm_start.objection.as_ref().filter(|objection| objection.ground == Ground::Difference);
+    remarks.extend(difference.map(|objection| format!("Solved without warm starts: {}.", objection.reason)));
     if let Some(name) = report.result.limiting_spec().filter(|_| report.result.yield_.samples > 1) {
         let spec = &report.result.specs[name];
         let corner =

@@ -88,6 +88,7 @@ impl Driver<'_, '_> {
             best: self.search.best(),
             trace: self.trace.points.clone(),
             has_met_goal: self.search.has_met_goal(),
+            objection: self.search.objection().cloned(),
         }
     }
 }

@@ -69,9 +69,10 @@ pub fn evaluate_at(
     let mut watched = Watched::new(model, evaluator, observer);
     watched.begin(Stage::Verify, dies.len() * model.corners.len());
     let began = Instant::now();
-    let Estimated { estimate: result, was_cancelled } = estimate::estimate_at(model, dies, &mut watched)?;
+    let Estimated { estimate: result, was_cancelled, start_used } = estimate::estimate_at(model, dies, &mut watched)?;
     let mut report = Report::new(problem, watched.evaluator, 0, result);
     report.ending = if was_cancelled { Ending::Cancelled } else { Ending::Finished };
+    report.warm_start = start_used;
     let design = report.design();
     report.settings.dies = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
     report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
@@ -80,8 +81,10 @@ pub fn evaluate_at(
 
 impl EstimateOptions {
     /// Returns the die with this index, of those that an estimate with these options draws, at the first corner.
+    ///
+    /// As in the estimate, ngspice starts it from the design's nominal operating point if a trial allows that.
     pub fn sample(&self, problem: &Problem, design: &[f64], index: usize) -> Point {
-        Point::new(design, self.sampler(problem.model()).sample(index))
+        Point::new(design, self.sampler(problem.model()).sample(index)).warm()
     }
 }
 
@@ -94,9 +97,10 @@ pub(super) fn verify(
 ) -> Result<Report> {
     let (model, began) = (problem.model(), Instant::now());
     watched.begin(Stage::Verify, options.samples.saturating_mul(model.corners.len()));
-    let Estimated { estimate: result, mut was_cancelled } =
+    let Estimated { estimate: result, mut was_cancelled, start_used } =
         estimate::estimate(model, design, options, Detail::Full, watched)?;
     let mut report = Report::new(problem, watched.evaluator, options.seed, result);
+    report.warm_start = start_used;
     report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
     if options.sensitivities && !was_cancelled {
         let found = unless_cancelled(estimate::sensitivities(model, design, &report.result, watched))?;

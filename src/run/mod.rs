@@ -4,6 +4,7 @@
 //!
 //! It imports `base`, `estimate`, `evaluation`, `model`, `problem` and `search`.
 
+mod anchor;
 mod driver;
 mod evaluate;
 mod given_dies;

@@ -10,7 +10,7 @@ use super::search::Search;
 use crate::base::error::{Error, Result};
 use crate::estimate::{self, DEFAULT_SAMPLES, Detail, EstimateOptions, Estimated};
 use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched};
-use crate::model::Model;
+use crate::model::{Ground, Model};
 use crate::problem::Problem;
 use crate::search::SearchOptions;
 
@@ -55,6 +55,7 @@ pub fn optimize(
 
     let began = Instant::now();
     let Searched { end, was_cancelled } = drive(&mut search, &mut watched)?;
+    watched.second_solution = end.objection.filter(|objection| objection.ground == Ground::SecondSolution);
     let search_seconds = began.elapsed().as_secs_f64();
 
     let mut report = if was_cancelled {
@@ -86,7 +87,7 @@ fn compare_with_start(
 ) -> Result<()> {
     let options = verification.clone().samples(verification.samples.min(MOST_DIES_AT_START));
     watched.begin(Stage::Study, options.samples * model.corners.len());
-    let Estimated { estimate: start, was_cancelled } =
+    let Estimated { estimate: start, was_cancelled, .. } =
         estimate::estimate(model, &model.start(), &options, Detail::Brief, watched)?;
     if was_cancelled {
         report.ending = Ending::Cancelled;

@@ -12,7 +12,7 @@ use crate::base::files;
 use crate::base::macros::named_enum;
 use crate::estimate::{Estimate, EstimateOptions, RareFailures};
 use crate::evaluation::{Evaluator, TracePoint, Witness};
-use crate::model::Point;
+use crate::model::{Point, StartUsed};
 use crate::problem::{self, Problem, Size};
 use crate::search::{Method, SearchOptions};
 
@@ -60,6 +60,9 @@ pub struct Report {
     /// How the circuit was held to ngspice's own reading of the netlists. It is `None` where a host simulates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub witness: Option<Witness>,
+    /// Whether the estimate's dies were solved from the nominal operating point, or why not.
+    #[serde(default, skip_serializing_if = "StartUsed::is_default")]
+    pub(crate) warm_start: StartUsed,
     /// After a search, where the design's values stand in the netlists.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) sizes: Vec<Size>,
@@ -187,16 +190,19 @@ impl Report {
 
     /// Returns the die with this index, whether it was drawn or given, at the first corner.
     ///
+    /// It is solved from the same start as it was in the run.
+    ///
     /// # Errors
     /// [`Error::Input`] if the report is of another problem, or if its dies were given and it does not hold that one.
     pub fn die(&self, problem: &Problem, index: usize) -> Result<Point> {
         let Settings { estimate, dies, .. } = &self.settings;
-        match (estimate, dies.get(index)) {
+        let die = match (estimate, dies.get(index)) {
             (Some(options), _) => Ok(options.sample(problem, &self.design_in(problem)?, index)),
             (None, Some(die)) => die.point(problem, &self.result.design),
             (None, None) if dies.is_empty() => Err(Error::input("this result does not hold its dies; run it again")),
             (None, None) => Err(Error::input(format!("this result has the dies 0 to {}", dies.len() - 1))),
-        }
+        }?;
+        Ok(if self.warm_start.is_warm { die.warm() } else { die.cold() })
     }
 
     /// Returns the result's design in the order of the variables of `problem`.

@@ -6,6 +6,7 @@ use super::record::{Ending, Report};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::notation::engineering;
 use crate::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
+use crate::model::Objection;
 use crate::problem::Problem;
 
 /// Below this many dies, two more simulations for each corner would be a noticeable part of the run.
@@ -57,6 +58,12 @@ impl InitialFindings {
         let mut later = evaluator.review(&review)?;
         later.retain(|finding| !self.findings.contains(finding));
         report.warnings.extend(later.iter().chain(&self.findings).map(Finding::to_string));
+        // A resumed run may have this from its journal alone.
+        let second_solution = report.warm_start.objection.as_ref().and_then(Objection::warning);
+        if let Some(warning) = second_solution {
+            report.warnings.retain(|other| *other != warning);
+            report.warnings.insert(0, warning);
+        }
 
         report.witness = self.witness;
         if let Some((witness, at_the_end)) = report.witness.as_mut().zip(review.witness.into_inner()) {

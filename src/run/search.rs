@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
+use super::anchor::Anchor;
 use crate::base::error::{Error, Result};
 use crate::evaluation::Checkpoint;
-use crate::model::{Model, Outcome, Point};
+use crate::model::{Model, Objection, Outcome, Point};
 use crate::problem::Problem;
 use crate::search::{self, SearchOptions, Strategy};
 
@@ -39,6 +40,7 @@ pub struct Search {
     /// The budgets that a resumed search had before its last, and has yet to use up. The next is first.
     earlier_budgets: VecDeque<usize>,
     pending: Vec<Point>,
+    anchor: Anchor,
     simulations: usize,
 }
 
@@ -83,7 +85,10 @@ impl Search {
             self.pending = self.strategy.ask(&self.model, budget.saturating_sub(self.simulations));
             if self.pending.is_empty() {
                 self.earlier_budgets.pop_front()?;
+                continue;
             }
+            let best = || search::snapped(&self.model, &self.strategy.best(&self.model));
+            self.anchor.attach(&mut self.pending, self.simulations, best);
         }
         Some(&self.pending)
     }
@@ -107,6 +112,7 @@ impl Search {
         let outcomes: Vec<Outcome> =
             outcomes.iter().map(|outcome| self.model.accept(outcome.clone())).collect::<Result<_>>()?;
         self.simulations += outcomes.len();
+        self.anchor.heed(&outcomes);
         let points = std::mem::take(&mut self.pending);
         self.strategy.tell(&self.model, &points, &outcomes);
         Ok(())
@@ -124,19 +130,21 @@ impl Search {
 
     fn from_start(model: Model, options: SearchOptions) -> Self {
         let strategy = search::new_strategy(&model, &options);
-        Self { model, options, strategy, earlier_budgets: VecDeque::new(), pending: Vec::new(), simulations: 0 }
+        let anchor = Anchor::new(&model.start(), 0, None);
+        Self { model, options, strategy, earlier_budgets: VecDeque::new(), pending: Vec::new(), anchor, simulations: 0 }
     }
 
     /// Begins again as a journal says: from `restart` if there is one, and through each of `budgets` in turn.
     pub(super) fn follow(&mut self, restart: Option<&Checkpoint>, budgets: &[usize]) {
         let earlier_budgets: VecDeque<usize> =
             budgets.iter().copied().filter(|&budget| budget < self.budget()).collect();
-        if let Some(Checkpoint { best, simulations, .. }) = restart {
+        if let Some(Checkpoint { best, simulations, objection, .. }) = restart {
             // The same seed would draw the same dies again.
             let seed = self.options.seed.map(|seed| seed ^ (*simulations as u64).rotate_right(u32::BITS));
             self.model = self.model.starting_at(best);
             self.strategy = search::new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() });
             (self.pending, self.simulations) = (Vec::new(), *simulations);
+            self.anchor = Anchor::new(best, *simulations, objection.clone());
         } else if !earlier_budgets.is_empty() {
             *self = Self::from_start(self.model.clone(), self.options.clone());
         }
@@ -149,6 +157,10 @@ impl Search {
 
     pub(super) fn budget(&self) -> usize {
         self.options.budget.unwrap_or_default()
+    }
+
+    pub(super) fn objection(&self) -> Option<&Objection> {
+        self.anchor.objection.as_ref()
     }
 
     pub(super) fn has_met_goal(&self) -> bool {

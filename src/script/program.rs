@@ -90,6 +90,10 @@ impl Program {
         self.altered_values.as_ref().is_none_or(|routes| !routes.is_empty())
     }
 
+    pub(crate) fn has_reset(&self) -> bool {
+        self.statements().any(|own| own.role == Role::Reset)
+    }
+
     pub(crate) fn statements(&self) -> impl Iterator<Item = &Statement> {
         self.steps.iter().map(|step| &step.statement)
     }

@@ -32,7 +32,7 @@ const COMPARISONS_AHEAD: usize = 4;
 
 const PATHS: [Update; 3] = [Update::Alter, Update::Reset, Update::Reload];
 
-type Done<'a> = &'a mut dyn FnMut(usize, Outcome) -> Result<()>;
+pub(super) type Done<'a> = &'a mut dyn FnMut(usize, Outcome) -> Result<()>;
 
 pub(super) struct PathProof {
     /// The path that the user asked for.
@@ -40,8 +40,8 @@ pub(super) struct PathProof {
     yardstick: Yardstick,
     subjects: Subjects,
     standings: FxHashMap<SubjectId, Standing>,
-    /// How many points have been run.
-    points: usize,
+    /// How many points have been run warm, and how many cold. How the two mingle depends on the size of a batch.
+    points_run: FxHashMap<bool, usize>,
 }
 
 /// How far the path of one subject has been proved.
@@ -77,11 +77,13 @@ impl PathProof {
             yardstick: Yardstick::of(model, &workers.circuit),
             subjects,
             standings: FxHashMap::default(),
-            points: 0,
+            points_run: FxHashMap::default(),
         }
     }
 
     /// Hands each outcome to `done` with its point's index. Each difference goes to `warn`.
+    ///
+    /// The points are all warm, or all cold.
     pub(super) fn stream(
         &mut self,
         workers: &mut Workers,
@@ -92,7 +94,9 @@ impl PathProof {
         let mut first = 0;
         while first < points.len() {
             let points = &points[first..];
-            let mut steps = self.plan(points, COMPARISONS_AHEAD * workers.width());
+            let is_warm = points[0].start.is_some();
+            let points_run = self.points_run.get(&is_warm).copied().unwrap_or(0);
+            let mut steps = self.plan(points, points_run, COMPARISONS_AHEAD * workers.width());
             for (index, answer) in compare(workers, points, &steps)? {
                 let (outcome, is_as_planned) = self.judge(workers, &points[index], &steps[index], answer, warn)?;
                 done(first + index, outcome)?;
@@ -105,7 +109,7 @@ impl PathProof {
                 let (indices, own) = with_task(points, &steps, task);
                 workers.stream(task, &own, &mut |at, outcome| done(first + indices[at], outcome))?;
             }
-            self.points += steps.len();
+            self.points_run.insert(is_warm, points_run + steps.len());
             first += steps.len();
         }
         Ok(())
@@ -116,11 +120,17 @@ impl PathProof {
         self.path_for(&self.standings.keys().copied().collect::<Vec<_>>())
     }
 
+    /// Returns the slowest path that any of `points` takes as things stand.
+    pub(super) fn path_at(&mut self, points: &[Point]) -> Update {
+        let subjects: Vec<SubjectId> = points.iter().flat_map(|point| self.subjects.of(point).to_vec()).collect();
+        self.path_for(&subjects)
+    }
+
     /// Plans the first of `points`, up to so many comparisons, as if each of those will agree.
-    fn plan(&mut self, points: &[Point], mut comparisons_left: usize) -> Vec<Step> {
+    fn plan(&mut self, points: &[Point], points_run: usize, mut comparisons_left: usize) -> Vec<Step> {
         let mut hoped_for: FxHashMap<SubjectId, Standing> = FxHashMap::default();
         let mut steps = Vec::new();
-        for (count, point) in (self.points..).zip(points) {
+        for (count, point) in (points_run..).zip(points) {
             let subjects = self.subjects.of(point);
             let standing = |id: SubjectId| hoped_for.get(&id).copied().unwrap_or_else(|| self.standing(id));
             let update = self.path_for(&subjects);
@@ -178,6 +188,10 @@ impl PathProof {
             // The worker was lost, and both simulations with it.
             lost => lost.into_outcome().map(|outcome| (outcome.clone(), outcome))?,
         };
+        // The last digit can decide whether a warm solve stalls, so a stall shows nothing of the path.
+        if point.start.is_some() && (fast.failure.is_some() || fresh.failure.is_some()) {
+            return Ok((fast, matches!(step.task, Task::Audit(_))));
+        }
         let planned = self.path_for(&step.subjects);
         let mut update = planned;
         let mut is_audit = matches!(step.task, Task::Audit(_));

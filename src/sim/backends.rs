@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use super::guess::Guess;
 use super::job::{self, Answer, Dispatcher, Setup, Task};
 use super::ledger::Transcript;
 use super::options::{Backend, SimulatorOptions};
@@ -88,6 +89,14 @@ impl Workers {
         match self.answer(Task::Transcribe, point)? {
             Answer::Transcripts(transcripts) => Ok(transcripts),
             other => Err(Error::input(other.into_outcome()?.failure.unwrap_or_default())),
+        }
+    }
+
+    /// Returns the guess from which an analysis of a warm point starts, if its nominal die has a solution.
+    pub(super) fn guess(&mut self, id: AnalysisId, point: &Point) -> Result<Option<Guess>> {
+        match self.answer(Task::Guess(id), point)? {
+            Answer::Guess(guess) => Ok(guess),
+            lost => Err(Error::Simulator(lost.into_outcome()?.failure.unwrap_or_default())),
         }
     }
 

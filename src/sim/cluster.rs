@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::job::{self, Collector, Dispatcher, Fault, Reply, Setup, Task};
+use super::job::{self, Collector, Dispatcher, Fault, Job, Reply, Setup, Task};
 use super::pool::Pool;
 use super::worker::Worker;
 use crate::base::error::{Error, Result};
@@ -38,7 +38,7 @@ unsafe impl Send for Cluster {}
 #[derive(Serialize, Deserialize)]
 enum Order<'a> {
     Adopt(Setup),
-    Run(Task, Cow<'a, Point>),
+    Run(Job<'a>),
     /// Ends the point in hand, if it has not ended yet. Its reply is still due.
     Interrupt,
     Leave,
@@ -122,8 +122,9 @@ fn serve(communicator: &SimpleCommunicator) -> Result<()> {
             Order::Leave => return Ok(()),
             Order::Interrupt => {}
             Order::Adopt(setup) => pool = Worker::pool(setup, 1).map_err(Fault::from),
-            Order::Run(task, point) => {
-                let answer = |pool| run_one(pool, task, point.into_owned(), communicator);
+            Order::Run(job) => {
+                let (task, point) = job.unpack();
+                let answer = |pool| run_one(pool, task, point, communicator);
                 let reply: Reply = pool.as_mut().map_err(|fault| fault.clone()).and_then(answer);
                 send(communicator, COORDINATOR, &reply)?;
             }
@@ -160,7 +161,7 @@ impl Ranks {
         if cluster.setups[rank as usize].replace(self.serial) != Some(self.serial) {
             cluster.communicator.process_at_rank(rank).send(&self.setup[..]);
         }
-        send(&cluster.communicator, rank, &Order::Run(task, Cow::Borrowed(point)))
+        send(&cluster.communicator, rank, &Order::Run(Job::new(task, point)))
     }
 
     /// Leaves in `in_hand` the ranks whose replies are still due, each with the index of its point.

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::bias::Bias;
+use super::guess::Guess;
 use super::job::Task;
 use super::ledger::Transcript;
 use super::options::Update;
@@ -28,34 +29,38 @@ pub(super) struct LibrarySession {
     addresses: TiVec<AnalysisId, VectorAddresses>,
     /// The cards that a script has put into the loaded circuit.
     script_cards: Vec<String>,
+    /// The guess that the loaded circuit has.
+    guess: Option<Arc<Guess>>,
 }
 
 impl LibrarySession {
     pub(super) fn new(session: Session, circuit: &Circuit) -> Self {
         let addresses = circuit.analyses.iter().map(|_| VectorAddresses::default()).collect();
-        Self { session, deck: None, addresses, script_cards: Vec::new() }
+        Self { session, deck: None, addresses, script_cards: Vec::new(), guess: None }
     }
 }
 
 /// What the analyses of one point have given.
 pub(super) struct Harvest {
     pub(super) results: TiVec<AnalysisId, AnalysisResults>,
-    /// These three are kept only for the tasks that ask for them.
+    /// The rest is kept only for the tasks that ask for them.
     pub(super) waveforms: Vec<Waveforms>,
     pub(super) transcripts: BTreeMap<AnalysisId, Transcript>,
     pub(super) bias: Option<Bias>,
+    pub(super) guess: Option<Guess>,
+    pub(super) iterations: usize,
 }
 
 impl Harvest {
     pub(super) fn new(circuit: &Circuit) -> Self {
         let results = circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
-        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new(), bias: None }
+        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new(), bias: None, guess: None, iterations: 0 }
     }
 
     pub(super) fn clear(&mut self) {
         self.waveforms.clear();
         self.transcripts.clear();
-        self.bias = None;
+        (self.bias, self.guess, self.iterations) = (None, None, 0);
         for results in &mut self.results {
             results.is_valid = false;
             results.parameters.clear();
@@ -74,6 +79,8 @@ pub(super) struct Execution<'a> {
     pub(super) deck: &'a Arc<Deck>,
     pub(super) inputs: Inputs<'a>,
     pub(super) values: &'a Values,
+    /// It is `None` for a cold start.
+    pub(super) guess: Option<&'a Arc<Guess>>,
     pub(super) task: Task,
     /// The task by whose path the deck's values reach ngspice.
     pub(super) way: Task,
@@ -81,7 +88,12 @@ pub(super) struct Execution<'a> {
 
 impl Execution<'_> {
     pub(super) fn run(&self, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        if used.guess.as_ref().map(Arc::as_ptr) != self.guess.map(Arc::as_ptr) {
+            used.guess = self.guess.cloned();
+            used.session.distrust();
+        }
         match (self.analysis().sweep, &self.analysis().script) {
+            _ if matches!(self.task, Task::Scout(_)) => self.scout(&mut used.session, harvest),
             (Some(sweep), _) => self.run_analysis(sweep, used, harvest),
             (None, Some(run)) => self.run_script(run, used, harvest),
             (None, None) => Ok(()),
@@ -92,22 +104,47 @@ impl Execution<'_> {
         &self.circuit.analyses[self.id]
     }
 
+    /// A warm solve has iterations to spare, and spends a few on ending nearer the truth than a cold one.
+    fn is_tightened(&self) -> bool {
+        self.task.is_tightened() || self.guess.is_some()
+    }
+
+    fn scout(&self, session: &mut Session, harvest: &mut Harvest) -> Result<(), Stop> {
+        self.bring_up_to_date(session, &|| vec![".save all".to_owned()])?;
+        let opening = self.analysis().opening();
+        let plots = self.solve(session, &opening, opening.sweep.unwrap_or(Sweep::Op))?;
+        harvest.guess = Some(Guess::read(&mut session.instance, self.deck, &plots[0])?);
+        Ok(())
+    }
+
+    /// Runs the command of `analysis`, and returns the plots that it made.
+    fn solve(&self, session: &mut Session, analysis: &Analysis, sweep: Sweep) -> Result<Vec<String>, Stop> {
+        if sweep == Sweep::Tran || self.circuit.allows_transient_op {
+            let interrupter = session.instance.interrupter();
+            self.watchdog.interrupt_with(move || interrupter.interrupt());
+        }
+        results::run(session, self.deck, sweep, &analysis.command_at(self.values.outputs(), Spelling::Safe))
+    }
+
+    /// Returns the session's Newton iterations so far, if the task is to count them.
+    fn iterations(&self, session: &mut Session) -> usize {
+        if matches!(self.task, Task::Count(_)) { session.iterations().unwrap_or(0) } else { 0 }
+    }
+
     fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
         let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
         self.bring_up_to_date(session, &|| self.extra_cards())?;
         if task == Task::Load {
             return Ok(());
         }
-        if task.is_tightened() {
+        if self.is_tightened() {
             session.tighten(deck, self.analysis())?;
         }
-        if sweep == Sweep::Tran || self.circuit.allows_transient_op {
-            let interrupter = session.instance.interrupter();
-            self.watchdog.interrupt_with(move || interrupter.interrupt());
-        }
 
-        let command = self.analysis().command_at(self.values.outputs(), Spelling::Safe);
-        let plots = results::run(session, deck, sweep, &command)?;
+        let before = self.iterations(session);
+        let plots = self.solve(session, self.analysis(), sweep);
+        harvest.iterations += self.iterations(session).saturating_sub(before);
+        let plots = plots?;
         if matches!(task, Task::Bias(_)) {
             harvest.bias = Some(Bias::read(&mut session.instance, deck)?);
             return Ok(());
@@ -136,22 +173,26 @@ impl Execution<'_> {
             *script_cards = cards;
             session.distrust();
         }
+        let all_cards = || [script_cards.clone(), self.guess_cards()].concat();
         match run.program.values_to_restore(deck) {
             Some(altered) => {
-                self.bring_up_to_date(session, &|| script_cards.clone())?;
+                self.bring_up_to_date(session, &all_cards)?;
                 session.restore(altered)?;
             }
-            None => session.update(deck, self.values.slots(), Update::Reload, &|| script_cards.clone())?,
+            None => session.update(deck, self.values.slots(), Update::Reload, &all_cards)?,
         }
         if task == Task::Load {
             return Ok(());
         }
 
         let &Self { library, inputs, watchdog, .. } = self;
-        let performance =
-            Performance { text, library, inputs, pinned_normal: None, is_tightened: task.is_tightened(), watchdog };
+        let (guess, is_tightened) = (self.guess.map(Arc::as_ref), self.is_tightened());
+        let performance = Performance { text, library, inputs, pinned_normal: None, guess, is_tightened, watchdog };
+        // A script that resets the circuit also resets this count, and so only its last part is counted.
+        let before = if run.program.has_reset() { 0 } else { self.iterations(session) };
         let transcript = performance
             .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], harvest))?;
+        harvest.iterations += self.iterations(session).saturating_sub(before);
         harvest.transcripts.extend((task == Task::Transcribe).then(|| (self.id, transcript.clone())));
         transcript.fill(&mut harvest.results[self.id])
     }
@@ -174,7 +215,7 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// The cards that go with the deck: what to save, and whether to keep an AC run's operating point.
+    /// The cards that go with the deck: what to save, whether to keep an AC run's operating point, and where to start.
     fn extra_cards(&self) -> Vec<String> {
         let is_own =
             |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
@@ -184,13 +225,17 @@ impl Execution<'_> {
         keeps_op
             .into_iter()
             .chain([results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe)])
+            .chain(self.guess_cards())
             .collect()
+    }
+
+    fn guess_cards(&self) -> Vec<String> {
+        self.guess.map(|guess| guess.cards(self.deck)).unwrap_or_default()
     }
 
     /// Puts the point's values into the session's circuit.
     fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Stop> {
         let update = match self.way {
-            Task::Simulate(update) | Task::Sketch(update) => update,
             Task::Load => Update::Alter,
             Task::Probe(update) | Task::TightenedProbe(update) => {
                 if !session.holds(self.deck, update) {
@@ -200,7 +245,7 @@ impl Execution<'_> {
                 }
                 update
             }
-            _ => Update::Reload,
+            other => other.plain_path().unwrap_or(Update::Reload),
         };
         session.update(self.deck, self.values.slots(), update, extra_cards)
     }

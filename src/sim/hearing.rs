@@ -14,7 +14,7 @@ use super::listing::Listing;
 use super::memory_file::MemoryFile;
 use super::results::{self, Saved, VectorAddresses};
 use super::scripting::Performance;
-use super::session::{Session, Stop};
+use super::session::{OnStall, Session, Stop};
 use super::watchdog::Watchdog;
 use super::{messages, mismatch};
 use crate::base::error::{Diagnostic, Error, Result};
@@ -205,7 +205,7 @@ impl<'a> Hearing<'a> {
                 spelling,
             )),
         }
-        let mut session = Session::start(self.library_file, self.circuit, mode).map_err(Stop::Error)?;
+        let mut session = Session::start(self.library_file, self.circuit, mode, OnStall::Step).map_err(Stop::Error)?;
         let complaint = session.load_text(lines, sitting.deck.needs_code_models)?;
         let interrupter = session.instance.interrupter();
         self.watchdog.interrupt_with(move || interrupter.interrupt());
@@ -262,6 +262,7 @@ impl<'a> Hearing<'a> {
             text,
             library: sitting.library,
             inputs,
+            guess: None,
             pinned_normal: self.pinned_normal(),
             is_tightened: self.is_tightened,
             watchdog: self.watchdog,

@@ -1,5 +1,6 @@
 //! What a worker is asked, and what it answers, on every backend.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -7,6 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::bias::Bias;
+use super::guess::Guess;
 use super::ledger::Transcript;
 use super::options::Update;
 use super::polyline::Polyline;
@@ -14,7 +16,7 @@ use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::circuit::Circuit;
 use crate::measure::AnalysisId;
-use crate::model::{FailureKind, Outcome, Point, Weakest};
+use crate::model::{FailureKind, Outcome, Point, WarmStart, Weakest};
 
 /// What a worker needs once.
 #[derive(Clone, Serialize, Deserialize)]
@@ -28,6 +30,10 @@ pub(super) struct Setup {
 pub(super) enum Task {
     /// Simulates the point, by this path.
     Simulate(Update),
+    /// The same, and counts the solver's work.
+    Count(Update),
+    /// The same from a cold start, with tighter tolerances.
+    Arbitrate(Update),
     /// Parses other values and runs another point first, so that a value that fails to arrive, or lingers, shows.
     Probe(Update),
     /// The same with tighter tolerances.
@@ -50,6 +56,10 @@ pub(super) enum Task {
     Sketch(Update),
     /// Parses anew, runs only this operating point, and asks each transistor for its values.
     Bias(AnalysisId),
+    /// Parses anew, solves only the first point of this analysis, and reads every node.
+    Scout(AnalysisId),
+    /// Runs nothing but what finds the guess from which this analysis of a warm point starts.
+    Guess(AnalysisId),
     /// Parses the decks, and runs nothing.
     Load,
     /// Starts ngspice, and asks for its version. The point is not looked at.
@@ -58,20 +68,36 @@ pub(super) enum Task {
 
 impl Task {
     /// How many timeouts it may take at most.
-    pub(super) fn simulations(self) -> u32 {
+    pub(super) fn simulations(self, point: &Point) -> u32 {
+        let for_guesses = u32::from(point.start.is_some());
+        for_guesses
+            + match self {
+                Self::Witness { .. } => 4,
+                Self::Prove(_) | Self::Audit(_) => 3,
+                Self::Probe(_) | Self::TightenedProbe(_) => 2,
+                Self::Simulate(_)
+                | Self::Count(_)
+                | Self::Arbitrate(_)
+                | Self::Scout(_)
+                | Self::Guess(_)
+                | Self::Reference
+                | Self::Tightened
+                | Self::Waveforms
+                | Self::Transcribe
+                | Self::Sketch(_)
+                | Self::Bias(_)
+                | Self::Load
+                | Self::Start => 1,
+            }
+    }
+
+    /// Returns the path by which it simulates just its point, if that is what it does.
+    pub(super) fn plain_path(self) -> Option<Update> {
         match self {
-            Self::Witness { .. } => 4,
-            Self::Prove(_) | Self::Audit(_) => 3,
-            Self::Probe(_) | Self::TightenedProbe(_) => 2,
-            Self::Simulate(_)
-            | Self::Reference
-            | Self::Tightened
-            | Self::Waveforms
-            | Self::Transcribe
-            | Self::Sketch(_)
-            | Self::Bias(_)
-            | Self::Load
-            | Self::Start => 1,
+            Self::Simulate(update) | Self::Count(update) | Self::Arbitrate(update) | Self::Sketch(update) => {
+                Some(update)
+            }
+            _ => None,
         }
     }
 
@@ -81,7 +107,34 @@ impl Task {
     }
 
     pub(super) fn is_tightened(self) -> bool {
-        matches!(self, Self::Tightened | Self::TightenedProbe(_))
+        matches!(self, Self::Tightened | Self::TightenedProbe(_) | Self::Arbitrate(_))
+    }
+
+    /// Whether it heeds a point's warm start. The others always start cold.
+    pub(super) fn may_start_warm(self) -> bool {
+        matches!(
+            self,
+            Self::Simulate(_) | Self::Count(_) | Self::Probe(_) | Self::Reference | Self::Prove(_) | Self::Audit(_)
+        )
+    }
+}
+
+/// A task and its point, on their way to another process.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Job<'a> {
+    task: Task,
+    point: Cow<'a, Point>,
+    /// It travels beside its point, whose stored form has no place for it.
+    start: Option<WarmStart>,
+}
+
+impl<'a> Job<'a> {
+    pub(super) fn new(task: Task, point: &'a Point) -> Self {
+        Self { task, point: Cow::Borrowed(point), start: point.start.clone() }
+    }
+
+    pub(super) fn unpack(self) -> (Task, Point) {
+        (self.task, Point { start: self.start, ..self.point.into_owned() })
     }
 }
 
@@ -95,6 +148,12 @@ pub(super) enum Answer {
         fast: Box<Answer>,
         fresh: Box<Answer>,
     },
+    /// The `work` is the Newton iterations and the frequencies solved, which take about as long as each other.
+    Counted {
+        answer: Box<Answer>,
+        work: usize,
+    },
+    Guess(Option<Guess>),
     Testimony(Box<Testimony>),
     Waveforms(Vec<Waveforms>),
     Transcripts(BTreeMap<AnalysisId, Transcript>),
@@ -154,6 +213,14 @@ impl Answer {
         match self {
             Self::Outcome(outcome, kind, weakest) => Ok(Outcome { kind, weakest, ..outcome }),
             _ => Err(out_of_turn()),
+        }
+    }
+
+    /// Returns the outcome with its work. A worker that was lost has counted none.
+    pub(super) fn into_counted(self) -> Result<(Outcome, usize)> {
+        match self {
+            Self::Counted { answer, work } => Ok((answer.into_outcome()?, work)),
+            lost => Ok((lost.into_outcome()?, 0)),
         }
     }
 }

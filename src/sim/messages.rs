@@ -122,6 +122,11 @@ pub(super) fn harmonic(line: &str) -> Option<(usize, f64)> {
     Some((columns.next()?.parse().ok()?, columns.nth(1)?.parse().ok()?))
 }
 
+/// Reads the count in a line that `rusage totiter` prints.
+pub(super) fn iterations(line: &str) -> Option<usize> {
+    line.strip_prefix("Total iterations")?.rsplit_once('=')?.1.trim().parse().ok()
+}
+
 /// Whether a line tells that an analysis was given up.
 pub(super) fn is_abortion(line: &str) -> bool {
     line.starts_with("simulation aborted")

@@ -4,7 +4,9 @@
 //!
 //! | Layer | Does |
 //! |---|---|
-//! | [`simulator`] | The public face. With [`witness`] it proves the compiler, with [`translations`] the compiled measures, with [`agreement`] the fast path, and with [`tolerances`] the solver |
+//! | [`simulator`] | The public face. With [`witness`] it proves the compiler, with [`translations`] the compiled measures, and with [`tolerances`] the solver |
+//! | [`warm`] | Starts points from a [`guess`], after a [`warm_trial`] and with a [`cold_check`] |
+//! | [`agreement`] | Chooses the fastest path for each point, and proves it |
 //! | [`backends`] | Starts workers on threads ([`pool`]), in [`processes`], or on the ranks of an MPI job |
 //! | [`worker`] | Runs each analysis of one point, and measures the [`results`]. For the witness it holds a [`hearing`] |
 //! | [`execution`] | Runs one of those analyses, or a script, on its session |
@@ -23,8 +25,10 @@ mod backends;
 mod bias;
 #[cfg(feature = "mpi")]
 mod cluster;
+mod cold_check;
 mod devices;
 mod execution;
+mod guess;
 mod hearing;
 mod inspection;
 mod instance;
@@ -46,6 +50,8 @@ mod simulator;
 mod subjects;
 mod tolerances;
 mod translations;
+mod warm;
+mod warm_trial;
 mod watchdog;
 mod waveforms;
 mod witness;
@@ -56,11 +62,13 @@ pub(crate) use backends::transcribe;
 pub(crate) use bias::{Bias, Bipolar, Mosfet, Region};
 #[cfg(feature = "mpi")]
 pub use cluster::{with_cluster, with_communicator};
+pub(crate) use guess::Guess;
 pub(crate) use inspection::{Inspection, Sketch};
 pub use options::{Backend, SimulatorOptions, Update};
 pub(crate) use plots::Plot;
 pub(crate) use polyline::{COLUMNS, Polyline};
 pub use processes::serve_as_worker;
 pub(crate) use results::vector_name;
+pub(crate) use session::tightening;
 pub use simulator::Simulator;
 pub use waveforms::{Waveform, Waveforms};

@@ -16,7 +16,7 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::job::{Answer, Fault, Reply, Runner, Setup, Task};
+use super::job::{Answer, Fault, Job, Reply, Runner, Setup, Task};
 use super::watchdog::{POLL, Watchdog, grace};
 use super::worker::Worker;
 use crate::base::error::{Error, Result};
@@ -77,11 +77,11 @@ impl WorkerProcess {
             Some(process) => process,
             None => self.start()?,
         };
-        let patience = (self.options.timeout + grace(self.options.timeout)) * task.simulations();
+        let patience = (self.options.timeout + grace(self.options.timeout)) * task.simulations(point);
         if std::mem::replace(&mut process.patience, patience) != patience {
             let _ = process.socket.get_ref().set_read_timeout(Some(patience));
         }
-        match send(process.socket.get_mut(), &(task, point)).and_then(|()| receive(&mut process.socket)) {
+        match send(process.socket.get_mut(), &Job::new(task, point)).and_then(|()| receive(&mut process.socket)) {
             Ok(reply) => {
                 process.jobs += 1;
                 let is_heavy = process.jobs.is_multiple_of(JOBS_BETWEEN_WEIGHINGS)
@@ -214,7 +214,7 @@ fn serve(socket: UnixStream, watchdog: Arc<Watchdog>) -> io::Result<()> {
     let mut worker = Worker::new(receive::<Setup>(&mut socket)?, watchdog);
     send(socket.get_mut(), &())?;
     loop {
-        let (task, point): (Task, Point) = receive(&mut socket)?;
+        let (task, point) = receive::<Job<'_>>(&mut socket)?.unpack();
         send(socket.get_mut(), &worker.run(task, &point))?;
     }
 }

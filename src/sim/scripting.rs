@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use super::guess::Guess;
 use super::instance::{Fatal, Printed};
 use super::ledger::{Ledger, STATUS, STEP, Transcript, VALUE};
 use super::memory_file::MemoryFile;
@@ -31,6 +32,8 @@ pub(super) struct Performance<'a> {
     pub(super) inputs: Inputs<'a>,
     /// The normal that every draw takes in place of those of `inputs`, for the witness.
     pub(super) pinned_normal: Option<f64>,
+    /// It is `None` for a cold start.
+    pub(super) guess: Option<&'a Guess>,
     pub(super) is_tightened: bool,
     pub(super) watchdog: &'a Watchdog,
 }
@@ -125,7 +128,8 @@ impl Performance<'_> {
         if let Some(slot) = deck.slot_without_value(&values) {
             return Err(format!("{} is not finite", slot.label));
         }
-        let cards = ScriptText { deck: &deck, outputs: values.outputs(), ..self.text }.cards();
+        let mut cards = ScriptText { deck: &deck, outputs: values.outputs(), ..self.text }.cards();
+        cards.extend(self.guess.iter().flat_map(|guess| guess.cards(&deck)));
         Ok(format!("yieldopt\n{}\n{}\n.end\n", deck.render(values.slots(), |_| false).join("\n"), cards.join("\n")))
     }
 }

@@ -111,9 +111,22 @@ impl Alter {
     }
 }
 
+/// What ngspice does when Newton's method does not converge.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OnStall {
+    /// It steps gmin and then the sources, as it does when it is left alone.
+    Step,
+    GiveUp,
+}
+
 impl Session {
     /// Starts the `chosen` libngspice, or else the default one. `mode` is its `ngbehavior`.
-    pub(super) fn start(chosen: Option<&Path>, circuit: &Circuit, mode: Option<String>) -> Result<Self> {
+    pub(super) fn start(
+        chosen: Option<&Path>,
+        circuit: &Circuit,
+        mode: Option<String>,
+        on_stall: OnStall,
+    ) -> Result<Self> {
         let library = &ngspice_sys::locate(chosen).map_err(|cause| Error::Simulator(cause.to_string()))?;
         let did_not_start = |Fatal| Error::Simulator("ngspice failed as it started".into());
         let mut instance = Instance::start(library)?;
@@ -134,8 +147,12 @@ impl Session {
         // A script that asks whether it runs in the library is to take the branch that it takes in the program.
         commands.push("unset sharedmode".into());
         commands.extend(mode.map(|mode| format!("set ngbehavior={mode}")));
-        // Left alone, ngspice passes the end of a short transient off as an operating point.
-        commands.extend((!circuit.allows_transient_op).then(|| "optran 1 1 1 0 0 0".to_owned()));
+        match on_stall {
+            OnStall::Step if circuit.allows_transient_op => {}
+            // Left alone, ngspice passes the end of a short transient off as an operating point.
+            OnStall::Step => commands.push("optran 1 1 1 0 0 0".into()),
+            OnStall::GiveUp => commands.push("optran 1 0 0 0 0 0".into()),
+        }
         for command in commands {
             session.instance.command(&command).map_err(did_not_start)?;
         }
@@ -170,9 +187,14 @@ impl Session {
         self.loaded = None;
     }
 
-    /// Tightens the solver's tolerances. They stay with the instance, which is then fit for nothing else.
+    /// Tightens the solver's tolerances. They stay with the instance, which is then unfit for a cold solve.
     pub(super) fn tighten(&mut self, deck: &Deck, analysis: &Analysis) -> Result<(), Stop> {
         tightening(deck, analysis).try_for_each(|command| Ok(self.instance.command(&command)?))
+    }
+
+    /// Returns the Newton iterations since the circuit was parsed.
+    pub(super) fn iterations(&mut self) -> Result<usize, Fatal> {
+        Ok(self.instance.output_of("rusage totiter")?.iter().find_map(|line| messages::iterations(line)).unwrap_or(0))
     }
 
     /// Whether the heap has outgrown what it was at the first call of this.
@@ -351,7 +373,7 @@ impl Session {
 }
 
 /// Lists the commands that tighten the solver's tolerances for `analysis`.
-pub(super) fn tightening(deck: &Deck, analysis: &Analysis) -> impl Iterator<Item = String> {
+pub(crate) fn tightening(deck: &Deck, analysis: &Analysis) -> impl Iterator<Item = String> {
     let factor = if analysis.has_transient() { TIGHTENING_OF_A_TRANSIENT } else { TIGHTENING };
     TOLERANCES.into_iter().map(move |Tolerance { name, default, tightest }| {
         let own = deck.options.get(name).copied().flatten().unwrap_or(default);

@@ -5,10 +5,12 @@ use std::sync::Arc;
 
 use super::agreement::PathProof;
 use super::backends::Workers;
+use super::guess::Guess;
 use super::inspection::Inspection;
 use super::options::{SimulatorOptions, Update};
 use super::tolerances;
 use super::translations::Decision;
+use super::warm::{Standings, Starter};
 use super::waveforms::Waveforms;
 use super::witness::{self, Verdict};
 use crate::base::error::{Diagnostic, Error, Result};
@@ -16,7 +18,8 @@ use crate::circuit::{self, Reach};
 use crate::evaluation::{
     self, Evaluator, Finding, Findings, Moment, Review, Witness, WitnessOutcome, unless_cancelled,
 };
-use crate::model::{Model, Outcome, Point};
+use crate::measure::AnalysisId;
+use crate::model::{Model, Outcome, Point, Solved};
 use crate::netlist::Version;
 use crate::problem::Problem;
 
@@ -40,6 +43,7 @@ pub struct Simulator {
     options: SimulatorOptions,
     model: Model,
     proof: PathProof,
+    starts: Standings,
     /// The design that was last held to ngspice's own reading, and what came of that.
     witnessed: Option<(Vec<f64>, Verdict)>,
     /// It has given outcomes, whose measures can no longer be changed.
@@ -85,6 +89,7 @@ impl Simulator {
             options: options.clone(),
             model: model.clone(),
             proof,
+            starts: Standings::default(),
             witnessed: None,
             has_simulated: false,
             warnings,
@@ -164,10 +169,21 @@ impl Simulator {
             let circuit = before.measuring(|spec| scripted.contains(&spec) || before.measures[spec].is_scripted);
             self.workers = Workers::start(&Arc::new(circuit), &self.options)?;
             self.proof = PathProof::new(&self.model, &self.workers, self.options.update);
+            self.starts = Standings::default();
         }
         let scripted = self.workers.circuit.measures.iter().filter(|named| named.is_scripted);
         verdict.witness.scripted = scripted.map(|named| named.name.clone()).collect();
         Ok(())
+    }
+
+    /// Returns the guess from which each of `analyses` starts at `point`, or nothing if that point is solved cold.
+    pub(crate) fn guesses(&mut self, point: &Point, analyses: &[AnalysisId]) -> Result<BTreeMap<AnalysisId, Guess>> {
+        let is_warm = self.evaluate(std::slice::from_ref(point))?.iter().all(|outcome| outcome.solved == Solved::Warm);
+        let mut guesses = BTreeMap::new();
+        for &id in analyses.iter().filter(|_| is_warm) {
+            guesses.extend(self.workers.guess(id, point)?.map(|guess| (id, guess)));
+        }
+        Ok(guesses)
     }
 
     pub(crate) fn check_tolerances(
@@ -192,7 +208,9 @@ impl Evaluator for Simulator {
             self.witness(&first.design)??;
         }
         self.has_simulated |= !points.is_empty();
-        self.proof.stream(&mut self.workers, points, done, &mut |warning| add_once(&mut self.warnings, warning))
+        let Self { model, workers, proof, starts: standings, warnings, .. } = self;
+        Starter { model, workers, proof, standings, warn: &mut |warning| add_once(warnings, warning) }
+            .stream(points, done)
     }
 
     fn width(&self) -> usize {

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use typed_index_collections::TiVec;
 
 use super::execution::{self, Execution, Harvest, LibrarySession};
+use super::guess::{self, Guess, Guesses};
 use super::hearing;
 use super::job::{Answer, Reply, Runner, Setup, Task};
 use super::messages;
@@ -14,7 +15,7 @@ use super::options::Update;
 use super::polyline::Polyline;
 use super::pool::Pool;
 use super::results;
-use super::session::{Session, Stop};
+use super::session::{OnStall, Session, Stop};
 use super::watchdog::Watchdog;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
@@ -36,6 +37,9 @@ pub(super) struct Worker {
     references: BTreeMap<SessionKey, LibrarySession>,
     /// For an operating point, the AC analysis that solves the same one anyway.
     solved_by: TiVec<AnalysisId, Option<AnalysisId>>,
+    /// For each analysis, the first that has the same first point.
+    leaders: TiVec<AnalysisId, AnalysisId>,
+    guesses: Guesses,
     /// The analyses that are needed, in the order in which they run.
     order: Arc<[AnalysisId]>,
     // The rest is of the point in hand, and is kept only to save allocations.
@@ -50,18 +54,47 @@ pub(super) struct Worker {
 struct SessionKey {
     library: LibraryId,
     script: Option<AnalysisId>,
+    role: Role,
+}
+
+/// Each of these needs cards or options of its own, and so has its own session.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Role {
+    Cold,
+    /// It starts cold, and has tighter tolerances.
+    Tight,
+    /// It finds guesses, and so saves every node.
+    Scout,
+    /// It starts from the guess of this leader.
+    Warm(AnalysisId),
+}
+
+impl SessionKey {
+    fn is_warm(self) -> bool {
+        matches!(self.role, Role::Warm(_))
+    }
 }
 
 impl Runner for Worker {
     fn run(&mut self, task: Task, point: &Point) -> Reply {
+        if point.start.is_some() && task.may_start_warm() {
+            for &id in self.order.clone().iter() {
+                self.find_guess(id, point)?;
+            }
+        }
         match task {
             Task::Start => {
-                let library = self.circuit.benches[BenchId::MAIN].as_written;
-                let started = self.start_session(library)?;
+                let key = SessionKey {
+                    library: self.circuit.benches[BenchId::MAIN].as_written,
+                    script: None,
+                    role: Role::Cold,
+                };
+                let started = self.start_session(key)?;
                 let version = started.session.version.clone();
-                self.sessions.insert(SessionKey { library, script: None }, started);
+                self.sessions.insert(key, started);
                 Ok(Answer::Started { version })
             }
+            Task::Guess(id) => Ok(Answer::Guess(self.find_guess(id, point)?.as_deref().cloned())),
             Task::Probe(update) | Task::TightenedProbe(update) => {
                 self.sessions.values_mut().for_each(|used| used.session.distrust());
                 self.after_another_die(task, update, point)
@@ -113,6 +146,8 @@ impl Worker {
             references: BTreeMap::new(),
             order: running_order(&circuit, |id| solved_by[id].is_some()),
             solved_by,
+            leaders: circuit.analyses.keys().map(|id| guess::leader_of(&circuit, id)).collect(),
+            guesses: Guesses::default(),
             harvest: Harvest::new(&circuit),
             process: Vec::new(),
             settings: Vec::new(),
@@ -123,10 +158,31 @@ impl Worker {
         }
     }
 
+    /// Returns the guess from which an analysis of a warm point starts, and keeps it for the next points.
+    fn find_guess(&mut self, id: AnalysisId, point: &Point) -> Result<Option<Arc<Guess>>> {
+        let analysis = &self.circuit.analyses[id];
+        let Some(start) = point.start.as_ref().filter(|_| analysis.simulates() && analysis.statement.is_none()) else {
+            return Ok(None);
+        };
+        let opening = (self.circuit.library_for(point.corner, analysis), self.leaders[id]);
+        self.guesses.turn_to(&start.design);
+        if let Some(found) = self.guesses.found.get(&opening) {
+            return Ok(found.clone());
+        }
+        let answer = self.attempt(Task::Scout(opening.1), &self.guesses.nominal_die(&self.circuit, opening))?;
+        let found = self.harvest.guess.take().map(Arc::new);
+        // An interrupt says nothing of the circuit.
+        if !answer.has_timed_out() {
+            self.guesses.found.insert(opening, found.clone());
+        }
+        Ok(found)
+    }
+
     /// Runs another die first. A value can linger only in an instance that has simulated before.
     fn after_another_die(&mut self, task: Task, update: Update, point: &Point) -> Reply {
-        let sample: Vec<f64> = point.sample.iter().map(|normal| PROBE_NORMAL_FACTOR * normal).collect();
-        self.attempt(Task::Probe(update), &Point::new(point.design.clone(), sample).at(point.corner))?;
+        let sample = point.sample.iter().map(|normal| PROBE_NORMAL_FACTOR * normal).collect();
+        let before = if task.is_tightened() { task } else { Task::Probe(update) };
+        self.attempt(before, &Point { sample, ..point.clone() })?;
         self.attempt(task, point)
     }
 
@@ -136,8 +192,8 @@ impl Worker {
         let has_timed_out = self.watchdog.end();
         let warnings = self.sessions.values_mut().flat_map(|used| used.session.warnings.drain(..));
         let warnings: Vec<Diagnostic> = warnings.filter(|_| task == Task::Load).collect();
-        // Tightened tolerances, an interrupt and a deck that saves everything all stay with an instance.
-        let are_spoilt = has_timed_out || task.is_tightened() || task == Task::Waveforms;
+        // An interrupt and a deck that saves everything both stay with an instance.
+        let are_spoilt = has_timed_out || task == Task::Waveforms;
         self.sessions.retain(|_, used| !are_spoilt && (task == Task::Load || !used.session.has_leaked()));
         let failure = failure?;
         if let Some(bias) = self.harvest.bias.take() {
@@ -149,6 +205,12 @@ impl Worker {
                 Answer::Lines { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) }
             }
             Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
+            Task::Count(_) => {
+                let answer = Box::new(results::measure(&self.circuit, &self.harvest.results, failure).into());
+                let of_frequencies = self.harvest.results.iter().filter(|own| own.is_valid && own.is_logarithmic);
+                let work = self.harvest.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
+                Answer::Counted { answer, work }
+            }
             Task::Load => Answer::Loaded { warnings },
             Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.harvest.waveforms)),
             Task::Transcribe if !self.harvest.transcripts.is_empty() => {
@@ -167,7 +229,8 @@ impl Worker {
             .collect()
     }
 
-    /// Runs every analysis, since one that fails leaves the others' specs worth knowing.
+    /// Runs every analysis, since one that fails leaves the others' specs worth knowing. A warm point ends at a
+    /// failure, since it will be solved again cold.
     /// Returns the first failure, as an outcome without readings.
     fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
         let circuit = self.circuit.clone();
@@ -175,7 +238,7 @@ impl Worker {
         self.harvest.clear();
         let mut first_failure = None;
         let order = match task {
-            Task::Bias(id) => Arc::from([id]),
+            Task::Bias(id) | Task::Scout(id) => Arc::from([id]),
             // It shares no operating point, and its analyses come back in the order in which they are stated.
             Task::Waveforms => running_order(&circuit, |_| false),
             _ => self.order.clone(),
@@ -187,12 +250,13 @@ impl Worker {
             if is_passed_over || self.harvest.results[id].is_valid || self.watchdog.has_fired() {
                 continue;
             }
-            let key = SessionKey {
-                library: circuit.library_for(point.corner, analysis),
-                script: analysis.script.as_ref().map(|_| id),
-            };
+            let key = self.session_key(id, task, point);
             let Err(stop) = self.analyse(id, key, task, point) else { continue };
-            let Outcome { failure, kind, .. } = self.recover(stop, key, task)?;
+            let failed = self.recover(stop, analysis, key, task)?;
+            if key.is_warm() {
+                return Ok(Some(failed));
+            }
+            let Outcome { failure, kind, .. } = failed;
             let reason = failure.unwrap_or_default();
             if task == Task::Waveforms {
                 let served = analysis
@@ -210,8 +274,20 @@ impl Worker {
         Ok(first_failure)
     }
 
+    fn session_key(&self, id: AnalysisId, task: Task, point: &Point) -> SessionKey {
+        let analysis = &self.circuit.analyses[id];
+        let role = match task {
+            Task::Scout(_) => Role::Scout,
+            _ if task.is_tightened() => Role::Tight,
+            _ if point.start.is_some() && task.may_start_warm() => Role::Warm(self.leaders[id]),
+            _ => Role::Cold,
+        };
+        let script = analysis.script.as_ref().map(|_| id).filter(|_| role != Role::Scout);
+        SessionKey { library: self.circuit.library_for(point.corner, analysis), script, role }
+    }
+
     /// Leaves the library's session fit for the next analysis, and returns the failure that `stop` means.
-    fn recover(&mut self, stop: Stop, key: SessionKey, task: Task) -> Result<Outcome> {
+    fn recover(&mut self, stop: Stop, analysis: &Analysis, key: SessionKey, task: Task) -> Result<Outcome> {
         match stop {
             Stop::Error(error) => Err(error),
             Stop::Refused(cause) if task == Task::Load => Err(cause.into()),
@@ -224,6 +300,8 @@ impl Worker {
                 let last_words = self.sessions.remove(&key).map(|mut lost| lost.session.instance.take_errors());
                 Ok(Outcome::failed(messages::failure_reason(&last_words.unwrap_or_default())))
             }
+            // Warm solves stall too often to parse anew each time, and one at a single point has changed no value.
+            Stop::Failed(failure) if key.is_warm() && key.script.is_none() && !analysis.is_swept() => Ok(failure),
             Stop::Failed(failure) => {
                 // A failed sweep can leave a source at the value where it stopped.
                 self.sessions.entry(key).and_modify(|used| used.session.distrust());
@@ -246,15 +324,22 @@ impl Worker {
             return Err(Stop::failed(fault));
         }
 
+        let guess = match key.role {
+            Role::Warm(leader) => {
+                let found = self.guesses.found.get(&(key.library, leader)).cloned().flatten();
+                Some(found.ok_or_else(|| Stop::failed("the nominal die has no operating point"))?)
+            }
+            Role::Cold | Role::Tight | Role::Scout => None,
+        };
+
         // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
         let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
-        let is_slowest =
-            matches!(task, Task::Simulate(Update::Reload) | Task::Sketch(Update::Reload)) && !needs_fresh_parses;
+        let is_slowest = task.plain_path() == Some(Update::Reload) && !needs_fresh_parses;
         let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.script.is_some() && is_slowest);
         let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
         {
             Some(used) => used,
-            None => self.start_session(key.library).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
+            None => self.start_session(key).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
         };
         used.deck = Some(deck.clone());
         let execution = Execution {
@@ -266,6 +351,7 @@ impl Worker {
             deck: &deck,
             inputs: Inputs { design: &point.design, process: &self.process, settings: &self.settings },
             values: &self.values,
+            guess: guess.as_ref(),
             task,
             way: if needs_fresh_parses { Task::Reference } else { task },
         };
@@ -295,9 +381,10 @@ impl Worker {
         })
     }
 
-    fn start_session(&self, library: LibraryId) -> Result<LibrarySession> {
-        let mode = self.circuit.libraries[library].compat.ngbehavior();
-        let session = Session::start(self.library_file.as_deref(), &self.circuit, mode)?;
+    fn start_session(&self, key: SessionKey) -> Result<LibrarySession> {
+        let mode = self.circuit.libraries[key.library].compat.ngbehavior();
+        let on_stall = if key.is_warm() { OnStall::GiveUp } else { OnStall::Step };
+        let session = Session::start(self.library_file.as_deref(), &self.circuit, mode, on_stall)?;
         Ok(LibrarySession::new(session, &self.circuit))
     }
 

@@ -4,7 +4,7 @@ use typed_index_collections::TiVec;
 
 use crate::circuit::{Circuit, NamedMeasure};
 use crate::expr::number;
-use crate::model::{Model, Outcome, Spec, SpecId};
+use crate::model::{Limit, Model, Outcome, Spec, SpecId};
 
 /// Two outcomes agree on a spec to this share of its value, or of its nearer limit if that is larger.
 const AGREEMENT: f64 = 1e-6;
@@ -24,10 +24,13 @@ const LARGEST_NOISE: f64 = 5e-3;
 /// So many digits show any two values that do not agree as two.
 const DIGITS_SHOWN: usize = 7;
 
+#[derive(Clone)]
 pub(super) struct Yardstick {
     specs: TiVec<SpecId, Spec>,
     /// The share to which two values of each spec agree.
     shares: TiVec<SpecId, f64>,
+    /// No value of a spec is taken to be smaller than this.
+    least_sizes: TiVec<SpecId, f64>,
 }
 
 /// A spec on which two outcomes differ.
@@ -42,7 +45,27 @@ impl Yardstick {
         let share = |named: &NamedMeasure| {
             if named.is_scripted || named.is_translation() { PRINTED_AGREEMENT } else { AGREEMENT }
         };
-        Self { specs: model.specs.clone(), shares: circuit.measures.iter().map(share).collect() }
+        let least_sizes = vec![LEAST_SIZE; model.specs.len()].into();
+        Self { specs: model.specs.clone(), shares: circuit.measures.iter().map(share).collect(), least_sizes }
+    }
+
+    /// Returns one for values that may pass through 0, where their noise is still that of the `nominal` ones.
+    pub(super) fn around(&self, nominal: &Outcome) -> Self {
+        let size = |spec: SpecId| nominal.of(spec).value().unwrap_or(0.0).abs().max(LEAST_SIZE);
+        Self { least_sizes: self.specs.keys().map(size).collect(), ..self.clone() }
+    }
+
+    /// Finds the first spec on which `outcomes` differ by more than this `share`.
+    pub(super) fn disagreement_beyond(&self, share: f64, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
+        self.specs.keys().find(|&spec| !self.agree_to(share, spec, outcomes)).map(|spec| self.describe(spec, outcomes))
+    }
+
+    /// Whether a change of some value by this `share` would bring it to a limit.
+    pub(super) fn is_near_a_limit(&self, share: f64, outcome: &Outcome) -> bool {
+        let mut limits = self.specs.iter_enumerated().flat_map(|(id, spec)| spec.limits(id));
+        limits.any(|Limit { spec, bound, .. }| {
+            outcome.of(spec).value().is_some_and(|value| (value - bound).abs() <= share * self.size(spec, value, bound))
+        })
     }
 
     /// Finds the first spec on which `outcomes` differ.
@@ -91,7 +114,7 @@ impl Yardstick {
     fn size(&self, spec: SpecId, first: f64, second: f64) -> f64 {
         let Spec { min, max, .. } = self.specs[spec];
         let nearest_limit = min.into_iter().chain(max).min_by(|a, b| (a - first).abs().total_cmp(&(b - first).abs()));
-        first.abs().max(second.abs()).max(nearest_limit.map_or(0.0, f64::abs)).max(LEAST_SIZE)
+        first.abs().max(second.abs()).max(nearest_limit.map_or(0.0, f64::abs)).max(self.least_sizes[spec])
     }
 
     fn describe(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Disagreement<'_> {

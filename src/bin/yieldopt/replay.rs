@@ -50,21 +50,21 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     }
     let options = with(EstimateOptions::new(), common.seed, EstimateOptions::seed);
     let mut simulator = common.simulator_with_warnings(&problem)?;
-    let (sample, corner) = match (arguments.sample, &earlier) {
-        (Some(sample), _) => (sample, None),
-        (None, earlier) => {
-            let worst = match earlier {
-                Some(report) => report.result.worst.clone(),
-                None => {
-                    yieldopt::evaluate(&problem, &mut simulator, &design, &options, &mut Monitor::start())?.result.worst
-                }
-            };
+    let earlier = match (earlier, arguments.sample) {
+        (None, None) => Some(yieldopt::evaluate(&problem, &mut simulator, &design, &options, &mut Monitor::start())?),
+        (earlier, _) => earlier,
+    };
+    let (sample, corner) = match arguments.sample {
+        Some(sample) => (sample, None),
+        None => {
+            let worst = earlier.as_ref().and_then(|report| report.result.worst.clone());
             let worst = worst.ok_or_else(|| bad_input("that result has no worst sample; give `--sample`"))?;
             (worst.sample, Some(worst.corner))
         }
     };
-    let die =
-        earlier.map_or_else(|| Ok(options.sample(&problem, &design, sample)), |report| report.die(&problem, sample))?;
+    let die = earlier
+        .as_ref()
+        .map_or_else(|| Ok(options.sample(&problem, &design, sample)), |report| report.die(&problem, sample))?;
     let corner = arguments.corner.clone().or(corner).map_or(Ok(0), |name| {
         let known = problem.corners();
         known
@@ -73,6 +73,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
             .ok_or_else(|| bad_input(format!("unknown corner `{name}`; choose from {}", known.join(", "))))
     })?;
     let point = die.at_corner(corner);
+    let point = if earlier.is_some() { point } else { cold_if_that_decides(point, &problem, &mut simulator)? };
     let file_name = arguments.out.as_ref().and_then(|path| path.file_name()?.to_str());
     let deck = report::replay_file(&problem, &point, arguments.analysis.as_deref(), file_name)?;
     let outcome = simulator.evaluate(&[point])?.remove(0);
@@ -89,6 +90,13 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         "format": 1, "problem": problem.name(), "sample": sample, "corner": problem.corners()[corner], "specs": specs, "deck": deck,
     });
     common.show(&json, || if arguments.out.is_some() { String::new() } else { deck.clone() }).map(|()| Status::Done)
+}
+
+/// With no run to say how a die was solved, a warm start must not hide that it fails cold, or the reverse.
+fn cold_if_that_decides(warm: Point, problem: &Problem, simulator: &mut dyn Evaluator) -> Result<Point> {
+    let cold = Point::new(warm.design(), warm.sample()).at_corner(warm.corner());
+    let outcomes = simulator.evaluate(&[warm.clone(), cold.clone()])?;
+    Ok(if problem.passes(&outcomes[0]) == problem.passes(&outcomes[1]) { warm } else { cold })
 }
 
 /// Returns the run whose dies are meant. A design that a person wrote has none, and nor has a run of the nominal die.

@@ -18,8 +18,9 @@ struct Share<Output>(Sender<Message<Output>>);
 impl<Output> Evaluator for Share<Output> {
     fn evaluate(&mut self, points: &[Point]) -> Result<Vec<Outcome>> {
         let (reply, outcomes) = crossbeam_channel::bounded(1);
+        // The threads' points mingle, and a worker keeps only one design's warm start.
         self.0
-            .send(Message::Batch(points.to_vec(), reply))
+            .send(Message::Batch(points.iter().map(Point::cold).collect(), reply))
             .ok()
             .and_then(|()| outcomes.recv().ok())
             .ok_or(Error::Cancelled)

@@ -1,0 +1,84 @@
+//! Where the solver starts at a point, and what an outcome says of that.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+/// Asks that a point be solved from the nominal operating point of a design, and not from nothing.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct WarmStart {
+    pub(crate) design: Arc<[f64]>,
+    /// It is used only if a trial shows that it is quicker than a cold start, and gives the same values.
+    pub(crate) needs_trial: bool,
+}
+
+impl WarmStart {
+    pub(crate) fn on_trial(design: impl Into<Arc<[f64]>>) -> Self {
+        Self { design: design.into(), needs_trial: true }
+    }
+}
+
+/// How an outcome was solved.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Solved {
+    #[default]
+    Cold,
+    Warm,
+    /// It was solved cold, and so must the rest of its run be.
+    Objected(Box<Objection>),
+}
+
+impl Solved {
+    pub(crate) fn is_cold(&self) -> bool {
+        *self == Self::Cold
+    }
+
+    pub(crate) fn objection(&self) -> Option<&Objection> {
+        if let Self::Objected(objection) = self { Some(objection) } else { None }
+    }
+}
+
+/// Why a circuit is not started warm.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Objection {
+    pub(crate) ground: Ground,
+    /// The same for people.
+    pub(crate) reason: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Ground {
+    /// A warm start would save too little.
+    NoGain,
+    /// The two starts give other values.
+    Difference,
+    /// They give so different values that the user is warned.
+    SecondSolution,
+}
+
+impl Objection {
+    /// Returns the warning that it calls for, if any.
+    pub(crate) fn warning(&self) -> Option<String> {
+        (self.ground == Ground::SecondSolution)
+            .then(|| format!("the circuit may have a second operating point, so it is solved cold: {}", self.reason))
+    }
+}
+
+/// How the dies of an estimate were started.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct StartUsed {
+    #[serde(rename = "used")]
+    pub(crate) is_warm: bool,
+    /// It is `None` if they were warm, or if the problem or the simulator has no warm starts.
+    #[serde(flatten)]
+    pub(crate) objection: Option<Objection>,
+}
+
+impl StartUsed {
+    pub(crate) fn is_default(&self) -> bool {
+        *self == Self::default()
+    }
+}
