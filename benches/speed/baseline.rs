@@ -10,6 +10,8 @@ use crate::timing::{Lap, Outcome, ROUNDS, die, one_worker, race_laps, ratio, sec
 
 /// How long a cold solve takes differs from die to die, so the rival has this many, each in an instance of its own.
 const RIVAL_DIES: usize = 24;
+/// A quick die is run so often in a row, or else the rival would pay for filling the processor's caches.
+const RIVAL_REPEATS: usize = 20;
 /// A circuit is slow if a cold die takes more seconds than this, and then it gets fewer rounds.
 const SLOW_DIE: f64 = 0.01;
 const ROUNDS_IF_SLOW: usize = 3;
@@ -44,14 +46,16 @@ pub(crate) fn run() -> Outcome {
 fn measure(problem: &Problem) -> Outcome {
     let cold_point = |index: usize| cold(&die(problem, index)).at_corner(index % problem.corners().len());
     let rival = (0..RIVAL_DIES).map(|index| ColdDie::load(problem, &cold_point(index))).collect::<Outcome<Vec<_>>>()?;
-    let run_rival = || seconds_a_sample(|| rival.iter().try_for_each(ColdDie::run).map(|()| RIVAL_DIES));
-    let rounds = if run_rival()? > SLOW_DIE { ROUNDS_IF_SLOW } else { ROUNDS };
+    let run_rival = |repeats: usize| {
+        seconds_a_sample(|| rival.iter().try_for_each(|die| die.run(repeats)).map(|()| RIVAL_DIES * repeats))
+    };
+    let (rounds, repeats) = if run_rival(1)? > SLOW_DIE { (ROUNDS_IF_SLOW, 1) } else { (ROUNDS, RIVAL_REPEATS) };
 
     // Each round has other dies, and so another choice of them is checked.
     let [mut seeds, mut first_seeds, mut search_seeds] = [0.., 0.., 0..];
     let mut used = ready(problem)?;
     let laps: Vec<Lap<'_>> = vec![
-        ("ngspice's cold analysis", Box::new(run_rival)),
+        ("ngspice's cold analysis", Box::new(|| run_rival(repeats))),
         ("a sample of a long estimate", Box::new(|| estimate(problem, &mut used, seeds.next()))),
         ("a sample of a run's first 250", Box::new(|| estimate(problem, &mut ready(problem)?, first_seeds.next()))),
         ("a sample of a run's search of 200", Box::new(|| search(problem, &mut ready(problem)?, search_seeds.next()))),

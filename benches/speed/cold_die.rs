@@ -40,8 +40,8 @@ impl ColdDie {
         Ok(Self(by_parameters(cards, script).into_iter().map(load).collect::<Outcome<_>>()?))
     }
 
-    pub(crate) fn run(&self) -> Outcome {
-        self.0.iter().try_for_each(|(plain, commands)| plain.run(commands))
+    pub(crate) fn run(&self, repeats: usize) -> Outcome {
+        self.0.iter().try_for_each(|(plain, commands)| plain.repeat(commands, repeats).map(drop))
     }
 }
 

@@ -5,6 +5,7 @@
 mod baseline;
 mod cold_die;
 mod rivals;
+mod scaling;
 mod timing;
 
 use std::path::{Path, PathBuf};
@@ -27,7 +28,7 @@ fn main() -> Outcome {
         ("pdk", pdks),
         ("witness", witness),
         ("scripts", scripts),
-        ("scaling", scaling),
+        ("scaling", scaling::run),
         ("methods", methods),
         ("coordinator", coordinator),
     ];
@@ -210,37 +211,6 @@ fn scripts() -> Outcome {
     )?;
     ratio("the measures' cost, over the program's", (times[1] - times[0]) / (times[4] - times[3]));
     ratio("the same with the alter", (times[2] - times[0]) / (times[5] - times[3]));
-    Ok(())
-}
-
-/// A ladder of resistors, each with a process variable, run by the binary so that its memory is its own.
-fn scaling() -> Outcome {
-    println!("\nA ladder of resistors, each with its own process variable: 300 samples, loading included");
-    let folder = tempfile::tempdir()?;
-    let mut figures = Vec::new();
-    for count in [200, 2000] {
-        let rungs: String = (0..count).map(|index| format!("x{index} n{index} n{} rung\n", index + 1)).collect();
-        let netlist = format!(
-            "Ladder\n.subckt rung a b\nr1 a b {{agauss(1k, 10, 1)}}\n.ends\nv1 n0 0 1\n{rungs}r0 n{count} 0 1k\n.op\n"
-        );
-        std::fs::write(folder.path().join("a.cir"), netlist)?;
-        std::fs::write(folder.path().join("p.toml"), "netlist = 'a.cir'\nspec.i = { measure = 'i(v1)', max = 0 }")?;
-        let (seconds, kilobytes) = rivals::measure_binary("evaluate p.toml --samples 300 --workers 1", folder.path())?;
-        let problem = Problem::load(folder.path().join("p.toml"))?;
-        let flat = yieldopt::report::replay_deck(&problem, &die(&problem, 0), None)?;
-        let plain =
-            Plain::load(&format!("{}.save v1#branch\n", flat.split(".control").next().unwrap_or_default()), "")?;
-        let began = Instant::now();
-        plain.repeat(&["op"], 300)?;
-        let own = seconds - began.elapsed().as_secs_f64();
-        println!(
-            "  {count:>5} devices: {seconds:.3} s, of which {own:.3} s are not the bare analysis; {:.1} MB",
-            kilobytes / 1024.0
-        );
-        figures.push([own, kilobytes]);
-    }
-    ratio("own time, for ten times the size", figures[1][0] / figures[0][0]);
-    ratio("memory, for ten times the size", figures[1][1] / figures[0][1]);
     Ok(())
 }
 

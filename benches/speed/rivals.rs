@@ -45,11 +45,11 @@ impl Plain {
         Ok(plain)
     }
 
-    pub(crate) fn repeat(&self, commands: &[&str], count: usize) -> Outcome<usize> {
+    pub(crate) fn repeat(&self, commands: &[impl AsRef<str>], count: usize) -> Outcome<usize> {
         (0..count).try_for_each(|_| self.run(commands)).map(|()| count)
     }
 
-    pub(crate) fn run(&self, commands: &[impl AsRef<str>]) -> Outcome {
+    fn run(&self, commands: &[impl AsRef<str>]) -> Outcome {
         self.command("destroy all")?;
         commands.iter().try_for_each(|command| self.command(command.as_ref()))?;
         // SAFETY: null frees the stored commands, and the first plot's name is a string.

@@ -1,10 +1,11 @@
 //! Loads one more copy of a shared object, and redirects that copy's imports.
 
+use std::cell::RefCell;
 use std::ffi::{CString, c_void};
 use std::fs::File;
 use std::io::{self, Seek};
 use std::os::fd::{AsRawFd, FromRawFd};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
 
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
@@ -15,10 +16,53 @@ use crate::image::Image;
 /// Gives the address that replaces an imported symbol, if one does.
 pub(crate) type Redirect = fn(&str) -> Option<*const c_void>;
 
+/// Enough for the library and its code models.
+const SPARES_KEPT: usize = 8;
+
+thread_local! {
+    /// The files of copies that have been unloaded. Filling a new one takes longer than all the rest of a load.
+    static SPARES: RefCell<Vec<(Original, File)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Tells a file from any other, and from itself after a change.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Original {
+    device: u64,
+    inode: u64,
+    bytes: u64,
+    changed: (i64, i64),
+}
+
+impl Original {
+    fn of(file: &File) -> io::Result<Self> {
+        let about = file.metadata()?;
+        Ok(Self {
+            device: about.dev(),
+            inode: about.ino(),
+            bytes: about.len(),
+            changed: (about.ctime(), about.ctime_nsec()),
+        })
+    }
+
+    fn take_spare(self) -> Option<File> {
+        SPARES.with_borrow_mut(|spares| Some(spares.remove(spares.iter().position(|(of, _)| *of == self)?).1))
+    }
+
+    fn keep_spare(self, memory: File) {
+        // A thread that is ending may have no spares any more.
+        let _ = SPARES.try_with(|spares| {
+            let mut spares = spares.borrow_mut();
+            spares.insert(0, (self, memory));
+            spares.truncate(SPARES_KEPT);
+        });
+    }
+}
+
 pub(crate) struct Object {
     handle: *mut c_void,
     /// The loader knows the copy by this descriptor's number, so it stays open while loaded.
     memory: Option<File>,
+    original: Original,
     name: String,
 }
 
@@ -26,14 +70,16 @@ impl Object {
     pub(crate) fn load(path: &Path, redirect: Redirect) -> Result<Self, Error> {
         let mut file = File::open(path).map_err(|cause| Error::unusable(path, cause))?;
         let image = Image::of(path, &file)?;
-        let memory = copy_to_memory(&mut file, &image).map_err(|cause| Error::unusable(path, cause))?;
+        let original = Original::of(&file).map_err(|cause| Error::unusable(path, cause))?;
+        let memory = original.take_spare().map_or_else(|| copy_to_memory(&mut file, &image), Ok);
+        let memory = memory.map_err(|cause| Error::unusable(path, cause))?;
         let name = format!("/proc/self/fd/{}", memory.as_raw_fd());
         // SAFETY: the constructors of libngspice and its models touch only their own globals.
         let library = unsafe { Library::open(Some(&name), RTLD_NOW | RTLD_LOCAL) };
         // The loader's message starts with the descriptor's path, which means nothing to a user.
         let without_name = |cause: libloading::Error| cause.to_string().replace(&format!("{name}: "), "");
         let handle = library.map_err(|cause| Error::unusable(path, without_name(cause)))?.into_raw();
-        let object = Self { handle, memory: Some(memory), name };
+        let object = Self { handle, memory: Some(memory), original, name };
         object.redirect(&image, redirect).map_err(|cause| Error::unusable(path, cause))?;
         Ok(object)
     }
@@ -78,9 +124,11 @@ impl Drop for Object {
             libc::dlclose(self.handle);
             !libc::dlopen(name.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD).is_null()
         };
-        if still_loaded {
+        match self.memory.take() {
             // A later copy under the same descriptor number would be mistaken for this one.
-            std::mem::forget(self.memory.take());
+            Some(memory) if still_loaded => std::mem::forget(memory),
+            Some(memory) => self.original.keep_spare(memory),
+            None => {}
         }
     }
 }

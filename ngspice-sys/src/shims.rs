@@ -34,6 +34,9 @@ pub(crate) fn redirect(symbol: &str) -> Option<*const c_void> {
         "localtime" => localtime as _,
         "asctime" => asctime as _,
         "setlocale" => setlocale as _,
+        // ngspice times each step of its solver, which in a small circuit is a tenth of the work. So its clock stands.
+        "ftime" => ftime as _,
+        "omp_get_wtime" => no_seconds as _,
         // OpenMP makes small circuits several times slower, and the pool already fills the cores.
         "GOMP_parallel" => run_on_this_thread as _,
         "omp_get_num_threads" => one as _,
@@ -259,6 +262,21 @@ extern "C" fn setlocale() -> *const c_char {
     c"C".as_ptr()
 }
 
+#[repr(C)]
+struct Timeb {
+    seconds: libc::time_t,
+    milliseconds_zone_and_summer: [u16; 3],
+}
+
+unsafe extern "C" fn ftime(time: *mut Timeb) -> c_int {
+    unsafe { time.write_bytes(0, 1) };
+    0
+}
+
+extern "C" fn no_seconds() -> f64 {
+    0.0
+}
+
 unsafe extern "C" fn run_on_this_thread(body: unsafe extern "C" fn(*mut c_void), data: *mut c_void) {
     unsafe { body(data) }
 }
@@ -284,7 +302,7 @@ mod tests {
         ),
         (
             "They only read the state of the process or of the thread.",
-            "dlsym ftime getcwd getenv getpgrp getpid gettimeofday getuid omp_get_wtime strerror sysconf time usleep \
+            "dlsym getcwd getenv getpgrp getpid gettimeofday getuid strerror sysconf time usleep \
              __ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc __errno_location",
         ),
         (

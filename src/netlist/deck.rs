@@ -163,7 +163,7 @@ pub(crate) struct CompiledModel {
 }
 
 /// What a deck's program yields at one point.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub(crate) struct Values {
     all: Vec<f64>,
     slot_count: usize,

@@ -14,7 +14,7 @@ use crate::model::Point;
 use crate::netlist::{self, Deck, Spelling, Values};
 use crate::problem::Problem;
 use crate::script::{NO_OPERATION, Role, Statement};
-use crate::sim::{self, Guess, Simulator, SimulatorOptions, vector_name};
+use crate::sim::{self, Guess, Simulator, SimulatorOptions, Tightening, vector_name};
 
 /// The variable that counts a script's resets, each of which may have parameters of its own.
 const RESETS: &str = "const.yo_resets";
@@ -208,9 +208,9 @@ impl<'a> Run<'a> {
             .collect()
     }
 
-    /// Lists the commands that give it the tolerances of a warm solve, if it is one. A reset forgets them.
-    fn tightening(&self) -> impl Iterator<Item = String> {
-        self.guess.iter().flat_map(|_| sim::tightening(&self.deck, self.analysis))
+    /// Returns the command that gives it the tolerances of a warm solve, if it is one. A reset forgets it.
+    fn tightening(&self) -> Option<String> {
+        self.guess.as_ref().map(|_| Tightening::Warm.command(&self.deck, self.analysis))
     }
 
     fn learn_resets(&mut self, point: &Point, resets: &[BTreeMap<String, f64>]) -> Result<()> {

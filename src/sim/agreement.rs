@@ -1,9 +1,11 @@
 //! Runs points by the fastest path that agrees with a fresh parse.
 //!
-//! `alter` is a cache of what a parse would do. So the first die on each deck and at each corner is
-//! also simulated from a fresh parse, and so is a fixed share of all later ones. Where the two
-//! differ, those decks take the next slower path: `alter`, then `reset`, then `reload`, which is the
-//! parse itself.
+//! `alter` is a cache of what a parse would do. So the first die at each corner is also simulated from a fresh parse,
+//! and so is a fixed share of all later ones. Where the two differ, those decks take the next slower path: `alter`,
+//! then `reset`, then `reload`, which is the parse itself.
+//!
+//! Each further deck is proved in the same way, but only once it has had a few points. Until then it is parsed with
+//! each point's own values. A search among bins meets most decks just once, and a proof costs several parses.
 //!
 //! Which points are compared, and which path each takes, follows from the order of the points alone.
 //! Comparisons run side by side in the hope that they agree; what follows one that does not is planned anew.
@@ -27,6 +29,9 @@ const AUDIT_PERIOD: usize = 101;
 /// Points that fail prove nothing, and a circuit that always fails must not run at a third of its speed for ever.
 const COMPARISONS_ALLOWED: usize = 8;
 
+/// A further deck is parsed for so many points before it is proved.
+const PARSES_BEFORE_PROOF: usize = 4;
+
 /// So many comparisons for each worker are planned at once. That keeps it busy, and wastes little if one fails.
 const COMPARISONS_AHEAD: usize = 4;
 
@@ -39,6 +44,7 @@ pub(super) struct PathProof {
     pub(super) asked: Update,
     yardstick: Yardstick,
     subjects: Subjects,
+    has_fallen_back: bool,
     standings: FxHashMap<SubjectId, Standing>,
     /// How many points have been run warm, and how many cold. How the two mingle depends on the size of a batch.
     points_run: FxHashMap<bool, usize>,
@@ -51,6 +57,8 @@ struct Standing {
     path: usize,
     is_proved: bool,
     comparisons: usize,
+    /// How many points it has been parsed for, in place of a proof.
+    parses: usize,
 }
 
 /// What is to be done with one point.
@@ -76,6 +84,7 @@ impl PathProof {
             asked,
             yardstick: Yardstick::of(model, &workers.circuit),
             subjects,
+            has_fallen_back: false,
             standings: FxHashMap::default(),
             points_run: FxHashMap::default(),
         }
@@ -105,7 +114,10 @@ impl PathProof {
                     break;
                 }
             }
-            for task in PATHS.map(Task::Simulate) {
+            for step in steps.iter().filter(|step| matches!(step.task, Task::ParseFirst(_))) {
+                step.subjects.iter().for_each(|&id| self.standings.entry(id).or_default().parses += 1);
+            }
+            for task in PATHS.map(Task::ParseFirst).into_iter().chain(PATHS.map(Task::Simulate)) {
                 let (indices, own) = with_task(points, &steps, task);
                 workers.stream(task, &own, &mut |at, outcome| done(first + indices[at], outcome))?;
             }
@@ -137,24 +149,34 @@ impl PathProof {
             let task = if update == Update::Reload || subjects.is_empty() {
                 Task::Simulate(update)
             } else if subjects.iter().any(|&id| standing(id).is_open()) {
-                Task::Prove(update)
+                let can_wait = |&id: &SubjectId| !standing(id).is_open() || self.may_put_off(id, standing(id));
+                if subjects.iter().all(can_wait) { Task::ParseFirst(update) } else { Task::Prove(update) }
             } else if count % AUDIT_PERIOD == 1 {
                 Task::Audit(update)
             } else {
                 Task::Simulate(update)
             };
+            if matches!(task, Task::Prove(_) | Task::Audit(_)) {
+                let Some(left) = comparisons_left.checked_sub(1) else { break };
+                comparisons_left = left;
+            }
             if task != Task::Simulate(update) {
-                if comparisons_left == 0 {
-                    break;
-                }
-                comparisons_left -= 1;
-                let after: Vec<_> =
-                    subjects.iter().map(|&id| (id, standing(id).after_comparison(is_varied(point)))).collect();
-                hoped_for.extend(after);
+                let after = |before: Standing| match task {
+                    Task::ParseFirst(_) => Standing { parses: before.parses + 1, ..before },
+                    _ => before.after_comparison(is_varied(point)),
+                };
+                let standings: Vec<_> = subjects.iter().map(|&id| (id, after(standing(id)))).collect();
+                hoped_for.extend(standings);
             }
             steps.push(Step { task, subjects });
         }
         steps
+    }
+
+    /// Whether the proof of a subject can wait. None can once some path has failed.
+    fn may_put_off(&self, id: SubjectId, standing: Standing) -> bool {
+        let is_deck = matches!(self.subjects.get(id), Subject::Deck { .. });
+        is_deck && standing.parses < PARSES_BEFORE_PROOF && !self.has_fallen_back
     }
 
     fn standing(&self, id: SubjectId) -> Standing {
@@ -227,6 +249,7 @@ impl PathProof {
         for &id in subjects.iter().filter(|&&id| matches!(self.subjects.get(id), Subject::Deck { .. })) {
             self.standings.insert(id, Standing { path, ..Standing::default() });
         }
+        self.has_fallen_back = true;
         PATHS[path]
     }
 

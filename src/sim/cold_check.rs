@@ -1,7 +1,7 @@
 //! Says which warm outcomes are also solved cold, and what a difference between the two means.
 //!
 //! A cold solve stops at ngspice's usual tolerances, and so may itself be the one that is off. Where the two
-//! differ, a third solve decides, which is cold and has the warm one's tight tolerances.
+//! differ, a third solve decides, which is cold and has tight tolerances.
 
 use rand::RngExt;
 

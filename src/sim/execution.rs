@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use typed_index_collections::{TiSlice, TiVec};
+use typed_index_collections::TiVec;
 
 use super::bias::Bias;
 use super::guess::Guess;
@@ -13,10 +13,13 @@ use super::options::Update;
 use super::results::{self, Saved, VectorAddresses};
 use super::scripting::Performance;
 use super::session::{Session, Stop};
+use super::shared_op::{SharedOps, Solving};
+use super::tightening::Tightening;
 use super::watchdog::Watchdog;
 use super::waveforms::Waveforms;
 use crate::circuit::{Analysis, Circuit, LibraryId, ScriptRun, ScriptText};
 use crate::measure::{AnalysisId, AnalysisResults, Sweep};
+use crate::model::CornerId;
 use crate::netlist::{Deck, Inputs, Spelling, Values};
 
 /// Before a probe, the deck is parsed with its values times this. Any factor does that leaves no value as it was.
@@ -71,8 +74,8 @@ impl Harvest {
 /// One analysis of one point, whose deck has been found.
 pub(super) struct Execution<'a> {
     pub(super) circuit: &'a Circuit,
-    /// For an operating point, the AC analysis that solves the same one anyway.
-    pub(super) solved_by: &'a TiSlice<AnalysisId, Option<AnalysisId>>,
+    pub(super) shared_ops: &'a SharedOps,
+    pub(super) corner: CornerId,
     pub(super) watchdog: &'a Watchdog,
     pub(super) id: AnalysisId,
     pub(super) library: LibraryId,
@@ -104,9 +107,8 @@ impl Execution<'_> {
         &self.circuit.analyses[self.id]
     }
 
-    /// A warm solve has iterations to spare, and spends a few on ending nearer the truth than a cold one.
-    fn is_tightened(&self) -> bool {
-        self.task.is_tightened() || self.guess.is_some()
+    fn tightening(&self) -> Option<Tightening> {
+        self.guess.map(|_| Tightening::Warm).or(self.task.is_tightened().then_some(Tightening::Check))
     }
 
     fn scout(&self, session: &mut Session, harvest: &mut Harvest) -> Result<(), Stop> {
@@ -131,27 +133,33 @@ impl Execution<'_> {
         if matches!(self.task, Task::Count(_)) { session.iterations().unwrap_or(0) } else { 0 }
     }
 
+    fn iterations_since(&self, before: usize, session: &mut Session) -> usize {
+        self.iterations(session).saturating_sub(before) + self.guess.map_or(0, |guess| guess.cost_in_iterations())
+    }
+
     fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
         let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
         self.bring_up_to_date(session, &|| self.extra_cards())?;
         if task == Task::Load {
             return Ok(());
         }
-        if self.is_tightened() {
-            session.tighten(deck, self.analysis())?;
+        if let Some(tightening) = self.tightening() {
+            session.instance.command(&tightening.command(deck, self.analysis()))?;
         }
 
         let before = self.iterations(session);
         let plots = self.solve(session, self.analysis(), sweep);
-        harvest.iterations += self.iterations(session).saturating_sub(before);
+        harvest.iterations += self.iterations_since(before, session);
         let plots = plots?;
         if matches!(task, Task::Bias(_)) {
             harvest.bias = Some(Bias::read(&mut session.instance, deck)?);
             return Ok(());
         }
         let is_plain = matches!(task, Task::Reference | Task::Waveforms);
-        let shares_op = !is_plain && !deck.needs_code_models && !deck.options.contains_key("noopac");
-        let shared = self.solved_by.keys().filter(|&op| shares_op && self.solved_by[op] == Some(self.id));
+        let &Self { corner, inputs, values, .. } = self;
+        let solving = Solving { analysis: self.analysis(), corner, deck, inputs, values };
+        let mut shared = if is_plain { Vec::new() } else { self.shared_ops.solved_by(self.circuit, &solving) };
+        shared.retain(|&op| !harvest.results[op].is_valid);
         [self.id]
             .into_iter()
             .chain(shared)
@@ -186,13 +194,13 @@ impl Execution<'_> {
         }
 
         let &Self { library, inputs, watchdog, .. } = self;
-        let (guess, is_tightened) = (self.guess.map(Arc::as_ref), self.is_tightened());
-        let performance = Performance { text, library, inputs, pinned_normal: None, guess, is_tightened, watchdog };
+        let (guess, tightening) = (self.guess.map(Arc::as_ref), self.tightening());
+        let performance = Performance { text, library, inputs, pinned_normal: None, guess, tightening, watchdog };
         // A script that resets the circuit also resets this count, and so only its last part is counted.
         let before = if run.program.has_reset() { 0 } else { self.iterations(session) };
         let transcript = performance
             .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], harvest))?;
-        harvest.iterations += self.iterations(session).saturating_sub(before);
+        harvest.iterations += self.iterations_since(before, session);
         harvest.transcripts.extend((task == Task::Transcribe).then(|| (self.id, transcript.clone())));
         transcript.fill(&mut harvest.results[self.id])
     }
@@ -220,7 +228,7 @@ impl Execution<'_> {
         let is_own =
             |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
         let own = || self.circuit.needed_analyses().filter(is_own);
-        let keeps_op = own().any(|(id, _)| self.solved_by[id].is_some()).then(|| ".option keepopinfo".to_owned());
+        let keeps_op = own().any(|(id, _)| self.shared_ops.contains(id)).then(|| ".option keepopinfo".to_owned());
         let which = if matches!(self.task, Task::Waveforms | Task::Bias(_)) { Saved::All } else { Saved::Measured };
         keeps_op
             .into_iter()
@@ -237,6 +245,12 @@ impl Execution<'_> {
     fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Stop> {
         let update = match self.way {
             Task::Load => Update::Alter,
+            Task::ParseFirst(update) => {
+                if !session.has_values(self.values.slots()) {
+                    session.distrust();
+                }
+                update
+            }
             Task::Probe(update) | Task::TightenedProbe(update) => {
                 if !session.holds(self.deck, update) {
                     let others: TiVec<_, f64> =
@@ -249,14 +263,4 @@ impl Execution<'_> {
         };
         session.update(self.deck, self.values.slots(), update, extra_cards)
     }
-}
-
-/// The AC analysis that solves the operating point `op` anyway. A device's own values would be those of the AC run.
-pub(super) fn solver_of(circuit: &Circuit, op: &Analysis) -> Option<AnalysisId> {
-    let reads_device = op.signals.iter().flatten().any(|(signal, _)| signal.is_of_device());
-    if op.sweep != Some(Sweep::Op) || op.signals.is_none() || op.statement.is_some() || reads_device {
-        return None;
-    }
-    let is_alike = |ac: &Analysis| ac.sweep == Some(Sweep::Ac) && ac.bench == op.bench && ac.settings == op.settings;
-    circuit.needed_analyses().find(|(_, ac)| is_alike(ac)).map(|(id, _)| id)
 }

@@ -13,6 +13,9 @@ use crate::measure::{AnalysisId, Samples};
 use crate::model::Point;
 use crate::netlist::{Deck, Spelling};
 
+/// ngspice visits every row of its matrix for each `.nodeset`, and so many of those take as long as one iteration.
+const NODES_AN_ITERATION: usize = 10;
+
 /// The voltage of each node, by its name in the flat deck.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Guess(BTreeMap<String, f64>);
@@ -43,6 +46,10 @@ impl Guess {
     /// Lists the cards that hand it to ngspice.
     pub(crate) fn cards(&self, deck: &Deck) -> Vec<String> {
         self.voltages(deck).map(|(node, voltage)| Self::card(node, &number::exact(voltage))).collect()
+    }
+
+    pub(super) fn cost_in_iterations(&self) -> usize {
+        self.0.len() / NODES_AN_ITERATION
     }
 
     pub(crate) fn card(node: &str, voltage: &str) -> String {

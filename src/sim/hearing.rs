@@ -15,6 +15,7 @@ use super::memory_file::MemoryFile;
 use super::results::{self, Saved, VectorAddresses};
 use super::scripting::Performance;
 use super::session::{OnStall, Session, Stop};
+use super::tightening::Tightening;
 use super::watchdog::Watchdog;
 use super::{messages, mismatch};
 use crate::base::error::{Diagnostic, Error, Result};
@@ -264,7 +265,7 @@ impl<'a> Hearing<'a> {
             inputs,
             guess: None,
             pinned_normal: self.pinned_normal(),
-            is_tightened: self.is_tightened,
+            tightening: self.is_tightened.then_some(Tightening::Check),
             watchdog: self.watchdog,
         };
         let mut transcript = performance.run(session, files, &mut |session, served, plots| {
@@ -295,7 +296,7 @@ impl<'a> Hearing<'a> {
             return Err(Stop::failed(fault));
         }
         if self.is_tightened {
-            session.tighten(deck, analysis)?;
+            session.instance.command(&Tightening::Check.command(deck, analysis))?;
         }
         let plots = results::run(session, deck, sweep, &analysis.command_at(&results.parameters, spelling))?;
         results::read(session, deck, analysis, &plots, &mut VectorAddresses::spelt(spelling), results)

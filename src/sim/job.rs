@@ -30,9 +30,11 @@ pub(super) struct Setup {
 pub(super) enum Task {
     /// Simulates the point, by this path.
     Simulate(Update),
-    /// The same, and counts the solver's work.
+    /// The same after a parse with the point's own values, which so arrive whatever the path does.
+    ParseFirst(Update),
+    /// The same as `Simulate`, and counts the solver's work.
     Count(Update),
-    /// The same from a cold start, with tighter tolerances.
+    /// The same as `Simulate` from a cold start, with tighter tolerances.
     Arbitrate(Update),
     /// Parses other values and runs another point first, so that a value that fails to arrive, or lingers, shows.
     Probe(Update),
@@ -76,6 +78,7 @@ impl Task {
                 Self::Prove(_) | Self::Audit(_) => 3,
                 Self::Probe(_) | Self::TightenedProbe(_) => 2,
                 Self::Simulate(_)
+                | Self::ParseFirst(_)
                 | Self::Count(_)
                 | Self::Arbitrate(_)
                 | Self::Scout(_)
@@ -94,9 +97,11 @@ impl Task {
     /// Returns the path by which it simulates just its point, if that is what it does.
     pub(super) fn plain_path(self) -> Option<Update> {
         match self {
-            Self::Simulate(update) | Self::Count(update) | Self::Arbitrate(update) | Self::Sketch(update) => {
-                Some(update)
-            }
+            Self::Simulate(update)
+            | Self::ParseFirst(update)
+            | Self::Count(update)
+            | Self::Arbitrate(update)
+            | Self::Sketch(update) => Some(update),
             _ => None,
         }
     }
@@ -114,7 +119,13 @@ impl Task {
     pub(super) fn may_start_warm(self) -> bool {
         matches!(
             self,
-            Self::Simulate(_) | Self::Count(_) | Self::Probe(_) | Self::Reference | Self::Prove(_) | Self::Audit(_)
+            Self::Simulate(_)
+                | Self::ParseFirst(_)
+                | Self::Count(_)
+                | Self::Probe(_)
+                | Self::Reference
+                | Self::Prove(_)
+                | Self::Audit(_)
         )
     }
 }

@@ -1,13 +1,13 @@
 //! A loaded circuit as ngspice itself describes it: every device, model and option, with its values.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fmt;
 
-use indexmap::IndexMap;
+use indexmap::{IndexMap, IndexSet};
 
 use super::instance::{Fatal, Instance};
 use crate::expr::{Suffixes, number};
-use crate::netlist::{is_plain_name, safe_node};
+use crate::netlist::safe_node;
 
 /// These words of a source mean the same with and without `=`.
 const KEYLESS: [&str; 3] = ["dc", "ac", "area"];
@@ -114,28 +114,30 @@ impl Listing {
     /// A listing does not tell which bin a MOSFET got, and it cuts a long card short.
     fn read_mosfets(&mut self, instance: &mut Instance, suffixes: Suffixes) -> Result<(), Fatal> {
         instance.command("set altshow")?;
-        let mut device = "";
+        let (mut device, mut in_order) = ("", IndexSet::new());
         for line in &instance.output_of("show m : w")? {
             match key_and_value(line) {
                 Some(("model", model)) => {
-                    drop(self.bins.insert(with_indices_spelt_out(device), with_indices_spelt_out(model)))
+                    in_order.insert(with_indices_spelt_out(model));
+                    self.bins.insert(with_indices_spelt_out(device), with_indices_spelt_out(model));
                 }
                 _ => device = line.trim().strip_suffix(':').unwrap_or(device),
             }
         }
 
-        let mut seen = BTreeSet::new();
-        for (device, model) in self
-            .bins
-            .iter()
-            .filter(|(device, model)| is_plain_name(device) && !device.contains(&safe_node("[")) && seen.insert(*model))
-        {
-            if self.models.get(model).is_some_and(|entry| entry.is_partial || entry.values.len() >= LARGE_MODEL) {
-                let entry = self.shown_models.entry(model.clone()).or_insert_with(Entry::partial);
-                let lines = instance.output_of(&format!("showmod {device}"))?;
-                let values = lines.iter().filter_map(|line| key_and_value(line));
-                entry.values.extend(values.map(|(key, value)| (key.to_owned(), vec![Token::new(value, suffixes)])));
-            }
+        let is_large = |model: &str| {
+            self.models.get(model).is_some_and(|entry| entry.is_partial || entry.values.len() >= LARGE_MODEL)
+        };
+        if !in_order.iter().any(|model| is_large(model)) {
+            return Ok(());
+        }
+        // For one device, `showmod` searches all models for each value. For all, it cuts their names short, but keeps their order.
+        let lines = instance.output_of("showmod m")?;
+        let sections = lines.split(|line| line.contains(" models (")).skip(1);
+        for (model, section) in in_order.into_iter().zip(sections).filter(|(model, _)| is_large(model)) {
+            let values = section.iter().filter_map(|line| key_and_value(line));
+            let values = values.map(|(key, value)| (key.to_owned(), vec![Token::new(value, suffixes)])).collect();
+            self.shown_models.insert(model, Entry { values, ..Entry::partial() });
         }
         Ok(())
     }

@@ -11,7 +11,8 @@ use super::guess::Guess;
 use super::instance::{Fatal, Printed};
 use super::ledger::{Ledger, STATUS, STEP, Transcript, VALUE};
 use super::memory_file::MemoryFile;
-use super::session::{self, Session, Stop};
+use super::session::{Session, Stop};
+use super::tightening::Tightening;
 use super::watchdog::Watchdog;
 use crate::base::error::Error;
 use crate::circuit::{LibraryId, ScriptText};
@@ -34,7 +35,7 @@ pub(super) struct Performance<'a> {
     pub(super) pinned_normal: Option<f64>,
     /// It is `None` for a cold start.
     pub(super) guess: Option<&'a Guess>,
-    pub(super) is_tightened: bool,
+    pub(super) tightening: Option<Tightening>,
     pub(super) watchdog: &'a Watchdog,
 }
 
@@ -96,9 +97,9 @@ impl Performance<'_> {
         Ok(constants)
     }
 
-    /// Lists the commands that tighten the solver's tolerances, if they are to be. A reset forgets them.
-    fn tightening(&self) -> impl Iterator<Item = String> {
-        self.is_tightened.then(|| session::tightening(self.text.deck, self.text.analysis)).into_iter().flatten()
+    /// Returns the command that tightens the solver's tolerances, if they are to be. A reset forgets it.
+    fn tightening(&self) -> Option<String> {
+        self.tightening.map(|tightening| tightening.command(self.text.deck, self.text.analysis))
     }
 
     fn clean_up(&self, session: &mut Session, constants: &[String]) -> Result<(), Fatal> {
@@ -153,8 +154,8 @@ impl<'a> Running<'a> {
             // Even where it names no step, this line keeps a branch from being empty, on which ngspice crashes.
             let announcement =
                 Cow::Owned(announced.map_or_else(|| format!("echo {STEP}"), |place| format!("echo {STEP} {place}")));
-            let tightening = (role == Role::Reset).then(|| self.performance.tightening().map(Cow::Owned));
-            for line in [announcement].into_iter().chain(self.lines_of(step)).chain(tightening.into_iter().flatten()) {
+            let tightening = (role == Role::Reset).then(|| self.performance.tightening()).flatten().map(Cow::Owned);
+            for line in [announcement].into_iter().chain(self.lines_of(step)).chain(tightening) {
                 self.send(&line, role == Role::End)?;
                 if self.ledger.has_ended {
                     return Ok(());

@@ -12,30 +12,13 @@ use super::memory_file::{self, MemoryFile};
 use super::messages;
 use super::options::Update;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::circuit::{Analysis, Circuit};
+use crate::circuit::Circuit;
 use crate::expr::number;
 use crate::model::Outcome;
 use crate::netlist::{Deck, OsdiFile, Route, SlotId};
 
 /// How much an instance may leak, beyond doubling, before it is replaced.
 const LEAK_ALLOWANCE: usize = 1 << 20;
-
-/// One of ngspice's options that decide where its solver stops.
-struct Tolerance {
-    name: &'static str,
-    default: f64,
-    /// Below this, rounding keeps most circuits from converging.
-    tightest: f64,
-}
-
-const TOLERANCES: [Tolerance; 3] = [
-    Tolerance { name: "reltol", default: 1e-3, tightest: 1e-9 },
-    Tolerance { name: "abstol", default: 1e-12, tightest: 1e-18 },
-    Tolerance { name: "vntol", default: 1e-6, tightest: 1e-12 },
-];
-/// What tightening multiplies each tolerance by. A transient can stand only a little of it.
-const TIGHTENING: f64 = 1e-3;
-const TIGHTENING_OF_A_TRANSIENT: f64 = 0.1;
 
 /// Why a simulation went no further.
 pub(super) enum Stop {
@@ -167,6 +150,11 @@ impl Session {
         self.loaded.as_ref().is_some_and(|loaded| Arc::ptr_eq(&loaded.deck, deck) && loaded.update == update)
     }
 
+    /// Whether the loaded circuit has just these `values`.
+    pub(super) fn has_values(&self, values: &TiSlice<SlotId, f64>) -> bool {
+        self.loaded.as_ref().is_some_and(|loaded| loaded.sent.raw == values.raw)
+    }
+
     /// Has a new instance parse `lines`, and returns the first error that ngspice reports, if it goes on after that.
     pub(super) fn load_text(&mut self, lines: Vec<String>, needs_code_models: bool) -> Result<Option<String>, Stop> {
         if needs_code_models {
@@ -185,11 +173,6 @@ impl Session {
     /// The next simulation starts from a fresh parse.
     pub(super) fn distrust(&mut self) {
         self.loaded = None;
-    }
-
-    /// Tightens the solver's tolerances. They stay with the instance, which is then unfit for a cold solve.
-    pub(super) fn tighten(&mut self, deck: &Deck, analysis: &Analysis) -> Result<(), Stop> {
-        tightening(deck, analysis).try_for_each(|command| Ok(self.instance.command(&command)?))
     }
 
     /// Returns the Newton iterations since the circuit was parsed.
@@ -370,15 +353,6 @@ impl Session {
         }
         Err([self.instance.take_model_output(), errors].concat().join(" ").replace(&descriptor, "the file"))
     }
-}
-
-/// Lists the commands that tighten the solver's tolerances for `analysis`.
-pub(crate) fn tightening(deck: &Deck, analysis: &Analysis) -> impl Iterator<Item = String> {
-    let factor = if analysis.has_transient() { TIGHTENING_OF_A_TRANSIENT } else { TIGHTENING };
-    TOLERANCES.into_iter().map(move |Tolerance { name, default, tightest }| {
-        let own = deck.options.get(name).copied().flatten().unwrap_or(default);
-        format!("option {name}={}", number::exact((own * factor).max(tightest).min(own)))
-    })
 }
 
 fn first_alters(deck: &Deck, update: Update) -> TiVec<SlotId, Option<Alter>> {

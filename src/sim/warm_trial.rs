@@ -80,6 +80,7 @@ impl Trial<'_> {
             without += cold_work as f64;
             pairs.push(Pair { point, warm, cold });
         }
+        log::debug!("a trial of warm starts took {with_warm_starts:.0} steps of the solver, against {without} cold");
         let has_timed_out = |pair: &Pair| [pair.warm.kind, pair.cold.kind].contains(&Some(FailureKind::TimedOut));
         let saves_work = with_warm_starts < MOST_WORK_LEFT * without && !pairs.iter().any(has_timed_out);
 

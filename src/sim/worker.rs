@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
-use super::execution::{self, Execution, Harvest, LibrarySession};
+use super::execution::{Execution, Harvest, LibrarySession};
 use super::guess::{self, Guess, Guesses};
 use super::hearing;
 use super::job::{Answer, Reply, Runner, Setup, Task};
@@ -16,10 +16,12 @@ use super::polyline::Polyline;
 use super::pool::Pool;
 use super::results;
 use super::session::{OnStall, Session, Stop};
+use super::session_key::{Role, SessionKey};
+use super::shared_op::SharedOps;
 use super::watchdog::Watchdog;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::circuit::{Analysis, Circuit, LibraryId};
+use crate::circuit::{Analysis, Circuit};
 use crate::measure::{AnalysisId, BenchId};
 use crate::model::{FailureKind, Outcome, Point};
 use crate::netlist::{Deck, FlattenError, Inputs, Memory, Values, Version};
@@ -35,8 +37,7 @@ pub(super) struct Worker {
     sessions: BTreeMap<SessionKey, LibrarySession>,
     /// The same for fresh parses, which must neither disturb those nor inherit from them.
     references: BTreeMap<SessionKey, LibrarySession>,
-    /// For an operating point, the AC analysis that solves the same one anyway.
-    solved_by: TiVec<AnalysisId, Option<AnalysisId>>,
+    shared_ops: SharedOps,
     /// For each analysis, the first that has the same first point.
     leaders: TiVec<AnalysisId, AnalysisId>,
     guesses: Guesses,
@@ -47,32 +48,6 @@ pub(super) struct Worker {
     process: Vec<f64>,
     settings: Vec<f64>,
     values: Values,
-}
-
-/// Each library that has been used has a session, and another for each run of its script, which may set anything.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct SessionKey {
-    library: LibraryId,
-    script: Option<AnalysisId>,
-    role: Role,
-}
-
-/// Each of these needs cards or options of its own, and so has its own session.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Role {
-    Cold,
-    /// It starts cold, and has tighter tolerances.
-    Tight,
-    /// It finds guesses, and so saves every node.
-    Scout,
-    /// It starts from the guess of this leader.
-    Warm(AnalysisId),
-}
-
-impl SessionKey {
-    fn is_warm(self) -> bool {
-        matches!(self.role, Role::Warm(_))
-    }
 }
 
 impl Runner for Worker {
@@ -139,13 +114,12 @@ impl Worker {
     }
 
     pub(super) fn new(Setup { circuit, library }: Setup, watchdog: Arc<Watchdog>) -> Self {
-        let solved_by: TiVec<AnalysisId, _> =
-            circuit.analyses.iter().map(|analysis| execution::solver_of(&circuit, analysis)).collect();
+        let shared_ops = SharedOps::of(&circuit);
         Self {
             sessions: BTreeMap::new(),
             references: BTreeMap::new(),
-            order: running_order(&circuit, |id| solved_by[id].is_some()),
-            solved_by,
+            order: running_order(&circuit, |id| shared_ops.contains(id)),
+            shared_ops,
             leaders: circuit.analyses.keys().map(|id| guess::leader_of(&circuit, id)).collect(),
             guesses: Guesses::default(),
             harvest: Harvest::new(&circuit),
@@ -344,7 +318,8 @@ impl Worker {
         used.deck = Some(deck.clone());
         let execution = Execution {
             circuit: &circuit,
-            solved_by: &self.solved_by,
+            shared_ops: &self.shared_ops,
+            corner: point.corner,
             watchdog: &self.watchdog,
             id,
             library: key.library,
