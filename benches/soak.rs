@@ -1,11 +1,19 @@
 //! `cargo bench --bench soak`: memory over a million simulations, some of which fail.
+//!
+//! With `PDK_ROOT` set it also soaks the sky130 example, with its design fixed and moving.
 
 use std::ops::ControlFlow;
+use std::path::Path;
 
-use yieldopt::{EstimateOptions, Problem, Progress, Simulator, SimulatorOptions};
+use yieldopt::{EstimateOptions, Evaluator, Problem, Progress, Search, SearchOptions, Simulator, SimulatorOptions};
+
+type Outcome = Result<(), Box<dyn std::error::Error>>;
 
 const SIMULATIONS: usize = 1_000_000;
-const WARM_UP: usize = 20_000;
+const SEARCH_BUDGET: usize = 100;
+/// The memory is read so often in each soak. The first readings are its warm-up, in which the caches fill.
+const WEIGHINGS: usize = 50;
+const WARM_UP: usize = 8;
 const ALLOWED_MEGABYTES: f64 = 10.0;
 
 /// The operating point fails past z = 2.3, and the measure below -2.3. Past u = 3, a new value
@@ -34,23 +42,49 @@ fn resident_megabytes() -> f64 {
         / 1024.0
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let problem = Problem::from_text(PROBLEM, &[("a.cir", NETLIST)])?;
-    let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().workers(2))?;
+fn main() -> Outcome {
+    estimate(&Problem::from_text(PROBLEM, &[("a.cir", NETLIST)])?)?;
+    if std::env::var_os("PDK_ROOT").is_none() {
+        println!("\nPDK_ROOT is not set, so no foundry circuit is soaked.");
+        return Ok(());
+    }
+    let foundry = Problem::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/sky130/ota.toml"))?;
+    estimate(&foundry)?;
+    searches(&foundry)
+}
+
+fn estimate(problem: &Problem) -> Outcome {
+    let mut simulator = Simulator::new(problem, &SimulatorOptions::new().workers(2))?;
     let mut sizes = Vec::new();
     let mut watch = |progress: &Progress| {
-        sizes.extend(progress.done.is_multiple_of(WARM_UP).then(resident_megabytes));
+        sizes.extend(progress.done.is_multiple_of(SIMULATIONS / WEIGHINGS).then(resident_megabytes));
         ControlFlow::Continue(())
     };
-    let report =
-        yieldopt::evaluate(&problem, &mut simulator, &[], &EstimateOptions::new().samples(SIMULATIONS), &mut watch)?;
-    let most = sizes.iter().copied().fold(0.0, f64::max);
-    println!("\nA soak of {SIMULATIONS} simulations; failures: {:?}", report.result.failures);
-    println!(
-        "  {:.1} MB after {WARM_UP}, {:.1} MB after ten times that, {:.1} MB at the end, and {most:.1} MB at most",
-        sizes[0],
-        sizes[9],
-        sizes[sizes.len() - 1]
-    );
-    if most - sizes[0] < ALLOWED_MEGABYTES { Ok(()) } else { Err("the memory grew".into()) }
+    let options = EstimateOptions::new().samples(SIMULATIONS);
+    let report = yieldopt::evaluate(problem, &mut simulator, &problem.start(), &options, &mut watch)?;
+    println!("\n{SIMULATIONS} dies of {}; failures: {:?}", problem.name(), report.result.failures);
+    judge(&sizes)
+}
+
+/// A design that moves changes its model bins, and so has ngspice parse again and again.
+fn searches(problem: &Problem) -> Outcome {
+    let mut simulator = Simulator::new(problem, &SimulatorOptions::new().workers(2))?;
+    let mut sizes = Vec::new();
+    for seed in 0..WEIGHINGS as u64 {
+        let mut search = Search::new(problem, &SearchOptions::new().budget(SEARCH_BUDGET).seed(seed))?;
+        while let Some(points) = search.ask() {
+            let outcomes = simulator.evaluate(points)?;
+            search.tell(&outcomes)?;
+        }
+        sizes.push(resident_megabytes());
+    }
+    println!("\n{WEIGHINGS} searches of {} on one simulator", problem.name());
+    judge(&sizes)
+}
+
+fn judge(sizes: &[f64]) -> Outcome {
+    let (settled, last) = (sizes[WARM_UP], sizes[sizes.len() - 1]);
+    let most = sizes[WARM_UP..].iter().copied().fold(0.0, f64::max);
+    println!("  {settled:.1} MB after the warm-up, {last:.1} MB at the end, and {most:.1} MB at most");
+    if most - settled < ALLOWED_MEGABYTES { Ok(()) } else { Err("the memory grew".into()) }
 }

@@ -101,6 +101,46 @@ fn an_audit_finds_what_the_first_dies_hid_for_any_count_of_workers() {
 }
 
 #[test]
+fn a_further_deck_is_right_from_its_first_die_and_is_proved_on_its_fifth() {
+    // With `c2`, ngspice derives the leakage from `is` once, and `altermod` of `is` leaves it behind.
+    let netlist = "Two decks\n.param is=1e-16 kind=0\ni1 0 b 1n\n.if (kind > 0.5)\nq1 b b 0 leaky\n.else\nq1 b b 0 plain\n.endif\n\
+        .model leaky npn is={is} c2=1000 ne=1.1\n.model plain npn is={is}\n.op";
+    let problem = problem(
+        netlist,
+        "design.kind = { min = 0, max = 1 }\nprocess.is.sigma = '10%'\nspec.v = { measure = 'v(b)', min = 0 }",
+    );
+    let mut chosen = simulator(&problem);
+    let mut fresh = Simulator::new(&problem, &SimulatorOptions::new().update(Update::Reload)).unwrap();
+    for (count, kind) in [0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0].into_iter().enumerate() {
+        let die = [Point::new([kind], [(1.0 + count as f64).sin()])];
+        let [found, expected] =
+            [&mut chosen, &mut fresh].map(|one| values(&problem, &one.evaluate(&die).unwrap()[0])[0]);
+        assert_close(found, expected, 1e-9);
+        assert_eq!(format!("{:?}", chosen.warnings()).contains("differs from a fresh parse"), count >= 5);
+    }
+}
+
+#[test]
+fn an_operating_point_is_shared_only_with_an_ac_analysis_of_the_same_values() {
+    let netlist = "Divider\n.param r=1k\nv1 a 0 dc 2 ac 1\nr1 a b 1k\nr2 b 0 {r}\n";
+    let settings = "analysis.other = { run = 'ac lin 1 1 1', set = { r = '3k' } }
+        analysis.same = { run = 'ac lin 1 1 1', set = { r = '1k' } }
+        analysis.op = 'op'
+        corner.low.set = { r = '1k' }
+        corner.high.set = { r = '7k' }
+        spec.other = { analysis = 'other', measure = 'max(mag(v(b)))' }
+        spec.same = { analysis = 'same', measure = 'max(mag(v(b)))' }
+        spec.op = { analysis = 'op', measure = 'v(b)' }";
+    let problem = problem(netlist, settings);
+    let nominal = nominal_point(&problem, &[]);
+    let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().update(Update::Alter)).unwrap();
+    for (corner, expected) in [[0.75, 0.5, 1.0], [0.75, 0.5, 1.75]].into_iter().enumerate() {
+        let found = values(&problem, &simulator.evaluate(&[nominal.at_corner(corner)]).unwrap()[0]);
+        found.into_iter().zip(expected).for_each(|(found, expected)| assert_close(found, expected, 1e-9));
+    }
+}
+
+#[test]
 fn running_out_of_file_descriptors_is_named() {
     let binary = env!("CARGO_BIN_EXE_yieldopt");
     for backend in ["threads", "processes"] {

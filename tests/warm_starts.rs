@@ -143,10 +143,10 @@ fn each_kind_of_analysis_starts_warm_ends_nearer_the_truth_and_replays() {
         |run: &str, measure: &str| format!("analysis.a = '{run}'\nspec.s = {{ measure = '{measure}', min = -1e9 }}\n");
     let cases = [
         ("", of("op", "v(out)"), "v(out)"),
-        ("", of("ac lin 1 1k 1k", "max(real(v(out)))"), "v(out)"),
+        ("", of("ac lin 1 1k 1k", "max(real(v(out)))"), "real(v(out))"),
         ("", of("noise v(out) vin lin 2 1k 2k", "onoise_total"), "onoise_total"),
-        ("", of("dc vin 0.7 0.7 0.1", "max(v(out))"), "v(out)"),
-        ("", of("tran 0.1n 0.5n", "max(v(out))"), ""),
+        ("", of("dc vin 0.7 0.72 0.01", "max(v(out))"), "vecmax(v(out))"),
+        ("", of("tran 0.1n 0.5n", "max(v(out))"), "vecmax(v(out))"),
         ("", two_loads.to_owned(), "v(out)"),
         (script, "spec.s = { measure = 'top', min = 0 }\n".to_owned(), "top"),
     ];
@@ -160,8 +160,10 @@ fn each_kind_of_analysis_starts_warm_ends_nearer_the_truth_and_replays() {
             assert_eq!(result["warm_start"]["used"] == true, name == "p", "{specs}{result}");
             column(&sandbox.read(&format!("{name}/samples.csv")), "s")
         });
+        // Rounding alone moves ngspice's noise in its eighth digit.
+        let share = if specs.contains("noise") { 3e-7 } else { 1e-9 };
         for die in 0..tight.len() {
-            let rounding = 1e-9 * tight[die].abs();
+            let rounding = share * tight[die].abs();
             assert!(
                 (warm[die] - tight[die]).abs() <= (cold[die] - tight[die]).abs() + rounding,
                 "{specs}{warm:?}\n{cold:?}\n{tight:?}"
@@ -170,11 +172,8 @@ fn each_kind_of_analysis_starts_warm_ends_nearer_the_truth_and_replays() {
 
         let deck = sandbox.run("replay p.toml --design p --sample 5", 0).0;
         assert_contains(&deck, ".nodeset v(1)=");
-        let (deck, printed) = match printed {
-            "" => (deck.replace("print v(out)", "let top = vecmax(v(out))\nprint top"), "top"),
-            _ => (deck, printed),
-        };
-        assert_close(*ngspice(&deck, "")[printed].last().unwrap(), warm[5], 1e-9);
+        let deck = deck.replace("if $?batchmode", &format!("let replayed = {printed}\nprint replayed\nif $?batchmode"));
+        assert_close(ngspice(&deck, "")["replayed"][0], warm[5], share);
     }
 }
 

@@ -119,7 +119,7 @@ impl Contents {
             Line::Best(checkpoint) | Line::Ended(checkpoint) | Line::Restarted(checkpoint) => {
                 problem.model().check_design(&checkpoint.best).is_ok()
             }
-            Line::Simulation(_) | Line::Resumed { .. } => true,
+            Line::Simulation(_) | Line::ColdStarts {} | Line::Resumed { .. } => true,
         };
         let Some(line) = raw.parse(|text| Line::from_text(text).filter(fits)) else { return };
         if let Line::Resumed { versions, .. } = &line {

@@ -55,11 +55,12 @@ pub(super) fn migrate(
         ..options.clone()
     };
     if entries.is_empty() {
-        return Ok(Vec::new());
+        return Ok(vec![Line::ColdStarts {}]);
     }
     let entries = entries.into_iter().map(|entry| (entry.index, entry)).collect();
     let mut replay = Replay { path, entries, next_index: 0, evaluator };
     let mut recorder = Recorder::new(&mut replay, Vec::new(), History::with_budget(options.budget.unwrap_or_default()));
+    recorder.note(Line::ColdStarts {})?;
     let ending = run::optimize(problem, &mut recorder, &options, &mut ())?.ending;
     let lines = recorder.sink;
     // Only a cancel, while a gap was being filled, ends the run with entries left that it would have come to.

@@ -18,6 +18,8 @@ const CHECK_DIGITS: usize = 12;
 #[serde(rename_all = "snake_case")]
 pub(super) enum Line {
     Simulation(Record),
+    /// The run began in a release that had no warm starts, and so goes on without them.
+    ColdStarts {},
     /// Where the search stood.
     Best(Checkpoint),
     /// The search used up the budget that was then in force, or met its goal.

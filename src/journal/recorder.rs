@@ -32,6 +32,7 @@ pub(super) struct History {
     latest: Option<Checkpoint>,
     /// The search ended at `latest`, under the last budget.
     has_ended: bool,
+    starts_cold: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -62,6 +63,7 @@ impl History {
                 }
                 self.outcomes.entry(exact).or_default().push(record.into_outcome());
             }
+            Line::ColdStarts {} => self.starts_cold = true,
             Line::Best(checkpoint) => self.latest = Some(checkpoint),
             Line::Ended(checkpoint) => (self.latest, self.has_ended) = (Some(checkpoint), true),
             Line::Resumed { budget, .. } if budget > self.budget() => {
@@ -119,8 +121,8 @@ impl<'a, Lines: Sink> Recorder<'a, Lines> {
         Self { evaluator, sink, history, search_index: None }
     }
 
-    /// Writes a line about the search, and takes note of it.
-    fn note(&mut self, line: Line) -> Result<()> {
+    /// Writes a line that is no simulation, and takes note of it.
+    pub(super) fn note(&mut self, line: Line) -> Result<()> {
         self.history.add(line.clone());
         self.sink.append(line)
     }
@@ -142,7 +144,8 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
                 None => unrecorded.push(place),
             }
         }
-        let to_simulate: Vec<Point> = unrecorded.iter().map(|&place| points[place].clone()).collect();
+        let as_started = if self.history.starts_cold { Point::cold } else { Point::clone };
+        let to_simulate: Vec<Point> = unrecorded.iter().map(|&place| as_started(&points[place])).collect();
         self.evaluator.stream(&to_simulate, &mut |at, outcome| {
             let place = *unrecorded.get(at).ok_or_else(evaluation::mismatch)?;
             let record = Record::new(search_index(place), &points[place], &outcome);

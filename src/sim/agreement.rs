@@ -132,6 +132,21 @@ impl PathProof {
         self.path_for(&self.standings.keys().copied().collect::<Vec<_>>())
     }
 
+    /// Proves the decks of `point` now, unless that has been done.
+    pub(super) fn prove(
+        &mut self,
+        workers: &mut Workers,
+        point: &Point,
+        warn: &mut dyn FnMut(Diagnostic),
+    ) -> Result<()> {
+        let subjects = self.subjects.of(point);
+        subjects.iter().for_each(|&id| self.standings.entry(id).or_default().parses = PARSES_BEFORE_PROOF);
+        if !subjects.iter().any(|&id| self.standing(id).is_open()) || self.path_for(&subjects) == Update::Reload {
+            return Ok(());
+        }
+        self.stream(workers, std::slice::from_ref(point), &mut |_, _| Ok(()), warn)
+    }
+
     /// Returns the slowest path that any of `points` takes as things stand.
     pub(super) fn path_at(&mut self, points: &[Point]) -> Update {
         let subjects: Vec<SubjectId> = points.iter().flat_map(|point| self.subjects.of(point).to_vec()).collect();

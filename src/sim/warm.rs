@@ -18,6 +18,9 @@ use crate::model::{Ground, Model, Objection, Outcome, Point, Solved, WarmStart};
 /// A run comes back to its first start, after the few that its search has had meanwhile.
 const STARTS_KEPT: usize = 32;
 
+/// Every normal of the die that proves the fast path before a trial. Any value does but 0.
+const PROOF_NORMAL: f64 = 0.7;
+
 /// How the points with one start are checked, or why they are not started warm.
 type Standing = Result<ColdCheck, Objection>;
 
@@ -123,6 +126,11 @@ impl Starter<'_> {
             return Ok(Err(Objection { ground: Ground::NoGain, reason }));
         }
         let nominal = self.model.nominal(&start.design).warm();
+        if start.needs_trial {
+            // The trial takes the fast path too, and must not be misled by it.
+            let varied = Point::new(start.design.clone(), vec![PROOF_NORMAL; self.model.dimension()]);
+            self.proof.prove(self.workers, &varied, self.warn)?;
+        }
         let task = Task::Simulate(self.proof.path_at(std::slice::from_ref(&nominal)));
         let yardstick = Yardstick::of(self.model, &self.workers.circuit);
         let check = ColdCheck::new(&yardstick, &self.workers.run_one(task, &nominal)?);
