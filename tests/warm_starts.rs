@@ -153,15 +153,17 @@ fn each_kind_of_analysis_starts_warm_ends_nearer_the_truth_and_replays() {
     for (script, specs, printed) in cases {
         let problem = format!("{AMPLIFIER_PROBLEM}{specs}");
         let sandbox = sandbox(&format!("{AMPLIFIER}{script}"), &problem);
-        let tight = "simulator.options = { reltol = 1e-8, vntol = 1e-11, abstol = 1e-16 }\n";
+        let reltol = if specs.contains("tran") { 1e-5 } else { 1e-9 };
+        let tight = format!("simulator.options = {{ reltol = {reltol:e}, vntol = 1e-11 }}\n");
         sandbox.write("tight.toml", format!("{problem}{COLD}{tight}"));
         let [warm, cold, tight] = ["p", "cold", "tight"].map(|name| {
             let result = sandbox.json(&format!("evaluate {name}.toml --samples 12 --out {name}"));
             assert_eq!(result["warm_start"]["used"] == true, name == "p", "{specs}{result}");
+            assert_eq!(result["yield"]["errors"], 0, "{name}: {specs}");
             column(&sandbox.read(&format!("{name}/samples.csv")), "s")
         });
-        // Rounding alone moves ngspice's noise in its eighth digit.
-        let share = if specs.contains("noise") { 3e-7 } else { 1e-9 };
+        // Rounding alone moves ngspice's noise in its eighth digit, and a warm transient has a `reltol` of 1e-6.
+        let share = if specs.contains("noise") || specs.contains("tran") { 5e-7 } else { 1e-9 };
         for die in 0..tight.len() {
             let rounding = share * tight[die].abs();
             assert!(
@@ -184,6 +186,17 @@ fn a_transient_with_uic_keeps_its_own_initial_state() {
     let [warm, cold] = ["p", "cold"].map(|name| sandbox.json(&format!("evaluate {name}.toml --samples 5")));
     assert_contains(warm["warm_start"]["reason"].as_str().unwrap(), "uic");
     assert_eq!(warm["specs"], cold["specs"]);
+}
+
+#[test]
+fn a_script_keeps_the_tolerances_that_it_sets() {
+    let script = ".control\noption reltol=1e-4\ntran 0.1n 0.5n\nlet top = vecmax(v(out))\nprint top\n.endc\n";
+    let sandbox = sandbox(
+        &format!("{AMPLIFIER}{script}"),
+        &format!("{AMPLIFIER_PROBLEM}spec.s = {{ measure = 'top', min = 0 }}\n"),
+    );
+    let [warm, cold] = ["p", "cold"].map(|name| sandbox.json(&format!("evaluate {name}.toml --samples 5")));
+    assert_eq!((&warm["warm_start"]["ground"], &warm["specs"]), (&Value::from("obstacle"), &cold["specs"]));
 }
 
 #[test]

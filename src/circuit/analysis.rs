@@ -163,14 +163,16 @@ impl Analysis {
         self.bench == other.bench && self.settings == other.settings && self.opening().words == other.opening().words
     }
 
-    /// Whether it has a transient with `uic`, which would take a `.nodeset` for an initial condition.
-    pub(crate) fn skips_operating_point(&self) -> bool {
-        let has_uic = |command: &str| command.split_whitespace().any(|word| word.eq_ignore_ascii_case("uic"));
-        let is_in_script = |run: &ScriptRun| {
-            run.program.statements().map(|own| own.text.as_str()).chain(run.program.cards()).any(has_uic)
-                || run.stand_ins.values().any(Self::skips_operating_point)
+    /// Whether one of these `words` stands in its command, or in a line of its script.
+    pub(crate) fn mentions(&self, words: &[&str]) -> bool {
+        let is_in = |line: &str| {
+            line.split([' ', '\t', '=']).any(|own| words.iter().any(|word| own.eq_ignore_ascii_case(word)))
         };
-        has_uic(&self.command) || self.script.as_ref().is_some_and(is_in_script)
+        let is_in_script = |run: &ScriptRun| {
+            run.program.statements().map(|own| own.text.as_str()).chain(run.program.cards()).any(is_in)
+                || run.stand_ins.values().any(|stand_in| stand_in.mentions(words))
+        };
+        is_in(&self.command) || self.script.as_ref().is_some_and(is_in_script)
     }
 
     /// Whether its vectors can be had: by its own command, or from its statement of the script.

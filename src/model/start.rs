@@ -50,6 +50,8 @@ pub(crate) struct Objection {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Ground {
+    /// The bench does something that a warm start would disturb.
+    Obstacle,
     /// A warm start would save too little.
     NoGain,
     /// The two starts give other values.

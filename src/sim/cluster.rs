@@ -3,7 +3,6 @@
 //! All messages go over a duplicate of the host's communicator, so that none can be taken for one of the host's.
 #![allow(unsafe_code)]
 
-use std::borrow::Cow;
 use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicU64, Ordering};
 

@@ -21,8 +21,11 @@ const TOLERANCES: [Tolerance; 3] = [
     Tolerance { name: "vntol", default: 1e-6, tightest: 1e-12, warm_factor: 1e-4 },
 ];
 const FACTOR_OF_A_CHECK: f64 = 1e-3;
-/// A transient can stand only a little tightening, for whatever purpose.
-const FACTOR_OF_A_TRANSIENT: f64 = 0.1;
+/// A check also shortens a transient's steps, and it can stand only a little of that.
+const FACTOR_OF_A_CHECKED_TRANSIENT: f64 = 0.1;
+/// A transient has the same tolerances at each step as at its first point, and all three count towards its step.
+const FACTOR_OF_A_WARM_TRANSIENT: f64 = 1e-3;
+const DEFAULT_TRTOL: f64 = 7.0;
 
 /// Why the tolerances are tightened. They stay with an instance, which is then fit for nothing else.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,16 +38,26 @@ pub(crate) enum Tightening {
 
 impl Tightening {
     pub(crate) fn command(self, deck: &Deck, analysis: &Analysis) -> String {
+        let own = |name: &str, default: f64| deck.options.get(name).copied().flatten().unwrap_or(default);
         let is_transient = analysis.has_transient();
-        let settings = TOLERANCES.map(|Tolerance { name, default, tightest, warm_factor }| {
-            let factor = match self {
-                _ if is_transient => FACTOR_OF_A_TRANSIENT,
-                Self::Check => FACTOR_OF_A_CHECK,
-                Self::Warm => warm_factor,
+        let tighten = |tolerance: &Tolerance| {
+            let factor = match (self, is_transient) {
+                (Self::Check, false) => FACTOR_OF_A_CHECK,
+                (Self::Check, true) => FACTOR_OF_A_CHECKED_TRANSIENT,
+                (Self::Warm, false) => tolerance.warm_factor,
+                (Self::Warm, true) => FACTOR_OF_A_WARM_TRANSIENT,
             };
-            let own = deck.options.get(name).copied().flatten().unwrap_or(default);
-            format!("{name}={}", number::exact((own * factor).max(tightest).min(own)))
-        });
-        format!("option {}", settings.join(" "))
+            let own = own(tolerance.name, tolerance.default);
+            (own * factor).max(tolerance.tightest).min(own)
+        };
+        let mut settings = Vec::from(TOLERANCES.each_ref().map(|tolerance| (tolerance.name, tighten(tolerance))));
+        if self == Self::Warm && is_transient {
+            // The time step follows from `trtol` times the tolerances, and is to stay as it was.
+            let [reltol, ..] = &TOLERANCES;
+            settings.push(("trtol", own("trtol", DEFAULT_TRTOL) * own(reltol.name, reltol.default) / tighten(reltol)));
+        }
+        settings
+            .into_iter()
+            .fold("option".to_owned(), |command, (name, value)| format!("{command} {name}={}", number::exact(value)))
     }
 }

@@ -21,6 +21,12 @@ const STARTS_KEPT: usize = 32;
 /// Every normal of the die that proves the fast path before a trial. Any value does but 0.
 const PROOF_NORMAL: f64 = 0.7;
 
+/// Words of an analysis or a script that rule a warm start out, and why they do.
+const OBSTACLES: [(&[&str], &str); 2] = [
+    (&["uic"], "a transient with `uic` would take a warm start for its initial conditions"),
+    (&["reltol", "abstol", "vntol", "trtol"], "the script sets tolerances, and a warm start needs its own"),
+];
+
 /// How the points with one start are checked, or why they are not started warm.
 type Standing = Result<ColdCheck, Objection>;
 
@@ -121,9 +127,9 @@ impl Starter<'_> {
     }
 
     fn examine(&mut self, start: &WarmStart) -> Result<Standing> {
-        if self.workers.circuit.needed_analyses().any(|(_, analysis)| analysis.skips_operating_point()) {
-            let reason = "a transient with `uic` has no operating point to start from".into();
-            return Ok(Err(Objection { ground: Ground::NoGain, reason }));
+        let is_mentioned = |words: &[&str]| self.workers.circuit.needed_analyses().any(|(_, own)| own.mentions(words));
+        if let Some((_, reason)) = OBSTACLES.iter().find(|(words, _)| is_mentioned(words)) {
+            return Ok(Err(Objection { ground: Ground::Obstacle, reason: (*reason).to_owned() }));
         }
         let nominal = self.model.nominal(&start.design).warm();
         if start.needs_trial {

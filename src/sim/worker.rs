@@ -203,9 +203,9 @@ impl Worker {
             .collect()
     }
 
-    /// Runs every analysis, since one that fails leaves the others' specs worth knowing. A warm point ends at a
-    /// failure, since it will be solved again cold.
-    /// Returns the first failure, as an outcome without readings.
+    /// Runs the analyses, and returns the first failure as an outcome without readings.
+    ///
+    /// One that fails leaves the others' specs worth knowing. Only a warm point ends there, to be solved again cold.
     fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
         let circuit = self.circuit.clone();
         circuit.correlation.apply(&point.sample, &mut self.process);
@@ -332,8 +332,10 @@ impl Worker {
         };
         let result = execution.run(&mut used, &mut self.harvest);
         let is_spoilt = analysis.script.as_ref().is_some_and(|run| run.program.spoils_instance && task != Task::Load);
+        let is_worth_its_memory = !matches!(task, Task::Scout(_) | Task::Tightened);
+        let is_kept = is_worth_its_memory && !is_spoilt && !used.session.instance.is_lost();
         // An instance that gave up is kept until its last words have been read.
-        if matches!(result, Err(Stop::Fatal)) || !(is_spoilt || used.session.instance.is_lost()) {
+        if is_kept || matches!(result, Err(Stop::Fatal)) {
             self.sessions.insert(key, used);
         }
         result
