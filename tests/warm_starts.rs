@@ -118,6 +118,21 @@ fn a_second_solution_that_the_trial_misses_has_every_die_counted_again() {
 }
 
 #[test]
+fn neither_a_far_limit_nor_a_small_step_across_one_hides_a_second_solution() {
+    let far_limit = "spec.s = { measure = 'v(latch)', max = 1e4 }";
+    let small_step = "spec.s = { measure = '1 + 0.001 * v(latch) + shift', min = 1 }";
+    for spec in [far_limit, small_step] {
+        let sandbox = sandbox(
+            &with_hidden_latch(AMPLIFIER),
+            &format!("{AMPLIFIER_PROBLEM}analysis.op = 'op'\nprocess.z.sigma = 1\n{spec}\n"),
+        );
+        let [warm, cold] = ["p", "cold"].map(|name| sandbox.json(&format!("evaluate {name}.toml --samples 600")));
+        assert_contains(warm["warm_start"]["reason"].as_str().unwrap(), "on one die");
+        assert_eq!(warm["specs"], cold["specs"]);
+    }
+}
+
+#[test]
 fn a_resumed_run_goes_cold_where_the_first_did() {
     let sandbox = sandbox(&with_hidden_latch(AMPLIFIER), &format!("{AMPLIFIER_PROBLEM}{OFFSET}{LATCH}"));
     let command = "optimize p.toml --budget 40 --verify 600";
@@ -190,7 +205,7 @@ fn a_transient_with_uic_keeps_its_own_initial_state() {
 
 #[test]
 fn a_script_keeps_the_tolerances_that_it_sets() {
-    let script = ".control\noption reltol=1e-4\ntran 0.1n 0.5n\nlet top = vecmax(v(out))\nprint top\n.endc\n";
+    let script = ".control\nop\noption reltol=1e-4\ntran 0.1n 0.5n\nlet top = vecmax(v(out))\nprint top\n.endc\n";
     let sandbox = sandbox(
         &format!("{AMPLIFIER}{script}"),
         &format!("{AMPLIFIER_PROBLEM}spec.s = {{ measure = 'top', min = 0 }}\n"),

@@ -5,9 +5,9 @@
 
 use rand::RngExt;
 
+use super::agreement::PathProof;
 use super::backends::Workers;
 use super::job::Task;
-use super::options::Update;
 use super::yardstick::{Disagreement, Yardstick};
 use crate::base::error::Result;
 use crate::base::random::{self, Purpose};
@@ -32,9 +32,9 @@ pub(super) struct Pair {
 }
 
 impl ColdCheck {
-    /// `nominal` is the outcome of the die from which the others start.
-    pub(super) fn new(yardstick: &Yardstick, nominal: &Outcome) -> Self {
-        Self(yardstick.around(nominal))
+    /// `typical` outcomes give each spec the size by which its differences are judged.
+    pub(super) fn new<'a>(yardstick: Yardstick, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
+        Self(yardstick.sized_by(typical))
     }
 
     /// Whether `point`, which has given `warm`, is to be solved cold.
@@ -53,12 +53,13 @@ impl ColdCheck {
         pairs: &[Pair],
         die: &str,
         workers: &mut Workers,
-        update: Update,
+        proof: &mut PathProof,
     ) -> Result<Vec<Option<Objection>>> {
         let differing: Vec<usize> = (0..pairs.len()).filter(|&place| self.differs(&pairs[place])).collect();
         let points: Vec<Point> = differing.iter().map(|&place| pairs[place].point.cold()).collect();
         let mut objections = vec![None; pairs.len()];
-        for (place, tight) in differing.into_iter().zip(workers.run(Task::Arbitrate(update), &points)?) {
+        for (place, tight) in differing.into_iter().zip(workers.run(Task::Arbitrate(proof.path_at(&points)), &points)?)
+        {
             objections[place] = self.objection(&pairs[place], &tight, die);
         }
         Ok(objections)
@@ -66,21 +67,22 @@ impl ColdCheck {
 
     fn differs(&self, Pair { warm, cold, .. }: &Pair) -> bool {
         let are_comparable = warm.failure.is_none() && cold.kind != Some(FailureKind::TimedOut);
-        are_comparable && self.0.disagreement_beyond(SOLVER_NOISE, [warm, cold]).is_some()
+        are_comparable && self.difference(warm, cold).is_some()
+    }
+
+    /// A difference counts if it is beyond the solver's noise, or however small if it changes a verdict.
+    fn difference(&self, warm: &Outcome, other: &Outcome) -> Option<Disagreement<'_>> {
+        self.0.disagreement_beyond(SOLVER_NOISE, [warm, other]).or_else(|| self.0.other_verdict([warm, other]))
     }
 
     fn objection(&self, Pair { warm, cold, .. }: &Pair, tight: &Outcome, die: &str) -> Option<Objection> {
-        let beyond = |share: f64, other: &Outcome| self.0.disagreement_beyond(share, [warm, other]);
-        let (ground, Disagreement { name, values: [warm, cold] }) = match beyond(SECOND_SOLUTION, cold) {
+        let (ground, difference) = match self.0.disagreement_beyond(SECOND_SOLUTION, [warm, cold]) {
             Some(far_apart) => (Ground::SecondSolution, far_apart),
-            None => {
-                beyond(SOLVER_NOISE, tight).and(beyond(SOLVER_NOISE, cold)).map(|apart| (Ground::Difference, apart))?
-            }
+            None => (Ground::Difference, self.difference(warm, tight).and(self.difference(warm, cold))?),
         };
-        Some(Objection {
-            ground,
-            reason: format!("on {die}, `{name}` is {warm} from a warm start and {cold} from a cold one"),
-        })
+        let Disagreement { name, values: [warm, cold] } = difference;
+        let reason = format!("on {die}, `{name}` is {warm} from a warm start and {cold} from a cold one");
+        Some(Objection { ground, reason })
     }
 }
 

@@ -9,26 +9,18 @@ use std::collections::{BTreeMap, VecDeque};
 use super::agreement::{Done, PathProof};
 use super::backends::Workers;
 use super::cold_check::{ColdCheck, Pair};
-use super::job::Task;
-use super::warm_trial::Trial;
-use super::yardstick::Yardstick;
+use super::warm_trial::{Standing, Trial};
 use crate::base::error::{Diagnostic, Result};
 use crate::model::{Ground, Model, Objection, Outcome, Point, Solved, WarmStart};
 
 /// A run comes back to its first start, after the few that its search has had meanwhile.
 const STARTS_KEPT: usize = 32;
 
-/// Every normal of the die that proves the fast path before a trial. Any value does but 0.
-const PROOF_NORMAL: f64 = 0.7;
-
 /// Words of an analysis or a script that rule a warm start out, and why they do.
 const OBSTACLES: [(&[&str], &str); 2] = [
     (&["uic"], "a transient with `uic` would take a warm start for its initial conditions"),
     (&["reltol", "abstol", "vntol", "trtol"], "the script sets tolerances, and a warm start needs its own"),
 ];
-
-/// How the points with one start are checked, or why they are not started warm.
-type Standing = Result<ColdCheck, Objection>;
 
 /// The starts that were met last, the newest first.
 #[derive(Default)]
@@ -82,7 +74,7 @@ impl Starter<'_> {
         let (indices, warms): (Vec<usize>, Vec<Outcome>) = due.into_iter().unzip();
         let checked: Vec<Point> = indices.iter().map(|&index| points[index].cold()).collect();
         let pairs = self.with_cold_outcomes(&checked, warms)?;
-        let objections = check.objections(&pairs, "one die", self.workers, self.proof.path_at(&checked))?;
+        let objections = check.objections(&pairs, "one die", self.workers, self.proof)?;
 
         // A host that makes outcomes of its own from these does not hand an objection on.
         if let Some(first) = objections.iter().flatten().next().filter(|first| first.ground == Ground::SecondSolution) {
@@ -127,21 +119,12 @@ impl Starter<'_> {
     }
 
     fn examine(&mut self, start: &WarmStart) -> Result<Standing> {
-        let is_mentioned = |words: &[&str]| self.workers.circuit.needed_analyses().any(|(_, own)| own.mentions(words));
-        if let Some((_, reason)) = OBSTACLES.iter().find(|(words, _)| is_mentioned(words)) {
+        // A replay also runs the bench's own lines where they have been translated, so those count too.
+        let circuits = [&*self.workers.circuit, &self.workers.circuit.measuring(|_| true)];
+        let analyses = || circuits.iter().flat_map(|circuit| circuit.needed_analyses());
+        if let Some((_, reason)) = OBSTACLES.iter().find(|(words, _)| analyses().any(|(_, own)| own.mentions(words))) {
             return Ok(Err(Objection { ground: Ground::Obstacle, reason: (*reason).to_owned() }));
         }
-        let nominal = self.model.nominal(&start.design).warm();
-        if start.needs_trial {
-            // The trial takes the fast path too, and must not be misled by it.
-            let varied = Point::new(start.design.clone(), vec![PROOF_NORMAL; self.model.dimension()]);
-            self.proof.prove(self.workers, &varied, self.warn)?;
-        }
-        let task = Task::Simulate(self.proof.path_at(std::slice::from_ref(&nominal)));
-        let yardstick = Yardstick::of(self.model, &self.workers.circuit);
-        let check = ColdCheck::new(&yardstick, &self.workers.run_one(task, &nominal)?);
-        let mut trial = Trial { model: self.model, start, check: &check, workers: self.workers, proof: self.proof };
-        let objection = if start.needs_trial { trial.run()? } else { None };
-        Ok(objection.map_or(Ok(check), Err))
+        Trial { model: self.model, start, workers: self.workers, proof: self.proof }.run(self.warn)
     }
 }

@@ -7,7 +7,8 @@ use super::agreement::PathProof;
 use super::backends::Workers;
 use super::cold_check::{CHECK_PERIOD, ColdCheck, Pair};
 use super::job::{Answer, Task};
-use crate::base::error::Result;
+use super::yardstick::Yardstick;
+use crate::base::error::{Diagnostic, Result};
 use crate::base::random::{self, Purpose, Rng};
 use crate::model::{FailureKind, Ground, Model, Objection, Point, WarmStart};
 
@@ -19,39 +20,50 @@ const WIDENING: f64 = 2.5;
 /// Warm starts are used if they leave no more than this share of the solver's work, with the cold checks.
 const MOST_WORK_LEFT: f64 = 0.9;
 
+/// How the points with one start are checked, or why they are not started warm.
+pub(super) type Standing = Result<ColdCheck, Objection>;
+
 pub(super) struct Trial<'a> {
     pub(super) model: &'a Model,
     pub(super) start: &'a WarmStart,
-    pub(super) check: &'a ColdCheck,
     pub(super) workers: &'a mut Workers,
     pub(super) proof: &'a mut PathProof,
 }
 
-/// What some dies have shown.
-struct Round {
-    saves_work: bool,
-    /// It is the gravest, and of several the first.
-    objection: Option<Objection>,
+/// The solver's work on one die.
+struct Work {
+    warm: f64,
+    cold: f64,
 }
 
 impl Trial<'_> {
-    /// Returns what speaks against the start, if anything does.
-    pub(super) fn run(&mut self) -> Result<Option<Objection>> {
+    /// Runs the trial, or for a start that needs none, only learns the specs' sizes.
+    pub(super) fn run(&mut self, warn: &mut dyn FnMut(Diagnostic)) -> Result<Standing> {
         let mut rng = random::generator(0, Purpose::WarmTrial);
-        Ok(match self.round(&self.dies(&mut rng, PLAIN_DIES, 1.0), "a trial die")? {
+        let (plain, yardstick) =
+            (self.dies(&mut rng, PLAIN_DIES, 1.0), Yardstick::of(self.model, &self.workers.circuit));
+        if !self.start.needs_trial {
+            let outcomes = self.workers.run(Task::Simulate(self.proof.path_at(&plain)), &plain)?;
+            return Ok(Ok(ColdCheck::new(yardstick, outcomes.iter())));
+        }
+
+        // The trial takes the fast path too, and must not be misled by it.
+        self.proof.prove(self.workers, &plain[0].cold(), warn)?;
+        let (pairs, work) = self.solve(&plain)?;
+        let check = ColdCheck::new(yardstick, pairs.iter().map(|pair| &pair.warm));
+        let objection = match (saves_work(&check, &pairs, &work), self.objection(&check, &pairs, "a trial die")?) {
             // The circuit would be solved cold anyway, so this is no cause for a warning.
-            Round { saves_work: false, objection: Some(found) } => {
-                Some(Objection { ground: Ground::Difference, ..found })
-            }
-            Round { saves_work: true, objection: Some(found) } => Some(found),
-            Round { saves_work: false, objection: None } => {
+            (false, Some(found)) => Some(Objection { ground: Ground::Difference, ..found }),
+            (false, None) => {
                 Some(Objection { ground: Ground::NoGain, reason: "a warm start would save little".into() })
             }
-            Round { saves_work: true, objection: None } => {
-                let dies = self.dies(&mut rng, WIDE_DIES.max(self.model.corners.len()), WIDENING);
-                self.round(&dies, &format!("a trial die with {WIDENING} times the spread"))?.objection
+            (true, Some(found)) => Some(found),
+            (true, None) => {
+                let (pairs, _) = self.solve(&self.dies(&mut rng, WIDE_DIES.max(self.model.corners.len()), WIDENING))?;
+                self.objection(&check, &pairs, &format!("a trial die with {WIDENING} times the spread"))?
             }
-        })
+        };
+        Ok(objection.map_or(Ok(check), Err))
     }
 
     /// Draws so many dies in opposite pairs, and deals them to the corners in turn.
@@ -63,31 +75,36 @@ impl Trial<'_> {
         at_corners.map(|(sample, corner)| Point::new(self.start.design.clone(), sample).at(corner).warm()).collect()
     }
 
-    fn round(&mut self, dies: &[Point], in_words: &str) -> Result<Round> {
-        let update = self.proof.path_at(dies);
+    fn solve(&mut self, dies: &[Point]) -> Result<(Vec<Pair>, Vec<Work>)> {
         // The slow solves come first, so that the workers end together.
         let points: Vec<Point> = dies.iter().map(Point::cold).chain(dies.iter().cloned()).collect();
-        let answers = self.workers.answers(Task::Count(update), &points)?;
+        let answers = self.workers.answers(Task::Count(self.proof.path_at(dies)), &points)?;
         let mut colds = answers.into_iter().map(Answer::into_counted).collect::<Result<Vec<_>>>()?;
         let warms = colds.split_off(dies.len());
-
-        // work with warm starts = Σ warm + Σ cold, where the warm one is in doubt + Σ cold / CHECK_PERIOD
-        let (mut with_warm_starts, mut without) = (0.0, 0.0);
-        let mut pairs = Vec::new();
-        for ((point, (warm, warm_work)), (cold, cold_work)) in dies.iter().cloned().zip(warms).zip(colds) {
-            let share_solved_cold = if self.check.is_in_doubt(&warm) { 1.0 } else { 1.0 / f64::from(CHECK_PERIOD) };
-            with_warm_starts += warm_work as f64 + share_solved_cold * cold_work as f64;
-            without += cold_work as f64;
-            pairs.push(Pair { point, warm, cold });
-        }
-        log::debug!("a trial of warm starts took {with_warm_starts:.0} steps of the solver, against {without} cold");
-        let has_timed_out = |pair: &Pair| [pair.warm.kind, pair.cold.kind].contains(&Some(FailureKind::TimedOut));
-        let saves_work = with_warm_starts < MOST_WORK_LEFT * without && !pairs.iter().any(has_timed_out);
-
-        let objections = self.check.objections(&pairs, in_words, self.workers, update)?.into_iter().flatten();
-        Ok(Round {
-            saves_work,
-            objection: objections.min_by_key(|objection| objection.ground != Ground::SecondSolution),
-        })
+        let all = dies.iter().cloned().zip(warms).zip(colds);
+        Ok(all
+            .map(|((point, (warm, warm_work)), (cold, cold_work))| {
+                (Pair { point, warm, cold }, Work { warm: warm_work as f64, cold: cold_work as f64 })
+            })
+            .unzip())
     }
+
+    /// Returns the gravest objection, and of several the first.
+    fn objection(&mut self, check: &ColdCheck, pairs: &[Pair], die: &str) -> Result<Option<Objection>> {
+        let all = check.objections(pairs, die, self.workers, self.proof)?.into_iter().flatten();
+        Ok(all.min_by_key(|objection| objection.ground != Ground::SecondSolution))
+    }
+}
+
+/// ```text
+/// Σ warm + Σ cold, where the warm one is in doubt + Σ cold / CHECK_PERIOD, elsewhere  <  MOST_WORK_LEFT · Σ cold
+/// ```
+fn saves_work(check: &ColdCheck, pairs: &[Pair], work: &[Work]) -> bool {
+    let share_solved_cold =
+        |pair: &Pair| if check.is_in_doubt(&pair.warm) { 1.0 } else { 1.0 / f64::from(CHECK_PERIOD) };
+    let left: f64 = pairs.iter().zip(work).map(|(pair, work)| work.warm + share_solved_cold(pair) * work.cold).sum();
+    let all_cold: f64 = work.iter().map(|work| work.cold).sum();
+    log::debug!("a trial of warm starts took {left:.0} steps of the solver, against {all_cold} cold");
+    let has_timed_out = |pair: &Pair| [pair.warm.kind, pair.cold.kind].contains(&Some(FailureKind::TimedOut));
+    left < MOST_WORK_LEFT * all_cold && !pairs.iter().any(has_timed_out)
 }

@@ -15,6 +15,9 @@ const PRINTED_AGREEMENT: f64 = 2e-5;
 /// No quantity of a circuit is as small as this, so that such a value is a zero with rounding.
 const LEAST_SIZE: f64 = 1e-30;
 
+/// A value below this share of its limit may be such a zero too.
+const NEGLIGIBLE_SHARE_OF_LIMIT: f64 = 1e-4;
+
 /// This is ngspice's default `reltol`.
 const SOLVER_TOLERANCE: f64 = 1e-3;
 
@@ -31,6 +34,8 @@ pub(super) struct Yardstick {
     shares: TiVec<SpecId, f64>,
     /// No value of a spec is taken to be smaller than this.
     least_sizes: TiVec<SpecId, f64>,
+    /// Nor is it taken to be smaller than this share of its nearer limit.
+    share_of_limit: f64,
 }
 
 /// A spec on which two outcomes differ.
@@ -46,13 +51,26 @@ impl Yardstick {
             if named.is_scripted || named.is_translation() { PRINTED_AGREEMENT } else { AGREEMENT }
         };
         let least_sizes = vec![LEAST_SIZE; model.specs.len()].into();
-        Self { specs: model.specs.clone(), shares: circuit.measures.iter().map(share).collect(), least_sizes }
+        Self {
+            specs: model.specs.clone(),
+            shares: circuit.measures.iter().map(share).collect(),
+            least_sizes,
+            share_of_limit: 1.0,
+        }
     }
 
-    /// Returns one for values that may pass through 0, where their noise is still that of the `nominal` ones.
-    pub(super) fn around(&self, nominal: &Outcome) -> Self {
-        let size = |spec: SpecId| nominal.of(spec).value().unwrap_or(0.0).abs().max(LEAST_SIZE);
-        Self { least_sizes: self.specs.keys().map(size).collect(), ..self.clone() }
+    /// Returns one that goes by the largest value among `typical` outcomes, so that a far limit hides no difference.
+    pub(super) fn sized_by<'a>(self, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
+        let size = |spec: SpecId| {
+            typical.clone().filter_map(|outcome| outcome.of(spec).value()).map(f64::abs).fold(LEAST_SIZE, f64::max)
+        };
+        Self { least_sizes: self.specs.keys().map(size).collect(), share_of_limit: NEGLIGIBLE_SHARE_OF_LIMIT, ..self }
+    }
+
+    /// Finds the first spec that passes in only one of `outcomes`.
+    pub(super) fn other_verdict(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
+        let verdicts = |spec: SpecId| outcomes.map(|outcome| self.specs[spec].accepts(outcome.of(spec)));
+        self.specs.keys().find(|&spec| verdicts(spec)[0] != verdicts(spec)[1]).map(|spec| self.describe(spec, outcomes))
     }
 
     /// Finds the first spec on which `outcomes` differ by more than this `share`.
@@ -114,7 +132,11 @@ impl Yardstick {
     fn size(&self, spec: SpecId, first: f64, second: f64) -> f64 {
         let Spec { min, max, .. } = self.specs[spec];
         let nearest_limit = min.into_iter().chain(max).min_by(|a, b| (a - first).abs().total_cmp(&(b - first).abs()));
-        first.abs().max(second.abs()).max(nearest_limit.map_or(0.0, f64::abs)).max(self.least_sizes[spec])
+        first
+            .abs()
+            .max(second.abs())
+            .max(self.share_of_limit * nearest_limit.map_or(0.0, f64::abs))
+            .max(self.least_sizes[spec])
     }
 
     fn describe(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Disagreement<'_> {
