@@ -133,6 +133,17 @@ fn neither_a_far_limit_nor_a_small_step_across_one_hides_a_second_solution() {
 }
 
 #[test]
+fn a_lone_die_that_a_warm_start_leads_astray_is_caught() {
+    let stray =
+        ".param z=0\nbstray stray 0 v=abs(z - 0.45) > 0.01 ? 1 : (v(stray) < 0.5 ? 0.25 : 3)\nrstray stray 0 1k\n";
+    let specs = "process.z.sigma = 1\nspec.stray = { measure = 'v(stray)', max = 2 }\n";
+    let sandbox = sandbox(&format!("{AMPLIFIER}{stray}"), &format!("{AMPLIFIER_PROBLEM}{OFFSET}{specs}"));
+    let [warm, cold] = ["p", "cold"].map(|name| sandbox.json(&format!("evaluate {name}.toml --samples 200")));
+    assert_contains(warm["warm_start"]["reason"].as_str().unwrap(), "on one die, `stray` is 3");
+    assert_eq!(warm["specs"], cold["specs"]);
+}
+
+#[test]
 fn a_resumed_run_goes_cold_where_the_first_did() {
     let sandbox = sandbox(&with_hidden_latch(AMPLIFIER), &format!("{AMPLIFIER_PROBLEM}{OFFSET}{LATCH}"));
     let command = "optimize p.toml --budget 40 --verify 600";

@@ -12,9 +12,9 @@ use crate::timing::{Lap, Outcome, ROUNDS, die, one_worker, race_laps, ratio, sec
 const RIVAL_DIES: usize = 24;
 /// A quick die is run so often in a row, or else the rival would pay for filling the processor's caches.
 const RIVAL_REPEATS: usize = 20;
-/// A circuit is slow if a cold die takes more seconds than this, and then it gets fewer rounds.
+/// A circuit is slow if a cold die takes more seconds than this, and then one round lasts long enough.
 const SLOW_DIE: f64 = 0.01;
-const ROUNDS_IF_SLOW: usize = 3;
+const ROUNDS_IF_SLOW: usize = 1;
 /// The simulations of an estimate and of a search.
 const ESTIMATE: usize = 250;
 const SEARCH: usize = 200;

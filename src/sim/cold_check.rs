@@ -22,7 +22,11 @@ const SOLVER_NOISE: f64 = 2e-3;
 const SECOND_SOLUTION: f64 = 0.25;
 
 #[derive(Clone)]
-pub(super) struct ColdCheck(Yardstick);
+pub(super) struct ColdCheck {
+    yardstick: Yardstick,
+    /// What the cold solves of a trial have given, if there was one.
+    tried: Vec<Outcome>,
+}
 
 /// One point, solved both ways.
 pub(super) struct Pair {
@@ -34,17 +38,25 @@ pub(super) struct Pair {
 impl ColdCheck {
     /// `typical` outcomes give each spec the size by which its differences are judged.
     pub(super) fn new<'a>(yardstick: Yardstick, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
-        Self(yardstick.sized_by(typical))
+        Self { yardstick: yardstick.sized_by(typical), tried: Vec::new() }
+    }
+
+    /// Takes note of a trial that has passed. A die of its design is checked if it lies beyond all of these.
+    pub(super) fn after_trial(self, pairs: impl Iterator<Item = Pair>) -> Self {
+        Self { tried: pairs.map(|pair| pair.cold).collect(), ..self }
     }
 
     /// Whether `point`, which has given `warm`, is to be solved cold.
     pub(super) fn is_due(&self, point: &Point, warm: &Outcome) -> bool {
-        self.is_in_doubt(warm) || is_drawn(point)
+        let is_of_tried_design =
+            point.start.as_ref().is_some_and(|start| start.needs_trial && start.design == point.design);
+        let is_unlike_the_trial = is_of_tried_design && self.yardstick.is_beyond_all(SOLVER_NOISE, warm, &self.tried);
+        self.is_in_doubt(warm) || is_unlike_the_trial || is_drawn(point)
     }
 
     /// Whether a warm outcome has stalled, lacks a value, or is too near a limit to be trusted.
     pub(super) fn is_in_doubt(&self, warm: &Outcome) -> bool {
-        warm.failure.is_some() || self.0.is_near_a_limit(SOLVER_NOISE, warm)
+        warm.failure.is_some() || self.yardstick.is_near_a_limit(SOLVER_NOISE, warm)
     }
 
     /// Returns what each pair says against warm starts. `die` tells in words what kind of die theirs are.
@@ -72,11 +84,13 @@ impl ColdCheck {
 
     /// A difference counts if it is beyond the solver's noise, or however small if it changes a verdict.
     fn difference(&self, warm: &Outcome, other: &Outcome) -> Option<Disagreement<'_>> {
-        self.0.disagreement_beyond(SOLVER_NOISE, [warm, other]).or_else(|| self.0.other_verdict([warm, other]))
+        self.yardstick
+            .disagreement_beyond(SOLVER_NOISE, [warm, other])
+            .or_else(|| self.yardstick.other_verdict([warm, other]))
     }
 
     fn objection(&self, Pair { warm, cold, .. }: &Pair, tight: &Outcome, die: &str) -> Option<Objection> {
-        let (ground, difference) = match self.0.disagreement_beyond(SECOND_SOLUTION, [warm, cold]) {
+        let (ground, difference) = match self.yardstick.disagreement_beyond(SECOND_SOLUTION, [warm, cold]) {
             Some(far_apart) => (Ground::SecondSolution, far_apart),
             None => (Ground::Difference, self.difference(warm, tight).and(self.difference(warm, cold))?),
         };

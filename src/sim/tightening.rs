@@ -2,6 +2,7 @@
 
 use crate::circuit::Analysis;
 use crate::expr::number;
+use crate::measure::Sweep;
 use crate::netlist::Deck;
 
 /// One of ngspice's options that decide where its solver stops.
@@ -26,6 +27,10 @@ const FACTOR_OF_A_CHECKED_TRANSIENT: f64 = 0.1;
 /// A transient has the same tolerances at each step as at its first point, and all three count towards its step.
 const FACTOR_OF_A_WARM_TRANSIENT: f64 = 1e-3;
 const DEFAULT_TRTOL: f64 = 7.0;
+/// ngspice picks its pivots while the `.nodeset` cards hold every node, and an AC analysis keeps those that pass this
+/// threshold. At the default, a loop that is opened by a huge inductor and capacitor then gives nonsense.
+const WARM_PIVREL: f64 = 0.5;
+const DEFAULT_PIVREL: f64 = 1e-3;
 
 /// Why the tolerances are tightened. They stay with an instance, which is then fit for nothing else.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -55,6 +60,11 @@ impl Tightening {
             // The time step follows from `trtol` times the tolerances, and is to stay as it was.
             let [reltol, ..] = &TOLERANCES;
             settings.push(("trtol", own("trtol", DEFAULT_TRTOL) * own(reltol.name, reltol.default) / tighten(reltol)));
+        }
+        if self == Self::Warm {
+            let may_solve_frequencies = matches!(analysis.sweep, Some(Sweep::Ac | Sweep::Noise) | None);
+            let least = if may_solve_frequencies { WARM_PIVREL } else { 0.0 };
+            settings.push(("pivrel", own("pivrel", DEFAULT_PIVREL).max(least)));
         }
         settings
             .into_iter()

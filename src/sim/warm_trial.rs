@@ -51,19 +51,19 @@ impl Trial<'_> {
         self.proof.prove(self.workers, &plain[0].cold(), warn)?;
         let (pairs, work) = self.solve(&plain)?;
         let check = ColdCheck::new(yardstick, pairs.iter().map(|pair| &pair.warm));
-        let objection = match (saves_work(&check, &pairs, &work), self.objection(&check, &pairs, "a trial die")?) {
+        match (saves_work(&check, &pairs, &work), self.objection(&check, &pairs, "a trial die")?) {
             // The circuit would be solved cold anyway, so this is no cause for a warning.
-            (false, Some(found)) => Some(Objection { ground: Ground::Difference, ..found }),
+            (false, Some(found)) => return Ok(Err(Objection { ground: Ground::Difference, ..found })),
             (false, None) => {
-                Some(Objection { ground: Ground::NoGain, reason: "a warm start would save little".into() })
+                return Ok(Err(Objection { ground: Ground::NoGain, reason: "a warm start would save little".into() }));
             }
-            (true, Some(found)) => Some(found),
-            (true, None) => {
-                let (pairs, _) = self.solve(&self.dies(&mut rng, WIDE_DIES.max(self.model.corners.len()), WIDENING))?;
-                self.objection(&check, &pairs, &format!("a trial die with {WIDENING} times the spread"))?
-            }
-        };
-        Ok(objection.map_or(Ok(check), Err))
+            (true, Some(found)) => return Ok(Err(found)),
+            (true, None) => {}
+        }
+
+        let (wide, _) = self.solve(&self.dies(&mut rng, WIDE_DIES.max(self.model.corners.len()), WIDENING))?;
+        let objection = self.objection(&check, &wide, &format!("a trial die with {WIDENING} times the spread"))?;
+        Ok(objection.map_or_else(|| Ok(check.after_trial(pairs.into_iter().chain(wide))), Err))
     }
 
     /// Draws so many dies in opposite pairs, and deals them to the corners in turn.

@@ -78,6 +78,16 @@ impl Yardstick {
         self.specs.keys().find(|&spec| !self.agree_to(share, spec, outcomes)).map(|spec| self.describe(spec, outcomes))
     }
 
+    /// Whether some value of `outcome` is above all `others`, or below them all, by more than this `share`.
+    pub(super) fn is_beyond_all(&self, share: f64, outcome: &Outcome, others: &[Outcome]) -> bool {
+        let mut values = self.specs.keys().filter_map(|spec| Some((spec, outcome.of(spec).value()?)));
+        values.any(|(spec, value)| {
+            let room = share * self.size(spec, value, value);
+            let leads = || others.iter().filter_map(|other| other.of(spec).value()).map(|other| value - other);
+            leads().all(|lead| lead > room) || leads().all(|lead| lead < -room)
+        })
+    }
+
     /// Whether a change of some value by this `share` would bring it to a limit.
     pub(super) fn is_near_a_limit(&self, share: f64, outcome: &Outcome) -> bool {
         let mut limits = self.specs.iter_enumerated().flat_map(|(id, spec)| spec.limits(id));
