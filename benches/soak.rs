@@ -15,6 +15,8 @@ const SEARCH_BUDGET: usize = 100;
 const WEIGHINGS: usize = 50;
 const WARM_UP: usize = 8;
 const ALLOWED_MEGABYTES: f64 = 10.0;
+/// ngspice leaks as it parses, and an instance is replaced once its heap has doubled. So a search's memory rises and falls.
+const ALLOWED_MEGABYTES_IN_SEARCHES: f64 = 20.0;
 
 /// The operating point fails past z = 2.3, and the measure below -2.3. Past u = 3, a new value
 /// for the behavioural source makes ngspice parse again.
@@ -63,7 +65,7 @@ fn estimate(problem: &Problem) -> Outcome {
     let options = EstimateOptions::new().samples(SIMULATIONS);
     let report = yieldopt::evaluate(problem, &mut simulator, &problem.start(), &options, &mut watch)?;
     println!("\n{SIMULATIONS} dies of {}; failures: {:?}", problem.name(), report.result.failures);
-    judge(&sizes)
+    judge(&sizes, ALLOWED_MEGABYTES)
 }
 
 /// A design that moves changes its model bins, and so has ngspice parse again and again.
@@ -79,12 +81,12 @@ fn searches(problem: &Problem) -> Outcome {
         sizes.push(resident_megabytes());
     }
     println!("\n{WEIGHINGS} searches of {} on one simulator", problem.name());
-    judge(&sizes)
+    judge(&sizes, ALLOWED_MEGABYTES_IN_SEARCHES)
 }
 
-fn judge(sizes: &[f64]) -> Outcome {
+fn judge(sizes: &[f64], allowed: f64) -> Outcome {
     let (settled, last) = (sizes[WARM_UP], sizes[sizes.len() - 1]);
     let most = sizes[WARM_UP..].iter().copied().fold(0.0, f64::max);
     println!("  {settled:.1} MB after the warm-up, {last:.1} MB at the end, and {most:.1} MB at most");
-    if most - settled < ALLOWED_MEGABYTES { Ok(()) } else { Err("the memory grew".into()) }
+    if most - settled < allowed { Ok(()) } else { Err("the memory grew".into()) }
 }
