@@ -153,6 +153,13 @@ fn every_json_field_and_status_is_still_there() {
 #[ignore = "needs scripts/check-promises"]
 fn seeded_runs_give_the_releases_results() {
     let [released, today] = Program::both();
+    // A warm start changes the last digits, and a search then takes another course. The release had none.
+    for program in [&released, &today] {
+        texts(&program.run("export ota ota"), 0);
+    }
+    for file in ["bridge.toml", "hopeless.toml", "ota/ota.toml"] {
+        today.sandbox.write(file, today.sandbox.read(file) + "\n[simulator]\nwarm_start = false\n");
+    }
     let searches = METHODS.into_iter().flat_map(|method| {
         ["bridge.toml --budget 800", "ota --budget 120"]
             .map(|job| format!("optimize {job} --method {method} --verify 50 --seed 2"))
@@ -161,8 +168,10 @@ fn seeded_runs_give_the_releases_results() {
         COMMANDS.into_iter().filter(|command| command.starts_with("optimize") || command.starts_with("calibrate"));
     let estimates = COMMANDS.into_iter().filter(|command| command.starts_with("evaluate"));
     for command in searches.chain(others.chain(estimates).map(str::to_owned)) {
+        let command = command.replace(" ota ", " ota/ota.toml ");
         let (now, mut then) = (today.json(&command).1, released.json(&command).1);
         then.get_mut("versions").and_then(Value::as_object_mut).and_then(|versions| versions.remove("yieldopt"));
+        then.as_object_mut().unwrap().remove("inputs");
         // An error's wording is free to change.
         if then.get("error").is_none() {
             assert_holds(&now, &then, &command);
