@@ -191,7 +191,8 @@ fn the_spreads_are_those_of_ngspices_own_monte_carlo() {
 #[ignore = "needs scripts/newer-ngspice"]
 fn solver_noise_is_no_difference_between_paths() {
     let problem = drafted("mos_tt_stat");
-    let dies = dies(&problem, 200);
+    // A warm solve would leave no such noise.
+    let dies: Vec<_> = dies(&problem, 200).iter().map(|die| yieldopt::Point::new(die.design(), die.sample())).collect();
     let start = |update: Update| Simulator::new(&problem, &SimulatorOptions::new().update(update)).unwrap();
     let [by_reset, by_reload] = [Update::Reset, Update::Reload].map(|update| start(update).evaluate(&dies).unwrap());
     let gap = |die: usize| (values(&problem, &by_reset[die])[0] - values(&problem, &by_reload[die])[0]).abs();
