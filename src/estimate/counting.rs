@@ -10,7 +10,7 @@ use super::options::EstimateOptions;
 use super::tally::Tally;
 use crate::base::error::Result;
 use crate::evaluation::{Observer, Watched, unless_cancelled};
-use crate::model::{Ground, Model, Objection, Outcome, Point, Solved, StartUsed};
+use crate::model::{Model, Objection, Outcome, Point, Solved, StartUsed};
 
 /// The simulations in one batch, for each worker. Deeper batches keep the workers busier, and waste more on a stop.
 const SHALLOWEST_BATCH: usize = 4;
@@ -60,9 +60,7 @@ impl<'m> Count<'_, 'm> {
         let status = unless_cancelled(self.count(&mut counted, &mut untold, watched));
         let told = self.tell(&mut untold, 0, &counted.start_used, watched.observer);
         counted.was_cancelled = status?.is_none();
-        if let Some(objection) =
-            counted.start_used.objection.as_ref().filter(|own| own.ground == Ground::SecondSolution)
-        {
+        if let Some(objection) = counted.start_used.objection.as_ref().filter(|own| own.is_second_solution()) {
             watched.second_solution = Some(objection.clone());
         }
         told.map(|()| counted)

@@ -61,9 +61,13 @@ pub(crate) enum Ground {
 }
 
 impl Objection {
+    pub(crate) fn is_second_solution(&self) -> bool {
+        self.ground == Ground::SecondSolution
+    }
+
     /// Returns the warning that it calls for, if any.
     pub(crate) fn warning(&self) -> Option<String> {
-        (self.ground == Ground::SecondSolution)
+        self.is_second_solution()
             .then(|| format!("the circuit may have a second operating point, so it is solved cold: {}", self.reason))
     }
 }

@@ -21,14 +21,19 @@ impl Anchor {
         Self { start: WarmStart::on_trial(design), since: simulations, objection }
     }
 
-    /// Gives a start to the `points` that a search asks for after so many `simulations`.
-    pub(super) fn attach(&mut self, points: &mut [Point], simulations: usize, best: impl FnOnce() -> Vec<f64>) {
-        let is_warm = self.objection.is_none();
-        if is_warm && simulations >= self.since + self.since.clamp(SHORTEST_STAY, LONGEST_STAY) {
-            (self.start, self.since) = (WarmStart { design: best().into(), needs_trial: false }, simulations);
-        }
+    /// Whether it has stayed long enough, after so many `simulations` of the search.
+    pub(super) fn is_due_to_move(&self, simulations: usize) -> bool {
+        self.objection.is_none() && simulations >= self.since + self.since.clamp(SHORTEST_STAY, LONGEST_STAY)
+    }
+
+    pub(super) fn move_to(&mut self, design: Vec<f64>, simulations: usize) {
+        (self.start, self.since) = (WarmStart { design: design.into(), needs_trial: false }, simulations);
+    }
+
+    /// Gives a start to the `points` that the search asks for.
+    pub(super) fn attach(&self, points: &mut [Point]) {
         for point in points {
-            point.start = is_warm.then(|| self.start.clone());
+            point.start = self.objection.is_none().then(|| self.start.clone());
         }
     }
 

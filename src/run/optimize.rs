@@ -10,7 +10,7 @@ use super::search::Search;
 use crate::base::error::{Error, Result};
 use crate::estimate::{self, DEFAULT_SAMPLES, Detail, EstimateOptions, Estimated};
 use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched};
-use crate::model::{Ground, Model};
+use crate::model::{Model, Objection};
 use crate::problem::Problem;
 use crate::search::SearchOptions;
 
@@ -55,7 +55,7 @@ pub fn optimize(
 
     let began = Instant::now();
     let Searched { end, was_cancelled } = drive(&mut search, &mut watched)?;
-    watched.second_solution = end.objection.filter(|objection| objection.ground == Ground::SecondSolution);
+    watched.second_solution = end.objection.filter(Objection::is_second_solution);
     let search_seconds = began.elapsed().as_secs_f64();
 
     let mut report = if was_cancelled {

@@ -87,8 +87,10 @@ impl Search {
                 self.earlier_budgets.pop_front()?;
                 continue;
             }
-            let best = || search::snapped(&self.model, &self.strategy.best(&self.model));
-            self.anchor.attach(&mut self.pending, self.simulations, best);
+            if self.anchor.is_due_to_move(self.simulations) {
+                self.anchor.move_to(self.best(), self.simulations);
+            }
+            self.anchor.attach(&mut self.pending);
         }
         Some(&self.pending)
     }

@@ -77,7 +77,7 @@ impl Starter<'_> {
         let objections = check.objections(&pairs, "one die", self.workers, self.proof)?;
 
         // A host that makes outcomes of its own from these does not hand an objection on.
-        if let Some(first) = objections.iter().flatten().next().filter(|first| first.ground == Ground::SecondSolution) {
+        if let Some(first) = objections.iter().flatten().next().filter(|first| first.is_second_solution()) {
             self.remember(start, Err(first.clone()));
         }
         for ((index, Pair { warm, cold, .. }), objection) in indices.into_iter().zip(pairs).zip(objections) {

@@ -92,7 +92,7 @@ impl Trial<'_> {
     /// Returns the gravest objection, and of several the first.
     fn objection(&mut self, check: &ColdCheck, pairs: &[Pair], die: &str) -> Result<Option<Objection>> {
         let all = check.objections(pairs, die, self.workers, self.proof)?.into_iter().flatten();
-        Ok(all.min_by_key(|objection| objection.ground != Ground::SecondSolution))
+        Ok(all.min_by_key(|objection| !objection.is_second_solution()))
     }
 }
 

@@ -69,8 +69,10 @@ impl Yardstick {
 
     /// Finds the first spec that passes in only one of `outcomes`.
     pub(super) fn other_verdict(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
-        let verdicts = |spec: SpecId| outcomes.map(|outcome| self.specs[spec].accepts(outcome.of(spec)));
-        self.specs.keys().find(|&spec| verdicts(spec)[0] != verdicts(spec)[1]).map(|spec| self.describe(spec, outcomes))
+        self.specs
+            .keys()
+            .find(|&spec| self.passes_in_only_one(spec, outcomes))
+            .map(|spec| self.describe(spec, outcomes))
     }
 
     /// Finds the first spec on which `outcomes` differ by more than this `share`.
@@ -109,8 +111,8 @@ impl Yardstick {
     /// Finds the first spec that passes in only one of `outcomes`, or differs by more than the solver should leave.
     pub(super) fn unsteady(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
         let is_unsteady = |&spec: &SpecId| {
-            let [first, second] = outcomes.map(|outcome| self.specs[spec].accepts(outcome.of(spec)));
-            !self.agree(spec, outcomes) && (first != second || !self.agree_to(SOLVER_TOLERANCE, spec, outcomes))
+            !self.agree(spec, outcomes)
+                && (self.passes_in_only_one(spec, outcomes) || !self.agree_to(SOLVER_TOLERANCE, spec, outcomes))
         };
         self.specs.keys().find(is_unsteady).map(|spec| self.describe(spec, outcomes))
     }
@@ -125,6 +127,11 @@ impl Yardstick {
             self.agree(spec, tight)
                 || (first - second).abs() <= solver_error.min(LARGEST_NOISE * self.size(spec, first, second))
         })
+    }
+
+    fn passes_in_only_one(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
+        let [first, second] = outcomes.map(|outcome| self.specs[spec].accepts(outcome.of(spec)));
+        first != second
     }
 
     fn agree(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
