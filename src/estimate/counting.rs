@@ -53,6 +53,17 @@ struct Untold {
     outcomes: VecDeque<Outcome>,
 }
 
+impl Untold {
+    /// Tells the observer of the first die. It stops for good at an error.
+    fn tell_next(&mut self, die: &[Point], outcomes: &[Outcome], observer: &mut dyn Observer) -> Result<()> {
+        for (point, outcome) in die.iter().zip(outcomes) {
+            observer.sample(self.first, point, outcome).inspect_err(|_| self.outcomes.clear())?;
+        }
+        self.first += 1;
+        Ok(())
+    }
+}
+
 impl<'m> Count<'_, 'm> {
     /// Simulates dies until they run out, the target is decided, or the observer cancels.
     pub(super) fn run(&self, watched: &mut Watched<'_>) -> Result<Counted<'m>> {
@@ -80,7 +91,7 @@ impl<'m> Count<'_, 'm> {
             let points = self.next_batch(counted, watched.evaluator.width().max(1));
             let outcomes = watched.run(&points)?;
             let has_warm_outcome = |outcomes: &[Outcome]| outcomes.iter().any(|outcome| outcome.solved == Solved::Warm);
-            for own in outcomes.chunks(corners) {
+            for (die, own) in points.chunks(corners).zip(outcomes.chunks(corners)) {
                 let objection = own.iter().find_map(|outcome| outcome.solved.objection());
                 if let Some(objection) = objection.filter(|_| counted.start_used.objection.is_none()) {
                     counted.start_used.objection = Some(objection.clone());
@@ -92,9 +103,12 @@ impl<'m> Count<'_, 'm> {
                 }
                 counted.start_used.is_warm |= has_warm_outcome(own);
                 if self.detail == Detail::Full && counted.tally.dies.total >= untold.first {
-                    untold.outcomes.extend(own.iter().cloned());
-                    let held = if counted.start_used.is_warm { MOST_OUTCOMES_HELD } else { 0 };
-                    self.tell(untold, held, &counted.start_used, watched.observer)?;
+                    if counted.start_used.is_warm {
+                        untold.outcomes.extend(own.iter().cloned());
+                        self.tell(untold, MOST_OUTCOMES_HELD, &counted.start_used, watched.observer)?;
+                    } else {
+                        untold.tell_next(die, own, watched.observer)?;
+                    }
                 }
                 counted.tally.add(own);
                 if self.is_decided(&counted.tally) {
@@ -123,7 +137,7 @@ impl<'m> Count<'_, 'm> {
         self.options.target.is_some_and(|target| interval::rules_out(tally.dies, target, self.options.confidence))
     }
 
-    /// Tells the observer of the oldest dies, until no more than `held` outcomes are left. It stops for good at an error.
+    /// Tells the observer of the oldest dies, until no more than `held` outcomes are left.
     fn tell(
         &self,
         untold: &mut Untold,
@@ -133,10 +147,8 @@ impl<'m> Count<'_, 'm> {
     ) -> Result<()> {
         while untold.outcomes.len() > held {
             let outcomes: Vec<Outcome> = untold.outcomes.drain(..self.problem.corners.len()).collect();
-            for (point, outcome) in self.points_of(untold.first, start_used).zip(&outcomes) {
-                observer.sample(untold.first, &point, outcome).inspect_err(|_| untold.outcomes.clear())?;
-            }
-            untold.first += 1;
+            let die: Vec<Point> = self.points_of(untold.first, start_used).collect();
+            untold.tell_next(&die, &outcomes, observer)?;
         }
         Ok(())
     }
