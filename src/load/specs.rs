@@ -4,10 +4,14 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::item::Item;
 use crate::base::error::Result;
+use crate::base::math::normal_cdf;
 use crate::base::wording;
 use crate::model::{Goal, Improvement, LossSettings, Spec, SpecId};
 
 const KEYS: [&str; 10] = ["analysis", "measure", "min", "max", "unit", "weight", "sharpness", "scale", "log", "reward"];
+const SIGMA_WORDS: [&str; 3] = ["sigma", "sigmas", "σ"];
+/// Beyond 7 sigma, a yield is too near 1 for its failures to keep their digits.
+const TARGET_SIGMAS: std::ops::RangeInclusive<f64> = 1.0..=7.0;
 
 pub(super) fn read_specs(root: &Item) -> Result<TiVec<SpecId, Spec>> {
     root.section("spec")?.iter().map(read_spec).collect()
@@ -33,13 +37,24 @@ fn read_spec(item: &Item) -> Result<Spec> {
     Ok(Spec { name: item.key.clone(), min, max, unit, loss, location: item.location.clone() })
 }
 
-pub(super) fn read_goal(item: &Item, specs: &TiSlice<SpecId, Spec>) -> Result<Goal> {
-    item.with_keys(&["yield", "minimize", "maximize"])?;
-    let target = item.required("yield")?;
+/// A share, a percentage, or the sigmas of one tail of a normal distribution, as in "4.5 sigma".
+fn read_target_yield(target: &Item) -> Result<f64> {
+    let text = target.text().unwrap_or_default().trim().to_lowercase();
+    if let Some(number) = SIGMA_WORDS.iter().find_map(|word| text.strip_suffix(word)) {
+        let sigmas = number.trim_end_matches([' ', '-']).parse().ok().filter(|sigmas| TARGET_SIGMAS.contains(sigmas));
+        let (fewest, most) = TARGET_SIGMAS.into_inner();
+        return sigmas.map(normal_cdf).ok_or_else(|| target.error(format!("must be from {fewest} to {most} sigma")));
+    }
     let target_yield = target.fraction()?;
     if !(target_yield > 0.0 && target_yield < 1.0) {
-        return Err(target.error("must be between 0 and 1, as in 0.99 or \"99%\""));
+        return Err(target.error("must be between 0 and 1, as in 0.99, \"99%\" or \"3 sigma\""));
     }
+    Ok(target_yield)
+}
+
+pub(super) fn read_goal(item: &Item, specs: &TiSlice<SpecId, Spec>) -> Result<Goal> {
+    item.with_keys(&["yield", "minimize", "maximize"])?;
+    let target_yield = read_target_yield(item.required("yield")?)?;
     let (choice, sign) = match (item.get("minimize"), item.get("maximize")) {
         (None, None) => return Ok(Goal { target_yield, improvement: None }),
         (Some(choice), None) => (choice, -1.0),
