@@ -10,7 +10,7 @@ SOUND_SET := ota folded_cascode bandgap ldo comparator sram filter dac
 QUICK_TESTS := architecture bad_input dialect host journals measures snapshots
 PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.toml)
 
-.PHONY: run test quick paper comparison dist
+.PHONY: run test quick paper comparison search-bench dist
 
 run:
 	scripts/setup run
@@ -33,6 +33,11 @@ paper:
 comparison:
 	scripts/setup run
 	cargo run --release --locked --example comparison -- $(SOUND_SET) $(PDK_EXAMPLES)
+
+search-bench:
+	scripts/setup run
+	cargo bench --locked --bench search
+	$(if $(PDK_ROOT),cargo bench --locked --bench search -- examples/gf180mcu/two_stage.toml:800)
 
 dist:
 	scripts/setup run

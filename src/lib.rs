@@ -46,7 +46,7 @@ pub use estimate::{
 };
 pub use evaluation::{CancelToken, Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome};
 pub use journal::Journal;
-pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Spec};
+pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Relaxation, Spec, Stop, TradeOff};
 pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting};
 pub use run::{Ending, Report, Search, Settings, Verdict, evaluate, evaluate_at, optimize};
 pub use search::{Coordinates, Method, Objective, SearchOptions};

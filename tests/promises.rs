@@ -160,14 +160,16 @@ fn seeded_runs_give_the_releases_results() {
     for file in ["bridge.toml", "hopeless.toml", "ota/ota.toml"] {
         today.sandbox.write(file, today.sandbox.read(file) + "\n[simulator]\nwarm_start = false\n");
     }
-    let searches = METHODS.into_iter().flat_map(|method| {
+    // The default method has changed. `tests/journals.rs` holds its old form to the release's journals.
+    let searches = METHODS.into_iter().filter(|&method| method != "trust-region").flat_map(|method| {
         ["bridge.toml --budget 800", "ota --budget 120"]
             .map(|job| format!("optimize {job} --method {method} --verify 50 --seed 2"))
     });
     let others =
         COMMANDS.into_iter().filter(|command| command.starts_with("optimize") || command.starts_with("calibrate"));
     let estimates = COMMANDS.into_iter().filter(|command| command.starts_with("evaluate"));
-    for command in searches.chain(others.chain(estimates).map(str::to_owned)) {
+    let by_old_method = |command: &str| command.replacen("optimize", "optimize --method zo-mc-sgd", 1);
+    for command in searches.chain(others.chain(estimates).map(by_old_method)) {
         let command = command.replace(" ota ", " ota/ota.toml ");
         let (now, mut then) = (today.json(&command).1, released.json(&command).1);
         then.get_mut("versions").and_then(Value::as_object_mut).and_then(|versions| versions.remove("yieldopt"));

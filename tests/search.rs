@@ -238,7 +238,7 @@ fn cancelling_returns_the_best_so_far_and_misuse_is_an_error() {
     let problem = two_specs.problem().clone();
     let mut stop =
         |progress: &Progress| if progress.done >= 50 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
-    let report = yieldopt::optimize(&problem, &mut two_specs, &SearchOptions::new(), &mut stop).unwrap();
+    let report = yieldopt::optimize(&problem, &mut two_specs, &SearchOptions::new().budget(200), &mut stop).unwrap();
     assert!(
         report.ending == Ending::Cancelled
             && report.result.yield_.samples == 0

@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
-use crate::model::{Objection, Point};
+use crate::model::{Objection, Outlook, Point, Stop};
 
 /// A stretch of a search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -26,7 +26,11 @@ pub struct Checkpoint {
     /// The design that it would return.
     pub(crate) best: Vec<f64>,
     pub(crate) trace: Vec<TracePoint>,
-    pub(crate) has_met_goal: bool,
+    /// Why it has ended, if it has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) stopped: Option<Stop>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) outlook: Option<Outlook>,
     /// Why it has stopped starting warm, if it has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) objection: Option<Objection>,
@@ -44,6 +48,9 @@ pub enum Course {
 
 /// The side of a journal that a search sees. No host can name this trait.
 pub trait SearchLog {
+    /// The budget in force, if the run began in release 0.1.0. Such a run ends by that release's method.
+    fn legacy_budget(&self) -> Option<usize>;
+
     /// The simulations from here to [`end_search`](Self::end_search) are the search's.
     fn begin_search(&mut self) -> Course;
 

@@ -51,7 +51,6 @@ impl<'a> Journal<'a> {
         evaluator: &'a mut dyn Evaluator,
     ) -> Result<Self> {
         let (path, options) = (path.as_ref(), problem.resolve(options));
-        let budget = options.budget.unwrap_or_default();
         let mut depends_on = problem.input_hashes();
         depends_on.extend(settings_of(&options));
         let today = Header::new(depends_on, evaluator);
@@ -68,6 +67,9 @@ impl<'a> Journal<'a> {
             Some(contents) => contents,
             None => file.append(json(&today)).map(|()| Contents::new(today.clone()))?,
         };
+        // Release 0.1.0 had no cap, and its runs keep their budgets unless they are given another.
+        let keeps_budget = (header.format < FORMAT || history.is_legacy) && options.has_only_a_cap(problem.model());
+        let budget = if keeps_budget { history.budget() } else { options.budget.unwrap_or_default() };
         if budget < history.budget() {
             let change = format!("budget (was {}, is {budget}; it may only grow)", history.budget());
             return Err(Location::start_of(path.to_string_lossy()).error(header::refusal(vec![change])));
@@ -119,7 +121,7 @@ impl Contents {
             Line::Best(checkpoint) | Line::Ended(checkpoint) | Line::Restarted(checkpoint) => {
                 problem.model().check_design(&checkpoint.best).is_ok()
             }
-            Line::Simulation(_) | Line::ColdStarts {} | Line::Resumed { .. } => true,
+            Line::Simulation(_) | Line::Legacy {} | Line::Resumed { .. } => true,
         };
         let Some(line) = raw.parse(|text| Line::from_text(text).filter(fits)) else { return };
         if let Line::Resumed { versions, .. } = &line {

@@ -2,9 +2,9 @@
 //!
 //! Format 1 holds each outcome with its place in the run, but not its point. The points are found by
 //! running that run again on the recorded outcomes, so [`migrate`] needs the search and the
-//! verification exactly as they were in 0.1.0. Those are still the living ones. A change to either
-//! must leave a copy of the old code under this module, and call that here; `tests/journals.rs`
-//! holds a journal of every method, and fails until it does.
+//! verification exactly as they were in 0.1.0. The default method of then is kept as
+//! `search::legacy_trust_region`, and the rest is still the living code. A change to that must keep the old
+//! course for a [`Line::Legacy`] run too; `tests/journals.rs` holds a journal of every method, and fails until it does.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -55,12 +55,12 @@ pub(super) fn migrate(
         ..options.clone()
     };
     if entries.is_empty() {
-        return Ok(vec![Line::ColdStarts {}]);
+        return Ok(vec![Line::Legacy {}]);
     }
     let entries = entries.into_iter().map(|entry| (entry.index, entry)).collect();
     let mut replay = Replay { path, entries, next_index: 0, evaluator };
     let mut recorder = Recorder::new(&mut replay, Vec::new(), History::with_budget(options.budget.unwrap_or_default()));
-    recorder.note(Line::ColdStarts {})?;
+    recorder.note(Line::Legacy {})?;
     let ending = run::optimize(problem, &mut recorder, &options, &mut ())?.ending;
     let lines = recorder.sink;
     // Only a cancel, while a gap was being filled, ends the run with entries left that it would have come to.

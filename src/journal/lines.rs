@@ -18,11 +18,12 @@ const CHECK_DIGITS: usize = 12;
 #[serde(rename_all = "snake_case")]
 pub(super) enum Line {
     Simulation(Record),
-    /// The run began in a release that had no warm starts, and so goes on without them.
-    ColdStarts {},
+    /// The run began in release 0.1.0, and so goes on with that one's default method and without warm starts.
+    #[serde(alias = "cold_starts")]
+    Legacy {},
     /// Where the search stood.
     Best(Checkpoint),
-    /// The search used up the budget that was then in force, or met its goal.
+    /// The search used up the budget that was then in force, or stopped by itself.
     Ended(Checkpoint),
     /// The run was resumed with a larger budget, or by another build, which wrote the lines that follow.
     Resumed {

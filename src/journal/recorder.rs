@@ -32,7 +32,8 @@ pub(super) struct History {
     latest: Option<Checkpoint>,
     /// The search ended at `latest`, under the last budget.
     has_ended: bool,
-    starts_cold: bool,
+    /// The run began in release 0.1.0.
+    pub(super) is_legacy: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -63,7 +64,7 @@ impl History {
                 }
                 self.outcomes.entry(exact).or_default().push(record.into_outcome());
             }
-            Line::ColdStarts {} => self.starts_cold = true,
+            Line::Legacy {} => self.is_legacy = true,
             Line::Best(checkpoint) => self.latest = Some(checkpoint),
             Line::Ended(checkpoint) => (self.latest, self.has_ended) = (Some(checkpoint), true),
             Line::Resumed { budget, .. } if budget > self.budget() => {
@@ -144,7 +145,7 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
                 None => unrecorded.push(place),
             }
         }
-        let as_started = if self.history.starts_cold { Point::cold } else { Point::clone };
+        let as_started = if self.history.is_legacy { Point::cold } else { Point::clone };
         let to_simulate: Vec<Point> = unrecorded.iter().map(|&place| as_started(&points[place])).collect();
         self.evaluator.stream(&to_simulate, &mut |at, outcome| {
             let place = *unrecorded.get(at).ok_or_else(evaluation::mismatch)?;
@@ -172,6 +173,10 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
 }
 
 impl<Lines: Sink> SearchLog for Recorder<'_, Lines> {
+    fn legacy_budget(&self) -> Option<usize> {
+        self.history.is_legacy.then(|| self.history.budget())
+    }
+
     fn begin_search(&mut self) -> Course {
         if let Some(end) = self.history.latest.clone().filter(|_| self.history.has_ended) {
             self.history.forget_course();

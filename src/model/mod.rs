@@ -9,6 +9,7 @@ mod correlation;
 mod goal;
 mod ids;
 mod outcome;
+mod outlook;
 mod point;
 mod process;
 mod shape;
@@ -25,6 +26,8 @@ pub(crate) use goal::Improvement;
 pub(crate) use ids::{CornerId, SpecId};
 pub(crate) use outcome::{FailureKind, Weakest};
 pub use outcome::{Outcome, Reading};
+pub(crate) use outlook::Outlook;
+pub use outlook::{Relaxation, Stop, TradeOff};
 pub use point::Point;
 pub(crate) use process::{Distribution, Distributions, Process, SigmaLaw};
 pub(crate) use shape::Shape;
@@ -85,6 +88,11 @@ impl Model {
     /// Whether a simulation succeeded and meets every limit.
     pub(crate) fn passes(&self, outcome: &Outcome) -> bool {
         self.failure(outcome).is_none() && self.specs.iter_enumerated().all(|(id, spec)| spec.accepts(outcome.of(id)))
+    }
+
+    /// Whether a simulation succeeded and gave a margin for every limit, met or not.
+    pub(crate) fn is_measured(&self, outcome: &Outcome) -> bool {
+        self.failure(outcome).is_none() && self.limits().iter().all(|limit| limit.margin(outcome).is_some())
     }
 
     pub(crate) fn failure<'a>(&self, outcome: &'a Outcome) -> Option<&'a str> {

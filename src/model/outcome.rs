@@ -118,6 +118,11 @@ impl Outcome {
         self.reading(spec.into())
     }
 
+    /// Whether it failed for another reason than a value that could not be measured.
+    pub(crate) fn has_failed_outright(&self) -> bool {
+        self.failure.is_some() && self.kind != Some(FailureKind::NotMeasured)
+    }
+
     /// Whether anything at all was measured.
     pub(crate) fn has_value(&self) -> bool {
         self.readings.iter().any(|reading| reading.value().is_some())

@@ -145,7 +145,7 @@ impl Problem {
 
     /// Completes `options` with what its `[search]` says, and then with the defaults.
     pub(crate) fn resolve(&self, options: &SearchOptions) -> SearchOptions {
-        options.over(&self.0.loaded.search).with_defaults(self.corners().len())
+        options.over(&self.0.loaded.search).with_defaults(self.model())
     }
 
     /// What reading its files turned up.

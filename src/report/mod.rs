@@ -8,6 +8,7 @@ mod chart;
 mod circuit_view;
 mod corners;
 mod envelope;
+mod outlook;
 mod page;
 mod replay;
 mod run_page;
@@ -29,9 +30,13 @@ pub use crate::problem::read_points;
 pub use study_pages::{calibration_page, comparison_page, estimator_page};
 pub use study_tables::{calibration_text, comparison_csv, comparison_text};
 
+/// These show the failures at 7 sigma, the highest target.
+const MOST_DECIMALS: f64 = 10.0;
+
 /// With as many decimals as keep a yield near 1 from reading as 100%.
 fn percent(share: f64) -> String {
     let nearest_end = share.min(1.0 - share);
-    let decimals = if nearest_end > 0.0 { (-nearest_end.log10() - 2.0).ceil().clamp(1.0, 6.0) as usize } else { 0 };
+    let decimals =
+        if nearest_end > 0.0 { (-nearest_end.log10() - 2.0).ceil().clamp(1.0, MOST_DECIMALS) as usize } else { 0 };
     format!("{:.decimals$}%", 100.0 * share)
 }

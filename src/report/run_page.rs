@@ -6,7 +6,7 @@ use super::chart::{Axis, Chart, bars, slider};
 use super::circuit_view::CircuitView;
 use super::page::{AFTER, BEFORE, figure, frame, legend};
 use super::table::Table;
-use super::{bias_tables, corners, percent, run_tables, waveform_plots};
+use super::{bias_tables, corners, outlook, percent, run_tables, waveform_plots};
 use crate::base::error::Error;
 use crate::base::math::{normal_quantile, quantile};
 use crate::base::notation::engineering;
@@ -70,6 +70,8 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
         @for remark in run_tables::remarks(report) { p { (remark) } }
         @if !report.warnings.is_empty() { p.alert { "Read the " a.alert href="#warnings" { "warnings" } " before you rely on this." } }
         (section(run_tables::specs(problem, report)))
+        (section(outlook::relaxations(report)))
+        (outlook::trade_off_section(problem, report))
         (corners::section(problem, report))
         (circuit)
         @if !plotted.is_empty() {

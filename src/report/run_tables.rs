@@ -1,13 +1,12 @@
 //! What is said of a run, in the terminal and on its page alike.
 
 use super::table::{Table, printable};
-use super::{corners, percent};
+use super::{corners, outlook, percent};
 use crate::base::notation::engineering;
 use crate::base::wording::list;
 use crate::estimate::{SpecSummary, Yield};
 use crate::evaluation::WitnessOutcome;
-use crate::model::Ground;
-use crate::model::Spec;
+use crate::model::{Ground, Spec, Stop};
 use crate::problem::Problem;
 use crate::run::{Ending, Report};
 
@@ -26,6 +25,8 @@ pub fn text(problem: &Problem, report: &Report) -> String {
     let tables = [
         specs(problem, report),
         design(problem, report),
+        outlook::relaxations(report),
+        outlook::trade_off(problem, report),
         corners::brief(problem, report),
         failures(report),
         causes(report),
@@ -76,6 +77,7 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
     if report.ending == Ending::Cancelled {
         remarks.push("Interrupted: this is what was found so far.".to_owned());
     }
+    remarks.extend(report.stopped.and_then(why_stopped).map(str::to_owned));
     remarks.extend(report.witness.as_ref().and_then(|witness| match witness.outcome {
         WitnessOutcome::Agreed => None,
         WitnessOutcome::NotWitnessed => Some(format!("Not witnessed: {}.", witness.reason.as_deref()?)),
@@ -116,6 +118,19 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
         remarks.extend(rare.warnings.iter().map(|warning| format!("Do not trust that: {warning}.")));
     }
     remarks
+}
+
+/// A budget that is used up needs no word.
+fn why_stopped(stop: Stop) -> Option<&'static str> {
+    match stop {
+        Stop::Goal => Some("The search stopped when its models showed the goal to be met."),
+        Stop::Enough => {
+            Some("The search stopped when its models showed a yield of 99.99%; set a goal to ask for more.")
+        }
+        Stop::Converged => Some("The search stopped when more simulations no longer helped."),
+        Stop::Cap => Some("The search stopped at its cap on simulations; a larger budget may find more."),
+        Stop::Budget => None,
+    }
 }
 
 pub(super) fn limits_text(spec: &Spec) -> String {

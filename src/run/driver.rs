@@ -19,14 +19,15 @@ pub(crate) struct Searched {
 
 pub(crate) fn drive(search: &mut Search, watched: &mut Watched<'_>) -> Result<Searched> {
     watched.begin(Stage::Search, search.budget());
+    search.limit_threads(watched.evaluator.width());
     let course = watched.evaluator.search_log().map(|log| log.begin_search());
     let searched = match course {
         Some(Course::Ended(end)) => Searched { end, was_cancelled: false },
         course => {
             let mut driver = Driver { search, watched, trace: Trace::default(), last_checkpoint: 0 };
             course.into_iter().for_each(|course| driver.follow(course));
-            let was_cancelled = unless_cancelled(driver.run())?.is_none();
-            Searched { end: driver.checkpoint(), was_cancelled }
+            let end = unless_cancelled(driver.run())?;
+            Searched { was_cancelled: end.is_none(), end: end.unwrap_or_else(|| driver.checkpoint()) }
         }
     };
     watched.observer.best_design(searched.end.simulations, &searched.end.best);
@@ -42,7 +43,7 @@ struct Driver<'a, 'b> {
 }
 
 impl Driver<'_, '_> {
-    fn run(&mut self) -> Result<()> {
+    fn run(&mut self) -> Result<Checkpoint> {
         let start = self.search.model().start();
         loop {
             let points = self.search.ask().unwrap_or_default();
@@ -53,8 +54,10 @@ impl Driver<'_, '_> {
                 let course = log.restart(&start)?;
                 self.follow(course);
             } else if points.is_empty() {
-                let end = self.checkpoint();
-                return self.watched.evaluator.search_log().map_or(Ok(()), |log| log.end_search(&end));
+                let (stopped, outlook) = (Some(self.search.stop()), Some(self.search.outlook()));
+                let end = Checkpoint { stopped, outlook, ..self.checkpoint() };
+                self.watched.evaluator.search_log().map_or(Ok(()), |log| log.end_search(&end))?;
+                return Ok(end);
             } else {
                 let outcomes = self.watched.run(points)?;
                 self.search.tell(&outcomes)?;
@@ -87,7 +90,8 @@ impl Driver<'_, '_> {
             simulations: self.search.simulations(),
             best: self.search.best(),
             trace: self.trace.points.clone(),
-            has_met_goal: self.search.has_met_goal(),
+            stopped: None,
+            outlook: None,
             objection: self.search.objection().cloned(),
         }
     }

@@ -10,7 +10,7 @@ use super::search::Search;
 use crate::base::error::{Error, Result};
 use crate::estimate::{self, DEFAULT_SAMPLES, Detail, EstimateOptions, Estimated};
 use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched};
-use crate::model::{Model, Objection};
+use crate::model::{Model, Objection, Outlook, Stop};
 use crate::problem::Problem;
 use crate::search::SearchOptions;
 
@@ -40,6 +40,9 @@ pub fn optimize(
     observer: &mut dyn Observer,
 ) -> Result<Report> {
     let mut search = Search::new(problem, options)?;
+    if let Some(budget) = evaluator.search_log().and_then(|log| log.legacy_budget()) {
+        search = search.into_legacy(budget);
+    }
     let options = search.options.clone();
     let verification = EstimateOptions::new()
         .samples(options.verify.unwrap_or(DEFAULT_SAMPLES))
@@ -66,12 +69,18 @@ pub fn optimize(
         verify(problem, &end.best, &verification, &mut watched)?
     };
     if report.ending != Ending::Cancelled {
-        report.ending = if end.has_met_goal { Ending::Early } else { Ending::Finished };
+        let is_early = matches!(end.stopped, Some(Stop::Goal | Stop::Enough | Stop::Converged));
+        report.ending = if is_early { Ending::Early } else { Ending::Finished };
         compare_with_start(model, &verification, &mut watched, &mut report)?;
     }
     report.seconds.insert_before(0, "search".into(), search_seconds);
     (report.method, report.simulations, report.trace) = (options.method, Some(end.simulations), end.trace);
-    report.settings.search = Some(options);
+    (report.stopped, report.settings.search) = (end.stopped, Some(options));
+    if let Some((goal, Outlook { trade_off, relaxations })) = report.goal.as_mut().zip(end.outlook) {
+        goal.trade_off = trade_off;
+        // The dies have the last word on whether anything must give way.
+        goal.relaxations = if goal.proved { Vec::new() } else { relaxations };
+    }
     if problem.circuit().is_ok() {
         report.sizes = problem.sizes(&report.design())?;
     }

@@ -12,7 +12,7 @@ use crate::base::files;
 use crate::base::macros::named_enum;
 use crate::estimate::{Estimate, EstimateOptions, RareFailures};
 use crate::evaluation::{Evaluator, TracePoint, Witness};
-use crate::model::{Point, StartUsed};
+use crate::model::{Point, Relaxation, StartUsed, Stop, TradeOff};
 use crate::problem::{self, Problem, Size};
 use crate::search::{Method, SearchOptions};
 
@@ -47,6 +47,9 @@ pub struct Report {
     /// Why the run ended.
     #[serde(default)]
     pub ending: Ending,
+    /// Why the search stopped, if there was one and it was not cancelled.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stopped: Option<Stop>,
     /// The search's course.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub trace: Vec<TracePoint>,
@@ -90,7 +93,7 @@ named_enum! {
         /// It used its budget, or drew all its samples.
         #[default]
         Finished = "finished",
-        /// The goal was met, or the target decided, before that.
+        /// The search stopped by itself, or the target was decided, before that.
         Early = "early",
         /// The observer or a cancel token asked it to. The design is the best so far, and the yield that of the dies so far.
         Cancelled = "cancelled",
@@ -116,6 +119,12 @@ pub struct Verdict {
     pub conflicts: Vec<String>,
     /// If it is missed: the variables at a bound, each with `min` or `max`.
     pub at_bounds: IndexMap<String, String>,
+    /// If the default method could not meet it: how far each limit or bound in its way would have to give.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub relaxations: Vec<Relaxation>,
+    /// If the default method met it and improved a spec: that spec's best value at this and nearby targets.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub trade_off: Vec<TradeOff>,
 }
 
 /// A run's options, with their defaults filled in.

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use super::anchor::Anchor;
 use crate::base::error::{Error, Result};
 use crate::evaluation::Checkpoint;
-use crate::model::{Model, Objection, Outcome, Point};
+use crate::model::{Model, Objection, Outcome, Outlook, Point, Stop};
 use crate::problem::Problem;
-use crate::search::{self, SearchOptions, Strategy};
+use crate::search::{self, Edition, SearchOptions, Strategy};
 
 /// A batch needs two dies to show a difference. One wider than any machine is a slip of the keyboard.
 const NARROWEST_BATCH: usize = 2;
@@ -36,7 +36,10 @@ const WIDEST_BATCH: usize = 1 << 16;
 pub struct Search {
     model: Model,
     pub(super) options: SearchOptions,
+    edition: Edition,
     strategy: Box<dyn Strategy>,
+    /// The threads on which the strategy may fit its models.
+    threads: usize,
     /// The budgets that a resumed search had before its last, and has yet to use up. The next is first.
     earlier_budgets: VecDeque<usize>,
     pending: Vec<Point>,
@@ -72,17 +75,24 @@ impl Search {
         if options.batch.is_some_and(|batch| !(NARROWEST_BATCH..=WIDEST_BATCH).contains(&batch)) {
             return Err(Error::input(format!("a batch must be from {NARROWEST_BATCH} to {WIDEST_BATCH} dies")));
         }
-        Ok(Self::from_start(model.clone(), options))
+        Ok(Self::from_start(model.clone(), options, Edition::Current))
     }
 
     /// Returns the points to simulate next, or `None` when the search is over.
     ///
     /// Asking again returns the same points, until their outcomes are told. A search may end short of its budget: when
-    /// the rest would not pay for a whole step, or when the problem's goal is met.
+    /// the rest would not pay for a whole step, or when the problem's goal is met. Without a budget, the default method
+    /// also ends once more simulations no longer help.
     pub fn ask(&mut self) -> Option<&[Point]> {
         while self.pending.is_empty() {
             let budget = self.earlier_budgets.front().copied().unwrap_or(self.budget());
-            self.pending = self.strategy.ask(&self.model, budget.saturating_sub(self.simulations));
+            let remaining = budget.saturating_sub(self.simulations);
+            self.strategy.use_threads(self.threads);
+            self.pending = if self.options.clone().budget(budget).has_only_a_cap(&self.model) {
+                self.strategy.ask_until_converged(&self.model, remaining)
+            } else {
+                self.strategy.ask(&self.model, remaining)
+            };
             if self.pending.is_empty() {
                 self.earlier_budgets.pop_front()?;
                 continue;
@@ -130,10 +140,28 @@ impl Search {
         self.simulations
     }
 
-    fn from_start(model: Model, options: SearchOptions) -> Self {
-        let strategy = search::new_strategy(&model, &options);
-        let anchor = Anchor::new(&model.start(), 0, None);
-        Self { model, options, strategy, earlier_budgets: VecDeque::new(), pending: Vec::new(), anchor, simulations: 0 }
+    fn from_start(model: Model, options: SearchOptions, edition: Edition) -> Self {
+        Self {
+            strategy: search::new_strategy(&model, &options, edition),
+            anchor: Anchor::new(&model.start(), 0, None),
+            threads: cores(),
+            earlier_budgets: VecDeque::new(),
+            pending: Vec::new(),
+            simulations: 0,
+            model,
+            options,
+            edition,
+        }
+    }
+
+    /// Returns the search that release 0.1.0 would make of this one, with this `budget`.
+    pub(super) fn into_legacy(self, budget: usize) -> Self {
+        Self::from_start(self.model, self.options.budget(budget), Edition::Legacy)
+    }
+
+    /// Keeps the fits to as many threads as the simulations have `workers`, since that is the user's share of the machine.
+    pub(super) fn limit_threads(&mut self, workers: usize) {
+        self.threads = workers.clamp(1, cores());
     }
 
     /// Begins again as a journal says: from `restart` if there is one, and through each of `budgets` in turn.
@@ -144,11 +172,13 @@ impl Search {
             // The same seed would draw the same dies again.
             let seed = self.options.seed.map(|seed| seed ^ (*simulations as u64).rotate_right(u32::BITS));
             self.model = self.model.starting_at(best);
-            self.strategy = search::new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() });
+            self.strategy =
+                search::new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() }, self.edition);
             (self.pending, self.simulations) = (Vec::new(), *simulations);
             self.anchor = Anchor::new(best, *simulations, objection.clone());
         } else if !earlier_budgets.is_empty() {
-            *self = Self::from_start(self.model.clone(), self.options.clone());
+            let fresh = Self::from_start(self.model.clone(), self.options.clone(), self.edition);
+            *self = Self { threads: self.threads, ..fresh };
         }
         self.earlier_budgets = earlier_budgets;
     }
@@ -165,7 +195,17 @@ impl Search {
         self.anchor.objection.as_ref()
     }
 
-    pub(super) fn has_met_goal(&self) -> bool {
-        self.strategy.has_met_goal()
+    /// Says why a search that has ended did so.
+    pub(super) fn stop(&self) -> Stop {
+        let for_want_of_simulations = if self.options.has_only_a_cap(&self.model) { Stop::Cap } else { Stop::Budget };
+        self.strategy.early_stop().unwrap_or(for_want_of_simulations)
     }
+
+    pub(super) fn outlook(&self) -> Outlook {
+        self.strategy.outlook()
+    }
+}
+
+fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }

@@ -6,6 +6,7 @@
 //! | Module | Methods |
 //! |---|---|
 //! | [`trust_region`] | `trust-region`, the default |
+//! | [`legacy_trust_region`] | The same as release 0.1.0 had it, for that release's journals |
 //! | [`zo_mc_sgd`] | `zo-mc-sgd` |
 //! | [`black_box`] | `bo`, `turbo`, `cma-es`, `pso` and `random` |
 //! | [`robust_analog`] | `robust-analog` |
@@ -20,6 +21,7 @@
 mod adam;
 mod black_box;
 mod dies;
+mod legacy_trust_region;
 mod linear;
 mod local_solver;
 mod loss;
@@ -42,15 +44,25 @@ pub(crate) use strategy::Strategy;
 use crate::base::random::{self, Purpose};
 use crate::model::Model;
 use black_box::{BlackBox, Bo, CmaEs, Pso, RandomSearch, Turbo};
+use legacy_trust_region::LegacyTrustRegion;
 use options::DEFAULT_METHOD;
 use robust_analog::RobustAnalog;
 use trust_region::TrustRegion;
 use zo_mc_sgd::ZoMcSgd;
 
+/// Which release's form of the methods is meant.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Edition {
+    Current,
+    /// That of 0.1.0.
+    Legacy,
+}
+
 /// The method that `options` name, from the model's starting design.
-pub(crate) fn new_strategy(problem: &Model, options: &SearchOptions) -> Box<dyn Strategy> {
+pub(crate) fn new_strategy(problem: &Model, options: &SearchOptions, edition: Edition) -> Box<dyn Strategy> {
     let rng = random::generator(options.seed.unwrap_or_default(), Purpose::Search);
     match options.method.unwrap_or(DEFAULT_METHOD) {
+        Method::TrustRegion if edition == Edition::Legacy => Box::new(LegacyTrustRegion::new(problem, options, rng)),
         Method::TrustRegion => Box::new(TrustRegion::new(problem, options, rng)),
         Method::ZoMcSgd => Box::new(ZoMcSgd::new(problem, options, rng)),
         Method::Bo => Box::new(BlackBox::<Bo>::new(problem, options, rng)),

@@ -3,11 +3,17 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::macros::{named_enum, setters};
+use crate::model::Model;
 
 /// It needs the fewest simulations.
 pub(crate) const DEFAULT_METHOD: Method = Method::TrustRegion;
-/// The simulations for each corner. The default method needs about this many on the built-in circuits.
+/// The simulations for each corner, for the methods that cannot tell when to stop.
 const DEFAULT_BUDGET: usize = 200;
+/// The default method stops by itself, within a cap of so many simulations, and so many more for each design variable
+/// and each corner. That is about twice what it takes on the problems of `docs/methods.md`.
+const CAP: usize = 500;
+const CAP_PER_VARIABLE: usize = 60;
+const CAP_PER_CORNER: usize = 11;
 
 named_enum! {
     /// An optimizer. `docs/methods.md` says when to choose which.
@@ -83,7 +89,10 @@ impl SearchOptions {
     setters! {
         /// Sets the optimizer. The default is [`Method::TrustRegion`].
         method: Method,
-        /// Sets the most simulations that the search may use. The default is 200 for each corner.
+        /// Sets the most simulations that the search may use.
+        ///
+        /// Without a budget, the default method runs until more simulations no longer help. It then takes at most 500,
+        /// and 60 more for each design variable and 11 for each corner. The other methods take 200 for each corner.
         budget: usize,
         /// Sets the seed, which fixes every random choice. The default is 0.
         seed: u64,
@@ -99,9 +108,16 @@ impl SearchOptions {
         sensitivities: bool,
     }
 
-    /// These options, with the defaults that a result must record, for a problem of so many corners.
-    pub(crate) fn with_defaults(&self, corners: usize) -> Self {
-        self.over(&Self::new().method(DEFAULT_METHOD).budget(DEFAULT_BUDGET * corners).seed(0))
+    /// These options, with the defaults that a result must record.
+    pub(crate) fn with_defaults(&self, problem: &Model) -> Self {
+        let method = self.method.unwrap_or(DEFAULT_METHOD);
+        let budget = if method == Method::TrustRegion { cap(problem) } else { DEFAULT_BUDGET * problem.corners.len() };
+        self.over(&Self::new().method(method).budget(budget).seed(0))
+    }
+
+    /// Whether the budget is the default method's cap. That is told by its value, so that a stored run repeats.
+    pub(crate) fn has_only_a_cap(&self, problem: &Model) -> bool {
+        self.method == Some(Method::TrustRegion) && self.budget == Some(cap(problem))
     }
 
     /// These options, with what they leave unset taken from `base`.
@@ -119,4 +135,8 @@ impl SearchOptions {
             sensitivities: self.sensitivities.or(base.sensitivities),
         }
     }
+}
+
+fn cap(problem: &Model) -> usize {
+    CAP + CAP_PER_VARIABLE * problem.variables.len() + CAP_PER_CORNER * problem.corners.len()
 }

@@ -12,7 +12,7 @@ pub(super) struct Sloped {
 /// Returns the largest error of `function`'s gradient at `point` against central differences, relative to its size.
 #[cfg(test)]
 pub(super) fn gradient_error(function: impl Fn(&[f64]) -> Sloped, point: &[f64]) -> f64 {
-    const STEP: f64 = 1e-6;
+    const STEP: f64 = 1e-4;
     let gradient = function(point).gradient;
     let shifted_value = |axis: usize, shift: f64| {
         let mut shifted = point.to_vec();

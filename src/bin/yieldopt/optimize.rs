@@ -23,7 +23,7 @@ pub(crate) struct Arguments {
     /// trust-region, zo-mc-sgd, bo, turbo, cma-es, pso, robust-analog or random [default: the problem's, or trust-region]
     #[arg(long)]
     method: Option<Method>,
-    /// The most simulations for the search [default: the problem's, or 200 a corner]
+    /// The most simulations for the search [default: the problem's; or trust-region stops by itself, and the rest take 200 a corner]
     #[arg(long, value_name = "N")]
     budget: Option<usize>,
     /// The dies on which the result is verified [default: 1000]

@@ -3,8 +3,8 @@
 //! The hazards of independent limits add up. Where failures are few, H is their rate. Its logarithm keeps a slope
 //! where the yield is near 0 or 1, and the yield itself has none.
 
-use super::settings::{HAZARD_KNEE, SHARE_OF_ALLOWED_FAILURES, TAIL_SIGMAS};
-use crate::base::math::{log_normal_cdf, log_normal_density};
+use super::settings::{HAZARD_KNEE, TAIL_SIGMAS};
+use crate::base::math::{log_normal_cdf, log_normal_density, normal_quantile};
 
 /// The log hazard of one limit, with its derivative by the margin.
 pub(super) struct LimitHazard {
@@ -34,9 +34,18 @@ pub(super) fn limit_hazard(sigmas: f64) -> LimitHazard {
     LimitHazard { logarithm: softened.ln(), by_sigmas: -density_over_cdf / root / softened }
 }
 
-/// Returns the log hazard at which the search aims, for a goal of `target_yield`.
-pub(super) fn aimed_log_hazard(target_yield: f64) -> f64 {
-    (SHARE_OF_ALLOWED_FAILURES * -target_yield.ln()).ln()
+/// It is −∞ for a yield of 1, and ∞ for one of 0.
+pub(super) fn log_hazard_of_yield(yield_: f64) -> f64 {
+    yield_.ln().abs().ln()
+}
+
+/// Returns the log hazard of a yield of Φ(`sigmas`).
+pub(super) fn log_hazard_of_sigmas(sigmas: f64) -> f64 {
+    (-log_normal_cdf(sigmas)).ln()
+}
+
+pub(super) fn sigmas_of_log_hazard(log_hazard: f64) -> f64 {
+    -normal_quantile(failure_rate(log_hazard))
 }
 
 /// Returns 1 − yield.

@@ -1,62 +1,173 @@
-//! Keeps the incumbent: the best centre that has been simulated, as the models judge it.
+//! Keeps the centres that have been simulated, and knows which of them is the best.
+//!
+//! Only such a centre is ever returned. The models judge it, but its own dies can overrule them.
 
-use super::hazard::{aimed_log_hazard, failure_rate};
-use super::merit::{Merit, ModelVariance};
+use super::aim::Aim;
+use super::hazard::log_hazard_of_yield;
+use super::margin::Caution;
+use super::merit::Merit;
+use super::models::Die;
 use super::region::Region;
-use super::settings::{GOAL_SLACK, HOPELESS_LOG_HAZARD, INCUMBENT_AGEING, REASSESSMENT_REACH};
-use crate::model::Model;
+use super::settings::{FAILURE_COUNT_SIGMAS, INCUMBENT_AGEING, LEADERS_KEPT, REASSESSMENT_REACH};
+use crate::model::{Model, Outcome};
 
-/// A centre that has been simulated, with what the models held of it.
+/// A centre that has been simulated, with what the models last held of it.
+#[derive(Clone)]
 pub(super) struct TestedCentre {
     pub(super) position: Vec<f64>,
+    /// The radius of the region in which it was simulated.
+    pub(super) radius: f64,
     pub(super) log_hazard: f64,
-    /// The measure that the goal improves, as a cost in its own units.
-    pub(super) goal_cost: f64,
-}
-
-/// Orders centres by their hazard, and those whose yield is good enough by the goal. The least is the best.
-#[derive(PartialEq, PartialOrd)]
-struct Rank {
-    floored_log_hazard: f64,
-    goal_cost: f64,
+    pub(super) meets_aim: bool,
+    /// The objective, as a cost that can be compared between fits.
+    pub(super) cost: f64,
+    pub(super) simulations: usize,
+    /// Its plain dies, those that failed, and those that are known to pass. With more corners than one, none is.
+    dies: usize,
+    failures: usize,
+    passes: usize,
+    /// The fits since one last bore out its standing.
+    age: usize,
+    /// Whether a settling step chose it, with more margin than an acceptance asks.
+    pub(super) is_settled: bool,
+    /// Whether the last fit could judge it.
+    is_in_reach: bool,
 }
 
 impl TestedCentre {
-    /// Takes the present models' view of this centre, if it is within their reach: they have seen more points.
-    pub(super) fn reassess(&mut self, region: &Region, merit: &Merit<'_>, units: &[f64]) {
-        let x = region.offset_of(&self.position, units);
-        if x.norm_squared() <= REASSESSMENT_REACH * x.len() as f64 {
-            self.log_hazard = merit.log_hazard(&x, ModelVariance::Whole).value;
+    fn new(region: &Region) -> Self {
+        Self {
+            position: region.centre.clone(),
+            radius: region.radius,
+            log_hazard: f64::INFINITY,
+            meets_aim: false,
+            cost: f64::INFINITY,
+            simulations: 0,
+            dies: 0,
+            failures: 0,
+            passes: 0,
+            age: 0,
+            is_settled: false,
+            is_in_reach: true,
         }
     }
 
-    /// Ages this incumbent by one batch, and gives its place to `newest` if that is better or the same design.
-    pub(super) fn update(&mut self, problem: &Model, newest: Self) {
-        let good_enough = good_enough_log_hazard(problem);
-        if self.log_hazard > good_enough {
-            self.log_hazard += INCUMBENT_AGEING;
-        }
-        if self.position == newest.position || newest.rank(good_enough) < self.rank(good_enough) {
-            *self = newest;
+    /// Counts one of its simulations. A die that was drawn near a worst case says nothing by failing.
+    pub(super) fn count(&mut self, problem: &Model, die: Die, outcome: &Outcome) {
+        self.simulations += 1;
+        if die == Die::Plain {
+            self.dies += 1;
+            self.failures += usize::from(!problem.passes(outcome));
+            self.passes += usize::from(problem.passes(outcome) && problem.corners.len() == 1);
         }
     }
 
-    /// Whether an untested centre is the better result, given its promise and the `risk` that the models are wrong.
-    pub(super) fn is_outdone_by(&self, expected_log_hazard: f64, risk: f64) -> bool {
-        let is_worth_the_risk = failure_rate(expected_log_hazard) + risk < failure_rate(self.log_hazard);
-        let has_nothing_to_lose = self.log_hazard > HOPELESS_LOG_HAZARD && expected_log_hazard < self.log_hazard;
-        is_worth_the_risk || has_nothing_to_lose
+    /// Takes the view of `merit`, if this centre is within the reach of its models.
+    fn assess(&mut self, merit: &Merit<'_>) {
+        let (aim, x) = (merit.aim, merit.models.offset_of(&self.position));
+        self.age += 1;
+        let may_be_kept = (self.meets_aim || self.is_settled) && self.is_in_reach;
+        self.is_in_reach = x.norm_squared() <= REASSESSMENT_REACH * x.len() as f64;
+        if !self.is_in_reach {
+            return;
+        }
+        let least = log_hazard_of_yield(1.0 - least_rate(self.failures, self.dies));
+        let greatest = log_hazard_of_yield(least_rate(self.passes, self.dies));
+        let judged = |caution: Caution| merit.log_hazard(&x, caution).value.max(least).min(greatest);
+        self.log_hazard = judged(Caution::to_accept(aim));
+        self.cost = merit.comparable_cost(&x);
+        let is_accepted = self.log_hazard <= aim.accepted_log_hazard;
+        // The fits scatter by their standard error, so one that is merely less sure does not overturn an acceptance.
+        self.meets_aim = is_accepted || (may_be_kept && judged(Caution::to_keep(aim)) <= aim.kept_log_hazard);
+        self.is_settled &= may_be_kept && self.meets_aim;
+        if is_accepted || self.is_settled || !self.meets_aim {
+            self.age = 0;
+        }
     }
 
-    fn rank(&self, good_enough: f64) -> Rank {
-        Rank { floored_log_hazard: self.log_hazard.max(good_enough), goal_cost: self.goal_cost }
+    /// Those that meet the aim rank by their cost, before all the others, which rank by their hazard.
+    pub(super) fn outranks(&self, other: &Self) -> bool {
+        self.rank() < other.rank()
+    }
+
+    fn rank(&self) -> (bool, f64) {
+        (!self.meets_aim, if self.meets_aim { self.cost } else { self.log_hazard })
+    }
+
+    /// Returns its rank once the models have moved on, since a best that was luck would else stand for good.
+    ///
+    /// If it met the aim, it gives way to any later centre that does. If not, its hazard grows with its age.
+    fn aged_rank(&self) -> (bool, f64) {
+        match (self.meets_aim, self.age) {
+            (true, 1..) => (false, f64::INFINITY),
+            (true, 0) => self.rank(),
+            (false, age) => (true, self.log_hazard + INCUMBENT_AGEING * age as f64),
+        }
     }
 }
 
-/// Returns the log hazard below which more yield counts for nothing. Only a goal that improves a measure sets one.
-fn good_enough_log_hazard(problem: &Model) -> f64 {
-    match problem.goal {
-        Some(goal) if goal.improvement.is_some() => aimed_log_hazard(goal.target_yield) + GOAL_SLACK,
-        _ => f64::NEG_INFINITY,
+/// Returns the least rate that k `events` in n `dies` prove, by the lower end of Wilson's interval at z sigmas.
+///
+/// ```text
+/// (k + z²/2 − z √(k (n − k) / n + z²/4)) / (n + z²)
+/// ```
+fn least_rate(events: usize, dies: usize) -> f64 {
+    let (n, k, z) = (dies as f64, events as f64, FAILURE_COUNT_SIGMAS);
+    if events == 0 { 0.0 } else { (k + z * z / 2.0 - z * (k * (n - k) / n + z * z / 4.0).sqrt()) / (n + z * z) }
+}
+
+/// The centres that a descent may yet return.
+pub(super) struct Candidates {
+    start: TestedCentre,
+    pub(super) latest: TestedCentre,
+    /// The last few that were each the best in their time, the oldest first. If one proves bad, another steps in.
+    leaders: Vec<TestedCentre>,
+}
+
+impl Candidates {
+    pub(super) fn new(start: &Region) -> Self {
+        let start = TestedCentre::new(start);
+        Self { latest: start.clone(), leaders: Vec::new(), start }
+    }
+
+    /// Makes the centre of `region` the latest, with what is known of it already.
+    pub(super) fn visit(&mut self, region: &Region) -> &mut TestedCentre {
+        let known =
+            [&self.latest, &self.start].into_iter().chain(&self.leaders).find(|it| it.position == region.centre);
+        self.latest = known.cloned().unwrap_or_else(|| TestedCentre::new(region));
+        &mut self.latest
+    }
+
+    /// Judges them all by new models.
+    pub(super) fn assess(&mut self, merit: &Merit<'_>) {
+        self.latest.assess(merit);
+        for centre in self.leaders.iter_mut().chain([&mut self.start]) {
+            if centre.position == self.latest.position {
+                centre.clone_from(&self.latest);
+            } else {
+                centre.assess(merit);
+            }
+        }
+        self.offer(self.latest.clone());
+    }
+
+    /// Makes `centre` a leader if it is better than the incumbent.
+    pub(super) fn offer(&mut self, centre: TestedCentre) {
+        if self.incumbent().is_none_or(|incumbent| centre.rank() < incumbent.aged_rank()) {
+            self.leaders.retain(|leader| leader.position != centre.position);
+            self.leaders.push(centre);
+            self.leaders.drain(..self.leaders.len().saturating_sub(LEADERS_KEPT));
+        }
+    }
+
+    /// Returns the incumbent, unless that is known to be worse than the start.
+    pub(super) fn best(&self, aim: &Aim) -> &TestedCentre {
+        let is_enough = |centre: &TestedCentre| centre.meets_aim && aim.objective.is_none();
+        self.incumbent().filter(|it| is_enough(it) || it.outranks(&self.start)).unwrap_or(&self.start)
+    }
+
+    /// Returns the best leader, and of equals the latest.
+    fn incumbent(&self) -> Option<&TestedCentre> {
+        self.leaders.iter().rev().reduce(|best, other| if other.aged_rank() < best.aged_rank() { other } else { best })
     }
 }

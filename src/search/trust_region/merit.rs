@@ -1,207 +1,169 @@
-//! The merit function: how good the models hold a design to be.
+//! The merit function: how good the models hold a design to be, for one [`Aim`].
 //!
 //! ```text
-//! z(x)    = ±(μ(x) − bound) / √(v(x) + κ m(x))       the margin of one limit at one corner, in sigmas
-//! ln H(x) = ln Σ h̃(z(x))                             over the limits, each at its worst corners
-//! cost(x) = ln H(x)                                  without a measure to improve
-//! cost(x) = f(x) + P softplus(S (ln H(x) − aim)) / S    with one
+//! H(x)    = Σ h(x)                                      over the limits, and the boundary of the dies that work
+//! cost(x) = f(x) + P softplus(S (ln H(x) − aim)) / S
 //! ```
 //!
-//! μ, v and m are from the [surrogate](super::surrogate), and h̃ is a limit's [hazard](super::hazard). κ is the
-//! [share of the model variance](ModelVariance) that counts. f is the measure to improve, as a cost, and P and S are
-//! the penalty's price and sharpness. Summing hazards treats the limits as independent.
+//! h is a [limit's](super::margin) hazard. Their sum treats the limits as independent. P is the
+//! [price](super::step::Price) of missing the aim, and S says how sharply that sets in. f is the objective. Without
+//! one, f is a slight pull towards the start, so that no size grows for a margin that nobody wants.
 
 use nalgebra::DVector;
-use typed_index_collections::TiVec;
 
-use super::hazard::{aimed_log_hazard, limit_hazard};
-use super::models::Models;
-use super::response::{Constraint, Response};
-use super::settings::{
-    CORNERS_PER_LIMIT, JUDGING_MODEL_VARIANCE_SHARE, LEAST_GOAL_SLOPE, LEAST_LOG_HAZARD, LEAST_SHORTFALL_UNIT,
-    PENALTY_PRICE, PENALTY_SHARPNESS, UNMODELLED_HAZARD,
-};
-use super::surrogate::{CornerModel, Prediction, Surrogate};
-use crate::base::math::{argmin, log_sum_exp, softplus};
-use crate::model::{self, CornerId, Model};
+use super::aim::{Aim, Objective};
+use super::margin::{Caution, LimitModel, soft_maximum};
+use super::models::{CornerModel, Models, SpecModel, Surrogate};
+use super::settings::{HOME_PULL, LEAST_LOG_HAZARD, LEAST_OBJECTIVE_SLOPE, PENALTY_SHARPNESS, UNMODELLED_HAZARD};
+use crate::base::math::{argmin, softplus};
 use crate::search::sloped::Sloped;
 
-/// How much of the model variance counts against a margin.
-#[derive(Clone, Copy)]
-pub(super) enum ModelVariance {
-    /// All counts, which keeps a step near the data.
-    Whole,
-    /// A share counts, to judge a step by what it did to the circuit.
-    Discounted,
-}
-
-impl ModelVariance {
-    /// Returns κ.
-    fn share(self) -> f64 {
-        match self {
-            Self::Whole => 1.0,
-            Self::Discounted => JUDGING_MODEL_VARIANCE_SHARE,
-        }
-    }
-}
-
 pub(super) struct Merit<'a> {
-    pub(super) margins: Vec<Margin<'a>>,
-    /// The hazard of the limits that have no model and are not met.
+    pub(super) models: &'a Models,
+    pub(super) aim: &'a Aim,
+    /// The two sides of one spec stand together.
+    pub(super) limits: Vec<LimitModel<'a>>,
+    /// The hazard of the limits that have no model and are not met. No step can change it.
     pub(super) unmodelled_hazard: f64,
-    improvement: Option<Improvement<'a>>,
+    objective: Option<ObjectiveModel<'a>>,
+    home: DVector<f64>,
 }
 
 impl<'a> Merit<'a> {
-    pub(super) fn new(problem: &Model, models: &'a Models) -> Self {
-        let centre = models.centre();
-        let mut margins = Vec::new();
-        let mut unmodelled_hazard = 0.0;
-        for constraint in Constraint::all(problem) {
-            match models.surrogate(constraint.response) {
-                Some(surrogate) => margins.extend(Margin::at_worst_corners(problem, surrogate, constraint, &centre)),
-                None if constraint.is_met(problem, &models.nearest_outcome) => {}
-                None => unmodelled_hazard += UNMODELLED_HAZARD,
+    pub(super) fn new(models: &'a Models, aim: &'a Aim, home: &[f64]) -> Self {
+        let mut limits = Vec::new();
+        let mut unmodelled_hazard = if models.has_working_die { 0.0 } else { UNMODELLED_HAZARD };
+        for &limit in &aim.limits {
+            match &models.specs[&limit.spec] {
+                SpecModel::Fitted(surrogate) => limits.push(LimitModel::new(surrogate, Some(limit), aim.sigmas())),
+                SpecModel::Level(value) if limit.sign * (value - limit.bound) >= 0.0 => {}
+                SpecModel::Level(_) | SpecModel::Unmeasured => unmodelled_hazard += UNMODELLED_HAZARD,
             }
         }
-        Self { margins, unmodelled_hazard, improvement: Improvement::new(problem, models) }
+        limits.extend(models.boundaries.iter().map(|boundary| LimitModel::new(boundary, None, aim.sigmas())));
+        let objective = aim.objective.and_then(|objective| ObjectiveModel::new(models, objective));
+        Self { models, aim, limits, unmodelled_hazard, objective, home: models.offset_of(home) }
     }
 
-    /// Returns ln H(x). Its gradient is that of each term, weighted by the term's share of H.
-    pub(super) fn log_hazard(&self, x: &DVector<f64>, model_variance: ModelVariance) -> Sloped {
-        let term_of = |margin: &Margin<'_>| {
-            let sigmas = margin.sigmas(x, model_variance);
-            let hazard = limit_hazard(sigmas.value);
-            Sloped { value: hazard.logarithm, gradient: hazard.by_sigmas * sigmas.gradient }
-        };
-        let terms: Vec<Sloped> = self.margins.iter().map(term_of).collect();
-        let mut logarithms: Vec<f64> = terms.iter().map(|term| term.value).collect();
-        logarithms.extend([self.unmodelled_hazard.ln(), LEAST_LOG_HAZARD]);
-        let value = log_sum_exp(&logarithms);
+    /// Returns the merit for a descent that is at home at the centre of the `models`.
+    pub(super) fn at(models: &'a Models, aim: &'a Aim) -> Self {
+        Self::new(models, aim, &models.centre)
+    }
 
-        let mut gradient = DVector::zeros(x.len());
-        for term in terms {
-            gradient += (term.value - value).exp() * term.gradient;
+    pub(super) fn has_nothing_to_follow(&self) -> bool {
+        self.limits.is_empty() && self.unmodelled_hazard > 0.0
+    }
+
+    /// Returns ln H(x), with the hazard that has no model.
+    pub(super) fn log_hazard(&self, x: &DVector<f64>, caution: Caution) -> Sloped {
+        self.log_hazard_above(self.unmodelled_hazard.ln(), x, caution)
+    }
+
+    /// Returns by how much ln H(x) is above the aim.
+    pub(super) fn excess(&self, x: &DVector<f64>, caution: Caution) -> f64 {
+        self.log_hazard(x, caution).value - self.aim.aimed_log_hazard
+    }
+
+    pub(super) fn log_hazard_at_centre(&self) -> f64 {
+        self.log_hazard(&self.models.origin(), Caution::EXPECTED).value
+    }
+
+    fn log_hazard_above(&self, floor: f64, x: &DVector<f64>, caution: Caution) -> Sloped {
+        let mut terms = vec![Sloped { value: floor.max(LEAST_LOG_HAZARD), gradient: DVector::zeros(x.len()) }];
+        for sides in self.limits.chunk_by(|a, b| std::ptr::eq(a.surrogate, b.surrogate)) {
+            let at = sides[0].surrogate.at(x);
+            terms.extend(sides.iter().map(|limit| limit.log_hazard(&at, caution)));
         }
-        Sloped { value, gradient }
+        soft_maximum(&terms, 1.0)
     }
 
-    /// Returns cost(x), which a step minimizes.
-    pub(super) fn cost(&self, x: &DVector<f64>, model_variance: ModelVariance) -> Sloped {
-        let log_hazard = self.log_hazard(x, model_variance);
-        let Some(improvement) = &self.improvement else { return log_hazard };
-        let mean = improvement.model.predict(x).mean;
-        let excess = PENALTY_SHARPNESS * (log_hazard.value - improvement.aimed_log_hazard);
-        let penalty = PENALTY_PRICE * softplus(excess) / PENALTY_SHARPNESS;
-        let penalty_slope = PENALTY_PRICE / (1.0 + (-excess).exp());
+    /// Returns cost(x), which a step minimizes. It leaves out the hazard that has no model, which would only flatten it.
+    pub(super) fn cost(&self, x: &DVector<f64>, caution: Caution, price: f64) -> Sloped {
+        let objective = self.objective.as_ref().map_or_else(|| self.pull_towards_home(x), |model| model.cost(x));
+        let log_hazard = self.log_hazard_above(LEAST_LOG_HAZARD, x, caution);
+        let excess = PENALTY_SHARPNESS * (log_hazard.value - self.aim.aimed_log_hazard);
         Sloped {
-            value: improvement.factor * mean.value + penalty,
-            gradient: improvement.factor * mean.gradient + penalty_slope * log_hazard.gradient,
+            value: objective.value + price * softplus(excess) / PENALTY_SHARPNESS,
+            gradient: objective.gradient + price / (1.0 + (-excess).exp()) * log_hazard.gradient,
         }
     }
 
-    /// Returns by how much the cost falls between two designs, as a step is judged.
-    pub(super) fn gain(&self, from: &DVector<f64>, to: &DVector<f64>) -> f64 {
-        self.cost(from, ModelVariance::Discounted).value - self.cost(to, ModelVariance::Discounted).value
+    /// Returns Σᵢ w (√(1 + dᵢ²) − 1), where d is the way from home in coordinates. Its slope never exceeds w.
+    fn pull_towards_home(&self, x: &DVector<f64>) -> Sloped {
+        let units = DVector::from_column_slice(&self.models.units);
+        let way = (x - &self.home).component_mul(&units);
+        let roots = way.map(|d| d.hypot(1.0));
+        Sloped {
+            value: HOME_PULL * roots.add_scalar(-1.0).sum(),
+            gradient: HOME_PULL * way.component_div(&roots).component_mul(&units),
+        }
+    }
+
+    /// Returns f(x) in a form that can be compared between fits: an objective is in its own units.
+    pub(super) fn comparable_cost(&self, x: &DVector<f64>) -> f64 {
+        let Some(Objective { spec, sign, .. }) = self.aim.objective else { return self.pull_towards_home(x).value };
+        match (&self.objective, &self.models.specs[&spec]) {
+            (Some(model), _) => -sign * model.surrogate.value(model.value(x).value),
+            (None, SpecModel::Level(value)) => -sign * value,
+            (None, _) => f64::MAX,
+        }
     }
 
     /// Returns ‖∇μ‖ / √v for the limit that fails most: the sigmas by which one radius of the design moves it.
-    pub(super) fn signal_to_noise(&self, x: &DVector<f64>) -> f64 {
-        let sigmas = self.margins.iter().map(|margin| margin.sigmas(x, ModelVariance::Whole).value);
-        let Some(worst) = argmin(sigmas) else { return 0.0 };
-        let prediction = self.margins[worst].model.predict(x);
-        prediction.mean.gradient.norm() / prediction.process_variance.value.sqrt()
+    pub(super) fn signal_to_noise(&self) -> f64 {
+        let Some(worst) = argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)) else { return 0.0 };
+        let (surrogate, corner) = (self.limits[worst].surrogate, self.limits[worst].worst_corner());
+        surrogate.at(&self.models.origin()).mean(corner).gradient.norm() / corner.at_centre.process_variance.sqrt()
     }
 
-    /// Returns the mean of the measure to improve, in its own units, and negated if it is to be maximized.
+    /// Returns the longest way, in radii, that any one limit needs from the centre to have the aim's k sigmas.
     ///
-    /// Unlike the cost, this can be compared between fits. It is 0 if there is no such measure, or no model of it.
-    pub(super) fn goal_cost(&self, x: &DVector<f64>) -> f64 {
-        let Some(Improvement { surrogate, model, sign, .. }) = &self.improvement else { return 0.0 };
-        -sign * surrogate.fit.transform.value(model.predict(x).mean.value)
+    /// ```text
+    /// (k √v − margin) / ‖∇(margin − k √v)‖₁
+    /// ```
+    pub(super) fn way_back(&self) -> f64 {
+        let k = self.aim.sigmas();
+        let of_limit = |limit: &LimitModel<'_>| {
+            let (at, corner) = (limit.surrogate.at(&self.models.origin()), limit.worst_corner());
+            let (margin, spread) = (limit.margin(&at, corner), at.spread(corner));
+            (k * spread.value - margin.value) / (margin.gradient - k * spread.gradient).lp_norm(1)
+        };
+        self.limits.iter().map(of_limit).fold(0.0, f64::max)
     }
 }
 
-/// The model of one limit at one corner.
-pub(super) struct Margin<'a> {
-    pub(super) model: CornerModel<'a>,
-    pub(super) corner: CornerId,
-    /// The limit, in the units of the fit.
-    bound: f64,
-    /// This is 1 for a lower limit, and −1 for an upper one.
-    pub(super) sign: f64,
-    /// A missed limit counts in this fixed unit. In units of the spread, more variance would look like progress.
-    shortfall_unit: f64,
-}
-
-impl<'a> Margin<'a> {
-    /// Returns the margins of a constraint at the few corners where they are least at the `centre`, the least first.
-    fn at_worst_corners(
-        problem: &Model,
-        surrogate: &'a Surrogate,
-        constraint: Constraint,
-        centre: &DVector<f64>,
-    ) -> impl Iterator<Item = Self> + use<'a> {
-        let mut ranked = Vec::new();
-        for corner in problem.corners.keys() {
-            let margin = Self::new(surrogate, constraint, corner, centre);
-            ranked.push((margin.sigmas(centre, ModelVariance::Whole).value, margin));
-        }
-        ranked.sort_by(|(a, _), (b, _)| a.total_cmp(b));
-        ranked.into_iter().take(CORNERS_PER_LIMIT).map(|(_, margin)| margin)
-    }
-
-    fn new(surrogate: &'a Surrogate, constraint: Constraint, corner: CornerId, centre: &DVector<f64>) -> Self {
-        let model = surrogate.at_corner(corner);
-        let Prediction { process_variance, model_variance, .. } = model.predict(centre);
-        let shortfall_unit = (process_variance.value + model_variance.value + LEAST_SHORTFALL_UNIT.powi(2)).sqrt();
-        let bound = surrogate.fit.transform.target(constraint.bound);
-        Self { model, corner, bound, sign: constraint.sign, shortfall_unit }
-    }
-
-    /// Returns z(x), which is negative where the mean misses the limit.
-    pub(super) fn sigmas(&self, x: &DVector<f64>, counted: ModelVariance) -> Sloped {
-        let Prediction { mean, process_variance, model_variance } = self.model.predict(x);
-        let margin = Sloped { value: self.sign * (mean.value - self.bound), gradient: self.sign * mean.gradient };
-        if margin.value < 0.0 {
-            let unit = self.shortfall_unit;
-            return Sloped { value: margin.value / unit, gradient: margin.gradient / unit };
-        }
-        let kappa = counted.share();
-        let spread = (process_variance.value + kappa * model_variance.value).sqrt();
-        let spread_gradient = (process_variance.gradient + kappa * model_variance.gradient) / (2.0 * spread);
-        let z = margin.value / spread;
-        Sloped { value: z, gradient: (margin.gradient - z * spread_gradient) / spread }
-    }
-}
-
-/// The model of the measure that a goal improves, at its worst corner.
-struct Improvement<'a> {
+/// The model of an objective, at its worst corner.
+struct ObjectiveModel<'a> {
+    objective: Objective,
     surrogate: &'a Surrogate,
-    model: CornerModel<'a>,
-    /// This is 1 to maximize the measure, and −1 to minimize it.
-    sign: f64,
-    /// This turns its mean into f, a cost that changes by about 1 from the centre to the region's best vertex.
+    corner: &'a CornerModel,
+    /// This turns its value into f, a cost that changes by about 1 from the centre to the region's best vertex.
     factor: f64,
-    aimed_log_hazard: f64,
 }
 
-impl<'a> Improvement<'a> {
-    fn new(problem: &Model, models: &'a Models) -> Option<Self> {
-        let goal = problem.goal?;
-        let model::Improvement { spec, sign } = goal.improvement?;
-        let surrogate = models.surrogate(Response::Spec(spec))?;
-        let centre = models.centre();
-        let means: TiVec<CornerId, Sloped> =
-            problem.corners.keys().map(|corner| surrogate.at_corner(corner).predict(&centre).mean).collect();
-        let worst = CornerId::from(argmin(means.iter().map(|mean| sign * mean.value))?);
-        Some(Self {
-            surrogate,
-            model: surrogate.at_corner(worst),
-            sign,
-            factor: -sign / means[worst].gradient.lp_norm(1).max(LEAST_GOAL_SLOPE),
-            aimed_log_hazard: aimed_log_hazard(goal.target_yield),
-        })
+impl<'a> ObjectiveModel<'a> {
+    fn new(models: &'a Models, objective: Objective) -> Option<Self> {
+        let surrogate = models.surrogate(objective.spec)?;
+        let merit_of = |corner: &CornerModel| {
+            objective.sign * corner.at_centre.mean - objective.sigmas * corner.at_centre.process_variance.sqrt()
+        };
+        let corner = &surrogate.corners.raw[argmin(surrogate.corners.iter().map(merit_of))?];
+        let unscaled = Self { objective, surrogate, corner, factor: 1.0 };
+        let slope = unscaled.value(&models.origin()).gradient.lp_norm(1).max(LEAST_OBJECTIVE_SLOPE);
+        Some(Self { factor: -objective.sign / slope, ..unscaled })
+    }
+
+    /// Returns μ ∓ k √v, in the units of the fit.
+    fn value(&self, x: &DVector<f64>) -> Sloped {
+        let at = self.surrogate.at(x);
+        let (mean, spread) = (at.mean(self.corner), at.spread(self.corner));
+        let shift = -self.objective.sign * self.objective.sigmas;
+        Sloped { value: mean.value + shift * spread.value, gradient: mean.gradient + shift * spread.gradient }
+    }
+
+    fn cost(&self, x: &DVector<f64>) -> Sloped {
+        let Sloped { value, gradient } = self.value(x);
+        Sloped { value: self.factor * value, gradient: self.factor * gradient }
     }
 }
 
@@ -209,37 +171,46 @@ impl<'a> Improvement<'a> {
 mod tests {
     use super::*;
     use crate::base::random;
-    use crate::model::Outcome;
+    use crate::model::{Outcome, Point};
     use crate::problem::Problem;
     use crate::search::sloped::gradient_error;
-    use crate::search::trust_region::history::{History, Simulation};
-    use crate::search::trust_region::models::Modeller;
+    use crate::search::trust_region::models::{Die, Modeller};
 
     #[test]
     fn the_merit_has_the_gradient_of_its_values() {
         let text = "[design]\nw = { min = 1, max = 9, start = 3 }\nl = { min = 1, max = 9, start = 3 }\n\
                     [process]\na = { sigma = '1 / sqrt(w * l)' }\nb = { sigma = 1 }\n\
                     [spec.near]\nmin = 0\n[spec.missed]\nmax = -4\n[spec.area]\n\
-                    [goal]\nyield = 0.9\nminimize = 'area'";
+                    [corner.hot]\ntemp = 100\n[corner.cold]\ntemp = 0\n[goal]\nyield = 0.9\nminimize = 'area'";
         let problem = Problem::from_text(text, &[]).unwrap().model().clone();
-        let mut history = History::new(8);
-        let mut rng = random::generator(1, random::Purpose::Search);
-        for _ in 0..40 {
-            let (x, z) = (random::normals(&mut rng, 2), random::normals(&mut rng, 2));
-            let values = [1.5 + x[0].sin() + 0.3 * z[0] * (1.0 + x[1]), x[0] * x[1] + z[1] * z[1], x[0] + x[1]];
-            history.add(Simulation {
-                position: x,
-                sample: z.into(),
-                corner: CornerId::FIRST,
-                outcome: Outcome::measured(values),
-            });
+        let (mut modeller, mut rng) = (Modeller::new(&problem, None), random::generator(1, random::Purpose::Search));
+        for index in 0..60 {
+            let (x, z, corner) = (random::normals(&mut rng, 2), random::normals(&mut rng, 2), index % 2);
+            // Without noise the kernel is so near singular that small differences are mostly rounding.
+            let noise = random::normal(&mut rng);
+            let near = 1.5 + x[0].sin() + 0.3 * z[0] * (1.0 + x[1]) + 0.2 * x[1] * corner as f64 + 0.1 * noise;
+            let outcome = match z[1] + x[0] < 2.0 {
+                true => Outcome::measured([near, x[0] * x[1] + z[1] * z[1] + 0.1 * noise, x[0] + x[1] + 0.1 * noise]),
+                false => Outcome::failed("it collapsed"),
+            };
+            modeller.remember(x, &Point::new([3.0, 3.0], z).at_corner(corner), Die::Plain, &outcome);
         }
-        let models = Modeller::new(&problem).fit(&problem, &history, &[0.0, 0.0], vec![1.0, 1.0]);
-        let merit = Merit::new(&problem, &models);
-        let cost = |x: &[f64]| merit.cost(&DVector::from_column_slice(x), ModelVariance::Whole);
-        assert!(merit.improvement.is_some() && !problem.process.sigma_laws.is_empty());
-        for point in [[0.1, -0.2], [-0.7, 0.5], [0.9, 0.8]] {
-            assert!(gradient_error(cost, &point) < 1e-4, "at {point:?}");
+        // Only a second fit has the parts that follow the direction of the process.
+        modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0]);
+        let models = modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0]);
+        assert!(!models.boundaries.is_empty() && !problem.process.sigma_laws.is_empty());
+
+        let improving = Aim::of(&problem);
+        let plain = Aim { objective: None, ..improving.clone() };
+        for aim in [&improving, &plain, &Aim::relaxing(&problem, 0.9, problem.limits()[1])] {
+            let merit = Merit::new(&models, aim, &[0.3, -0.4]);
+            for caution in [Caution::EXPECTED, Caution::SURE] {
+                let cost = |x: &[f64]| merit.cost(&DVector::from_column_slice(x), caution, 2.0);
+                for point in [[0.1, -0.2], [-0.7, 0.5], [0.9, 0.8]] {
+                    let error = gradient_error(cost, &point);
+                    assert!(error < 1e-4, "{error} at {point:?}");
+                }
+            }
         }
     }
 }

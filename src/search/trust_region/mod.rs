@@ -1,251 +1,163 @@
-//! `trust-region`: models every spec near a centre, and steps to where the modelled yield is best.
+//! `trust-region`: models every spec near a centre, and steps to where the models say the goal is best met.
 //!
 //! A pass rate keeps one bit of each simulation. This method keeps each spec's value, together with the die that gave
-//! it, so that the variation is something to model and not noise. Each batch goes through these stages:
+//! it, so that the variation is something to model and not noise. A [`descent`] repeats these stages:
 //!
-//! 1. It simulates designs around the centre, in the logarithms of the variables ([`probes`]).
-//! 2. It fits a Gaussian process to each spec, over the design x, the die and the corner ([`models`], [`fit`],
-//!    [`kernel`]). Integrating the die out leaves a mean μ, a variance v from die to die, and a variance m of the model
-//!    itself ([`surrogate`]).
-//! 3. It judges the last step by the new models, resizes the region, and undoes a step that did harm ([`step`]).
-//! 4. It moves the centre to the least hazard H = −ln(yield) within the radius Δ ([`merit`], [`region`]):
+//! 1. It simulates designs around the centre, in the logarithms of the variables ([`probes`], [`walls`]).
+//! 2. It fits a Gaussian process to each spec, over the design x, the die and the corner, and one more to which dies
+//!    work at all. Integrating the die out leaves a mean μ and a variance v from die to die ([`models`]).
+//! 3. It judges the centre ([`incumbent`]) and the step that led there, and resizes the region ([`step`]).
+//! 4. It moves the centre within the radius Δ ([`margin`], [`merit`], [`region`]):
 //!
 //! ```text
-//! minimize  ln H(x),    H(x) = Σ −ln Φ(±(μ(x) − bound) / √(v(x) + m(x))),    subject to  ‖x − centre‖∞ ≤ Δ
+//! minimize f(x)    subject to    H(x) ≤ aim,    ‖x − centre‖∞ ≤ Δ,    H(x) = Σ −ln Φ(±(μ(x) − bound) / √v(x))
 //! ```
 //!
-//! The sum is over the limits and their worst corners, and Φ is the unit normal's distribution. With a goal, it
-//! improves that measure under a penalty on H instead. The result is the [`incumbent`], or the last step's end where
-//! that promises clearly more.
+//! H = −ln(yield) is the [`hazard`], summed over the limits, and f is the objective of the [`aim`]. The last batches
+//! settle on one design and simulate only that ([`schedule`]). Where nothing can be modelled, the descent looks over
+//! the whole box ([`scatter`]). Without a budget it ends when [`progress`] does. A [`survey`] then tries nearby goals.
 //!
 //! The method is this project's own, so there is no published form to check it against. Its frame is the classical one
-//! of Conn, Gould and Toint, *Trust-Region Methods* (2000), but it has no proof of convergence: steps are judged by
-//! models, and one that loses a little is kept. Every constant is in [`settings`].
-//!
-//! This module may import `problem`, `evaluator`, `math`, `random` and the shared files of `search`.
+//! of Conn, Gould and Toint, *Trust-Region Methods* (2000), but it has no proof of convergence, since steps are judged
+//! by models. Its constants are in [`settings`], and those of the fits beside them in [`models`].
 
-mod evidence;
-mod fit;
+mod aim;
+mod descent;
 mod hazard;
-mod history;
 mod incumbent;
-mod kernel;
+mod margin;
 mod merit;
 mod models;
-mod part;
 mod probes;
+mod progress;
 mod region;
-mod response;
+mod scatter;
+mod schedule;
 mod settings;
 mod step;
-mod surrogate;
-mod warp;
-
-use nalgebra::DVector;
+mod survey;
+mod walls;
 
 use super::space::Space;
 use super::strategy::Strategy;
-use crate::base::random::{self, Rng};
-use crate::model::{Model, Outcome, Point};
+use crate::base::random::Rng;
+use crate::model::{Model, Outcome, Outlook, Point, Stop};
 use crate::search::options::{Coordinates, SearchOptions};
-use hazard::aimed_log_hazard;
-use history::{History, Simulation};
-use incumbent::TestedCentre;
-use merit::{Merit, ModelVariance};
-use models::{Modeller, Models};
-use probes::Prober;
+use aim::Aim;
+use descent::{Descent, Shared};
+use models::Modeller;
 use region::Region;
-use settings::{
-    BATCH, CONFIRMATIONS_TO_STOP, EARLY_STEPS, FIRST_BATCH, FIRST_RADIUS, GOAL_LEAD, GREATEST_RADIUS,
-    GREATEST_UNMODELLED_RADIUS, LEAST_RADIUS, LEAST_SIGNAL_TO_NOISE, POOR_LOG_HAZARD, RESTART_JUMP, STALLED_GAIN,
-    STALLED_LOG_HAZARD, STALLS_TO_RESTART,
-};
-use step::{Step, StepCounts, StepVerdict};
+use settings::FIRST_RADIUS;
+use survey::Survey;
 
 pub(super) struct TrustRegion {
-    region: Region,
-    history: History,
-    modeller: Modeller,
-    prober: Prober,
-    batch: usize,
-    /// The step that led to the centre, until it is judged.
-    step: Option<Step>,
-    step_counts: StepCounts,
-    /// What the models promised at the last step's end. It is infinite before the first step, and after a restart.
-    expected_log_hazard: f64,
-    incumbent: Option<TestedCentre>,
-    /// The number of steps in a row that promised little at a poor yield.
-    stalls: usize,
-    /// The number of batches in a row after which the centre met a goal of yield alone.
-    confirmations: usize,
-    rng: Rng,
+    shared: Shared,
+    main: Descent,
+    stage: Stage,
+    early_stop: Option<Stop>,
+    outlook: Outlook,
+}
+
+enum Stage {
+    /// The main descent is under way. Once it has converged, it ends when it has used so many simulations.
+    Descending {
+        until: Option<usize>,
+    },
+    Surveying(Box<Survey>),
+    /// It ended with so many simulations to spare. With more than those, it goes on.
+    Ended {
+        spare: usize,
+    },
 }
 
 impl Strategy for TrustRegion {
     fn ask(&mut self, problem: &Model, remaining: usize) -> Vec<Point> {
-        if self.has_met_goal() {
-            return Vec::new();
-        }
-        let first_batch = FIRST_BATCH + problem.corners.len() - 1;
-        let wanted = if self.history.is_empty() { self.batch.max(first_batch) } else { self.batch };
-        // A remnant of less than half a batch could not judge a step, so it joins the last batch.
-        let count = if remaining < wanted + wanted / 2 { remaining } else { wanted };
-        self.prober.batch(problem, &self.region, count, &mut self.rng)
+        self.next_batch(problem, remaining, false)
+    }
+
+    fn ask_until_converged(&mut self, problem: &Model, remaining: usize) -> Vec<Point> {
+        self.next_batch(problem, remaining, true)
     }
 
     fn tell(&mut self, problem: &Model, points: &[Point], outcomes: &[Outcome]) {
-        self.remember(points, outcomes);
-        let mut models = self.fit(problem);
-        if self.judge_step(problem, &models) == Some(StepVerdict::Harmful) {
-            // The centre has moved back, so the models must follow.
-            models = self.fit(problem);
-        }
-
-        let merit = Merit::new(problem, &models);
-        let centre = models.centre();
-        let log_hazard = merit.log_hazard(&centre, ModelVariance::Whole).value;
-        let tested =
-            TestedCentre { position: self.region.centre.clone(), log_hazard, goal_cost: merit.goal_cost(&centre) };
-        self.update_incumbent(problem, &merit, &models.units, tested);
-        let meets_goal = meets_goal_of_yield_alone(problem, log_hazard);
-        self.confirmations = if meets_goal { self.confirmations + 1 } else { 0 };
-
-        if models.is_empty() {
-            if merit.unmodelled_hazard > 0.0 {
-                self.explore(problem);
+        match &mut self.stage {
+            Stage::Surveying(survey) => survey.tell(problem, &mut self.shared, points, outcomes),
+            Stage::Descending { .. } | Stage::Ended { .. } => {
+                self.main.tell(problem, &mut self.shared, points, outcomes)
             }
-            return;
-        }
-        let may_widen = self.step_counts.judged < EARLY_STEPS || log_hazard > POOR_LOG_HAZARD;
-        if may_widen && merit.signal_to_noise(&centre) < LEAST_SIGNAL_TO_NOISE {
-            self.region.radius = (2.0 * self.region.radius).min(GREATEST_RADIUS);
-        }
-
-        // A centre that meets the goal stays, so that the next batch can confirm it.
-        let x = if meets_goal { centre.clone() } else { self.region.best_step(problem, &merit, &models.units) };
-        let expected_gain = merit.gain(&centre, &x);
-        self.expected_log_hazard = merit.log_hazard(&x, ModelVariance::Whole).value;
-        self.prober.focus(&merit, &x);
-        self.take_step(problem, &x, &models.units, expected_gain);
-
-        let has_stalled = log_hazard > STALLED_LOG_HAZARD && expected_gain < STALLED_GAIN;
-        self.stalls = if has_stalled { self.stalls + 1 } else { 0 };
-        if self.stalls >= STALLS_TO_RESTART {
-            self.restart();
         }
     }
 
     fn best(&self, problem: &Model) -> Vec<f64> {
-        let Some(incumbent) = &self.incumbent else { return problem.start() };
-        let prefers_untested = incumbent.is_outdone_by(self.expected_log_hazard, self.step_counts.risk());
-        self.region.space.values(if prefers_untested { &self.region.centre } else { &incumbent.position })
+        let (space, best) = (&self.main.region.space, &self.main.best().position);
+        // The way to coordinates and back would change the start's last digits.
+        if *best == space.position(&problem.start()) { problem.start() } else { space.values(best) }
     }
 
-    fn has_met_goal(&self) -> bool {
-        self.confirmations >= CONFIRMATIONS_TO_STOP
+    fn early_stop(&self) -> Option<Stop> {
+        self.early_stop
+    }
+
+    fn outlook(&self) -> Outlook {
+        self.outlook.clone()
+    }
+
+    fn use_threads(&mut self, threads: usize) {
+        self.shared.modeller.use_threads(threads);
     }
 }
 
 impl TrustRegion {
     pub(super) fn new(problem: &Model, options: &SearchOptions, rng: Rng) -> Self {
         let space = Space::new(problem, Coordinates::Log);
-        let batch = options.batch.unwrap_or(BATCH);
+        let region = Region { centre: space.position(&problem.start()), radius: FIRST_RADIUS, space };
         Self {
-            region: Region { centre: space.position(&problem.start()), radius: FIRST_RADIUS, space },
-            history: History::new(batch),
-            modeller: Modeller::new(problem),
-            prober: Prober::new(problem.corners.len()),
-            batch,
-            step: None,
-            step_counts: StepCounts::default(),
-            expected_log_hazard: f64::INFINITY,
-            incumbent: None,
-            stalls: 0,
-            confirmations: 0,
-            rng,
+            shared: Shared { modeller: Modeller::new(problem, options.batch), rng },
+            main: Descent::new(problem, Aim::of(problem), region, options.batch),
+            stage: Stage::Descending { until: None },
+            early_stop: None,
+            outlook: Outlook::default(),
         }
     }
 
-    fn remember(&mut self, points: &[Point], outcomes: &[Outcome]) {
-        for (point, outcome) in points.iter().zip(outcomes) {
-            self.history.add(Simulation {
-                position: self.region.space.position(&point.design),
-                sample: point.sample.clone(),
-                corner: point.corner,
-                outcome: outcome.clone(),
-            });
+    /// With `may_converge`, the `remaining` simulations are only a cap.
+    fn next_batch(&mut self, problem: &Model, remaining: usize, may_converge: bool) -> Vec<Point> {
+        if matches!(self.stage, Stage::Ended { spare } if remaining > spare) && self.early_stop != Some(Stop::Goal) {
+            (self.stage, self.early_stop) = (Stage::Descending { until: None }, None);
         }
-    }
-
-    fn fit(&mut self, problem: &Model) -> Models {
-        self.modeller.fit(problem, &self.history, &self.region.centre, self.region.radii(problem))
-    }
-
-    /// Resizes the region by the verdict on the last step, if there was one, and undoes a step that was harmful.
-    fn judge_step(&mut self, problem: &Model, models: &Models) -> Option<StepVerdict> {
-        let step = self.step.take()?;
-        let verdict = if models.is_empty() {
-            StepVerdict::Harmful
-        } else {
-            let from = self.region.offset_of(&step.from, &models.units);
-            step.verdict(Merit::new(problem, models).gain(&from, &models.centre()))
-        };
-        self.step_counts.add(verdict);
-        self.region.radius = (verdict.radius_factor() * self.region.radius).clamp(LEAST_RADIUS, GREATEST_RADIUS);
-        if verdict == StepVerdict::Harmful {
-            self.region.centre = step.from;
-        }
-        Some(verdict)
-    }
-
-    fn update_incumbent(&mut self, problem: &Model, merit: &Merit<'_>, units: &[f64], tested: TestedCentre) {
-        match &mut self.incumbent {
-            Some(incumbent) => {
-                incumbent.reassess(&self.region, merit, units);
-                incumbent.update(problem, tested);
+        if matches!(self.stage, Stage::Descending { .. }) {
+            let allowance = self.allowance_of_main(problem, remaining, may_converge);
+            if allowance > 0 {
+                let may_hold = may_converge || problem.goal.is_some();
+                return self.main.ask(problem, &mut self.shared, allowance, may_hold);
             }
-            None => self.incumbent = Some(tested),
+            let survey = Survey::new(problem, &self.main, &mut self.shared);
+            self.outlook = Outlook::default();
+            self.stage = survey.map_or(Stage::Ended { spare: remaining }, |survey| Stage::Surveying(Box::new(survey)));
         }
-    }
-
-    /// Moves the centre by `x`, which is in `units`.
-    fn take_step(&mut self, problem: &Model, x: &DVector<f64>, units: &[f64], expected_gain: f64) {
-        let destination = self.region.position_of(x.as_slice(), units);
-        let from = std::mem::replace(&mut self.region.centre, destination);
-        // The region may have been resized since the fit. The first axis stands for all in converting to its radii.
-        let length_in_units = x.norm() / (x.len() as f64).sqrt();
-        let length = length_in_units * units[0] / self.region.radii(problem)[0];
-        self.step = Some(Step { from, length, expected_gain });
-    }
-
-    /// With no model to follow, goes to a design that measured more than the others, or else looks further afield.
-    fn explore(&mut self, problem: &Model) {
-        match self.history.most_measured(problem, self.batch) {
-            Some(simulation) => self.region.centre = simulation.position.clone(),
-            None if self.region.radius < GREATEST_UNMODELLED_RADIUS => self.region.radius *= 2.0,
-            None => self.restart(),
+        let Stage::Surveying(survey) = &mut self.stage else { return Vec::new() };
+        let points = survey.ask(problem, &self.main, &mut self.shared, remaining);
+        if points.is_empty()
+            && let Stage::Surveying(survey) = std::mem::replace(&mut self.stage, Stage::Ended { spare: remaining })
+        {
+            self.outlook = survey.conclude(problem, &mut self.main, &mut self.shared);
         }
+        points
     }
 
-    /// Starts afresh, part of the way from the incumbent to a random design. The simulations so far are kept.
-    fn restart(&mut self) {
-        let from = self.incumbent.as_ref().map_or(&self.region.centre, |incumbent| &incumbent.position);
-        let shares = random::uniforms(&mut self.rng, from.len());
-        let jump = |axis: usize| {
-            let target = self.region.space.bounds.interpolate(axis, shares[axis]);
-            from[axis] + RESTART_JUMP * (target - from[axis])
-        };
-        self.region.centre = (0..from.len()).map(jump).collect();
-        self.region.radius = FIRST_RADIUS;
-        self.step = None;
-        self.stalls = 0;
-        self.expected_log_hazard = f64::INFINITY;
+    /// Returns the simulations that the main descent may still use, and notes why if that is short of the budget.
+    fn allowance_of_main(&mut self, problem: &Model, remaining: usize, may_converge: bool) -> usize {
+        let Stage::Descending { until } = &mut self.stage else { return 0 };
+        if self.main.has_arrived() && (may_converge || problem.goal.is_some()) {
+            self.early_stop = Some(if problem.goal.is_some() { Stop::Goal } else { Stop::Enough });
+            return 0;
+        }
+        let total = self.shared.modeller.simulations() + remaining;
+        let allowance = remaining.saturating_sub(Survey::reserve(problem, &self.main, total));
+        let to_end = self.main.simulations_to_end();
+        if may_converge && until.is_none() && allowance > to_end && self.main.has_converged() {
+            (*until, self.early_stop) = (Some(self.main.used() + to_end), Some(Stop::Converged));
+        }
+        until.map_or(allowance, |until| allowance.min(until.saturating_sub(self.main.used())))
     }
-}
-
-/// A goal that improves a measure is never met early, because more budget can always improve it further.
-fn meets_goal_of_yield_alone(problem: &Model, log_hazard: f64) -> bool {
-    problem
-        .goal
-        .is_some_and(|goal| goal.improvement.is_none() && log_hazard < aimed_log_hazard(goal.target_yield) - GOAL_LEAD)
 }

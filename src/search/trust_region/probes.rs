@@ -1,7 +1,8 @@
 //! Chooses what to simulate: designs around the centre, on the dies and corners that fail first.
 //!
 //! A probe moves every design variable at once, up or down at random, so that each simulation tells about every slope.
-//! Its die is either plain, or drawn around the worst case of one margin:
+//! The first probes are mostly of the nominal die, which shows those slopes without noise. After that a die is either
+//! plain, or drawn around the worst case of one margin:
 //!
 //! ```text
 //! ξ ~ N(∓d β / ‖β‖, I)
@@ -15,12 +16,15 @@ use rand::RngExt;
 use typed_index_collections::TiVec;
 
 use super::hazard::limit_hazard;
-use super::merit::{Merit, ModelVariance};
+use super::margin::Caution;
+use super::merit::Merit;
+use super::models::Die;
 use super::region::Region;
 use super::settings::{
-    EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, LEAST_PROCESS_SLOPE,
-    NEAREST_WORST_CASE, PROBE_REACH, WORST_CASE_SHARE,
+    EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, NEAR_PROBE_REACH, NEAR_PROBE_SHARE,
+    NEAREST_WORST_CASE, NOMINAL_PROBES_PER_VARIABLE, NOMINAL_SHARE, PROBE_REACH, WORST_CASE_SHARE,
 };
+use super::walls::Walls;
 use crate::base::math::{argmin, log_sum_exp};
 use crate::base::random::{self, Rng};
 use crate::model::{CornerId, Model, Point};
@@ -31,6 +35,7 @@ pub(super) struct Prober {
     /// How many plain dies each corner is owed. Dealing by debt keeps even a small batch close to the shares.
     corner_credit: TiVec<CornerId, f64>,
     shifts: Vec<WorstCaseShift>,
+    walls: Walls,
 }
 
 /// Where the dies for one margin are drawn.
@@ -41,38 +46,68 @@ struct WorstCaseShift {
     chance: f64,
 }
 
+pub(super) struct Probe {
+    pub(super) point: Point,
+    pub(super) die: Die,
+}
+
 impl Prober {
     pub(super) fn new(corners: usize) -> Self {
         Self {
             corner_shares: vec![1.0 / corners as f64; corners].into(),
             corner_credit: vec![0.0; corners].into(),
             shifts: Vec::new(),
+            walls: Walls::default(),
         }
     }
 
-    /// Returns `count` points, the first of which is at the centre.
-    pub(super) fn batch(&mut self, problem: &Model, region: &Region, count: usize, rng: &mut Rng) -> Vec<Point> {
+    /// Returns `count` probes, of which the first `at_centre` are of the centre, after so many `known` simulations.
+    pub(super) fn batch(
+        &mut self,
+        problem: &Model,
+        region: &Region,
+        (count, at_centre): (usize, usize),
+        known: usize,
+        rng: &mut Rng,
+    ) -> Vec<Probe> {
         let grid_steps = region.grid_steps(problem);
-        let mut points = Vec::new();
+        let nominal_until = NOMINAL_PROBES_PER_VARIABLE * grid_steps.len();
+        let mut probes = Vec::new();
         for index in 0..count {
-            let position = if index == 0 { region.centre.clone() } else { perturbed_centre(region, &grid_steps, rng) };
-            points.push(self.on_some_die(problem, region.space.design(problem, &position), rng));
+            let is_moved = index >= at_centre;
+            let position = if is_moved { self.near_centre(region, &grid_steps, rng) } else { region.centre.clone() };
+            let mut probe = self.on_some_die(problem, region.space.design(problem, &position), rng);
+            if is_moved && known + index < nominal_until && rng.random_bool(NOMINAL_SHARE) {
+                probe = Probe { point: problem.nominal(&probe.point.design).at(probe.point.corner), die: Die::Nominal };
+            }
+            probes.push(probe);
         }
-        points
+        probes
     }
 
-    fn on_some_die(&mut self, problem: &Model, design: Vec<f64>, rng: &mut Rng) -> Point {
-        let mut sample = random::normals(rng, problem.dimension());
-        let corner = match self.pick_shift(rng) {
-            Some(shift) => {
-                for (xi, mean) in sample.iter_mut().zip(&shift.mean) {
-                    *xi += mean;
-                }
-                shift.corner
+    fn near_centre(&self, region: &Region, grid_steps: &[f64], rng: &mut Rng) -> Vec<f64> {
+        let is_near = rng.random_bool(NEAR_PROBE_SHARE);
+        let reach = region.radius * if is_near { NEAR_PROBE_REACH } else { PROBE_REACH };
+        let mut shift = DVector::zeros(grid_steps.len());
+        for (x, &grid_step) in shift.iter_mut().zip(grid_steps) {
+            // A coarse grid's step is taken only so often that its mean square is that of the rest, lest it swamp them.
+            if reach >= grid_step || rng.random_bool((reach / grid_step).powi(2).max(LEAST_GRID_STEP_CHANCE)) {
+                *x = reach.max(grid_step) * if rng.random() { 1.0 } else { -1.0 };
             }
-            None => self.deal_corner(),
+        }
+        let shift = self.walls.drawn_in(&shift, reach, grid_steps);
+        region.centre.iter().zip(&shift).map(|(centre, shift)| centre + shift).collect()
+    }
+
+    fn on_some_die(&mut self, problem: &Model, design: Vec<f64>, rng: &mut Rng) -> Probe {
+        let mut sample = random::normals(rng, problem.dimension());
+        let Some(shift) = self.pick_shift(rng) else {
+            return Probe { point: Point::new(design, sample).at(self.deal_corner()), die: Die::Plain };
         };
-        Point::new(design, sample).at(corner)
+        for (xi, mean) in sample.iter_mut().zip(&shift.mean) {
+            *xi += mean;
+        }
+        Probe { point: Point::new(design, sample).at(shift.corner), die: Die::NearWorstCase }
     }
 
     /// Picks a worst case by its chance, or `None` for a plain die.
@@ -99,37 +134,29 @@ impl Prober {
 
     /// Aims the next batch at where the dies of design `x` fail. Each margin's share goes by a power of its hazard.
     pub(super) fn focus(&mut self, merit: &Merit<'_>, x: &DVector<f64>) {
-        let sigmas: Vec<f64> =
-            merit.margins.iter().map(|margin| margin.sigmas(x, ModelVariance::Whole).value).collect();
-        let log_weights: Vec<f64> = sigmas.iter().map(|&z| HAZARD_POWER * limit_hazard(z).logarithm).collect();
-        let log_total = log_sum_exp(&log_weights);
+        let farthest =
+            if merit.aim.is_stated { merit.aim.sigmas().max(FARTHEST_WORST_CASE) } else { FARTHEST_WORST_CASE };
+        let mut log_weights = Vec::new();
+        self.shifts.clear();
+        for limit in &merit.limits {
+            let at = limit.surrogate.at(x);
+            for &(corner, model) in &limit.corners {
+                let sigmas = limit.sigmas(&at, model, Caution::EXPECTED).value;
+                let mean = -limit.sign * sigmas.clamp(NEAREST_WORST_CASE, farthest) * model.process_direction();
+                self.shifts.push(WorstCaseShift { mean, corner, chance: 0.0 });
+                log_weights.push(HAZARD_POWER * limit_hazard(sigmas).logarithm);
+            }
+        }
 
-        let even_share = if merit.margins.is_empty() { 1.0 } else { EVEN_CORNER_SHARE };
+        let log_total = log_sum_exp(&log_weights);
+        let even_share = if self.shifts.is_empty() { 1.0 } else { EVEN_CORNER_SHARE };
         let corners = self.corner_shares.len() as f64;
         self.corner_shares.fill(even_share / corners);
-        self.shifts.clear();
-        for (index, margin) in merit.margins.iter().enumerate() {
-            let share = (log_weights[index] - log_total).exp();
-            self.corner_shares[margin.corner] += (1.0 - EVEN_CORNER_SHARE) * share;
-
-            let beta = &margin.model.process_slopes;
-            let distance = sigmas[index].clamp(NEAREST_WORST_CASE, FARTHEST_WORST_CASE);
-            let mean = beta * (-margin.sign * distance / beta.norm().max(LEAST_PROCESS_SLOPE));
-            self.shifts.push(WorstCaseShift { mean, corner: margin.corner, chance: WORST_CASE_SHARE * share });
+        for (shift, log_weight) in self.shifts.iter_mut().zip(log_weights) {
+            let share = (log_weight - log_total).exp();
+            self.corner_shares[shift.corner] += (1.0 - even_share) * share;
+            shift.chance = WORST_CASE_SHARE * share;
         }
+        self.walls = Walls::around(merit, x);
     }
-}
-
-fn perturbed_centre(region: &Region, grid_steps: &[f64], rng: &mut Rng) -> Vec<f64> {
-    let reach = PROBE_REACH * region.radius;
-    let mut position = region.centre.clone();
-    for (x, &grid_step) in position.iter_mut().zip(grid_steps) {
-        // A coarse grid's step is taken only so often that its mean square is that of the rest, lest it swamp them.
-        let moves = reach >= grid_step || rng.random::<f64>() < (reach / grid_step).powi(2).max(LEAST_GRID_STEP_CHANCE);
-        if moves {
-            let direction = if rng.random() { 1.0 } else { -1.0 };
-            *x += reach.max(grid_step) * direction;
-        }
-    }
-    position
 }

@@ -1,13 +1,22 @@
-//! The box in which the models are trusted, and the best step inside it.
+//! The box in which the models are trusted, and the least of a cost inside it.
 
 use nalgebra::DVector;
 
-use super::merit::{Merit, ModelVariance};
-use super::settings::{ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS_IN_GRID_STEPS, ROUNDING_STAGES, STEP_ITERATIONS};
+use super::models::Models;
+use super::settings::{
+    GREATEST_RADIUS, ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS, LEAST_RADIUS_IN_GRID_STEPS, MOST_ROUNDED_SINGLY,
+    ROUNDING_STAGES, STEP_ITERATIONS, TOLERATED_ROUNDING_LOSS,
+};
+use crate::base::math::ascending;
 use crate::model::Model;
-use crate::search::local_solver::{Bounds, minimize};
+use crate::search::local_solver::{Bounds, Minimum, minimize};
+use crate::search::sloped::Sloped;
 use crate::search::space::Space;
 
+/// A function of the offset x from the models' centre.
+type Cost<'a> = &'a dyn Fn(&DVector<f64>) -> Sloped;
+
+#[derive(Clone)]
 pub(super) struct Region {
     pub(super) space: Space,
     pub(super) centre: Vec<f64>,
@@ -16,9 +25,22 @@ pub(super) struct Region {
 }
 
 impl Region {
+    pub(super) fn moved_to(&self, centre: &[f64], radius: f64) -> Self {
+        Self { space: self.space.clone(), centre: centre.to_vec(), radius }
+    }
+
+    pub(super) fn resize(&mut self, factor: f64) {
+        self.radius = (factor * self.radius).clamp(LEAST_RADIUS, GREATEST_RADIUS);
+    }
+
+    /// Returns the nearest position that is within the bounds and on the grids.
+    pub(super) fn snapped(&self, problem: &Model, position: &[f64]) -> Vec<f64> {
+        self.space.position(&self.space.design(problem, position))
+    }
+
     /// Returns each variable's grid step at the centre, in coordinates. It is 0 without a grid.
     pub(super) fn grid_steps(&self, problem: &Model) -> Vec<f64> {
-        self.space.grid_steps(problem, &self.space.values(&self.centre))
+        self.space.grid_steps(problem, &self.space.design(problem, &self.centre))
     }
 
     /// Returns the radius along each axis. A coarse grid widens it, so that the neighbouring values stay in reach.
@@ -26,57 +48,106 @@ impl Region {
         self.grid_steps(problem).into_iter().map(|step| self.radius.max(LEAST_RADIUS_IN_GRID_STEPS * step)).collect()
     }
 
-    /// Returns the position whose offset from the centre is `x`, in `units`.
-    pub(super) fn position_of(&self, x: &[f64], units: &[f64]) -> Vec<f64> {
-        (0..units.len()).map(|axis| self.centre[axis] + x[axis] * units[axis]).collect()
+    /// Descends from `from` to the offset in the region that has the least `cost`, as if there were no grids.
+    pub(super) fn least(&self, problem: &Model, models: &Models, cost: Cost<'_>, from: &DVector<f64>) -> DVector<f64> {
+        solve(cost, from.as_slice(), &self.step_bounds(problem, models), STEP_ITERATIONS).point.into()
     }
 
-    /// Returns the offset x of `position` from the centre, in `units`.
-    pub(super) fn offset_of(&self, position: &[f64], units: &[f64]) -> DVector<f64> {
-        DVector::from_fn(units.len(), |axis, _| (position[axis] - self.centre[axis]) / units[axis])
-    }
+    /// Returns an offset on the grids whose `cost` is nearly that of `best`, which is off them.
+    ///
+    /// Where plain rounding loses much, each of the coarsest variables is also tried at its other neighbours.
+    pub(super) fn on_grids(
+        &self,
+        problem: &Model,
+        models: &Models,
+        cost: Cost<'_>,
+        best: &DVector<f64>,
+    ) -> DVector<f64> {
+        let steps = self.grid_steps(problem);
+        let coarseness: Vec<f64> = steps.iter().zip(&models.units).map(|(step, unit)| step / unit).collect();
+        let mut coarsest_first = ascending(&coarseness);
+        coarsest_first.reverse();
+        let rounding = Rounding { region: self, problem, models, cost, coarseness, coarsest_first };
 
-    /// Returns the offset of the best design in the region by `merit`, on the grids, in the `units` of its models.
-    pub(super) fn best_step(&self, problem: &Model, merit: &Merit<'_>, units: &[f64]) -> DVector<f64> {
-        let cost = |x: &[f64]| merit.cost(&DVector::from_column_slice(x), ModelVariance::Whole);
-        let mut bounds = self.step_bounds(problem, units);
-        let mut best = minimize(cost, &vec![0.0; units.len()], &bounds, STEP_ITERATIONS).point;
-
-        // The coarsest grids are fixed first, so that the finer variables make up for the rounding.
-        let grid_steps = self.grid_steps(problem);
-        for coarseness in ROUNDING_STAGES {
-            let is_coarse = |axis: usize| grid_steps[axis] > coarseness * units[axis];
-            let is_free = |axis: usize| bounds.lower[axis] < bounds.upper[axis];
-            let to_fix: Vec<usize> = (0..units.len()).filter(|&axis| is_coarse(axis) && is_free(axis)).collect();
-            if to_fix.is_empty() {
-                continue;
+        let bounds = self.step_bounds(problem, models);
+        let mut chosen = rounding.dive(best.as_slice().to_vec(), bounds.clone());
+        if chosen.value > cost(best).value + TOLERATED_ROUNDING_LOSS {
+            let rounded = chosen.point.clone();
+            for axis in rounding.coarse_axes() {
+                for direction in [-1.0, 1.0] {
+                    let mut neighbour = rounded.clone();
+                    neighbour[axis] += direction * rounding.coarseness[axis];
+                    let mut fixed = bounds.clone();
+                    rounding.fix(&[axis], &neighbour, &mut fixed);
+                    let other = rounding.dive(solve(cost, &rounded, &fixed, ITERATIONS_AFTER_ROUNDING).point, fixed);
+                    chosen = if other.value < chosen.value { other } else { chosen };
+                }
             }
-            let rounded = self.on_grids(problem, &best, units);
-            for axis in to_fix {
-                bounds.lower[axis] = rounded[axis];
-                bounds.upper[axis] = rounded[axis];
-            }
-            best = minimize(cost, &best, &bounds, ITERATIONS_AFTER_ROUNDING).point;
         }
-        self.on_grids(problem, &best, units)
+        chosen.point.into()
     }
 
     /// Returns the offsets that stay within both the region and the variables' ranges.
-    fn step_bounds(&self, problem: &Model, units: &[f64]) -> Bounds {
+    fn step_bounds(&self, problem: &Model, models: &Models) -> Bounds {
         let ranges = &self.space.bounds;
         let mut bounds = Bounds { lower: Vec::new(), upper: Vec::new() };
         for (axis, radius) in self.radii(problem).into_iter().enumerate() {
             let room_below = (self.centre[axis] - ranges.lower[axis]).clamp(0.0, radius);
             let room_above = (ranges.upper[axis] - self.centre[axis]).clamp(0.0, radius);
-            bounds.lower.push(-room_below / units[axis]);
-            bounds.upper.push(room_above / units[axis]);
+            bounds.lower.push(-room_below / models.units[axis]);
+            bounds.upper.push(room_above / models.units[axis]);
         }
         bounds
     }
+}
 
-    /// Returns the offset of the nearest design to `x` that is on the grids.
-    fn on_grids(&self, problem: &Model, x: &[f64], units: &[f64]) -> DVector<f64> {
-        let design = self.space.design(problem, &self.position_of(x, units));
-        self.offset_of(&self.space.position(&design), units)
+fn solve(cost: Cost<'_>, from: &[f64], bounds: &Bounds, iterations: u64) -> Minimum {
+    minimize(|x| cost(&DVector::from_column_slice(x)), from, bounds, iterations)
+}
+
+/// Puts offsets on the grids.
+struct Rounding<'a> {
+    region: &'a Region,
+    problem: &'a Model,
+    models: &'a Models,
+    cost: Cost<'a>,
+    /// Each variable's grid step, as an offset.
+    coarseness: Vec<f64>,
+    coarsest_first: Vec<usize>,
+}
+
+impl Rounding<'_> {
+    /// Returns the few variables whose grids are so coarse that each is rounded by itself.
+    fn coarse_axes(&self) -> impl Iterator<Item = usize> {
+        let is_coarse = |axis: &usize| self.coarseness[*axis] > ROUNDING_STAGES[0];
+        self.coarsest_first.iter().copied().take(MOST_ROUNDED_SINGLY).filter(is_coarse)
+    }
+
+    /// Fixes the variables on their grids, the coarsest first, so that the finer ones make up for each rounding.
+    fn dive(&self, mut x: Vec<f64>, mut bounds: Bounds) -> Minimum {
+        let coarser_than =
+            |least: f64| (0..self.coarseness.len()).filter(|&axis| self.coarseness[axis] > least).collect();
+        let stages = self.coarse_axes().map(|axis| vec![axis]).chain(ROUNDING_STAGES.map(coarser_than));
+        for mut axes in stages {
+            axes.retain(|&axis| bounds.lower[axis] < bounds.upper[axis]);
+            if !axes.is_empty() {
+                self.fix(&axes, &x, &mut bounds);
+                x = solve(self.cost, &x, &bounds, ITERATIONS_AFTER_ROUNDING).point;
+            }
+        }
+        let x = self.rounded(&x);
+        Minimum { value: (self.cost)(&x).value, point: x.data.into() }
+    }
+
+    /// Closes the `bounds` of these `axes` on the grid values nearest to `x`.
+    fn fix(&self, axes: &[usize], x: &[f64], bounds: &mut Bounds) {
+        let rounded = self.rounded(x);
+        for &axis in axes {
+            (bounds.lower[axis], bounds.upper[axis]) = (rounded[axis], rounded[axis]);
+        }
+    }
+
+    fn rounded(&self, x: &[f64]) -> DVector<f64> {
+        self.models.offset_of(&self.region.snapped(self.problem, &self.models.position_of(x)))
     }
 }

@@ -1,55 +1,179 @@
-//! Judges a step by comparing its gain with its promise, and keeps count of the verdicts.
+//! Chooses a step, and judges it once its end has been simulated.
 //!
-//! A classical trust region measures the gain on the true function. Here that is a yield, which a batch is far too
-//! small to measure. So the gain is that by the new models, which have seen both ends of the step.
+//! A classical trust region measures a step's gain on the true function. Here that is a yield, which a batch is far
+//! too small to measure. So the gain is that by the new models, which have seen both ends of the step.
+//!
+//! A step along the limits, in pursuit of an objective, is judged otherwise. It nearly always ends a little outside a
+//! curved limit, which any penalty would count as a loss, though the next step mends it at no cost. What counts there
+//! is how far the way back is, and whether the steps keep their direction.
 
+use nalgebra::DVector;
+
+use super::aim::Aim;
+use super::margin::Caution;
+use super::merit::Merit;
+use super::region::Region;
 use super::settings::{
-    GOOD_GAIN_RATIO, HARMFUL_STEP_FADING, LONG_STEP, POOR_GAIN_RATIO, PRIOR_HARMFUL_STEPS, PRIOR_STEPS,
-    RADIUS_FACTOR_IF_DISAPPOINTING, RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT,
-    SHORT_STEP, STEPS_REMEMBERED, TOLERATED_LOSS, UNTESTED_RISK,
+    CLEAR_ALIGNMENT, GOOD_GAIN_RATIO, GREATEST_PRICE, LEAST_PRICE_OF_OBJECTIVE, LONG_STEP, LONG_WAY_BACK, NEAR_AIM,
+    PENALTY_SHARPNESS, POOR_GAIN_RATIO, PRICE_RISE_FAR_FROM_AIM, PRICE_ROUNDS, RADIUS_FACTOR_IF_DISAPPOINTING,
+    RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT, SETTLED_PRICE_CHANGE, SHORT_STEP,
+    SHORT_WAY_BACK, TOLERATED_LOSS,
 };
+use crate::model::Model;
+
+/// The cost of each unit of log hazard beyond the aim, in the units of the objective.
+///
+/// It is the multiplier of Polyak's log-sigmoid method: at the right price, the least cost lies exactly on the aim.
+#[derive(Clone, Copy)]
+pub(super) struct Price(f64);
+
+impl Price {
+    pub(super) fn least() -> Self {
+        Self(1.0)
+    }
+
+    /// Returns the next price, after a step that this one chose has ended at an `excess` of log hazard over the aim.
+    ///
+    /// ```text
+    /// P ← 2 P / (1 + exp(−S excess))
+    /// ```
+    ///
+    /// Far from the aim that says nothing, and the price is multiplied by `rise`.
+    fn corrected(self, aim: &Aim, excess: f64, rise: f64) -> Self {
+        let factor = if excess < NEAR_AIM { 2.0 / (1.0 + (-PENALTY_SHARPNESS * excess).exp()) } else { rise };
+        Self(if aim.is_stated { factor * self.0 } else { self.0 }).within_range(aim)
+    }
+
+    fn within_range(self, aim: &Aim) -> Self {
+        let least = if aim.objective.is_some() { LEAST_PRICE_OF_OBJECTIVE } else { Self::least().0 };
+        Self(self.0.clamp(least, GREATEST_PRICE))
+    }
+}
+
+/// Returns the offset of the best design in the `region` at this `price`, on the grids, and corrects the price.
+pub(super) fn travelling_offset(
+    problem: &Model,
+    merit: &Merit<'_>,
+    region: &Region,
+    price: &mut Price,
+) -> DVector<f64> {
+    let (caution, paid) = (Caution::to_travel(merit.aim), price.within_range(merit.aim));
+    let cost = |x: &DVector<f64>| merit.cost(x, caution, paid.0);
+    let x = region.least(problem, merit.models, &cost, &merit.models.origin());
+    *price = paid.corrected(merit.aim, merit.excess(&x, caution), PRICE_RISE_FAR_FROM_AIM);
+    region.on_grids(problem, merit.models, &cost, &x)
+}
+
+/// Does the same, but solves again as the price is corrected, so that the design lies on the aim if any can.
+pub(super) fn exact_offset(
+    problem: &Model,
+    merit: &Merit<'_>,
+    region: &Region,
+    caution: Caution,
+    price: &mut Price,
+) -> DVector<f64> {
+    let (mut x, mut paid) = (merit.models.origin(), *price);
+    for _ in 0..PRICE_ROUNDS {
+        paid = price.within_range(merit.aim);
+        x = region.least(problem, merit.models, &|x| merit.cost(x, caution, paid.0), &x);
+        *price = paid.corrected(merit.aim, merit.excess(&x, caution), GREATEST_PRICE);
+        if (price.0 / paid.0).ln().abs() < SETTLED_PRICE_CHANGE {
+            break;
+        }
+    }
+    region.on_grids(problem, merit.models, &|x| merit.cost(x, caution, paid.0), &x)
+}
 
 /// A move of the centre that has not been judged yet.
+#[derive(Clone)]
 pub(super) struct Step {
     /// The centre before the move.
     pub(super) from: Vec<f64>,
-    /// The root mean square of the move, in radii.
-    pub(super) length: f64,
+    /// The move, in coordinates.
+    pub(super) shift: DVector<f64>,
+    /// Its root mean square, in radii.
+    length: f64,
+    /// The cosine of its angle with the move before it.
+    alignment: f64,
+    price: Price,
     /// The gain that the models promised when they chose it.
     pub(super) expected_gain: f64,
+    /// Whether it improves an objective, and was to end at or near the aim.
+    pub(super) is_along_limits: bool,
+    /// Whether it was also to end inside the limits by more than the models' error.
+    pub(super) is_settling: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum StepVerdict {
-    /// It made the design clearly worse, or ended where nothing can be modelled. It is undone.
+pub(super) enum Verdict {
+    /// It made the design clearly worse. It is undone.
     Harmful,
-    /// It gained little of what was promised, so the models were trusted too far.
+    /// It gained little of what was promised, turned back, or ended far outside a limit. The models reach too far.
     Disappointing,
     /// It ended well inside the region, so the optimum is near and a finer model will place it better.
     Short,
-    /// It was long and kept its promise, so the region held it back.
+    /// It was long and did well, so the region held it back.
     HeldBack,
     /// It gives no reason to change the region.
     Adequate,
 }
 
 impl Step {
-    pub(super) fn verdict(&self, gain: f64) -> StepVerdict {
-        if gain < -TOLERATED_LOSS {
-            StepVerdict::Harmful
-        } else if gain < POOR_GAIN_RATIO * self.expected_gain {
-            StepVerdict::Disappointing
-        } else if self.length < SHORT_STEP {
-            StepVerdict::Short
-        } else if self.length > LONG_STEP && gain > GOOD_GAIN_RATIO * self.expected_gain {
-            StepVerdict::HeldBack
+    /// Describes the move by `x` from the centre of `merit`'s models, in a region of these `radii`.
+    pub(super) fn new(merit: &Merit<'_>, x: &DVector<f64>, radii: &[f64], price: Price, last: &DVector<f64>) -> Self {
+        let shift = x.component_mul(&DVector::from_column_slice(&merit.models.units));
+        let excess = merit.excess(x, Caution::to_travel(merit.aim));
+        let is_along_limits = merit.aim.objective.is_some() && excess < NEAR_AIM;
+        let is_inside = || merit.log_hazard(x, Caution::to_settle(merit.aim)).value <= merit.aim.accepted_log_hazard;
+        Self {
+            from: merit.models.centre.clone(),
+            length: shift.component_div(&DVector::from_column_slice(radii)).norm() / (x.len() as f64).sqrt(),
+            alignment: shift.dot(last) / (shift.norm() * last.norm()).max(f64::MIN_POSITIVE),
+            shift,
+            price,
+            expected_gain: gain(merit, &merit.models.origin(), x, price),
+            is_along_limits,
+            is_settling: is_along_limits && is_inside(),
+        }
+    }
+
+    /// Judges it by `merit`, whose models are centred on its end.
+    pub(super) fn verdict(&self, merit: &Merit<'_>) -> Verdict {
+        if self.is_along_limits {
+            self.verdict_along_limits(merit.way_back())
         } else {
-            StepVerdict::Adequate
+            self.verdict_on_gain(gain(merit, &merit.models.offset_of(&self.from), &merit.models.origin(), self.price))
+        }
+    }
+
+    fn verdict_on_gain(&self, gain: f64) -> Verdict {
+        if gain < -TOLERATED_LOSS {
+            Verdict::Harmful
+        } else if gain < POOR_GAIN_RATIO * self.expected_gain {
+            Verdict::Disappointing
+        } else if self.length < SHORT_STEP {
+            Verdict::Short
+        } else if self.length > LONG_STEP && gain > GOOD_GAIN_RATIO * self.expected_gain {
+            Verdict::HeldBack
+        } else {
+            Verdict::Adequate
+        }
+    }
+
+    fn verdict_along_limits(&self, way_back: f64) -> Verdict {
+        if way_back > LONG_WAY_BACK || self.alignment < -CLEAR_ALIGNMENT {
+            Verdict::Disappointing
+        } else if self.length < SHORT_STEP {
+            Verdict::Short
+        } else if way_back < SHORT_WAY_BACK && self.alignment > CLEAR_ALIGNMENT {
+            Verdict::HeldBack
+        } else {
+            Verdict::Adequate
         }
     }
 }
 
-impl StepVerdict {
+impl Verdict {
     pub(super) fn radius_factor(self) -> f64 {
         match self {
             Self::Harmful => RADIUS_FACTOR_IF_HARMFUL,
@@ -61,38 +185,34 @@ impl StepVerdict {
     }
 }
 
-/// How the steps have fared so far.
-#[derive(Default)]
-pub(super) struct StepCounts {
-    pub(super) judged: usize,
-    /// The number of harmful steps, with the older ones fading.
-    harmful: f64,
-}
-
-impl StepCounts {
-    pub(super) fn add(&mut self, verdict: StepVerdict) {
-        self.judged += 1;
-        self.harmful = HARMFUL_STEP_FADING * self.harmful + f64::from(verdict == StepVerdict::Harmful);
-    }
-
-    /// Returns the yield that an untested step is expected to lose: the loss if it is harmful, times that chance.
-    pub(super) fn risk(&self) -> f64 {
-        let remembered = self.judged.min(STEPS_REMEMBERED) as f64;
-        UNTESTED_RISK * (self.harmful + PRIOR_HARMFUL_STEPS) / (remembered + PRIOR_STEPS)
-    }
+/// Returns by how much the cost falls between two designs, in units of log hazard.
+fn gain(merit: &Merit<'_>, from: &DVector<f64>, to: &DVector<f64>, Price(price): Price) -> f64 {
+    let cost = |x: &DVector<f64>| merit.cost(x, Caution::TO_JUDGE, price).value;
+    (cost(from) - cost(to)) / price
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn step(length: f64, alignment: f64) -> Step {
+        let (from, shift, price) = (Vec::new(), DVector::zeros(0), Price::least());
+        Step { from, shift, length, alignment, price, expected_gain: 1.0, is_along_limits: false, is_settling: false }
+    }
+
     #[test]
     fn a_verdict_weighs_the_gain_before_the_length() {
-        let verdict = |length, gain| Step { from: Vec::new(), length, expected_gain: 1.0 }.verdict(gain);
-        assert_eq!(verdict(0.1, -0.4), StepVerdict::Harmful);
-        assert_eq!(verdict(0.1, -0.2), StepVerdict::Disappointing);
-        assert_eq!(verdict(0.1, 0.9), StepVerdict::Short);
-        assert_eq!(verdict(0.9, 0.9), StepVerdict::HeldBack);
-        assert_eq!(verdict(0.9, 0.3), StepVerdict::Adequate);
+        assert_eq!(step(0.1, 0.0).verdict_on_gain(-4.0), Verdict::Harmful);
+        assert_eq!(step(0.1, 0.0).verdict_on_gain(-0.2), Verdict::Disappointing);
+        assert_eq!(step(0.1, 0.0).verdict_on_gain(0.9), Verdict::Short);
+        assert_eq!(step(0.9, 0.0).verdict_on_gain(0.9), Verdict::HeldBack);
+        assert_eq!(step(0.9, 0.0).verdict_on_gain(0.3), Verdict::Adequate);
+    }
+
+    #[test]
+    fn a_step_along_the_limits_is_never_undone() {
+        assert_eq!(step(0.9, 0.9).verdict_along_limits(5.0), Verdict::Disappointing);
+        assert_eq!(step(0.9, -0.9).verdict_along_limits(0.0), Verdict::Disappointing);
+        assert_eq!(step(0.9, 0.9).verdict_along_limits(0.1), Verdict::HeldBack);
     }
 }

@@ -1,0 +1,64 @@
+//! What a search says beside its design: why it stopped, and what another goal would have given.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use crate::base::macros::named_enum;
+
+named_enum! {
+    /// Why a search stopped.
+    pub enum Stop: "stop" {
+        /// It confirmed a design that meets a goal of yield alone.
+        Goal = "goal",
+        /// It had no goal and no budget, and confirmed a yield of 99.99%.
+        Enough = "enough",
+        /// It had no budget, and more simulations no longer helped.
+        Converged = "converged",
+        /// It used up its budget.
+        Budget = "budget",
+        /// It had no budget, and used up the most simulations that it may then take.
+        Cap = "cap",
+    }
+}
+
+/// The best value of the improved spec that the search found for one target yield.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct TradeOff {
+    /// The target yield.
+    #[serde(rename = "yield")]
+    pub yield_: f64,
+    /// The improved spec's mean at its worst corner.
+    pub value: f64,
+    /// Whether this very design was simulated, on its riskiest dies too. If not, the search's models predict it.
+    pub confirmed: bool,
+    /// The design, by the variables' names.
+    pub design: IndexMap<String, f64>,
+}
+
+/// How far one limit of a spec, or one bound of a design variable, must give way for a goal to be met.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Relaxation {
+    /// The key of the problem file to change, such as `spec.gain.min` or `design.w.max`.
+    pub key: String,
+    /// Its present value.
+    pub given: f64,
+    /// The nearest value that meets the goal if nothing else gives way. It is `None` if the search found none.
+    pub alone: Option<f64>,
+    /// Whether a design that meets the goal at `alone` was simulated. None is ever simulated outside the bounds.
+    pub confirmed: bool,
+    /// The returned design meets the goal if every limit that has such a value takes it.
+    pub together: Option<f64>,
+}
+
+/// What a search has found out about goals near its own.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Outlook {
+    /// By rising yield.
+    pub(crate) trade_off: Vec<TradeOff>,
+    pub(crate) relaxations: Vec<Relaxation>,
+}

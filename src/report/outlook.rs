@@ -1,0 +1,71 @@
+//! Shows what another goal would have given: the trade against the yield, or the relaxations that would meet it.
+
+use maud::{Markup, html};
+
+use super::chart::{Axis, Chart};
+use super::page::{AFTER, BEFORE, figure, legend};
+use super::percent;
+use super::table::Table;
+use crate::base::math::normal_quantile;
+use crate::base::notation::{engineering, told_apart};
+use crate::model::{Spec, TradeOff};
+use crate::problem::Problem;
+use crate::run::Report;
+
+const CHART_SIZE: [f64; 2] = [640.0, 220.0];
+
+pub(super) fn trade_off(problem: &Problem, report: &Report) -> Option<Table> {
+    let (spec, points) = curve(problem, report)?;
+    let title = format!("What the yield costs in {}, by the search's models", spec.name());
+    let mut table = Table::new(&title, ["target yield", "sigma", spec.name(), ""]);
+    for point in points {
+        let sigmas = format!("{:.2}", normal_quantile(point.yield_));
+        table.add([percent(point.yield_), sigmas, engineering(point.value, spec.unit()), evidence(point.confirmed)]);
+    }
+    table.finish()
+}
+
+pub(super) fn trade_off_section(problem: &Problem, report: &Report) -> Markup {
+    let Some(((spec, points), table)) = curve(problem, report).zip(trade_off(problem, report)) else { return html! {} };
+    let place = |point: &TradeOff| (normal_quantile(point.yield_), point.value);
+    let x = Axis::around(points.iter().map(|point| place(point).0), false, "target yield, in sigmas");
+    let y = Axis::around(points.iter().map(|point| point.value), false, spec.name());
+    let mut chart = Chart::new(x, y, CHART_SIZE);
+    chart.path("line", BEFORE, points.iter().map(place));
+    chart.dots(BEFORE, points.iter().filter(|point| !point.confirmed).map(place));
+    chart.dots(AFTER, points.iter().filter(|point| point.confirmed).map(place));
+    html! {
+        section {
+            h2 { (table.title) }
+            (legend([(AFTER, evidence(true)), (BEFORE, evidence(false))]))
+            (figure(spec.name(), "its mean at its worst corner", chart.draw(&table.title)))
+            (table.html())
+        }
+    }
+}
+
+pub(super) fn relaxations(report: &Report) -> Option<Table> {
+    let mut table = Table::new("What would meet the goal", ["key", "now", "this alone", "", "or all of these"]);
+    for relaxation in &report.goal.as_ref()?.relaxations {
+        // A relaxation may be in a digit that the usual notation leaves out.
+        let shown = |relaxed: f64| told_apart(&[relaxation.given, relaxed]).pop().unwrap_or_default();
+        table.add([
+            relaxation.key.clone(),
+            engineering(relaxation.given, ""),
+            relaxation.alone.map_or_else(|| "–".to_owned(), shown),
+            relaxation.alone.map_or_else(|| "none found".to_owned(), |_| evidence(relaxation.confirmed)),
+            relaxation.together.map(shown).unwrap_or_default(),
+        ]);
+    }
+    table.finish()
+}
+
+fn curve<'a>(problem: &'a Problem, report: &'a Report) -> Option<(&'a Spec, &'a [TradeOff])> {
+    let goal = report.goal.as_ref().filter(|goal| goal.trade_off.len() > 1)?;
+    let spec = problem.specs().iter().find(|spec| Some(spec.name()) == goal.improved.as_deref())?;
+    Some((spec, &goal.trade_off))
+}
+
+fn evidence(is_confirmed: bool) -> String {
+    if is_confirmed { "simulated" } else { "predicted" }.to_owned()
+}

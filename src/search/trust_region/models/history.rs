@@ -1,0 +1,70 @@
+//! Keeps the latest simulations, and picks those that a fit should see.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use typed_index_collections::TiVec;
+
+use super::kernel::Die;
+use super::settings::{
+    FITTED_BATCHES, MOST_PROCESS_VARIABLES_COUNTED, NARROWEST_WINDOW, POINTS_KEPT_PER_CORNER,
+    POINTS_PER_PROCESS_VARIABLE, POINTS_PER_VARIABLE, SIMULATIONS_KEPT, WIDEST_WINDOW,
+};
+use crate::base::math::ascending;
+use crate::model::{CornerId, Model, Outcome, Point};
+
+/// A point that was simulated, with its design as a position.
+pub(super) struct Simulation {
+    /// Its place among all the simulations of the search.
+    pub(super) serial: usize,
+    pub(super) position: Vec<f64>,
+    pub(super) sample: Arc<[f64]>,
+    pub(super) die: Die,
+    pub(super) corner: CornerId,
+    pub(super) outcome: Outcome,
+}
+
+pub(super) struct History {
+    /// The oldest comes first.
+    simulations: VecDeque<Simulation>,
+    /// The number of nearest simulations that are fitted.
+    window: usize,
+}
+
+impl History {
+    pub(super) fn new(problem: &Model, batch: Option<usize>) -> Self {
+        let for_process = POINTS_PER_PROCESS_VARIABLE * problem.dimension().min(MOST_PROCESS_VARIABLES_COUNTED) as f64;
+        let for_slopes = POINTS_PER_VARIABLE * problem.variables.len() + for_process as usize;
+        let wanted = for_slopes.max(FITTED_BATCHES * batch.unwrap_or(0));
+        Self { simulations: VecDeque::new(), window: wanted.clamp(NARROWEST_WINDOW, WIDEST_WINDOW) }
+    }
+
+    /// Returns the number of simulations so far, with those that are forgotten.
+    pub(super) fn count(&self) -> usize {
+        self.simulations.back().map_or(0, |last| last.serial + 1)
+    }
+
+    pub(super) fn add(&mut self, position: Vec<f64>, point: &Point, die: Die, outcome: &Outcome) {
+        let serial = self.count();
+        if self.simulations.len() == SIMULATIONS_KEPT {
+            self.simulations.pop_front();
+        }
+        let (sample, corner) = (point.sample.clone(), point.corner);
+        self.simulations.push_back(Simulation { serial, position, sample, die, corner, outcome: outcome.clone() });
+    }
+
+    /// Returns the simulations within the window, and the nearest few of every corner, the nearest first.
+    pub(super) fn nearest(&self, problem: &Model, distance: impl Fn(&Simulation) -> f64) -> Vec<&Simulation> {
+        let distances: Vec<f64> = self.simulations.iter().map(distance).collect();
+        let mut seen_at_corner: TiVec<CornerId, usize> = vec![0; problem.corners.len()].into();
+        let mut nearest = Vec::new();
+        for (rank, index) in ascending(&distances).into_iter().enumerate() {
+            let simulation = &self.simulations[index];
+            if rank < self.window || seen_at_corner[simulation.corner] < POINTS_KEPT_PER_CORNER {
+                nearest.push(simulation);
+            }
+            seen_at_corner[simulation.corner] += 1;
+        }
+        nearest
+    }
+}

@@ -1,0 +1,33 @@
+//! Keeps the simulations, and fits a surrogate of every spec to those around one centre.
+//!
+//! | File | Job |
+//! |---|---|
+//! | [`modeller`], [`around`], [`threads`] | Fits all specs, and holds the result |
+//! | [`history`], [`neighbourhood`] | Which simulations are fitted, and in what form |
+//! | [`part`], [`kernel`], [`likeness`], [`dense`] | The Gaussian process |
+//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`] | Its fit to a spec |
+//! | [`boundary`] | Its fit to which dies work at all |
+//! | [`surrogate`] | A fit's mean and variances at any design |
+
+mod around;
+mod boundary;
+mod calibration;
+mod dense;
+mod evidence;
+mod fit;
+mod history;
+mod kernel;
+mod likeness;
+mod modeller;
+mod neighbourhood;
+mod outliers;
+mod part;
+mod settings;
+mod surrogate;
+mod threads;
+mod warp;
+
+pub(super) use around::{Models, SpecModel};
+pub(super) use kernel::Die;
+pub(super) use modeller::Modeller;
+pub(super) use surrogate::{AtDesign, CornerModel, Surrogate};

@@ -1,0 +1,171 @@
+//! Finds how far each limit or bound in a goal's way would have to give.
+
+use nalgebra::DVector;
+
+use super::super::aim::{Aim, with_room};
+use super::super::descent::{Descent, Shared};
+use super::super::hazard::log_hazard_of_yield;
+use super::super::incumbent::TestedCentre;
+use super::super::margin::{Caution, LimitModel};
+use super::super::merit::Merit;
+use super::super::models::{Models, SpecModel};
+use super::super::settings::{
+    AIMED_ROOM, BOUND_BISECTIONS, CONFLICTING_SLOPE_SHARE, DOUBLINGS, FARTHEST_BOUND_RELAXATION, LIMIT_BISECTIONS,
+};
+use super::vicinity::Vicinity;
+use crate::model::{DesignVariable, Goal, Limit, Model, Relaxation};
+
+/// Returns the limits that stand in the way at the centre of `vicinity`, the one that fails most first.
+///
+/// A limit that hardly varies may hold the design back and yet fail no die. Its hazard's slope gives it away.
+pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goal: Goal) -> Vec<Limit> {
+    let aim = Aim::improving(problem, goal.target_yield);
+    let pressure_of = |limit: Limit| {
+        let Some(surrogate) = models.surrogate(limit.spec) else {
+            return (hazard_of(models, &aim, &[limit], &models.origin()), 0.0, limit);
+        };
+        let model = LimitModel::new(surrogate, Some(limit), aim.sigmas());
+        let log_hazard = model.log_hazard(&surrogate.at(&models.origin()), Caution::EXPECTED);
+        (log_hazard.value.exp(), log_hazard.value.exp() * log_hazard.gradient.norm(), limit)
+    };
+    let mut pressures: Vec<(f64, f64, Limit)> = aim.limits.iter().copied().map(pressure_of).collect();
+    let steepest = pressures.iter().map(|(_, slope, _)| *slope).fold(0.0, f64::max);
+    let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
+    pressures.retain(|&(hazard, slope, _)| hazard > notable_hazard || slope > CONFLICTING_SLOPE_SHARE * steepest);
+    pressures.sort_by(|a, b| b.0.total_cmp(&a.0));
+    pressures.into_iter().map(|(.., limit)| limit).collect()
+}
+
+/// Returns the relaxations of the `conflicts`, and then of the bounds that hold the best design back.
+///
+/// Each conflict comes with the design that a side descent found for it, if there is one.
+pub(super) fn all(
+    problem: &Model,
+    main: &Descent,
+    shared: &mut Shared,
+    goal: Goal,
+    conflicts: &[(Limit, Option<&TestedCentre>)],
+) -> Vec<Relaxation> {
+    let vicinity = Vicinity::of(problem, main, &main.best().position, shared);
+    let (models, origin) = (&vicinity.models, vicinity.models.origin());
+    let aim = Aim::improving(problem, goal.target_yield);
+    let is_harmless = |limit: &Limit| conflicts.iter().all(|(conflict, _)| conflict != limit);
+    let harmless: Vec<Limit> = aim.limits.iter().copied().filter(is_harmless).collect();
+    let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / conflicts.len() as f64;
+
+    let mut relaxations = Vec::new();
+    for &(limit, found) in conflicts {
+        let confirmed = found.and_then(|centre| {
+            least_alone(&Vicinity::of(problem, main, &centre.position, shared).models, &aim, goal, limit, &origin)
+        });
+        let predicted = || {
+            let x = vicinity.predicted_best(problem, &Aim::relaxing(problem, goal.target_yield, limit));
+            least_alone(models, &aim, goal, limit, &x)
+        };
+        let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);
+        relaxations.push(Relaxation {
+            key: format!("spec.{}.{}", problem.specs[limit.spec].name, if limit.sign > 0.0 { "min" } else { "max" }),
+            given: limit.bound,
+            alone: confirmed.or_else(predicted),
+            confirmed: confirmed.is_some(),
+            together: together.filter(|&bound| bound != limit.bound),
+        });
+    }
+    relaxations.extend(of_bounds(problem, &vicinity, &aim, goal));
+    relaxations
+}
+
+/// A relaxation keeps some room, so that a search with the relaxed problem can meet the goal in its turn.
+fn allowed_hazard(goal: Goal) -> f64 {
+    with_room(log_hazard_of_yield(goal.target_yield), AIMED_ROOM).exp()
+}
+
+/// Returns the hazard of design `x` by these `limits` alone, and by the dies that do not work.
+fn hazard_of(models: &Models, aim: &Aim, limits: &[Limit], x: &DVector<f64>) -> f64 {
+    let aim = Aim { limits: limits.to_vec(), ..aim.clone() };
+    Merit::at(models, &aim).log_hazard(x, Caution::SURE).value.exp()
+}
+
+/// Returns the nearest value of `limit` at which design `x` meets the goal, with the other limits as they are.
+fn least_alone(models: &Models, aim: &Aim, goal: Goal, limit: Limit, x: &DVector<f64>) -> Option<f64> {
+    let others: Vec<Limit> = aim.limits.iter().copied().filter(|other| *other != limit).collect();
+    bound_at_hazard(models, aim, limit, x, allowed_hazard(goal) - hazard_of(models, aim, &others, x))
+}
+
+/// Returns the nearest value to `limit`'s own at which it has at most this `hazard`, for design `x`.
+fn bound_at_hazard(models: &Models, aim: &Aim, limit: Limit, x: &DVector<f64>, hazard: f64) -> Option<f64> {
+    let surrogate = match models.specs.get(&limit.spec).filter(|_| hazard > 0.0)? {
+        SpecModel::Fitted(surrogate) => surrogate,
+        SpecModel::Level(value) => return Some(limit.sign * (limit.sign * value).min(limit.sign * limit.bound)),
+        SpecModel::Unmeasured => return None,
+    };
+    let (at, given) = (surrogate.at(x), surrogate.target(limit.bound));
+    let relaxed_by = |shift: f64| if shift == 0.0 { limit.bound } else { surrogate.value(given - limit.sign * shift) };
+    let suffices = |shift: f64| {
+        let model = LimitModel::new(surrogate, Some(Limit { bound: relaxed_by(shift), ..limit }), aim.sigmas());
+        model.log_hazard(&at, Caution::SURE).value <= hazard.ln()
+    };
+    let enough = (0..DOUBLINGS).map(|power| 2.0_f64.powi(power)).find(|&shift| suffices(shift))?;
+    Some(relaxed_by(least_that(suffices, enough, LIMIT_BISECTIONS))).filter(|bound| bound.is_finite())
+}
+
+/// Returns the relaxation of each bound at which the design sits, and beyond which its yield would rise.
+///
+/// Nothing is simulated outside the bounds, so these are the models' predictions, taken at their word.
+fn of_bounds(problem: &Model, vicinity: &Vicinity, aim: &Aim, goal: Goal) -> Vec<Relaxation> {
+    let Vicinity { region, models } = vicinity;
+    let merit = Merit::at(models, aim);
+    let log_hazard = |x: &DVector<f64>| merit.log_hazard(x, Caution::NONE);
+    let slopes = log_hazard(&models.origin()).gradient;
+    let design = region.space.design(problem, &region.centre);
+    let mut relaxations = Vec::new();
+    for (axis, variable) in problem.variables.iter().enumerate().filter(|(_, variable)| variable.min < variable.max) {
+        let Some(side) = variable.bound_at(design[axis]) else { continue };
+        let outwards = if side == "max" { 1.0 } else { -1.0 };
+        if -outwards * slopes[axis] <= CONFLICTING_SLOPE_SHARE * slopes.amax() {
+            continue;
+        }
+        let widened_by = |reach: f64| {
+            let mut widened = region.moved_to(&region.centre, FARTHEST_BOUND_RELAXATION);
+            let bounds = if outwards > 0.0 { &mut widened.space.bounds.upper } else { &mut widened.space.bounds.lower };
+            bounds[axis] += outwards * reach;
+            widened
+        };
+        let suffices = |reach: f64| {
+            let x = widened_by(reach).least(problem, models, &log_hazard, &models.origin());
+            log_hazard(&x).value <= allowed_hazard(goal).ln()
+        };
+        let given = if outwards > 0.0 { variable.max } else { variable.min };
+        let alone = suffices(FARTHEST_BOUND_RELAXATION).then(|| {
+            let bounds = widened_by(least_that(suffices, FARTHEST_BOUND_RELAXATION, BOUND_BISECTIONS)).space.bounds;
+            let relaxed = region.space.values(if outwards > 0.0 { &bounds.upper } else { &bounds.lower })[axis];
+            in_whole_steps(variable, given, relaxed)
+        });
+        relaxations.push(Relaxation {
+            key: format!("design.{}.{side}", variable.name),
+            given,
+            alone,
+            ..Relaxation::default()
+        });
+    }
+    relaxations
+}
+
+/// Moves `relaxed` outwards until it is a whole number of the variable's steps from the `given` bound.
+fn in_whole_steps(variable: &DesignVariable, given: f64, relaxed: f64) -> f64 {
+    let way = relaxed - given;
+    variable.step.map_or(relaxed, |step| given + ((way.abs() / step).ceil() * step).copysign(way))
+}
+
+/// Returns about the least amount from 0 to `enough` that `suffices`, by so many `bisections`.
+fn least_that(suffices: impl Fn(f64) -> bool, mut enough: f64, bisections: usize) -> f64 {
+    let mut too_little = 0.0;
+    if suffices(too_little) {
+        return too_little;
+    }
+    for _ in 0..bisections {
+        let middle = 0.5 * (too_little + enough);
+        *if suffices(middle) { &mut enough } else { &mut too_little } = middle;
+    }
+    enough
+}

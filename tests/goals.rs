@@ -1,0 +1,293 @@
+//! The default method on goals whose best designs, and whose least relaxations, are known in closed form.
+
+mod common;
+#[path = "../benches/search/formulas.rs"]
+mod formulas;
+
+use common::*;
+use formulas::{Formula, Laws, tail};
+use yieldopt::{
+    Ending, Evaluator, Journal, Outcome, Point, Problem, Relaxation, Report, Search, SearchOptions, Stop, report,
+};
+
+fn optimize(formula: &Formula, options: &SearchOptions) -> Report {
+    let mut evaluator = |point: &Point| formula.outcome(point);
+    yieldopt::optimize(&formula.problem, &mut evaluator, &options.clone().verify(100), &mut ()).unwrap()
+}
+
+/// Returns the search at its end, and every point that it asked for.
+fn search(problem: &Problem, options: &SearchOptions, simulate: impl Fn(&Point) -> Outcome) -> (Search, Vec<Point>) {
+    let (mut search, mut asked) = (Search::new(problem, options).unwrap(), Vec::new());
+    while let Some(points) = search.ask() {
+        asked.extend_from_slice(points);
+        let outcomes: Vec<Outcome> = points.iter().map(&simulate).collect();
+        search.tell(&outcomes).unwrap();
+    }
+    (search, asked)
+}
+
+fn best_design(formula: &Formula, budget: usize, seed: u64) -> Vec<f64> {
+    search(&formula.problem, &SearchOptions::new().budget(budget).seed(seed), |point| formula.outcome(point)).0.best()
+}
+
+#[track_caller]
+fn assert_converges(formula: &Formula, budget: usize, seeds: u64) {
+    let allowed = 1.0 - formula.problem.goal().unwrap().target_yield();
+    for seed in 0..seeds {
+        let design = best_design(formula, budget, seed);
+        let (over_best, failures) = (formula.over_best.as_ref().unwrap()(&design), (formula.failure_rate)(&design));
+        assert!(over_best < 1.08 && failures <= allowed, "seed {seed}: {over_best} of the best, {failures} fail");
+    }
+}
+
+#[test]
+fn the_least_area_is_found_and_its_target_truly_met() {
+    assert_converges(&formulas::least_area(10, 3.0, Laws::Stated), 400, 4);
+    assert_converges(&formulas::least_area(40, 3.0, Laws::Stated), 800, 1);
+}
+
+#[test]
+fn so_it_is_at_six_sigma_even_in_a_skewed_tail() {
+    assert_converges(&formulas::least_area(10, 6.0, Laws::Stated), 400, 2);
+    assert_converges(&formulas::skewed_tail(6), 400, 2);
+}
+
+#[test]
+fn devices_too_many_to_resolve_cost_margin_and_not_the_target() {
+    let formula = formulas::many_alike_devices();
+    for seed in 0..4 {
+        let design = best_design(&formula, 200, seed);
+        let over_best = formula.over_best.as_ref().unwrap()(&design);
+        assert!((1.0..2.5).contains(&over_best), "seed {seed}: {over_best}");
+    }
+}
+
+#[test]
+fn a_winding_valley_is_followed_to_its_end() {
+    assert_converges(&formulas::winding_valley(), 300, 2);
+}
+
+#[test]
+fn many_corners_and_a_hundred_variables_converge() {
+    assert_converges(&formulas::least_current(16, 5), 400, 2);
+    assert_converges(&formulas::least_current(100, 1), 700, 1);
+}
+
+#[test]
+fn collapsing_dies_a_dark_start_and_coarse_grids_are_coped_with() {
+    for (name, formula, budget, least_yield) in [
+        ("one collapse", formulas::collapsing_stage(), 200, 0.95),
+        ("two collapses", formulas::two_fragile_stages(), 300, 0.75),
+        ("dark start", formulas::dark_start(), 200, 0.95),
+        ("grids", formulas::coarse_grids(), 200, 0.9),
+    ] {
+        assert!((formula.failure_rate)(&formula.problem.start()) > 0.45, "{name}");
+        for seed in 0..3 {
+            let found = 1.0 - (formula.failure_rate)(&best_design(&formula, budget, seed));
+            assert!(found > least_yield, "{name}, seed {seed}: {found}");
+        }
+    }
+}
+
+#[test]
+fn the_result_has_been_simulated_inside_any_budget() {
+    for formula in [formulas::least_area(3, 3.0, Laws::Hidden), formulas::collapsing_stage(), formulas::dark_start()] {
+        for budget in [1, 2, 5, 8, 9, 13, 25, 64, 170] {
+            let options = SearchOptions::new().budget(budget).seed(budget as u64);
+            let (search, asked) = search(&formula.problem, &options, |point| formula.outcome(point));
+            let best = search.best();
+            let is_of_best =
+                |point: &&Point| point.design().iter().zip(&best).all(|(a, b)| (a / b - 1.0).abs() < 1e-12);
+            assert!(asked.len() <= budget && asked.iter().any(|point| is_of_best(&point)), "a budget of {budget}");
+        }
+    }
+}
+
+/// Every design but the start is off a cliff that no model can see coming.
+#[test]
+fn a_start_that_is_best_is_kept() {
+    let text = "design = { x = { min = 1, max = 9, start = 3 }, y = { min = 1, max = 9, start = 3 } }\n\
+                process.p.sigma = 1\nspec.a.min = -2.5";
+    let problem = Problem::from_text(text, &[]).unwrap();
+    for seed in 0..6 {
+        let (search, _) = search(&problem, &SearchOptions::new().budget(100).seed(seed), |point| {
+            let is_at_start = point.design().iter().all(|value| (value - 3.0).abs() < 1e-9);
+            Outcome::measured([if is_at_start { point.sample()[0] } else { point.design()[0] - 50.0 }])
+        });
+        assert_eq!(search.best(), [3.0, 3.0], "seed {seed}");
+    }
+}
+
+/// An offset of sigma 1 / √(w l) must stay within ±1. An area of 15.1 gives 99.99%, and the bounds allow 10,000.
+const OFFSET: &str = "design = { w = { min = 0.5, max = 100, start = 1 }, l = { min = 0.5, max = 100, start = 1 }, \
+                      idle = { min = 1, max = 100, start = 10 } }\n\
+                      process.d.sigma = '1 / sqrt(w * l)'\nspec.offset = { min = -1, max = 1 }\n";
+
+fn optimize_offset(more: &str, options: &SearchOptions) -> Report {
+    let problem = Problem::from_text(&format!("{OFFSET}{more}"), &[]).unwrap();
+    let mut evaluator = |point: &Point| Outcome::measured(problem.process_values(point));
+    yieldopt::optimize(&problem, &mut evaluator, &options.clone().verify(100), &mut ()).unwrap()
+}
+
+#[test]
+fn no_size_is_blown_up_for_a_margin_that_nobody_wants() {
+    for (goal, budget, stop, least_area) in [
+        ("", None, Stop::Enough, 15.1),
+        ("", Some(300), Stop::Budget, 15.1),
+        ("goal.yield = 0.99", None, Stop::Goal, 6.6),
+    ] {
+        let report =
+            optimize_offset(goal, &budget.map_or(SearchOptions::new(), |budget| SearchOptions::new().budget(budget)));
+        let [w, l, idle] = report.design()[..] else { unreachable!() };
+        assert_eq!(report.stopped, Some(stop));
+        assert!((least_area..2.2 * least_area).contains(&(w * l)) && (5.0..20.0).contains(&idle), "{w} {l} {idle}");
+    }
+}
+
+#[test]
+fn without_a_budget_it_says_whether_it_converged_or_reached_its_cap() {
+    let formula = formulas::least_area(10, 3.0, Laws::Stated);
+    let report = optimize(&formula, &SearchOptions::new());
+    assert_eq!((report.stopped, report.ending), (Some(Stop::Converged), Ending::Early));
+    assert!(report.simulations < Some(600) && formula.over_best.as_ref().unwrap()(&report.design()) < 1.08);
+    assert_contains(&report::text(&formula.problem, &report), "no longer helped");
+    assert_eq!(optimize(&formula, report.settings.search.as_ref().unwrap()).design(), report.design());
+
+    let problem = Problem::from_text(OFFSET, &[]).unwrap();
+    let mut never_works = |_: &Point| Outcome::failed("no licence");
+    let report = yieldopt::optimize(&problem, &mut never_works, &SearchOptions::new().verify(5), &mut ()).unwrap();
+    assert_eq!((report.stopped, report.simulations), (Some(Stop::Cap), Some(500 + 3 * 60 + 11)));
+    assert_eq!(report.design(), problem.start());
+    assert_contains(&report::text(&problem, &report), "at its cap");
+}
+
+#[test]
+fn a_target_can_be_written_in_sigmas() {
+    let goal_of =
+        |target: &str| Problem::from_text(&format!("{OFFSET}goal.yield = '{target}'"), &[]).map(|it| it.goal());
+    for (target, sigmas) in [("6 sigma", 6.0), ("4.5σ", 4.5), (" 3-Sigma ", 3.0), ("2 sigmas", 2.0)] {
+        assert_close(1.0 - goal_of(target).unwrap().unwrap().target_yield(), tail(sigmas), 1e-6);
+    }
+    for target in ["0 sigma", "9 sigma", "-3 sigma", "six sigma", "sigma", "nan sigma"] {
+        assert_contains(&goal_of(target).unwrap_err().to_string(), "from 1 to 7 sigma");
+    }
+}
+
+#[test]
+fn the_trade_off_follows_the_closed_form() {
+    let formula = formulas::least_area(4, 3.0, Laws::Stated);
+    let report = optimize(&formula, &SearchOptions::new());
+    let curve = &report.goal.as_ref().unwrap().trade_off;
+    assert_eq!(curve.iter().map(|point| point.confirmed).collect::<Vec<_>>(), [true, false, true, false, true]);
+    for point in curve {
+        let design: Vec<f64> = point.design.values().copied().collect();
+        // The least area goes as the square of the sigmas, and is 120 at 3.
+        let sigmas = statrs::function::erf::erfc_inv(1.0 - point.yield_) * std::f64::consts::SQRT_2;
+        let over_best = point.value / (120.0 * (sigmas / 3.0).powi(2));
+        assert!((1.0..1.1).contains(&over_best) && (formula.failure_rate)(&design) <= 1.0 - point.yield_, "{point:?}");
+        assert_close(point.value, design.iter().sum(), if point.confirmed { 0.002 } else { 0.03 });
+    }
+    assert_contains(&report::text(&formula.problem, &report), "What the yield costs in area");
+    assert_contains(&report::page(&formula.problem, &report), "target yield, in sigmas");
+}
+
+/// The gain x y + p must be 10 or more, the power x + q at most 5, and y at most 2. Each sigma is 0.1.
+fn conflict(changes: &[(&str, f64)], options: &SearchOptions) -> (Problem, Report) {
+    let text = "design = { x = { min = 1, max = 9, start = 2 }, y = { min = 1, max = 2, start = 1.5 } }\n\
+                process = { p.sigma = 0.1, q.sigma = 0.1 }\n\
+                spec = { gain.min = 10, power.max = 5, easy.min = -9 }\ngoal.yield = 0.99";
+    let builder = Problem::from_text(text, &[]).unwrap().to_builder();
+    let problem = changes.iter().fold(builder, |builder, &(key, value)| builder.set(key, value)).build().unwrap();
+    let mut evaluator = |point: &Point| {
+        let ([x, y], [p, q]) = (point.design(), point.sample()) else { unreachable!() };
+        Outcome::measured([x * y + 0.1 * p, x + 0.1 * q, *p])
+    };
+    let report = yieldopt::optimize(&problem, &mut evaluator, options, &mut ()).unwrap();
+    (problem, report)
+}
+
+/// Returns the best yield of that problem, by trying every x at the greatest y.
+fn best_yield(gain: f64, power: f64, y: f64) -> f64 {
+    let yield_at = |x: f64| tail((gain - x * y) / 0.1) * tail((x - power) / 0.1);
+    (0..8000).map(|step| yield_at(1.0 + 0.001 * f64::from(step))).fold(0.0, f64::max)
+}
+
+#[test]
+fn each_relaxation_of_a_missed_goal_suffices_and_is_nearly_the_least() {
+    let (problem, report) = conflict(&[], &SearchOptions::new());
+    let relaxations = &report.goal.as_ref().unwrap().relaxations;
+    let mut keys: Vec<&str> = relaxations.iter().map(|relaxation| &relaxation.key[..]).collect();
+    keys.sort_unstable();
+    assert_eq!(keys, ["design.y.max", "spec.gain.min", "spec.power.max"]);
+
+    let yield_with = |key: &str, value: f64| {
+        let or = |own: &str, given: f64| if key == own { value } else { given };
+        best_yield(or("spec.gain.min", 10.0), or("spec.power.max", 5.0), or("design.y.max", 2.0))
+    };
+    for Relaxation { key, given, alone, confirmed, .. } in relaxations {
+        let (alone, nearly) = (alone.unwrap(), given + 0.9 * (alone.unwrap() - given));
+        assert!(yield_with(key, alone) >= 0.99 && yield_with(key, nearly) < 0.99, "{key}: {alone}");
+        assert_eq!(*confirmed, key.starts_with("spec"));
+    }
+    let together = |key: &str| relaxations.iter().find(|it| it.key == key).unwrap().together.unwrap();
+    let [x, y] = report.design()[..] else { unreachable!() };
+    let kept = tail((together("spec.gain.min") - x * y) / 0.1) * tail((x - together("spec.power.max")) / 0.1);
+    assert!((0.99..0.995).contains(&kept), "{kept}");
+    assert_contains(&report::text(&problem, &report), "What would meet the goal");
+    assert_contains(&report::page(&problem, &report), "spec.power.max");
+
+    let Relaxation { key, alone, .. } = &relaxations[0];
+    assert!(conflict(&[(key, alone.unwrap())], &SearchOptions::new().verify(100_000)).1.goal.unwrap().met);
+}
+
+#[test]
+fn where_two_limits_are_out_of_reach_neither_suffices_alone() {
+    let (_, report) = conflict(&[("spec.power.max", 0.5), ("spec.gain.min", 30.0)], &SearchOptions::new());
+    let of_specs: Vec<_> =
+        report.goal.unwrap().relaxations.into_iter().filter(|it| it.key.starts_with("spec")).collect();
+    assert!(
+        of_specs.len() == 2 && of_specs.iter().all(|it| it.alone.is_none() && it.together.is_some()),
+        "{of_specs:?}"
+    );
+}
+
+/// An evaluator that claims so many workers, which is how many threads the fits then get.
+struct Wide<'a>(&'a Formula, usize);
+
+impl Evaluator for Wide<'_> {
+    fn evaluate(&mut self, points: &[Point]) -> yieldopt::Result<Vec<Outcome>> {
+        Ok(points.iter().map(|point| self.0.outcome(point)).collect())
+    }
+
+    fn width(&self) -> usize {
+        self.1
+    }
+}
+
+#[test]
+fn the_worker_count_changes_no_result() {
+    for formula in [formulas::winding_valley(), formulas::two_fragile_stages()] {
+        let options = SearchOptions::new().budget(200).verify(20);
+        let [one, four] = [1, 4].map(|workers| {
+            let report = yieldopt::optimize(&formula.problem, &mut Wide(&formula, workers), &options, &mut ());
+            timeless(&report.unwrap().to_json())
+        });
+        assert_eq!(one, four);
+    }
+}
+
+#[test]
+fn a_resumed_run_keeps_its_curve_and_goes_on_past_convergence_when_given_a_budget() {
+    let (formula, sandbox) = (formulas::least_area(4, 3.0, Laws::Stated), Sandbox::with(&[]));
+    let resume = |options: SearchOptions| {
+        let (options, mut evaluator) = (options.verify(10), Wide(&formula, 1));
+        let mut journal =
+            Journal::open(sandbox.path("journal.jsonl"), &formula.problem, &options, &mut evaluator).unwrap();
+        yieldopt::optimize(&formula.problem, &mut journal, &options, &mut ()).unwrap()
+    };
+    let first = resume(SearchOptions::new());
+    assert_eq!(timeless(&resume(SearchOptions::new()).to_json()), timeless(&first.to_json()));
+    let longer = resume(SearchOptions::new().budget(900));
+    assert!(longer.stopped == Some(Stop::Budget) && longer.simulations > Some(850), "{:?}", longer.simulations);
+    assert!(!longer.goal.unwrap().trade_off.is_empty() && !sandbox.read("journal.jsonl").contains("restarted"));
+}
