@@ -291,3 +291,70 @@ fn a_resumed_run_keeps_its_curve_and_goes_on_past_convergence_when_given_a_budge
     assert!(longer.stopped == Some(Stop::Budget) && longer.simulations > Some(850), "{:?}", longer.simulations);
     assert!(!longer.goal.unwrap().trade_off.is_empty() && !sandbox.read("journal.jsonl").contains("restarted"));
 }
+
+/// A problem of one variable x from 0.1 to 10 and one unit normal, with these specs and this goal.
+fn one_variable<const SPECS: usize>(
+    text: &str,
+    seed: u64,
+    specs: impl Fn(f64, f64) -> [f64; SPECS],
+) -> (Problem, Report) {
+    let text = format!("design.x = {{ min = 0.1, max = 10, start = 2 }}\nprocess.a.sigma = 1\n{text}");
+    let problem = Problem::from_text(&text, &[]).unwrap();
+    let mut evaluator = |point: &Point| Outcome::measured(specs(point.design()[0], point.sample()[0]));
+    let report = yieldopt::optimize(&problem, &mut evaluator, &SearchOptions::new().seed(seed).verify(300), &mut ());
+    (problem, report.unwrap())
+}
+
+/// Asserts that `key` alone must change by about as much as takes it to `truth`.
+#[track_caller]
+fn assert_relaxes_to(report: &Report, key: &str, truth: f64, tolerance: f64) {
+    let relaxations = &report.goal.as_ref().unwrap().relaxations;
+    let found =
+        relaxations.iter().find(|it| it.key == key).and_then(|it| Some((it.alone? - it.given) / (truth - it.given)));
+    assert!(found.is_some_and(|share| (share - 1.0).abs() < tolerance), "seed {}: {relaxations:?}", report.seed);
+}
+
+#[test]
+fn a_limit_on_a_spec_that_does_not_vary_is_relaxed_like_any_other() {
+    for seed in 0..4 {
+        for improved in ["", "goal.minimize = 'power'"] {
+            let text = format!("spec = {{ level.min = 3, power.max = 3.1 }}\ngoal.yield = '3 sigma'\n{improved}");
+            let (_, report) = one_variable(&text, seed, |x, a| [x + 0.1 * a, x]);
+            assert_relaxes_to(&report, "spec.level.min", 2.8, 0.2);
+            assert_relaxes_to(&report, "spec.power.max", 3.3, 0.4);
+        }
+        let (_, report) = one_variable("spec.v.min = 12\ngoal.yield = 0.9", seed, |x, _| [x]);
+        assert!(report.design()[0] > 9.99 && report.stopped == Some(Stop::Converged), "seed {seed}");
+        assert_relaxes_to(&report, "spec.v.min", 10.0, 0.05);
+        assert_relaxes_to(&report, "design.x.max", 12.0, 0.2);
+    }
+}
+
+#[test]
+fn a_bound_that_holds_the_design_back_is_listed() {
+    for seed in 0..4 {
+        let text = "spec.offset = { min = -0.8, max = 0.8 }\ngoal.yield = 0.9973";
+        assert_relaxes_to(&one_variable(text, seed, |x, a| [a / x.sqrt()]).1, "design.x.max", 14.06, 0.35);
+        let text = "spec.rejection.max = -60\ngoal.yield = 0.99";
+        assert_relaxes_to(
+            &one_variable(text, seed, |x, a| [a - 40.0 - 20.0 * x.log10()]).1,
+            "design.x.max",
+            13.07,
+            0.15,
+        );
+    }
+}
+
+#[test]
+fn a_miss_that_the_dies_are_too_few_to_show_is_still_told() {
+    let (problem, report) = one_variable("spec.level.min = 9.55\ngoal.yield = '6 sigma'", 0, |x, a| [x + 0.1 * a]);
+    assert_contains(&report::text(&problem, &report), "99.9999999013% is missed by the search's models");
+    assert_contains(&report.warnings[0], "no design that meets the goal");
+    assert_relaxes_to(&report, "spec.level.min", 9.4, 0.2);
+}
+
+#[test]
+fn a_search_too_short_to_know_draws_no_curve() {
+    let report = optimize(&formulas::least_area(2, 1.0, Laws::Stated), &SearchOptions::new().budget(12));
+    assert_eq!(report.goal.unwrap().trade_off, []);
+}

@@ -71,7 +71,9 @@ impl<'a> Journal<'a> {
         let keeps_budget = (header.format < FORMAT || history.is_legacy) && options.has_only_a_cap(problem.model());
         let budget = if keeps_budget { history.budget() } else { options.budget.unwrap_or_default() };
         if budget < history.budget() {
-            let change = format!("budget (was {}, is {budget}; it may only grow)", history.budget());
+            let was_cap = options.clone().budget(history.budget()).has_only_a_cap(problem.model());
+            let as_cap = if was_cap { " as the cap of a search without one" } else { "" };
+            let change = format!("budget (was {}{as_cap}, is {budget}; it may only grow)", history.budget());
             return Err(Location::start_of(path.to_string_lossy()).error(header::refusal(vec![change])));
         }
 

@@ -14,7 +14,7 @@ named_enum! {
         Enough = "enough",
         /// It had no budget, and more simulations no longer helped.
         Converged = "converged",
-        /// It used up its budget.
+        /// Its budget allowed no more.
         Budget = "budget",
         /// It had no budget, and used up the most simulations that it may then take.
         Cap = "cap",

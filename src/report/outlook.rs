@@ -4,8 +4,8 @@ use maud::{Markup, html};
 
 use super::chart::{Axis, Chart};
 use super::page::{AFTER, BEFORE, figure, legend};
-use super::percent;
 use super::table::Table;
+use super::target_percent;
 use crate::base::math::normal_quantile;
 use crate::base::notation::{engineering, told_apart};
 use crate::model::{Spec, TradeOff};
@@ -19,8 +19,13 @@ pub(super) fn trade_off(problem: &Problem, report: &Report) -> Option<Table> {
     let title = format!("What the yield costs in {}, by the search's models", spec.name());
     let mut table = Table::new(&title, ["target yield", "sigma", spec.name(), ""]);
     for point in points {
-        let sigmas = format!("{:.2}", normal_quantile(point.yield_));
-        table.add([percent(point.yield_), sigmas, engineering(point.value, spec.unit()), evidence(point.confirmed)]);
+        let sigmas = format!("{:.2}", normal_quantile(point.yield_) + 0.0);
+        table.add([
+            target_percent(point.yield_),
+            sigmas,
+            engineering(point.value, spec.unit()),
+            evidence(point.confirmed),
+        ]);
     }
     table.finish()
 }

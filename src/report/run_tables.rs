@@ -1,7 +1,7 @@
 //! What is said of a run, in the terminal and on its page alike.
 
 use super::table::{Table, printable};
-use super::{corners, outlook, percent};
+use super::{corners, outlook, percent, target_percent};
 use crate::base::notation::engineering;
 use crate::base::wording::list;
 use crate::estimate::{SpecSummary, Yield};
@@ -98,11 +98,14 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
     if let Some(goal) = report.goal.as_ref().filter(|_| report.result.yield_.samples > 0) {
         let standing = match (goal.proved, goal.met, report.result.yield_.high < goal.yield_) {
             (true, ..) => "is met, and proved",
+            (_, true, _) if !goal.relaxations.is_empty() => {
+                "is missed by the search's models, though these dies are too few to show it"
+            }
             (_, true, _) => "is met; proving it needs more samples",
             (.., true) => "is missed",
             _ => "is missed, within the sampling error",
         };
-        remarks.push(format!("The target yield of {} {standing}.", percent(goal.yield_)));
+        remarks.push(format!("The target yield of {} {standing}.", target_percent(goal.yield_)));
         remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
         let bounds =
             goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect::<Vec<_>>().join(", ");
@@ -202,7 +205,10 @@ fn design(problem: &Problem, report: &Report) -> Option<Table> {
         } else {
             String::new()
         };
-        let bound = variable.bound_at(value).map_or_else(String::new, |bound| format!("at its {bound}"));
+        let bound = variable
+            .bound_at(value)
+            .filter(|_| variable.min() < variable.max())
+            .map_or_else(String::new, |bound| format!("at its {bound}"));
         table.add([variable.name().to_owned(), before, after, change, format!("{min} to {max}"), bound]);
     }
     table.finish()

@@ -16,6 +16,8 @@ use crate::search::SearchOptions;
 
 /// The start is only shown for comparison, so it gets fewer dies.
 const MOST_DIES_AT_START: usize = 250;
+const UNSEEN_MISS: &str =
+    "the search found no design that meets the goal, and the dies that were verified are too few to show the miss";
 
 /// Sizes the circuit, then verifies the design on fresh samples outside the budget.
 ///
@@ -80,6 +82,9 @@ pub fn optimize(
         goal.trade_off = trade_off;
         // The dies have the last word on whether anything must give way.
         goal.relaxations = if goal.proved { Vec::new() } else { relaxations };
+        if goal.met && !goal.relaxations.is_empty() {
+            report.warnings.push(UNSEEN_MISS.into());
+        }
     }
     if problem.circuit().is_ok() {
         report.sizes = problem.sizes(&report.design())?;

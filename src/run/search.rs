@@ -69,7 +69,9 @@ impl Search {
         let model = problem.model();
         model.check_has_yield()?;
         if model.variables.iter().all(|variable| variable.min() == variable.max()) {
-            return Err(Error::input("there is nothing to size: add variables under [design]"));
+            return Err(Error::input(
+                "there is nothing to size: add variables under [design], each with a `max` above its `min`",
+            ));
         }
         let options = problem.resolve(options);
         if options.batch.is_some_and(|batch| !(NARROWEST_BATCH..=WIDEST_BATCH).contains(&batch)) {

@@ -10,7 +10,7 @@ pub(crate) const DEFAULT_METHOD: Method = Method::TrustRegion;
 /// The simulations for each corner, for the methods that cannot tell when to stop.
 const DEFAULT_BUDGET: usize = 200;
 /// The default method stops by itself, within a cap of so many simulations, and so many more for each design variable
-/// and each corner. That is about twice what it takes on the problems of `docs/methods.md`.
+/// and each corner. That is about one and a half times what it takes on the goals of `docs/search.md`.
 const CAP: usize = 500;
 const CAP_PER_VARIABLE: usize = 60;
 const CAP_PER_CORNER: usize = 11;

@@ -56,12 +56,12 @@ impl Aim {
 
     /// Returns the aim of needing the least relaxation of `limit`, while all the other limits hold.
     ///
-    /// Those get half of the hazard that `target_yield` allows, and the relaxed one the other half.
-    pub(super) fn relaxing(problem: &Model, target_yield: f64, limit: Limit) -> Self {
-        let half = log_hazard_of_yield(target_yield) - std::f64::consts::LN_2;
+    /// The relaxed one gets this `share` of the hazard that `target_yield` allows, and they get the rest.
+    pub(super) fn relaxing(problem: &Model, target_yield: f64, limit: Limit, share: f64) -> Self {
+        let [own, rest] = [share, 1.0 - share].map(|share| log_hazard_of_yield(target_yield) + share.ln());
         let others = problem.limits().into_iter().filter(|other| *other != limit).collect();
-        let objective = Objective { spec: limit.spec, sign: limit.sign, sigmas: sigmas_of_log_hazard(half).max(0.0) };
-        Self::tight(others, half, Some(objective))
+        let objective = Objective { spec: limit.spec, sign: limit.sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
+        Self::tight(others, rest, Some(objective))
     }
 
     /// Where margin has a price, little is kept.

@@ -8,7 +8,7 @@ use super::aim::Aim;
 use super::incumbent::{Candidates, TestedCentre};
 use super::margin::Caution;
 use super::merit::Merit;
-use super::models::{Die, Modeller, Models};
+use super::models::{Die, Modeller, Models, Window};
 use super::probes::Prober;
 use super::progress::Progress;
 use super::region::Region;
@@ -90,7 +90,7 @@ impl Descent {
     /// Returns a descent to another `aim`, from this one's best design and with all that has been simulated.
     pub(super) fn branch(&self, problem: &Model, aim: Aim, shared: &mut Shared) -> Self {
         let region = self.region.moved_to(&self.best().position, SURVEY_RADIUS);
-        let models = shared.modeller.fit(problem, &region.centre, region.radii(problem));
+        let models = shared.modeller.fit(problem, &region.centre, region.radii(problem), Window::Usual);
         let mut schedule = self.schedule.clone();
         schedule.settles = aim.objective.is_some();
         Self {
@@ -189,7 +189,7 @@ impl Descent {
         self.candidates.assess(&merit);
         let step = self.step.take();
         self.is_along_limits = step.as_ref().is_some_and(|step| step.is_along_limits);
-        self.progress.note(self.used, &self.candidates.latest, &self.aim, self.is_along_limits);
+        self.progress.note(self.used, &self.candidates.latest, &self.aim);
         if let Some(step) = step {
             let verdict = if merit.has_nothing_to_follow() { Verdict::Harmful } else { step.verdict(&merit) };
             self.region.resize(self.radius_factor(verdict));
@@ -211,7 +211,7 @@ impl Descent {
     }
 
     fn fit(&self, problem: &Model, shared: &mut Shared) -> Models {
-        shared.modeller.fit(problem, &self.region.centre, self.region.radii(problem))
+        shared.modeller.fit(problem, &self.region.centre, self.region.radii(problem), Window::Usual)
     }
 
     /// Moves the centre to the best step's end, or gives the region up if there is no way on.
@@ -295,7 +295,7 @@ impl Descent {
             return;
         }
         let region = self.region.moved_to(&self.best().position, self.best().radius);
-        let models = shared.modeller.fit(problem, &region.centre, region.radii(problem));
+        let models = shared.modeller.fit(problem, &region.centre, region.radii(problem), Window::Usual);
         self.candidates.assess(&Merit::new(&models, &self.aim, &self.home));
         let is_better = self.best().outranks(&self.candidates.latest);
         if is_lost || is_better || phase == Phase::Confirm {

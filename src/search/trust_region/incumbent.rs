@@ -8,7 +8,9 @@ use super::margin::Caution;
 use super::merit::Merit;
 use super::models::Die;
 use super::region::Region;
-use super::settings::{FAILURE_COUNT_SIGMAS, INCUMBENT_AGEING, LEADERS_KEPT, REASSESSMENT_REACH};
+use super::settings::{
+    FAILURE_COUNT_SIGMAS, HOPELESS_LOG_HAZARD, INCUMBENT_AGEING, LEADERS_KEPT, REASSESSMENT_REACH, SHORTFALL_WEIGHT,
+};
 use crate::model::{Model, Outcome};
 
 /// A centre that has been simulated, with what the models last held of it.
@@ -17,6 +19,7 @@ pub(super) struct TestedCentre {
     pub(super) position: Vec<f64>,
     /// The radius of the region in which it was simulated.
     pub(super) radius: f64,
+    /// Where the yield is near 0, this only ranks it, mostly by how far its means miss their limits.
     pub(super) log_hazard: f64,
     pub(super) meets_aim: bool,
     /// The objective, as a cost that can be compared between fits.
@@ -75,6 +78,11 @@ impl TestedCentre {
         let greatest = log_hazard_of_yield(least_rate(self.passes, self.dies));
         let judged = |caution: Caution| merit.log_hazard(&x, caution).value.max(least).min(greatest);
         self.log_hazard = judged(Caution::to_accept(aim));
+        if self.log_hazard > HOPELESS_LOG_HAZARD {
+            self.log_hazard = HOPELESS_LOG_HAZARD
+                + SHORTFALL_WEIGHT * merit.shortfall(&x)
+                + self.log_hazard.ln_1p() / SHORTFALL_WEIGHT;
+        }
         self.cost = merit.comparable_cost(&x);
         let is_accepted = self.log_hazard <= aim.accepted_log_hazard;
         // The fits scatter by their standard error, so one that is merely less sure does not overturn an acceptance.

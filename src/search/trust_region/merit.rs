@@ -14,8 +14,11 @@ use nalgebra::DVector;
 use super::aim::{Aim, Objective};
 use super::margin::{Caution, LimitModel, soft_maximum};
 use super::models::{CornerModel, Models, SpecModel, Surrogate};
-use super::settings::{HOME_PULL, LEAST_LOG_HAZARD, LEAST_OBJECTIVE_SLOPE, PENALTY_SHARPNESS, UNMODELLED_HAZARD};
+use super::settings::{
+    GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, LEAST_OBJECTIVE_SLOPE, PENALTY_SHARPNESS, UNMODELLED_HAZARD,
+};
 use crate::base::math::{argmin, softplus};
+use crate::model::Limit;
 use crate::search::sloped::Sloped;
 
 pub(super) struct Merit<'a> {
@@ -109,6 +112,24 @@ impl<'a> Merit<'a> {
         }
     }
 
+    /// Returns the sum of the means' shortfalls at design `x`, each as a share of its limit or of itself.
+    ///
+    /// Far outside a limit, a hazard depends on the scale of the fit. This can be compared between fits.
+    pub(super) fn shortfall(&self, x: &DVector<f64>) -> f64 {
+        let of_limit = |limit: &Limit| {
+            let value = match &self.models.specs[&limit.spec] {
+                SpecModel::Fitted(surrogate) => {
+                    let worst = LimitModel::new(surrogate, Some(*limit), self.aim.sigmas()).worst_corner();
+                    surrogate.value(surrogate.at(x).mean(worst).value)
+                }
+                SpecModel::Level(value) => *value,
+                SpecModel::Unmeasured => return GREATEST_SHORTFALL,
+            };
+            (limit.sign * (limit.bound - value) / limit.bound.abs().max(value.abs())).max(0.0)
+        };
+        self.aim.limits.iter().map(of_limit).sum()
+    }
+
     /// Returns ‖∇μ‖ / √v for the limit that fails most: the sigmas by which one radius of the design moves it.
     pub(super) fn signal_to_noise(&self) -> f64 {
         let Some(worst) = argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)) else { return 0.0 };
@@ -174,7 +195,7 @@ mod tests {
     use crate::model::{Outcome, Point};
     use crate::problem::Problem;
     use crate::search::sloped::gradient_error;
-    use crate::search::trust_region::models::{Die, Modeller};
+    use crate::search::trust_region::models::{Die, Modeller, Window};
 
     #[test]
     fn the_merit_has_the_gradient_of_its_values() {
@@ -196,13 +217,13 @@ mod tests {
             modeller.remember(x, &Point::new([3.0, 3.0], z).at_corner(corner), Die::Plain, &outcome);
         }
         // Only a second fit has the parts that follow the direction of the process.
-        modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0]);
-        let models = modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0]);
+        modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0], Window::Usual);
+        let models = modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0], Window::Usual);
         assert!(!models.boundaries.is_empty() && !problem.process.sigma_laws.is_empty());
 
         let improving = Aim::of(&problem);
         let plain = Aim { objective: None, ..improving.clone() };
-        for aim in [&improving, &plain, &Aim::relaxing(&problem, 0.9, problem.limits()[1])] {
+        for aim in [&improving, &plain, &Aim::relaxing(&problem, 0.9, problem.limits()[1], 0.5)] {
             let merit = Merit::new(&models, aim, &[0.3, -0.4]);
             for caution in [Caution::EXPECTED, Caution::SURE] {
                 let cost = |x: &[f64]| merit.cost(&DVector::from_column_slice(x), caution, 2.0);

@@ -20,7 +20,7 @@ pub(super) const YIELD_AIM_LEAD: f64 = 1.0;
 pub(super) const AIMED_ROOM: f64 = 0.022;
 pub(super) const ACCEPTED_ROOM: f64 = 0.012;
 pub(super) const KEPT_ROOM: f64 = 0.004;
-/// A step that is to end within this much log hazard of its aim counts as one along the limits.
+/// Within this much log hazard of its aim, a step counts as one along the limits, and a centre's cost as progress.
 pub(super) const NEAR_AIM: f64 = 2.0;
 
 // Batches and phases.
@@ -124,6 +124,12 @@ pub(super) const INCUMBENT_AGEING: f64 = 0.02;
 /// The models judge a centre while its mean squared offset is within this many squared radii. From further away they
 /// would know it less well than those that chose it did.
 pub(super) const REASSESSMENT_REACH: f64 = 2.0;
+/// Above this log hazard, a yield of 0.07, centres rank by their shortfall. With this weight, one of 1% counts as much
+/// as five batches of ageing, and the hazard only breaks ties.
+pub(super) const HOPELESS_LOG_HAZARD: f64 = 1.0;
+pub(super) const SHORTFALL_WEIGHT: f64 = 10.0;
+/// A spec that cannot be measured has this shortfall, which no value can exceed.
+pub(super) const GREATEST_SHORTFALL: f64 = 2.0;
 /// Counted dies overrule the models only beyond so many sigmas, since many centres are tried and some are unlucky.
 pub(super) const FAILURE_COUNT_SIGMAS: f64 = 2.5;
 
@@ -133,12 +139,14 @@ pub(super) const FAILURE_COUNT_SIGMAS: f64 = 2.5;
 /// of those used if that is more. Shorter ones stop sooner, and more often on a plateau.
 pub(super) const SHORTEST_WINDOW: usize = 40;
 pub(super) const WINDOW_PER_VARIABLE: usize = 4;
-pub(super) const WINDOW_DIVISOR: usize = 8;
+pub(super) const WINDOW_DIVISOR: usize = 12;
 /// A descent has converged when so many windows have brought no notable gain.
-pub(super) const IDLE_WINDOWS: usize = 2;
+pub(super) const IDLE_WINDOWS: usize = 3;
 /// A notable gain is a tenth fewer failures, or this share of the objective.
 pub(super) const NOTABLE_LOG_HAZARD: f64 = 0.1;
-pub(super) const NOTABLE_COST_SHARE: f64 = 0.005;
+pub(super) const NOTABLE_COST_SHARE: f64 = 0.015;
+/// The objective counts as the median of so many batches, since a travelling centre is often a little off its aim.
+pub(super) const BATCHES_IN_MEDIAN: usize = 3;
 /// The objective counts as at most so many times the range that it has covered.
 pub(super) const COST_SCALE_IN_RANGES: f64 = 5.0;
 
@@ -151,8 +159,9 @@ pub(super) const JUDGING_VARIANCE_SHARE: f64 = 0.3;
 /// A design is accepted with the first of these standard errors against it, and a settling step keeps the second.
 pub(super) const ACCEPTING_STANDARD_ERRORS: f64 = 1.0;
 pub(super) const SETTLING_STANDARD_ERRORS: f64 = 1.5;
-/// This is added to the model variance, so that its root has a slope at a point that was simulated.
-pub(super) const LEAST_MODEL_VARIANCE: f64 = 1e-12;
+/// A standard error is at least 0.5% of the values' spread in the region. A spec that does not vary is fitted so well
+/// that a step would else end on its very limit, and miss it half of the time.
+pub(super) const LEAST_MODEL_VARIANCE: f64 = 2.5e-5;
 /// The fitted skew may change a tail's spread by these factors. One that would save margin is believed far less.
 pub(super) const LEAST_TAIL_FACTOR: f64 = 0.9;
 pub(super) const GREATEST_TAIL_FACTOR: f64 = 2.0;
@@ -239,11 +248,15 @@ pub(super) const TRADE_OFF_DIVISOR: usize = 8;
 pub(super) const RELAXATION_DIVISOR: usize = 3;
 /// So many of the conflicting limits get a side descent.
 pub(super) const MOST_RELAXED_LIMITS: usize = 4;
+/// A relaxed limit keeps the share of the failures that it has, but within these bounds, since the design will move.
+pub(super) const RELAXED_SHARES: std::ops::RangeInclusive<f64> = 0.1..=0.8;
 /// A side descent has so many simulations, and so many more for each design variable.
 pub(super) const SIDE_DESCENT: usize = 40;
 pub(super) const SIDE_DESCENT_PER_VARIABLE: usize = 2;
 /// With fewer than this it could not both step and settle, and is left out.
 pub(super) const SHORTEST_SIDE_DESCENT: usize = 20;
+/// A curve is drawn only after that many simulations, and so many more for each corner.
+pub(super) const POINTS_PER_CORNER_FOR_A_CURVE: usize = 4;
 /// A side descent begins at this radius, and predictions rest on a fit at it. The main one's last is far too narrow.
 pub(super) const SURVEY_RADIUS: f64 = 0.2;
 /// A prediction looks for its design within a factor of 2, and for a bound within a factor of e.

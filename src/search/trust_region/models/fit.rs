@@ -1,12 +1,12 @@
 //! Fits a Gaussian process to one spec.
 //!
-//! Each round inverts the kernel, picks the likeliest [warp](super::warp), judges the [outliers](super::outliers), and
-//! updates the [hyperparameters](super::evidence). One last inversion gives the posterior.
+//! Each round inverts the kernel, picks the likeliest [warp](super::warp), judges the [outliers], and
+//! updates the [hyperparameters](evidence). One last inversion gives the posterior.
 
 use nalgebra::DVector;
 
 use super::kernel::{Gram, Hyperparameters, Posterior, TrainingSet, inner_products};
-use super::outliers::{self, Trust};
+use super::outliers::{self, Suspicion, Trust};
 use super::part::Part;
 use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
 use super::warp::{Transform, Warped};
@@ -32,7 +32,7 @@ impl Fit {
         spec: &Spec,
         set: TrainingSet,
         mut hyperparameters: Hyperparameters,
-        are_suspect: &[bool],
+        suspicions: &[Suspicion],
         trust: &mut [Trust],
     ) -> Option<Self> {
         let bounds: Vec<f64> = spec.min.into_iter().chain(spec.max).collect();
@@ -42,7 +42,7 @@ impl Fit {
         let mut sorting_rounds_left = SORTING_ROUNDS;
         let warps_of = |trust: &[Trust]| {
             let live = Some(outliers::live_values(&set.values, trust)).filter(|live| live.len() >= FEWEST_VALUES)?;
-            Warped::candidates(&set.values, &live, reference)
+            Warped::candidates(&set.values, &live, reference, !suspicions.contains(&Suspicion::Cleared))
         };
         let mut candidates = warps_of(trust)?;
         loop {
@@ -55,7 +55,7 @@ impl Fit {
                 let curvature_variance = curvature_variance(&set, &gram, &hyperparameters, &posterior);
                 return Some(Self::new(set, hyperparameters, warped.transform, posterior, curvature_variance));
             }
-            let has_resorted = outliers::judge(spec, &set, warped, &posterior, are_suspect, trust);
+            let has_resorted = outliers::judge(spec, &set, warped, &posterior, suspicions, trust);
             if has_resorted {
                 candidates = warps_of(trust)?;
             }

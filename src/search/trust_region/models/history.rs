@@ -24,10 +24,18 @@ pub(super) struct Simulation {
     pub(super) outcome: Outcome,
 }
 
+/// How many of the nearest simulations a fit sees.
+#[derive(Clone, Copy)]
+pub(in super::super) enum Window {
+    Usual,
+    /// A search that has closed in has filled the usual window with one design, which shows no slope.
+    Widest,
+}
+
 pub(super) struct History {
     /// The oldest comes first.
     simulations: VecDeque<Simulation>,
-    /// The number of nearest simulations that are fitted.
+    /// The number of nearest simulations that are usually fitted.
     window: usize,
 }
 
@@ -54,13 +62,22 @@ impl History {
     }
 
     /// Returns the simulations within the window, and the nearest few of every corner, the nearest first.
-    pub(super) fn nearest(&self, problem: &Model, distance: impl Fn(&Simulation) -> f64) -> Vec<&Simulation> {
+    pub(super) fn nearest(
+        &self,
+        problem: &Model,
+        window: Window,
+        distance: impl Fn(&Simulation) -> f64,
+    ) -> Vec<&Simulation> {
         let distances: Vec<f64> = self.simulations.iter().map(distance).collect();
         let mut seen_at_corner: TiVec<CornerId, usize> = vec![0; problem.corners.len()].into();
+        let window = match window {
+            Window::Usual => self.window,
+            Window::Widest => WIDEST_WINDOW,
+        };
         let mut nearest = Vec::new();
         for (rank, index) in ascending(&distances).into_iter().enumerate() {
             let simulation = &self.simulations[index];
-            if rank < self.window || seen_at_corner[simulation.corner] < POINTS_KEPT_PER_CORNER {
+            if rank < window || seen_at_corner[simulation.corner] < POINTS_KEPT_PER_CORNER {
                 nearest.push(simulation);
             }
             seen_at_corner[simulation.corner] += 1;

@@ -28,6 +28,7 @@ mod threads;
 mod warp;
 
 pub(super) use around::{Models, SpecModel};
+pub(super) use history::Window;
 pub(super) use kernel::Die;
 pub(super) use modeller::Modeller;
 pub(super) use surrogate::{AtDesign, CornerModel, Surrogate};

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use super::around::{Models, SpecModel};
 use super::fit::Fit;
-use super::history::History;
+use super::history::{History, Window};
 use super::kernel::{Die, Hyperparameters};
 use super::likeness::Likeness;
 use super::neighbourhood::Neighbourhood;
-use super::outliers::{self, Trust};
+use super::outliers::{self, Suspicion, Trust};
 use super::settings::SHARED_BREAKAGE;
 use super::surrogate::Surrogate;
 use super::threads::Threads;
@@ -29,6 +29,8 @@ struct SpecMemory {
     hyperparameters: Hyperparameters,
     /// The trust in each value, by the serial of its simulation.
     trust: BTreeMap<usize, Trust>,
+    /// Whether its values follow their designs, so that none can have collapsed.
+    is_cleared: bool,
     /// Those of the boundary, for a way to break that this spec is the first to show.
     of_boundary: Hyperparameters,
 }
@@ -49,6 +51,7 @@ impl Modeller {
             spec,
             hyperparameters: prior.clone(),
             trust: BTreeMap::new(),
+            is_cleared: false,
             of_boundary: prior.clone(),
         };
         Self {
@@ -72,10 +75,10 @@ impl Modeller {
         self.history.add(position, point, die, outcome);
     }
 
-    /// Fits the simulations nearest to `centre`.
-    pub(in super::super) fn fit(&mut self, problem: &Model, centre: &[f64], radii: Vec<f64>) -> Models {
-        let near = Neighbourhood::new(problem, &self.history, &self.likeness, centre, &radii);
-        let are_suspect = self.suspects(problem, &near);
+    /// Fits the simulations nearest to `centre`, as many as the `window` holds.
+    pub(in super::super) fn fit(&mut self, problem: &Model, centre: &[f64], radii: Vec<f64>, window: Window) -> Models {
+        let near = Neighbourhood::new(problem, &self.history, window, &self.likeness, centre, &radii);
+        let are_suspect = Self::suspects(&mut self.specs, problem, &near);
         let fit_spec = |memory: &mut SpecMemory| (memory.spec, memory.fit(problem, &near, &are_suspect));
         let specs = self.threads.map(&mut self.specs, fit_spec).into_iter().collect();
 
@@ -96,12 +99,14 @@ impl Modeller {
     }
 
     /// Returns for each simulation whether it looks broken before any fit: it lacks a value, or has one far off.
-    fn suspects(&self, problem: &Model, near: &Neighbourhood<'_>) -> Vec<bool> {
+    fn suspects(specs: &mut [SpecMemory], problem: &Model, near: &Neighbourhood<'_>) -> Vec<bool> {
         let mut are_suspect: Vec<bool> = near.simulations.iter().map(|it| !problem.is_measured(&it.outcome)).collect();
-        for memory in &self.specs {
+        for memory in specs {
             let (rows, values) = near.values_of(memory.spec);
-            for place in outliers::beyond_gap(&problem.specs[memory.spec], &values, &near.dies(&rows)) {
-                are_suspect[rows[place]] = true;
+            memory.is_cleared = outliers::follow_their_designs(&near.designs(&rows), &values);
+            if !memory.is_cleared {
+                let beyond_gap = outliers::beyond_gap(&problem.specs[memory.spec], &values, &near.dies(&rows));
+                beyond_gap.into_iter().for_each(|place| are_suspect[rows[place]] = true);
             }
         }
         are_suspect
@@ -140,13 +145,18 @@ impl SpecMemory {
         let spec = &problem.specs[self.spec];
         let (rows, values) = near.values_of(self.spec);
         let serials = || rows.iter().map(|&row| near.simulations[row].serial);
-        let are_suspect: Vec<bool> = rows.iter().map(|&row| are_suspect[row]).collect();
+        let suspicion_of = |&row: &usize| match are_suspect[row] {
+            _ if self.is_cleared => Suspicion::Cleared,
+            true => Suspicion::Suspect,
+            false => Suspicion::None,
+        };
+        let suspicions: Vec<Suspicion> = rows.iter().map(suspicion_of).collect();
         let mut trust: Vec<Trust> =
             serials().map(|serial| self.trust.get(&serial).copied().unwrap_or_default()).collect();
-        outliers::distrust_suspects(spec, &values, &are_suspect, &mut trust);
+        outliers::heed_suspicions(spec, &values, &suspicions, &mut trust);
 
         let set = near.training_set(&rows, values.clone());
-        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), &are_suspect, &mut trust);
+        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), &suspicions, &mut trust);
         self.trust = serials().zip(trust.iter().copied()).collect();
         let Some(fit) = fit else {
             return outliers::live_values(&values, &trust)

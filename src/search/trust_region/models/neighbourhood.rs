@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 
-use super::history::{History, Simulation};
+use super::history::{History, Simulation, Window};
 use super::kernel::{Die, TrainingSet};
 use super::likeness::Likeness;
 use super::surrogate::SigmaLaw;
@@ -23,6 +23,7 @@ impl<'a> Neighbourhood<'a> {
     pub(super) fn new(
         problem: &Model,
         history: &'a History,
+        window: Window,
         likeness: &'a Arc<Likeness>,
         centre: &[f64],
         radii: &[f64],
@@ -30,7 +31,7 @@ impl<'a> Neighbourhood<'a> {
         let offset = |simulation: &Simulation, axis: usize| (simulation.position[axis] - centre[axis]) / radii[axis];
         let squared_distance =
             |simulation: &Simulation| (0..centre.len()).map(|axis| offset(simulation, axis).powi(2)).sum();
-        let simulations = history.nearest(problem, squared_distance);
+        let simulations = history.nearest(problem, window, squared_distance);
 
         let count = simulations.len();
         let design = DMatrix::from_fn(count, centre.len(), |point, axis| offset(simulations[point], axis));
@@ -51,13 +52,17 @@ impl<'a> Neighbourhood<'a> {
         self.simulations.iter().enumerate().filter_map(value_in).unzip()
     }
 
+    pub(super) fn designs(&self, rows: &[usize]) -> DMatrix<f64> {
+        self.design.select_rows(rows)
+    }
+
     pub(super) fn dies(&self, rows: &[usize]) -> Vec<Die> {
         rows.iter().map(|&row| self.simulations[row].die).collect()
     }
 
     pub(super) fn training_set(&self, rows: &[usize], values: Vec<f64>) -> TrainingSet {
         TrainingSet {
-            design: self.design.select_rows(rows),
+            design: self.designs(rows),
             process: self.process.select_rows(rows),
             dies: self.dies(rows),
             corners: rows.iter().map(|&row| self.simulations[row].corner.into()).collect(),

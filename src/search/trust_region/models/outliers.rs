@@ -4,13 +4,16 @@
 //! a smooth fit everywhere. So it is left out of the spec's fit, and goes to the model of the
 //! [boundary](super::boundary) instead. A lesser outlier only gets more noise.
 
+use nalgebra::{DMatrix, DVector};
+
+use super::dense;
 use super::kernel::{Die, LeftOut, Posterior, TrainingSet};
 use super::settings::{
-    BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSED_NOISE, FEWEST_BEFORE_GAP, FEWEST_FOR_QUARTILES,
-    FEWEST_VALUES, GAP_IN_RANGES, OUTLIER_SIGMAS,
+    BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSE_SIGMAS, COLLAPSED_NOISE, FEWEST_BEFORE_GAP,
+    FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE, PLANE_RIDGE,
 };
 use super::warp::Warped;
-use crate::base::math::{ascending, quantile};
+use crate::base::math::{ascending, median, quantile};
 use crate::model::Spec;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,6 +35,16 @@ impl Trust {
     }
 }
 
+/// What is held of a value before any fit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Suspicion {
+    /// Its spec's values follow their designs.
+    Cleared,
+    None,
+    /// Its simulation lacks a value, or has one beyond a gap.
+    Suspect,
+}
+
 /// Returns the values that have not collapsed.
 pub(super) fn live_values(values: &[f64], trust: &[Trust]) -> Vec<f64> {
     values.iter().zip(trust).filter(|(_, trust)| **trust != Trust::Collapsed).map(|(value, _)| *value).collect()
@@ -41,6 +54,27 @@ pub(super) fn live_values(values: &[f64], trust: &[Trust]) -> Vec<f64> {
 pub(super) fn shortfall(spec: &Spec, value: f64) -> f64 {
     let beyond = [spec.min.map(|min| min - value), spec.max.map(|max| value - max)];
     beyond.into_iter().flatten().fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// Whether the `values` that lie far out merely follow their `designs`, in which case none has collapsed.
+///
+/// Once a search has closed in, most values lie close together, and any wider probe looks far off. So a plane is
+/// fitted over the designs, and each value's miss r, when it is left out, is held to its distance d from the median:
+///
+/// ```text
+/// Σ d² r² < share Σ d⁴,    r = (d − plane) / (1 − leverage)
+/// ```
+pub(super) fn follow_their_designs(designs: &DMatrix<f64>, values: &[f64]) -> bool {
+    let Some(middle) = median(values.to_vec()) else { return false };
+    let distances = DVector::from_column_slice(values).add_scalar(-middle);
+    let inputs = designs.clone().insert_column(0, 1.0);
+    let ridge = DMatrix::identity(inputs.ncols(), inputs.ncols()) * PLANE_RIDGE;
+    let Some(inverse) = dense::invert(dense::column_products(&inputs, &inputs) + ridge) else { return false };
+    let solved = dense::product(&inputs, &inverse);
+    let plane = dense::times(&solved, &dense::transposed_times(&inputs, &distances));
+    let leverages = solved.component_mul(&inputs).column_sum();
+    let misses = (&distances - plane).zip_map(&leverages, |residual, leverage| residual / (1.0 - leverage));
+    misses.component_mul(&distances).norm_squared() < PLANE_MISS_SHARE * distances.map(|d| d * d).norm_squared()
 }
 
 /// Returns the places of the failing values that a wide gap parts from all the better ones.
@@ -64,10 +98,16 @@ pub(super) fn beyond_gap(spec: &Spec, values: &[f64], dies: &[Die]) -> Vec<usize
 /// Takes each failing value of a suspect simulation for a collapse, until a fit shows that it is in line.
 ///
 /// Where nearly all are suspect, their values are all that there is to follow.
-pub(super) fn distrust_suspects(spec: &Spec, values: &[f64], are_suspect: &[bool], trust: &mut [Trust]) {
-    if are_suspect.iter().filter(|&&is_suspect| !is_suspect).count() > FEWEST_VALUES {
-        let fails = |&point: &usize| are_suspect[point] && shortfall(spec, values[point]) > 0.0;
-        (0..values.len()).filter(fails).for_each(|point| trust[point] = Trust::Collapsed);
+pub(super) fn heed_suspicions(spec: &Spec, values: &[f64], suspicions: &[Suspicion], trust: &mut [Trust]) {
+    let can_spare_suspects = suspicions.iter().filter(|&&it| it != Suspicion::Suspect).count() > FEWEST_VALUES;
+    for (point, trust) in trust.iter_mut().enumerate() {
+        match suspicions[point] {
+            Suspicion::Suspect if can_spare_suspects && shortfall(spec, values[point]) > 0.0 => {
+                *trust = Trust::Collapsed
+            }
+            Suspicion::Cleared if *trust == Trust::Collapsed => *trust = Trust::Whole,
+            _ => {}
+        }
     }
 }
 
@@ -79,33 +119,41 @@ pub(super) fn judge(
     set: &TrainingSet,
     warped: &Warped,
     posterior: &Posterior,
-    are_suspect: &[bool],
+    suspicions: &[Suspicion],
     trust: &mut [Trust],
 ) -> bool {
-    let values = &set.values;
-    let shows_spread = |&point: &usize| set.dies[point] != Die::Nominal && trust[point] != Trust::Collapsed;
-    let mut live: Vec<f64> = (0..values.len()).filter(shows_spread).map(|point| values[point]).collect();
-    live.sort_by(f64::total_cmp);
-    let far = if live.len() < FEWEST_FOR_QUARTILES {
-        f64::INFINITY
-    } else {
-        COLLAPSE_IN_QUARTILE_RANGES * (quantile(&live, 0.75) - quantile(&live, 0.25))
-    };
+    let far = far_off(set, trust);
     let mut has_changed = false;
     for (point, trust) in trust.iter_mut().enumerate() {
         let LeftOut { miss, variance } = posterior.left_out(point, trust.noise());
+        let beyond = shortfall(spec, set.values[point]);
+        let surprise = beyond - shortfall(spec, warped.transform.value(warped.targets[point] - miss));
+        let is_off = match suspicions[point] {
+            Suspicion::Cleared => false,
+            Suspicion::None => surprise > far,
+            Suspicion::Suspect => true,
+        };
         let excess = miss * miss / OUTLIER_SIGMAS.powi(2) - variance;
-        let predicted = warped.transform.value(warped.targets[point] - miss);
-        let beyond = shortfall(spec, values[point]);
-        let judged = match excess > 0.0 {
-            true if beyond > 0.0 && (are_suspect[point] || beyond - shortfall(spec, predicted) > far) => {
-                Trust::Collapsed
-            }
-            true => Trust::Outlier(excess),
-            false => Trust::Whole,
+        let judged = if is_off && beyond > 0.0 && miss * miss > COLLAPSE_SIGMAS.powi(2) * variance {
+            Trust::Collapsed
+        } else if excess > 0.0 {
+            Trust::Outlier(excess)
+        } else {
+            Trust::Whole
         };
         has_changed |= (judged == Trust::Collapsed) != (*trust == Trust::Collapsed);
         *trust = judged;
     }
     has_changed
+}
+
+/// Returns by how much a value must be worse than predicted to count as far off.
+fn far_off(set: &TrainingSet, trust: &[Trust]) -> f64 {
+    let shows_spread = |&point: &usize| set.dies[point] != Die::Nominal && trust[point] != Trust::Collapsed;
+    let mut live: Vec<f64> = (0..trust.len()).filter(shows_spread).map(|point| set.values[point]).collect();
+    if live.len() < FEWEST_FOR_QUARTILES {
+        return f64::INFINITY;
+    }
+    live.sort_by(f64::total_cmp);
+    COLLAPSE_IN_QUARTILE_RANGES * (quantile(&live, 0.75) - quantile(&live, 0.25))
 }

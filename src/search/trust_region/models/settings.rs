@@ -103,6 +103,12 @@ pub(super) const FEWEST_BEFORE_GAP: usize = 4;
 pub(super) const BEFORE_GAP_DIVISOR: usize = 8;
 /// An outlier has collapsed if it is worse than predicted by so many interquartile ranges, which is 7 sigmas.
 pub(super) const COLLAPSE_IN_QUARTILE_RANGES: f64 = 5.0;
+/// It must also be missed by so many sigmas. That is fewer than for an outlier, as a warp draws far values in.
+pub(super) const COLLAPSE_SIGMAS: f64 = 2.0;
+/// Values follow their designs if a plane misses the far ones by under a quarter of their distance.
+pub(super) const PLANE_MISS_SHARE: f64 = 0.06;
+/// This keeps that plane defined where a variable has not moved.
+pub(super) const PLANE_RIDGE: f64 = 1e-6;
 /// The quartiles of fewer values than this say too little.
 pub(super) const FEWEST_FOR_QUARTILES: usize = 8;
 /// Two specs break in the same way if this share of the rarer one's broken simulations is also the other's.
@@ -121,6 +127,8 @@ pub(super) const FARTHEST_SITE_SIGMAS: f64 = 5.0;
 pub(super) const FARTHEST_TARGET: f64 = 100.0;
 /// The nearest points set the scale of the values, so that far ones do not flatten what happens in the region.
 pub(super) const SCALE_POINTS: usize = 32;
+/// Their spread counts as at least this share of that of all, since they may be of nearly one design.
+pub(super) const LEAST_NEAR_SPREAD: f64 = 0.15;
 /// Values whose spread is below this share of their mean differ only by rounding.
 pub(super) const LEAST_RELATIVE_SPREAD: f64 = 1e-11;
 /// A warp this many times wider than the values reach is linear on them.

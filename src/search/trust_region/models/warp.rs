@@ -12,8 +12,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::dense;
 use super::settings::{
-    FARTHEST_TARGET, LEAST_RELATIVE_SPREAD, LINEAR_WARP_WIDTH, LOGARITHMIC_WARP_DIVISOR, MILD_WARP_DIVISOR,
-    OUTLIER_WARP_WIDTH, SCALE_POINTS,
+    FARTHEST_TARGET, LEAST_NEAR_SPREAD, LEAST_RELATIVE_SPREAD, LINEAR_WARP_WIDTH, LOGARITHMIC_WARP_DIVISOR,
+    MILD_WARP_DIVISOR, OUTLIER_WARP_WIDTH, SCALE_POINTS,
 };
 use crate::base::math::{Moments, argmin, median};
 
@@ -26,10 +26,10 @@ struct Warp {
 
 impl Warp {
     /// Returns the warps worth trying on `values`, for a response whose limits lie about `reference`.
-    fn candidates(values: &[f64], reference: f64) -> Vec<Self> {
+    fn candidates(values: &[f64], reference: f64, may_have_outliers: bool) -> Vec<Self> {
         let distances: Vec<f64> = values.iter().map(|value| (value - reference).abs()).collect();
         let farthest = distances.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let typical = median(distances).unwrap_or(0.0);
+        let typical = median(distances).filter(|_| may_have_outliers).unwrap_or(0.0);
         let all = [
             Self { centre: reference, width: LINEAR_WARP_WIDTH * farthest },
             Self { centre: 0.0, width: reference.abs() / LOGARITHMIC_WARP_DIVISOR },
@@ -67,13 +67,12 @@ impl Transform {
         Self { warp: Warp { centre: 0.0, width: 1.0 }, mean: 0.0, std: 1.0 }
     }
 
-    /// Gives the nearest of `values` mean 0 and variance 1, or all of them if those are alike.
+    /// Gives the nearest of `values` mean 0 and variance 1, unless they lie far closer together than all do.
     fn standardizing(warp: Warp, values: &[f64]) -> Option<Self> {
         let of_nearest = |count: usize| values.iter().take(count).map(|&value| warp.apply(value)).collect::<Moments>();
-        let is_spread =
-            |moments: &Moments| moments.std() > LEAST_RELATIVE_SPREAD * moments.mean.abs() && moments.std().is_normal();
-        let moments = [SCALE_POINTS, values.len()].into_iter().map(of_nearest).find(is_spread)?;
-        Some(Self { warp, mean: moments.mean, std: moments.std() })
+        let (nearest, all) = (of_nearest(SCALE_POINTS), of_nearest(values.len()));
+        let is_spread = all.std() > LEAST_RELATIVE_SPREAD * all.mean.abs() && all.std().is_normal();
+        is_spread.then(|| Self { warp, mean: nearest.mean, std: nearest.std().max(LEAST_NEAR_SPREAD * all.std()) })
     }
 
     pub(super) fn target(&self, value: f64) -> f64 {
@@ -97,8 +96,16 @@ pub(super) struct Warped {
 
 impl Warped {
     /// Returns `values` under each warp that is worth trying on the `live` ones, or `None` if those are all alike.
-    pub(super) fn candidates(values: &[f64], live: &[f64], reference: f64) -> Option<Vec<Self>> {
-        Warp::candidates(live, reference).into_iter().map(|warp| Self::new(warp, values, live)).collect()
+    pub(super) fn candidates(
+        values: &[f64],
+        live: &[f64],
+        reference: f64,
+        may_have_outliers: bool,
+    ) -> Option<Vec<Self>> {
+        Warp::candidates(live, reference, may_have_outliers)
+            .into_iter()
+            .map(|warp| Self::new(warp, values, live))
+            .collect()
     }
 
     fn new(warp: Warp, values: &[f64], live: &[f64]) -> Option<Self> {

@@ -14,11 +14,13 @@ use super::aim::Aim;
 use super::descent::{Descent, Shared};
 use super::hazard::log_hazard_of_yield;
 use super::incumbent::TestedCentre;
+use super::models::Window;
 use super::settings::{
-    MOST_RELAXED_LIMITS, RELAXATION_DIVISOR, SHORTEST_SIDE_DESCENT, SIDE_DESCENT, SIDE_DESCENT_PER_VARIABLE,
-    TRADE_OFF_DIVISOR,
+    MOST_RELAXED_LIMITS, POINTS_PER_CORNER_FOR_A_CURVE, RELAXATION_DIVISOR, SHORTEST_SIDE_DESCENT, SIDE_DESCENT,
+    SIDE_DESCENT_PER_VARIABLE, TRADE_OFF_DIVISOR,
 };
-use crate::model::{Goal, Limit, Model, Outcome, Outlook, Point};
+use crate::model::{Goal, Model, Outcome, Outlook, Point};
+use relaxation::Conflict;
 use vicinity::Vicinity;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -26,7 +28,7 @@ enum Question {
     /// How good can the improved spec be at this yield?
     AtYield(f64),
     /// How little must this limit give way?
-    Relaxing(Limit),
+    Relaxing(Conflict),
 }
 
 /// The best design of a side descent, which meets that descent's aim.
@@ -39,7 +41,7 @@ pub(super) struct Survey {
     goal: Goal,
     is_goal_met: bool,
     /// The limits in the way of a goal that is not met.
-    conflicts: Vec<Limit>,
+    conflicts: Vec<Conflict>,
     waiting: VecDeque<Question>,
     /// The side descent that is under way, with the simulations that it may use in all.
     running: Option<(Question, Descent, usize)>,
@@ -65,11 +67,17 @@ impl Survey {
         let is_goal_met = is_met(goal, main);
         let mut conflicts = Vec::new();
         let waiting = if is_goal_met {
-            goal.improvement?;
+            // A shorter search hardly knows the worst corner, let alone the way to another target.
+            goal.improvement.filter(|_| {
+                main.used() >= SHORTEST_SIDE_DESCENT + POINTS_PER_CORNER_FOR_A_CURVE * problem.corners.len()
+            })?;
             trade_off::targets(goal, &trade_off::CONFIRMED_OFFSETS).map(Question::AtYield).collect()
         } else {
-            conflicts =
-                relaxation::conflicts(problem, &Vicinity::of(problem, main, &main.best().position, shared), goal);
+            conflicts = relaxation::conflicts(
+                problem,
+                &Vicinity::of(problem, main, &main.best().position, Window::Widest, shared),
+                goal,
+            );
             conflicts.iter().copied().map(Question::Relaxing).take(MOST_RELAXED_LIMITS).collect()
         };
         Some(Self { goal, is_goal_met, conflicts, waiting, running: None, answers: Vec::new() })
@@ -113,7 +121,7 @@ impl Survey {
     fn aim_of(&self, problem: &Model, question: Question) -> Aim {
         match question {
             Question::AtYield(target_yield) => Aim::improving(problem, target_yield),
-            Question::Relaxing(limit) => Aim::relaxing(problem, self.goal.target_yield, limit),
+            Question::Relaxing(conflict) => conflict.aim(problem, self.goal),
         }
     }
 

@@ -8,17 +8,32 @@ use super::super::hazard::log_hazard_of_yield;
 use super::super::incumbent::TestedCentre;
 use super::super::margin::{Caution, LimitModel};
 use super::super::merit::Merit;
-use super::super::models::{Models, SpecModel};
+use super::super::models::{Models, SpecModel, Window};
 use super::super::settings::{
     AIMED_ROOM, BOUND_BISECTIONS, CONFLICTING_SLOPE_SHARE, DOUBLINGS, FARTHEST_BOUND_RELAXATION, LIMIT_BISECTIONS,
+    RELAXED_SHARES,
 };
 use super::vicinity::Vicinity;
 use crate::model::{DesignVariable, Goal, Limit, Model, Relaxation};
 
+/// A limit that stands in a goal's way.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Conflict {
+    limit: Limit,
+    /// The share of the failures that it is to keep once it is relaxed.
+    share: f64,
+}
+
+impl Conflict {
+    pub(super) fn aim(self, problem: &Model, goal: Goal) -> Aim {
+        Aim::relaxing(problem, goal.target_yield, self.limit, self.share)
+    }
+}
+
 /// Returns the limits that stand in the way at the centre of `vicinity`, the one that fails most first.
 ///
 /// A limit that hardly varies may hold the design back and yet fail no die. Its hazard's slope gives it away.
-pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goal: Goal) -> Vec<Limit> {
+pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goal: Goal) -> Vec<Conflict> {
     let aim = Aim::improving(problem, goal.target_yield);
     let pressure_of = |limit: Limit| {
         let Some(surrogate) = models.surrogate(limit.spec) else {
@@ -33,7 +48,9 @@ pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goa
     let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
     pressures.retain(|&(hazard, slope, _)| hazard > notable_hazard || slope > CONFLICTING_SLOPE_SHARE * steepest);
     pressures.sort_by(|a, b| b.0.total_cmp(&a.0));
-    pressures.into_iter().map(|(.., limit)| limit).collect()
+    let total: f64 = pressures.iter().map(|(hazard, ..)| hazard).sum();
+    let share_of = |hazard: f64| (hazard / total).max(*RELAXED_SHARES.start()).min(*RELAXED_SHARES.end());
+    pressures.into_iter().map(|(hazard, _, limit)| Conflict { limit, share: share_of(hazard) }).collect()
 }
 
 /// Returns the relaxations of the `conflicts`, and then of the bounds that hold the best design back.
@@ -44,22 +61,28 @@ pub(super) fn all(
     main: &Descent,
     shared: &mut Shared,
     goal: Goal,
-    conflicts: &[(Limit, Option<&TestedCentre>)],
+    conflicts: &[(Conflict, Option<&TestedCentre>)],
 ) -> Vec<Relaxation> {
-    let vicinity = Vicinity::of(problem, main, &main.best().position, shared);
+    let vicinity = Vicinity::of(problem, main, &main.best().position, Window::Widest, shared);
     let (models, origin) = (&vicinity.models, vicinity.models.origin());
     let aim = Aim::improving(problem, goal.target_yield);
-    let is_harmless = |limit: &Limit| conflicts.iter().all(|(conflict, _)| conflict != limit);
+    let is_harmless = |limit: &Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != *limit);
     let harmless: Vec<Limit> = aim.limits.iter().copied().filter(is_harmless).collect();
     let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / conflicts.len() as f64;
 
     let mut relaxations = Vec::new();
-    for &(limit, found) in conflicts {
+    for &(conflict @ Conflict { limit, .. }, found) in conflicts {
         let confirmed = found.and_then(|centre| {
-            least_alone(&Vicinity::of(problem, main, &centre.position, shared).models, &aim, goal, limit, &origin)
+            least_alone(
+                &Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models,
+                &aim,
+                goal,
+                limit,
+                &origin,
+            )
         });
         let predicted = || {
-            let x = vicinity.predicted_best(problem, &Aim::relaxing(problem, goal.target_yield, limit));
+            let x = vicinity.predicted_best(problem, &conflict.aim(problem, goal));
             least_alone(models, &aim, goal, limit, &x)
         };
         let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);

@@ -5,6 +5,7 @@ use super::super::descent::{Descent, Shared};
 use super::super::incumbent::TestedCentre;
 use super::super::margin::Caution;
 use super::super::merit::Merit;
+use super::super::models::Window;
 use super::super::settings::INTERPOLATION_RADIUS;
 use super::vicinity::Vicinity;
 use crate::base::math::{normal_cdf, normal_quantile};
@@ -54,7 +55,8 @@ pub(super) fn curve<'a>(
         };
         let found = confirmed.filter(is_in_order).or_else(|| {
             let between = midway(&points, target_yield);
-            let mut vicinity = Vicinity::of(problem, main, between.as_ref().unwrap_or(&best.position), shared);
+            let mut vicinity =
+                Vicinity::of(problem, main, between.as_ref().unwrap_or(&best.position), Window::Usual, shared);
             if between.is_some() {
                 vicinity.region.radius = INTERPOLATION_RADIUS;
             }
@@ -87,7 +89,7 @@ fn midway(points: &[Found], target_yield: f64) -> Option<Vec<f64>> {
 fn predicted(problem: &Model, vicinity: &Vicinity, target_yield: f64) -> Option<Found> {
     let aim = Aim::improving(problem, target_yield);
     let (merit, x) = (Merit::at(&vicinity.models, &aim), vicinity.predicted_best(problem, &aim));
-    (merit.log_hazard(&x, Caution::BOLD).value <= aim.accepted_log_hazard).then(|| Found {
+    (merit.log_hazard(&x, Caution::SURE).value <= aim.accepted_log_hazard).then(|| Found {
         target_yield,
         position: vicinity.models.position_of(x.as_slice()),
         cost: merit.comparable_cost(&x),
