@@ -222,10 +222,13 @@ impl Descent {
             return self.give_up_region(problem, &merit, rng);
         }
         let log_hazard = merit.log_hazard_at_centre();
-        self.resize_before_step(&merit, log_hazard);
+        // A gentle slope may hide in a narrow region, or behind the models' doubt about all that lies off the centre.
+        let is_in_rut = self.phase == Phase::Travel && !self.is_along_limits && self.progress.takes_note_of_rut(&aim);
+        let caution = if is_in_rut { Caution::BOLD } else { Caution::to_travel(&aim) };
+        self.resize_before_step(&merit, log_hazard, is_in_rut);
 
         let x = match self.phase {
-            Phase::Travel => step::travelling_offset(problem, &merit, &self.region, &mut self.price),
+            Phase::Travel => step::travelling_offset(problem, &merit, &self.region, caution, &mut self.price),
             Phase::Settle | Phase::Trial => self.settling_offset(problem, &merit),
             Phase::Confirm => models.origin(),
         };
@@ -244,12 +247,11 @@ impl Descent {
         (self.step, self.steps) = (Some(step), self.steps + 1);
     }
 
-    fn resize_before_step(&mut self, merit: &Merit<'_>, log_hazard: f64) {
+    fn resize_before_step(&mut self, merit: &Merit<'_>, log_hazard: f64, is_in_rut: bool) {
         let may_be_faint = self.steps < EARLY_STEPS || log_hazard > POOR_LOG_HAZARD;
         if self.phase > Phase::Travel {
             self.region.resize(RADIUS_FACTOR_WHILE_SETTLING);
-        } else if !self.is_along_limits && self.progress.takes_note_of_rut(&self.aim) {
-            // A gentle slope that a narrow region cannot see may show in a wide one.
+        } else if is_in_rut {
             self.region.radius = GREATEST_RADIUS;
         } else if may_be_faint && merit.signal_to_noise() < LEAST_SIGNAL_TO_NOISE {
             self.region.resize(RADIUS_FACTOR_IF_FAINT);

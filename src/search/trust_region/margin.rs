@@ -36,7 +36,7 @@ impl Caution {
     pub(super) const SURE: Self = Self { variance_share: 0.0, standard_errors: ACCEPTING_STANDARD_ERRORS };
     /// This takes the models at their word, and the next nearly so.
     pub(super) const NONE: Self = Self { variance_share: 0.0, standard_errors: 0.0 };
-    const BOLD: Self = Self { variance_share: TRAVELLING_VARIANCE_SHARE, standard_errors: 0.0 };
+    pub(super) const BOLD: Self = Self { variance_share: TRAVELLING_VARIANCE_SHARE, standard_errors: 0.0 };
     pub(super) const TO_JUDGE: Self = Self { variance_share: JUDGING_VARIANCE_SHARE, standard_errors: 0.0 };
 
     pub(super) fn to_travel(aim: &Aim) -> Self {

@@ -55,9 +55,10 @@ pub(super) fn travelling_offset(
     problem: &Model,
     merit: &Merit<'_>,
     region: &Region,
+    caution: Caution,
     price: &mut Price,
 ) -> DVector<f64> {
-    let (caution, paid) = (Caution::to_travel(merit.aim), price.within_range(merit.aim));
+    let paid = price.within_range(merit.aim);
     let cost = |x: &DVector<f64>| merit.cost(x, caution, paid.0);
     let x = region.least(problem, merit.models, &cost, &merit.models.origin());
     *price = paid.corrected(merit.aim, merit.excess(&x, caution), PRICE_RISE_FAR_FROM_AIM);
