@@ -6,6 +6,7 @@ pub(crate) mod build;
 pub(crate) mod error;
 pub(crate) mod files;
 pub(crate) mod limits;
+pub(crate) mod machine;
 pub(crate) mod macros;
 pub(crate) mod math;
 pub(crate) mod notation;

@@ -78,9 +78,12 @@ impl DesignVariable {
         if tidy.abs() < GRID_SLACK * step { 0.0 } else { tidy }
     }
 
-    /// The name of the bound at which `value` sits, if it does at either.
+    /// The name of the bound at which `value` sits, if it does at either. A fixed variable sits at none.
     pub(crate) fn bound_at(&self, value: f64) -> Option<&'static str> {
         let is_near = |bound: f64| (value - bound).abs() <= AT_BOUND * bound.abs().min(self.max - self.min);
+        if self.min == self.max {
+            return None;
+        }
         let bounds = [(self.min, "min"), (self.snap(self.max), "max")];
         bounds.into_iter().find(|(bound, _)| is_near(*bound)).map(|(_, name)| name)
     }

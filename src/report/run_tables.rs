@@ -205,10 +205,7 @@ fn design(problem: &Problem, report: &Report) -> Option<Table> {
         } else {
             String::new()
         };
-        let bound = variable
-            .bound_at(value)
-            .filter(|_| variable.min() < variable.max())
-            .map_or_else(String::new, |bound| format!("at its {bound}"));
+        let bound = variable.bound_at(value).map_or_else(String::new, |bound| format!("at its {bound}"));
         table.add([variable.name().to_owned(), before, after, change, format!("{min} to {max}"), bound]);
     }
     table.finish()

@@ -138,8 +138,10 @@ fn verdict(model: &Model, design: &[f64], result: &Estimate, target: f64) -> Ver
         let mut conflicts: Vec<_> = result.specs.iter().filter(|(_, spec)| is_in_the_way(spec)).collect();
         conflicts.sort_by(|(_, a), (_, b)| a.yield_.total_cmp(&b.yield_));
         verdict.conflicts = conflicts.into_iter().map(|(name, _)| name.clone()).collect();
-        let free = model.variables.iter().zip(design).filter(|(variable, _)| variable.min() < variable.max());
-        verdict.at_bounds = free
+        verdict.at_bounds = model
+            .variables
+            .iter()
+            .zip(design)
             .filter_map(|(variable, &value)| Some((variable.name().to_owned(), variable.bound_at(value)?.to_owned())))
             .collect();
     }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use super::anchor::Anchor;
 use crate::base::error::{Error, Result};
+use crate::base::machine::cores;
 use crate::evaluation::Checkpoint;
 use crate::model::{Model, Objection, Outcome, Outlook, Point, Stop};
 use crate::problem::Problem;
@@ -206,8 +207,4 @@ impl Search {
     pub(super) fn outlook(&self) -> Outlook {
         self.strategy.outlook()
     }
-}
-
-fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
 }

@@ -135,7 +135,7 @@ impl Workers {
 }
 
 fn dispatcher(setup: Setup, options: &SimulatorOptions) -> Result<Box<dyn Dispatcher>> {
-    let workers = options.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+    let workers = options.workers.unwrap_or_else(crate::base::machine::cores);
     if !(1..=MOST_WORKERS).contains(&workers) {
         return Err(Error::input(format!("the number of workers must be from 1 to {MOST_WORKERS}")));
     }

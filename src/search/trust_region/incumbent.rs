@@ -59,9 +59,10 @@ impl TestedCentre {
     pub(super) fn count(&mut self, problem: &Model, die: Die, outcome: &Outcome) {
         self.simulations += 1;
         if die == Die::Plain {
+            let passes = problem.passes(outcome);
             self.dies += 1;
-            self.failures += usize::from(!problem.passes(outcome));
-            self.passes += usize::from(problem.passes(outcome) && problem.corners.len() == 1);
+            self.failures += usize::from(!passes);
+            self.passes += usize::from(passes && problem.corners.len() == 1);
         }
     }
 

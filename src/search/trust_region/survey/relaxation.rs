@@ -142,7 +142,7 @@ fn of_bounds(problem: &Model, vicinity: &Vicinity, aim: &Aim, goal: Goal) -> Vec
     let slopes = log_hazard(&models.origin()).gradient;
     let design = region.space.design(problem, &region.centre);
     let mut relaxations = Vec::new();
-    for (axis, variable) in problem.variables.iter().enumerate().filter(|(_, variable)| variable.min < variable.max) {
+    for (axis, variable) in problem.variables.iter().enumerate() {
         let Some(side) = variable.bound_at(design[axis]) else { continue };
         let outwards = if side == "max" { 1.0 } else { -1.0 };
         if -outwards * slopes[axis] <= CONFLICTING_SLOPE_SHARE * slopes.amax() {
