@@ -10,7 +10,7 @@ SOUND_SET := ota folded_cascode bandgap ldo comparator sram filter dac
 QUICK_TESTS := architecture bad_input dialect host journals measures snapshots
 PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.toml)
 
-.PHONY: run test quick paper comparison search-bench dist
+.PHONY: run test quick paper comparison search-bench sign-off-bench dist
 
 run:
 	scripts/setup run
@@ -38,6 +38,9 @@ search-bench:
 	scripts/setup run
 	cargo bench --locked --bench search
 	$(if $(PDK_ROOT),cargo bench --locked --bench search -- examples/gf180mcu/two_stage.toml:800)
+
+sign-off-bench:
+	cargo bench --locked --bench sign_off
 
 dist:
 	scripts/setup run

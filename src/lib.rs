@@ -41,14 +41,14 @@ pub use apply::{ApplyOptions, Change, Changes};
 pub use base::error::{Diagnostic, Error, Result};
 pub use drafting::draft_problem;
 pub use estimate::{
-    Contributions, CornerSummary, Estimate, EstimateOptions, FailureRegion, RareFailures, Sampling, SpecSummary, Worst,
+    Contributions, CornerSummary, Estimate, EstimateOptions, FailureRegion, Guidance, RareFailures, SpecSummary, Worst,
     Yield,
 };
 pub use evaluation::{CancelToken, Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome};
 pub use journal::Journal;
-pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Relaxation, Spec, Stop, TradeOff};
+pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Relaxation, Sampling, Spec, Stop, TradeOff};
 pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting};
-pub use run::{Ending, Report, Search, Settings, Verdict, evaluate, evaluate_at, optimize};
+pub use run::{Ending, GoalState, Report, Search, Settings, Spent, Verdict, evaluate, evaluate_at, optimize};
 pub use search::{Coordinates, Method, Objective, SearchOptions};
 pub use sim::{Backend, Simulator, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};
 #[cfg(feature = "mpi")]

@@ -348,7 +348,7 @@ fn a_bound_that_holds_the_design_back_is_listed() {
 #[test]
 fn a_miss_that_the_dies_are_too_few_to_show_is_still_told() {
     let (problem, report) = one_variable("spec.level.min = 9.55\ngoal.yield = '6 sigma'", 0, |x, a| [x + 0.1 * a]);
-    assert_contains(&report::text(&problem, &report), "99.9999999013% is missed by the search's models");
+    assert_contains(&report::text(&problem, &report), "99.9999999013% is undecided: the search's models miss it");
     assert_contains(&report.warnings[0], "no design that meets the goal");
     assert_relaxes_to(&report, "spec.level.min", 9.4, 0.2);
 }

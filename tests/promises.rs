@@ -148,6 +148,17 @@ fn every_json_field_and_status_is_still_there() {
     assert!(released.iter().all(|file| today.contains(file)), "{today:?}");
 }
 
+/// The causes and the rare failures are found in other ways now, and chosen dies get no interval.
+fn forget_what_has_been_corrected(released: &mut Value, command: &str) {
+    let forget = |object: &mut Value, name: &str| drop(object.as_object_mut().and_then(|members| members.remove(name)));
+    forget(released, "rare");
+    let specs = released.get_mut("specs").and_then(Value::as_object_mut);
+    specs.into_iter().flat_map(|specs| specs.values_mut()).for_each(|spec| forget(spec, "contributions"));
+    if command.contains("--points") || command.contains("--nominal") {
+        ["low", "high"].into_iter().for_each(|end| forget(&mut released["yield"], end));
+    }
+}
+
 /// This is no promise: a method may improve. Then it leaves this list, in the commit that says why.
 #[test]
 #[ignore = "needs scripts/check-promises"]
@@ -174,6 +185,7 @@ fn seeded_runs_give_the_releases_results() {
         let (now, mut then) = (today.json(&command).1, released.json(&command).1);
         then.get_mut("versions").and_then(Value::as_object_mut).and_then(|versions| versions.remove("yieldopt"));
         then.as_object_mut().unwrap().remove("inputs");
+        forget_what_has_been_corrected(&mut then, &command);
         // An error's wording is free to change.
         if then.get("error").is_none() {
             assert_holds(&now, &then, &command);

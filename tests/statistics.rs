@@ -219,6 +219,41 @@ fn the_input_pair_and_the_mirror_cause_the_offset_as_hand_analysis_says() {
 }
 
 #[test]
+fn a_variable_that_is_only_correlated_with_a_cause_gets_no_share() {
+    let text = "spec = { b.max = 9, difference.max = 9 }\nstatistics.correlate = [{ names = ['z0', 'z1'], rho = 0.9 }]";
+    let problem = normals(3, text);
+    let mut simulate = |point: &Point| {
+        let values = problem.process_values(point);
+        Outcome::measured([values[1], values[0] - values[1] + 0.2f64.sqrt() * values[2]])
+    };
+    let result = yieldopt::evaluate(&problem, &mut simulate, &[], &EstimateOptions::new(), &mut ()).unwrap().result;
+    let shares = |spec: &str| &result.specs[spec].contributions.as_ref().unwrap().variables;
+    assert_close(shares("b")["z1"], 1.0, 0.001);
+    // The correlated pair adds 2 − 2ρ to the variance, which is as much as the third does.
+    for (variable, share) in [("z0", 0.25), ("z1", 0.25), ("z2", 0.5)] {
+        assert_close(shares("difference")[variable], share, 0.1);
+    }
+}
+
+#[test]
+fn fifty_dies_name_the_causes_of_a_spec_that_collapses_or_worsens_both_ways() {
+    let problem = normals(300, "spec = { collapsing.min = 0, rejection.max = 0, linear.max = 0 }");
+    for seed in 0..5 {
+        let report = estimate(&problem, &EstimateOptions::new().samples(50).seed(seed), |z| {
+            let offset = z[10] - z[11] + z[12] - z[13];
+            let gain = if offset > 2.0 { -100.0 } else { 80.0 - offset };
+            [gain, (z[20] - z[21] + z[22] - z[23]).abs().log10(), z[30..38].iter().sum()]
+        });
+        for (spec, guilty) in report.result.specs.values().zip([10..14, 20..24, 30..38]) {
+            let causes = spec.contributions.as_ref().unwrap();
+            let of_guilty: f64 = guilty.filter_map(|index| causes.variables.get(&format!("z{index}"))).sum();
+            assert!(of_guilty > 0.6 && of_guilty + causes.unexplained > 0.95, "{seed}: {causes:?}");
+        }
+        assert!(report.spent.unwrap().checks <= 3 * 128);
+    }
+}
+
+#[test]
 fn sensitivities_are_the_slopes_for_one_percent() {
     let problem = problem(
         DIVIDER,

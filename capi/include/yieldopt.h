@@ -369,7 +369,7 @@ enum YoStatus yo_options_new(struct YoOptions **out);
 //
 // Of simulators: workers, backend, update, library, worker_program, memory_budget.
 // Of searches: method, budget, batch, objective, coordinates, verify, journal.
-// Of estimates: samples, sampling, confidence, target, rare. Of both: seed, sensitivities, keep_samples.
+// Of estimates: samples, confidence, target, rare. Of both: seed, sampling, sensitivities, keep_samples.
 //
 // `journal` is a file in which `yo_optimize` records its run, and from which it resumes; "" is none.
 // `keep_samples` is "true" or "false", and says whether a report has the values of each die.

@@ -55,7 +55,7 @@ impl YoOptions {
                     (search.sensitivities(parse(name, value)?), estimate.sensitivities(parse(name, value)?))
             }
             "samples" => estimate = estimate.samples(parse(name, value)?),
-            "sampling" => estimate = estimate.sampling(value.parse()?),
+            "sampling" => (search, estimate) = (search.sampling(value.parse()?), estimate.sampling(value.parse()?)),
             "confidence" => estimate = estimate.confidence(parse(name, value)?),
             "target" => estimate = estimate.target(parse(name, value)?),
             "rare" => estimate = estimate.rare(parse(name, value)?),
@@ -77,7 +77,7 @@ pub unsafe extern "C" fn yo_options_new(out: *mut *mut YoOptions) -> YoStatus {
 ///
 /// Of simulators: workers, backend, update, library, worker_program, memory_budget.
 /// Of searches: method, budget, batch, objective, coordinates, verify, journal.
-/// Of estimates: samples, sampling, confidence, target, rare. Of both: seed, sensitivities, keep_samples.
+/// Of estimates: samples, confidence, target, rare. Of both: seed, sampling, sensitivities, keep_samples.
 ///
 /// `journal` is a file in which `yo_optimize` records its run, and from which it resumes; "" is none.
 /// `keep_samples` is "true" or "false", and says whether a report has the values of each die.

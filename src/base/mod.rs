@@ -3,6 +3,7 @@
 //! It imports no other module.
 
 pub(crate) mod build;
+pub(crate) mod dense;
 pub(crate) mod error;
 pub(crate) mod files;
 pub(crate) mod limits;

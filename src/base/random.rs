@@ -15,6 +15,8 @@ pub(crate) enum Purpose {
     Scrambling = 5,
     WarmTrial = 6,
     ColdCheck = 7,
+    WideDies = 8,
+    Causes = 9,
 }
 
 pub(crate) fn generator(seed: u64, purpose: Purpose) -> Rng {

@@ -5,16 +5,20 @@
 
 use std::collections::VecDeque;
 
+use indexmap::IndexMap;
+
 use super::interval;
 use super::options::EstimateOptions;
 use super::tally::Tally;
 use crate::base::error::Result;
 use crate::evaluation::{Observer, Watched, unless_cancelled};
-use crate::model::{Model, Objection, Outcome, Point, Solved, StartUsed};
+use crate::model::{CornerId, Model, Objection, Outcome, Point, Solved, StartUsed};
 
-/// The simulations in one batch, for each worker. Deeper batches keep the workers busier, and waste more on a stop.
-const SHALLOWEST_BATCH: usize = 4;
-const DEEPEST_BATCH: usize = 128;
+/// The simulations in one batch. Deeper batches keep the workers busier, and waste more on a stop. Only a very wide
+/// pool changes them, so that the simulations of a run do not depend on its workers.
+const SHALLOWEST_BATCH: usize = 8;
+const DEEPEST_BATCH: usize = 512;
+const DEEPEST_BATCH_PER_WORKER: usize = 8;
 /// With a target, a batch is the dies so far divided by this, which bounds the share simulated past the decision.
 const TARGET_BATCH_DIVISOR: usize = 8;
 /// This bounds the memory. Beyond it the observer is told of the oldest dies, and a second count does not tell it again.
@@ -23,11 +27,14 @@ const MOST_OUTCOMES_HELD: usize = 100_000;
 /// How much an estimate reports.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Detail {
-    /// It is the run's result: the observer sees each sample, and the specs get their contributions.
+    /// It is the run's result: the observer sees each sample, and a guided estimate makes all its checks.
     Full,
-    /// It only serves for comparison, and does neither.
+    /// It only serves for comparison.
     Brief,
 }
+
+/// The outcomes of simulations that have been made already, by the index of their die and by their corner.
+pub(super) type Known = IndexMap<(usize, CornerId), Outcome>;
 
 /// What is to be counted.
 pub(super) struct Count<'a, 'm> {
@@ -36,6 +43,7 @@ pub(super) struct Count<'a, 'm> {
     pub(super) die: &'a dyn Fn(usize) -> Point,
     pub(super) options: &'a EstimateOptions,
     pub(super) detail: Detail,
+    pub(super) known: &'a Known,
 }
 
 pub(super) struct Counted<'m> {
@@ -66,8 +74,10 @@ impl Untold {
 
 impl<'m> Count<'_, 'm> {
     /// Simulates dies until they run out, the target is decided, or the observer cancels.
-    pub(super) fn run(&self, watched: &mut Watched<'_>) -> Result<Counted<'m>> {
-        let (mut counted, mut untold) = (self.begin(watched.second_solution.clone()), Untold::default());
+    ///
+    /// With an `objection` to warm starts, all are solved cold.
+    pub(super) fn run(&self, objection: Option<Objection>, watched: &mut Watched<'_>) -> Result<Counted<'m>> {
+        let (mut counted, mut untold) = (self.begin(objection), Untold::default());
         let status = unless_cancelled(self.count(&mut counted, &mut untold, watched));
         let told = self.tell(&mut untold, 0, &counted.start_used, watched.observer);
         counted.was_cancelled = status?.is_none();
@@ -87,9 +97,9 @@ impl<'m> Count<'_, 'm> {
 
     fn count(&self, counted: &mut Counted<'m>, untold: &mut Untold, watched: &mut Watched<'_>) -> Result<()> {
         let (corners, progress_at_first) = (self.problem.corners.len(), watched.progress);
-        while counted.tally.dies.total < self.options.samples {
+        while counted.tally.dies.total < self.options.most_dies() {
             let points = self.next_batch(counted, watched.evaluator.width().max(1));
-            let outcomes = watched.run(&points)?;
+            let outcomes = self.outcomes_of(&points, counted, watched)?;
             let has_warm_outcome = |outcomes: &[Outcome]| outcomes.iter().any(|outcome| outcome.solved == Solved::Warm);
             for (die, own) in points.chunks(corners).zip(outcomes.chunks(corners)) {
                 let objection = own.iter().find_map(|outcome| outcome.solved.objection());
@@ -122,10 +132,32 @@ impl<'m> Count<'_, 'm> {
     /// Batches start small and grow, so that stopping early or cancelling wastes little.
     fn next_batch(&self, counted: &Counted<'_>, workers: usize) -> Vec<Point> {
         let (first, corners) = (counted.tally.dies.total, self.problem.corners.len());
-        let wanted = if self.options.target.is_some() { first / TARGET_BATCH_DIVISOR } else { first };
-        let simulations = (wanted * corners).clamp(SHALLOWEST_BATCH * workers, DEEPEST_BATCH * workers);
-        let end = self.options.samples.min(first + simulations.div_ceil(corners));
+        let may_stop = self.options.target.is_some() && first >= self.fewest_dies();
+        let wanted = if may_stop { first / TARGET_BATCH_DIVISOR } else { first };
+        let simulations =
+            (wanted * corners).clamp(SHALLOWEST_BATCH, DEEPEST_BATCH.max(DEEPEST_BATCH_PER_WORKER * workers));
+        let first_look = if first < self.fewest_dies() { self.fewest_dies() } else { usize::MAX };
+        let end = self.options.most_dies().min(first_look).min(first + simulations.div_ceil(corners));
         (first..end).flat_map(|index| self.points_of(index, &counted.start_used)).collect()
+    }
+
+    /// Returns the outcomes of the next dies' `points`, and simulates only those that are not known.
+    fn outcomes_of(&self, points: &[Point], counted: &Counted<'_>, watched: &mut Watched<'_>) -> Result<Vec<Outcome>> {
+        let known = |(place, point): (usize, &Point)| {
+            let die = counted.tally.dies.total + place / self.problem.corners.len();
+            self.known
+                .get(&(die, point.corner))
+                .filter(|outcome| point.start.is_some() || outcome.solved != Solved::Warm)
+        };
+        let known: Vec<Option<&Outcome>> = points.iter().enumerate().map(known).collect();
+        let unknown = points.iter().zip(&known).filter(|(_, known)| known.is_none());
+        let unknown: Vec<Point> = unknown.map(|(point, _)| point.clone()).collect();
+        let mut simulated = if unknown.is_empty() { Vec::new() } else { watched.run(&unknown)? }.into_iter();
+        Ok(known.into_iter().filter_map(|known| known.cloned().or_else(|| simulated.next())).collect())
+    }
+
+    fn fewest_dies(&self) -> usize {
+        self.options.fewest_samples.unwrap_or_default()
     }
 
     fn points_of(&self, index: usize, start_used: &StartUsed) -> impl Iterator<Item = Point> + use<> {
@@ -134,7 +166,8 @@ impl<'m> Count<'_, 'm> {
     }
 
     fn is_decided(&self, tally: &Tally<'_>) -> bool {
-        self.options.target.is_some_and(|target| interval::rules_out(tally.dies, target, self.options.confidence))
+        let is_ruled_out = |target: f64| interval::rules_out(tally.dies, target, self.options.confidence);
+        tally.dies.total >= self.fewest_dies() && self.options.target.is_some_and(is_ruled_out)
     }
 
     /// Tells the observer of the oldest dies, until no more than `held` outcomes are left.

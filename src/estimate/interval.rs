@@ -3,6 +3,7 @@
 use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::beta::{beta_reg, ln_beta};
 
+use super::summary::Yield;
 use crate::base::math::{Moments, normal_quantile};
 
 /// With more passes and more failures than this, the series for the beta function gives out.
@@ -11,6 +12,9 @@ const MOST_FOR_BETA: f64 = 5_000.0;
 const JEFFREYS: f64 = 0.5;
 /// This many halvings narrow the range from 0 to 1 to below 1e-18.
 const BISECTIONS: usize = 60;
+/// A number of dies to advise is one of these, times one of so many powers of ten.
+const ROUND_NUMBERS: [usize; 6] = [10, 15, 20, 30, 50, 70];
+const MOST_DECADES: u32 = 12;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Interval {
@@ -21,6 +25,10 @@ pub(super) struct Interval {
 impl Interval {
     /// What is known of a yield before any die is counted.
     pub(super) const EVERYTHING: Self = Self { low: 0.0, high: 1.0 };
+
+    pub(super) fn width(self) -> f64 {
+        self.high - self.low
+    }
 }
 
 /// A number of dies, and how many of them passed.
@@ -133,6 +141,19 @@ pub(super) fn rules_out(dies: PassCount, p: f64, confidence: f64) -> bool {
 pub(super) fn sequential(dies: PassCount, confidence: f64) -> Interval {
     let end_towards = |extreme: f64| boundary(extreme, dies.share(dies.passed), |p| rules_out(dies, p, confidence));
     Interval { low: end_towards(0.0), high: end_towards(1.0) }
+}
+
+/// Returns about how many dies of the estimated yield would rule out `target`, or `None` if no number would.
+pub(crate) fn dies_to_decide(found: &Yield, target: f64) -> Option<usize> {
+    let decides = |&total: &usize| {
+        rules_out(
+            PassCount { passed: (found.estimate * total as f64).round() as usize, total },
+            target,
+            found.confidence,
+        )
+    };
+    let round_numbers = (0..MOST_DECADES).flat_map(|decade| ROUND_NUMBERS.map(|digits| digits * 10usize.pow(decade)));
+    round_numbers.filter(|&total| total > found.samples).find(decides)
 }
 
 /// Returns the last value from `outside` towards `inside` that `is_outside`, by bisection.

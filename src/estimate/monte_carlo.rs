@@ -9,16 +9,16 @@
 
 use std::sync::Arc;
 
-use super::contributions::{self, Regressors};
-use super::counting::{Count, Counted, Detail};
+use typed_index_collections::TiVec;
+
+use super::counting::{Count, Counted, Detail, Known};
 use super::interval::{self, Interval};
 use super::options::{DEFAULT_CONFIDENCE, EstimateOptions};
-use super::sampling::Sampling;
 use super::summary::Estimate;
 use super::tally::Tally;
 use crate::base::error::Result;
 use crate::evaluation::Watched;
-use crate::model::{Model, Point, StartUsed};
+use crate::model::{Model, Point, SpecId, StartUsed};
 
 /// An estimate from as many dies as were counted.
 pub(crate) struct Estimated {
@@ -26,46 +26,45 @@ pub(crate) struct Estimated {
     /// Whether the observer stopped it before its end.
     pub(crate) was_cancelled: bool,
     pub(crate) start_used: StartUsed,
+    /// Each spec's value for each of the first dies, at its worst corner.
+    pub(super) worst_values: TiVec<SpecId, Vec<Option<f64>>>,
 }
 
-/// Estimates the statistics of `design`, on the dies that `options` draws.
-pub(crate) fn estimate(
+impl Estimated {
+    pub(super) fn of(counted: Counted<'_>, design: &[f64], interval: Interval, confidence: f64) -> Self {
+        let Counted { tally, was_cancelled, start_used } = counted;
+        let estimate = tally.summarize(design, interval, confidence);
+        Self { estimate, was_cancelled, start_used, worst_values: tally.worst_values() }
+    }
+}
+
+/// Counts the dies of `design` that `options` draws, of which some outcomes may be `known` from such a start.
+pub(super) fn count(
     problem: &Model,
     design: &[f64],
     options: &EstimateOptions,
     detail: Detail,
+    (known, start_used): (&Known, &StartUsed),
     watched: &mut Watched<'_>,
 ) -> Result<Estimated> {
     let sampler = options.sampler(problem);
     let shared_design: Arc<[f64]> = design.into();
     let die = &|index: usize| Point::new(shared_design.clone(), sampler.sample(index)).warm();
-    let Counted { tally, was_cancelled, start_used } = Count { problem, die, options, detail }.run(watched)?;
-
-    let mut estimate = tally.summarize(design, interval_of(&tally, options), options.confidence);
-    if detail == Detail::Full {
-        let dies_used = tally.dies.total.min(contributions::DIES_USED);
-        let regressors = Regressors::new(problem, (0..dies_used).map(|index| sampler.sample(index)));
-        for (spec, summary) in problem.specs.keys().zip(estimate.specs.values_mut()) {
-            summary.contributions = contributions::contributions(problem, &regressors, tally.worst_values(spec));
-        }
-    }
-    Ok(Estimated { estimate, was_cancelled, start_used })
+    let counted = Count { problem, die, options, detail, known }.run(start_used.objection.clone(), watched)?;
+    let interval = interval_of(&counted.tally, options);
+    Ok(Estimated::of(counted, design, interval, options.confidence))
 }
 
-/// Estimates the statistics of dies of the caller's choosing. They may follow any law, so there are no contributions.
+/// Estimates the statistics of dies of the caller's choosing. They may follow any law, so they bound no yield.
 pub(crate) fn estimate_at(problem: &Model, dies: &[Point], watched: &mut Watched<'_>) -> Result<Estimated> {
     let options = EstimateOptions::new().samples(dies.len());
     // A warm start costs a few simulations for each design, which one die cannot repay.
     let share_a_design = dies.len() > 1 && dies.iter().all(|die| die.design == dies[0].design);
     let die = &|index: usize| if share_a_design { dies[index].warm() } else { dies[index].clone() };
-    let Counted { tally, was_cancelled, start_used } =
-        Count { problem, die, options: &options, detail: Detail::Full }.run(watched)?;
+    let counted =
+        Count { problem, die, options: &options, detail: Detail::Full, known: &Known::new() }.run(None, watched)?;
     let design = dies.first().map_or(&[][..], |die| &die.design);
-    Ok(Estimated {
-        estimate: tally.summarize(design, interval_of(&tally, &options), options.confidence),
-        was_cancelled,
-        start_used,
-    })
+    Ok(Estimated::of(counted, design, Interval::EVERYTHING, options.confidence))
 }
 
 /// Returns the estimate of a design of which no die has been simulated.
@@ -81,8 +80,8 @@ fn interval_of(tally: &Tally<'_>, options: &EstimateOptions) -> Interval {
     if options.target.is_some() {
         return interval::sequential(tally.dies, options.confidence);
     }
-    match options.sampling {
-        Sampling::Plain => interval::exact(tally.dies.passed as f64, tally.dies.total as f64, options.confidence),
-        Sampling::LatinHypercube | Sampling::Sobol => interval::from_replicates(&tally.replicates, options.confidence),
+    if options.method().is_stratified() {
+        return interval::from_replicates(&tally.replicates, options.confidence);
     }
+    interval::exact(tally.dies.passed as f64, tally.dies.total as f64, options.confidence)
 }

@@ -1,15 +1,26 @@
-//! What a caller may ask of an estimate.
+//! What a caller may ask of an estimate, and how many dies it takes where the caller leaves that open.
 
 use serde::{Deserialize, Serialize};
 
-use super::sampling::{Sampler, Sampling};
+use super::sampling::Sampler;
 use crate::base::error::{Error, Result};
 use crate::base::macros::setters;
-use crate::model::Model;
+use crate::model::{Model, Sampling};
 
 /// This many plain dies give an interval of about ±0.014 at a yield of 0.95.
 pub(crate) const DEFAULT_SAMPLES: usize = 1_000;
 pub(super) const DEFAULT_CONFIDENCE: f64 = 0.95;
+/// A caller who asks for a plain proof gets up to this many dies. That proves 99.99% if no die fails.
+const MOST_DIES_FOR_A_PROOF: usize = 100_000;
+/// A goal that nobody asked to have proved gets this many simulations, or the default dies if those take more.
+pub(super) const MOST_SIMULATIONS_UNASKED: usize = 20_000;
+/// A guided estimate draws up to this many dies for each failure that its target allows. That decides a design which
+/// fails nine tenths as many.
+const MOST_DIES_PER_ALLOWED_FAILURE: f64 = 3_000.0;
+/// It also draws no more normals than this, which takes some seconds.
+const MOST_NORMALS: usize = 100_000_000;
+/// A target above this, about 3.75 sigma, leaves too few failures to count.
+const HIGHEST_COUNTABLE_TARGET: f64 = 0.99991;
 
 /// The settings of an estimate: how many dies to draw and how, and what to find besides the yield.
 ///
@@ -22,37 +33,50 @@ pub(super) const DEFAULT_CONFIDENCE: f64 = 0.95;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct EstimateOptions {
-    pub(crate) samples: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) samples: Option<usize>,
     pub(crate) seed: u64,
-    pub(crate) sampling: Sampling,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sampling: Option<Sampling>,
     pub(crate) confidence: f64,
     pub(crate) target: Option<f64>,
     pub(crate) rare: Option<usize>,
     pub(crate) sensitivities: bool,
+    /// So many dies are counted even if the target is decided sooner, for the sake of each spec's statistics.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) fewest_samples: Option<usize>,
+    /// Whether importance sampling goes on to decide a target that the dies have left open.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) rare_until_decided: bool,
 }
 
 impl Default for EstimateOptions {
     fn default() -> Self {
         Self {
-            samples: DEFAULT_SAMPLES,
+            samples: None,
             seed: 0,
-            sampling: Sampling::Plain,
+            sampling: None,
             confidence: DEFAULT_CONFIDENCE,
             target: None,
             rare: None,
             sensitivities: false,
+            fewest_samples: None,
+            rare_until_decided: false,
         }
     }
 }
 
 impl EstimateOptions {
-    /// Returns the defaults: 1,000 plain dies from seed 0, and an interval at a confidence of 0.95.
+    /// Returns the defaults: plain dies from seed 0, and an interval at a confidence of 0.95.
     pub fn new() -> Self {
         Self::default()
     }
 
     setters! {
-        /// Sets the number of dies, which must be at least 1. With a target, it is the most. The default is 1,000.
+        /// Sets the number of dies, which must be at least 1. With a target, it is the most.
+        ///
+        /// The default is 1,000. With a target, or for a problem with a goal, it is as many as decide that, within the
+        /// caps of `docs/sign-off.md`.
         samples: usize,
         /// Sets the seed, which fixes the dies. The default is 0.
         seed: u64,
@@ -60,7 +84,7 @@ impl EstimateOptions {
         sampling: Sampling,
         /// Sets the confidence of the intervals, which must be between 0 and 1. The default is 0.95.
         confidence: f64,
-        /// Stops the estimate as soon as this yield is proved or refuted. It needs plain sampling.
+        /// Stops the estimate as soon as this yield is decided. It needs plain or guided sampling.
         target: f64,
         /// Also estimates the failure rate by importance sampling, in this many further simulations.
         rare: usize,
@@ -71,7 +95,7 @@ impl EstimateOptions {
 
     pub(crate) fn validate(&self) -> Result<()> {
         let is_share = |share: f64| share > 0.0 && share < 1.0;
-        if self.samples == 0 {
+        if self.samples == Some(0) {
             return Err(Error::input("the number of samples must be at least 1"));
         }
         if !is_share(self.confidence) {
@@ -80,13 +104,51 @@ impl EstimateOptions {
         if !self.target.is_none_or(is_share) {
             return Err(Error::input("the target yield must be between 0 and 1, as in 0.99"));
         }
-        if self.target.is_some() && self.sampling != Sampling::Plain {
-            return Err(Error::input("stopping at a target needs plain sampling"));
+        if self.target.is_some() && self.method().is_stratified() {
+            return Err(Error::input("stopping at a target needs plain or guided sampling"));
         }
         Ok(())
     }
 
+    /// Returns the options that a result records. They fix the most dies, and what stops the estimate sooner.
+    pub(crate) fn with_defaults(&self, problem: &Model) -> Self {
+        let fixed = Self { samples: Some(self.most_dies()), sampling: Some(self.method()), ..self.clone() };
+        let is_open = self.samples.is_none() && !self.method().is_stratified();
+        let Some(target) = self.target_of(problem).filter(|_| is_open) else { return fixed };
+
+        let is_rare = target > HIGHEST_COUNTABLE_TARGET;
+        let most_dies = match self.sampling {
+            Some(Sampling::Plain) => MOST_DIES_FOR_A_PROOF,
+            _ if is_rare => return Self { rare_until_decided: self.rare.is_none(), ..fixed },
+            Some(Sampling::Guided) => {
+                let wanted = (MOST_DIES_PER_ALLOWED_FAILURE / (1.0 - target)) as usize;
+                wanted.min(MOST_NORMALS / problem.dimension().max(1))
+            }
+            _ if self.target.is_some() => MOST_DIES_FOR_A_PROOF,
+            _ => MOST_SIMULATIONS_UNASKED / problem.corners.len(),
+        };
+        if most_dies <= DEFAULT_SAMPLES {
+            return fixed;
+        }
+        let is_plain_goal = self.target.is_none() && self.method() == Sampling::Plain;
+        let fewest_samples = is_plain_goal.then_some(DEFAULT_SAMPLES);
+        Self { samples: Some(most_dies), target: Some(target), fewest_samples, ..fixed }
+    }
+
+    /// Returns the yield against which the estimate is held: its own target, or else the problem's goal.
+    pub(crate) fn target_of(&self, problem: &Model) -> Option<f64> {
+        self.target.or(problem.goal.map(|goal| goal.target_yield))
+    }
+
+    pub(crate) fn most_dies(&self) -> usize {
+        self.samples.unwrap_or(DEFAULT_SAMPLES)
+    }
+
+    pub(crate) fn method(&self) -> Sampling {
+        self.sampling.unwrap_or(Sampling::Plain)
+    }
+
     pub(crate) fn sampler(&self, problem: &Model) -> Sampler {
-        Sampler::new(self.sampling, self.seed, problem.dimension(), self.samples)
+        Sampler::new(self.method(), self.seed, problem.dimension(), self.most_dies())
     }
 }

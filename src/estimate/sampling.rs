@@ -3,7 +3,7 @@
 //! Each process variable gets a uniform number u, and its unit normal is Φ⁻¹(u). With a uniform jitter r:
 //!
 //! ```text
-//! plain              u = r
+//! plain, guided      u = r
 //! Latin hypercube    u = (π(place) + r) / strata,     π a permutation of its own for each variable
 //! Sobol              u = sobol(place) + r / 2²³
 //! ```
@@ -17,21 +17,9 @@
 use rand::distr::Open01;
 use rand::{Rng as _, RngExt};
 
-use crate::base::macros::named_enum;
 use crate::base::math::normal_quantile;
 use crate::base::random::{self, Purpose, Rng};
-
-named_enum! {
-    /// How an estimate draws its dies. Stratified dies often give a narrower interval for the same number.
-    pub enum Sampling: "sampling" {
-        /// Every die is drawn independently.
-        Plain = "plain",
-        /// The dies form independent Latin hypercubes.
-        LatinHypercube = "lhs",
-        /// The dies form independently scrambled Sobol sequences.
-        Sobol = "sobol",
-    }
-}
+use crate::model::Sampling;
 
 /// More replicates measure their own scatter better, and leave each fewer strata.
 pub(super) const REPLICATES: usize = 16;
@@ -71,7 +59,7 @@ impl Sampler {
         let replicate = index % REPLICATES;
         let place = index / REPLICATES;
         let uniforms = match self.sampling {
-            Sampling::Plain => jitters,
+            Sampling::Plain | Sampling::Guided => jitters,
             Sampling::LatinHypercube => self.latin_hypercube(replicate, place, &jitters),
             Sampling::Sobol => self.sobol(replicate, place, &jitters),
         };

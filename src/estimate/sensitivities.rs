@@ -29,7 +29,7 @@ pub(crate) fn sensitivities(
     watched: &mut Watched<'_>,
 ) -> Result<Sensitivities> {
     let worst_corners: TiVec<SpecId, CornerId> =
-        problem.specs.iter().map(|spec| worst_corner(problem, estimate, spec.name())).collect();
+        problem.specs.keys().map(|spec| estimate.worst_corner_of(problem, spec)).collect();
     let mut corners = worst_corners.raw.clone();
     corners.sort_unstable();
     corners.dedup();
@@ -60,11 +60,6 @@ pub(crate) fn sensitivities(
         table.insert(problem.specs[spec].name().to_owned(), row);
     }
     Ok(table)
-}
-
-fn worst_corner(problem: &Model, estimate: &Estimate, spec: &str) -> CornerId {
-    let name = estimate.specs.get(spec).and_then(|summary| summary.worst_corner.as_ref());
-    problem.corners.position(|corner| Some(&corner.name) == name).unwrap_or(CornerId::FIRST)
 }
 
 /// The two values of one variable that are simulated, within its bounds and on its grid.

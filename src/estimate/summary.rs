@@ -5,6 +5,11 @@ use std::cmp::Ordering;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use crate::model::{CornerId, Model, SpecId};
+
+/// Values whose spread is below this share of their mean differ only by rounding.
+pub(super) const LEAST_RELATIVE_SPREAD: f64 = 1e-12;
+
 /// The statistics of one design, over the dies that were simulated.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -26,6 +31,30 @@ pub struct Estimate {
     /// It is `None` if no die was simulated, or if none failed and no spec has a limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub worst: Option<Worst>,
+    /// What a model had to do with the yield. It is `None` if none was asked for or needed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guided: Option<Guidance>,
+}
+
+/// How a guided estimate came about. It has either an assumption or an objection.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Guidance {
+    /// What the yield and its interval assume.
+    pub assumption: Option<String>,
+    /// Why the model was given up, and the dies were counted plainly instead.
+    pub objection: Option<String>,
+    /// The lower end of the yield's interval that holds with no assumption.
+    pub low_without_model: f64,
+    /// The number of simulations of this estimate.
+    pub simulations: usize,
+    /// The number of random dies that the model predicted before they were simulated, each at one corner.
+    pub audited: usize,
+    /// The number of dies of a wider spread that looked for failures which the model does not see.
+    pub wide_dies: usize,
+    /// The number of dies that count as failing on the model's word.
+    pub presumed_failures: usize,
 }
 
 /// A yield with its confidence interval.
@@ -35,7 +64,7 @@ pub struct Estimate {
 pub struct Yield {
     /// The share of the dies that passed. It is 0 if none was simulated.
     pub estimate: f64,
-    /// The interval's lower end.
+    /// The interval's lower end. For dies of the caller's choosing, the interval is from 0 to 1.
     pub low: f64,
     /// The interval's upper end.
     pub high: f64,
@@ -113,7 +142,7 @@ pub struct CornerSummary {
     pub yield_: f64,
 }
 
-/// The shares of a spec's variance that a linear fit gives to each cause.
+/// The shares of a spec's variance that a fit gives to each cause.
 ///
 /// A cause that cannot be told from chance is left out.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -124,8 +153,15 @@ pub struct Contributions {
     pub variables: IndexMap<String, f64>,
     /// The share of each device, the largest first. A variable that belongs to no device stands for itself.
     pub devices: IndexMap<String, f64>,
-    /// The share that is left. It is large if the spec is not linear, or if the dies are too few.
+    /// The share that is left. It is large if the causes act together, or if the dies are too few.
     pub unexplained: f64,
+    /// Whether these are shares of the spread of the dies' ranks, because the values collapse or are far from linear.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub by_rank: bool,
+    /// Whether some cause is correlated with another variable. Correlated causes divide their joint share by how far
+    /// each would move the spec alone.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub correlated: bool,
 }
 
 /// One simulation, which `yieldopt replay` writes as a deck.
@@ -142,6 +178,24 @@ pub struct Worst {
 }
 
 impl Estimate {
+    pub(super) fn worst_corner_of(&self, problem: &Model, spec: SpecId) -> CornerId {
+        let name = self.specs.get_index(spec.into()).and_then(|(_, summary)| summary.worst_corner.as_ref());
+        problem.corners.position(|corner| Some(&corner.name) == name).unwrap_or(CornerId::FIRST)
+    }
+
+    /// Whether several dies were measured, and no spec of `problem` that has a limit differs between them.
+    pub(crate) fn has_no_spread(&self, problem: &Model) -> bool {
+        let is_still = |mean: Option<f64>, std: Option<f64>| {
+            mean.zip(std).is_some_and(|(mean, std)| std <= LEAST_RELATIVE_SPREAD * mean.abs())
+        };
+        let mut limited = problem.specs.iter().zip(self.specs.values()).filter(|(spec, _)| spec.has_limit());
+        self.yield_.samples > 1
+            && self.yield_.errors == 0
+            && limited.all(|(_, spec)| {
+                is_still(spec.mean, spec.std) && spec.corners.values().all(|corner| is_still(corner.mean, corner.std))
+            })
+    }
+
     /// Returns the spec that fails the most dies, or if none fails any, the one with the least Cpk.
     ///
     /// Returns `None` if no spec fails a die or has a Cpk.

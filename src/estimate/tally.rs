@@ -94,9 +94,9 @@ impl<'a> Tally<'a> {
         }
     }
 
-    /// Returns a spec's value for each of the first dies, at its worst corner.
-    pub(super) fn worst_values(&self, spec: SpecId) -> &[Option<f64>] {
-        self.specs[spec].worst_values()
+    /// Returns each spec's value for each of the first dies, at its worst corner.
+    pub(super) fn worst_values(&self) -> TiVec<SpecId, Vec<Option<f64>>> {
+        self.specs.iter().map(|spec| spec.worst_values().to_vec()).collect()
     }
 
     pub(super) fn summarize(&self, design: &[f64], interval: Interval, confidence: f64) -> Estimate {
@@ -119,6 +119,7 @@ impl<'a> Tally<'a> {
             corners: self.yields_by_corner(),
             failures,
             worst: self.worst(),
+            guided: None,
         }
     }
 

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::finding::Finding;
 use super::search_log::SearchLog;
@@ -84,6 +85,19 @@ pub struct Review<'a> {
     pub(crate) to_witness: Option<&'a [f64]>,
     /// Where a simulator leaves what came of that.
     pub(crate) witness: OnceLock<Witness>,
+    /// Where it counts the simulations that it has made for the review.
+    pub(crate) simulations: AtomicUsize,
+}
+
+impl<'a> Review<'a> {
+    pub(crate) fn new(model: &'a Model, moment: Moment<'a>, to_witness: Option<&'a [f64]>) -> Self {
+        Self { model, moment, to_witness, witness: OnceLock::new(), simulations: AtomicUsize::new(0) }
+    }
+
+    /// Counts so many `points` that were each simulated in two ways.
+    pub(crate) fn count_compared(&self, points: usize) {
+        self.simulations.fetch_add(2 * points, Ordering::Relaxed);
+    }
 }
 
 /// Where a run stands when it asks for a review.

@@ -47,6 +47,8 @@ pub trait Observer {
 
     /// Is called, in order, for each simulation that counts towards the reported yield. `index` counts the dies.
     ///
+    /// Guided sampling simulates only some of its dies, and those only at some corners.
+    ///
     /// # Errors
     /// An error ends the run, and reaches its caller as it is.
     fn sample(&mut self, _index: usize, _point: &Point, _outcome: &Outcome) -> Result<()> {

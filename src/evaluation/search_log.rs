@@ -6,7 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::error::Result;
-use crate::model::{Objection, Outlook, Point, Stop};
+use crate::model::{Objection, Outlook, Point, Slopes, Stop};
 
 /// A stretch of a search.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,6 +31,9 @@ pub struct Checkpoint {
     pub(crate) stopped: Option<Stop>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) outlook: Option<Outlook>,
+    /// They are kept at its end, since they steer the verification of a resumed run as of any other.
+    #[serde(default, skip_serializing_if = "Slopes::is_empty")]
+    pub(crate) slopes: Slopes,
     /// Why it has stopped starting warm, if it has.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) objection: Option<Objection>,

@@ -9,6 +9,8 @@ pub(crate) struct Watched<'a> {
     pub(crate) evaluator: &'a mut dyn Evaluator,
     pub(crate) observer: &'a mut dyn Observer,
     pub(crate) progress: Progress,
+    /// The simulations of all stages so far, with any that were thrown away.
+    pub(crate) simulations: usize,
     /// Once a run has met a second solution, all the rest of it is solved cold.
     pub(crate) second_solution: Option<Objection>,
     model: &'a Model,
@@ -20,6 +22,7 @@ impl<'a> Watched<'a> {
             evaluator,
             observer,
             progress: Progress { stage: Stage::Study, done: 0, total: 0 },
+            simulations: 0,
             second_solution: None,
             model,
         }
@@ -35,6 +38,7 @@ impl<'a> Watched<'a> {
         evaluator::collect(self.evaluator, points, |outcome| {
             let outcome = self.model.accept(outcome)?;
             if !is_cancelled {
+                self.simulations += 1;
                 self.progress.done += 1;
                 is_cancelled = self.observer.progress(&self.progress).is_break();
             }

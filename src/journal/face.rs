@@ -15,7 +15,7 @@ use crate::problem::Problem;
 use crate::search::SearchOptions;
 
 /// The settings that may differ when a run is resumed. The budget may only grow.
-const FREE_SETTINGS: [&str; 3] = ["budget", "verify", "sensitivities"];
+const FREE_SETTINGS: [&str; 4] = ["budget", "verify", "sampling", "sensitivities"];
 
 /// An evaluator that records another's outcomes in a file, and gives back those that the file has already.
 ///

@@ -2,9 +2,11 @@
 
 use super::item::Item;
 use crate::base::error::Result;
+use crate::model::Sampling;
 use crate::search::{Coordinates, Method, Objective, SearchOptions};
 
-const KEYS: [&str; 9] = ["method", "budget", "seed", "batch", "objective", "coordinates", "step", "epsilon", "verify"];
+const KEYS: [&str; 10] =
+    ["method", "budget", "seed", "batch", "objective", "coordinates", "step", "epsilon", "verify", "sampling"];
 
 pub(super) fn read_options(item: &Item) -> Result<SearchOptions> {
     item.with_keys(&KEYS)?;
@@ -18,6 +20,7 @@ pub(super) fn read_options(item: &Item) -> Result<SearchOptions> {
         step: item.read("step", Item::positive)?,
         epsilon: item.read("epsilon", Item::positive)?,
         verify: item.read("verify", Item::count)?,
+        sampling: item.read("sampling", |item| item.choice(Sampling::NAMES))?,
         sensitivities: None,
     })
 }

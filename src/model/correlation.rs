@@ -11,6 +11,8 @@ use indexmap::IndexSet;
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
+use crate::base::math::dot;
+
 /// An eigenvalue below this is really negative, and not 0 with a rounding error.
 const LEAST_EIGENVALUE: f64 = -1e-9;
 /// One below this is 0 with a rounding error.
@@ -49,6 +51,20 @@ impl Correlation {
         }
         eigen.eigenvalues.apply(|value| *value = if *value > ZERO_EIGENVALUE { value.sqrt() } else { 0.0 });
         Some(Self { members: members.into_iter().collect(), root: eigen.recompose().as_slice().to_vec() })
+    }
+
+    /// Whether the process variable is correlated with any other.
+    pub(crate) fn involves(&self, variable: usize) -> bool {
+        self.members.contains(&variable)
+    }
+
+    /// Returns C for two process variables.
+    pub(crate) fn between(&self, a: usize, b: usize) -> f64 {
+        let row = |variable: usize| {
+            let place = self.members.iter().position(|&member| member == variable)?;
+            self.root.chunks(self.members.len()).nth(place)
+        };
+        row(a).zip(row(b)).map_or(f64::from(a == b), |(a, b)| dot(a, b))
     }
 
     pub(crate) fn apply(&self, independent: &[f64], correlated: &mut Vec<f64>) {

@@ -1,8 +1,9 @@
-//! What a search says beside its design: why it stopped, and what another goal would have given.
+//! What a search says beside its design: why it stopped, what another goal would have given, and what it has learnt.
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::ids::SpecId;
 use crate::base::macros::named_enum;
 
 named_enum! {
@@ -61,4 +62,20 @@ pub(crate) struct Outlook {
     /// By rising yield.
     pub(crate) trade_off: Vec<TradeOff>,
     pub(crate) relaxations: Vec<Relaxation>,
+}
+
+/// What a search has found of how each spec follows the process variables, near its design and at its worst corner.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct Slopes(pub(crate) Vec<Vec<f64>>);
+
+impl Slopes {
+    /// Returns the spec's slopes in any unit, or none if they are not known.
+    pub(crate) fn of(&self, spec: SpecId) -> &[f64] {
+        self.0.get(usize::from(spec)).map_or(&[], Vec::as_slice)
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
 }

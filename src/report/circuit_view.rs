@@ -73,7 +73,8 @@ fn worst_point(problem: &Problem, report: &Report) -> Result<Option<Point>> {
 /// The corners take turns, the worst first. Each has dies of its own, as far as those last.
 fn spread_pairs(problem: &Problem, report: &Report) -> Vec<(usize, usize)> {
     let (dies, corner_count) = (report.result.yield_.samples, problem.corners().len());
-    let verified = dies.saturating_mul(corner_count);
+    let all_pairs = dies.saturating_mul(corner_count);
+    let verified = report.result.guided.as_ref().map_or(all_pairs, |guided| guided.simulations);
     let of_run = verified.saturating_add(report.simulations.unwrap_or_default());
     let count = (of_run / RUN_PER_SPREAD).clamp(FEWEST_IN_SPREAD, MOST_IN_SPREAD).min(verified);
     if count < 2 {

@@ -18,6 +18,7 @@ mod samples;
 mod study_pages;
 mod study_tables;
 mod table;
+mod verdict;
 mod waveform_plots;
 
 pub use replay::{replay_deck, replay_file};

@@ -6,7 +6,7 @@ use super::chart::{Axis, Chart, bars, slider};
 use super::circuit_view::CircuitView;
 use super::page::{AFTER, BEFORE, figure, frame, legend};
 use super::table::Table;
-use super::{bias_tables, corners, outlook, percent, run_tables, waveform_plots};
+use super::{bias_tables, corners, outlook, percent, run_tables, target_percent, verdict, waveform_plots};
 use crate::base::error::Error;
 use crate::base::math::{normal_quantile, quantile};
 use crate::base::notation::engineering;
@@ -63,8 +63,9 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
     let body = html! {
         @if !run_tables::is_one_given_die(report) {
             div.answers {
-                @if let Some(start) = &report.start { div { (answer("Yield before", start)) } }
-                div.main { (answer(if report.start.is_some() { "Yield after" } else { "Yield" }, &report.result)) }
+                @if let Some(start) = &report.start { div { (answer("Yield before", report, start)) } }
+                div.main { (answer(if report.start.is_some() { "Yield after" } else { "Yield" }, report, &report.result)) }
+                @if let Some(goal) = &report.goal { div { "Target of " (target_percent(goal.yield_)) b { (goal.state) } } }
             }
         }
         @for remark in run_tables::remarks(report) { p { (remark) } }
@@ -93,11 +94,11 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
     frame(&run_tables::headline(report), body)
 }
 
-fn answer(label: &str, estimate: &Estimate) -> Markup {
+fn answer(label: &str, report: &Report, estimate: &Estimate) -> Markup {
     html! {
         (label)
         @if estimate.yield_.samples == 0 { b { "not verified" } } @else {
-            b { (percent(estimate.yield_.estimate)) } span.soft { (run_tables::interval_text(&estimate.yield_)) }
+            b { (percent(estimate.yield_.estimate)) } span.soft { (verdict::interval_text(report, estimate)) }
         }
     }
 }
@@ -183,5 +184,6 @@ fn contributions(name: &str, causes: &Contributions) -> Markup {
     rows.push(("all others", causes.devices.values().skip(6).sum(), BEFORE));
     rows.retain(|row| row.1 >= 0.005);
     rows.push(("unexplained", causes.unexplained, BEFORE));
-    figure(name, "share of the variance", bars(&rows, &format!("Contributions to {name}")))
+    let caption = format!("share of the variance {}", run_tables::note_on(causes));
+    figure(name, caption.trim_end(), bars(&rows, &format!("Contributions to {name}")))
 }

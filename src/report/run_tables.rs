@@ -1,10 +1,10 @@
 //! What is said of a run, in the terminal and on its page alike.
 
 use super::table::{Table, printable};
-use super::{corners, outlook, percent, target_percent};
+use super::{corners, outlook, percent, verdict};
 use crate::base::notation::engineering;
 use crate::base::wording::list;
-use crate::estimate::{SpecSummary, Yield};
+use crate::estimate::{Contributions, Estimate, SpecSummary};
 use crate::evaluation::WitnessOutcome;
 use crate::model::{Ground, Spec, Stop};
 use crate::problem::Problem;
@@ -14,11 +14,11 @@ use crate::run::{Ending, Report};
 pub fn text(problem: &Problem, report: &Report) -> String {
     let mut lines = vec![headline(report)];
     if !is_one_given_die(report) {
-        lines.extend(report.start.iter().map(|start| format!("Yield before  {}", yield_text(&start.yield_))));
+        lines.extend(report.start.iter().map(|start| format!("Yield before  {}", yield_text(report, start))));
         lines.push(format!(
             "{}  {}",
             if report.start.is_some() { "Yield after " } else { "Yield" },
-            yield_text(&report.result.yield_)
+            yield_text(report, &report.result)
         ));
     }
     lines.extend(remarks(report));
@@ -52,23 +52,12 @@ pub(super) fn headline(report: &Report) -> String {
     }
 }
 
-fn yield_text(estimate: &Yield) -> String {
-    if estimate.samples == 0 {
+fn yield_text(report: &Report, estimate: &Estimate) -> String {
+    if estimate.yield_.samples == 0 {
         "not verified".to_owned()
     } else {
-        format!("{:>6}  ({})", percent(estimate.estimate), interval_text(estimate))
+        format!("{:>6}  ({})", percent(estimate.yield_.estimate), verdict::interval_text(report, estimate))
     }
-}
-
-pub(super) fn interval_text(estimate: &Yield) -> String {
-    let Yield { low, high, confidence, samples, passed, errors, .. } = *estimate;
-    let failed = if errors > 0 { format!(", {errors} could not be simulated or measured") } else { String::new() };
-    format!(
-        "{} to {} at {}% confidence; {passed} of {samples} dies{failed}",
-        percent(low),
-        percent(high),
-        (1e8 * confidence).round() / 1e6
-    )
 }
 
 /// The sentences that follow the yield.
@@ -95,31 +84,7 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
         };
         remarks.push(format!("The limiting spec is {name}: {detail}{corner}."));
     }
-    if let Some(goal) = report.goal.as_ref().filter(|_| report.result.yield_.samples > 0) {
-        let standing = match (goal.proved, goal.met, report.result.yield_.high < goal.yield_) {
-            (true, ..) => "is met, and proved",
-            (_, true, _) if !goal.relaxations.is_empty() => {
-                "is missed by the search's models, though these dies are too few to show it"
-            }
-            (_, true, _) => "is met; proving it needs more samples",
-            (.., true) => "is missed",
-            _ => "is missed, within the sampling error",
-        };
-        remarks.push(format!("The target yield of {} {standing}.", target_percent(goal.yield_)));
-        remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
-        let bounds =
-            goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect::<Vec<_>>().join(", ");
-        remarks.extend((!bounds.is_empty()).then(|| format!("At their bounds: {bounds}.")));
-    }
-    if let Some(rare) = &report.rare {
-        let sigma = rare.sigma.map_or_else(String::new, |sigma| format!(", or {sigma:.2} sigma"));
-        let (probability, low, high) = (rare.probability, rare.low, rare.high);
-        remarks.push(format!(
-            "A die fails with probability {probability:.2e} ({low:.2e} to {high:.2e}){sigma}, from {} simulations.",
-            rare.simulations
-        ));
-        remarks.extend(rare.warnings.iter().map(|warning| format!("Do not trust that: {warning}.")));
-    }
+    remarks.extend(verdict::remarks(report));
     remarks
 }
 
@@ -172,7 +137,7 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
             report.start.as_ref().and_then(|start| start.specs.get(spec.name())).map(cells).unwrap_or_default();
         let note = match summary {
             _ if !summary.unsaturated.is_empty() => {
-                format!("out of saturation: {}", crate::base::wording::list(summary.unsaturated.keys()))
+                format!("out of saturation: {}", list(summary.unsaturated.keys()))
             }
             _ if is_one && summary.yield_ < 1.0 => "fails".to_owned(),
             SpecSummary { missing: 1.., .. } => format!("not measured in {}", summary.missing),
@@ -218,7 +183,7 @@ pub(super) fn failures(report: &Report) -> Option<Table> {
 }
 
 fn causes(report: &Report) -> Option<Table> {
-    let mut table = Table::new("Causes of the spread", ["spec", "share of the variance", "unexplained"]);
+    let mut table = Table::new("Causes of the spread", ["spec", "share of the variance", "unexplained", ""]);
     for (name, contributions) in
         report.result.specs.iter().filter_map(|(name, spec)| Some((name, spec.contributions.as_ref()?)))
     {
@@ -228,9 +193,20 @@ fn causes(report: &Report) -> Option<Table> {
             name.clone(),
             largest.collect::<Vec<_>>().join(", "),
             format!("{:.0}%", 100.0 * contributions.unexplained),
+            note_on(contributions).to_owned(),
         ]);
     }
     table.finish()
+}
+
+/// What must be known to read the shares rightly.
+pub(super) fn note_on(contributions: &Contributions) -> &'static str {
+    match (contributions.by_rank, contributions.correlated) {
+        (false, false) => "",
+        (true, false) => "by rank",
+        (false, true) => "with correlation",
+        (true, true) => "by rank, with correlation",
+    }
 }
 
 pub(super) fn regions(report: &Report) -> Option<Table> {

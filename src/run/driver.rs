@@ -3,7 +3,7 @@
 use super::search::Search;
 use crate::base::error::Result;
 use crate::evaluation::{Checkpoint, Course, Stage, TracePoint, Watched, unless_cancelled};
-use crate::model::Outcome;
+use crate::model::{Outcome, Slopes};
 
 /// A report's trace has about so many points.
 const TRACE_POINTS: usize = 50;
@@ -55,7 +55,7 @@ impl Driver<'_, '_> {
                 self.follow(course);
             } else if points.is_empty() {
                 let (stopped, outlook) = (Some(self.search.stop()), Some(self.search.outlook()));
-                let end = Checkpoint { stopped, outlook, ..self.checkpoint() };
+                let end = Checkpoint { stopped, outlook, slopes: self.search.slopes(), ..self.checkpoint() };
                 self.watched.evaluator.search_log().map_or(Ok(()), |log| log.end_search(&end))?;
                 return Ok(end);
             } else {
@@ -92,6 +92,7 @@ impl Driver<'_, '_> {
             trace: self.trace.points.clone(),
             stopped: None,
             outlook: None,
+            slopes: Slopes::default(),
             objection: self.search.objection().cloned(),
         }
     }

@@ -1,20 +1,19 @@
 //! Estimates one design's yield, and holds it against the goal.
 
+use std::collections::BTreeSet;
 use std::time::Instant;
 
 use super::given_dies::GivenDie;
-use super::record::{Ending, Report, Verdict};
+use super::record::{Ending, Report, Spent};
 use super::review::InitialFindings;
+use super::verdict::{GoalState, Verdict};
 use crate::base::error::{Error, Result};
-use crate::estimate::{self, Detail, Estimate, EstimateOptions, Estimated, SpecSummary};
+use crate::estimate::{self, Detail, EstimateOptions, Estimated, RareWork};
 use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched, unless_cancelled};
-use crate::model::{Model, Point};
+use crate::model::{Point, Slopes};
 use crate::problem::Problem;
 
-/// A spec stands in a goal's way if it has this share in the failing dies. It also does if it is within
-/// three sigmas of its limit, which is a Cpk of 1, even if it fails no die.
-const CONFLICTING_FAILURE_SHARE: f64 = 0.02;
-const CONFLICTING_CPK: f64 = 1.0;
+const NO_SPREAD: &str = "no spec that has a limit varies from die to die, so the yield says nothing of variation";
 
 /// Estimates the yield of `design`, and each spec's statistics.
 ///
@@ -44,11 +43,13 @@ pub fn evaluate(
     model.check_design(design)?;
     options.validate()?;
     let findings = InitialFindings::new(problem, evaluator, Moment::BeforeEstimate, design)?;
-    let report = verify(problem, design, options, &mut Watched::new(model, evaluator, observer))?;
+    let report = verify(problem, design, options, &Slopes::default(), &mut Watched::new(model, evaluator, observer))?;
     findings.conclude(problem, evaluator, report)
 }
 
 /// Does as [`evaluate`] for dies of the caller's choosing, each at every corner: the nominal one, or a table's.
+///
+/// They are no random sample, so the yield has no interval and the goal no verdict.
 ///
 /// # Errors
 /// [`Error::Input`] if there is no die, or one that is not of this problem. Any error of the evaluator or of the
@@ -69,14 +70,24 @@ pub fn evaluate_at(
     let mut watched = Watched::new(model, evaluator, observer);
     watched.begin(Stage::Verify, dies.len() * model.corners.len());
     let began = Instant::now();
-    let Estimated { estimate: result, was_cancelled, start_used } = estimate::estimate_at(model, dies, &mut watched)?;
+    let Estimated { estimate: result, was_cancelled, start_used, .. } =
+        estimate::estimate_at(model, dies, &mut watched)?;
     let mut report = Report::new(problem, watched.evaluator, 0, result);
     report.ending = if was_cancelled { Ending::Cancelled } else { Ending::Finished };
     report.warm_start = start_used;
     let design = report.design();
     report.settings.dies = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
     report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
+    report.spend(Spent { verify: watched.simulations, ..Spent::default() });
+    report.warnings.extend(warning_of_several_designs(dies));
     findings.conclude(problem, evaluator, report)
+}
+
+fn warning_of_several_designs(dies: &[Point]) -> Option<String> {
+    let bits = |die: &Point| die.design.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
+    let designs = dies.iter().map(bits).collect::<BTreeSet<_>>().len();
+    (designs > 1)
+        .then(|| format!("the dies are of {designs} designs; the statistics pool them, under the first's sizes"))
 }
 
 impl EstimateOptions {
@@ -88,62 +99,51 @@ impl EstimateOptions {
     }
 }
 
-/// Estimates the yield, and then whatever else `options` asks for.
+/// Estimates the yield, and then whatever else `options` asks for. A guided estimate starts from `slopes`.
 pub(super) fn verify(
     problem: &Problem,
     design: &[f64],
     options: &EstimateOptions,
+    slopes: &Slopes,
     watched: &mut Watched<'_>,
 ) -> Result<Report> {
-    let (model, began) = (problem.model(), Instant::now());
-    watched.begin(Stage::Verify, options.samples.saturating_mul(model.corners.len()));
-    let Estimated { estimate: result, mut was_cancelled, start_used } =
-        estimate::estimate(model, design, options, Detail::Full, watched)?;
-    let mut report = Report::new(problem, watched.evaluator, options.seed, result);
-    report.warm_start = start_used;
-    report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
+    let (model, began, spent_before) = (problem.model(), Instant::now(), watched.simulations);
+    let options = options.with_defaults(model);
+    watched.begin(Stage::Verify, options.most_dies().saturating_mul(model.corners.len()));
+    let mut estimated = estimate::estimate(model, design, &options, Detail::Full, slopes, watched)?;
+    let (seconds, spent_on_dies) = (began.elapsed().as_secs_f64(), watched.simulations - spent_before);
+
+    // A journal of release 0.1.0 is read by its order, which has no simulations for the causes.
+    let is_legacy = watched.evaluator.search_log().is_some_and(|log| log.legacy_budget().is_some());
+    let may_simulate = (!estimated.was_cancelled && !is_legacy).then_some(&mut *watched);
+    let explained = unless_cancelled(estimate::add_contributions(model, &mut estimated, &options, may_simulate))?;
+    let mut was_cancelled = estimated.was_cancelled || explained.is_none();
+    let mut report = Report::new(problem, watched.evaluator, options.seed, estimated.estimate);
+    report.warm_start = estimated.start_used;
+    report.warnings.extend(report.result.has_no_spread(model).then(|| NO_SPREAD.to_owned()));
+    report.seconds.insert("verify".into(), seconds);
     if options.sensitivities && !was_cancelled {
         let found = unless_cancelled(estimate::sensitivities(model, design, &report.result, watched))?;
         (was_cancelled, report.sensitivities) = (found.is_none(), found.unwrap_or_default());
     }
-    if let Some(budget) = options.rare.filter(|_| !was_cancelled) {
-        report.rare = unless_cancelled(estimate::rare_failures(model, design, budget, options, watched))?;
+    let checks = watched.simulations - spent_before - spent_on_dies;
+
+    let target = options.target_of(model);
+    let undecided = target.filter(|&target| report.evidence().state(target) == GoalState::Undecided);
+    let to_decide = undecided.filter(|_| options.rare_until_decided).map(RareWork::ToDecide);
+    if let Some(work) = options.rare.map(RareWork::Simulations).or(to_decide).filter(|_| !was_cancelled) {
+        report.rare = unless_cancelled(estimate::rare_failures(model, &report.result, work, &options, watched))?;
         was_cancelled = report.rare.is_none();
     }
     report.ending = if was_cancelled {
         Ending::Cancelled
-    } else if report.result.yield_.samples < options.samples {
+    } else if report.result.yield_.samples < options.most_dies() && undecided.is_none() {
         Ending::Early
     } else {
         Ending::Finished
     };
-    let target = options.target.or(model.goal.map(|goal| goal.target_yield));
-    report.goal = target.map(|target| verdict(model, design, &report.result, target));
-    report.settings.estimate = Some(options.clone());
+    report.spend(Spent { verify: watched.simulations - spent_before - checks, checks, ..Spent::default() });
+    report.goal = target.map(|target| Verdict::new(model, report.evidence(), target));
+    report.settings.estimate = Some(options);
     Ok(report)
-}
-
-fn verdict(model: &Model, design: &[f64], result: &Estimate, target: f64) -> Verdict {
-    let mut verdict = Verdict {
-        yield_: target,
-        met: result.yield_.estimate >= target,
-        proved: result.yield_.low >= target,
-        improved: model.improvement().map(|improvement| model.specs[improvement.spec].name().to_owned()),
-        ..Verdict::default()
-    };
-    if !verdict.met {
-        let is_in_the_way = |spec: &SpecSummary| {
-            spec.failure_share > CONFLICTING_FAILURE_SHARE || spec.cpk.is_some_and(|cpk| cpk < CONFLICTING_CPK)
-        };
-        let mut conflicts: Vec<_> = result.specs.iter().filter(|(_, spec)| is_in_the_way(spec)).collect();
-        conflicts.sort_by(|(_, a), (_, b)| a.yield_.total_cmp(&b.yield_));
-        verdict.conflicts = conflicts.into_iter().map(|(name, _)| name.clone()).collect();
-        verdict.at_bounds = model
-            .variables
-            .iter()
-            .zip(design)
-            .filter_map(|(variable, &value)| Some((variable.name().to_owned(), variable.bound_at(value)?.to_owned())))
-            .collect();
-    }
-    verdict
 }

@@ -12,10 +12,12 @@ mod optimize;
 mod record;
 mod review;
 mod search;
+mod verdict;
 
 pub(crate) use driver::{Searched, drive};
 pub use evaluate::{evaluate, evaluate_at};
 pub use optimize::optimize;
-pub use record::{Ending, Report, Settings, Verdict};
+pub use record::{Ending, Report, Settings, Spent};
 pub(crate) use record::{FORMAT, versions_with};
 pub use search::Search;
+pub use verdict::{GoalState, Verdict};

@@ -7,12 +7,13 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::given_dies::GivenDie;
+use super::verdict::{Evidence, GoalState, Verdict};
 use crate::base::error::{Error, Location, Result};
 use crate::base::files;
 use crate::base::macros::named_enum;
 use crate::estimate::{Estimate, EstimateOptions, RareFailures};
 use crate::evaluation::{Evaluator, TracePoint, Witness};
-use crate::model::{Point, Relaxation, StartUsed, Stop, TradeOff};
+use crate::model::{Point, StartUsed, Stop};
 use crate::problem::{self, Problem, Size};
 use crate::search::{Method, SearchOptions};
 
@@ -35,13 +36,16 @@ pub struct Report {
     /// The simulations of the search alone, if there was one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub simulations: Option<usize>,
+    /// All the simulations. It is `None` in a result of release 0.1.0, which did not count them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spent: Option<Spent>,
     /// The design and its statistics.
     #[serde(flatten)]
     pub result: Estimate,
     /// After a search, the same for the starting design.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub start: Option<Estimate>,
-    /// Whether the problem's goal, or the estimate's target, was met.
+    /// What has been shown of the problem's goal, or of the estimate's target.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub goal: Option<Verdict>,
     /// Why the run ended.
@@ -57,7 +61,7 @@ pub struct Report {
     /// if that includes 0.
     #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
     pub sensitivities: IndexMap<String, IndexMap<String, f64>>,
-    /// The failure rate by importance sampling, if it was asked for.
+    /// The failure rate by importance sampling, if it was asked for or the target is too high to count.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub rare: Option<RareFailures>,
     /// How the circuit was held to ngspice's own reading of the netlists. It is `None` where a host simulates.
@@ -100,31 +104,19 @@ named_enum! {
     }
 }
 
-/// A result against a target yield.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// A run's simulations, by their purpose. Those that a journal has given back count too.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
-pub struct Verdict {
-    /// The target.
-    #[serde(rename = "yield")]
-    pub yield_: f64,
-    /// The estimate reaches it.
-    pub met: bool,
-    /// So does the lower end of the interval.
-    pub proved: bool,
-    /// The spec that was minimized or maximized.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub improved: Option<String>,
-    /// If it is missed: the specs that stand in the way, the worst first.
-    pub conflicts: Vec<String>,
-    /// If it is missed: the variables at a bound, each with `min` or `max`.
-    pub at_bounds: IndexMap<String, String>,
-    /// If the default method could not meet it: how far each limit or bound in its way would have to give.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub relaxations: Vec<Relaxation>,
-    /// If the default method met it and improved a spec: that spec's best value at this and nearby targets.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub trade_off: Vec<TradeOff>,
+pub struct Spent {
+    /// Those of the search, inside its budget.
+    pub search: usize,
+    /// Those of the design's yield, of its rare failures, and of the starting design's yield.
+    pub verify: usize,
+    /// Those of the sensitivities, the causes of the spread, the witness and the test of the tolerances.
+    pub checks: usize,
+    /// The sum of these.
+    pub total: usize,
 }
 
 /// A run's options, with their defaults filled in.
@@ -166,9 +158,36 @@ impl Report {
             Location { line: cause.line().max(1) as u32, ..file.clone() }.error(format!("not a result file: {cause}"))
         })?;
         match report.format {
-            FORMAT => Ok(report),
+            FORMAT => Ok(report.with_goal_state()),
             other => Err(file.error(format!("format {other} is not one that this version of yieldopt reads"))),
         }
+    }
+
+    /// Release 0.1.0 wrote no state, and drew no verdict from rare failures.
+    fn with_goal_state(mut self) -> Self {
+        if let Some(goal) = self.goal.as_mut().filter(|_| self.spent.is_none()) {
+            goal.state = Evidence { dies: &self.result, rare: None }.state(goal.yield_);
+        }
+        self
+    }
+
+    /// Whether there is a target yield that is refuted, or is undecided with an estimate below it.
+    pub fn misses_goal(&self) -> bool {
+        self.goal.as_ref().is_some_and(|goal| match goal.state {
+            GoalState::Undecided => self.evidence().falls_short_of(goal.yield_),
+            state => state == GoalState::Refuted,
+        })
+    }
+
+    pub(super) fn evidence(&self) -> Evidence<'_> {
+        Evidence { dies: &self.result, rare: self.rare.as_ref() }
+    }
+
+    /// Counts more simulations, by their purpose.
+    pub(super) fn spend(&mut self, more: Spent) {
+        let Spent { search, verify, checks, .. } = self.spent.unwrap_or_default();
+        let (search, verify, checks) = (search + more.search, verify + more.verify, checks + more.checks);
+        self.spent = Some(Spent { search, verify, checks, total: search + verify + checks });
     }
 
     /// Reads a design of `problem` from a result or its folder, or from a file that a person wrote: JSON, lines

@@ -1,8 +1,6 @@
 //! Gathers the warnings of a run: those of its problem, and what its evaluator finds before and after.
 
-use std::sync::OnceLock;
-
-use super::record::{Ending, Report};
+use super::record::{Ending, Report, Spent};
 use crate::base::error::{Diagnostic, Result};
 use crate::base::notation::engineering;
 use crate::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
@@ -21,6 +19,7 @@ pub(super) struct InitialFindings {
     /// The design with which it began.
     design: Vec<f64>,
     witness: Option<Witness>,
+    simulations: usize,
 }
 
 impl InitialFindings {
@@ -33,9 +32,14 @@ impl InitialFindings {
         let mut findings = Findings::default();
         problem.notes().iter().for_each(|note| findings.warn(note));
         remarks_on_design(problem, design).for_each(|remark| findings.warn(&remark));
-        let review = Review { model: problem.model(), moment, to_witness: Some(design), witness: OnceLock::new() };
+        let review = Review::new(problem.model(), moment, Some(design));
         findings.extend(evaluator.review(&review)?);
-        Ok(Self { findings: findings.into_vec(), design: design.to_vec(), witness: review.witness.into_inner() })
+        Ok(Self {
+            findings: findings.into_vec(),
+            design: design.to_vec(),
+            witness: review.witness.into_inner(),
+            simulations: review.simulations.into_inner(),
+        })
     }
 
     /// Adds to the report's warnings what the evaluator finds now, and then these.
@@ -54,7 +58,7 @@ impl InitialFindings {
             if is_sizeable { Moment::AfterEstimate { design: &design, sigmas: &sigmas } } else { Moment::AfterLittle };
 
         let to_witness = (!is_cancelled && design != self.design).then_some(&design[..]);
-        let review = Review { model: problem.model(), moment, to_witness, witness: OnceLock::new() };
+        let review = Review::new(problem.model(), moment, to_witness);
         let mut later = evaluator.review(&review)?;
         later.retain(|finding| !self.findings.contains(finding));
         report.warnings.extend(later.iter().chain(&self.findings).map(Finding::to_string));
@@ -65,6 +69,7 @@ impl InitialFindings {
             report.warnings.insert(0, warning);
         }
 
+        report.spend(Spent { checks: self.simulations + review.simulations.into_inner(), ..Spent::default() });
         report.witness = self.witness;
         if let Some((witness, at_the_end)) = report.witness.as_mut().zip(review.witness.into_inner()) {
             witness.merge(at_the_end);

@@ -6,7 +6,7 @@ use super::anchor::Anchor;
 use crate::base::error::{Error, Result};
 use crate::base::machine::cores;
 use crate::evaluation::Checkpoint;
-use crate::model::{Model, Objection, Outcome, Outlook, Point, Stop};
+use crate::model::{Model, Objection, Outcome, Outlook, Point, Slopes, Stop};
 use crate::problem::Problem;
 use crate::search::{self, Edition, SearchOptions, Strategy};
 
@@ -206,5 +206,9 @@ impl Search {
 
     pub(super) fn outlook(&self) -> Outlook {
         self.strategy.outlook()
+    }
+
+    pub(super) fn slopes(&self) -> Slopes {
+        self.strategy.slopes(&self.model)
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::macros::{named_enum, setters};
-use crate::model::Model;
+use crate::model::{Model, Sampling};
 
 /// It needs the fewest simulations.
 pub(crate) const DEFAULT_METHOD: Method = Method::TrustRegion;
@@ -77,6 +77,8 @@ pub struct SearchOptions {
     pub(crate) step: Option<f64>,
     pub(crate) epsilon: Option<f64>,
     pub(crate) verify: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sampling: Option<Sampling>,
     pub(crate) sensitivities: Option<bool>,
 }
 
@@ -102,8 +104,14 @@ impl SearchOptions {
         objective: Objective,
         /// Sets ZO-MC-SGD's coordinates. The default is relative.
         coordinates: Coordinates,
-        /// Sets the fresh dies on which the result is verified, outside the budget. The default is 1,000.
+        /// Sets the fresh dies on which the result is verified, outside the budget.
+        ///
+        /// The default is as many as decide the problem's goal, or 1,000 if it has none.
         verify: usize,
+        /// Sets how those dies are drawn.
+        ///
+        /// They are guided for a goal or for five corners or more, unless their number is set. Otherwise they are plain.
+        sampling: Sampling,
         /// Sets whether to find which design variable moves which spec at the result, in two simulations each.
         sensitivities: bool,
     }
@@ -132,6 +140,7 @@ impl SearchOptions {
             step: self.step.or(base.step),
             epsilon: self.epsilon.or(base.epsilon),
             verify: self.verify.or(base.verify),
+            sampling: self.sampling.or(base.sampling),
             sensitivities: self.sensitivities.or(base.sensitivities),
         }
     }

@@ -1,6 +1,6 @@
 //! What every method must do, so that a search can drive it.
 
-use crate::model::{Model, Outcome, Outlook, Point, Stop};
+use crate::model::{Model, Outcome, Outlook, Point, Slopes, Stop};
 
 pub(crate) trait Strategy: Send {
     /// The next batch, of at most `remaining` points; none when the search is over.
@@ -25,6 +25,11 @@ pub(crate) trait Strategy: Send {
     /// What it has found out about other goals, once it has ended.
     fn outlook(&self) -> Outlook {
         Outlook::default()
+    }
+
+    /// What it has found out about the process variables near its best design.
+    fn slopes(&self, _problem: &Model) -> Slopes {
+        Slopes::default()
     }
 
     /// Lets it use so many threads, which must not change any result.

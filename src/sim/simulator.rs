@@ -234,11 +234,13 @@ impl Evaluator for Simulator {
         if let Some(design) = review.to_witness {
             let interrupted = || Witness { reason: Some("the run was interrupted".into()), ..Witness::default() };
             let witness = unless_cancelled(self.witness(design))?.transpose()?.unwrap_or_else(interrupted);
+            review.count_compared(witness.points);
             review.witness.get_or_init(|| witness);
         }
         self.warnings.iter().for_each(|warning| findings.warn(warning));
         if let Moment::AfterEstimate { design, sigmas } = review.moment {
             findings.extend(unless_cancelled(self.check_tolerances(review.model, design, sigmas))?.unwrap_or_default());
+            review.count_compared(review.model.corners.len());
         }
         Ok(findings.into_vec())
     }

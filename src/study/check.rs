@@ -4,9 +4,9 @@ use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::math::Moments;
 use crate::base::wording;
 use crate::circuit::{self, Reach};
-use crate::estimate::{Sampler, Sampling};
+use crate::estimate::Sampler;
 use crate::evaluation::{Evaluator, Finding, Findings, Severity};
-use crate::model::{FailureKind, Model, Outcome, Point, SpecId};
+use crate::model::{FailureKind, Model, Outcome, Point, Sampling, SpecId};
 use crate::problem::Problem;
 use crate::sim::Simulator;
 

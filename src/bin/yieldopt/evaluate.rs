@@ -8,12 +8,10 @@ use yieldopt::{EstimateOptions, Point, Report, Result, Sampling, report};
 
 use crate::common::{self, Common, with};
 use crate::folder::Destination;
-use crate::job::Job;
+use crate::job::{Job, Proof};
 use crate::monitor::Monitor;
 use crate::output::{self, SampleFile};
 use crate::status::Status;
-
-const MOST_SAMPLES_FOR_A_TARGET: usize = 100_000;
 
 /// Estimate the yield of one design
 #[derive(clap::Args)]
@@ -24,24 +22,26 @@ pub(crate) struct Arguments {
     /// Take the design from this result, its folder, or a file of your own [default: the starting design]
     #[arg(long, value_name = "RESULT.json")]
     design: Option<PathBuf>,
-    /// The number of dies [default: 1000; with --target, at most 100000]
+    /// The number of dies [default: 1000, or as many as decide a target or goal]
     #[arg(long, value_name = "N")]
     samples: Option<usize>,
     /// Simulate only the nominal die
-    #[arg(long, conflicts_with_all = ["samples", "points", "sampling", "target", "rare", "sensitivities", "confidence"])]
+    #[arg(long, conflicts_with_all = ["samples", "points", "sampling", "target", "rare", "sensitivities", "confidence", "require_proof"])]
     nominal: bool,
     /// Simulate the dies of this table, whose columns name process or design variables
-    #[arg(long, value_name = "CSV", conflicts_with_all = ["samples", "sampling", "target", "rare", "sensitivities", "confidence"])]
+    #[arg(long, value_name = "CSV", conflicts_with_all = ["samples", "sampling", "target", "rare", "sensitivities", "confidence", "require_proof"])]
     points: Option<PathBuf>,
-    /// plain, lhs or sobol [default: plain]
+    /// plain, lhs, sobol or guided [default: plain]
     #[arg(long)]
     sampling: Option<Sampling>,
     /// Of the interval [default: 0.95]
     #[arg(long, value_name = "SHARE")]
     confidence: Option<f64>,
-    /// Stop as soon as this yield is proved or refuted
+    /// Stop as soon as this yield is decided
     #[arg(long, value_name = "YIELD")]
     target: Option<f64>,
+    #[command(flatten)]
+    proof: Proof,
     /// Also estimate a failure rate of 4 to 6 sigma, in N simulations [default N: 5000]
     #[arg(long, value_name = "N", num_args = 0..=1, default_missing_value = "5000")]
     rare: Option<usize>,
@@ -60,6 +60,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     arguments.destination.check(None)?;
     arguments.csv.iter().try_for_each(|path| output::refuse_existing(path, arguments.destination.force))?;
     let problem = common::load(&arguments.problem, common)?;
+    arguments.proof.check(arguments.target.is_some() || problem.goal().is_some())?;
     let inputs = output::inputs(&problem, &[&arguments.design, &arguments.points]);
     arguments.csv.iter().try_for_each(|path| output::refuse_input(path, &inputs))?;
     let design =
@@ -82,16 +83,16 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         None => yieldopt::evaluate(&problem, &mut job.simulator, &design, &arguments.options(common), &mut monitor)?,
     };
     let saved = monitor.finish();
-    let status = job.finish(&problem, report, folder.as_ref(), common)?;
+    let status = job.finish(&problem, report, folder.as_ref(), &arguments.proof, common)?;
     saved.map(|()| status)
 }
 
 impl Arguments {
     fn options(&self, common: &Common) -> EstimateOptions {
         let options = EstimateOptions::new().sensitivities(self.sensitivities || self.destination.out.is_some());
-        let options =
-            with(options, self.samples.or(self.target.map(|_| MOST_SAMPLES_FOR_A_TARGET)), EstimateOptions::samples);
-        let options = with(with(options, common.seed, EstimateOptions::seed), self.sampling, EstimateOptions::sampling);
+        let options = with(options, self.samples, EstimateOptions::samples);
+        let options = with(options, common.seed, EstimateOptions::seed);
+        let options = with(options, self.proof.sampling(self.sampling), EstimateOptions::sampling);
         let options =
             with(with(options, self.confidence, EstimateOptions::confidence), self.target, EstimateOptions::target);
         with(options, self.rare, EstimateOptions::rare)

@@ -3,13 +3,37 @@
 use std::time::Instant;
 
 use yieldopt::study::{self, Depth, Finding, Severity};
-use yieldopt::{Ending, Problem, Report, Result, Simulator, report};
+use yieldopt::{Ending, Problem, Report, Result, Sampling, Simulator, report};
 
 use crate::common::Common;
 use crate::console;
 use crate::folder::Folder;
 use crate::output;
 use crate::status::{Status, bad_input};
+
+/// What a run must show of its target.
+#[derive(clap::Args)]
+pub(crate) struct Proof {
+    /// Count plain dies unless --sampling says otherwise, and end with status 1 unless the target is proved
+    #[arg(long)]
+    require_proof: bool,
+}
+
+impl Proof {
+    /// Refuses at once a run that could prove nothing.
+    pub(crate) fn check(&self, has_target: bool) -> Result<()> {
+        if self.require_proof && !has_target {
+            return Err(bad_input(
+                "--require-proof needs a target yield; set `yield` under [goal] in the problem file",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn sampling(&self, asked: Option<Sampling>) -> Option<Sampling> {
+        asked.or(self.require_proof.then_some(Sampling::Plain))
+    }
+}
 
 /// A simulator whose problem has passed the cheap checks.
 pub(crate) struct Job {
@@ -41,6 +65,7 @@ impl Job {
         problem: &Problem,
         mut report: Report,
         folder: Option<&Folder>,
+        proof: &Proof,
         common: &Common,
     ) -> Result<Status> {
         report.warnings.iter().filter(|warning| !self.shown.contains(warning)).for_each(console::warn);
@@ -57,10 +82,12 @@ impl Job {
             folder.write(output::PAGE, &report::page_with_circuit(problem, &report, &mut self.simulator))?;
         }
         shown?;
-        Ok(match report.goal {
-            _ if report.ending == Ending::Cancelled => Status::Interrupted,
-            Some(goal) if !goal.met && report.settings.estimate.is_some() => Status::Missed,
-            _ => Status::Done,
+        Ok(if report.ending == Ending::Cancelled {
+            Status::Interrupted
+        } else if report.misses_goal() || (proof.require_proof && !report.goal.is_some_and(|goal| goal.proved)) {
+            Status::Missed
+        } else {
+            Status::Done
         })
     }
 }

@@ -4,12 +4,12 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use yieldopt::study::Depth;
-use yieldopt::{Coordinates, Journal, Method, Objective, Result, Search, SearchOptions};
+use yieldopt::{Coordinates, Journal, Method, Objective, Result, Sampling, Search, SearchOptions};
 
 use crate::common::{self, Common, with};
 use crate::console;
 use crate::folder::{Destination, Resumption};
-use crate::job::Job;
+use crate::job::{Job, Proof};
 use crate::monitor::Monitor;
 use crate::output::{self, SampleFile};
 use crate::status::Status;
@@ -26,9 +26,14 @@ pub(crate) struct Arguments {
     /// The most simulations for the search [default: the problem's; or trust-region stops by itself, and the rest take 200 a corner]
     #[arg(long, value_name = "N")]
     budget: Option<usize>,
-    /// The dies on which the result is verified [default: 1000]
+    /// The dies on which the result is verified [default: as many as decide the goal, or 1000]
     #[arg(long, value_name = "N")]
     verify: Option<usize>,
+    /// How they are drawn: plain, lhs, sobol or guided [default: guided for a goal or five corners, unless --verify is given]
+    #[arg(long)]
+    sampling: Option<Sampling>,
+    #[command(flatten)]
+    proof: Proof,
     #[command(flatten)]
     tuning: Tuning,
     #[command(flatten)]
@@ -66,7 +71,9 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problem = common::load(&arguments.problem, common)?;
     let options = with(arguments.tuning.options(common), arguments.method, SearchOptions::method);
     let options = with(with(options, arguments.budget, SearchOptions::budget), arguments.verify, SearchOptions::verify);
+    let options = with(options, arguments.proof.sampling(arguments.sampling), SearchOptions::sampling);
     let options = options.sensitivities(arguments.destination.out.is_some());
+    arguments.proof.check(problem.goal().is_some())?;
     common::require_limits(&problem)?;
     Search::new(&problem, &options)?;
     let mut job = Job::start(&problem, common, Depth::Bounds, began)?;
@@ -86,6 +93,6 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let design = report.design();
     let saved =
         monitor.finish().and_then(|()| folder.iter().try_for_each(|folder| folder.write_sized(&problem, &design)));
-    let status = job.finish(&problem, report, folder.as_ref(), common)?;
+    let status = job.finish(&problem, report, folder.as_ref(), &arguments.proof, common)?;
     saved.map(|()| status)
 }

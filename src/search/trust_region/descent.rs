@@ -113,6 +113,11 @@ impl Descent {
         }
     }
 
+    /// Returns the latest models, if it is following any.
+    pub(super) fn models(&self) -> Option<&Models> {
+        if let Lead::Models(models) = &self.lead { Some(models) } else { None }
+    }
+
     pub(super) fn used(&self) -> usize {
         self.used
     }

@@ -18,7 +18,7 @@ use super::settings::{
     GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, LEAST_OBJECTIVE_SLOPE, PENALTY_SHARPNESS, UNMODELLED_HAZARD,
 };
 use crate::base::math::{argmin, softplus};
-use crate::model::Limit;
+use crate::model::{Limit, Model, Slopes, SpecId};
 use crate::search::sloped::Sloped;
 
 pub(super) struct Merit<'a> {
@@ -135,6 +135,17 @@ impl<'a> Merit<'a> {
         let Some(worst) = argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)) else { return 0.0 };
         let (surrogate, corner) = (self.limits[worst].surrogate, self.limits[worst].worst_corner());
         surrogate.at(&self.models.origin()).mean(corner).gradient.norm() / corner.at_centre.process_variance.sqrt()
+    }
+
+    /// Returns the direction in which the process moves each spec that has a limit, at its worst corner.
+    pub(super) fn slopes(&self, problem: &Model) -> Slopes {
+        let of_spec = |spec: SpecId| {
+            let surrogate = self.models.surrogate(spec)?;
+            let limit = self.limits.iter().find(|limit| std::ptr::eq(limit.surrogate, surrogate))?;
+            let direction = limit.worst_corner().process_direction();
+            direction.sum().is_finite().then(|| direction.data.into())
+        };
+        Slopes(problem.specs.keys().map(|spec| of_spec(spec).unwrap_or_default()).collect())
     }
 
     /// Returns the longest way, in radii, that any one limit needs from the centre to have the aim's k sigmas.

@@ -41,10 +41,11 @@ mod walls;
 use super::space::Space;
 use super::strategy::Strategy;
 use crate::base::random::Rng;
-use crate::model::{Model, Outcome, Outlook, Point, Stop};
+use crate::model::{Model, Outcome, Outlook, Point, Slopes, Stop};
 use crate::search::options::{Coordinates, SearchOptions};
 use aim::Aim;
 use descent::{Descent, Shared};
+use merit::Merit;
 use models::Modeller;
 use region::Region;
 use settings::FIRST_RADIUS;
@@ -100,6 +101,10 @@ impl Strategy for TrustRegion {
 
     fn outlook(&self) -> Outlook {
         self.outlook.clone()
+    }
+
+    fn slopes(&self, problem: &Model) -> Slopes {
+        self.main.models().map(|models| Merit::at(models, &self.main.aim).slopes(problem)).unwrap_or_default()
     }
 
     fn use_threads(&mut self, threads: usize) {

@@ -10,6 +10,7 @@ use super::standings::{Comparison, Run, Standing};
 use crate::base::error::{Error, Result};
 use crate::estimate::{self, Detail, EstimateOptions, Estimated};
 use crate::evaluation::{Evaluator, Watched};
+use crate::model::Slopes;
 use crate::problem::Problem;
 use crate::run::{FORMAT, Search, Searched, drive};
 
@@ -111,8 +112,9 @@ impl<'a> Contest<'a> {
             Dies::Fresh => EstimateOptions::new().samples(self.options.rescore).seed(!self.first_seed),
         };
         let model = self.problem.model();
-        match estimate::estimate(model, design, &options, Detail::Brief, &mut Watched::new(model, evaluator, &mut ()))?
-        {
+        let mut unobserved = ();
+        let mut watched = Watched::new(model, evaluator, &mut unobserved);
+        match estimate::estimate(model, design, &options, Detail::Brief, &Slopes::default(), &mut watched)? {
             Estimated { was_cancelled: true, .. } => Err(Error::Cancelled),
             Estimated { estimate, .. } => Ok(*self.scores.lock().entry(key).or_insert(estimate.yield_.estimate)),
         }

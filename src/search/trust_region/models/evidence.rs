@@ -6,13 +6,13 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::dense;
 use super::kernel::{Gram, Hyperparameters, Posterior, TrainingSet};
 use super::part::{PARTS, Part};
 use super::settings::{
     GREATEST_WEIGHT, GREATEST_WEIGHT_FACTOR, KINSHIP, LEAST_FREEDOM, LEAST_RELEVANCE, LEAST_WEIGHT,
     LEAST_WEIGHT_FACTOR, WEIGHT_PRIOR_STRENGTH, prior_weight,
 };
+use crate::base::dense;
 
 /// Updates the weights, and then the relevances under the new weights.
 pub(super) fn update(hyperparameters: &mut Hyperparameters, set: &TrainingSet, gram: &Gram<'_>, posterior: &Posterior) {

@@ -5,12 +5,13 @@
 
 use nalgebra::DVector;
 
+use super::evidence;
 use super::kernel::{Gram, Hyperparameters, Posterior, TrainingSet, inner_products};
 use super::outliers::{self, Suspicion, Trust};
 use super::part::Part;
 use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
 use super::warp::{Transform, Warped};
-use super::{dense, evidence};
+use crate::base::dense;
 use crate::model::Spec;
 
 pub(super) struct Fit {

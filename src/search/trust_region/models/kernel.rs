@@ -11,10 +11,10 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::dense;
 use super::likeness::Likeness;
 use super::part::{PARTS, Part};
 use super::settings::{FINE_ROUGHNESS_POWER, JITTER, LEVEL_VARIANCE, ROUGHNESS_RATE, prior_weight};
+use crate::base::dense;
 use crate::base::math::dot;
 
 /// How a simulation's die was drawn.
@@ -191,13 +191,6 @@ fn roughness(products: &DMatrix<f64>) -> DMatrix<f64> {
     roughness
 }
 
-/// Multiplies each column of `rows` by the relevance of its variable.
-pub(super) fn by_relevance(rows: &DMatrix<f64>, relevance: &DVector<f64>) -> DMatrix<f64> {
-    let mut scaled = rows.clone();
-    scaled.column_iter_mut().zip(relevance).for_each(|(mut column, &relevance)| column *= relevance);
-    scaled
-}
-
 pub(super) fn inner_products(rows: &DMatrix<f64>, relevance: &DVector<f64>) -> DMatrix<f64> {
-    dense::row_products(&by_relevance(rows, relevance), rows)
+    dense::row_products(&dense::scaled_columns(rows, relevance), rows)
 }

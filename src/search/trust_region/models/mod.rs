@@ -4,7 +4,7 @@
 //! |---|---|
 //! | [`modeller`], [`around`], [`threads`] | Fits all specs, and holds the result |
 //! | [`history`], [`neighbourhood`] | Which simulations are fitted, and in what form |
-//! | [`part`], [`kernel`], [`likeness`], [`dense`] | The Gaussian process |
+//! | [`part`], [`kernel`], [`likeness`] | The Gaussian process |
 //! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`] | Its fit to a spec |
 //! | [`boundary`] | Its fit to which dies work at all |
 //! | [`surrogate`] | A fit's mean and variances at any design |
@@ -12,7 +12,6 @@
 mod around;
 mod boundary;
 mod calibration;
-mod dense;
 mod evidence;
 mod fit;
 mod history;

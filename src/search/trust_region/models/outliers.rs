@@ -6,13 +6,13 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::dense;
 use super::kernel::{Die, LeftOut, Posterior, TrainingSet};
 use super::settings::{
     BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSE_SIGMAS, COLLAPSED_NOISE, FEWEST_BEFORE_GAP,
     FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE, PLANE_RIDGE,
 };
 use super::warp::Warped;
+use crate::base::dense;
 use crate::base::math::{ascending, median, quantile};
 use crate::model::Spec;
 

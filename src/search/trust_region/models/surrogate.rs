@@ -16,11 +16,11 @@
 use nalgebra::{DMatrix, DVector};
 use typed_index_collections::TiVec;
 
-use super::dense;
 use super::fit::Fit;
-use super::kernel::{Hyperparameters, TrainingSet, by_relevance};
+use super::kernel::{Hyperparameters, TrainingSet};
 use super::part::Part;
 use super::settings::{FINE_ROUGHNESS_POWER, LEAST_BELIEF_IN_DIRECTION, LEVEL_VARIANCE, ROUGHNESS_RATE};
+use crate::base::dense;
 use crate::model::CornerId;
 use crate::search::sloped::Sloped;
 
@@ -69,8 +69,8 @@ impl Surrogate {
         let Fit { set, hyperparameters, posterior, process_resolved, .. } = &fit;
         let Hyperparameters { design_relevance, process_relevance, process_direction, .. } = hyperparameters;
         let weight = |part: Part| hyperparameters.weight(part);
-        let designs = by_relevance(&set.design, design_relevance);
-        let process = by_relevance(&set.process, process_relevance);
+        let designs = dense::scaled_columns(&set.design, design_relevance);
+        let process = dense::scaled_columns(&set.process, process_relevance);
         let process_squares = process.map(|value| weight(Part::ProcessPairs) * value * value);
         let along_direction = dense::times(&set.process, process_direction);
         let skews = along_direction.map(|along| weight(Part::Skew) * along * along);

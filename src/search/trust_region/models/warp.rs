@@ -10,11 +10,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::dense;
 use super::settings::{
     FARTHEST_TARGET, LEAST_NEAR_SPREAD, LEAST_RELATIVE_SPREAD, LINEAR_WARP_WIDTH, LOGARITHMIC_WARP_DIVISOR,
     MILD_WARP_DIVISOR, OUTLIER_WARP_WIDTH, SCALE_POINTS,
 };
+use crate::base::dense;
 use crate::base::math::{Moments, argmin, median};
 
 /// The function g.

@@ -9,32 +9,39 @@ use faer::{Accum, MatMut, MatRef, Par};
 use nalgebra::{DMatrix, DVector};
 
 /// Returns A B.
-pub(super) fn product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+pub(crate) fn product(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
     multiply(view(a), view(b))
 }
 
 /// Returns A Bᵀ, which holds the inner products of their rows.
-pub(super) fn row_products(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+pub(crate) fn row_products(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
     multiply(view(a), view(b).transpose())
 }
 
 /// Returns Aᵀ B, which holds the inner products of their columns.
-pub(super) fn column_products(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
+pub(crate) fn column_products(a: &DMatrix<f64>, b: &DMatrix<f64>) -> DMatrix<f64> {
     multiply(view(a).transpose(), view(b))
 }
 
 /// Returns A v.
-pub(super) fn times(a: &DMatrix<f64>, v: &DVector<f64>) -> DVector<f64> {
+pub(crate) fn times(a: &DMatrix<f64>, v: &DVector<f64>) -> DVector<f64> {
     multiply_column(view(a), v)
 }
 
 /// Returns Aᵀ v.
-pub(super) fn transposed_times(a: &DMatrix<f64>, v: &DVector<f64>) -> DVector<f64> {
+pub(crate) fn transposed_times(a: &DMatrix<f64>, v: &DVector<f64>) -> DVector<f64> {
     multiply_column(view(a).transpose(), v)
 }
 
+/// Returns A diag(v).
+pub(crate) fn scaled_columns(a: &DMatrix<f64>, v: &DVector<f64>) -> DMatrix<f64> {
+    let mut scaled = a.clone();
+    scaled.column_iter_mut().zip(v).for_each(|(mut column, &factor)| column *= factor);
+    scaled
+}
+
 /// Inverts the symmetric matrix that has this lower triangle, or returns `None` if it is not positive definite.
-pub(super) fn invert(mut lower: DMatrix<f64>) -> Option<DMatrix<f64>> {
+pub(crate) fn invert(mut lower: DMatrix<f64>) -> Option<DMatrix<f64>> {
     let size = lower.nrows();
     let mut scratch = MemBuffer::new(llt::inverse::inverse_scratch::<f64>(size, Par::Seq));
     let stack = MemStack::new(&mut scratch);

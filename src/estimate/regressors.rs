@@ -1,0 +1,25 @@
+//! Turns a die's unit normals into the numbers in which a circuit is most nearly linear.
+//!
+//! Each is its process variable as that acts on the circuit: correlated, in its own shape, and scaled to variance 1.
+
+use nalgebra::DMatrix;
+
+use crate::model::{Model, Shape};
+
+/// Returns a row for each of the `samples`, and a column for each process variable.
+pub(super) fn regressors(problem: &Model, samples: impl ExactSizeIterator<Item = impl AsRef<[f64]>>) -> DMatrix<f64> {
+    let mut rows = DMatrix::zeros(samples.len(), problem.dimension());
+    let mut correlated = Vec::new();
+    for (die, sample) in samples.enumerate() {
+        problem.process.correlation.apply(sample.as_ref(), &mut correlated);
+        for (variable, (&shape, &normal)) in problem.process.shapes.iter().zip(&correlated).enumerate() {
+            rows[(die, variable)] = match shape {
+                Shape::Normal | Shape::LogNormal => normal,
+                // A uniform variable within ±√3 has variance 1.
+                Shape::Uniform => shape.value(0.0, 3f64.sqrt(), normal),
+                Shape::TwoPoint => shape.value(0.0, 1.0, normal),
+            };
+        }
+    }
+    rows
+}

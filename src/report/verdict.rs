@@ -1,0 +1,88 @@
+//! Puts a yield, its interval and the verdict on its target into words.
+
+use super::{percent, target_percent};
+use crate::base::wording::list;
+use crate::estimate::{Estimate, Guidance, RareFailures, Yield};
+use crate::run::{GoalState, Report, Verdict};
+
+/// What stands beside a yield of the `report`. Dies that the caller chose follow no law, and so get no interval.
+pub(super) fn interval_text(report: &Report, estimate: &Estimate) -> String {
+    let Yield { low, high, confidence, samples, passed, errors, .. } = estimate.yield_;
+    let failed = if errors > 0 { format!(", {errors} could not be simulated or measured") } else { String::new() };
+    if report.settings.estimate.is_none() {
+        return format!(
+            "{passed} of {samples} chosen dies{failed}; they are no random sample, so there is no interval"
+        );
+    }
+    let guided = estimate.guided.as_ref().filter(|guided| guided.assumption.is_some());
+    let by_model = guided.map_or_else(String::new, |guided| format!(", guided, in {} simulations", guided.simulations));
+    format!(
+        "{} to {} at {}% confidence; {passed} of {samples} dies{failed}{by_model}",
+        percent(low),
+        percent(high),
+        (1e8 * confidence).round() / 1e6
+    )
+}
+
+/// The sentences on how the yield was found, and on what it shows of the target.
+pub(super) fn remarks(report: &Report) -> Vec<String> {
+    let mut remarks = Vec::from_iter(report.result.guided.as_ref().map(on_guidance));
+    remarks.extend(report.rare.iter().flat_map(on_rare_failures));
+    if let Some(goal) = report.goal.as_ref().filter(|_| report.result.yield_.samples > 0) {
+        remarks.push(format!("The target yield of {} is {}.", target_percent(goal.yield_), standing(report, goal)));
+        remarks.extend((goal.state == GoalState::Undecided).then(|| what_would_decide(goal)));
+        remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
+        let bounds: Vec<String> = goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect();
+        remarks.extend((!bounds.is_empty()).then(|| format!("At their bounds: {}.", bounds.join(", "))));
+    }
+    remarks
+}
+
+fn on_guidance(guided: &Guidance) -> String {
+    match (&guided.assumption, &guided.objection) {
+        (Some(assumption), _) => format!(
+            "This assumes that {assumption}; {} random dies audited that. With no assumption, the yield is at least {}.",
+            guided.audited,
+            percent(guided.low_without_model)
+        ),
+        (None, reason) => {
+            format!("The dies were counted plainly, because {}.", reason.as_deref().unwrap_or("no model served"))
+        }
+    }
+}
+
+fn on_rare_failures(rare: &RareFailures) -> Vec<String> {
+    let sigma = rare.sigma.map_or_else(String::new, |sigma| format!(", or {sigma:.2} sigma"));
+    let RareFailures { probability, low, high, simulations, .. } = rare;
+    let rate = format!(
+        "A die fails with probability {probability:.2e} ({low:.2e} to {high:.2e}){sigma}, from {simulations} simulations."
+    );
+    [rate].into_iter().chain(rare.warnings.iter().map(|warning| format!("Do not trust that: {warning}."))).collect()
+}
+
+fn standing(report: &Report, goal: &Verdict) -> &'static str {
+    match goal.state {
+        GoalState::Proved => "proved",
+        GoalState::Supported if report.result.yield_.low >= goal.yield_ => "supported, on that assumption",
+        GoalState::Supported => "supported, if the worst-case points show every way to fail",
+        GoalState::Refuted => "refuted",
+        GoalState::Undecided if report.misses_goal() => {
+            "undecided: the estimate is below it, within the sampling error"
+        }
+        GoalState::Undecided if !goal.relaxations.is_empty() => {
+            "undecided: the search's models miss it, though these dies are too few to show that"
+        }
+        GoalState::Undecided if goal.met => "undecided: the estimate reaches it, within the sampling error",
+        GoalState::Undecided => "undecided: this is too little to tell",
+    }
+}
+
+fn what_would_decide(goal: &Verdict) -> String {
+    match (goal.rare_simulations_to_decide, goal.dies_to_decide) {
+        (Some(simulations), _) => {
+            format!("At this rate, about {simulations} simulations of rare failures would decide it.")
+        }
+        (None, Some(dies)) => format!("At this yield, about {dies} dies would decide it."),
+        (None, None) => "At this yield, no number of dies would decide it; the design needs more margin.".to_owned(),
+    }
+}
