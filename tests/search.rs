@@ -266,3 +266,21 @@ fn the_sound_circuits_reach_a_high_yield() {
         assert!(report.result.yield_.estimate >= 0.95, "{name}: {:?}", report.result.yield_);
     }
 }
+
+#[test]
+fn among_many_process_variables_probes_share_a_die_only_while_the_yield_is_poor() {
+    let process: String = (0..100).map(|index| format!("process.z{index}.sigma = '1 / sqrt(area)'\n")).collect();
+    let text = process + "design.area = { min = 1, max = 1e6, start = 1 }\nspec.rejection.max = -1";
+    let problem = Problem::from_text(&text, &[]).unwrap();
+    let mut search = Search::new(&problem, &SearchOptions::new().budget(300)).unwrap();
+    let mut shared = Vec::new();
+    while let Some(points) = search.ask() {
+        let is_varied = |point: &Point| point.sample()[0] != 0.0;
+        shared.push(points.windows(2).any(|two| is_varied(&two[0]) && two[0].sample() == two[1].sample()));
+        let rejection = |point: &Point| problem.process_values(point)[..10].iter().sum::<f64>().abs().log10();
+        let outcomes: Vec<Outcome> = points.iter().map(|point| Outcome::measured([rejection(point)])).collect();
+        search.tell(&outcomes).unwrap();
+    }
+    // The sum has the variance 10 / area, so half of the dies pass at an area of 455, and 3% at the start.
+    assert!(shared[1] && !shared[shared.len() - 4] && search.best()[0] > 455.0, "{shared:?} {:?}", search.best());
+}

@@ -10,6 +10,9 @@
 //!
 //! β holds the margin's slopes by the process, and d is the margin in sigmas, kept within bounds. The models are given
 //! each die's sample, so these dies need no weights.
+//!
+//! Among many process variables, the models cannot tell what each die has done, and that noise hides the design's slopes.
+//! So while the yield is poor, the probes of a batch share one die, and differ by their designs alone.
 
 use nalgebra::DVector;
 use rand::RngExt;
@@ -21,8 +24,9 @@ use super::merit::Merit;
 use super::models::Die;
 use super::region::Region;
 use super::settings::{
-    EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, NEAR_PROBE_REACH, NEAR_PROBE_SHARE,
-    NEAREST_WORST_CASE, NOMINAL_PROBES_PER_VARIABLE, NOMINAL_SHARE, PROBE_REACH, WORST_CASE_SHARE,
+    EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, LOG_HAZARD_TO_SHARE_DIES,
+    MANY_PROCESS_VARIABLES, NEAR_PROBE_REACH, NEAR_PROBE_SHARE, NEAREST_WORST_CASE, NOMINAL_PROBES_PER_VARIABLE,
+    NOMINAL_SHARE, PROBE_REACH, PROBES_PER_SHARED_DIE, WORST_CASE_SHARE,
 };
 use super::walls::Walls;
 use crate::base::math::{argmin, log_sum_exp};
@@ -36,6 +40,7 @@ pub(super) struct Prober {
     corner_credit: TiVec<CornerId, f64>,
     shifts: Vec<WorstCaseShift>,
     walls: Walls,
+    shares_dies: bool,
 }
 
 /// Where the dies for one margin are drawn.
@@ -58,6 +63,7 @@ impl Prober {
             corner_credit: vec![0.0; corners].into(),
             shifts: Vec::new(),
             walls: Walls::default(),
+            shares_dies: false,
         }
     }
 
@@ -72,13 +78,17 @@ impl Prober {
     ) -> Vec<Probe> {
         let grid_steps = region.grid_steps(problem);
         let nominal_until = NOMINAL_PROBES_PER_VARIABLE * grid_steps.len();
-        let mut probes = Vec::new();
+        let mut probes: Vec<Probe> = Vec::new();
         for index in 0..count {
             let is_moved = index >= at_centre;
             let position = if is_moved { self.near_centre(region, &grid_steps, rng) } else { region.centre.clone() };
             let mut probe = self.on_some_die(problem, region.space.design(problem, &position), rng);
             if is_moved && known + index < nominal_until && rng.random_bool(NOMINAL_SHARE) {
                 probe = Probe { point: problem.nominal(&probe.point.design).at(probe.point.corner), die: Die::Nominal };
+            }
+            let shares_die = self.shares_dies && is_moved && !(index - at_centre).is_multiple_of(PROBES_PER_SHARED_DIE);
+            if let Some(Probe { point, die }) = probes.last().filter(|_| shares_die) {
+                probe = Probe { point: Point { design: probe.point.design, ..point.clone() }, die: *die };
             }
             probes.push(probe);
         }
@@ -157,6 +167,8 @@ impl Prober {
             self.corner_shares[shift.corner] += (1.0 - even_share) * share;
             shift.chance = WORST_CASE_SHARE * share;
         }
+        let has_many_variables = self.shifts.first().is_some_and(|shift| shift.mean.len() >= MANY_PROCESS_VARIABLES);
+        self.shares_dies = has_many_variables && merit.log_hazard_at_centre() > LOG_HAZARD_TO_SHARE_DIES;
         self.walls = Walls::around(merit, x);
     }
 }

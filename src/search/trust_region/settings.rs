@@ -229,6 +229,11 @@ pub(super) const LEAST_WALL_LEVERAGE: f64 = 0.1;
 /// This share of the probes is of the nominal die, until there have been so many simulations for each design variable.
 pub(super) const NOMINAL_SHARE: f64 = 0.85;
 pub(super) const NOMINAL_PROBES_PER_VARIABLE: usize = 2;
+/// So many probes share a die, among at least so many process variables, and above this log hazard, a yield of 0.69.
+/// With fewer variables the models resolve the die themselves, and at a better yield they need more dies for the tails.
+pub(super) const PROBES_PER_SHARED_DIE: usize = 6;
+pub(super) const MANY_PROCESS_VARIABLES: usize = 64;
+pub(super) const LOG_HAZARD_TO_SHARE_DIES: f64 = -1.0;
 /// This share of the dies is drawn around a worst case, as the models must be right in the tails. The rest can show
 /// failures that the models do not expect.
 pub(super) const WORST_CASE_SHARE: f64 = 0.5;
