@@ -83,6 +83,21 @@ fn failing_dies_that_no_region_holds_draw_a_warning() {
 }
 
 #[test]
+fn the_worst_of_many_cells_has_a_region_for_each_or_a_warning() {
+    let worst_cell = |die: &Point| die.sample().iter().fold(f64::MIN, |most, &z| most.max(z)) - 5.0;
+    assert_found(&normals(16, 0, ""), 10_000, 16, 16.0 * tail(5.0), worst_cell);
+    for seed in 0..5 {
+        let found = rare(&normals(64, 0, ""), 5000, seed, worst_cell);
+        assert!(found.regions.len() == 64 || !found.warnings.is_empty(), "{found:?}");
+    }
+}
+
+#[test]
+fn values_that_end_before_their_limit_fail_at_that_edge() {
+    assert_found(&normals(2, 0, ""), 3000, 1, tail(4.5), |die| -1.0 - (4.5 - die.sample()[1]).sqrt());
+}
+
+#[test]
 fn a_goal_of_many_sigmas_is_verified_by_rare_failures_unasked() {
     for goal in [4.0, 6.0] {
         let problem = normals(30, 5, &format!("goal.yield = {}", 1.0 - tail(goal)));

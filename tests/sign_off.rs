@@ -96,6 +96,7 @@ fn a_yield_just_under_its_target_is_not_accepted_whatever_hides_it() {
         (Shape::SeveralRegions, 1),
         (Shape::PassOrFail, 1),
         (Shape::Step, 1),
+        (Shape::Cliff, 1),
         (Shape::LogNormalTail, 1),
         (Shape::CauchyTail, 1),
         (Shape::HiddenCollapse, 1),
@@ -112,6 +113,24 @@ fn a_yield_just_under_its_target_is_not_accepted_whatever_hides_it() {
         let wrong = (0..10).map(run).filter(is_wrong).count();
         assert!(wrong <= 2, "{shape:?}: {wrong}");
     }
+}
+
+#[test]
+fn a_cliff_that_no_random_die_reaches_is_found_by_the_extreme_ones() {
+    let member = Member::new(Shape::Cliff, 10, 1, 0.0019).unwrap();
+    for seed in 0..10 {
+        let report = member.sign_off(EstimateOptions::new().target(0.999).samples(16_000).seed(seed)).unwrap();
+        assert!(report.result.yield_.errors > 0 && report.misses_goal(), "{seed}: {:?}", report.result.yield_);
+    }
+}
+
+#[test]
+fn a_low_target_is_decided_as_a_high_one_is() {
+    let options = EstimateOptions::new().sampling(Sampling::Guided).target(0.15).samples(200_000);
+    assert_eq!(
+        state(&of_first_normal(&of_text(&format!("{ONE_NORMAL}spec.z.max = -1")), &options)),
+        GoalState::Supported
+    );
 }
 
 #[test]

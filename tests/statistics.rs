@@ -254,6 +254,16 @@ fn fifty_dies_name_the_causes_of_a_spec_that_collapses_or_worsens_both_ways() {
 }
 
 #[test]
+fn a_rare_collapse_and_a_sum_of_squares_keep_their_shares_of_the_variance() {
+    let problem = normals(6, "spec = { collapsing.min = -9, squares.max = 99 }");
+    let specs = |z: &[f64]| [if z[0] > 2.0 { -50.0 } else { z[1] }, z[2..].iter().map(|z| z * z).sum()];
+    let result = estimate(&problem, &EstimateOptions::new(), specs).result;
+    let shares = |spec: &str| &result.specs[spec].contributions.as_ref().unwrap().variables;
+    assert!(shares("collapsing")["z0"] > 0.7, "{:?}", shares("collapsing"));
+    ["z2", "z3", "z4", "z5"].into_iter().for_each(|name| assert_close(shares("squares")[name], 0.25, 0.01));
+}
+
+#[test]
 fn sensitivities_are_the_slopes_for_one_percent() {
     let problem = problem(
         DIVIDER,

@@ -27,6 +27,8 @@ pub(crate) enum Shape {
     PassOrFail,
     /// A smooth spec that is far from its limit jumps past it, along another direction.
     Step,
+    /// A spec droops as a square root, and has no value beyond that, though it is still far from its limit.
+    Cliff,
     /// The exponential of a sum.
     LogNormalTail,
     /// The ratio of two sums.
@@ -74,6 +76,7 @@ fn measure(shape: Shape, rate: f64) -> Measure {
         }
         Shape::PassOrFail => Box::new(move |die| if sum(die, 0) > sigmas { 1.0 } else { -1.0 }),
         Shape::Step => Box::new(move |die| if sum(die, 1) > sigmas { COLLAPSED } else { smooth(die) }),
+        Shape::Cliff => Box::new(move |die| -1.0 - (sigmas - sum(die, 0)).sqrt()),
         Shape::LogNormalTail => Box::new(move |die| sum(die, 0).exp() - sigmas.exp()),
         Shape::CauchyTail => {
             Box::new(move |die| sum(die, 0) / sum(die, 1) - (std::f64::consts::PI * rate).tan().recip())

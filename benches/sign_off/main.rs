@@ -12,9 +12,11 @@ use yieldopt::{EstimateOptions, GoalState, Result};
 const TARGET: f64 = 0.9973;
 const SEEDS: f64 = 100.0;
 const FAILURES: f64 = 1.05;
+/// A yield so near its target stays undecided up to any cap, and this one keeps the runs short.
+const MOST_DIES: usize = 16_000;
 
 /// Each row has a shape, its variables, its corners and its target. The last two are beyond what the method can see.
-const ROWS: [(Shape, usize, usize, f64); 18] = [
+const ROWS: [(Shape, usize, usize, f64); 19] = [
     (Shape::Linear, 10, 1, TARGET),
     (Shape::Linear, 500, 1, TARGET),
     (Shape::Curved, 10, 1, TARGET),
@@ -24,13 +26,14 @@ const ROWS: [(Shape, usize, usize, f64); 18] = [
     (Shape::PassOrFail, 10, 1, TARGET),
     (Shape::PassOrFail, 500, 1, TARGET),
     (Shape::Step, 100, 1, TARGET),
+    (Shape::Cliff, 10, 1, TARGET),
     (Shape::LogNormalTail, 100, 1, TARGET),
     (Shape::CauchyTail, 10, 1, TARGET),
     (Shape::HiddenCollapse, 10, 1, 0.9905),
     (Shape::HiddenCollapse, 100, 9, 0.9905),
     (Shape::SlopeAtMildCorner, 10, 9, TARGET),
     (Shape::SlopeAtMildCorner, 100, 45, TARGET),
-    (Shape::StepAtMildCorner, 10, 5, TARGET),
+    (Shape::StepAtMildCorner, 10, 9, TARGET),
     (Shape::StepAtMildCorner, 10, 45, TARGET),
     (Shape::HiddenCollapse, 10, 1, TARGET),
 ];
@@ -67,7 +70,7 @@ fn main() -> Result<()> {
 }
 
 fn run(member: &Member, target: f64, seed: u64) -> Result<Run> {
-    let report = member.sign_off(EstimateOptions::new().target(target).seed(seed))?;
+    let report = member.sign_off(EstimateOptions::new().target(target).samples(MOST_DIES).seed(seed))?;
     let found = report.result.yield_;
     Ok(Run {
         is_accepted: report.goal.is_some_and(|goal| matches!(goal.state, GoalState::Proved | GoalState::Supported)),

@@ -8,12 +8,13 @@ use crate::model::{Model, Shape};
 
 /// Returns a row for each of the `samples`, and a column for each process variable.
 pub(super) fn regressors(problem: &Model, samples: impl ExactSizeIterator<Item = impl AsRef<[f64]>>) -> DMatrix<f64> {
-    let mut rows = DMatrix::zeros(samples.len(), problem.dimension());
+    // A matrix is stored by columns, so each die is written as one.
+    let mut dies = DMatrix::zeros(problem.dimension(), samples.len());
     let mut correlated = Vec::new();
     for (die, sample) in samples.enumerate() {
         problem.process.correlation.apply(sample.as_ref(), &mut correlated);
         for (variable, (&shape, &normal)) in problem.process.shapes.iter().zip(&correlated).enumerate() {
-            rows[(die, variable)] = match shape {
+            dies[(variable, die)] = match shape {
                 Shape::Normal | Shape::LogNormal => normal,
                 // A uniform variable within ±√3 has variance 1.
                 Shape::Uniform => shape.value(0.0, 3f64.sqrt(), normal),
@@ -21,5 +22,5 @@ pub(super) fn regressors(problem: &Model, samples: impl ExactSizeIterator<Item =
             };
         }
     }
-    rows
+    dies.transpose()
 }

@@ -6,7 +6,7 @@ use super::chart::{Axis, Chart, bars, slider};
 use super::circuit_view::CircuitView;
 use super::page::{AFTER, BEFORE, figure, frame, legend};
 use super::table::Table;
-use super::{bias_tables, corners, outlook, percent, run_tables, target_percent, verdict, waveform_plots};
+use super::{bias_tables, corners, outlook, run_tables, target_percent, verdict, waveform_plots};
 use crate::base::error::Error;
 use crate::base::math::{normal_quantile, quantile};
 use crate::base::notation::engineering;
@@ -98,7 +98,7 @@ fn answer(label: &str, report: &Report, estimate: &Estimate) -> Markup {
     html! {
         (label)
         @if estimate.yield_.samples == 0 { b { "not verified" } } @else {
-            b { (percent(estimate.yield_.estimate)) } span.soft { (verdict::interval_text(report, estimate)) }
+            b { (verdict::yield_percent(report, estimate.yield_.estimate)) } span.soft { (verdict::interval_text(report, estimate)) }
         }
     }
 }

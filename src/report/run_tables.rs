@@ -56,7 +56,11 @@ fn yield_text(report: &Report, estimate: &Estimate) -> String {
     if estimate.yield_.samples == 0 {
         "not verified".to_owned()
     } else {
-        format!("{:>6}  ({})", percent(estimate.yield_.estimate), verdict::interval_text(report, estimate))
+        format!(
+            "{:>6}  ({})",
+            verdict::yield_percent(report, estimate.yield_.estimate),
+            verdict::interval_text(report, estimate)
+        )
     }
 }
 
@@ -74,18 +78,32 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
     }));
     let difference = report.warm_start.objection.as_ref().filter(|objection| objection.ground == Ground::Difference);
     remarks.extend(difference.map(|objection| format!("Solved without warm starts: {}.", objection.reason)));
-    if let Some(name) = report.result.limiting_spec().filter(|_| report.result.yield_.samples > 1) {
-        let spec = &report.result.specs[name];
-        let corner =
-            spec.worst_corner.as_ref().map_or_else(String::new, |corner| format!(", worst at corner {corner}"));
-        let detail = match spec.cpk.filter(|_| spec.yield_ == 1.0) {
-            Some(cpk) => format!("{:.1} sigma from its limit", 3.0 * cpk),
-            None => format!("missed by {} of dies", percent(1.0 - spec.yield_)),
-        };
-        remarks.push(format!("The limiting spec is {name}: {detail}{corner}."));
-    }
+    remarks.extend(on_limiting_spec(report));
     remarks.extend(verdict::remarks(report));
     remarks
+}
+
+/// Where no die has failed, a worst-case point knows the nearest limit better than the dies' spread does.
+fn on_limiting_spec(report: &Report) -> Option<String> {
+    let Estimate { yield_, specs, corners, .. } = &report.result;
+    let nearest =
+        report.rare.as_ref().and_then(|rare| rare.regions.first()).filter(|_| yield_.passed == yield_.samples);
+    let (name, detail, corner) = if let Some((region, name)) = nearest.and_then(|it| Some((it, it.spec.as_deref()?))) {
+        (
+            name,
+            format!("it first fails {:.1} sigma out", region.sigma),
+            Some(&region.corner).filter(|_| !corners.is_empty()),
+        )
+    } else {
+        let name = report.result.limiting_spec().filter(|_| yield_.samples > 1)?;
+        let detail = match specs[name].cpk.filter(|_| specs[name].yield_ == 1.0) {
+            Some(cpk) => format!("{:.1} sigma from its limit", 3.0 * cpk),
+            None => format!("missed by {} of dies", percent(1.0 - specs[name].yield_)),
+        };
+        (name, detail, specs[name].worst_corner.as_ref())
+    };
+    let corner = corner.map_or_else(String::new, |corner| format!(", worst at corner {corner}"));
+    Some(format!("The limiting spec is {name}: {detail}{corner}."))
 }
 
 /// A budget that is used up needs no word.

@@ -5,6 +5,11 @@ use crate::base::wording::list;
 use crate::estimate::{Estimate, Guidance, RareFailures, Yield};
 use crate::run::{GoalState, Report, Verdict};
 
+/// Beside a target, a yield has as many digits as that, so that rounding cannot hide which side it is on.
+pub(super) fn yield_percent(report: &Report, share: f64) -> String {
+    if report.goal.is_some() && share > 0.0 && share < 1.0 { target_percent(share) } else { percent(share) }
+}
+
 /// What stands beside a yield of the `report`. Dies that the caller chose follow no law, and so get no interval.
 pub(super) fn interval_text(report: &Report, estimate: &Estimate) -> String {
     let Yield { low, high, confidence, samples, passed, errors, .. } = estimate.yield_;
@@ -18,8 +23,8 @@ pub(super) fn interval_text(report: &Report, estimate: &Estimate) -> String {
     let by_model = guided.map_or_else(String::new, |guided| format!(", guided, in {} simulations", guided.simulations));
     format!(
         "{} to {} at {}% confidence; {passed} of {samples} dies{failed}{by_model}",
-        percent(low),
-        percent(high),
+        yield_percent(report, low),
+        yield_percent(report, high),
         (1e8 * confidence).round() / 1e6
     )
 }

@@ -4,6 +4,7 @@ use indexmap::IndexMap;
 use nalgebra::DMatrix;
 
 use super::super::summary::Contributions;
+use super::curve;
 use super::linear::{self, Explanation};
 use crate::base::math::normal_quantile;
 use crate::model::{Model, SpecId};
@@ -14,6 +15,8 @@ const FEWEST_DIES: usize = 20;
 const TOLERATED_SHARE: f64 = 0.2;
 /// The variance of the values is what a designer asks about, so the ranks must explain this much more to replace it.
 const ADVANTAGE_OF_VALUES: f64 = 0.1;
+/// A curve is tried along the first slope, the first two, and so on up to this many.
+const MOST_LEADING_SLOPES: usize = 12;
 
 pub(super) struct Inquiry {
     pub(super) spec: SpecId,
@@ -25,7 +28,7 @@ pub(super) struct Inquiry {
 }
 
 impl Inquiry {
-    /// Begins with the linear fits. Returns `None` if the spec does not vary, or if the dies are too few.
+    /// Begins with the fits that need no more simulations. Returns `None` if the spec does not vary, or if the dies are too few.
     pub(super) fn new(spec: SpecId, x: &DMatrix<f64>, values: &[Option<f64>]) -> Option<Self> {
         if values.iter().flatten().count() < FEWEST_DIES || x.is_empty() {
             return None;
@@ -34,6 +37,13 @@ impl Inquiry {
         let mut inquiry =
             Self { spec, values: values.to_vec(), scores: normal_scores(values), best, is_by_rank: false };
         if inquiry.unexplained() > TOLERATED_SHARE {
+            let mut slopes = linear::sparse_fit(x, values)?.slopes();
+            slopes.retain(linear::is_significant);
+            // The lesser slopes may be those of the dies that work, and would blur the edge of a collapse.
+            for count in (1..slopes.len()).take(MOST_LEADING_SLOPES).chain([slopes.len()]) {
+                inquiry.keep_if_better(curve::explain(&slopes[..count], x, values), false);
+            }
+            inquiry.keep_if_better(linear::explain(&x.component_mul(x), values).unwrap_or_default(), false);
             inquiry.keep_if_better(linear::explain(x, &inquiry.scores).unwrap_or_default(), true);
         }
         Some(inquiry)

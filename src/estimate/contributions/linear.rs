@@ -47,7 +47,7 @@ impl Explanation {
     /// Divides the `explained` share among the `slopes`, and keeps those that are significant.
     pub(super) fn of(slopes: &[Slope], explained: f64) -> Self {
         let effect = |slope: &Slope| slope.value.powi(2) - slope.variance;
-        let significant = || slopes.iter().filter(|slope| slope.value.powi(2) > SIGNIFICANCE * slope.variance);
+        let significant = || slopes.iter().filter(|slope| is_significant(slope));
         let total = slopes.iter().map(effect).sum::<f64>().max(significant().map(effect).sum());
         let cause = |slope: &Slope| Cause {
             variable: slope.variable,
@@ -82,6 +82,10 @@ impl Explanation {
     pub(super) fn unexplained(&self) -> f64 {
         (1.0 - self.causes.iter().map(|cause| cause.share).sum::<f64>()).max(0.0)
     }
+}
+
+pub(super) fn is_significant(slope: &Slope) -> bool {
+    slope.value.powi(2) > SIGNIFICANCE * slope.variance
 }
 
 /// Returns `None` if the `values` do not vary.

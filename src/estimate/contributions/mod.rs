@@ -1,12 +1,14 @@
 //! Finds which process variables cause a spec's spread.
 //!
 //! A [linear fit](linear) to the dies already simulated serves where it explains most of the spread. Where it does not,
-//! two more things are tried, and the [`inquiry`] keeps whichever explains the most:
+//! more things are tried, and the [`inquiry`] keeps whichever explains the most:
 //!
+//! - Any [`curve`] along that fit's slopes, which suits a collapse of a few dies, and the same fit to the variables' squares.
 //! - The same fit to the dies' ranks, which neither a collapse nor a long tail can distort.
 //! - Any curve along the [slopes at one die](probe). That also finds the causes of a spec that worsens both ways, as
 //!   a rejection ratio does, and needs few dies however many variables there are.
 
+mod curve;
 mod inquiry;
 mod linear;
 mod probe;

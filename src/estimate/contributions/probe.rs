@@ -2,7 +2,7 @@
 //!
 //! Such a spec is often a curve f of one sum of the variables, such as an offset: y = f(u · x). Then its slopes at any
 //! die are along u. All variables are moved a little at once, at random, and a sparse fit finds those slopes. The dies
-//! of the estimate then say how much a curve along u explains, each predicted from its neighbours in u · x alone.
+//! of the estimate then say how much a [`curve`] along u explains.
 //!
 //! A collapse may have other causes than the spread of the dies that work. So after a typical die, one is tried that
 //! has half collapsed.
@@ -12,11 +12,10 @@ use nalgebra::DMatrix;
 use super::super::monte_carlo::Estimated;
 use super::super::regressors::regressors;
 use super::super::sampling::Sampler;
-use super::super::stepwise::Slope;
 use super::inquiry::Inquiry;
-use super::linear::{self, Explanation};
+use super::{curve, linear};
 use crate::base::error::Result;
-use crate::base::math::{Moments, argmin, ascending, median};
+use crate::base::math::{Moments, argmin, median};
 use crate::base::random::{self, Purpose};
 use crate::evaluation::{Stage, Watched};
 use crate::model::{Model, Outcome, Point, SpecId};
@@ -31,8 +30,6 @@ const MOVES: [usize; 3] = [32, 64, 128];
 const STEP: f64 = 0.03;
 /// The slopes are known once they leave this share of what the moves do.
 const UNEXPLAINED_SHARE: f64 = 0.05;
-/// A die is predicted from its neighbours on either side: the root of the number of dies, divided by this.
-const NEIGHBOURS_DIVISOR: usize = 3;
 
 pub(super) struct Probe<'a> {
     pub(super) problem: &'a Model,
@@ -84,7 +81,7 @@ impl Probe<'_> {
                     outcomes.iter().map(|outcome| outcome.of(inquiry.spec).value()).collect();
                 let Some(fit) = linear::sparse_fit(&moved_x, &values) else { continue };
                 let slopes = fit.slopes();
-                inquiry.offer(|responses| Explanation::of(&slopes, share_along(&slopes, self.x, responses)));
+                inquiry.offer(|responses| curve::explain(&slopes, self.x, responses));
                 are_known &=
                     fit.unexplained_share() < UNEXPLAINED_SHARE || inquiry.unexplained() <= SHARE_WORTH_SIMULATIONS;
             }
@@ -110,18 +107,4 @@ fn half_collapsed_die(values: &[Option<f64>]) -> Option<usize> {
     let Moments { min, max, .. } = values.iter().flatten().copied().collect();
     let half_way = (middle + if middle - min > max - middle { min } else { max }) / 2.0;
     argmin(values.iter().map(|value| value.map_or(f64::INFINITY, |value| (value - half_way).abs())))
-}
-
-/// Returns the share of the variance of the `responses` that a curve along the `slopes` explains.
-fn share_along(slopes: &[Slope], x: &DMatrix<f64>, responses: &[Option<f64>]) -> f64 {
-    let place = |die: usize| slopes.iter().map(|slope| slope.value * x[(die, slope.variable)]).sum::<f64>();
-    let order = ascending(&(0..responses.len()).map(place).collect::<Vec<_>>());
-    let along: Vec<f64> = order.into_iter().filter_map(|die| responses[die]).collect();
-    let reach = (along.len().isqrt() / NEIGHBOURS_DIVISOR).max(1);
-    let squared_miss = |(rank, response): (usize, &f64)| {
-        let neighbours = &along[rank.saturating_sub(reach)..along.len().min(rank + reach + 1)];
-        (response - (neighbours.iter().sum::<f64>() - response) / (neighbours.len() - 1) as f64).powi(2)
-    };
-    let mean_squared_miss = along.iter().enumerate().map(squared_miss).sum::<f64>() / along.len() as f64;
-    1.0 - mean_squared_miss / along.iter().copied().collect::<Moments>().variance()
 }

@@ -3,7 +3,7 @@
 //! 1. Random dies are simulated, each at one corner. Each spec is fitted to them ([`regression`]). At least 300 are
 //!    predicted beforehand, which is the audit, and the model's error is widened to cover their residuals ([`predictor`]).
 //! 2. A pool of dies is predicted at every corner. The riskiest pairs are simulated and the specs fitted again, until
-//!    the number of failing dies is known ([`risk`]).
+//!    the number of failing dies is known ([`risk`]). So are its most extreme dies, risky or not ([`extremes`]).
 //! 3. Dies of a wider spread look for failures that no slope leads to ([`wide_dies`]).
 //! 4. If a target is still undecided, the pool grows ([`steering`]).
 //!
@@ -11,6 +11,7 @@
 //! here or from a search, biases the count, as long as the dies that it clears do pass. Where the simulations speak
 //! against that, the dies are counted plainly instead, and no pair is simulated twice.
 
+mod extremes;
 mod pairs;
 mod predictor;
 mod regression;
@@ -18,6 +19,7 @@ mod risk;
 mod settings;
 mod steering;
 mod summary;
+mod surface;
 mod wide_dies;
 
 use super::counting::Detail;
@@ -29,7 +31,7 @@ use crate::base::error::{Error, Result};
 use crate::evaluation::Watched;
 use crate::model::{Model, Sampling, Slopes};
 use pairs::Pairs;
-use settings::{FEWEST_COUNTED_DIES, MOST_BRIEF_SIMULATIONS};
+use settings::{AUDITED_DIES, FEWEST_COUNTED_DIES, MOST_BRIEF_SIMULATIONS};
 use steering::{Halt, Look, Steering};
 use summary::Findings;
 
@@ -86,10 +88,11 @@ fn counting_instead(problem: &Model, options: &EstimateOptions, detail: Detail, 
         Detail::Full if options.target.is_some() => (MOST_SIMULATIONS_UNASKED / corners).max(DEFAULT_SAMPLES),
         Detail::Full => usize::MAX,
     };
+    // Even a target that a few dies decide gets the simulations of an audit, for the sake of each spec's statistics.
     EstimateOptions {
         sampling: Some(Sampling::Plain),
         samples: Some(options.most_dies().min(cap)),
-        fewest_samples: Some(known_dies.max(FEWEST_COUNTED_DIES)),
+        fewest_samples: Some(known_dies.max(AUDITED_DIES / corners).max(FEWEST_COUNTED_DIES)),
         ..options.clone()
     }
 }

@@ -13,12 +13,13 @@ use nalgebra::{DMatrix, DVector};
 
 use super::super::summary::LEAST_RELATIVE_SPREAD;
 use super::pairs::{Pair, Pairs};
-use super::regression::{self, Hyperparameters, LeftOut, Surface, TrainingSet};
+use super::regression::{self, Hyperparameters, LeftOut, TrainingSet};
 use super::settings::{
     BELIEVED_TAIL_POWER, FORETOLD_RESIDUALS, GREATEST_RESIDUAL, LEAST_WIDENING, MOST_FITTED_PAIRS, SIGMA_PER_MEDIAN,
     TAIL_RESIDUALS, WILD_CORNER_SPREAD,
 };
-use crate::base::math::{Moments, median};
+use super::surface::Surface;
+use crate::base::math::{Moments, argmin, median};
 use crate::model::{Limit, Model, SpecId};
 
 pub(super) struct Predictor {
@@ -82,6 +83,12 @@ impl Predictor {
         let margin = self.margin(value);
         // A spec that does not vary has no error, and passes on its very limit.
         if margin == 0.0 && self.surface.is_none() { f64::INFINITY } else { margin / self.error(corner) }
+    }
+
+    /// Returns the corner whose mean is the fewest spreads inside a limit, if the spec has a limit and varies.
+    pub(super) fn tightest_corner(&self) -> Option<usize> {
+        let spreads = |scale: &CornerScale| scale.mean.map_or(f64::INFINITY, |mean| self.margin(mean) / scale.unit);
+        argmin(self.corners.iter().map(spreads)).filter(|_| self.surface.is_some() && !self.limits.is_empty())
     }
 
     pub(super) fn error(&self, corner: usize) -> f64 {
@@ -166,21 +173,22 @@ impl Predictor {
         if error > 0.0 { residual.size / error } else { 0.0 }
     }
 
-    /// Returns the share of dies that a residual alone would carry from the mean past a limit, if the residuals have
+    /// Returns the share of dies that a residual alone would carry across a limit, if the residuals have
     /// the tail of a power law. The normal tail of the widened error is far too thin for that.
     ///
     /// ```text
     /// (k / n) (z₍ₖ₊₁₎ / m)ᵃ,    1 / a = mean ln(z₍ᵢ₎ / z₍ₖ₊₁₎) over the k greatest of n residuals z
     /// ```
     ///
-    /// m is the least margin of any corner's mean, in errors. The estimate of a is Hill's (1975).
+    /// m is how far a typical die lies from a limit at the tightest corner, in errors. The estimate of a is Hill's (1975).
     pub(super) fn share_in_heavy_tail(&self) -> f64 {
         let Some(&threshold) = self.random_residuals.get(TAIL_RESIDUALS).filter(|&&size| size > 0.0) else {
             return 0.0;
         };
         let greatest = &self.random_residuals[..TAIL_RESIDUALS];
         let mean_log = greatest.iter().map(|size| (size / threshold).ln()).sum::<f64>() / TAIL_RESIDUALS as f64;
-        let margins = self.corners.iter().filter_map(|scale| Some(self.margin(scale.mean?) / scale.error));
+        let margins =
+            self.corners.iter().filter_map(|scale| Some(self.margin(scale.mean?).hypot(scale.unit) / scale.error));
         let margin = margins.fold(f64::INFINITY, f64::min).max(threshold);
         let share_beyond = TAIL_RESIDUALS as f64 / self.random_residuals.len() as f64;
         share_beyond * (threshold / margin).powf(BELIEVED_TAIL_POWER / mean_log)

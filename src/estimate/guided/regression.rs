@@ -20,6 +20,7 @@ use super::settings::{
     GREATEST_WEIGHT, GREATEST_WEIGHT_FACTOR, LEAST_FIXED_SHARE, LEAST_RELEVANCE, LEAST_RELEVANCE_IF_SCARCE,
     LEAST_WEIGHT, LEVEL_VARIANCE, PAIRS_PER_VARIABLE_TO_SINGLE_OUT, SEARCH_SHARE_OF_RELEVANCE, VARIABLES_WITH_PRODUCTS,
 };
+use super::surface::{Surface, bend, cubic};
 use crate::base::dense;
 use crate::base::math::{ascending, dot};
 
@@ -59,21 +60,6 @@ pub(super) struct Hyperparameters {
     /// û and the search's slopes, each of length 1, or else 0.
     direction: DVector<f64>,
     search_direction: DVector<f64>,
-}
-
-/// The fitted coefficients.
-pub(super) struct Surface {
-    /// The slopes, with a column for each corner. They hold the terms in s and t too.
-    slopes: DMatrix<f64>,
-    squares: DVector<f64>,
-    /// A, for the leading variables.
-    products: DMatrix<f64>,
-    leading: Vec<usize>,
-    direction: DVector<f64>,
-    /// level(c) and q + r(c), and then k.
-    levels: Vec<f64>,
-    bends: Vec<f64>,
-    cubic: f64,
 }
 
 /// What the other pairs say of one that is left out of the fit.
@@ -287,34 +273,6 @@ impl<'a> Posterior<'a> {
             cubic: weight(Part::Cubic) * self.t.map(cubic).dot(&self.alpha),
         }
     }
-}
-
-impl Surface {
-    /// Returns y, with a row for each die of `x` and a column for each corner.
-    pub(super) fn at(&self, x: &DMatrix<f64>) -> DMatrix<f64> {
-        let t = dense::times(x, &self.direction);
-        let leading = x.select_columns(&self.leading);
-        let mut shared =
-            self.cubic * t.map(cubic) + dense::product(&leading, &self.products).component_mul(&leading).column_sum();
-        for (column, &square) in x.column_iter().zip(&self.squares) {
-            shared.zip_apply(&column, |sum, x| *sum += square * bend(x));
-        }
-        let mut y = dense::product(x, &self.slopes);
-        for (corner, mut column) in y.column_iter_mut().enumerate() {
-            let (level, own_bend) = (self.levels[corner], self.bends[corner]);
-            column.zip_zip_apply(&shared, &t, |y, shared, t| *y += level + shared + own_bend * bend(t));
-        }
-        y
-    }
-}
-
-/// Hermite's polynomials, which are uncorrelated with the lower powers of a unit normal.
-fn bend(t: f64) -> f64 {
-    t * t - 1.0
-}
-
-fn cubic(t: f64) -> f64 {
-    t * (t * t - 3.0)
 }
 
 fn unit(vector: DVector<f64>) -> DVector<f64> {

@@ -5,8 +5,10 @@
 /// The first fit has so many dies at each corner, which show a level and a spread, and at least so many in all.
 pub(super) const FIRST_DIES_PER_CORNER: usize = 2;
 pub(super) const FEWEST_FIRST_DIES: usize = 48;
-/// So many more are predicted and then simulated. They miss a failure of 1% of the dies in under one run of twenty.
+/// At least so many more are predicted and then simulated.
 pub(super) const AUDITED_DIES: usize = 300;
+/// A sign-off has at least so many in all. They miss a failure of 1% of the dies in one run of a hundred.
+pub(super) const FEWEST_RANDOM_DIES: usize = 450;
 
 // The fit.
 
@@ -53,13 +55,15 @@ pub(super) const TAIL_RESIDUALS: usize = 10;
 pub(super) const BELIEVED_TAIL_POWER: f64 = 0.7;
 /// A failure that had less than this chance is a surprise.
 pub(super) const SURPRISING_CHANCE: f64 = 0.01;
+/// The model clears a wide die that is so many widened errors inside every limit. A real one would hardly be simulated.
+pub(super) const CLEARED_ERRORS: f64 = 4.0;
 /// The wide dies have such a spread that the target's sigmas are this many of theirs. Then one in nine of them falls
 /// into a region that alone would fail the target.
 pub(super) const TARGET_IN_WIDE_SIGMAS: f64 = 1.2;
 /// There are so many for each corner, within these bounds.
 pub(super) const WIDE_DIES_PER_CORNER: usize = 30;
 pub(super) const FEWEST_WIDE_DIES: usize = 100;
-pub(super) const MOST_WIDE_DIES: usize = 240;
+pub(super) const MOST_WIDE_DIES: usize = 270;
 /// The corners with the most surprises, up to so many, get batches of wide dies of their own.
 pub(super) const MOST_SUSPECT_CORNERS: usize = 3;
 pub(super) const WIDE_BATCH: usize = 40;
@@ -81,6 +85,10 @@ pub(super) const DIES_PER_BLOCK: usize = 1_024;
 pub(super) const SAFE_ERRORS: f64 = 6.4;
 /// The risky dies are kept with all their variables, up to so many numbers.
 pub(super) const MOST_NUMBERS_KEPT: usize = 20_000_000;
+/// Each spec has so many dies simulated at either extreme, in each pool until the target allows so many of it to fail.
+/// Beyond that they would find cliffs that are too far out to matter.
+pub(super) const EXTREMES_PER_SIDE: usize = 4;
+pub(super) const MOST_FAILURES_ALLOWED_FOR_EXTREMES: f64 = 64.0;
 /// A batch has so many pairs, or this part of the risky ones so far. Smaller ones learn sooner, and take more fits.
 pub(super) const SMALLEST_BATCH: usize = 16;
 pub(super) const BATCH_DIVISOR: usize = 4;

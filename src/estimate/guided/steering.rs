@@ -3,14 +3,16 @@
 use super::super::counting::Detail;
 use super::super::interval::{self, Interval, PassCount};
 use super::super::options::{DEFAULT_SAMPLES, EstimateOptions, MOST_SIMULATIONS_UNASKED};
+use super::extremes;
 use super::pairs::{Pair, Pairs};
 use super::predictor::Predictor;
 use super::risk::{Risk, RiskyDies};
 use super::settings::{
-    AUDIT_ROUNDS, AUDITED_DIES, BATCH_DIVISOR, FEWEST_FIRST_DIES, FIRST_DIES_PER_CORNER, FIRST_ROUNDS,
-    GREATEST_HIDDEN_SHARE, GREATEST_UNSURE_SHARE, MOST_BRIEF_SIMULATIONS, MOST_FITTED_PAIRS, NEGLIGIBLE_CHANCES,
-    PAIRS_PER_VARIABLE_TO_LEARN, POOL_GROWTH, RISKY_ROUNDS, SMALLEST_BATCH, STANDARD_ERRORS_TO_DRAW_MORE,
-    SURPRISING_CHANCE, TOLERATED_STANDARD_ERRORS,
+    AUDIT_ROUNDS, AUDITED_DIES, BATCH_DIVISOR, FEWEST_FIRST_DIES, FEWEST_RANDOM_DIES, FIRST_DIES_PER_CORNER,
+    FIRST_ROUNDS, GREATEST_HIDDEN_SHARE, GREATEST_UNSURE_SHARE, MOST_BRIEF_SIMULATIONS,
+    MOST_FAILURES_ALLOWED_FOR_EXTREMES, MOST_FITTED_PAIRS, NEGLIGIBLE_CHANCES, PAIRS_PER_VARIABLE_TO_LEARN,
+    POOL_GROWTH, RISKY_ROUNDS, SMALLEST_BATCH, STANDARD_ERRORS_TO_DRAW_MORE, SURPRISING_CHANCE,
+    TOLERATED_STANDARD_ERRORS,
 };
 use super::wide_dies::WideDies;
 use crate::base::error::Error;
@@ -58,8 +60,9 @@ impl<'a> Steering<'a> {
     pub(super) fn new(pairs: Pairs<'a>, options: &'a EstimateOptions, detail: Detail, slopes: &Slopes) -> Self {
         let (problem, corners) = (pairs.problem, pairs.problem.corners.len());
         let first = (FIRST_DIES_PER_CORNER * corners).max(FEWEST_FIRST_DIES);
+        let fewest = if detail == Detail::Full { FEWEST_RANDOM_DIES } else { 0 };
         // Each corner gets as many as any other, on which the bound without the model rests.
-        let random = (first + AUDITED_DIES).next_multiple_of(corners);
+        let random = (first + AUDITED_DIES).max(fewest).next_multiple_of(corners);
         let most_dies = options.most_dies().max(random);
         let growing = std::iter::successors(Some(DEFAULT_SAMPLES.max(random)), |pool| pool.checked_mul(POOL_GROWTH));
         let earlier = growing.take_while(|&pool| options.target.is_some() && pool <= most_dies / 2);
@@ -143,6 +146,12 @@ impl<'a> Steering<'a> {
 
     /// Simulates the risky pairs of the first `pool` dies. Returns `None` if they are too many to keep.
     fn look_at(&mut self, pool: usize, watched: &mut Watched<'_>) -> Result<Option<Look>, Halt> {
+        let failures_allowed = self.options.target.map_or(0.0, |target| (1.0 - target) * pool as f64);
+        if self.detail == Detail::Full
+            && (pool == self.pools[0] || failures_allowed < MOST_FAILURES_ALLOWED_FOR_EXTREMES)
+        {
+            self.simulate_risky(&extremes::unsimulated(pool, &self.pairs, &self.predictors), watched)?;
+        }
         // A die that was safe by an earlier fit may not be by the last, so the whole pool has the last word.
         loop {
             let Some(risky) = RiskyDies::among(pool, &self.pairs, &self.predictors) else { return Ok(None) };
@@ -153,7 +162,7 @@ impl<'a> Steering<'a> {
             while !self.is_known_enough(&look) {
                 self.object_if_unsure(&look)?;
                 let count = ((self.pairs.outcomes.len() - self.random) / BATCH_DIVISOR).max(SMALLEST_BATCH);
-                let room = self.cap() - self.pairs.outcomes.len();
+                let room = self.cap().saturating_sub(self.pairs.outcomes.len());
                 self.simulate_risky(&look.risk.next_batch(count.min(room)), watched)?;
                 look.risk = risky.risk(&self.pairs, &self.predictors);
             }
@@ -188,6 +197,9 @@ impl<'a> Steering<'a> {
 
     /// Fits again only the specs for which the pairs were chosen, and those whose error has had to be widened.
     fn simulate_risky(&mut self, chosen: &[(Pair, SpecId)], watched: &mut Watched<'_>) -> Result<(), Halt> {
+        if chosen.is_empty() {
+            return Ok(());
+        }
         let batch: Vec<Pair> = chosen.iter().map(|&(pair, _)| pair).collect();
         let can_learn = self.pairs.outcomes.len() < MOST_FITTED_PAIRS;
         self.pairs.simulate(&batch, watched)?;
@@ -229,7 +241,7 @@ impl<'a> Steering<'a> {
         if in_regions > GREATEST_HIDDEN_SHARE * at_stake {
             return Err(Halt::Objection("dies of a wider spread fail where the model sees no risk"));
         }
-        (self.wide_dies, self.hidden_share) = (wide_dies.count(), Some(in_tails + in_regions));
+        (self.wide_dies, self.hidden_share) = (wide_dies.count, Some(in_tails + in_regions));
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! Looks for failures that no slope leads to, with dies of a widened spread.
 //!
 //! A region beyond a plane β sigmas out holds Φ(−β) of the real dies, and Φ(−β / s) of those with s times the spread.
-//! So where at most a share r of the wide dies fail to the model's surprise, the real ones that do are at most
+//! So where at most a share r of the wide dies that the model clears fail, the real ones that do are at most
 //!
 //! ```text
 //! Φ(s Φ⁻¹(r))
@@ -15,14 +15,14 @@ use super::super::regressors::regressors;
 use super::pairs::{Pairs, run_by_corner};
 use super::predictor::Predictor;
 use super::settings::{
-    FEWEST_WIDE_DIES, HIDDEN_CONFIDENCE, MOST_SUSPECT_CORNERS, MOST_WIDE_DIES, NEGLIGIBLE_HIDDEN_SHARE,
-    SURPRISING_CHANCE, TARGET_IN_WIDE_SIGMAS, WIDE_BATCH, WIDE_DIES_PER_CORNER,
+    CLEARED_ERRORS, FEWEST_WIDE_DIES, HIDDEN_CONFIDENCE, MOST_SUSPECT_CORNERS, MOST_WIDE_DIES, NEGLIGIBLE_HIDDEN_SHARE,
+    TARGET_IN_WIDE_SIGMAS, WIDE_BATCH, WIDE_DIES_PER_CORNER,
 };
 use crate::base::error::Result;
 use crate::base::math::{normal_cdf, normal_quantile};
 use crate::base::random::{self, Purpose, Rng};
 use crate::evaluation::Watched;
-use crate::model::{CornerId, Outcome, Point};
+use crate::model::{CornerId, Point};
 
 pub(super) struct WideDies<'a> {
     pairs: &'a Pairs<'a>,
@@ -32,8 +32,10 @@ pub(super) struct WideDies<'a> {
     /// s
     spread: f64,
     rng: Rng,
-    /// The wide dies at each corner. Those that were no surprise count as passed.
-    at_corner: Vec<PassCount>,
+    /// At each corner, the wide dies that the model puts well inside every limit. One of them that fails is a surprise.
+    cleared: Vec<PassCount>,
+    /// The number of all the wide dies.
+    pub(super) count: usize,
 }
 
 impl<'a> WideDies<'a> {
@@ -44,7 +46,8 @@ impl<'a> WideDies<'a> {
             failures_at_stake,
             spread: (-normal_quantile(failures_at_stake) / TARGET_IN_WIDE_SIGMAS).max(1.0),
             rng: random::generator(seed, Purpose::WideDies),
-            at_corner: vec![PassCount::default(); pairs.problem.corners.len()],
+            cleared: vec![PassCount::default(); pairs.problem.corners.len()],
+            count: 0,
         }
     }
 
@@ -55,7 +58,7 @@ impl<'a> WideDies<'a> {
         self.simulate(&corners, count, watched)?;
         let mut hidden_share = self.narrow_down(&corners, watched)?;
 
-        let surprises = |corner: &CornerId| self.at_corner[usize::from(*corner)].failed();
+        let surprises = |corner: &CornerId| self.cleared[usize::from(*corner)].failed();
         let mut suspects: Vec<CornerId> = corners.into_iter().filter(|corner| surprises(corner) > 0).collect();
         suspects.sort_by_key(|corner| std::cmp::Reverse(surprises(corner)));
         for corner in suspects.into_iter().take(MOST_SUSPECT_CORNERS) {
@@ -64,22 +67,23 @@ impl<'a> WideDies<'a> {
         Ok(hidden_share)
     }
 
-    pub(super) fn count(&self) -> usize {
-        self.at_corner.iter().map(|dies| dies.total).sum()
-    }
-
     /// Adds dies at these `corners` until the bound is negligible or they are used up, and returns the bound.
     fn narrow_down(&mut self, corners: &[CornerId], watched: &mut Watched<'_>) -> Result<f64> {
+        let mut added = 0;
         loop {
-            let own = || corners.iter().map(|&corner| self.at_corner[usize::from(corner)]);
+            let own = || corners.iter().map(|&corner| self.cleared[usize::from(corner)]);
             let (surprises, total) = own().fold((0, 0), |sum, dies| (sum.0 + dies.failed(), sum.1 + dies.total));
+            // Without a surprise, the method's assumption stands as it is.
+            if surprises == 0 {
+                return Ok(0.0);
+            }
             let rate = interval::exact(surprises as f64, total as f64, HIDDEN_CONFIDENCE).high;
             let bound = normal_cdf(self.spread * normal_quantile(rate));
-            if surprises == 0 || total >= MOST_WIDE_DIES || bound < NEGLIGIBLE_HIDDEN_SHARE * self.failures_at_stake {
-                // Without a surprise, the method's assumption stands as it is.
-                return Ok(if surprises == 0 { 0.0 } else { bound });
+            if total.max(added) >= MOST_WIDE_DIES || bound < NEGLIGIBLE_HIDDEN_SHARE * self.failures_at_stake {
+                return Ok(bound);
             }
             self.simulate(corners, WIDE_BATCH, watched)?;
+            added += WIDE_BATCH;
         }
     }
 
@@ -91,20 +95,18 @@ impl<'a> WideDies<'a> {
         };
         let points: Vec<Point> = corners.iter().cycle().take(count).map(&mut draw).collect();
         for (point, outcome) in points.iter().zip(run_by_corner(&points, watched)?) {
-            let is_surprise = !problem.passes(&outcome) && !self.was_foreseen(point, &outcome);
-            self.at_corner[point.corner()].add(!is_surprise);
+            if self.is_cleared(point) {
+                self.cleared[point.corner()].add(problem.passes(&outcome));
+            }
         }
+        self.count += count;
         Ok(())
     }
 
-    /// Whether the model gave a failing die some chance of missing a limit that it has missed.
-    fn was_foreseen(&self, point: &Point, outcome: &Outcome) -> bool {
-        let (problem, corner) = (self.pairs.problem, point.corner());
-        let x = regressors(problem, [point.sample()].into_iter());
-        let mut missed = self.predictors.iter().filter(|it| !problem.specs[it.spec].accepts(outcome.of(it.spec)));
-        // The error of the slopes grows with the die.
-        missed.any(|it| {
-            normal_cdf(-it.errors_inside(it.predict(&x)[(0, corner)], corner) / self.spread) > SURPRISING_CHANCE
-        })
+    /// Whether the model puts the die well inside every limit.
+    fn is_cleared(&self, point: &Point) -> bool {
+        let (x, corner) = (regressors(self.pairs.problem, [point.sample()].into_iter()), point.corner());
+        let mut limited = self.predictors.iter().filter(|predictor| !predictor.limits.is_empty());
+        limited.all(|predictor| predictor.errors_inside(predictor.predict(&x)[(0, corner)], corner) > CLEARED_ERRORS)
     }
 }

@@ -91,14 +91,14 @@ pub(super) fn find(prober: &mut Prober<'_, '_>, nominal: &[Outcome], target: Opt
     }
     let failing = exploration.failing_dies(problem);
     for &(corner, die) in &failing {
-        finder.account_for(corner, die)?;
+        let is_accounted = finder.account_for(corner, die)?;
+        finder.found.strays += usize::from(!is_accounted);
     }
 
     let mut found = finder.found;
     let is_stray = |found: &WorstCases, &(corner, die): &(CornerId, &ExploringDie)| {
         !found.account_for(&die.sample, corner, &die.outcome)
     };
-    found.strays = failing.iter().filter(|die| is_stray(&found, die)).count();
     // A negligible point is kept only to say where a failing die belongs.
     let horizon = found.horizon();
     let (near, far) = std::mem::take(&mut found.points).into_iter().partition(|point| point.distance() <= horizon);
@@ -178,6 +178,7 @@ impl Finder<'_, '_, '_> {
         let mut point =
             WorstCasePoint { cause: Some(mode.limit), corner: mode.corner, sample: start, has_converged: false };
         let mut last_measured = vec![0.0; dimension];
+        let mut last_unmeasured = None;
         for iteration in 0..ITERATIONS {
             if !self.prober.can_afford(dimension + 1) {
                 self.found.is_incomplete = true;
@@ -186,6 +187,7 @@ impl Finder<'_, '_, '_> {
             let tangent = self.tangents.at(&point.sample, mode.limit, mode.corner, self.prober)?;
             let Some(Tangent { margin, gradient }) = tangent else {
                 // The circuit cannot be measured this far out, so go half-way back.
+                last_unmeasured = Some(point.sample.clone());
                 for (xi, measured) in point.sample.iter_mut().zip(&last_measured) {
                     *xi = (*xi + measured) / 2.0;
                 }
@@ -216,21 +218,41 @@ impl Finder<'_, '_, '_> {
                 break;
             }
         }
+        // Where the values end before the limit is reached, that edge is the boundary.
+        if let Some(unmeasured) = last_unmeasured.filter(|_| !point.has_converged) {
+            point = edge::locate(&unmeasured, mode.corner, point.cause, self.found.horizon(), self.prober)?;
+        }
         Ok(End::At(point))
     }
 
-    /// Gives a failing `die` a region, if it has none and the allowance lasts.
-    fn account_for(&mut self, corner: CornerId, ExploringDie { sample, outcome }: &ExploringDie) -> Result<()> {
+    /// Gives a failing die a region if it has none, and returns whether it then has one.
+    fn account_for(&mut self, corner: CornerId, ExploringDie { sample, outcome }: &ExploringDie) -> Result<bool> {
         let cause = cause_of(self.prober.problem, outcome);
         if !self.found.account_for(sample, corner, outcome) {
             let borrowed = self.borrowed(cause, corner)?;
             self.found.points.extend(borrowed);
         }
-        if !self.found.account_for(sample, corner, outcome) && self.prober.can_afford(SIMULATIONS_FOR_AN_EDGE) {
-            let point = edge::locate(sample, corner, cause, self.found.horizon(), self.prober)?;
-            self.found.points.push(point);
+        let owners: Vec<&WorstCasePoint> =
+            self.found.points.iter().filter(|it| it.accounts_for(sample, corner, outcome)).collect();
+        if owners.iter().any(|point| point.margin_used_by(sample) >= 1.0) {
+            return Ok(true);
         }
-        Ok(())
+        // Among many points, a die is often half-way to one by chance. It then fails without that part of it too.
+        let mut rest = sample.clone();
+        for point in &owners {
+            let used = point.margin_used_by(&rest);
+            rest.iter_mut().zip(&point.sample).for_each(|(xi, along)| *xi -= used * along);
+        }
+        if !owners.is_empty() && self.prober.can_afford(1) && !self.prober.fails(rest.clone(), corner, cause)? {
+            return Ok(true);
+        }
+        if !self.prober.can_afford(SIMULATIONS_FOR_AN_EDGE) {
+            return Ok(false);
+        }
+        let point = edge::locate(&rest, corner, cause, self.found.horizon(), self.prober)?;
+        let is_owner = point.accounts_for(&rest, corner, outcome);
+        self.found.points.push(point);
+        Ok(is_owner)
     }
 }
 
