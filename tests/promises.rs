@@ -82,7 +82,11 @@ fn flags_in(help: &str) -> BTreeSet<&str> {
 fn collect_fields(value: &Value, path: &str, fields: &mut BTreeSet<String>) {
     let kind = match value {
         Value::Object(members) => {
-            members.iter().for_each(|(name, member)| collect_fields(member, &format!("{path}.{name}"), fields));
+            // Which causes stand clear of chance is a result, and their names are no fields.
+            let lists_causes = path.ends_with(".contributions.devices") || path.ends_with(".contributions.variables");
+            for (name, member) in members {
+                collect_fields(member, &format!("{path}.{}", if lists_causes { "*" } else { name }), fields);
+            }
             "object"
         }
         Value::Array(elements) => {
