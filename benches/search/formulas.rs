@@ -111,6 +111,69 @@ pub(crate) fn many_alike_devices() -> Formula {
     }
 }
 
+/// What a problem asks of the area.
+#[derive(Clone, Copy)]
+pub(crate) enum Area {
+    Least,
+    AtMost(f64),
+}
+
+/// The weight of each group of [`weighted_groups`] in its offset, and the least area at which that yields 99%.
+const GROUP_WEIGHTS: [f64; 5] = [4.0, 2.0, 1.0, 0.5, 0.25];
+pub(crate) const LEAST_AREA_OF_GROUPS: f64 = 80.0;
+
+/// An offset sums five groups of so many devices. Each group has one size, which at best is in proportion to its weight.
+pub(crate) fn weighted_groups(devices: usize, area: Area) -> Formula {
+    const SIGMAS: f64 = 2.576;
+    let limit = SIGMAS * GROUP_WEIGHTS.iter().sum::<f64>() / LEAST_AREA_OF_GROUPS.sqrt();
+    let groups = GROUP_WEIGHTS.len();
+    let text = lines(groups, |group| format!("design.w{group} = {{ min = 0.2, max = 200, start = 5 }}"))
+        + &lines(groups * devices, |index| format!("process.d{index}.sigma = '1 / sqrt(w{})'", index / devices))
+        + &format!("spec.offset = {{ min = -{limit}, max = {limit} }}\n")
+        + &match area {
+            Area::Least => area_goal(0.01),
+            Area::AtMost(most) => format!("spec.area.max = {most}\ngoal.yield = 0.99"),
+        };
+    let sigmas = |sizes: &[f64]| -> Vec<f64> { GROUP_WEIGHTS.iter().zip(sizes).map(|(a, w)| a / w.sqrt()).collect() };
+    let total = |sizes: &[f64]| sizes.iter().sum::<f64>();
+    Formula {
+        problem: problem(&text),
+        simulate: Box::new(move |sizes, normals, _| {
+            let of_groups = normals.chunks(devices).map(|group| group.iter().sum::<f64>() / (devices as f64).sqrt());
+            vec![of_groups.zip(sigmas(sizes)).map(|(normal, sigma)| normal * sigma).sum(), total(sizes)]
+        }),
+        failure_rate: Box::new(move |sizes| match area {
+            Area::AtMost(most) if total(sizes) > most => 1.0,
+            _ => outside(0.0, sigmas(sizes).into_iter().fold(0.0, f64::hypot), limit),
+        }),
+        over_best: matches!(area, Area::Least)
+            .then(|| Box::new(move |sizes: &[f64]| total(sizes) / LEAST_AREA_OF_GROUPS) as OfDesign),
+    }
+}
+
+/// A rejection in decibels is spoilt by the mismatch of ten `devices` either way.
+pub(crate) fn rejection(devices: usize) -> Formula {
+    const GUILTY: usize = 10;
+    const LEAST_REJECTION: f64 = 20.0;
+    let text = "design = { w = { min = 1, max = 2000, start = 3 }, l = { min = 1, max = 50, start = 2 }, \
+                bias = { min = 1, max = 10, start = 3 } }\n"
+        .to_owned()
+        + &lines(devices, |index| format!("process.d{index}.sigma = '1 / sqrt(w * l)'"))
+        + &format!("spec.rejection.min = {LEAST_REJECTION}");
+    let size = |x: &[f64]| (x[0] * x[1]).sqrt();
+    Formula {
+        problem: problem(&text),
+        simulate: Box::new(move |x, normals, _| {
+            let leak = normals[..GUILTY].iter().sum::<f64>() / size(x);
+            vec![-20.0 * leak.abs().max(1e-6).log10()]
+        }),
+        failure_rate: Box::new(move |x| {
+            outside(0.0, (GUILTY as f64).sqrt() / size(x), 10.0_f64.powf(-LEAST_REJECTION / 20.0))
+        }),
+        over_best: None,
+    }
+}
+
 fn area_variables(devices: usize, sigma_of: impl Fn(usize) -> String) -> String {
     lines(devices, |index| format!("design.a{index} = {{ min = 0.5, max = 2000, start = 10 }}"))
         + &lines(devices, |index| format!("process.d{index}.sigma = {}", sigma_of(index)))

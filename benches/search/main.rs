@@ -11,7 +11,7 @@ mod timing;
 
 use std::time::Instant;
 
-use formulas::{Formula, Laws};
+use formulas::{Area, Formula, Laws};
 use yieldopt::{Evaluator, Point, Problem, Result, Search, SearchOptions, Simulator, SimulatorOptions};
 
 const SEEDS: u64 = 10;
@@ -22,11 +22,14 @@ const CIRCUIT_BUDGET: usize = 100;
 type Make = fn() -> Formula;
 
 /// Each formula has its budget. The method is tuned on all but the last two.
-const FORMULAS: [(&str, usize, Make); 13] = [
+const FORMULAS: [(&str, usize, Make); 16] = [
     ("area-10", 400, || formulas::least_area(10, 3.0, Laws::Stated)),
     ("area-40", 800, || formulas::least_area(40, 3.0, Laws::Stated)),
     ("area-6-sigma", 400, || formulas::least_area(10, 6.0, Laws::Stated)),
     ("area-200-devices", 300, formulas::many_alike_devices),
+    ("area-5-groups", 600, || formulas::weighted_groups(20, Area::Least)),
+    ("area-limit", 600, || formulas::weighted_groups(20, Area::AtMost(88.0))),
+    ("rejection", 300, || formulas::rejection(100)),
     ("skewed-6-sigma", 400, || formulas::skewed_tail(6)),
     ("stages-100", 1500, || formulas::least_current(100, 1)),
     ("valley", 400, formulas::winding_valley),

@@ -194,6 +194,7 @@ impl Descent {
         self.candidates.assess(&merit);
         let step = self.step.take();
         self.is_along_limits = step.as_ref().is_some_and(|step| step.is_along_limits);
+        self.progress.revise(self.candidates.best(&self.aim));
         self.progress.note(self.used, &self.candidates.latest, &self.aim);
         if let Some(step) = step {
             let verdict = if merit.has_nothing_to_follow() { Verdict::Harmful } else { step.verdict(&merit) };

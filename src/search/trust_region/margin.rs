@@ -1,11 +1,11 @@
 //! How far a design is inside one limit, in sigmas, at the corners where that is least.
 //!
 //! ```text
-//! z(x) = (±(μ − bound) − e √m) / √((τ (1 + e ε))² v + κ m)
+//! z(x) = (±(μ − bound) − e √m) / √((τ (1 + e ε))² v + κ m + b),    b = max(0, t² ‖∇μ(0)‖² − v(0))
 //! ```
 //!
-//! μ, v and m are from the [surrogate](super::models), and e and κ are the [`Caution`]. ε is the relative standard
-//! error of √v, and τ allows for a skewed tail.
+//! μ, v and m are from the [surrogate](super::models), and e, κ and t are the [`Caution`]. ε is the relative standard
+//! error of √v, and τ allows for a skewed tail. b blurs the edge of a limit on a spec that hardly varies.
 
 use nalgebra::DVector;
 
@@ -14,7 +14,8 @@ use super::hazard::limit_hazard;
 use super::models::{AtDesign, CornerModel, Surrogate};
 use super::settings::{
     ACCEPTING_STANDARD_ERRORS, CORNERS_PER_LIMIT, GREATEST_CORNER_POWER, GREATEST_TAIL_FACTOR, JUDGING_VARIANCE_SHARE,
-    LEAST_MODEL_VARIANCE, LEAST_SHORTFALL_UNIT, LEAST_TAIL_FACTOR, SETTLING_STANDARD_ERRORS, TRAVELLING_VARIANCE_SHARE,
+    LEAST_MODEL_VARIANCE, LEAST_SHORTFALL_UNIT, LEAST_TAIL_FACTOR, NEAR_EDGE, SETTLING_STANDARD_ERRORS, SHARP_EDGE,
+    TRAVELLING_VARIANCE_SHARE,
 };
 use crate::base::math::{log_sum_exp, normal_cdf};
 use crate::model::{CornerId, Limit};
@@ -27,24 +28,30 @@ pub(super) struct Caution {
     variance_share: f64,
     /// e, the standard errors by which the mean and the spread are each taken to be worse than they were fitted.
     standard_errors: f64,
+    /// t, the least way in radii over which a margin changes by one sigma.
+    blur: f64,
 }
 
 impl Caution {
+    /// This takes the models at their word.
+    pub(super) const NONE: Self = Self { variance_share: 0.0, standard_errors: 0.0, blur: 0.0 };
     /// This gives the yield that the models expect, given all that they do not know.
-    pub(super) const EXPECTED: Self = Self { variance_share: 1.0, standard_errors: 0.0 };
+    pub(super) const EXPECTED: Self = Self { variance_share: 1.0, ..Self::NONE };
     /// This gives a yield that the design is fairly sure to reach.
-    pub(super) const SURE: Self = Self { variance_share: 0.0, standard_errors: ACCEPTING_STANDARD_ERRORS };
-    /// This takes the models at their word, and the next nearly so.
-    pub(super) const NONE: Self = Self { variance_share: 0.0, standard_errors: 0.0 };
-    pub(super) const BOLD: Self = Self { variance_share: TRAVELLING_VARIANCE_SHARE, standard_errors: 0.0 };
-    pub(super) const TO_JUDGE: Self = Self { variance_share: JUDGING_VARIANCE_SHARE, standard_errors: 0.0 };
+    pub(super) const SURE: Self = Self { standard_errors: ACCEPTING_STANDARD_ERRORS, ..Self::NONE };
+    pub(super) const BOLD: Self = Self { variance_share: TRAVELLING_VARIANCE_SHARE, ..Self::NONE };
+    pub(super) const TO_JUDGE: Self = Self { variance_share: JUDGING_VARIANCE_SHARE, ..Self::NONE };
+
+    pub(super) fn blurred(self, blur: f64) -> Self {
+        Self { blur, ..self }
+    }
 
     pub(super) fn to_travel(aim: &Aim) -> Self {
         Self::BOLD.if_pressing(aim)
     }
 
     pub(super) fn to_settle(aim: &Aim) -> Self {
-        Self { variance_share: 0.0, standard_errors: SETTLING_STANDARD_ERRORS }.if_pressing(aim)
+        Self { standard_errors: SETTLING_STANDARD_ERRORS, ..Self::NONE }.if_pressing(aim)
     }
 
     pub(super) fn to_accept(aim: &Aim) -> Self {
@@ -74,6 +81,8 @@ pub(super) struct LimitModel<'a> {
     pub(super) sigmas_at_centre: f64,
     /// A missed limit counts in this fixed unit. In units of the spread, more variance would look like progress.
     shortfall_unit: f64,
+    /// ‖∇μ(0)‖ at the worst corner.
+    slope: f64,
     /// τ
     tail_factor: f64,
     /// ε
@@ -108,6 +117,7 @@ impl<'a> LimitModel<'a> {
             sign,
             sigmas_at_centre: margin(worst) / (v + m).sqrt(),
             shortfall_unit: (v + m + LEAST_SHORTFALL_UNIT.powi(2)).sqrt(),
+            slope: surrogate.at_centre().mean(worst).gradient.norm(),
             tail_factor: tail_factor(-sign * surrogate.curvature_along(&direction) / v.sqrt(), tail_sigmas),
             spread_error: surrogate.spread_error(worst),
             corner_power: corner_power(correlation, tail_sigmas),
@@ -117,6 +127,17 @@ impl<'a> LimitModel<'a> {
 
     pub(super) fn worst_corner(&self) -> &'a CornerModel {
         self.corners[0].1
+    }
+
+    /// Returns the way in radii over which the margin changes by one sigma. It is near 0 if the spec does not vary.
+    pub(super) fn edge_width(&self) -> f64 {
+        self.worst_corner().at_centre.process_variance.sqrt() / self.slope
+    }
+
+    /// Whether the limit has a sharp edge, and design `x` lies near or beyond it.
+    pub(super) fn is_edge_near(&self, x: &DVector<f64>) -> bool {
+        let room = || self.margin(&self.surrogate.at(x), self.worst_corner()).value / self.slope;
+        self.edge_width() < SHARP_EDGE && room() < NEAR_EDGE
     }
 
     /// Returns the limit's log hazard over its worst corners, ln (Σ hᵖ) / p.
@@ -137,7 +158,7 @@ impl<'a> LimitModel<'a> {
 
     /// Returns z(x), which is negative where the mean misses the limit.
     pub(super) fn sigmas(&self, at: &AtDesign<'_>, corner: &CornerModel, caution: Caution) -> Sloped {
-        let Caution { variance_share: kappa, standard_errors: e } = caution;
+        let Caution { variance_share: kappa, standard_errors: e, blur } = caution;
         let (mut margin, m) = (self.margin(at, corner), at.model_variance(corner));
         let error = (m.value + LEAST_MODEL_VARIANCE).sqrt();
         margin.value -= e * error;
@@ -148,7 +169,8 @@ impl<'a> LimitModel<'a> {
         }
         let v = at.process_variance(corner);
         let widening = (self.tail_factor * (1.0 + e * self.spread_error)).powi(2);
-        let spread = (widening * v.value + kappa * m.value).sqrt();
+        let blurring = ((blur * self.slope).powi(2) - corner.at_centre.process_variance).max(0.0);
+        let spread = (widening * v.value + kappa * m.value + blurring).sqrt();
         let spread_gradient = (widening * v.gradient + kappa * m.gradient) / (2.0 * spread);
         let z = margin.value / spread;
         Sloped { value: z, gradient: (margin.gradient - z * spread_gradient) / spread }

@@ -130,11 +130,14 @@ impl<'a> Merit<'a> {
         self.aim.limits.iter().map(of_limit).sum()
     }
 
-    /// Returns ‖∇μ‖ / √v for the limit that fails most: the sigmas by which one radius of the design moves it.
+    /// Returns the limit that fails most at the centre.
+    pub(super) fn worst_limit(&self) -> Option<&LimitModel<'a>> {
+        argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)).map(|worst| &self.limits[worst])
+    }
+
+    /// Returns ‖∇μ‖ / √v for that limit: the sigmas by which one radius of the design moves it.
     pub(super) fn signal_to_noise(&self) -> f64 {
-        let Some(worst) = argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)) else { return 0.0 };
-        let (surrogate, corner) = (self.limits[worst].surrogate, self.limits[worst].worst_corner());
-        surrogate.at(&self.models.origin()).mean(corner).gradient.norm() / corner.at_centre.process_variance.sqrt()
+        self.worst_limit().map_or(0.0, |limit| limit.edge_width().recip())
     }
 
     /// Returns the direction in which the process moves each spec that has a limit, at its worst corner.

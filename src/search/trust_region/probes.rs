@@ -11,8 +11,9 @@
 //! β holds the margin's slopes by the process, and d is the margin in sigmas, kept within bounds. The models are given
 //! each die's sample, so these dies need no weights.
 //!
-//! Among many process variables, the models cannot tell what each die has done, and that noise hides the design's slopes.
-//! So while the yield is poor, the probes of a batch share one die, and differ by their designs alone.
+//! Where the models cannot tell what each die has done, that noise hides the design's slopes. It is so among many process
+//! variables, and for a spec that is far from a polynomial in them. So while such a search is far from its aim, the probes
+//! of a batch share one die, and differ by their designs alone.
 
 use nalgebra::DVector;
 use rand::RngExt;
@@ -25,8 +26,8 @@ use super::models::Die;
 use super::region::Region;
 use super::settings::{
     EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, LOG_HAZARD_TO_SHARE_DIES,
-    MANY_PROCESS_VARIABLES, NEAR_PROBE_REACH, NEAR_PROBE_SHARE, NEAREST_WORST_CASE, NOMINAL_PROBES_PER_VARIABLE,
-    NOMINAL_SHARE, PROBE_REACH, PROBES_PER_SHARED_DIE, WORST_CASE_SHARE,
+    MANY_PROCESS_VARIABLES, NEAR_AIM, NEAR_PROBE_REACH, NEAR_PROBE_SHARE, NEAREST_WORST_CASE,
+    NOMINAL_PROBES_PER_VARIABLE, NOMINAL_SHARE, PROBE_REACH, PROBES_PER_SHARED_DIE, WORST_CASE_SHARE,
 };
 use super::walls::Walls;
 use crate::base::math::{argmin, log_sum_exp};
@@ -167,8 +168,16 @@ impl Prober {
             self.corner_shares[shift.corner] += (1.0 - even_share) * share;
             shift.chance = WORST_CASE_SHARE * share;
         }
-        let has_many_variables = self.shifts.first().is_some_and(|shift| shift.mean.len() >= MANY_PROCESS_VARIABLES);
-        self.shares_dies = has_many_variables && merit.log_hazard_at_centre() > LOG_HAZARD_TO_SHARE_DIES;
+        self.shares_dies = is_lost_among_dies(merit);
         self.walls = Walls::around(merit, x);
     }
+}
+
+/// Whether the dies' noise is likely to hide the way to a yield that is still far off.
+fn is_lost_among_dies(merit: &Merit<'_>) -> bool {
+    let Some(worst) = merit.worst_limit() else { return false };
+    let log_hazard = merit.log_hazard_at_centre();
+    let has_many_variables = worst.worst_corner().process_slopes.len() >= MANY_PROCESS_VARIABLES;
+    let is_far_from_aim = log_hazard > merit.aim.aimed_log_hazard + NEAR_AIM;
+    has_many_variables && log_hazard > LOG_HAZARD_TO_SHARE_DIES || worst.surrogate.is_blind_to_dies() && is_far_from_aim
 }

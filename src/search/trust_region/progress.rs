@@ -3,8 +3,8 @@
 use super::aim::Aim;
 use super::incumbent::TestedCentre;
 use super::settings::{
-    BATCHES_IN_MEDIAN, COST_SCALE_IN_RANGES, IDLE_WINDOWS, NEAR_AIM, NOTABLE_COST_SHARE, NOTABLE_LOG_HAZARD,
-    SHORTEST_WINDOW, WINDOW_DIVISOR, WINDOW_PER_VARIABLE,
+    BATCHES_IN_MEDIAN, COST_SCALE_IN_RANGES, DISPROVING_LOG_HAZARD, IDLE_WINDOWS, NEAR_AIM, NOTABLE_COST_SHARE,
+    NOTABLE_LOG_HAZARD, SHORTEST_WINDOW, WINDOW_DIVISOR, WINDOW_PER_VARIABLE,
 };
 use crate::base::math::{Moments, median};
 
@@ -47,6 +47,13 @@ impl Progress {
         let latest = self.costs.last_chunk::<BATCHES_IN_MEDIAN>().and_then(|latest| median(latest.to_vec()));
         if let Some(cost) = latest.filter(|&cost| cost < self.least_cost - NOTABLE_COST_SHARE * self.scale_of(cost)) {
             (self.least_cost, self.record_set_at) = (cost, used);
+        }
+    }
+
+    /// Takes back a record of the yield that the models no longer hold even their `best` centre to have reached.
+    pub(super) fn revise(&mut self, best: &TestedCentre) {
+        if best.log_hazard > self.least_log_hazard + DISPROVING_LOG_HAZARD && !best.meets_aim {
+            self.least_log_hazard = best.log_hazard;
         }
     }
 

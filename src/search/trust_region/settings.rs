@@ -142,6 +142,8 @@ pub(super) const WINDOW_PER_VARIABLE: usize = 4;
 pub(super) const WINDOW_DIVISOR: usize = 12;
 /// A descent has converged when so many windows have brought no notable gain.
 pub(super) const IDLE_WINDOWS: usize = 3;
+/// A record of the yield was a mistake if the best centre is later judged to be worse by this much log hazard.
+pub(super) const DISPROVING_LOG_HAZARD: f64 = 0.5;
 /// A notable gain is a tenth fewer failures, or this share of the objective.
 pub(super) const NOTABLE_LOG_HAZARD: f64 = 0.1;
 pub(super) const NOTABLE_COST_SHARE: f64 = 0.015;
@@ -205,6 +207,14 @@ pub(super) const SETTLED_PRICE_CHANGE: f64 = 0.05;
 /// The solver's iterations for a step, and after each rounding. More find the models' optimum better, and take longer.
 pub(super) const STEP_ITERATIONS: u64 = 30;
 pub(super) const ITERATIONS_AFTER_ROUNDING: u64 = 15;
+/// The solver cannot follow the sharp edge of a limit on a spec that hardly varies, so it follows one that is blurred
+/// over this many radii, and then closes in. A wider blur is easier to follow, and leaves further to close in.
+pub(super) const WIDE_BLUR: f64 = 0.03;
+/// Some blur is always left, lest a step end so near such a limit that the next fit puts it on the other side.
+pub(super) const FINE_BLUR: f64 = 0.002;
+/// An edge is sharp if its spec's sigma is under this many radii of the design, and near within this many radii.
+pub(super) const SHARP_EDGE: f64 = 0.01;
+pub(super) const NEAR_EDGE: f64 = 0.12;
 /// Variables are rounded in stages: those whose grid step is above each of these shares of a radius. More stages leave
 /// more variables free to make up for each rounding, and each costs a solve.
 pub(super) const ROUNDING_STAGES: [f64; 3] = [0.4, 0.2, 0.1];
@@ -255,6 +265,8 @@ pub(super) const RELAXATION_DIVISOR: usize = 3;
 pub(super) const MOST_RELAXED_LIMITS: usize = 4;
 /// A relaxed limit keeps the share of the failures that it has, but within these bounds, since the design will move.
 pub(super) const RELAXED_SHARES: std::ops::RangeInclusive<f64> = 0.1..=0.8;
+/// One that fails no die, and only bars the way, keeps this share.
+pub(super) const RELAXED_SHARE_OF_WALL: f64 = 0.01;
 /// A side descent has so many simulations, and so many more for each design variable.
 pub(super) const SIDE_DESCENT: usize = 40;
 pub(super) const SIDE_DESCENT_PER_VARIABLE: usize = 2;

@@ -14,10 +14,10 @@ use super::margin::Caution;
 use super::merit::Merit;
 use super::region::Region;
 use super::settings::{
-    CLEAR_ALIGNMENT, GOOD_GAIN_RATIO, GREATEST_PRICE, LEAST_PRICE_OF_OBJECTIVE, LONG_STEP, LONG_WAY_BACK, NEAR_AIM,
-    PENALTY_SHARPNESS, POOR_GAIN_RATIO, PRICE_RISE_FAR_FROM_AIM, PRICE_ROUNDS, RADIUS_FACTOR_IF_DISAPPOINTING,
-    RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT, SETTLED_PRICE_CHANGE, SHORT_STEP,
-    SHORT_WAY_BACK, TOLERATED_LOSS,
+    CLEAR_ALIGNMENT, FINE_BLUR, GOOD_GAIN_RATIO, GREATEST_PRICE, LEAST_PRICE_OF_OBJECTIVE, LONG_STEP, LONG_WAY_BACK,
+    NEAR_AIM, PENALTY_SHARPNESS, POOR_GAIN_RATIO, PRICE_RISE_FAR_FROM_AIM, PRICE_ROUNDS,
+    RADIUS_FACTOR_IF_DISAPPOINTING, RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT,
+    SETTLED_PRICE_CHANGE, SHORT_STEP, SHORT_WAY_BACK, TOLERATED_LOSS, WIDE_BLUR,
 };
 use crate::model::Model;
 
@@ -58,11 +58,10 @@ pub(super) fn travelling_offset(
     caution: Caution,
     price: &mut Price,
 ) -> DVector<f64> {
-    let paid = price.within_range(merit.aim);
-    let cost = |x: &DVector<f64>| merit.cost(x, caution, paid.0);
-    let x = region.least(problem, merit.models, &cost, &merit.models.origin());
+    let (caution, paid) = (caution.blurred(FINE_BLUR), price.within_range(merit.aim));
+    let x = cheapest(problem, merit, region, caution, paid, &merit.models.origin());
     *price = paid.corrected(merit.aim, merit.excess(&x, caution), PRICE_RISE_FAR_FROM_AIM);
-    region.on_grids(problem, merit.models, &cost, &x)
+    region.on_grids(problem, merit.models, &|x| merit.cost(x, caution, paid.0), &x)
 }
 
 /// Does the same, but solves again as the price is corrected, so that the design lies on the aim if any can.
@@ -73,16 +72,40 @@ pub(super) fn exact_offset(
     caution: Caution,
     price: &mut Price,
 ) -> DVector<f64> {
+    let caution = caution.blurred(FINE_BLUR);
     let (mut x, mut paid) = (merit.models.origin(), *price);
     for _ in 0..PRICE_ROUNDS {
         paid = price.within_range(merit.aim);
-        x = region.least(problem, merit.models, &|x| merit.cost(x, caution, paid.0), &x);
+        x = cheapest(problem, merit, region, caution, paid, &x);
         *price = paid.corrected(merit.aim, merit.excess(&x, caution), GREATEST_PRICE);
         if (price.0 / paid.0).ln().abs() < SETTLED_PRICE_CHANGE {
             break;
         }
     }
     region.on_grids(problem, merit.models, &|x| merit.cost(x, caution, paid.0), &x)
+}
+
+/// Descends from `from` to the offset of least cost, as if there were no grids.
+///
+/// The solver halts where it meets a sharp edge. If it has met one, it goes on along a blurred one, and closes in again.
+fn cheapest(
+    problem: &Model,
+    merit: &Merit<'_>,
+    region: &Region,
+    caution: Caution,
+    Price(price): Price,
+    from: &DVector<f64>,
+) -> DVector<f64> {
+    let descend = |caution: Caution, from: &DVector<f64>| {
+        region.least(problem, merit.models, &|x| merit.cost(x, caution, price), from)
+    };
+    let halted = descend(caution, from);
+    if !merit.limits.iter().any(|limit| limit.is_edge_near(&halted)) {
+        return halted;
+    }
+    let further = descend(caution, &descend(caution.blurred(WIDE_BLUR), &halted));
+    let cost = |x: &DVector<f64>| merit.cost(x, caution, price).value;
+    if cost(&further) < cost(&halted) { further } else { halted }
 }
 
 /// A move of the centre that has not been judged yet.

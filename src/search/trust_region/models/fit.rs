@@ -23,6 +23,8 @@ pub(super) struct Fit {
     pub(super) process_resolved: DVector<f64>,
     /// What [`Part::ProcessPairs`] adds to the variance from die to die.
     pub(super) curvature_variance: f64,
+    /// What the other points said of each value, under the hyperparameters that the fit began with.
+    pub(super) foreseen: Vec<f64>,
 }
 
 impl Fit {
@@ -46,15 +48,21 @@ impl Fit {
             Warped::candidates(&set.values, &live, reference, !suspicions.contains(&Suspicion::Cleared))
         };
         let mut candidates = warps_of(trust)?;
+        let mut foreseen = Vec::new();
         loop {
             let gram = Gram::new(&set, &hyperparameters);
             let own_noise: Vec<f64> = trust.iter().map(|trust| trust.noise()).collect();
             let inverse = gram.inverse(&hyperparameters.weights, &own_noise)?;
             let warped = Warped::likeliest(&candidates, &inverse)?;
             let posterior = Posterior::new(inverse, &warped.targets);
+            if foreseen.is_empty() {
+                let left_out = |point: usize| warped.targets[point] - posterior.left_out(point, own_noise[point]).miss;
+                foreseen = (0..own_noise.len()).map(|point| warped.transform.value(left_out(point))).collect();
+            }
             if rounds_left == 0 {
                 let curvature_variance = curvature_variance(&set, &gram, &hyperparameters, &posterior);
-                return Some(Self::new(set, hyperparameters, warped.transform, posterior, curvature_variance));
+                let fit = Self::new(set, hyperparameters, warped.transform, posterior, curvature_variance);
+                return Some(Self { foreseen, ..fit });
             }
             let has_resorted = outliers::judge(spec, &set, warped, &posterior, suspicions, trust);
             if has_resorted {
@@ -83,7 +91,7 @@ impl Fit {
             hyperparameters.weight(Part::Process),
             &posterior.inverse,
         );
-        Self { set, hyperparameters, transform, posterior, process_resolved, curvature_variance }
+        Self { set, hyperparameters, transform, posterior, process_resolved, curvature_variance, foreseen: Vec::new() }
     }
 }
 

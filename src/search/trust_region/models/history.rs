@@ -20,6 +20,8 @@ pub(super) struct Simulation {
     pub(super) position: Vec<f64>,
     pub(super) sample: Arc<[f64]>,
     pub(super) die: Die,
+    /// The serial of the first simulation of its die. That of the nominal die is its own.
+    pub(super) first_of_die: usize,
     pub(super) corner: CornerId,
     pub(super) outcome: Outcome,
 }
@@ -37,6 +39,8 @@ pub(super) struct History {
     simulations: VecDeque<Simulation>,
     /// The number of nearest simulations that are usually fitted.
     window: usize,
+    /// The number of simulations at the last fit.
+    seen: usize,
 }
 
 impl History {
@@ -44,12 +48,21 @@ impl History {
         let for_process = POINTS_PER_PROCESS_VARIABLE * problem.dimension().min(MOST_PROCESS_VARIABLES_COUNTED) as f64;
         let for_slopes = POINTS_PER_VARIABLE * problem.variables.len() + for_process as usize;
         let wanted = for_slopes.max(FITTED_BATCHES * batch.unwrap_or(0));
-        Self { simulations: VecDeque::new(), window: wanted.clamp(NARROWEST_WINDOW, WIDEST_WINDOW) }
+        Self { simulations: VecDeque::new(), window: wanted.clamp(NARROWEST_WINDOW, WIDEST_WINDOW), seen: 0 }
     }
 
     /// Returns the number of simulations so far, with those that are forgotten.
     pub(super) fn count(&self) -> usize {
         self.simulations.back().map_or(0, |last| last.serial + 1)
+    }
+
+    /// Whether `simulation` has come since the last fit.
+    pub(super) fn is_new(&self, simulation: &Simulation) -> bool {
+        simulation.serial >= self.seen
+    }
+
+    pub(super) fn mark_as_seen(&mut self) {
+        self.seen = self.count();
     }
 
     pub(super) fn add(&mut self, position: Vec<f64>, point: &Point, die: Die, outcome: &Outcome) {
@@ -58,7 +71,11 @@ impl History {
             self.simulations.pop_front();
         }
         let (sample, corner) = (point.sample.clone(), point.corner);
-        self.simulations.push_back(Simulation { serial, position, sample, die, corner, outcome: outcome.clone() });
+        // The probes that share a die come in a row.
+        let last_of_die = self.simulations.back().filter(|last| die != Die::Nominal && last.sample == sample);
+        let first_of_die = last_of_die.map_or(serial, |last| last.first_of_die);
+        let outcome = outcome.clone();
+        self.simulations.push_back(Simulation { serial, position, sample, die, first_of_die, corner, outcome });
     }
 
     /// Returns the simulations within the window, and the nearest few of every corner, the nearest first.

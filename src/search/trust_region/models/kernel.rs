@@ -13,7 +13,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::likeness::Likeness;
 use super::part::{PARTS, Part};
-use super::settings::{FINE_ROUGHNESS_POWER, JITTER, LEVEL_VARIANCE, ROUGHNESS_RATE, prior_weight};
+use super::settings::{FINE_ROUGHNESS_POWER, JITTER, LEVEL_VARIANCE, NOISE_SHARE_OF_DIE, ROUGHNESS_RATE, prior_weight};
 use crate::base::dense;
 use crate::base::math::dot;
 
@@ -33,6 +33,8 @@ pub(super) struct TrainingSet {
     /// Each row is one point's ξ, in units of the sigmas at the centre.
     pub(super) process: DMatrix<f64>,
     pub(super) dies: Vec<Die>,
+    /// Points with equal labels are of one varied die.
+    pub(super) die_labels: Vec<usize>,
     pub(super) corners: Vec<usize>,
     pub(super) likeness: Arc<Likeness>,
     /// The response, in its own units.
@@ -159,7 +161,8 @@ impl<'a> Gram<'a> {
         parts[Part::Corner as usize] = kappa * f64::from(corners.0 == corners.1);
         parts[Part::CornerDesign as usize] = kappa * kappa * a;
         parts[Part::CornerProcess as usize] = kappa * kappa * b;
-        parts[Part::Noise as usize] = same_point;
+        let same_die = f64::from(self.set.die_labels[row] == self.set.die_labels[column]);
+        parts[Part::Noise as usize] = same_point.max(NOISE_SHARE_OF_DIE * same_die);
         parts[Part::FarNoise as usize] = same_point * self.far_noise[row];
         parts
     }

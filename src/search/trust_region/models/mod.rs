@@ -5,15 +5,17 @@
 //! | [`modeller`], [`around`], [`threads`] | Fits all specs, and holds the result |
 //! | [`history`], [`neighbourhood`] | Which simulations are fitted, and in what form |
 //! | [`part`], [`kernel`], [`likeness`] | The Gaussian process |
-//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`] | Its fit to a spec |
+//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`foresight`] | Its fit to a spec |
 //! | [`boundary`] | Its fit to which dies work at all |
-//! | [`surrogate`] | A fit's mean and variances at any design |
+//! | [`surrogate`], [`at_design`] | A fit's mean and variances at any design |
 
 mod around;
+mod at_design;
 mod boundary;
 mod calibration;
 mod evidence;
 mod fit;
+mod foresight;
 mod history;
 mod kernel;
 mod likeness;
@@ -27,7 +29,8 @@ mod threads;
 mod warp;
 
 pub(super) use around::{Models, SpecModel};
+pub(super) use at_design::AtDesign;
 pub(super) use history::Window;
 pub(super) use kernel::Die;
 pub(super) use modeller::Modeller;
-pub(super) use surrogate::{AtDesign, CornerModel, Surrogate};
+pub(super) use surrogate::{CornerModel, Surrogate};

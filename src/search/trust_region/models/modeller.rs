@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::around::{Models, SpecModel};
 use super::fit::Fit;
+use super::foresight::Foresight;
 use super::history::{History, Window};
 use super::kernel::{Die, Hyperparameters};
 use super::likeness::Likeness;
@@ -29,6 +30,7 @@ struct SpecMemory {
     hyperparameters: Hyperparameters,
     /// The trust in each value, by the serial of its simulation.
     trust: BTreeMap<usize, Trust>,
+    foresight: Foresight,
     /// Whether its values follow their designs, so that none can have collapsed.
     is_cleared: bool,
     /// Those of the boundary, for a way to break that this spec is the first to show.
@@ -51,6 +53,7 @@ impl Modeller {
             spec,
             hyperparameters: prior.clone(),
             trust: BTreeMap::new(),
+            foresight: Foresight::default(),
             is_cleared: false,
             of_boundary: prior.clone(),
         };
@@ -95,6 +98,7 @@ impl Modeller {
             self.specs[first_spec].of_boundary = surrogate.handed_on();
             boundaries.push(surrogate);
         }
+        self.history.mark_as_seen();
         Models { specs, boundaries, has_working_die, centre: centre.to_vec(), units: radii }
     }
 
@@ -165,6 +169,9 @@ impl SpecMemory {
                 .map_or(SpecModel::Unmeasured, SpecModel::Level);
         };
         let mut surrogate = Surrogate::new(fit, &near.laws);
+        let is_news = |&point: &usize| near.is_of_new_die(rows[point]) && trust[point] != Trust::Collapsed;
+        self.foresight.note(&surrogate, (0..rows.len()).filter(is_news));
+        surrogate.blindness = self.foresight.blindness();
         calibration::calibrate(&mut surrogate, &trust);
         self.hyperparameters = surrogate.handed_on();
         SpecModel::Fitted(Box::new(surrogate))

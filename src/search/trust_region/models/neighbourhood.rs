@@ -17,6 +17,7 @@ pub(super) struct Neighbourhood<'a> {
     design: DMatrix<f64>,
     process: DMatrix<f64>,
     likeness: &'a Arc<Likeness>,
+    history: &'a History,
 }
 
 impl<'a> Neighbourhood<'a> {
@@ -43,13 +44,21 @@ impl<'a> Neighbourhood<'a> {
             let offsets = design.column(law.design_variable);
             process.column_mut(law.process_variable).zip_apply(&offsets, |xi, x| *xi *= (law.rate * x).exp());
         }
-        Self { simulations, laws, design, process, likeness }
+        Self { simulations, laws, design, process, likeness, history }
     }
 
     /// Returns the rows that measured `spec`, and their values.
     pub(super) fn values_of(&self, spec: SpecId) -> (Vec<usize>, Vec<f64>) {
         let value_in = |(row, simulation): (usize, &&Simulation)| Some((row, simulation.outcome.of(spec).value()?));
         self.simulations.iter().enumerate().filter_map(value_in).unzip()
+    }
+
+    /// Whether `row` has come since the last fit, and is of a varied die that no other row has.
+    pub(super) fn is_of_new_die(&self, row: usize) -> bool {
+        let simulation = self.simulations[row];
+        let rows_of_die =
+            || self.simulations.iter().filter(|other| other.first_of_die == simulation.first_of_die).count();
+        self.history.is_new(simulation) && simulation.die != Die::Nominal && rows_of_die() == 1
     }
 
     pub(super) fn designs(&self, rows: &[usize]) -> DMatrix<f64> {
@@ -65,6 +74,7 @@ impl<'a> Neighbourhood<'a> {
             design: self.designs(rows),
             process: self.process.select_rows(rows),
             dies: self.dies(rows),
+            die_labels: rows.iter().map(|&row| self.simulations[row].first_of_die).collect(),
             corners: rows.iter().map(|&row| self.simulations[row].corner.into()).collect(),
             likeness: self.likeness.clone(),
             values,

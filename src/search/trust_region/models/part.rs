@@ -41,7 +41,7 @@ pub(super) enum Part {
     CornerDesign,
     /// κ² b: each corner's own slopes by the process.
     CornerProcess,
-    /// 1 between a point and itself: what no other part explains.
+    /// 1 between a point and itself, and nearly so between two points of one die: what no other part explains.
     Noise,
     /// The sixth power of a point's distance, between it and itself: the cubic terms that a quadratic leaves out.
     FarNoise,

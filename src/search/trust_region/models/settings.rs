@@ -66,6 +66,8 @@ pub(super) const FEWEST_WARM_POINTS: usize = 80;
 pub(super) const SORTING_ROUNDS: usize = 2;
 /// A point that the others miss by more sigmas than this is an outlier. A lower bar would also discount real tails.
 pub(super) const OUTLIER_SIGMAS: f64 = 3.0;
+/// This share of what a fit cannot explain belongs to the die, and so cancels between two designs on the same one.
+pub(super) const NOISE_SHARE_OF_DIE: f64 = 0.9;
 /// A weight's prior counts for as much as this many values. More steadies a fit of few points, and slows its learning.
 pub(super) const WEIGHT_PRIOR_STRENGTH: f64 = 0.3;
 /// In one round the data asks for a weight within these factors of the last, which keeps the fixed point stable.
@@ -85,6 +87,10 @@ pub(super) const KINSHIP: f64 = 0.7;
 
 /// With up to so many process variables for each die, the slopes are fixed well enough to be believed.
 pub(super) const RESOLVED_RATIO: f64 = 0.4;
+/// A fit that misses this share of the variance of new dies is blind to them. That is measured on so many dies: more
+/// measure it better, and are slower to show that the fits have learnt.
+pub(super) const BLIND_SHARE: f64 = 0.5;
+pub(super) const DIES_FOR_FORESIGHT: usize = 24;
 /// The direction û is handed on only if 1 − λ is at least this.
 pub(super) const LEAST_BELIEF_IN_DIRECTION: f64 = 0.5;
 /// Fewer plain dies than this scatter too much to correct anything.

@@ -11,10 +11,11 @@ use super::super::merit::Merit;
 use super::super::models::{Models, SpecModel, Window};
 use super::super::settings::{
     AIMED_ROOM, BOUND_BISECTIONS, CONFLICTING_SLOPE_SHARE, DOUBLINGS, FARTHEST_BOUND_RELAXATION, LIMIT_BISECTIONS,
-    RELAXED_SHARES,
+    RELAXED_SHARE_OF_WALL, RELAXED_SHARES,
 };
 use super::vicinity::Vicinity;
 use crate::model::{DesignVariable, Goal, Limit, Model, Relaxation};
+use crate::search::sloped::Sloped;
 
 /// A limit that stands in a goal's way.
 #[derive(Clone, Copy, PartialEq)]
@@ -22,6 +23,8 @@ pub(super) struct Conflict {
     limit: Limit,
     /// The share of the failures that it is to keep once it is relaxed.
     share: f64,
+    /// Whether it fails no die, but has a sharp edge at which the design has halted.
+    is_wall: bool,
 }
 
 impl Conflict {
@@ -32,25 +35,47 @@ impl Conflict {
 
 /// Returns the limits that stand in the way at the centre of `vicinity`, the one that fails most first.
 ///
-/// A limit that hardly varies may hold the design back and yet fail no die. Its hazard's slope gives it away.
+/// A limit may hold the design back and yet fail few dies or none. Its hazard's slope gives it away, or if its spec
+/// does not vary, its edge beside the design.
 pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goal: Goal) -> Vec<Conflict> {
     let aim = Aim::improving(problem, goal.target_yield);
-    let pressure_of = |limit: Limit| {
+    let mut pressures: Vec<Pressure> = aim.limits.iter().map(|&limit| Pressure::of(models, &aim, limit)).collect();
+    let steepest = pressures.iter().map(|pressure| pressure.slope).fold(0.0, f64::max);
+    let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
+    pressures.retain(|it| it.is_wall || it.hazard > notable_hazard || it.slope > CONFLICTING_SLOPE_SHARE * steepest);
+    pressures.sort_by(|a, b| b.hazard.total_cmp(&a.hazard));
+    let total: f64 = pressures.iter().map(|pressure| pressure.hazard).sum();
+    let conflict_of = |Pressure { limit, hazard, is_wall, .. }: Pressure| {
+        let share = (hazard / total).max(*RELAXED_SHARES.start()).min(*RELAXED_SHARES.end());
+        Conflict { limit, share: if is_wall { RELAXED_SHARE_OF_WALL } else { share }, is_wall }
+    };
+    pressures.into_iter().map(conflict_of).collect()
+}
+
+/// How hard one limit presses on the centre of some models.
+struct Pressure {
+    limit: Limit,
+    hazard: f64,
+    /// The length of the hazard's gradient.
+    slope: f64,
+    is_wall: bool,
+}
+
+impl Pressure {
+    fn of(models: &Models, aim: &Aim, limit: Limit) -> Self {
+        let (origin, none) = (models.origin(), Self { limit, hazard: 0.0, slope: 0.0, is_wall: false });
         let Some(surrogate) = models.surrogate(limit.spec) else {
-            return (hazard_of(models, &aim, &[limit], &models.origin()), 0.0, limit);
+            return Self { hazard: hazard_of(models, aim, &[limit], &origin), ..none };
         };
         let model = LimitModel::new(surrogate, Some(limit), aim.sigmas());
-        let log_hazard = model.log_hazard(&surrogate.at(&models.origin()), Caution::EXPECTED);
-        (log_hazard.value.exp(), log_hazard.value.exp() * log_hazard.gradient.norm(), limit)
-    };
-    let mut pressures: Vec<(f64, f64, Limit)> = aim.limits.iter().copied().map(pressure_of).collect();
-    let steepest = pressures.iter().map(|(_, slope, _)| *slope).fold(0.0, f64::max);
-    let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
-    pressures.retain(|&(hazard, slope, _)| hazard > notable_hazard || slope > CONFLICTING_SLOPE_SHARE * steepest);
-    pressures.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let total: f64 = pressures.iter().map(|(hazard, ..)| hazard).sum();
-    let share_of = |hazard: f64| (hazard / total).max(*RELAXED_SHARES.start()).min(*RELAXED_SHARES.end());
-    pressures.into_iter().map(|(hazard, _, limit)| Conflict { limit, share: share_of(hazard) }).collect()
+        let log_hazard = |caution: Caution| model.log_hazard(&surrogate.at_centre(), caution);
+        let fails_no_die = log_hazard(Caution::NONE).value < aim.aimed_log_hazard + RELAXED_SHARE_OF_WALL.ln();
+        if fails_no_die && model.is_edge_near(&origin) {
+            return Self { is_wall: true, ..none };
+        }
+        let Sloped { value, gradient } = log_hazard(Caution::EXPECTED);
+        Self { hazard: value.exp(), slope: value.exp() * gradient.norm(), ..none }
+    }
 }
 
 /// Returns the relaxations of the `conflicts`, and then of the bounds that hold the best design back.
@@ -68,10 +93,11 @@ pub(super) fn all(
     let aim = Aim::improving(problem, goal.target_yield);
     let is_harmless = |limit: &Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != *limit);
     let harmless: Vec<Limit> = aim.limits.iter().copied().filter(is_harmless).collect();
-    let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / conflicts.len() as f64;
+    let failing = conflicts.iter().filter(|(conflict, _)| !conflict.is_wall).count().max(1);
+    let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / failing as f64;
 
     let mut relaxations = Vec::new();
-    for &(conflict @ Conflict { limit, .. }, found) in conflicts {
+    for &(conflict @ Conflict { limit, is_wall, .. }, found) in conflicts {
         let confirmed = found.and_then(|centre| {
             least_alone(
                 &Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models,
@@ -91,7 +117,7 @@ pub(super) fn all(
             given: limit.bound,
             alone: confirmed.or_else(predicted),
             confirmed: confirmed.is_some(),
-            together: together.filter(|&bound| bound != limit.bound),
+            together: together.filter(|&bound| bound != limit.bound && !is_wall),
         });
     }
     relaxations.extend(of_bounds(problem, &vicinity, &aim, goal));
