@@ -5,7 +5,7 @@ mod common;
 mod formulas;
 
 use common::*;
-use formulas::{Formula, Laws, tail};
+use formulas::{Area, Formula, LEAST_AREA_OF_GROUPS, Laws, tail};
 use yieldopt::{
     Ending, Evaluator, Journal, Outcome, Point, Problem, Relaxation, Report, Search, SearchOptions, Stop, report,
 };
@@ -59,6 +59,31 @@ fn devices_too_many_to_resolve_cost_margin_and_not_the_target() {
         let design = best_design(&formula, 200, seed);
         let over_best = formula.over_best.as_ref().unwrap()(&design);
         assert!((1.0..2.5).contains(&over_best), "seed {seed}: {over_best}");
+    }
+}
+
+#[test]
+fn a_hundred_devices_that_the_fits_resolve_cost_no_margin() {
+    assert_converges(&formulas::weighted_groups(20, Area::Least), 600, 2);
+}
+
+/// Equal sizes yield 95.7% within that area, and the best ones 99.31%.
+#[test]
+fn the_edge_of_a_limit_that_does_not_vary_is_followed_to_the_best_design() {
+    let formula = formulas::weighted_groups(1, Area::AtMost(1.1 * LEAST_AREA_OF_GROUPS));
+    for seed in 0..4 {
+        let failures = (formula.failure_rate)(&best_design(&formula, 300, seed));
+        assert!(failures < 0.0075, "seed {seed}: {failures}");
+    }
+}
+
+#[test]
+fn a_rejection_in_decibels_is_followed_to_its_aim() {
+    for (devices, seed) in [(10, 0), (10, 1), (10, 2), (100, 0), (100, 1)] {
+        let formula = formulas::rejection(devices);
+        let (search, _) = search(&formula.problem, &SearchOptions::new().seed(seed), |point| formula.outcome(point));
+        let failures = (formula.failure_rate)(&search.best());
+        assert!(failures < 0.01, "{devices} devices, seed {seed}: {failures}");
     }
 }
 
@@ -327,6 +352,15 @@ fn a_limit_on_a_spec_that_does_not_vary_is_relaxed_like_any_other() {
         assert!(report.design()[0] > 9.99 && report.stopped == Some(Stop::Converged), "seed {seed}");
         assert_relaxes_to(&report, "spec.v.min", 10.0, 0.05);
         assert_relaxes_to(&report, "design.x.max", 12.0, 0.2);
+    }
+}
+
+#[test]
+fn so_is_one_that_fails_no_die_and_only_bars_the_way() {
+    let formula = formulas::weighted_groups(1, Area::AtMost(50.0));
+    for seed in 0..4 {
+        let report = optimize(&formula, &SearchOptions::new().seed(seed));
+        assert_relaxes_to(&report, "spec.area.max", LEAST_AREA_OF_GROUPS, 0.25);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::hazard::{log_hazard_of_sigmas, log_hazard_of_yield, sigmas_of_log_hazard};
 use super::settings::{ACCEPTED_ROOM, AIMED_ROOM, ENOUGH_YIELD, KEPT_ROOM, YIELD_AIM_LEAD, YIELD_GOAL_LEAD};
-use crate::model::{Limit, Model, SpecId};
+use crate::model::{Limit, Model, Outcome, SpecId};
 
 #[derive(Clone)]
 pub(super) struct Aim {
@@ -74,6 +74,12 @@ impl Aim {
             objective,
             is_stated: true,
         }
+    }
+
+    /// Whether a die works, and is inside each of these limits. One that is being relaxed is not among them.
+    pub(super) fn passes(&self, problem: &Model, outcome: &Outcome) -> bool {
+        let is_inside = |limit: &Limit| limit.margin(outcome).is_some_and(|margin| margin >= 0.0);
+        problem.failure(outcome).is_none() && self.limits.iter().all(is_inside)
     }
 
     /// Returns the margin at which one limit alone would have the hazard that is aimed at.

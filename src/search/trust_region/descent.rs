@@ -97,6 +97,8 @@ impl Descent {
             lead: Lead::Models(Arc::new(models)),
             schedule,
             steps: self.steps,
+            // Limits that could not be met are dear, and a low price would spend the first steps on leaving them.
+            price: if self.best().meets_aim { Price::least() } else { self.price },
             ..Self::new(problem, aim, region, None)
         }
     }
@@ -186,7 +188,7 @@ impl Descent {
         let centre = self.candidates.visit(&self.region);
         centre.is_settled |= self.phase > Phase::Travel && self.step.as_ref().is_some_and(|step| step.is_settling);
         for (&die, outcome) in self.dies.iter().zip(outcomes).take(self.at_centre) {
-            centre.count(problem, die, outcome);
+            centre.count(problem, &self.aim, die, outcome);
         }
 
         let mut models = self.fit(problem, shared);

@@ -56,10 +56,10 @@ impl TestedCentre {
     }
 
     /// Counts one of its simulations. A die that was drawn near a worst case says nothing by failing.
-    pub(super) fn count(&mut self, problem: &Model, die: Die, outcome: &Outcome) {
+    pub(super) fn count(&mut self, problem: &Model, aim: &Aim, die: Die, outcome: &Outcome) {
         self.simulations += 1;
         if die == Die::Plain {
-            let passes = problem.passes(outcome);
+            let passes = aim.passes(problem, outcome);
             self.dies += 1;
             self.failures += usize::from(!passes);
             self.passes += usize::from(passes && problem.corners.len() == 1);

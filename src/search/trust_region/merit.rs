@@ -135,6 +135,11 @@ impl<'a> Merit<'a> {
         argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)).map(|worst| &self.limits[worst])
     }
 
+    /// Whether the fits miss much of what a die does to that limit's spec.
+    pub(super) fn is_blind_to_dies(&self) -> bool {
+        self.worst_limit().is_some_and(|limit| limit.surrogate.is_blind_to_dies())
+    }
+
     /// Returns ‖∇μ‖ / √v for that limit: the sigmas by which one radius of the design moves it.
     pub(super) fn signal_to_noise(&self) -> f64 {
         self.worst_limit().map_or(0.0, |limit| limit.edge_width().recip())

@@ -179,5 +179,5 @@ fn is_lost_among_dies(merit: &Merit<'_>) -> bool {
     let log_hazard = merit.log_hazard_at_centre();
     let has_many_variables = worst.worst_corner().process_slopes.len() >= MANY_PROCESS_VARIABLES;
     let is_far_from_aim = log_hazard > merit.aim.aimed_log_hazard + NEAR_AIM;
-    has_many_variables && log_hazard > LOG_HAZARD_TO_SHARE_DIES || worst.surrogate.is_blind_to_dies() && is_far_from_aim
+    has_many_variables && log_hazard > LOG_HAZARD_TO_SHARE_DIES || merit.is_blind_to_dies() && is_far_from_aim
 }

@@ -14,6 +14,7 @@ use super::aim::Aim;
 use super::descent::{Descent, Shared};
 use super::hazard::log_hazard_of_yield;
 use super::incumbent::TestedCentre;
+use super::merit::Merit;
 use super::models::Window;
 use super::settings::{
     MOST_RELAXED_LIMITS, POINTS_PER_CORNER_FOR_A_CURVE, RELAXATION_DIVISOR, SHORTEST_SIDE_DESCENT, SIDE_DESCENT,
@@ -35,6 +36,8 @@ enum Question {
 struct Answer {
     question: Question,
     centre: TestedCentre,
+    /// Whether the fits that judged it were blind to the dies, and so may be far off after so short a descent.
+    is_doubtful: bool,
 }
 
 pub(super) struct Survey {
@@ -87,7 +90,8 @@ impl Survey {
     pub(super) fn ask(&mut self, problem: &Model, main: &Descent, shared: &mut Shared, remaining: usize) -> Vec<Point> {
         if let Some((question, side, _)) = self.running.take_if(|(_, side, allowance)| side.used() >= *allowance) {
             let centre = Some(side.best().clone()).filter(|centre| centre.meets_aim);
-            self.answers.extend(centre.map(|centre| Answer { question, centre }));
+            let is_doubtful = side.models().is_none_or(|models| Merit::at(models, &side.aim).is_blind_to_dies());
+            self.answers.extend(centre.map(|centre| Answer { question, centre, is_doubtful }));
         }
         if self.running.is_none() {
             let affordable = (remaining / SHORTEST_SIDE_DESCENT).min(self.waiting.len());
@@ -106,16 +110,28 @@ impl Survey {
     }
 
     /// Sums up. A side descent may have found a better design for the goal itself, which `main` then takes.
-    pub(super) fn conclude(self, problem: &Model, main: &mut Descent, shared: &mut Shared) -> Outlook {
+    pub(super) fn conclude(mut self, problem: &Model, main: &mut Descent, shared: &mut Shared) -> Outlook {
         if !self.is_goal_met {
             let conflicts: Vec<_> =
                 self.conflicts.iter().map(|&it| (it, self.answer_to(Question::Relaxing(it)))).collect();
             let relaxations = relaxation::all(problem, main, shared, self.goal, &conflicts);
             return Outlook { relaxations, ..Outlook::default() };
         }
-        self.answers.iter().for_each(|answer| main.offer(answer.centre.clone()));
+        self.offer_finds(main);
         let confirmed_at = |target_yield: f64| self.answer_to(Question::AtYield(target_yield));
         Outlook { trade_off: trade_off::curve(problem, main, shared, self.goal, confirmed_at), ..Outlook::default() }
+    }
+
+    /// Offers `main` each design that is better than its own even at a higher target, or forgets it if it is doubtful.
+    ///
+    /// One for a lower target that seems to meet the goal's own is likelier a slip of the models than a find.
+    fn offer_finds(&mut self, main: &mut Descent) {
+        let (own_target, own_cost) = (self.goal.target_yield, main.best().cost);
+        let is_find = |answer: &Answer| {
+            matches!(answer.question, Question::AtYield(target) if target > own_target) && answer.centre.cost < own_cost
+        };
+        self.answers.retain(|answer| !(is_find(answer) && answer.is_doubtful));
+        self.answers.iter().filter(|answer| is_find(answer)).for_each(|answer| main.offer(answer.centre.clone()));
     }
 
     fn aim_of(&self, problem: &Model, question: Question) -> Aim {

@@ -97,19 +97,16 @@ pub(super) fn all(
     let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / failing as f64;
 
     let mut relaxations = Vec::new();
-    for &(conflict @ Conflict { limit, is_wall, .. }, found) in conflicts {
+    for &(conflict @ Conflict { limit, share, is_wall }, found) in conflicts {
         let confirmed = found.and_then(|centre| {
-            least_alone(
-                &Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models,
-                &aim,
-                goal,
-                limit,
-                &origin,
-            )
+            let models = Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models;
+            // Its side descent has shown that the other limits leave it its share, though a new fit may doubt that.
+            let hazard = hazard_left_for(&models, &aim, goal, limit, &origin).max(share * allowed_hazard(goal));
+            bound_at_hazard(&models, &aim, limit, &origin, hazard)
         });
         let predicted = || {
             let x = vicinity.predicted_best(problem, &conflict.aim(problem, goal));
-            least_alone(models, &aim, goal, limit, &x)
+            bound_at_hazard(models, &aim, limit, &x, hazard_left_for(models, &aim, goal, limit, &x))
         };
         let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);
         relaxations.push(Relaxation {
@@ -135,10 +132,10 @@ fn hazard_of(models: &Models, aim: &Aim, limits: &[Limit], x: &DVector<f64>) -> 
     Merit::at(models, &aim).log_hazard(x, Caution::SURE).value.exp()
 }
 
-/// Returns the nearest value of `limit` at which design `x` meets the goal, with the other limits as they are.
-fn least_alone(models: &Models, aim: &Aim, goal: Goal, limit: Limit, x: &DVector<f64>) -> Option<f64> {
+/// Returns the hazard that `limit` may have if design `x` is to meet the goal, with the other limits as they are.
+fn hazard_left_for(models: &Models, aim: &Aim, goal: Goal, limit: Limit, x: &DVector<f64>) -> f64 {
     let others: Vec<Limit> = aim.limits.iter().copied().filter(|other| *other != limit).collect();
-    bound_at_hazard(models, aim, limit, x, allowed_hazard(goal) - hazard_of(models, aim, &others, x))
+    allowed_hazard(goal) - hazard_of(models, aim, &others, x)
 }
 
 /// Returns the nearest value to `limit`'s own at which it has at most this `hazard`, for design `x`.
