@@ -81,9 +81,7 @@ impl<'m> Count<'_, 'm> {
         let status = unless_cancelled(self.count(&mut counted, &mut untold, watched));
         let told = self.tell(&mut untold, 0, &counted.start_used, watched.observer);
         counted.was_cancelled = status?.is_none();
-        if let Some(objection) = counted.start_used.objection.as_ref().filter(|own| own.is_second_solution()) {
-            watched.second_solution = Some(objection.clone());
-        }
+        watched.heed(counted.start_used.objection.as_ref());
         told.map(|()| counted)
     }
 

@@ -32,6 +32,13 @@ impl<'a> Watched<'a> {
         self.progress = Progress { stage, done: 0, total };
     }
 
+    /// Keeps an `objection` to warm starts for the rest of the run, if it is a second solution.
+    pub(crate) fn heed(&mut self, objection: Option<&Objection>) {
+        if let Some(objection) = objection.filter(|objection| objection.is_second_solution()) {
+            self.second_solution = Some(objection.clone());
+        }
+    }
+
     /// The outcomes of `points`, or [`Error::Cancelled`] when the observer says to stop.
     pub(crate) fn run(&mut self, points: &[Point]) -> Result<Vec<Outcome>> {
         let mut is_cancelled = false;

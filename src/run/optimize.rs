@@ -11,7 +11,7 @@ use super::verdict::GoalState;
 use crate::base::error::{Error, Result};
 use crate::estimate::{self, DEFAULT_SAMPLES, Detail, EstimateOptions, Estimated};
 use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched};
-use crate::model::{Model, Objection, Outlook, Sampling, Slopes, Stop};
+use crate::model::{Model, Outlook, Sampling, Slopes, Stop};
 use crate::problem::Problem;
 use crate::search::SearchOptions;
 
@@ -61,7 +61,7 @@ pub fn optimize(
 
     let began = Instant::now();
     let Searched { end, was_cancelled } = drive(&mut search, &mut watched)?;
-    watched.second_solution = end.objection.filter(Objection::is_second_solution);
+    watched.heed(end.objection.as_ref());
     let search_seconds = began.elapsed().as_secs_f64();
 
     let mut report = if was_cancelled {

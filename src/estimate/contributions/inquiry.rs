@@ -33,11 +33,12 @@ impl Inquiry {
         if values.iter().flatten().count() < FEWEST_DIES || x.is_empty() {
             return None;
         }
-        let best = linear::explain(x, values)?;
+        let fit = linear::sparse_fit(x, values)?;
+        let best = linear::explanation_of(&fit, values);
         let mut inquiry =
             Self { spec, values: values.to_vec(), scores: normal_scores(values), best, is_by_rank: false };
         if inquiry.unexplained() > TOLERATED_SHARE {
-            let mut slopes = linear::sparse_fit(x, values)?.slopes();
+            let mut slopes = fit.slopes();
             slopes.retain(linear::is_significant);
             // The lesser slopes may be those of the dies that work, and would blur the edge of a collapse.
             for count in (1..slopes.len()).take(MOST_LEADING_SLOPES).chain([slopes.len()]) {

@@ -90,9 +90,12 @@ pub(super) fn is_significant(slope: &Slope) -> bool {
 
 /// Returns `None` if the `values` do not vary.
 pub(super) fn explain(x: &DMatrix<f64>, values: &[Option<f64>]) -> Option<Explanation> {
-    let fit = sparse_fit(x, values)?;
+    Some(explanation_of(&sparse_fit(x, values)?, values))
+}
+
+pub(super) fn explanation_of(fit: &StepwiseFit<'_>, values: &[Option<f64>]) -> Explanation {
     let variance = values.iter().flatten().copied().collect::<Moments>().variance();
-    Some(Explanation::of(&fit.slopes(), 1.0 - fit.residual_variance() / variance))
+    Explanation::of(&fit.slopes(), 1.0 - fit.residual_variance() / variance)
 }
 
 /// Of several equal causes, none may be significant until all are in. So the fit grows in any case, and is then cut

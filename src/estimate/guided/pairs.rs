@@ -57,9 +57,7 @@ impl<'a> Pairs<'a> {
         self.outcomes.extend(batch.iter().copied().zip(outcomes));
 
         let Some(objection) = objection.filter(|_| self.start_used.objection.is_none()) else { return Ok(()) };
-        if objection.is_second_solution() {
-            watched.second_solution = Some(objection.clone());
-        }
+        watched.heed(Some(&objection));
         self.start_used = StartUsed { is_warm: false, objection: Some(objection) };
         let were_warm = self.outcomes.iter().filter(|(_, outcome)| outcome.solved == Solved::Warm);
         self.simulate(&were_warm.map(|(&pair, _)| pair).collect::<Vec<_>>(), watched)

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use super::worst_case::WorstCases;
 use crate::base::error::Result;
-use crate::base::math::{Moments, ascending, dot, log_normal_cdf, log_sum_exp};
+use crate::base::math::{Moments, argmin, ascending, dot, log_normal_cdf, log_sum_exp};
 use crate::base::random::{self, Rng};
 use crate::evaluation::Watched;
 use crate::model::{CornerId, Model, Point};
@@ -108,8 +108,8 @@ impl<'a> Mixture<'a> {
     /// Draws from the component that is furthest behind its share.
     fn draw(&mut self, rng: &mut Rng) -> Pending {
         let dies = self.dies();
-        let leads: Vec<f64> = self.components.iter().map(|it| it.dies as f64 - it.share * (dies + 1) as f64).collect();
-        let component = ascending(&leads)[0];
+        let leads = self.components.iter().map(|it| it.dies as f64 - it.share * (dies + 1) as f64);
+        let component = argmin(leads).unwrap_or_default();
         self.components[component].dies += 1;
         let sample: Arc<[f64]> =
             self.components[component].centre.iter().map(|mean| mean + random::normal(rng)).collect();
