@@ -242,6 +242,11 @@ fn only_a_proof_satisfies_require_proof_and_the_workers_change_nothing() {
         ("--target 0.997 --samples 50 --require-proof", 1),
         ("--target 0.997 --require-proof", 0),
         ("--require-proof", 2),
+        ("--target 2.75sigma --require-proof", 0),
+        ("--target 99.7% --require-proof", 0),
+        ("--target 4sigma", 1),
+        ("--target 9sigma", 2),
+        ("--target 99", 2),
     ] {
         sandbox.run(&format!("evaluate p.toml {flags}"), status);
     }

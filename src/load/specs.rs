@@ -4,14 +4,10 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::item::Item;
 use crate::base::error::Result;
-use crate::base::math::normal_cdf;
 use crate::base::wording;
 use crate::model::{Goal, Improvement, LossSettings, Spec, SpecId};
 
 const KEYS: [&str; 10] = ["analysis", "measure", "min", "max", "unit", "weight", "sharpness", "scale", "log", "reward"];
-const SIGMA_WORDS: [&str; 3] = ["sigma", "sigmas", "σ"];
-/// Beyond 7 sigma, a yield is too near 1 for its failures to keep their digits.
-const TARGET_SIGMAS: std::ops::RangeInclusive<f64> = 1.0..=7.0;
 
 pub(super) fn read_specs(root: &Item) -> Result<TiVec<SpecId, Spec>> {
     root.section("spec")?.iter().map(read_spec).collect()
@@ -39,11 +35,8 @@ fn read_spec(item: &Item) -> Result<Spec> {
 
 /// A share, a percentage, or the sigmas of one tail of a normal distribution, as in "4.5 sigma".
 fn read_target_yield(target: &Item) -> Result<f64> {
-    let text = target.text().unwrap_or_default().trim().to_lowercase();
-    if let Some(number) = SIGMA_WORDS.iter().find_map(|word| text.strip_suffix(word)) {
-        let sigmas = number.trim_end_matches([' ', '-']).parse().ok().filter(|sigmas| TARGET_SIGMAS.contains(sigmas));
-        let (fewest, most) = TARGET_SIGMAS.into_inner();
-        return sigmas.map(normal_cdf).ok_or_else(|| target.error(format!("must be from {fewest} to {most} sigma")));
+    if let Some(in_sigmas) = Goal::yield_in_sigmas(target.text().unwrap_or_default()) {
+        return in_sigmas.map_err(|cause| target.error(cause));
     }
     let target_yield = target.fraction()?;
     if !(target_yield > 0.0 && target_yield < 1.0) {

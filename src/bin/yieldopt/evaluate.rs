@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use yieldopt::study::Depth;
-use yieldopt::{EstimateOptions, Point, Report, Result, Sampling, report};
+use yieldopt::{EstimateOptions, Goal, Point, Report, Result, Sampling, report};
 
 use crate::common::{self, Common, with};
 use crate::folder::Destination;
@@ -37,8 +37,8 @@ pub(crate) struct Arguments {
     /// Of the interval [default: 0.95]
     #[arg(long, value_name = "SHARE")]
     confidence: Option<f64>,
-    /// Stop as soon as this yield is decided
-    #[arg(long, value_name = "YIELD")]
+    /// Stop as soon as this yield is decided, as in 0.99, 99% or 3sigma
+    #[arg(long, value_name = "YIELD", value_parser = Goal::parse_yield)]
     target: Option<f64>,
     #[command(flatten)]
     proof: Proof,
