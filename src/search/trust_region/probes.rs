@@ -25,8 +25,8 @@ use super::merit::Merit;
 use super::models::Die;
 use super::region::Region;
 use super::settings::{
-    EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, LOG_HAZARD_TO_SHARE_DIES,
-    MANY_PROCESS_VARIABLES, NEAR_AIM, NEAR_PROBE_REACH, NEAR_PROBE_SHARE, NEAREST_WORST_CASE,
+    EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, LEAST_SIGNAL_TO_NOISE,
+    LOG_HAZARD_TO_SHARE_DIES, MANY_PROCESS_VARIABLES, NEAR_AIM, NEAR_PROBE_REACH, NEAR_PROBE_SHARE, NEAREST_WORST_CASE,
     NOMINAL_PROBES_PER_VARIABLE, NOMINAL_SHARE, PROBE_REACH, PROBES_PER_SHARED_DIE, WORST_CASE_SHARE,
 };
 use super::walls::Walls;
@@ -179,5 +179,6 @@ fn is_lost_among_dies(merit: &Merit<'_>) -> bool {
     let log_hazard = merit.log_hazard_at_centre();
     let has_many_variables = worst.worst_corner().process_slopes.len() >= MANY_PROCESS_VARIABLES;
     let is_far_from_aim = log_hazard > merit.aim.aimed_log_hazard + NEAR_AIM;
-    has_many_variables && log_hazard > LOG_HAZARD_TO_SHARE_DIES || merit.is_blind_to_dies() && is_far_from_aim
+    let is_drowned = merit.is_blind_to_dies() && merit.signal_to_noise() < LEAST_SIGNAL_TO_NOISE;
+    has_many_variables && log_hazard > LOG_HAZARD_TO_SHARE_DIES || is_drowned && is_far_from_aim
 }

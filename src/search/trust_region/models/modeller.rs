@@ -147,7 +147,11 @@ impl Modeller {
 impl SpecMemory {
     fn fit(&mut self, problem: &Model, near: &Neighbourhood<'_>, are_suspect: &[bool]) -> SpecModel {
         let spec = &problem.specs[self.spec];
-        let (rows, values) = near.values_of(self.spec);
+        let (mut rows, mut values) = near.values_of(self.spec);
+        if outliers::is_nominal_too_good(spec, &values, &near.dies(&rows)) {
+            let is_varied = |(row, _): &(usize, f64)| near.simulations[*row].die != Die::Nominal;
+            (rows, values) = rows.into_iter().zip(values).filter(is_varied).unzip();
+        }
         let serials = || rows.iter().map(|&row| near.simulations[row].serial);
         let suspicion_of = |&row: &usize| match are_suspect[row] {
             _ if self.is_cleared => Suspicion::Cleared,

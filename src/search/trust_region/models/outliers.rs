@@ -10,6 +10,7 @@ use super::kernel::{Die, LeftOut, Posterior, TrainingSet};
 use super::settings::{
     BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSE_SIGMAS, COLLAPSED_NOISE, FEWEST_BEFORE_GAP,
     FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE, PLANE_RIDGE,
+    TOO_GOOD_IN_QUARTILE_RANGES,
 };
 use super::warp::Warped;
 use crate::base::dense;
@@ -93,6 +94,20 @@ pub(super) fn beyond_gap(spec: &Spec, values: &[f64], dies: &[Die]) -> Vec<usize
     };
     let fewest = FEWEST_BEFORE_GAP.max(values.len() / BEFORE_GAP_DIVISOR);
     (fewest..values.len()).find(is_after_gap).map_or(Vec::new(), |first| order[first..].to_vec())
+}
+
+/// Whether the nominal die is far better than any other, as a rejection ratio is with no mismatch at all.
+///
+/// Its values then say nothing of real dies, and a fit that reached for them would be wrong about all the rest.
+pub(super) fn is_nominal_too_good(spec: &Spec, values: &[f64], dies: &[Die]) -> bool {
+    let shortfalls = |is_nominal: bool| -> Vec<f64> {
+        let of_kind = values.iter().zip(dies).filter(|(_, die)| (**die == Die::Nominal) == is_nominal);
+        of_kind.map(|(&value, _)| shortfall(spec, value)).collect()
+    };
+    let (Some(nominal), mut varied) = (median(shortfalls(true)), shortfalls(false)) else { return false };
+    varied.sort_by(f64::total_cmp);
+    varied.len() >= FEWEST_FOR_QUARTILES
+        && varied[0] - nominal > TOO_GOOD_IN_QUARTILE_RANGES * (quantile(&varied, 0.75) - quantile(&varied, 0.25))
 }
 
 /// Takes each failing value of a suspect simulation for a collapse, until a fit shows that it is in line.

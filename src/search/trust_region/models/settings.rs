@@ -115,6 +115,8 @@ pub(super) const COLLAPSE_SIGMAS: f64 = 2.0;
 pub(super) const PLANE_MISS_SHARE: f64 = 0.06;
 /// This keeps that plane defined where a variable has not moved.
 pub(super) const PLANE_RIDGE: f64 = 1e-6;
+/// The nominal die is too good to be fitted if it beats the best of the others by so many interquartile ranges.
+pub(super) const TOO_GOOD_IN_QUARTILE_RANGES: f64 = 3.0;
 /// The quartiles of fewer values than this say too little.
 pub(super) const FEWEST_FOR_QUARTILES: usize = 8;
 /// Two specs break in the same way if this share of the rarer one's broken simulations is also the other's.
