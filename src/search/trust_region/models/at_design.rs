@@ -40,9 +40,19 @@ pub(in super::super) struct AtDesign<'a> {
     slope_changes: DVector<f64>,
 }
 
+impl Surrogate {
+    pub(in super::super) fn at_centre(&self) -> AtDesign<'_> {
+        self.at(&DVector::zeros(self.designs.ncols()))
+    }
+
+    pub(in super::super) fn at(&self, x: &DVector<f64>) -> AtDesign<'_> {
+        AtDesign::new(self, x)
+    }
+}
+
 impl<'a> AtDesign<'a> {
     /// Works out what all corners share at design `x`.
-    pub(super) fn new(surrogate: &'a Surrogate, x: &DVector<f64>) -> Self {
+    fn new(surrogate: &'a Surrogate, x: &DVector<f64>) -> Self {
         let rho = &surrogate.fit.hyperparameters.design_relevance;
         let x_squared = x.component_mul(x);
         let own_product = Sloped { value: rho.dot(&x_squared), gradient: 2.0 * rho.component_mul(x) };
@@ -97,7 +107,7 @@ impl<'a> AtDesign<'a> {
             let through_curvature = 2.0 * q * mean_growth * rho[j] * growth[j];
             gradient[design_variable] += 2.0 * rate * (linear_terms[j] + through_curvature);
         }
-        let factor = self.surrogate.widening();
+        let factor = self.surrogate.calibration.factor;
         Sloped { value: factor * value, gradient: factor * gradient }
     }
 

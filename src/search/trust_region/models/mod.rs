@@ -7,7 +7,7 @@
 //! | [`part`], [`kernel`], [`likeness`] | The Gaussian process |
 //! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`foresight`] | Its fit to a spec |
 //! | [`boundary`] | Its fit to which dies work at all |
-//! | [`surrogate`], [`at_design`] | A fit's mean and variances at any design |
+//! | [`surrogate`], [`integration`], [`at_design`] | A fit's mean and variances at any design |
 
 mod around;
 mod at_design;
@@ -17,6 +17,7 @@ mod evidence;
 mod fit;
 mod foresight;
 mod history;
+mod integration;
 mod kernel;
 mod likeness;
 mod modeller;

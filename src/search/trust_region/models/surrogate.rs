@@ -1,15 +1,14 @@
-//! Integrates the process sample out of a fit, which leaves a response's mean and variances as functions of the design.
+//! A fit with the process sample integrated out, which leaves a response's mean and variances as functions of the design.
 //!
-//! This file works out all that does not depend on the design, and [`AtDesign`] has the equations and the rest.
+//! [`integration`](super::integration) makes one, and [`at_design`](super::at_design) has its equations.
 
 use nalgebra::{DMatrix, DVector};
 use typed_index_collections::TiVec;
 
-use super::at_design::AtDesign;
 use super::fit::Fit;
 use super::kernel::Hyperparameters;
 use super::part::Part;
-use super::settings::{LEAST_BELIEF_IN_DIRECTION, LEVEL_VARIANCE};
+use super::settings::LEAST_BELIEF_IN_DIRECTION;
 use crate::base::dense;
 use crate::model::CornerId;
 
@@ -39,61 +38,23 @@ pub(in super::super) struct Surrogate {
     /// Each cⱼ.
     pub(super) curvatures: DVector<f64>,
     /// The fitted coefficient of (ûᵀ ξ)².
-    skew: f64,
+    pub(super) skew: f64,
     /// ∂β/∂x, with a row for each process variable.
     pub(super) mixed_slopes: DMatrix<f64>,
     /// Each uⱼ.
     pub(super) slope_variances: DVector<f64>,
-    calibration: Calibration,
+    pub(super) calibration: Calibration,
 }
 
 /// What the [calibration](super::calibration) has made of v.
 #[derive(Clone, Copy)]
-struct Calibration {
-    factor: f64,
-    believed_share: f64,
-    dies: f64,
+pub(super) struct Calibration {
+    pub(super) factor: f64,
+    pub(super) believed_share: f64,
+    pub(super) dies: f64,
 }
 
 impl Surrogate {
-    pub(super) fn new(fit: Fit, laws: &[SigmaLaw]) -> Self {
-        let Fit { set, hyperparameters, posterior, process_resolved, .. } = &fit;
-        let Hyperparameters { design_relevance, process_relevance, process_direction, .. } = hyperparameters;
-        let weight = |part: Part| hyperparameters.weight(part);
-        let designs = dense::scaled_columns(&set.design, design_relevance);
-        let process = dense::scaled_columns(&set.process, process_relevance);
-        let process_squares = process.map(|value| weight(Part::ProcessPairs) * value * value);
-        let along_direction = dense::times(&set.process, process_direction);
-        let skews = along_direction.map(|along| weight(Part::Skew) * along * along);
-        let skew = skews.dot(&posterior.alpha);
-
-        let designs_by_alpha = designs.map_with_location(|point, _, value| value * posterior.alpha[point]);
-        let spread_slopes = weight(Part::Spread) * dense::transposed_times(&designs_by_alpha, &along_direction);
-        let squares = designs.component_mul(&set.design);
-        let corners = set.likeness.of_corners.nrows();
-        let mut surrogate = Self {
-            corners: TiVec::new(),
-            blindness: None,
-            calibration: Calibration { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
-            laws: laws.to_vec(),
-            own_products: squares.column_sum(),
-            constants: (process_squares.column_sum() + skews).add_scalar(LEVEL_VARIANCE),
-            curvatures: dense::transposed_times(&process_squares, &posterior.alpha)
-                + process_direction.map(|share| skew * share * share),
-            skew,
-            mixed_slopes: weight(Part::Mixed) * dense::column_products(&process, &designs_by_alpha)
-                + process_direction * spread_slopes.transpose(),
-            slope_variances: process_relevance
-                .zip_map(process_resolved, |relevance, resolved| weight(Part::Process) * relevance * (1.0 - resolved)),
-            designs,
-            squares,
-            fit,
-        };
-        let at_centre = surrogate.at_centre();
-        surrogate.corners = (0..corners).map(|corner| surrogate.at_corner(corner, &at_centre)).collect();
-        surrogate
-    }
-
     /// Returns a value in the units of the fit.
     pub(in super::super) fn target(&self, value: f64) -> f64 {
         self.fit.transform.target(value)
@@ -115,11 +76,6 @@ impl Surrogate {
         self.corners.iter_mut().for_each(|corner| corner.at_centre.process_variance *= factor);
     }
 
-    /// Returns the factor by which v has been [widened](Self::widen).
-    pub(super) fn widening(&self) -> f64 {
-        self.calibration.factor
-    }
-
     /// Returns the relative standard error of √v at a `corner`, where the slopes explain a share R of N dies' variance.
     ///
     /// ```text
@@ -129,36 +85,6 @@ impl Surrogate {
         let Calibration { believed_share, dies, .. } = self.calibration;
         let explained = believed_share * corner.process_slopes.norm_squared() / corner.at_centre.process_variance;
         ((1.0 - explained.min(1.0).powi(2)) / (2.0 * dies)).sqrt()
-    }
-
-    fn at_corner(&self, corner: usize, at_centre: &AtDesign<'_>) -> CornerModel {
-        let Fit { set, hyperparameters, posterior, .. } = &self.fit;
-        let level = |other: usize| {
-            let kappa = set.likeness.of_corners[(corner, other)];
-            let own = self.weight(Part::Corner) * f64::from(corner == other);
-            kappa * (self.weight(Part::Traits) + kappa * self.weight(Part::TraitPairs) + own)
-        };
-        let of_points =
-            |of: &dyn Fn(usize) -> f64| DVector::from_fn(set.corners.len(), |point, _| of(set.corners[point]));
-        let slope_likeness = of_points(&|other| set.likeness.of_corners[(corner, other)].powi(2));
-        let weights = slope_likeness.zip_map(&posterior.alpha, |likeness, alpha| {
-            alpha * (self.weight(Part::Process) + likeness * self.weight(Part::CornerProcess))
-        });
-        let model = CornerModel {
-            at_centre: Prediction::default(),
-            levels: of_points(&level),
-            slope_weights: self.weight(Part::CornerDesign) * slope_likeness,
-            own_level: level(corner),
-            own_slope_weight: self.weight(Part::CornerDesign) * set.likeness.of_corners[(corner, corner)],
-            process_slopes: dense::transposed_times(&set.process, &weights)
-                .component_mul(&hyperparameters.process_relevance),
-        };
-        let at_centre = Prediction {
-            mean: at_centre.mean(&model).value,
-            process_variance: at_centre.process_variance(&model).value,
-            model_variance: at_centre.model_variance(&model).value,
-        };
-        CornerModel { at_centre, ..model }
     }
 
     /// Returns the coefficient of s² in the response along the line ξ = s `direction`, whose length is 1.
@@ -175,14 +101,6 @@ impl Surrogate {
         let is_believed = self.calibration.believed_share >= LEAST_BELIEF_IN_DIRECTION;
         let process_direction = f64::from(is_believed) * self.corners.raw[self.fit.set.corners[0]].process_direction();
         Hyperparameters { process_direction, ..self.fit.hyperparameters.clone() }
-    }
-
-    pub(in super::super) fn at_centre(&self) -> AtDesign<'_> {
-        self.at(&DVector::zeros(self.designs.ncols()))
-    }
-
-    pub(in super::super) fn at(&self, x: &DVector<f64>) -> AtDesign<'_> {
-        AtDesign::new(self, x)
     }
 
     pub(super) fn weight(&self, part: Part) -> f64 {
