@@ -87,6 +87,34 @@ fn a_rejection_in_decibels_is_followed_to_its_aim() {
     }
 }
 
+/// The nominal die has no leak at all, and 99% of the real ones keep 20 dB at an area of 663.
+#[test]
+fn a_long_tail_of_lucky_dies_does_not_count_as_a_risk() {
+    let text = "design.a = { min = 1, max = 50000, start = 100 }\nprocess.d.sigma = '1 / sqrt(a)'\n\
+                spec = { rejection.min = 20, area = {} }\ngoal = { yield = 0.99, minimize = 'area' }";
+    let problem = Problem::from_text(text, &[]).unwrap();
+    let simulate = |point: &Point| {
+        let leak = problem.process_values(point)[0].abs().max(1e-15);
+        Outcome::measured([-20.0 * leak.log10(), point.design()[0]])
+    };
+    let area_of = |seed| search(&problem, &SearchOptions::new().budget(400).seed(seed), simulate).0.best()[0];
+    let mut areas: Vec<f64> = (0..7).map(area_of).collect();
+    areas.sort_by(f64::total_cmp);
+    assert!((663.0..1400.0).contains(&areas[3]), "{areas:?}");
+}
+
+#[test]
+fn a_variable_with_a_narrow_range_is_moved_less() {
+    let text = "design = { w = { min = 1, max = 100, start = 10 }, l = { min = 1, max = 100, start = 10 }, \
+                bias = { min = 0.7, max = 1.4, start = 1 } }\nprocess.p.sigma = 1\nspec.a.min = 0";
+    let mut search = Search::new(&Problem::from_text(text, &[]).unwrap(), &SearchOptions::new()).unwrap();
+    let points = search.ask().unwrap();
+    let farthest = |axis: usize, start: f64| {
+        points.iter().map(|point| (point.design()[axis] / start).ln().abs()).fold(0.0, f64::max)
+    };
+    assert!((0.1..0.5).contains(&(farthest(2, 1.0) / farthest(0, 10.0))));
+}
+
 #[test]
 fn a_winding_valley_is_followed_to_its_end() {
     assert_converges(&formulas::winding_valley(), 300, 2);

@@ -3,6 +3,7 @@
 //! Each word after `--` is a job, as `NAME` or `NAME:BUDGET`, where a budget of 0 leaves the search to stop by itself.
 //! A name is one of the table below, a built-in problem or a problem file. With no word, the table is run.
 //! `SEEDS` and `FIRST_SEED` choose the seeds, and `DIES` is the number on which a circuit's yield is counted.
+//! Without it, the failures of a circuit whose goal minimizes a spec are screened for, which needs near linear specs.
 //! With `TIMING=1`, a circuit's search is timed instead.
 
 mod formulas;
@@ -122,7 +123,10 @@ fn run_circuit(problem: &Problem, budget: usize, seed: u64) -> Result<Score> {
     let mut score = Score { failure_rate: 0.0, improved: None, simulations: search.simulations(), seconds };
     match problem.goal().and_then(|goal| Some((goal.minimized()?, 1.0 - goal.target_yield()))) {
         Some((spec, allowed)) => {
-            score.failure_rate = scoring::screened_failure_rate(problem, &mut simulator, &design, allowed)?;
+            score.failure_rate = match setting("DIES", 0) as usize {
+                0 => scoring::screened_failure_rate(problem, &mut simulator, &design, allowed)?,
+                dies => scoring::counted_failure_rate(problem, &mut simulator, &design, dies)?,
+            };
             score.improved = Some(scoring::worst_nominal(problem, &mut simulator, &design, spec)?);
         }
         None => {

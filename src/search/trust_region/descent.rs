@@ -193,7 +193,7 @@ impl Descent {
 
         let mut models = self.fit(problem, shared);
         let merit = Merit::new(&models, &self.aim, &self.home);
-        self.candidates.assess(&merit);
+        self.candidates.assess(&merit, self.region.radius);
         let step = self.step.take();
         self.is_along_limits = step.as_ref().is_some_and(|step| step.is_along_limits);
         self.progress.revise(self.candidates.best(&self.aim));
@@ -306,7 +306,7 @@ impl Descent {
         }
         let region = self.region.moved_to(&self.best().position, self.best().radius);
         let models = shared.modeller.fit(problem, &region.centre, region.radii(problem), Window::Usual);
-        self.candidates.assess(&Merit::new(&models, &self.aim, &self.home));
+        self.candidates.assess(&Merit::new(&models, &self.aim, &self.home), region.radius);
         let is_better = self.best().outranks(&self.candidates.latest);
         if is_lost || is_better || phase == Phase::Confirm {
             self.region = self.region.moved_to(&self.best().position, self.best().radius);

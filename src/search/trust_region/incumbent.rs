@@ -9,7 +9,8 @@ use super::merit::Merit;
 use super::models::Die;
 use super::region::Region;
 use super::settings::{
-    FAILURE_COUNT_SIGMAS, HOPELESS_LOG_HAZARD, INCUMBENT_AGEING, LEADERS_KEPT, REASSESSMENT_REACH, SHORTFALL_WEIGHT,
+    COARSEST_REASSESSMENT, FAILURE_COUNT_SIGMAS, HOPELESS_LOG_HAZARD, INCUMBENT_AGEING, LEADERS_KEPT,
+    REASSESSMENT_REACH, SHORTFALL_WEIGHT,
 };
 use crate::model::{Model, Outcome};
 
@@ -66,12 +67,14 @@ impl TestedCentre {
         }
     }
 
-    /// Takes the view of `merit`, if this centre is within the reach of its models.
-    fn assess(&mut self, merit: &Merit<'_>) {
+    /// Takes the view of `merit`, if this centre is within the reach of its models, whose region has this `radius`.
+    fn assess(&mut self, merit: &Merit<'_>, radius: f64) {
         let (aim, x) = (merit.aim, merit.models.offset_of(&self.position));
         self.age += 1;
         let may_be_kept = (self.meets_aim || self.is_settled) && self.is_in_reach;
-        self.is_in_reach = x.norm_squared() <= REASSESSMENT_REACH * x.len() as f64;
+        let is_off_centre = self.position != merit.models.centre;
+        let is_known_better = self.meets_aim && is_off_centre && radius > COARSEST_REASSESSMENT * self.radius;
+        self.is_in_reach = x.norm_squared() <= REASSESSMENT_REACH * x.len() as f64 && !is_known_better;
         if !self.is_in_reach {
             return;
         }
@@ -147,14 +150,14 @@ impl Candidates {
         &mut self.latest
     }
 
-    /// Judges them all by new models.
-    pub(super) fn assess(&mut self, merit: &Merit<'_>) {
-        self.latest.assess(merit);
+    /// Judges them all by new models, of a region with this `radius`.
+    pub(super) fn assess(&mut self, merit: &Merit<'_>, radius: f64) {
+        self.latest.assess(merit, radius);
         for centre in self.leaders.iter_mut().chain([&mut self.start]) {
             if centre.position == self.latest.position {
                 centre.clone_from(&self.latest);
             } else {
-                centre.assess(merit);
+                centre.assess(merit, radius);
             }
         }
         self.offer(self.latest.clone());

@@ -137,7 +137,7 @@ impl<'a> Merit<'a> {
 
     /// Whether the fits miss much of what a die does to that limit's spec.
     pub(super) fn is_blind_to_dies(&self) -> bool {
-        self.worst_limit().is_some_and(|limit| limit.surrogate.is_blind_to_dies())
+        self.worst_limit().is_some_and(|limit| limit.surrogate.is_blind_to_dies)
     }
 
     /// Returns ‖∇μ‖ / √v for that limit: the sigmas by which one radius of the design moves it.

@@ -4,10 +4,10 @@ use nalgebra::DVector;
 
 use super::models::Models;
 use super::settings::{
-    GREATEST_RADIUS, ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS, LEAST_RADIUS_IN_GRID_STEPS, MOST_ROUNDED_SINGLY,
-    ROUNDING_STAGES, STEP_ITERATIONS, TOLERATED_ROUNDING_LOSS,
+    GREATEST_RADIUS, ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS, LEAST_RADIUS_IN_GRID_STEPS, LEAST_SHARE_OF_RADIUS,
+    MOST_ROUNDED_SINGLY, NARROW_RANGE_SHARE, ROUNDING_STAGES, STEP_ITERATIONS, TOLERATED_ROUNDING_LOSS,
 };
-use crate::base::math::ascending;
+use crate::base::math::{ascending, median};
 use crate::model::Model;
 use crate::search::local_solver::{Bounds, Minimum, minimize};
 use crate::search::sloped::Sloped;
@@ -45,7 +45,19 @@ impl Region {
 
     /// Returns the radius along each axis. A coarse grid widens it, so that the neighbouring values stay in reach.
     pub(super) fn radii(&self, problem: &Model) -> Vec<f64> {
-        self.grid_steps(problem).into_iter().map(|step| self.radius.max(LEAST_RADIUS_IN_GRID_STEPS * step)).collect()
+        let radius = |(step, share): (f64, f64)| (share * self.radius).max(LEAST_RADIUS_IN_GRID_STEPS * step);
+        self.grid_steps(problem).into_iter().zip(self.shares_of_radius()).map(radius).collect()
+    }
+
+    /// Returns the share of the radius that each axis gets.
+    ///
+    /// A range far narrower than the others, as that of a bias voltage, tells of a variable that the circuit feels more.
+    pub(super) fn shares_of_radius(&self) -> Vec<f64> {
+        let Bounds { lower, upper } = &self.space.bounds;
+        let ranges: Vec<f64> = lower.iter().zip(upper).map(|(lower, upper)| upper - lower).collect();
+        let narrow = NARROW_RANGE_SHARE * median(ranges.clone()).unwrap_or(0.0);
+        let share = |range: f64| if range < narrow { (range / narrow).max(LEAST_SHARE_OF_RADIUS) } else { 1.0 };
+        ranges.into_iter().map(share).collect()
     }
 
     /// Descends from `from` to the offset in the region that has the least `cost`, as if there were no grids.

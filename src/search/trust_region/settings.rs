@@ -62,6 +62,10 @@ pub(super) const GREATEST_RADIUS: f64 = 0.6;
 /// for yield that does no harm widens the region by the next factor.
 pub(super) const NARROW_RADIUS: f64 = 0.12;
 pub(super) const RADIUS_FACTOR_IF_NARROW: f64 = 1.2;
+/// A variable whose range is under this share of the median range gets a radius that is less in proportion, down to the
+/// second share. A higher bar slows the variables that are merely well known.
+pub(super) const NARROW_RANGE_SHARE: f64 = 0.5;
+pub(super) const LEAST_SHARE_OF_RADIUS: f64 = 0.2;
 /// A variable's radius is at least this many grid steps, so that rounding cannot put its neighbour out of reach.
 pub(super) const LEAST_RADIUS_IN_GRID_STEPS: f64 = 1.01;
 /// The region grows by this factor while one radius moves the worst limit by fewer sigmas than this, as its slope is
@@ -124,6 +128,8 @@ pub(super) const INCUMBENT_AGEING: f64 = 0.02;
 /// The models judge a centre while its mean squared offset is within this many squared radii. From further away they
 /// would know it less well than those that chose it did.
 pub(super) const REASSESSMENT_REACH: f64 = 2.0;
+/// For the same reason, one that has met its aim is not judged again from a region so many times as wide as its own.
+pub(super) const COARSEST_REASSESSMENT: f64 = 2.5;
 /// Above this log hazard, a yield of 0.07, centres rank by their shortfall. With this weight, one of 1% counts as much
 /// as five batches of ageing, and the hazard only breaks ties.
 pub(super) const HOPELESS_LOG_HAZARD: f64 = 1.0;

@@ -16,12 +16,13 @@ use super::outliers::Trust;
 use super::settings::{FEWEST_FOR_SCATTER, GREATEST_SQUARED_SIGMAS, RESOLVED_RATIO};
 use super::surrogate::Surrogate;
 
-/// Corrects the process variance of a spec's `surrogate`, given the `trust` in each of its values.
-pub(super) fn calibrate(surrogate: &mut Surrogate, trust: &[Trust]) {
+/// Corrects the process variance of a spec's `surrogate`, given the `trust` in each of its values and the
+/// fits' `blindness`, once that is known.
+pub(super) fn calibrate(surrogate: &mut Surrogate, trust: &[Trust], blindness: Option<f64>) {
     let set = &surrogate.fit.set;
     let varied = set.dies.iter().filter(|&&die| die != Die::Nominal).count().max(1);
     let by_count = (set.process.ncols() as f64 / varied as f64 - RESOLVED_RATIO) / (1.0 - RESOLVED_RATIO);
-    let unresolved = by_count.min(surrogate.blindness.unwrap_or(1.0)).clamp(0.0, 1.0);
+    let unresolved = by_count.min(blindness.unwrap_or(1.0)).clamp(0.0, 1.0);
     let is_plain = |&point: &usize| set.dies[point] == Die::Plain && trust[point] != Trust::Collapsed;
     let plain: Vec<usize> = (0..set.values.len()).filter(is_plain).collect();
 

@@ -10,7 +10,7 @@ use super::kernel::{Gram, Hyperparameters, Posterior, TrainingSet, inner_product
 use super::outliers::{self, Suspicion, Trust};
 use super::part::Part;
 use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
-use super::warp::{Transform, Warped};
+use super::warp::{Transform, WarpHints, Warped};
 use crate::base::dense;
 use crate::model::Spec;
 
@@ -30,6 +30,8 @@ pub(super) struct Fit {
 impl Fit {
     /// Fits the values of `spec` in `set`, starting from the last fit's `hyperparameters` and `trust` in each value.
     ///
+    /// A `lucky_side` is as in [`WarpHints`].
+    ///
     /// Returns `None` if the values that have not collapsed are too few or all alike, or if the kernel is singular.
     pub(super) fn of_spec(
         spec: &Spec,
@@ -37,15 +39,17 @@ impl Fit {
         mut hyperparameters: Hyperparameters,
         suspicions: &[Suspicion],
         trust: &mut [Trust],
+        lucky_side: Option<f64>,
     ) -> Option<Self> {
         let bounds: Vec<f64> = spec.min.into_iter().chain(spec.max).collect();
         let reference =
             if bounds.is_empty() { *set.values.first()? } else { bounds.iter().sum::<f64>() / bounds.len() as f64 };
+        let hints = WarpHints { reference, may_have_outliers: !suspicions.contains(&Suspicion::Cleared), lucky_side };
         let mut rounds_left = rounds(&set, &hyperparameters);
         let mut sorting_rounds_left = SORTING_ROUNDS;
         let warps_of = |trust: &[Trust]| {
             let live = Some(outliers::live_values(&set.values, trust)).filter(|live| live.len() >= FEWEST_VALUES)?;
-            Warped::candidates(&set.values, &live, reference, !suspicions.contains(&Suspicion::Cleared))
+            Warped::candidates(&set.values, &live, hints)
         };
         let mut candidates = warps_of(trust)?;
         let mut foreseen = Vec::new();

@@ -33,4 +33,8 @@ impl Foresight {
         let unexplained_share = self.0.iter().sum::<f64>() / DIES_FOR_FORESIGHT as f64;
         (self.0.len() == DIES_FOR_FORESIGHT).then_some(unexplained_share / BLIND_SHARE)
     }
+
+    pub(super) fn is_blind(&self) -> bool {
+        self.blindness().is_some_and(|blindness| blindness > 1.0)
+    }
 }

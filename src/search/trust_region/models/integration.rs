@@ -29,7 +29,7 @@ impl Surrogate {
         let corners = set.likeness.of_corners.nrows();
         let mut surrogate = Self {
             corners: TiVec::new(),
-            blindness: None,
+            is_blind_to_dies: false,
             calibration: Calibration { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
             laws: laws.to_vec(),
             own_products: squares.column_sum(),

@@ -145,6 +145,14 @@ impl Modeller {
 }
 
 impl SpecMemory {
+    /// Returns the sign of the spec's only limit, if its tails may differ in a way that the fits have missed.
+    ///
+    /// One more warp makes a short search less steady, so it is tried only where margin has a price.
+    fn lucky_side(&self, problem: &Model) -> Option<f64> {
+        let signs: Vec<f64> = problem.specs[self.spec].limits(self.spec).map(|limit| limit.sign).collect();
+        (signs.len() == 1 && self.foresight.is_blind() && problem.improvement().is_some()).then(|| signs[0])
+    }
+
     fn fit(&mut self, problem: &Model, near: &Neighbourhood<'_>, are_suspect: &[bool]) -> SpecModel {
         let spec = &problem.specs[self.spec];
         let (mut rows, mut values) = near.values_of(self.spec);
@@ -164,7 +172,8 @@ impl SpecMemory {
         outliers::heed_suspicions(spec, &values, &suspicions, &mut trust);
 
         let set = near.training_set(&rows, values.clone());
-        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), &suspicions, &mut trust);
+        let fit =
+            Fit::of_spec(spec, set, self.hyperparameters.clone(), &suspicions, &mut trust, self.lucky_side(problem));
         self.trust = serials().zip(trust.iter().copied()).collect();
         let Some(fit) = fit else {
             return outliers::live_values(&values, &trust)
@@ -175,8 +184,8 @@ impl SpecMemory {
         let mut surrogate = Surrogate::new(fit, &near.laws);
         let is_news = |&point: &usize| near.is_of_new_die(rows[point]) && trust[point] != Trust::Collapsed;
         self.foresight.note(&surrogate, (0..rows.len()).filter(is_news));
-        surrogate.blindness = self.foresight.blindness();
-        calibration::calibrate(&mut surrogate, &trust);
+        surrogate.is_blind_to_dies = self.foresight.is_blind();
+        calibration::calibrate(&mut surrogate, &trust, self.foresight.blindness());
         self.hyperparameters = surrogate.handed_on();
         SpecModel::Fitted(Box::new(surrogate))
     }

@@ -147,3 +147,7 @@ pub(super) const LOGARITHMIC_WARP_DIVISOR: f64 = 30.0;
 pub(super) const MILD_WARP_DIVISOR: f64 = 2.0;
 /// A warp about the limit draws in what lies beyond this many median distances, and so spares most values.
 pub(super) const OUTLIER_WARP_WIDTH: f64 = 2.0;
+/// The warp that draws in a long tail of passes is a logarithm, from a point so many of the values' sigmas beyond both the
+/// limit and the worst value, and has the second width. A nearer point takes the failing tail to be shorter.
+pub(super) const ONE_SIDED_WARP_OFFSET: f64 = 0.5;
+pub(super) const ONE_SIDED_WARP_WIDTH: f64 = 0.1;

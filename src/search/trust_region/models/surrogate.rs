@@ -23,8 +23,8 @@ pub(super) struct SigmaLaw {
 /// A fit, with all that does not depend on x or on the corner worked out once.
 pub(in super::super) struct Surrogate {
     pub(in super::super) corners: TiVec<CornerId, CornerModel>,
-    /// How much of each new die the fits have [missed](super::foresight), where 1 is too much to tell dies apart.
-    pub(super) blindness: Option<f64>,
+    /// Whether the fits have been [shown](super::foresight) to miss much of what a die does to the response.
+    pub(in super::super) is_blind_to_dies: bool,
     pub(super) fit: Fit,
     pub(super) laws: Vec<SigmaLaw>,
     /// Each row is ρ x′ for a fitted point x′, so that its product with x is a.
@@ -63,11 +63,6 @@ impl Surrogate {
     /// Returns a target in the response's own units.
     pub(in super::super) fn value(&self, target: f64) -> f64 {
         self.fit.transform.value(target)
-    }
-
-    /// Whether the fits have been shown to miss much of what a die does to the response.
-    pub(in super::super) fn is_blind_to_dies(&self) -> bool {
-        self.blindness.is_some_and(|blindness| blindness > 1.0)
     }
 
     /// Multiplies v by `factor`. The slopes are believed by this `share`, and v rests on so many `dies`.

@@ -12,7 +12,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::settings::{
     FARTHEST_TARGET, LEAST_NEAR_SPREAD, LEAST_RELATIVE_SPREAD, LINEAR_WARP_WIDTH, LOGARITHMIC_WARP_DIVISOR,
-    MILD_WARP_DIVISOR, OUTLIER_WARP_WIDTH, SCALE_POINTS,
+    MILD_WARP_DIVISOR, ONE_SIDED_WARP_OFFSET, ONE_SIDED_WARP_WIDTH, OUTLIER_WARP_WIDTH, SCALE_POINTS,
 };
 use crate::base::dense;
 use crate::base::math::{Moments, argmin, median};
@@ -37,6 +37,16 @@ impl Warp {
             Self { centre: reference, width: OUTLIER_WARP_WIDTH * typical },
         ];
         all.into_iter().filter(|warp| warp.width.is_normal()).collect()
+    }
+
+    /// Returns a warp that draws in the passing side of a limit at `bound`, whose `sign` is 1 for a `min`.
+    ///
+    /// A rejection in decibels has a long tail of lucky dies, which says nothing of how far the unlucky ones go.
+    fn drawing_in_passes(values: &[f64], bound: f64, sign: f64) -> Option<Self> {
+        let upright: Moments = values.iter().map(|value| sign * value).collect();
+        let centre = upright.min.min(sign * bound) - ONE_SIDED_WARP_OFFSET * upright.std();
+        let width = ONE_SIDED_WARP_WIDTH * upright.std();
+        width.is_normal().then_some(Self { centre: sign * centre, width })
     }
 
     fn apply(self, value: f64) -> f64 {
@@ -84,6 +94,16 @@ impl Transform {
     }
 }
 
+/// What is known of a response before its warp is chosen.
+#[derive(Clone, Copy)]
+pub(super) struct WarpHints {
+    /// About where its limits lie.
+    pub(super) reference: f64,
+    pub(super) may_have_outliers: bool,
+    /// The sign of its only limit, if it may have a long tail on the side that passes.
+    pub(super) lucky_side: Option<f64>,
+}
+
 /// A response's values under one transform.
 pub(super) struct Warped {
     pub(super) transform: Transform,
@@ -96,16 +116,11 @@ pub(super) struct Warped {
 
 impl Warped {
     /// Returns `values` under each warp that is worth trying on the `live` ones, or `None` if those are all alike.
-    pub(super) fn candidates(
-        values: &[f64],
-        live: &[f64],
-        reference: f64,
-        may_have_outliers: bool,
-    ) -> Option<Vec<Self>> {
-        Warp::candidates(live, reference, may_have_outliers)
-            .into_iter()
-            .map(|warp| Self::new(warp, values, live))
-            .collect()
+    pub(super) fn candidates(values: &[f64], live: &[f64], hints: WarpHints) -> Option<Vec<Self>> {
+        let WarpHints { reference, may_have_outliers, lucky_side } = hints;
+        let one_sided = lucky_side.and_then(|sign| Warp::drawing_in_passes(live, reference, sign));
+        let warps = Warp::candidates(live, reference, may_have_outliers).into_iter().chain(one_sided);
+        warps.map(|warp| Self::new(warp, values, live)).collect()
     }
 
     fn new(warp: Warp, values: &[f64], live: &[f64]) -> Option<Self> {

@@ -118,6 +118,8 @@ pub(super) fn all(
         });
     }
     relaxations.extend(of_bounds(problem, &vicinity, &aim, goal));
+    // Models that waver about a near miss may ask for no change at all, which is no advice.
+    relaxations.retain(|relaxation| relaxation.alone != Some(relaxation.given));
     relaxations
 }
 
