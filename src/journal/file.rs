@@ -83,7 +83,7 @@ impl LineFile {
         lines.try_for_each(|line| new.append(line))?;
         new.sync()?;
         std::fs::rename(&new.path, &self.path).map_err(Error::io(&self.path))?;
-        self.file = new.file;
+        std::mem::swap(&mut self.file, &mut new.file);
         Ok(())
     }
 
@@ -102,6 +102,14 @@ impl LineFile {
     }
 }
 
+impl Drop for LineFile {
+    /// A process that another thread is starting holds a copy of the descriptor for a moment, and closing ours would
+    /// leave the lock with that copy.
+    fn drop(&mut self) {
+        let _ = self.file.unlock();
+    }
+}
+
 pub(super) fn json(line: &impl Serialize) -> String {
     // Every key is a string, which is all that could fail.
     serde_json::to_string(line).unwrap_or_default()
@@ -111,4 +119,20 @@ pub(super) fn json(line: &impl Serialize) -> String {
 fn is_torn(text: &str, is_first: bool) -> bool {
     let is_whole = serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok();
     !is_whole && (!is_first || text.starts_with(HEADER_START) || HEADER_START.starts_with(text))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_lock_ends_with_the_file_though_a_child_process_has_its_descriptor() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("journal.jsonl");
+        let first = LineFile::locked(&path).unwrap();
+        let _inherited = first.file.try_clone().unwrap();
+        assert!(LineFile::locked(&path).is_err());
+        drop(first);
+        assert!(LineFile::locked(&path).is_ok());
+    }
 }
