@@ -134,6 +134,10 @@ impl<'a> Steering<'a> {
                 }
                 predictor.fit(&self.pairs, end, if done == 0 { FIRST_ROUNDS } else { AUDIT_ROUNDS });
             }
+            if done > 0 && self.detail == Detail::Brief && self.random_pairs().passed == 0 {
+                // The yield is then known without the model, and a comparison needs no more.
+                (self.random, self.pools) = (end, vec![end]);
+            }
         }
         let rules_out = |target: f64| interval::rules_out(self.random_pairs(), target, self.options.confidence);
         if corners == 1 && self.options.target.is_some_and(rules_out) { Err(Halt::NoNeed) } else { Ok(()) }
