@@ -11,7 +11,7 @@ use nalgebra::DVector;
 
 use super::aim::Aim;
 use super::hazard::limit_hazard;
-use super::models::{AtDesign, CornerModel, Surrogate};
+use super::models::{AtDesign, CornerModel, Models, Surrogate};
 use super::settings::{
     ACCEPTING_STANDARD_ERRORS, CORNERS_PER_LIMIT, GREATEST_CORNER_POWER, GREATEST_TAIL_FACTOR, JUDGING_VARIANCE_SHARE,
     LEAST_MODEL_VARIANCE, LEAST_SHORTFALL_UNIT, LEAST_TAIL_FACTOR, NEAR_EDGE, SETTLING_STANDARD_ERRORS, SHARP_EDGE,
@@ -81,8 +81,6 @@ pub(super) struct LimitModel<'a> {
     pub(super) sigmas_at_centre: f64,
     /// A missed limit counts in this fixed unit. In units of the spread, more variance would look like progress.
     shortfall_unit: f64,
-    /// ‖∇μ(0)‖ at the worst corner.
-    slope: f64,
     /// τ
     tail_factor: f64,
     /// ε
@@ -92,6 +90,12 @@ pub(super) struct LimitModel<'a> {
 }
 
 impl<'a> LimitModel<'a> {
+    /// Returns the models that `limit` amounts to. They are two if its spec hides a sign, and none if it has no fit.
+    pub(super) fn all_of(models: &'a Models, limit: Limit, aimed_sigmas: f64) -> Vec<Self> {
+        let Some((surrogate, sides)) = models.judge_of(limit) else { return Vec::new() };
+        sides.into_iter().map(|side| Self::new(surrogate, Some(side), aimed_sigmas)).collect()
+    }
+
     /// Without a `limit`, the surrogate is that of a boundary, whose hidden margin must be above 0.
     pub(super) fn new(surrogate: &'a Surrogate, limit: Option<Limit>, aimed_sigmas: f64) -> Self {
         let (bound, sign) = limit.map_or((0.0, 1.0), |limit| (surrogate.target(limit.bound), limit.sign));
@@ -117,7 +121,6 @@ impl<'a> LimitModel<'a> {
             sign,
             sigmas_at_centre: margin(worst) / (v + m).sqrt(),
             shortfall_unit: (v + m + LEAST_SHORTFALL_UNIT.powi(2)).sqrt(),
-            slope: surrogate.at_centre().mean(worst).gradient.norm(),
             tail_factor: tail_factor(-sign * surrogate.curvature_along(&direction) / v.sqrt(), tail_sigmas),
             spread_error: surrogate.spread_error(worst),
             corner_power: corner_power(correlation, tail_sigmas),
@@ -129,14 +132,19 @@ impl<'a> LimitModel<'a> {
         self.corners[0].1
     }
 
+    /// Returns ‖∇μ(0)‖ at the worst corner.
+    fn slope(&self) -> f64 {
+        self.worst_corner().at_centre.slope
+    }
+
     /// Returns the way in radii over which the margin changes by one sigma. It is near 0 if the spec does not vary.
     pub(super) fn edge_width(&self) -> f64 {
-        self.worst_corner().at_centre.process_variance.sqrt() / self.slope
+        self.worst_corner().at_centre.process_variance.sqrt() / self.slope()
     }
 
     /// Whether the limit has a sharp edge, and design `x` lies near or beyond it.
     pub(super) fn is_edge_near(&self, x: &DVector<f64>) -> bool {
-        let room = || self.margin(&self.surrogate.at(x), self.worst_corner()).value / self.slope;
+        let room = || self.margin(&self.surrogate.at(x), self.worst_corner()).value / self.slope();
         self.edge_width() < SHARP_EDGE && room() < NEAR_EDGE
     }
 
@@ -169,12 +177,18 @@ impl<'a> LimitModel<'a> {
         }
         let v = at.process_variance(corner);
         let widening = (self.tail_factor * (1.0 + e * self.spread_error)).powi(2);
-        let blurring = ((blur * self.slope).powi(2) - corner.at_centre.process_variance).max(0.0);
+        let blurring = ((blur * self.slope()).powi(2) - corner.at_centre.process_variance).max(0.0);
         let spread = (widening * v.value + kappa * m.value + blurring).sqrt();
         let spread_gradient = (widening * v.gradient + kappa * m.gradient) / (2.0 * spread);
         let z = margin.value / spread;
         Sloped { value: z, gradient: (margin.gradient - z * spread_gradient) / spread }
     }
+}
+
+/// Returns the log hazard of design `x` by all the `sides` of one surrogate, of which there must be some.
+pub(super) fn log_hazard_of_sides(sides: &[LimitModel<'_>], x: &DVector<f64>, caution: Caution) -> Sloped {
+    let at = sides[0].surrogate.at(x);
+    soft_maximum(&sides.iter().map(|side| side.log_hazard(&at, caution)).collect::<Vec<_>>(), 1.0)
 }
 
 /// Returns τ for a spec that is s + q s² in its own sigmas along its worst direction, with a limit k sigmas out.

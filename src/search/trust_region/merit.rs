@@ -12,7 +12,7 @@
 use nalgebra::DVector;
 
 use super::aim::{Aim, Objective};
-use super::margin::{Caution, LimitModel, soft_maximum};
+use super::margin::{Caution, LimitModel, log_hazard_of_sides, soft_maximum};
 use super::models::{CornerModel, Models, SpecModel, Surrogate};
 use super::settings::{
     GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, LEAST_OBJECTIVE_SLOPE, PENALTY_SHARPNESS, UNMODELLED_HAZARD,
@@ -38,7 +38,7 @@ impl<'a> Merit<'a> {
         let mut unmodelled_hazard = if models.has_working_die { 0.0 } else { UNMODELLED_HAZARD };
         for &limit in &aim.limits {
             match &models.specs[&limit.spec] {
-                SpecModel::Fitted(surrogate) => limits.push(LimitModel::new(surrogate, Some(limit), aim.sigmas())),
+                SpecModel::Fitted(_) => limits.extend(LimitModel::all_of(models, limit, aim.sigmas())),
                 SpecModel::Level(value) if limit.sign * (value - limit.bound) >= 0.0 => {}
                 SpecModel::Level(_) | SpecModel::Unmeasured => unmodelled_hazard += UNMODELLED_HAZARD,
             }
@@ -73,10 +73,8 @@ impl<'a> Merit<'a> {
 
     fn log_hazard_above(&self, floor: f64, x: &DVector<f64>, caution: Caution) -> Sloped {
         let mut terms = vec![Sloped { value: floor.max(LEAST_LOG_HAZARD), gradient: DVector::zeros(x.len()) }];
-        for sides in self.limits.chunk_by(|a, b| std::ptr::eq(a.surrogate, b.surrogate)) {
-            let at = sides[0].surrogate.at(x);
-            terms.extend(sides.iter().map(|limit| limit.log_hazard(&at, caution)));
-        }
+        let by_spec = self.limits.chunk_by(|a, b| std::ptr::eq(a.surrogate, b.surrogate));
+        terms.extend(by_spec.map(|sides| log_hazard_of_sides(sides, x, caution)));
         soft_maximum(&terms, 1.0)
     }
 

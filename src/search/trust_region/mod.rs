@@ -38,17 +38,15 @@ mod step;
 mod survey;
 mod walls;
 
-use super::space::Space;
 use super::strategy::Strategy;
 use crate::base::random::Rng;
 use crate::model::{Model, Outcome, Outlook, Point, Slopes, Stop};
-use crate::search::options::{Coordinates, SearchOptions};
+use crate::search::options::SearchOptions;
 use aim::Aim;
 use descent::{Descent, Shared};
 use merit::Merit;
 use models::Modeller;
 use region::Region;
-use settings::FIRST_RADIUS;
 use survey::Survey;
 
 pub(super) struct TrustRegion {
@@ -114,11 +112,9 @@ impl Strategy for TrustRegion {
 
 impl TrustRegion {
     pub(super) fn new(problem: &Model, options: &SearchOptions, rng: Rng) -> Self {
-        let space = Space::new(problem, Coordinates::Log);
-        let region = Region { centre: space.position(&problem.start()), radius: FIRST_RADIUS, space };
         Self {
             shared: Shared { modeller: Modeller::new(problem, options.batch), rng },
-            main: Descent::new(problem, Aim::of(problem), region, options.batch),
+            main: Descent::new(problem, Aim::of(problem), Region::around_start(problem), options.batch),
             stage: Stage::Descending { until: None },
             early_stop: None,
             outlook: Outlook::default(),

@@ -100,7 +100,7 @@ impl Prober {
         let is_near = rng.random_bool(NEAR_PROBE_SHARE);
         let reach = region.radius * if is_near { NEAR_PROBE_REACH } else { PROBE_REACH };
         let mut shift = DVector::zeros(grid_steps.len());
-        for ((x, &grid_step), share) in shift.iter_mut().zip(grid_steps).zip(region.shares_of_radius()) {
+        for ((x, &grid_step), share) in shift.iter_mut().zip(grid_steps).zip(&region.shares) {
             let reach = share * reach;
             // A coarse grid's step is taken only so often that its mean square is that of the rest, lest it swamp them.
             if reach >= grid_step || rng.random_bool((reach / grid_step).powi(2).max(LEAST_GRID_STEP_CHANCE)) {

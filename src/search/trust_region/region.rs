@@ -4,12 +4,14 @@ use nalgebra::DVector;
 
 use super::models::Models;
 use super::settings::{
-    GREATEST_RADIUS, ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS, LEAST_RADIUS_IN_GRID_STEPS, LEAST_SHARE_OF_RADIUS,
-    MOST_ROUNDED_SINGLY, NARROW_RANGE_SHARE, ROUNDING_STAGES, STEP_ITERATIONS, TOLERATED_ROUNDING_LOSS,
+    FIRST_RADIUS, GREATEST_RADIUS, ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS, LEAST_RADIUS_IN_GRID_STEPS,
+    LEAST_SHARE_OF_RADIUS, MOST_ROUNDED_SINGLY, NARROW_RANGE_SHARE, ROUNDING_STAGES, STEP_ITERATIONS,
+    TOLERATED_ROUNDING_LOSS,
 };
 use crate::base::math::{ascending, median};
 use crate::model::Model;
 use crate::search::local_solver::{Bounds, Minimum, minimize};
+use crate::search::options::Coordinates;
 use crate::search::sloped::Sloped;
 use crate::search::space::Space;
 
@@ -22,11 +24,26 @@ pub(super) struct Region {
     pub(super) centre: Vec<f64>,
     /// Half the side of the box.
     pub(super) radius: f64,
+    /// The share of the radius that each axis gets.
+    pub(super) shares: Vec<f64>,
 }
 
 impl Region {
+    /// Returns the first region of a search.
+    ///
+    /// A range far narrower than the others, as that of a bias voltage, tells of a variable that the circuit feels more.
+    pub(super) fn around_start(problem: &Model) -> Self {
+        let space = Space::new(problem, Coordinates::Log);
+        let Bounds { lower, upper } = &space.bounds;
+        let ranges: Vec<f64> = lower.iter().zip(upper).map(|(lower, upper)| upper - lower).collect();
+        let narrow = NARROW_RANGE_SHARE * median(ranges.clone()).unwrap_or(0.0);
+        let share = |range: f64| if range < narrow { (range / narrow).max(LEAST_SHARE_OF_RADIUS) } else { 1.0 };
+        let shares = ranges.into_iter().map(share).collect();
+        Self { centre: space.position(&problem.start()), radius: FIRST_RADIUS, shares, space }
+    }
+
     pub(super) fn moved_to(&self, centre: &[f64], radius: f64) -> Self {
-        Self { space: self.space.clone(), centre: centre.to_vec(), radius }
+        Self { centre: centre.to_vec(), radius, ..self.clone() }
     }
 
     pub(super) fn resize(&mut self, factor: f64) {
@@ -45,19 +62,8 @@ impl Region {
 
     /// Returns the radius along each axis. A coarse grid widens it, so that the neighbouring values stay in reach.
     pub(super) fn radii(&self, problem: &Model) -> Vec<f64> {
-        let radius = |(step, share): (f64, f64)| (share * self.radius).max(LEAST_RADIUS_IN_GRID_STEPS * step);
-        self.grid_steps(problem).into_iter().zip(self.shares_of_radius()).map(radius).collect()
-    }
-
-    /// Returns the share of the radius that each axis gets.
-    ///
-    /// A range far narrower than the others, as that of a bias voltage, tells of a variable that the circuit feels more.
-    pub(super) fn shares_of_radius(&self) -> Vec<f64> {
-        let Bounds { lower, upper } = &self.space.bounds;
-        let ranges: Vec<f64> = lower.iter().zip(upper).map(|(lower, upper)| upper - lower).collect();
-        let narrow = NARROW_RANGE_SHARE * median(ranges.clone()).unwrap_or(0.0);
-        let share = |range: f64| if range < narrow { (range / narrow).max(LEAST_SHARE_OF_RADIUS) } else { 1.0 };
-        ranges.into_iter().map(share).collect()
+        let radius = |(step, share): (f64, &f64)| (share * self.radius).max(LEAST_RADIUS_IN_GRID_STEPS * step);
+        self.grid_steps(problem).into_iter().zip(&self.shares).map(radius).collect()
     }
 
     /// Descends from `from` to the offset in the region that has the least `cost`, as if there were no grids.

@@ -123,6 +123,8 @@ pub(super) const DRAWS_PER_NEAR_ONE: usize = 3;
 
 /// So many former best centres are kept to fall back on. Each costs a prediction in every batch.
 pub(super) const LEADERS_KEPT: usize = 5;
+/// One of them is the latest that was this far inside the aim. Less would be too little for a fit that errs.
+pub(super) const SPARE_LOG_HAZARD: f64 = 1.0;
 /// An old centre's log hazard grows by this in each batch that cannot judge it.
 pub(super) const INCUMBENT_AGEING: f64 = 0.02;
 /// The models judge a centre while its mean squared offset is within this many squared radii. From further away they
@@ -204,6 +206,11 @@ pub(super) const LEAST_PRICE_OF_OBJECTIVE: f64 = 1.5;
 pub(super) const GREATEST_PRICE: f64 = 100.0;
 /// Far from the aim, the price rises by this in each step. A slow rise lets the objective choose the way there.
 pub(super) const PRICE_RISE_FAR_FROM_AIM: f64 = 1.3;
+/// It rises at once, by this factor at a time, until such a step gains this much log hazard.
+pub(super) const PRICE_RISE_TO_GAIN: f64 = 4.0;
+pub(super) const LEAST_STEERED_GAIN: f64 = 0.05;
+/// Without a goal it does so only above this log hazard, a yield of 0.87, lest sizes grow for the last few dies.
+pub(super) const LOG_HAZARD_TO_STEER: f64 = -2.0;
 /// A settling step is solved again, up to so many times, until the logarithm of its price changes by less than this.
 pub(super) const PRICE_ROUNDS: usize = 4;
 pub(super) const SETTLED_PRICE_CHANGE: f64 = 0.05;
@@ -245,9 +252,10 @@ pub(super) const LEAST_WALL_LEVERAGE: f64 = 0.1;
 /// This share of the probes is of the nominal die, until there have been so many simulations for each design variable.
 pub(super) const NOMINAL_SHARE: f64 = 0.85;
 pub(super) const NOMINAL_PROBES_PER_VARIABLE: usize = 2;
-/// So many probes share a die, among at least so many process variables, and above this log hazard, a yield of 0.69.
-/// With fewer variables the models resolve the die themselves, and at a better yield they need more dies for the tails.
+/// Where probes share a die, so many do. More cancel its noise better, and show fewer dies.
 pub(super) const PROBES_PER_SHARED_DIE: usize = 6;
+/// They always do among so many process variables and above this log hazard, a yield of 0.69. With fewer variables the
+/// models mostly resolve the die themselves, and at a better yield they need more dies for the tails.
 pub(super) const MANY_PROCESS_VARIABLES: usize = 64;
 pub(super) const LOG_HAZARD_TO_SHARE_DIES: f64 = -1.0;
 /// This share of the dies is drawn around a worst case, as the models must be right in the tails. The rest can show

@@ -14,10 +14,11 @@ use super::margin::Caution;
 use super::merit::Merit;
 use super::region::Region;
 use super::settings::{
-    CLEAR_ALIGNMENT, FINE_BLUR, GOOD_GAIN_RATIO, GREATEST_PRICE, LEAST_PRICE_OF_OBJECTIVE, LONG_STEP, LONG_WAY_BACK,
-    NEAR_AIM, PENALTY_SHARPNESS, POOR_GAIN_RATIO, PRICE_RISE_FAR_FROM_AIM, PRICE_ROUNDS,
-    RADIUS_FACTOR_IF_DISAPPOINTING, RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT,
-    SETTLED_PRICE_CHANGE, SHORT_STEP, SHORT_WAY_BACK, TOLERATED_LOSS, WIDE_BLUR,
+    CLEAR_ALIGNMENT, FINE_BLUR, GOOD_GAIN_RATIO, GREATEST_PRICE, LEAST_PRICE_OF_OBJECTIVE, LEAST_STEERED_GAIN,
+    LOG_HAZARD_TO_STEER, LONG_STEP, LONG_WAY_BACK, NEAR_AIM, PENALTY_SHARPNESS, POOR_GAIN_RATIO,
+    PRICE_RISE_FAR_FROM_AIM, PRICE_RISE_TO_GAIN, PRICE_ROUNDS, RADIUS_FACTOR_IF_DISAPPOINTING,
+    RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT, SETTLED_PRICE_CHANGE, SHORT_STEP,
+    SHORT_WAY_BACK, TOLERATED_LOSS, WIDE_BLUR,
 };
 use crate::model::Model;
 
@@ -58,13 +59,39 @@ pub(super) fn travelling_offset(
     caution: Caution,
     price: &mut Price,
 ) -> DVector<f64> {
-    let (caution, paid) = (caution.blurred(FINE_BLUR), price.within_range(merit.aim));
-    let x = cheapest(problem, merit, region, caution, paid, &merit.models.origin());
+    let caution = caution.blurred(FINE_BLUR);
+    let offered = if merit.aim.is_stated { price.within_range(merit.aim) } else { Price::least() };
+    let (x, paid) = cheapest_that_gains(problem, merit, region, caution, offered);
     *price = paid.corrected(merit.aim, merit.excess(&x, caution), PRICE_RISE_FAR_FROM_AIM);
     region.on_grids(problem, merit.models, &|x| merit.cost(x, caution, paid.0), &x)
 }
 
-/// Does the same, but solves again as the price is corrected, so that the design lies on the aim if any can.
+/// Returns the offset of least cost with its price, which is raised if the step would else gain no yield.
+///
+/// A poor yield often has a gentle slope, against which the objective or the pull towards the start would win. This is
+/// the steering rule of Byrd, Nocedal and Waltz, *Steering Exact Penalty Methods for Nonlinear Programming* (2008).
+fn cheapest_that_gains(
+    problem: &Model,
+    merit: &Merit<'_>,
+    region: &Region,
+    caution: Caution,
+    offered: Price,
+) -> (DVector<f64>, Price) {
+    let (aim, origin) = (merit.aim, merit.models.origin());
+    let at_price = |price: Price| (cheapest(problem, merit, region, caution, price, &origin), price);
+    let before = merit.log_hazard(&origin, caution).value;
+    let gains = |(x, _): &(DVector<f64>, Price)| merit.log_hazard(x, caution).value < before - LEAST_STEERED_GAIN;
+    let tolerated = if aim.is_stated { aim.aimed_log_hazard + NEAR_AIM } else { LOG_HAZARD_TO_STEER };
+    let usual = at_price(offered);
+    if before <= tolerated || gains(&usual) {
+        return usual;
+    }
+    let raised =
+        |price: &Price| (price.0 < GREATEST_PRICE).then(|| Price(PRICE_RISE_TO_GAIN * price.0).within_range(aim));
+    std::iter::successors(raised(&offered), raised).map(at_price).find(gains).unwrap_or(usual)
+}
+
+/// Returns such an offset for a settling step, which is solved again as the price is corrected, and so lies on the aim.
 pub(super) fn exact_offset(
     problem: &Model,
     merit: &Merit<'_>,

@@ -4,21 +4,17 @@ use std::collections::BTreeMap;
 
 use nalgebra::DVector;
 
+use super::response::SpecModel;
 use super::surrogate::Surrogate;
-use crate::model::SpecId;
-
-/// What is known of one spec near a centre.
-pub(in super::super) enum SpecModel {
-    Fitted(Box<Surrogate>),
-    /// Its values are too few to fit, or all alike. This is the nearest that has not collapsed.
-    Level(f64),
-    Unmeasured,
-}
+use super::unfolding::Unfolded;
+use crate::model::{Limit, SpecId};
 
 /// The surrogates around one centre. They take a design as its offset x from that centre, in `units`.
 pub(in super::super) struct Models {
     /// It holds the specs that have a limit or that the goal improves.
     pub(in super::super) specs: BTreeMap<SpecId, SpecModel>,
+    /// For those that hide a sign, the fit by which their limit is judged.
+    pub(super) unfolded: BTreeMap<SpecId, Unfolded>,
     /// For each way in which some dies break and others do not, the hidden margin that is above 0 for the others.
     pub(in super::super) boundaries: Vec<Surrogate>,
     /// Whether any of the fitted dies works.
@@ -33,6 +29,14 @@ impl Models {
         match self.specs.get(&spec)? {
             SpecModel::Fitted(surrogate) => Some(surrogate),
             SpecModel::Level(_) | SpecModel::Unmeasured => None,
+        }
+    }
+
+    /// Returns the surrogate by which `limit` is judged, with the limits on that which amount to it.
+    pub(in super::super) fn judge_of(&self, limit: Limit) -> Option<(&Surrogate, Vec<Limit>)> {
+        match self.unfolded.get(&limit.spec) {
+            Some(Unfolded { fold, surrogate }) => Some((surrogate, fold.sides(limit).into())),
+            None => Some((self.surrogate(limit.spec)?, vec![limit])),
         }
     }
 

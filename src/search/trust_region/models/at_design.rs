@@ -41,7 +41,7 @@ pub(in super::super) struct AtDesign<'a> {
 }
 
 impl Surrogate {
-    pub(in super::super) fn at_centre(&self) -> AtDesign<'_> {
+    pub(super) fn at_centre(&self) -> AtDesign<'_> {
         self.at(&DVector::zeros(self.designs.ncols()))
     }
 

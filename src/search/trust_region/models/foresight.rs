@@ -11,6 +11,7 @@ use std::collections::VecDeque;
 
 use super::settings::{BLIND_SHARE, DIES_FOR_FORESIGHT, GREATEST_SQUARED_SIGMAS};
 use super::surrogate::Surrogate;
+use crate::base::math::median;
 
 /// Each of the latest new dies' (y − ŷ)² / v, the oldest first.
 #[derive(Default)]
@@ -32,6 +33,11 @@ impl Foresight {
     pub(super) fn blindness(&self) -> Option<f64> {
         let unexplained_share = self.0.iter().sum::<f64>() / DIES_FOR_FORESIGHT as f64;
         (self.0.len() == DIES_FOR_FORESIGHT).then_some(unexplained_share / BLIND_SHARE)
+    }
+
+    /// Returns the median in place of the mean U. A few probes of a far design or of a rare corner do not raise it.
+    pub(super) fn typical_miss(&self) -> Option<f64> {
+        median(self.0.iter().copied().collect()).filter(|_| self.0.len() == DIES_FOR_FORESIGHT)
     }
 
     pub(super) fn is_blind(&self) -> bool {

@@ -72,8 +72,10 @@ impl Surrogate {
             process_slopes: dense::transposed_times(&set.process, &weights)
                 .component_mul(&hyperparameters.process_relevance),
         };
+        let mean = at_centre.mean(&model);
         let at_centre = Prediction {
-            mean: at_centre.mean(&model).value,
+            mean: mean.value,
+            slope: mean.gradient.norm(),
             process_variance: at_centre.process_variance(&model).value,
             model_variance: at_centre.model_variance(&model).value,
         };

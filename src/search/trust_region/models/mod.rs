@@ -5,7 +5,9 @@
 //! | [`modeller`], [`around`], [`threads`] | Fits all specs, and holds the result |
 //! | [`history`], [`neighbourhood`] | Which simulations are fitted, and in what form |
 //! | [`part`], [`kernel`], [`likeness`] | The Gaussian process |
+//! | [`spec_memory`], [`response`] | What is carried from one fit of a spec to the next |
 //! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`foresight`] | Its fit to a spec |
+//! | [`fold`], [`signs`], [`unfolding`] | Its fit to a spec that hides a sign, as a rejection ratio does |
 //! | [`boundary`] | Its fit to which dies work at all |
 //! | [`surrogate`], [`integration`], [`at_design`] | A fit's mean and variances at any design |
 
@@ -15,6 +17,7 @@ mod boundary;
 mod calibration;
 mod evidence;
 mod fit;
+mod fold;
 mod foresight;
 mod history;
 mod integration;
@@ -24,14 +27,19 @@ mod modeller;
 mod neighbourhood;
 mod outliers;
 mod part;
+mod response;
 mod settings;
+mod signs;
+mod spec_memory;
 mod surrogate;
 mod threads;
+mod unfolding;
 mod warp;
 
-pub(super) use around::{Models, SpecModel};
+pub(super) use around::Models;
 pub(super) use at_design::AtDesign;
 pub(super) use history::Window;
 pub(super) use kernel::Die;
 pub(super) use modeller::Modeller;
+pub(super) use response::SpecModel;
 pub(super) use surrogate::{CornerModel, Surrogate};

@@ -53,12 +53,17 @@ impl<'a> Neighbourhood<'a> {
         self.simulations.iter().enumerate().filter_map(value_in).unzip()
     }
 
-    /// Whether `row` has come since the last fit, and is of a varied die that no other row has.
+    /// Whether `row` has come since the last fit.
+    pub(super) fn is_new(&self, row: usize) -> bool {
+        self.history.is_new(self.simulations[row])
+    }
+
+    /// Whether `row` is new, and is of a varied die that no other row has.
     pub(super) fn is_of_new_die(&self, row: usize) -> bool {
         let simulation = self.simulations[row];
         let rows_of_die =
             || self.simulations.iter().filter(|other| other.first_of_die == simulation.first_of_die).count();
-        self.history.is_new(simulation) && simulation.die != Die::Nominal && rows_of_die() == 1
+        self.is_new(row) && simulation.die != Die::Nominal && rows_of_die() == 1
     }
 
     pub(super) fn designs(&self, rows: &[usize]) -> DMatrix<f64> {

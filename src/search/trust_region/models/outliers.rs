@@ -1,6 +1,6 @@
 //! Decides how far to trust each value of a spec, and which values are those of a die that has collapsed.
 //!
-//! A collapse, such as a stage that has turned off, gives a value far from all the others. One such value would bend
+//! A collapse, such as a stage that has turned off or left saturation, gives a value far from the others. One would bend
 //! a smooth fit everywhere. So it is left out of the spec's fit, and goes to the model of the
 //! [boundary](super::boundary) instead. A lesser outlier only gets more noise.
 
@@ -9,8 +9,8 @@ use nalgebra::{DMatrix, DVector};
 use super::kernel::{Die, LeftOut, Posterior, TrainingSet};
 use super::settings::{
     BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSE_SIGMAS, COLLAPSED_NOISE, FEWEST_BEFORE_GAP,
-    FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE, PLANE_RIDGE,
-    TOO_GOOD_IN_QUARTILE_RANGES,
+    FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, KNEE_IN_QUARTILE_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE,
+    PLANE_RIDGE, TOO_GOOD_IN_QUARTILE_RANGES,
 };
 use super::warp::Warped;
 use crate::base::dense;
@@ -104,10 +104,9 @@ pub(super) fn is_nominal_too_good(spec: &Spec, values: &[f64], dies: &[Die]) -> 
         let of_kind = values.iter().zip(dies).filter(|(_, die)| (**die == Die::Nominal) == is_nominal);
         of_kind.map(|(&value, _)| shortfall(spec, value)).collect()
     };
-    let (Some(nominal), mut varied) = (median(shortfalls(true)), shortfalls(false)) else { return false };
-    varied.sort_by(f64::total_cmp);
-    varied.len() >= FEWEST_FOR_QUARTILES
-        && varied[0] - nominal > TOO_GOOD_IN_QUARTILE_RANGES * (quantile(&varied, 0.75) - quantile(&varied, 0.25))
+    let (Some(nominal), varied) = (median(shortfalls(true)), shortfalls(false)) else { return false };
+    let best = varied.iter().copied().fold(f64::INFINITY, f64::min);
+    best - nominal > TOO_GOOD_IN_QUARTILE_RANGES * quartile_range(varied)
 }
 
 /// Takes each failing value of a suspect simulation for a collapse, until a fit shows that it is in line.
@@ -137,18 +136,19 @@ pub(super) fn judge(
     suspicions: &[Suspicion],
     trust: &mut [Trust],
 ) -> bool {
-    let far = far_off(set, trust);
+    let range = live_quartile_range(set, trust);
     let mut has_changed = false;
     for (point, trust) in trust.iter_mut().enumerate() {
         let LeftOut { miss, variance } = posterior.left_out(point, trust.noise());
         let beyond = shortfall(spec, set.values[point]);
         let surprise = beyond - shortfall(spec, warped.transform.value(warped.targets[point] - miss));
+        let excess = miss * miss / OUTLIER_SIGMAS.powi(2) - variance;
+        let tolerated_ranges = if excess > 0.0 { KNEE_IN_QUARTILE_RANGES } else { COLLAPSE_IN_QUARTILE_RANGES };
         let is_off = match suspicions[point] {
             Suspicion::Cleared => false,
-            Suspicion::None => surprise > far,
+            Suspicion::None => surprise > tolerated_ranges * range,
             Suspicion::Suspect => true,
         };
-        let excess = miss * miss / OUTLIER_SIGMAS.powi(2) - variance;
         let judged = if is_off && beyond > 0.0 && miss * miss > COLLAPSE_SIGMAS.powi(2) * variance {
             Trust::Collapsed
         } else if excess > 0.0 {
@@ -162,13 +162,16 @@ pub(super) fn judge(
     has_changed
 }
 
-/// Returns by how much a value must be worse than predicted to count as far off.
-fn far_off(set: &TrainingSet, trust: &[Trust]) -> f64 {
+/// Returns the quartile range of the values that show the spread. If they are too few it is ∞, and none is far off.
+fn live_quartile_range(set: &TrainingSet, trust: &[Trust]) -> f64 {
     let shows_spread = |&point: &usize| set.dies[point] != Die::Nominal && trust[point] != Trust::Collapsed;
-    let mut live: Vec<f64> = (0..trust.len()).filter(shows_spread).map(|point| set.values[point]).collect();
-    if live.len() < FEWEST_FOR_QUARTILES {
+    quartile_range((0..trust.len()).filter(shows_spread).map(|point| set.values[point]).collect())
+}
+
+fn quartile_range(mut values: Vec<f64>) -> f64 {
+    if values.len() < FEWEST_FOR_QUARTILES {
         return f64::INFINITY;
     }
-    live.sort_by(f64::total_cmp);
-    COLLAPSE_IN_QUARTILE_RANGES * (quantile(&live, 0.75) - quantile(&live, 0.25))
+    values.sort_by(f64::total_cmp);
+    quantile(&values, 0.75) - quantile(&values, 0.25)
 }

@@ -111,6 +111,9 @@ pub(super) const BEFORE_GAP_DIVISOR: usize = 8;
 pub(super) const COLLAPSE_IN_QUARTILE_RANGES: f64 = 5.0;
 /// It must also be missed by so many sigmas. That is fewer than for an outlier, as a warp draws far values in.
 pub(super) const COLLAPSE_SIGMAS: f64 = 2.0;
+/// One that is missed by [`OUTLIER_SIGMAS`] has collapsed at so many ranges already. Such are the dies past a knee, where
+/// a transistor leaves saturation. Left in the fit they would count as noise, and blur the spec at every corner.
+pub(super) const KNEE_IN_QUARTILE_RANGES: f64 = 0.5;
 /// Values follow their designs if a plane misses the far ones by under a quarter of their distance.
 pub(super) const PLANE_MISS_SHARE: f64 = 0.06;
 /// This keeps that plane defined where a variable has not moved.
@@ -128,6 +131,32 @@ pub(super) const FIRST_SITE_NOISE: f64 = 0.5;
 pub(super) const SITE_STEP: f64 = 0.8;
 /// A sign further than this from the boundary tells nothing more, and its site's noise would overflow.
 pub(super) const FARTHEST_SITE_SIGMAS: f64 = 5.0;
+
+// The folds.
+
+/// A spec may have a fold if one sigma towards its limit raises ln |u| by this much. Beyond the range it is something else.
+pub(super) const SCATTER_OF_A_FOLD: std::ops::Range<f64> = 0.3..2.5;
+/// This keeps |u| finite for a value that lies any distance off.
+pub(super) const GREATEST_MAGNITUDE: f64 = 1e12;
+/// The weights under which signs are sought while no fit of u is believed: u is then taken to be linear in the die.
+pub(super) const fn weight_to_unfold(part: Part) -> f64 {
+    match part {
+        Part::Process => 1.0,
+        Part::Design | Part::Traits | Part::Mixed => 0.05,
+        Part::Noise | Part::FarNoise | Part::CornerProcess => 0.02,
+        _ => 0.0,
+    }
+}
+/// The signs are sought from so many fresh starts, each with at most so many sweeps. Later fits go on from the best.
+pub(super) const SIGN_STARTS: usize = 4;
+pub(super) const SIGN_SWEEPS: usize = 12;
+/// A plain fit whose typical miss is less than this share of the variance has no crease. A quadratic misses one by 0.07.
+pub(super) const LEAST_MISS_OF_A_CREASE: f64 = 0.02;
+/// A fit of u is believed below the first typical miss, and stays so below the second. Random signs reach about 0.2.
+pub(super) const GREATEST_MISS_TO_UNFOLD: f64 = 0.06;
+pub(super) const GREATEST_MISS_TO_STAY_UNFOLDED: f64 = 0.15;
+/// With less of the rarer sign than this share, the dies keep to one side of the crease, and the plain fit serves.
+pub(super) const LEAST_SHARE_OF_RARER_SIGNS: f64 = 0.03;
 
 // The warps.
 

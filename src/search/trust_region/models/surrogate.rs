@@ -123,10 +123,11 @@ impl CornerModel {
     }
 }
 
-/// μ, v and m.
+/// μ, ‖∇μ‖, v and m.
 #[derive(Default)]
 pub(in super::super) struct Prediction {
     pub(in super::super) mean: f64,
+    pub(in super::super) slope: f64,
     pub(in super::super) process_variance: f64,
     pub(in super::super) model_variance: f64,
 }

@@ -6,7 +6,7 @@ use super::super::aim::{Aim, with_room};
 use super::super::descent::{Descent, Shared};
 use super::super::hazard::log_hazard_of_yield;
 use super::super::incumbent::TestedCentre;
-use super::super::margin::{Caution, LimitModel};
+use super::super::margin::{Caution, LimitModel, log_hazard_of_sides};
 use super::super::merit::Merit;
 use super::super::models::{Models, SpecModel, Window};
 use super::super::settings::{
@@ -64,13 +64,13 @@ struct Pressure {
 impl Pressure {
     fn of(models: &Models, aim: &Aim, limit: Limit) -> Self {
         let (origin, none) = (models.origin(), Self { limit, hazard: 0.0, slope: 0.0, is_wall: false });
-        let Some(surrogate) = models.surrogate(limit.spec) else {
+        let sides = LimitModel::all_of(models, limit, aim.sigmas());
+        if sides.is_empty() {
             return Self { hazard: hazard_of(models, aim, &[limit], &origin), ..none };
-        };
-        let model = LimitModel::new(surrogate, Some(limit), aim.sigmas());
-        let log_hazard = |caution: Caution| model.log_hazard(&surrogate.at_centre(), caution);
+        }
+        let log_hazard = |caution: Caution| log_hazard_of_sides(&sides, &origin, caution);
         let fails_no_die = log_hazard(Caution::NONE).value < aim.aimed_log_hazard + RELAXED_SHARE_OF_WALL.ln();
-        if fails_no_die && model.is_edge_near(&origin) {
+        if fails_no_die && sides.iter().any(|side| side.is_edge_near(&origin)) {
             return Self { is_wall: true, ..none };
         }
         let Sloped { value, gradient } = log_hazard(Caution::EXPECTED);
@@ -147,11 +147,11 @@ fn bound_at_hazard(models: &Models, aim: &Aim, limit: Limit, x: &DVector<f64>, h
         SpecModel::Level(value) => return Some(limit.sign * (limit.sign * value).min(limit.sign * limit.bound)),
         SpecModel::Unmeasured => return None,
     };
-    let (at, given) = (surrogate.at(x), surrogate.target(limit.bound));
+    let given = surrogate.target(limit.bound);
     let relaxed_by = |shift: f64| if shift == 0.0 { limit.bound } else { surrogate.value(given - limit.sign * shift) };
     let suffices = |shift: f64| {
-        let model = LimitModel::new(surrogate, Some(Limit { bound: relaxed_by(shift), ..limit }), aim.sigmas());
-        model.log_hazard(&at, Caution::SURE).value <= hazard.ln()
+        let sides = LimitModel::all_of(models, Limit { bound: relaxed_by(shift), ..limit }, aim.sigmas());
+        log_hazard_of_sides(&sides, x, Caution::SURE).value <= hazard.ln()
     };
     let enough = (0..DOUBLINGS).map(|power| 2.0_f64.powi(power)).find(|&shift| suffices(shift))?;
     Some(relaxed_by(least_that(suffices, enough, LIMIT_BISECTIONS))).filter(|bound| bound.is_finite())
