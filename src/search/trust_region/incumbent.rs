@@ -10,7 +10,7 @@ use super::models::Die;
 use super::region::Region;
 use super::settings::{
     COARSEST_REASSESSMENT, FAILURE_COUNT_SIGMAS, HOPELESS_LOG_HAZARD, INCUMBENT_AGEING, LEADERS_KEPT,
-    REASSESSMENT_REACH, SHORTFALL_WEIGHT, SPARE_LOG_HAZARD,
+    REASSESSMENT_REACH, SHORTFALL_WEIGHT,
 };
 use crate::model::{Model, Outcome};
 
@@ -23,7 +23,6 @@ pub(super) struct TestedCentre {
     /// Where the yield is near 0, this only ranks it, mostly by how far its means miss their limits.
     pub(super) log_hazard: f64,
     pub(super) meets_aim: bool,
-    has_spare_margin: bool,
     /// The objective, as a cost that can be compared between fits.
     pub(super) cost: f64,
     pub(super) simulations: usize,
@@ -46,7 +45,6 @@ impl TestedCentre {
             radius: region.radius,
             log_hazard: f64::INFINITY,
             meets_aim: false,
-            has_spare_margin: false,
             cost: f64::INFINITY,
             simulations: 0,
             dies: 0,
@@ -93,7 +91,6 @@ impl TestedCentre {
         let is_accepted = self.log_hazard <= aim.accepted_log_hazard;
         // The fits scatter by their standard error, so one that is merely less sure does not overturn an acceptance.
         self.meets_aim = is_accepted || (may_be_kept && judged(Caution::to_keep(aim)) <= aim.kept_log_hazard);
-        self.has_spare_margin = self.log_hazard <= aim.aimed_log_hazard - SPARE_LOG_HAZARD;
         self.is_settled &= may_be_kept && self.meets_aim;
         if is_accepted || self.is_settled || !self.meets_aim {
             self.age = 0;
@@ -171,11 +168,7 @@ impl Candidates {
         if self.incumbent().is_none_or(|incumbent| centre.rank() < incumbent.aged_rank()) {
             self.leaders.retain(|leader| leader.position != centre.position);
             self.leaders.push(centre);
-            if self.leaders.len() > LEADERS_KEPT {
-                // The latest leaders are much alike, and one fit can disown them all. So one with margin to spare stays.
-                let reserve = self.leaders.iter().rposition(|leader| leader.has_spare_margin);
-                self.leaders.remove(usize::from(reserve == Some(0)));
-            }
+            self.leaders.drain(..self.leaders.len().saturating_sub(LEADERS_KEPT));
         }
     }
 

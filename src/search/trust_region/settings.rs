@@ -123,8 +123,6 @@ pub(super) const DRAWS_PER_NEAR_ONE: usize = 3;
 
 /// So many former best centres are kept to fall back on. Each costs a prediction in every batch.
 pub(super) const LEADERS_KEPT: usize = 5;
-/// One of them is the latest that was this far inside the aim. Less would be too little for a fit that errs.
-pub(super) const SPARE_LOG_HAZARD: f64 = 1.0;
 /// An old centre's log hazard grows by this in each batch that cannot judge it.
 pub(super) const INCUMBENT_AGEING: f64 = 0.02;
 /// The models judge a centre while its mean squared offset is within this many squared radii. From further away they
