@@ -7,7 +7,8 @@ mod formulas;
 use common::*;
 use formulas::{Area, Formula, LEAST_AREA_OF_GROUPS, Laws, tail};
 use yieldopt::{
-    Ending, Evaluator, Journal, Outcome, Point, Problem, Relaxation, Report, Search, SearchOptions, Stop, report,
+    Ending, Evaluator, Journal, Outcome, Point, Problem, Relaxation, Report, Search, SearchOptions, Simulator,
+    SimulatorOptions, Stop, report,
 };
 
 fn optimize(formula: &Formula, options: &SearchOptions) -> Report {
@@ -87,20 +88,62 @@ fn a_rejection_in_decibels_is_followed_to_its_aim() {
     }
 }
 
-/// The nominal die has no leak at all, and 99% of the real ones keep 20 dB at an area of 663.
-#[test]
-fn a_long_tail_of_lucky_dies_does_not_count_as_a_risk() {
-    let text = "design.a = { min = 1, max = 50000, start = 100 }\nprocess.d.sigma = '1 / sqrt(a)'\n\
-                spec = { rejection.min = 20, area = {} }\ngoal = { yield = 0.99, minimize = 'area' }";
-    let problem = Problem::from_text(text, &[]).unwrap();
-    let simulate = |point: &Point| {
-        let leak = problem.process_values(point)[0].abs().max(1e-15);
-        Outcome::measured([-20.0 * leak.log10(), point.design()[0]])
+/// Returns the area that a search finds for an error of Σ i mV / √aᵢ over so many `devices`, and that error's sigma.
+///
+/// The `spec` is one on what the error is `measured` as. The start has a yield of a quarter or less.
+fn size_for_error(devices: usize, spec: &str, measured: fn(f64) -> f64, seed: u64) -> (f64, f64) {
+    let device = |i: usize| {
+        format!("design.a{i} = {{ min = 0.5, max = 50000, start = 2 }}\nprocess.d{i}.sigma = '{i}m / sqrt(a{i})'\n")
     };
-    let area_of = |seed| search(&problem, &SearchOptions::new().budget(400).seed(seed), simulate).0.best()[0];
-    let mut areas: Vec<f64> = (0..7).map(area_of).collect();
-    areas.sort_by(f64::total_cmp);
-    assert!((663.0..1400.0).contains(&areas[3]), "{areas:?}");
+    let problem = Problem::from_text(&((1..=devices).map(device).collect::<String>() + spec), &[]).unwrap();
+    let simulate = |point: &Point| {
+        Outcome::measured([measured(problem.process_values(point).iter().sum()), point.design().iter().sum()])
+    };
+    let areas = search(&problem, &SearchOptions::new().seed(seed), simulate).0.best();
+    let variance: f64 = areas.iter().zip(1..).map(|(area, i)| (1e-3 * f64::from(i)).powi(2) / area).sum();
+    (areas.iter().sum(), variance.sqrt())
+}
+
+/// Each spec holds the error within ±0.5 mV. For 99% of the dies, the least area is (2.576 (1 + 2) / 0.5)².
+#[test]
+fn the_least_area_is_the_same_whether_or_not_a_spec_hides_its_sign() {
+    let forms: [(&str, fn(f64) -> f64); 4] = [
+        ("min = -0.5e-3, max = 0.5e-3", |error| error),
+        ("max = 0.5e-3", f64::abs),
+        ("min = 2000", |error| 1.0 / error.abs().max(1e-15)),
+        ("min = 66.02", |error| -20.0 * error.abs().max(1e-15).log10()),
+    ];
+    for (limits, measured) in forms {
+        let spec =
+            format!("spec = {{ error = {{ {limits} }}, area = {{}} }}\ngoal = {{ yield = 0.99, minimize = 'area' }}");
+        for seed in 0..4 {
+            let (area, _) = size_for_error(2, &spec, measured, seed);
+            assert!((0.95..1.2).contains(&(area / 238.9)), "{limits}, seed {seed}: {area}");
+        }
+    }
+}
+
+#[test]
+fn a_poor_yield_is_raised_though_no_one_size_gains_much() {
+    for seed in 0..4 {
+        let spec = "spec = { error = { min = -2e-3, max = 2e-3 }, area = {} }";
+        let (_, sigma) = size_for_error(8, spec, |error| error, seed);
+        assert!(2.0 * tail(2e-3 / sigma) < 0.002, "seed {seed}: {sigma}");
+    }
+}
+
+/// The least power lies where the transistor is about to leave saturation, and the gain drops fast beyond that.
+#[test]
+fn a_goal_at_a_knee_is_met() {
+    let problem = Problem::load(concat!(env!("CARGO_MANIFEST_DIR"), "/benches/search/problems/common_source.toml"));
+    let problem = problem.unwrap();
+    let mut simulator = Simulator::new(&problem, &SimulatorOptions::new()).unwrap();
+    for seed in 0..4 {
+        let options = SearchOptions::new().seed(seed).verify(3000);
+        let failures =
+            1.0 - yieldopt::optimize(&problem, &mut simulator, &options, &mut ()).unwrap().result.yield_.estimate;
+        assert!(failures < 3.0 * tail(3.0), "seed {seed}: {failures}");
+    }
 }
 
 #[test]

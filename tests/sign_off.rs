@@ -205,6 +205,19 @@ fn optimize_signs_a_goal_off_by_its_model_and_counts_every_simulation() {
 }
 
 #[test]
+fn a_start_that_fails_every_die_costs_fewer_simulations_than_one_that_passes_some() {
+    let [hopeless, poor] = [1e-8, 2.0].map(|start| {
+        let builder = of_text(AREA_GOAL).to_builder().set("design.area.min", 1e-8);
+        let problem = builder.set("design.area.start", start).build().unwrap();
+        let mut simulate = |point: &Point| area_outcome(&problem, point);
+        yieldopt::optimize(&problem, &mut simulate, &SearchOptions::new().budget(1), &mut ()).unwrap().start.unwrap()
+    });
+    assert!(hopeless.yield_.estimate < 0.01 && poor.yield_.estimate > 0.3);
+    let [fewer, more] = [hopeless, poor].map(|start| start.guided.unwrap().audited);
+    assert!(fewer < more, "{fewer} and {more}");
+}
+
+#[test]
 fn a_guided_verification_that_is_interrupted_resumes_to_the_same_result() {
     let (problem, sandbox, options) = (of_text(AREA_GOAL), Sandbox::with(&[]), SearchOptions::new().budget(100));
     let run = |journal: &str, stop_after: usize| {
