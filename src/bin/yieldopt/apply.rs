@@ -5,9 +5,9 @@ use std::path::PathBuf;
 
 use yieldopt::{ApplyOptions, Changes, Report, Result};
 
-use crate::common::{self, Common, with};
-use crate::console::{self, printable};
-use crate::status::Status;
+use super::common::{self, Common, with};
+use super::console::{self, printable};
+use super::status::Status;
 
 /// Write a result's sizes back into xschem schematics or netlists, and keep a copy of each
 #[derive(clap::Args)]
@@ -34,7 +34,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let problem = arguments.problem.as_ref().map(|name| common::load(name, common)).transpose()?;
+    let problem = arguments.problem.as_ref().map(|name| common::load(name, &common.load_options())).transpose()?;
     let options = arguments.symbols.iter().fold(ApplyOptions::new(), ApplyOptions::symbol_folder);
     let options = with(options, problem, ApplyOptions::problem);
     let changes = Changes::plan(&Report::load(&arguments.result)?, &arguments.files, &options)?;

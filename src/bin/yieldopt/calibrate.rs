@@ -4,11 +4,11 @@ use std::path::PathBuf;
 
 use yieldopt::{Result, report, study};
 
-use crate::common::{self, Common};
-use crate::folder::Destination;
-use crate::monitor::Monitor;
-use crate::output;
-use crate::status::Status;
+use super::common::{self, Common};
+use super::folder::Destination;
+use super::monitor::Monitor;
+use super::output;
+use super::status::Status;
 
 /// Run the paper's screening, and test that its loss ranks designs as the yield does
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let problem = common::load(&arguments.problem, common)?;
+    let problem = common::load(&arguments.problem, &common.load_options())?;
     let mut simulator = common.simulator_with_warnings(&problem)?;
     let folder = arguments.destination.open(None, &output::inputs(&problem, &[]))?;
     let calibration = study::calibrate(&problem, &mut simulator, common.seed.unwrap_or(0), &mut Monitor::start())?;

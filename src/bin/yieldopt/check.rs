@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use yieldopt::Result;
 use yieldopt::study::{self, Depth, Severity};
 
-use crate::common::{self, Common};
-use crate::console::printable;
-use crate::status::Status;
+use super::common::{self, Common};
+use super::console::printable;
+use super::status::Status;
 
 /// Find what would make a run fail or mislead
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
-    let problem = common::load(&arguments.problem, common)?;
+    let problem = common::load(&arguments.problem, &common.load_options())?;
     let findings = study::check(&problem, &mut common.simulator(&problem)?, Depth::Full)?;
     let errors = findings.iter().filter(|finding| finding.severity == Severity::Error).count();
     let warnings = findings.len() - errors;

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use yieldopt::study::{self, Depth};
 use yieldopt::{Backend, BuiltIn, LoadOptions, Problem, Result, Simulator, SimulatorOptions, Update};
 
-use crate::status::bad_input;
-use crate::{console, monitor, output};
+use super::status::bad_input;
+use super::{console, monitor, output};
 
-const BYTES_PER_MIB: usize = 1 << 20;
+pub(crate) const BYTES_PER_MIB: usize = 1 << 20;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Options of every command")]
@@ -34,16 +34,17 @@ pub(crate) struct Common {
     /// Replace a worker process that has grown past this
     #[arg(long, global = true, value_name = "MIB", default_value_t = 1024)]
     worker_memory: usize,
+    /// What starts this command again, as a worker process.
+    #[arg(skip)]
+    pub(super) own_program: PathBuf,
 }
 
 impl Common {
     pub(crate) fn simulator(&self, problem: &Problem) -> Result<Simulator> {
-        // This name still leads to the running program after its file is replaced.
-        let own_program = PathBuf::from("/proc/self/exe");
         let options = SimulatorOptions::new()
             .backend(self.backend)
             .update(self.update)
-            .worker_program(own_program)
+            .worker_program(self.own_program.clone())
             .memory_budget(self.worker_memory.saturating_mul(BYTES_PER_MIB))
             .cancel(monitor::interrupt_token());
         let options = with(options, self.workers, SimulatorOptions::workers);
@@ -80,7 +81,7 @@ pub(crate) fn with<Options, Value>(
 }
 
 /// A file, or else a built-in problem.
-pub(crate) fn load(name: &Path, common: &Common) -> Result<Problem> {
+pub(crate) fn load(name: &Path, options: &LoadOptions) -> Result<Problem> {
     let has_extension = |extensions: &[&str]| {
         name.extension().is_some_and(|own| extensions.iter().any(|other| own.eq_ignore_ascii_case(other)))
     };
@@ -91,11 +92,11 @@ pub(crate) fn load(name: &Path, common: &Common) -> Result<Problem> {
         )));
     }
     if name.is_file() || name.extension().is_some() || name.components().count() > 1 {
-        return common.load_options().load(name);
+        return options.load(name);
     }
     let name = name.to_string_lossy();
     BuiltIn::named(&name).map_err(|error| bad_input(format!("there is no such file, and {error}")))?;
-    common.load_options().built_in(&name)
+    options.built_in(&name)
 }
 
 /// The library refuses such a problem too, but cannot name the command that takes it.

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use yieldopt::study::{self, CompareOptions, Comparison};
 use yieldopt::{Method, Problem, Result, report};
 
-use crate::common::{self, Common, with};
-use crate::folder::{Destination, Resumption};
-use crate::monitor::Monitor;
-use crate::optimize::Tuning;
-use crate::output;
-use crate::status::Status;
+use super::common::{self, Common, with};
+use super::folder::{Destination, Resumption};
+use super::monitor::Monitor;
+use super::optimize::Tuning;
+use super::output;
+use super::status::Status;
 
 /// Compare methods: yield against budget, over several seeds
 #[derive(clap::Args)]
@@ -53,7 +53,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problems: Vec<Problem> =
-        arguments.problems.iter().map(|name| common::load(name, common)).collect::<Result<_>>()?;
+        arguments.problems.iter().map(|name| common::load(name, &common.load_options())).collect::<Result<_>>()?;
     let options = CompareOptions::new()
         .seeds(arguments.seeds)
         .samples(arguments.samples)

@@ -5,8 +5,8 @@ use std::io::{ErrorKind, IsTerminal, Write};
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use yieldopt::{Diagnostic, Error, Result};
 
-use crate::output;
-use crate::status::bad_input;
+use super::output;
+use super::status::bad_input;
 
 /// A longer line is a generated one, and would bury the message.
 const LONGEST_EXCERPT: usize = 400;

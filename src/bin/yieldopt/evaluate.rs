@@ -6,12 +6,12 @@ use std::time::Instant;
 use yieldopt::study::Depth;
 use yieldopt::{EstimateOptions, Goal, Point, Report, Result, Sampling, report};
 
-use crate::common::{self, Common, with};
-use crate::folder::Destination;
-use crate::job::{Job, Proof};
-use crate::monitor::Monitor;
-use crate::output::{self, SampleFile};
-use crate::status::Status;
+use super::common::{self, Common, with};
+use super::folder::Destination;
+use super::job::{Job, Proof};
+use super::monitor::Monitor;
+use super::output::{self, SampleFile};
+use super::status::Status;
 
 /// Estimate the yield of one design
 #[derive(clap::Args)]
@@ -59,7 +59,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let began = Instant::now();
     arguments.destination.check(None)?;
     arguments.csv.iter().try_for_each(|path| output::refuse_existing(path, arguments.destination.force))?;
-    let problem = common::load(&arguments.problem, common)?;
+    let problem = common::load(&arguments.problem, &common.load_options())?;
     arguments.proof.check(arguments.target.is_some() || problem.goal().is_some())?;
     let inputs = output::inputs(&problem, &[&arguments.design, &arguments.points]);
     arguments.csv.iter().try_for_each(|path| output::refuse_input(path, &inputs))?;

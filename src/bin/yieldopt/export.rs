@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use yieldopt::{BuiltIn, Result};
 
-use crate::common::Common;
-use crate::status::Status;
+use super::common::Common;
+use super::status::Status;
 
 /// Copy a built-in problem's files into a folder
 #[derive(clap::Args)]

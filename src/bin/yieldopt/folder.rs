@@ -3,10 +3,10 @@
 use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use yieldopt::{Problem, Result};
+use yieldopt::{Problem, Report, Result, report};
 
-use crate::output::{self, JOURNAL, PAGE, RESULT, RUNS, SAMPLES, WholeFile, cannot_write};
-use crate::status::bad_input;
+use super::output::{self, JOURNAL, PAGE, RESULT, RUNS, SAMPLES, WholeFile, cannot_write};
+use super::status::bad_input;
 
 const SIZED: &str = "sized.spice";
 
@@ -84,6 +84,11 @@ impl Folder {
 
     pub(crate) fn write(&self, name: &str, contents: &str) -> Result<()> {
         output::write(&self.path(name), contents)
+    }
+
+    pub(crate) fn write_report(&self, problem: &Problem, report: &Report) -> Result<()> {
+        self.write(PAGE, &report::page(problem, report))?;
+        self.write(RESULT, &output::json(report))
     }
 
     /// A file of the user's that has the name of one of these stays, and that is an error.

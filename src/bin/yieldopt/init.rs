@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use yieldopt::Result;
 
-use crate::common::Common;
-use crate::status::{Status, bad_input};
-use crate::{console, output};
+use super::common::Common;
+use super::status::{Status, bad_input};
+use super::{console, output};
 
 /// Draft a problem file from a netlist's sizes, analyses and measures
 #[derive(clap::Args)]

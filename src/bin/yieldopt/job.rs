@@ -5,11 +5,11 @@ use std::time::Instant;
 use yieldopt::study::{self, Depth, Finding, Severity};
 use yieldopt::{Ending, Problem, Report, Result, Sampling, Simulator, report};
 
-use crate::common::Common;
-use crate::console;
-use crate::folder::Folder;
-use crate::output;
-use crate::status::{Status, bad_input};
+use super::common::Common;
+use super::console;
+use super::folder::Folder;
+use super::output;
+use super::status::{Status, bad_input};
 
 /// What a run must show of its target.
 #[derive(clap::Args)]
@@ -71,10 +71,7 @@ impl Job {
         report.warnings.iter().filter(|warning| !self.shown.contains(warning)).for_each(console::warn);
         report.seconds.insert_before(0, "load".into(), self.load_seconds);
         // The result is shown even if it cannot be saved.
-        let saved = folder.map(|folder| {
-            folder.write(output::PAGE, &report::page(problem, &report))?;
-            folder.write(output::RESULT, &output::json(&report))
-        });
+        let saved = folder.map(|folder| folder.write_report(problem, &report));
         let shown = common.show(&report, || report::text(problem, &report));
         saved.transpose()?;
         // The circuit needs more simulations, so it joins the page only once nothing can be lost with them.

@@ -2,8 +2,8 @@
 
 use yieldopt::{BuiltIn, Result};
 
-use crate::common::Common;
-use crate::status::Status;
+use super::common::Common;
+use super::status::Status;
 
 pub(crate) fn run(common: &Common) -> Result<Status> {
     let problems: Vec<_> = BuiltIn::all()

@@ -1,23 +1,27 @@
 //! The `yieldopt` command, with one module for each subcommand. It uses only the library's public API.
+//!
+//! The Python package includes this file as a module, so the files beside it import from `super` and never from `crate`.
 
 mod apply;
 mod calibrate;
 mod check;
-mod common;
+pub(crate) mod common;
 mod compare;
 mod console;
 mod evaluate;
 mod export;
-mod folder;
+pub(crate) mod folder;
 mod init;
 mod job;
 mod list;
 mod monitor;
 mod optimize;
-mod output;
+pub(crate) mod output;
 mod replay;
-mod status;
+pub(crate) mod status;
 
+use std::ffi::OsString;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -26,7 +30,8 @@ use status::Status;
 use yieldopt::{Backend, Result};
 
 #[derive(Parser)]
-#[command(version, about = "Sizes analog circuits so that the most dies meet every spec under process variation")]
+#[command(name = "yieldopt", version)]
+#[command(about = "Sizes analog circuits so that the most dies meet every spec under process variation")]
 #[command(after_help = "Example:\n  yieldopt optimize ota --out run\n\n\
     Exit status: 0 done; 1 a goal was missed, check found an error, or apply left a size out;\n\
     2 bad input or usage; 3 the simulator is missing or broken; 130 interrupted.")]
@@ -62,17 +67,23 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let Cli { command, common } = Cli::parse();
+    // This name still leads to the running program after its file is replaced.
+    execute(std::env::args_os(), "/proc/self/exe".into()).into()
+}
+
+/// Runs a command line. The `own_program` is what starts the command again, as a worker process.
+pub(crate) fn execute(arguments: impl IntoIterator<Item = OsString>, own_program: PathBuf) -> Status {
+    let Cli { command, mut common } = Cli::parse_from(arguments);
+    common.own_program = own_program;
     console::start_logging();
     let result = match common.backend {
         Backend::Mpi => on_cluster(|| run(command, &common)),
         _ => run(command, &common),
     };
-    let status = result.unwrap_or_else(|error| {
+    result.unwrap_or_else(|error| {
         console::show_error(&error, common.json);
         Status::of(&error)
-    });
-    status.into()
+    })
 }
 
 fn run(command: Command, common: &Common) -> Result<Status> {

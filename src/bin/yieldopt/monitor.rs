@@ -6,8 +6,8 @@ use std::sync::LazyLock;
 use indicatif::{ProgressBar, ProgressStyle};
 use yieldopt::{CancelToken, Observer, Outcome, Point, Progress, Result, Stage};
 
-use crate::output::SampleFile;
-use crate::status::Status;
+use super::output::SampleFile;
+use super::status::Status;
 
 static INTERRUPT: LazyLock<CancelToken> = LazyLock::new(CancelToken::new);
 

@@ -6,13 +6,13 @@ use std::time::Instant;
 use yieldopt::study::Depth;
 use yieldopt::{Coordinates, Journal, Method, Objective, Result, Sampling, Search, SearchOptions};
 
-use crate::common::{self, Common, with};
-use crate::console;
-use crate::folder::{Destination, Resumption};
-use crate::job::{Job, Proof};
-use crate::monitor::Monitor;
-use crate::output::{self, SampleFile};
-use crate::status::Status;
+use super::common::{self, Common, with};
+use super::console;
+use super::folder::{Destination, Resumption};
+use super::job::{Job, Proof};
+use super::monitor::Monitor;
+use super::output::{self, SampleFile};
+use super::status::Status;
 
 /// Size a circuit, then verify it on fresh samples outside the budget
 #[derive(clap::Args)]
@@ -68,7 +68,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let began = Instant::now();
     let resumption = Some(Resumption { journal: output::JOURNAL, is_asked: arguments.resume });
     arguments.destination.check(resumption)?;
-    let problem = common::load(&arguments.problem, common)?;
+    let problem = common::load(&arguments.problem, &common.load_options())?;
     let options = with(arguments.tuning.options(common), arguments.method, SearchOptions::method);
     let options = with(with(options, arguments.budget, SearchOptions::budget), arguments.verify, SearchOptions::verify);
     let options = with(options, arguments.proof.sampling(arguments.sampling), SearchOptions::sampling);

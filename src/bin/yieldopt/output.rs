@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use yieldopt::report::SampleWriter;
 use yieldopt::{Error, Outcome, Point, Problem, Result};
 
-use crate::status::bad_input;
+use super::status::bad_input;
 
 pub(crate) const RESULT: &str = "result.json";
 pub(crate) const PAGE: &str = "report.html";

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use yieldopt::{EstimateOptions, Evaluator, Point, Problem, Report, Result, report};
 
-use crate::common::{self, Common, with};
-use crate::console;
-use crate::monitor::Monitor;
-use crate::output;
-use crate::status::{Status, bad_input};
+use super::common::{self, Common, with};
+use super::console;
+use super::monitor::Monitor;
+use super::output;
+use super::status::{Status, bad_input};
 
 /// Write one sample as a deck that plain ngspice runs to the same numbers
 #[derive(clap::Args)]
@@ -38,7 +38,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     arguments.out.iter().try_for_each(|path| output::refuse_existing(path, arguments.force))?;
-    let problem = common::load(&arguments.problem, common)?;
+    let problem = common::load(&arguments.problem, &common.load_options())?;
     let inputs = output::inputs(&problem, &[&arguments.design]);
     arguments.out.iter().try_for_each(|path| output::refuse_input(path, &inputs))?;
     let design =
