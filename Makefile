@@ -10,7 +10,10 @@ SOUND_SET := ota folded_cascode bandgap ldo comparator sram filter dac
 QUICK_TESTS := architecture bad_input dialect host journals measures snapshots
 PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.toml)
 
-.PHONY: run test quick paper comparison search-bench sign-off-bench dist
+# The tools that build and check the Python package live in an environment of their own.
+PYTHON_TOOLS := $(abspath $(TARGET))/python-tools
+
+.PHONY: run test test-python quick paper comparison search-bench sign-off-bench dist wheel
 
 run:
 	scripts/setup run
@@ -19,6 +22,9 @@ run:
 test:
 	scripts/setup test
 	cargo test --workspace --locked
+
+test-python: wheel
+	scripts/test-python $(PYTHON_TOOLS)
 
 quick:
 	scripts/setup test
@@ -44,7 +50,7 @@ sign-off-bench:
 
 dist:
 	scripts/setup run
-	cargo build --release --locked --workspace
+	cargo build --release --locked --workspace --exclude yieldopt-python
 	rm -rf $(STAGE)
 	install -D -t $(STAGE)/bin $(TARGET)/release/yieldopt
 	install -D -m 644 -t $(STAGE)/include capi/include/yieldopt.h
@@ -57,3 +63,10 @@ dist:
 	sed 's/@VERSION@/$(VERSION)/' capi/yieldopt.pc > $(STAGE)/lib/pkgconfig/yieldopt.pc
 	tar -C dist -czf $(STAGE).tar.gz $(NAME)
 	rm -r $(STAGE)
+
+wheel:
+	scripts/setup python
+	test -x $(PYTHON_TOOLS)/bin/pip || python3 -m venv $(PYTHON_TOOLS)
+	$(PYTHON_TOOLS)/bin/pip install --quiet --disable-pip-version-check 'maturin>=1.9,<2'
+	rm -f dist/yieldopt-*.whl
+	$(PYTHON_TOOLS)/bin/maturin build --release --manifest-path python/Cargo.toml --out dist

@@ -126,7 +126,7 @@ fn quoted(text: &str) -> BTreeSet<String> {
 
 #[test]
 fn no_files_import_each_other() {
-    for folder in ["src", "src/bin/yieldopt", "capi/src", "ngspice-sys/src"] {
+    for folder in ["src", "src/bin/yieldopt", "capi/src", "python/src", "ngspice-sys/src"] {
         let names = |modules: &BTreeSet<ModulePath>| modules.iter().map(|module| module.join("::")).collect::<Vec<_>>();
         let circles = Crate::read(folder).circles();
         let lines: Vec<String> =
@@ -156,7 +156,7 @@ fn each_module_imports_what_the_page_and_its_opening_say() {
 
 #[test]
 fn each_file_opens_with_what_it_does() {
-    for folder in ["src", "src/bin/yieldopt", "capi/src"] {
+    for folder in ["src", "src/bin/yieldopt", "capi/src", "python/src"] {
         for (module, source) in Crate::read(folder).0 {
             assert!(source.opening.split(' ').count() > 3 && source.opening.contains('.'), "{module:?} in {folder}");
         }
