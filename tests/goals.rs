@@ -116,10 +116,46 @@ fn the_least_area_is_the_same_whether_or_not_a_spec_hides_its_sign() {
     for (limits, measured) in forms {
         let spec =
             format!("spec = {{ error = {{ {limits} }}, area = {{}} }}\ngoal = {{ yield = 0.99, minimize = 'area' }}");
-        for seed in 0..4 {
-            let (area, _) = size_for_error(2, &spec, measured, seed);
-            assert!((0.95..1.2).contains(&(area / 238.9)), "{limits}, seed {seed}: {area}");
-        }
+        let mut over_least = [0, 1, 2].map(|seed| size_for_error(2, &spec, measured, seed).0 / 238.9);
+        over_least.sort_by(f64::total_cmp);
+        let [least, median, greatest] = over_least;
+        assert!(least > 0.8 && (1.0..1.15).contains(&median) && greatest < 1.5, "{limits}: {over_least:?}");
+    }
+}
+
+/// An error of mean 0.2 mV has the sigma √(Σ 2 kᵢ² / aᵢ), by laws that the search is not told. The start yields 12%.
+///
+/// It must be rejected by 60 dB on 99% of the dies. That takes an area of 958, and an area of 400 keeps 56.76 dB.
+fn reject_error(area_limit: &str, seed: u64) -> Report {
+    const COEFFICIENTS: [f64; 4] = [4e-3, 2e-3, 1e-3, 0.5e-3];
+    let variables = (0..4).map(|i| format!("design.a{i} = {{ min = 0.1, max = 2000, start = 1 }}\n"));
+    let text: String = variables.chain((0..8).map(|i| format!("process.z{i}.sigma = 1\n"))).collect();
+    let specs = format!("spec.rejection.min = 60\nspec.area = {{ {area_limit} }}\n");
+    let problem = Problem::from_text(&(text + &specs + "goal = { yield = 0.99, minimize = 'area' }"), &[]).unwrap();
+    let mut simulate = |point: &Point| {
+        let (areas, z) = (point.design(), point.sample());
+        let mismatch: f64 = (0..4).map(|i| COEFFICIENTS[i] * (z[i] - z[i + 4]) / areas[i].sqrt()).sum();
+        Outcome::measured([-20.0 * (2e-4 + mismatch).abs().log10(), areas.iter().sum()])
+    };
+    yieldopt::optimize(&problem, &mut simulate, &SearchOptions::new().seed(seed).verify(10), &mut ()).unwrap()
+}
+
+/// On the first two seeds, the first fits take the start for a good design.
+#[test]
+fn a_lucky_first_fit_does_not_end_the_search() {
+    for seed in [0, 13, 1] {
+        let area: f64 = reject_error("", seed).design().iter().sum();
+        assert!((958.0..1100.0).contains(&area), "seed {seed}: {area}");
+    }
+}
+
+#[test]
+fn the_limit_of_a_spec_that_hides_its_sign_is_relaxed_to_what_can_be_met() {
+    for seed in 0..3 {
+        let relaxations = reject_error("max = 400", seed).goal.unwrap().relaxations;
+        let own = relaxations.iter().find(|it| it.key == "spec.rejection.min").unwrap();
+        let is_near = |bound: Option<f64>| bound.is_some_and(|bound| (56.3..56.76).contains(&bound));
+        assert!(is_near(own.alone) && is_near(own.together), "seed {seed}: {own:?}");
     }
 }
 

@@ -13,10 +13,9 @@ use nalgebra::DVector;
 
 use super::aim::{Aim, Objective};
 use super::margin::{Caution, LimitModel, log_hazard_of_sides, soft_maximum};
-use super::models::{CornerModel, Models, SpecModel, Surrogate};
-use super::settings::{
-    GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, LEAST_OBJECTIVE_SLOPE, PENALTY_SHARPNESS, UNMODELLED_HAZARD,
-};
+use super::models::{Models, SpecModel};
+use super::objective::ObjectiveModel;
+use super::settings::{GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, PENALTY_SHARPNESS, UNMODELLED_HAZARD};
 use crate::base::math::{argmin, softplus};
 use crate::model::{Limit, Model, Slopes, SpecId};
 use crate::search::sloped::Sloped;
@@ -104,7 +103,7 @@ impl<'a> Merit<'a> {
     pub(super) fn comparable_cost(&self, x: &DVector<f64>) -> f64 {
         let Some(Objective { spec, sign, .. }) = self.aim.objective else { return self.pull_towards_home(x).value };
         match (&self.objective, &self.models.specs[&spec]) {
-            (Some(model), _) => -sign * model.surrogate.value(model.value(x).value),
+            (Some(model), _) => -sign * model.in_own_units(x),
             (None, SpecModel::Level(value)) => -sign * value,
             (None, _) => f64::MAX,
         }
@@ -167,41 +166,6 @@ impl<'a> Merit<'a> {
             (k * spread.value - margin.value) / (margin.gradient - k * spread.gradient).lp_norm(1)
         };
         self.limits.iter().map(of_limit).fold(0.0, f64::max)
-    }
-}
-
-/// The model of an objective, at its worst corner.
-struct ObjectiveModel<'a> {
-    objective: Objective,
-    surrogate: &'a Surrogate,
-    corner: &'a CornerModel,
-    /// This turns its value into f, a cost that changes by about 1 from the centre to the region's best vertex.
-    factor: f64,
-}
-
-impl<'a> ObjectiveModel<'a> {
-    fn new(models: &'a Models, objective: Objective) -> Option<Self> {
-        let surrogate = models.surrogate(objective.spec)?;
-        let merit_of = |corner: &CornerModel| {
-            objective.sign * corner.at_centre.mean - objective.sigmas * corner.at_centre.process_variance.sqrt()
-        };
-        let corner = &surrogate.corners.raw[argmin(surrogate.corners.iter().map(merit_of))?];
-        let unscaled = Self { objective, surrogate, corner, factor: 1.0 };
-        let slope = unscaled.value(&models.origin()).gradient.lp_norm(1).max(LEAST_OBJECTIVE_SLOPE);
-        Some(Self { factor: -objective.sign / slope, ..unscaled })
-    }
-
-    /// Returns μ ∓ k √v, in the units of the fit.
-    fn value(&self, x: &DVector<f64>) -> Sloped {
-        let at = self.surrogate.at(x);
-        let (mean, spread) = (at.mean(self.corner), at.spread(self.corner));
-        let shift = -self.objective.sign * self.objective.sigmas;
-        Sloped { value: mean.value + shift * spread.value, gradient: mean.gradient + shift * spread.gradient }
-    }
-
-    fn cost(&self, x: &DVector<f64>) -> Sloped {
-        let Sloped { value, gradient } = self.value(x);
-        Sloped { value: self.factor * value, gradient: self.factor * gradient }
     }
 }
 

@@ -28,6 +28,7 @@ mod incumbent;
 mod margin;
 mod merit;
 mod models;
+mod objective;
 mod probes;
 mod progress;
 mod region;

@@ -4,13 +4,15 @@ use super::aim::Aim;
 use super::incumbent::TestedCentre;
 use super::settings::{
     BATCHES_IN_MEDIAN, COST_SCALE_IN_RANGES, DISPROVING_LOG_HAZARD, IDLE_WINDOWS, NEAR_AIM, NOTABLE_COST_SHARE,
-    NOTABLE_LOG_HAZARD, SHORTEST_WINDOW, WINDOW_DIVISOR, WINDOW_PER_VARIABLE,
+    NOTABLE_LOG_HAZARD, SHORTEST_WINDOW, SIMULATIONS_BEFORE_RECORDS, WINDOW_DIVISOR, WINDOW_PER_VARIABLE,
 };
 use crate::base::math::{Moments, median};
 
 pub(super) struct Progress {
     /// The fewest simulations over which a gain is looked for.
     shortest_window: usize,
+    /// The log hazard of each centre, and the least median of a few in a row.
+    log_hazards: Vec<f64>,
     least_log_hazard: f64,
     /// The cost of each centre that was at or near the aim, and the least median of a few in a row.
     costs: Vec<f64>,
@@ -25,6 +27,7 @@ impl Progress {
     pub(super) fn new(variables: usize) -> Self {
         Self {
             shortest_window: SHORTEST_WINDOW + WINDOW_PER_VARIABLE * variables,
+            log_hazards: Vec::new(),
             least_log_hazard: f64::INFINITY,
             costs: Vec::new(),
             least_cost: f64::INFINITY,
@@ -37,14 +40,15 @@ impl Progress {
     /// Takes note of the `centre` as it is judged after `used` simulations.
     pub(super) fn note(&mut self, used: usize, centre: &TestedCentre, aim: &Aim) {
         self.used = used;
-        let log_hazard = centre.log_hazard.max(aim.accepted_log_hazard);
-        if log_hazard < self.least_log_hazard - NOTABLE_LOG_HAZARD {
+        self.log_hazards.push(centre.log_hazard.max(aim.accepted_log_hazard));
+        let record = if used < SIMULATIONS_BEFORE_RECORDS { f64::INFINITY } else { self.least_log_hazard };
+        if let Some(log_hazard) = latest_median(&self.log_hazards).filter(|&it| it < record - NOTABLE_LOG_HAZARD) {
             (self.least_log_hazard, self.record_set_at) = (log_hazard, used);
         }
         // A centre further off owes its cost to the limits that it breaks.
         let is_near_aim = aim.objective.is_some() && centre.log_hazard < aim.aimed_log_hazard + NEAR_AIM;
         self.costs.extend(is_near_aim.then_some(centre.cost));
-        let latest = self.costs.last_chunk::<BATCHES_IN_MEDIAN>().and_then(|latest| median(latest.to_vec()));
+        let latest = latest_median(&self.costs);
         if let Some(cost) = latest.filter(|&cost| cost < self.least_cost - NOTABLE_COST_SHARE * self.scale_of(cost)) {
             (self.least_cost, self.record_set_at) = (cost, used);
         }
@@ -76,4 +80,8 @@ impl Progress {
         let Moments { min, max, .. } = self.costs.iter().copied().collect();
         cost.abs().min(COST_SCALE_IN_RANGES * (max - min))
     }
+}
+
+fn latest_median(values: &[f64]) -> Option<f64> {
+    median(values.last_chunk::<BATCHES_IN_MEDIAN>()?.to_vec())
 }

@@ -153,7 +153,9 @@ pub(super) const DISPROVING_LOG_HAZARD: f64 = 0.5;
 /// A notable gain is a tenth fewer failures, or this share of the objective.
 pub(super) const NOTABLE_LOG_HAZARD: f64 = 0.1;
 pub(super) const NOTABLE_COST_SHARE: f64 = 0.015;
-/// The objective counts as the median of so many batches, since a travelling centre is often a little off its aim.
+/// The first fits may take a poor design for a good one, and no later design would beat such a record in time.
+pub(super) const SIMULATIONS_BEFORE_RECORDS: usize = 30;
+/// A record is the median of so many batches, since one fit may be lucky, and a travelling centre is often off its aim.
 pub(super) const BATCHES_IN_MEDIAN: usize = 3;
 /// The objective counts as at most so many times the range that it has covered.
 pub(super) const COST_SCALE_IN_RANGES: f64 = 5.0;
@@ -195,6 +197,8 @@ pub(super) const LEAST_LOG_HAZARD: f64 = -1e6;
 pub(super) const HOME_PULL: f64 = 0.08;
 /// A centre that meets such an aim moves only to save this much of that pull, which is about a fifth of one size.
 pub(super) const NOTABLE_WAY_HOME: f64 = 0.012;
+/// A yield of 99% needs 2.58 sigmas against two tails, and 2.33 against one.
+pub(super) const SIGMAS_FOR_SECOND_TAIL: f64 = 0.25;
 /// The objective's slope counts as at least this, lest a flat one be scaled up without bound.
 pub(super) const LEAST_OBJECTIVE_SLOPE: f64 = 1e-6;
 /// How sharply the price of missing the aim sets in. A sharper one keeps nearer to it, and is harder for the solver.
@@ -207,6 +211,9 @@ pub(super) const PRICE_RISE_FAR_FROM_AIM: f64 = 1.3;
 /// It rises at once, by this factor at a time, until such a step gains this much log hazard.
 pub(super) const PRICE_RISE_TO_GAIN: f64 = 4.0;
 pub(super) const LEAST_STEERED_GAIN: f64 = 0.05;
+/// Where no price gains so much, this share of the greatest gain will do, unless even that gain is mere noise.
+pub(super) const STEERED_SHARE_OF_GREATEST_GAIN: f64 = 0.5;
+pub(super) const NEGLIGIBLE_GAIN: f64 = 0.002;
 /// Without a goal it does so only above this log hazard, a yield of 0.87, lest sizes grow for the last few dies.
 pub(super) const LOG_HAZARD_TO_STEER: f64 = -2.0;
 /// A settling step is solved again, up to so many times, until the logarithm of its price changes by less than this.

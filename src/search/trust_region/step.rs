@@ -15,10 +15,10 @@ use super::merit::Merit;
 use super::region::Region;
 use super::settings::{
     CLEAR_ALIGNMENT, FINE_BLUR, GOOD_GAIN_RATIO, GREATEST_PRICE, LEAST_PRICE_OF_OBJECTIVE, LEAST_STEERED_GAIN,
-    LOG_HAZARD_TO_STEER, LONG_STEP, LONG_WAY_BACK, NEAR_AIM, PENALTY_SHARPNESS, POOR_GAIN_RATIO,
+    LOG_HAZARD_TO_STEER, LONG_STEP, LONG_WAY_BACK, NEAR_AIM, NEGLIGIBLE_GAIN, PENALTY_SHARPNESS, POOR_GAIN_RATIO,
     PRICE_RISE_FAR_FROM_AIM, PRICE_RISE_TO_GAIN, PRICE_ROUNDS, RADIUS_FACTOR_IF_DISAPPOINTING,
     RADIUS_FACTOR_IF_HARMFUL, RADIUS_FACTOR_IF_HELD_BACK, RADIUS_FACTOR_IF_SHORT, SETTLED_PRICE_CHANGE, SHORT_STEP,
-    SHORT_WAY_BACK, TOLERATED_LOSS, WIDE_BLUR,
+    SHORT_WAY_BACK, STEERED_SHARE_OF_GREATEST_GAIN, TOLERATED_LOSS, WIDE_BLUR,
 };
 use crate::model::Model;
 
@@ -80,15 +80,25 @@ fn cheapest_that_gains(
     let (aim, origin) = (merit.aim, merit.models.origin());
     let at_price = |price: Price| (cheapest(problem, merit, region, caution, price, &origin), price);
     let before = merit.log_hazard(&origin, caution).value;
-    let gains = |(x, _): &(DVector<f64>, Price)| merit.log_hazard(x, caution).value < before - LEAST_STEERED_GAIN;
+    let gain = |(x, _): &(DVector<f64>, Price)| before - merit.log_hazard(x, caution).value;
     let tolerated = if aim.is_stated { aim.aimed_log_hazard + NEAR_AIM } else { LOG_HAZARD_TO_STEER };
     let usual = at_price(offered);
-    if before <= tolerated || gains(&usual) {
+    if before <= tolerated || gain(&usual) > LEAST_STEERED_GAIN {
         return usual;
     }
     let raised =
         |price: &Price| (price.0 < GREATEST_PRICE).then(|| Price(PRICE_RISE_TO_GAIN * price.0).within_range(aim));
-    std::iter::successors(raised(&offered), raised).map(at_price).find(gains).unwrap_or(usual)
+    let mut steps = vec![usual];
+    for step in std::iter::successors(raised(&offered), raised).map(at_price) {
+        if gain(&step) > LEAST_STEERED_GAIN {
+            return step;
+        }
+        steps.push(step);
+    }
+    let greatest = steps.iter().map(gain).fold(0.0, f64::max);
+    let gains_enough = |step| greatest > NEGLIGIBLE_GAIN && gain(step) >= STEERED_SHARE_OF_GREATEST_GAIN * greatest;
+    let chosen = steps.iter().position(gains_enough).unwrap_or(0);
+    steps.swap_remove(chosen)
 }
 
 /// Returns such an offset for a settling step, which is solved again as the price is corrected, and so lies on the aim.

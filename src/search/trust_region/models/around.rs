@@ -14,7 +14,7 @@ pub(in super::super) struct Models {
     /// It holds the specs that have a limit or that the goal improves.
     pub(in super::super) specs: BTreeMap<SpecId, SpecModel>,
     /// For those that hide a sign, the fit by which their limit is judged.
-    pub(super) unfolded: BTreeMap<SpecId, Unfolded>,
+    pub(in super::super) unfolded: BTreeMap<SpecId, Unfolded>,
     /// For each way in which some dies break and others do not, the hidden margin that is above 0 for the others.
     pub(in super::super) boundaries: Vec<Surrogate>,
     /// Whether any of the fitted dies works.

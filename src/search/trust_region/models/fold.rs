@@ -17,7 +17,7 @@ use crate::model::Limit;
 const DECIBELS_PER_DECADE: f64 = 20.0;
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) struct Fold {
+pub(in super::super) struct Fold {
     limit: Limit,
     is_in_decibels: bool,
 }
@@ -46,6 +46,15 @@ impl Fold {
             false => -1.0,
         };
         magnitude.min(GREATEST_MAGNITUDE)
+    }
+
+    /// Returns the spec's value at this `magnitude` of u.
+    pub(in super::super) fn value(self, magnitude: f64) -> f64 {
+        let Limit { bound, sign, .. } = self.limit;
+        match self.is_in_decibels {
+            true => bound - sign * DECIBELS_PER_DECADE * magnitude.log10(),
+            false => bound * magnitude.powf(-sign),
+        }
     }
 
     /// Returns the limits on u that amount to `limit`, which may be a relaxed form of the spec's own.

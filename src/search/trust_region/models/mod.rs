@@ -38,6 +38,7 @@ mod warp;
 
 pub(super) use around::Models;
 pub(super) use at_design::AtDesign;
+pub(super) use fold::Fold;
 pub(super) use history::Window;
 pub(super) use kernel::Die;
 pub(super) use modeller::Modeller;

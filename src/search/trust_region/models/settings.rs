@@ -155,6 +155,8 @@ pub(super) const LEAST_MISS_OF_A_CREASE: f64 = 0.02;
 /// A fit of u is believed below the first typical miss, and stays so below the second. Random signs reach about 0.2.
 pub(super) const GREATEST_MISS_TO_UNFOLD: f64 = 0.06;
 pub(super) const GREATEST_MISS_TO_STAY_UNFOLDED: f64 = 0.15;
+/// Long steps make both fits miss more, so it also stays believed below this share of the plain fit's miss.
+pub(super) const SHARE_OF_PLAIN_MISS_TO_STAY: f64 = 0.7;
 /// With less of the rarer sign than this share, the dies keep to one side of the crease, and the plain fit serves.
 pub(super) const LEAST_SHARE_OF_RARER_SIGNS: f64 = 0.03;
 

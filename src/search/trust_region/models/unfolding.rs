@@ -16,16 +16,16 @@ use super::part::Part;
 use super::response::{Observed, Response, SpecModel};
 use super::settings::{
     COLLAPSED_NOISE, GREATEST_MISS_TO_STAY_UNFOLDED, GREATEST_MISS_TO_UNFOLD, LEAST_SHARE_OF_RARER_SIGNS, SCALE_POINTS,
-    weight_to_unfold,
+    SHARE_OF_PLAIN_MISS_TO_STAY, weight_to_unfold,
 };
 use super::signs;
 use super::surrogate::Surrogate;
 use crate::model::{CornerId, Spec};
 
 /// A believed fit of u.
-pub(super) struct Unfolded {
-    pub(super) fold: Fold,
-    pub(super) surrogate: Box<Surrogate>,
+pub(in super::super) struct Unfolded {
+    pub(in super::super) fold: Fold,
+    pub(in super::super) surrogate: Box<Surrogate>,
 }
 
 /// What the last fits have learnt of u.
@@ -55,8 +55,18 @@ impl Unfolding {
         let signed = self.signed(near, &observed);
         let was_believed = std::mem::take(&mut self.is_believed);
         let values = signed?;
-        let negative = observed.rows.iter().zip(&values).filter(|(_, value)| **value < 0.0);
-        self.negative = negative.map(|(&row, _)| near.simulations[row].serial).collect();
+        // A later window may take in simulations that this one lacks. Only a believed fit keeps to the signs they had.
+        if !was_believed {
+            self.negative.clear();
+        }
+        for (&row, &value) in observed.rows.iter().zip(&values) {
+            let serial = near.simulations[row].serial;
+            if value < 0.0 {
+                self.negative.insert(serial)
+            } else {
+                self.negative.remove(&serial)
+            };
+        }
         let shows_crease =
             was_believed || share_of_rarer_signs(near, &observed.rows, &values) >= LEAST_SHARE_OF_RARER_SIGNS;
 
@@ -65,8 +75,10 @@ impl Unfolding {
         else {
             return None;
         };
-        let bar = if was_believed { GREATEST_MISS_TO_STAY_UNFOLDED } else { GREATEST_MISS_TO_UNFOLD };
-        let tolerated = plain.typical_miss().map_or(0.0, |plain| plain.min(bar));
+        let tolerated = plain.typical_miss().map_or(0.0, |plain| match was_believed {
+            true => plain.min(GREATEST_MISS_TO_STAY_UNFOLDED).max(SHARE_OF_PLAIN_MISS_TO_STAY * plain),
+            false => plain.min(GREATEST_MISS_TO_UNFOLD),
+        });
         self.is_believed = shows_crease && self.response.foresight.typical_miss().is_some_and(|miss| miss < tolerated);
         self.is_believed.then_some(Unfolded { fold: self.fold, surrogate })
     }
