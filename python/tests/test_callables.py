@@ -1,5 +1,6 @@
 """Other simulators than ngspice: callables, and asking and telling."""
 
+import collections
 import math
 import threading
 from concurrent.futures import ProcessPoolExecutor
@@ -37,6 +38,7 @@ def test_asking_and_telling_finds_the_design_of_optimize(offset):
     [
         lambda values: [values["offset"], values["size"]],
         lambda values: numpy.array([values["offset"], values["size"]]),
+        lambda values: collections.namedtuple("Values", "size offset")(**values),
         lambda values: pandas.Series({"SIZE": values["size"], "Offset": values["offset"], "other": 0}),
     ],
 )
@@ -49,8 +51,10 @@ def test_an_outcome_may_take_any_usual_form(offset, form):
 def test_batches_run_in_other_processes_to_the_same_result(offset):
     with ProcessPoolExecutor(2) as pool:
         batched = yieldopt.Batched(lambda points: pool.map(measure_offset, points))
-        results = [yieldopt.optimize(offset, budget=40, verify=50, simulator=it) for it in (batched, measure_offset)]
-    assert timeless(results[0].to_dict()) == timeless(results[1].to_dict())
+        as_table = yieldopt.Batched(lambda points: pandas.DataFrame(map(measure_offset, points)))
+        simulators = [measure_offset, batched, as_table]
+        results = [yieldopt.optimize(offset, budget=40, verify=50, simulator=it).to_dict() for it in simulators]
+    assert timeless(results[0]) == timeless(results[1]) == timeless(results[2])
 
 
 @pytest.mark.parametrize(

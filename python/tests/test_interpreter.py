@@ -67,6 +67,7 @@ def test_ctrl_c_within_a_callable_keeps_the_best_design(offset):
     with pytest.raises(yieldopt.Interrupted) as caught:
         yieldopt.optimize(offset, simulator=interrupted)
     assert caught.value.result.design["area"] > 2
+    assert caught.value.result.misses_goal
     assert next(calls) == 51
 
 

@@ -57,6 +57,19 @@ def test_a_data_frame_of_dies_is_simulated(divider):
     assert result.samples["out"] == pytest.approx([0.5, 0.5, 1, 1])
     with pytest.raises(yieldopt.InputError, match="samples"):
         yieldopt.evaluate(divider, nominal=True, samples=5)
+    with pytest.raises(yieldopt.InputError, match="`points`, row 1"):
+        yieldopt.evaluate(divider, points={"bottom": [990, numpy.nan], "top": [1e3, 1e3]})
+
+
+def test_a_point_that_would_not_be_simulated_as_it_reads_is_refused(divider):
+    edited = divider.nominal()
+    edited.process["bottom"] = 900
+    with yieldopt.Simulator(divider) as simulator:
+        for point in [edited, divider.replace({"process.bottom.sigma": "9%"}).die(0)]:
+            with pytest.raises(yieldopt.InputError, match="edited"):
+                simulator.simulate([point])
+    with pytest.raises(yieldopt.InputError, match="the value of top"):
+        divider.nominal({"top": "3k"})
 
 
 def test_waveforms_follow_the_closed_form(divider):

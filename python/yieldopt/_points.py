@@ -39,7 +39,7 @@ class Point:
     """The physical value of each process variable."""
     corner: Corner
     normals: NDArray[float64] = field(repr=False)
-    """The unit normal behind each process variable. ngspice is given these, and not `process`."""
+    """The unit normal behind each process variable."""
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,7 @@ class Batched:
     """A simulator that takes many points at once, so that it can run them side by side.
 
     `simulate` returns their outcomes in order, as in `Batched(lambda points: pool.map(simulate_one, points))`.
+    It may also return a table with a column for each spec.
     """
 
     simulate: Callable[[list[Point]], Iterable[Outcome]]
@@ -100,7 +101,9 @@ def named_outcome(plain: PlainOutcome, specs: Sequence[str]) -> dict[str, Readin
 
 
 def _in_order(outcome: Any, specs: Sequence[str]) -> list[object]:
-    # A row of pandas is no `Mapping`, and taking it by position would mix the specs up.
+    # A named tuple or a row of pandas is no `Mapping`, and taking it by position would mix the specs up.
+    if hasattr(outcome, "_asdict"):
+        outcome = outcome._asdict()
     if hasattr(outcome, "items"):
         by_name = {str(name).lower(): reading for name, reading in outcome.items()}
         if missing := [spec for spec in specs if spec not in by_name]:
@@ -117,20 +120,21 @@ def _plain_reading(reading: object, spec: str) -> tuple[float, int]:
         case None:
             return math.nan, EXACT
         case AtLeast(value):
-            return _real(value, spec), ABOVE
+            return real_number(value, spec), ABOVE
         case AtMost(value):
-            return _real(value, spec), BELOW
+            return real_number(value, spec), BELOW
         case _:
-            return _real(reading, spec), EXACT
+            return real_number(reading, spec), EXACT
 
 
-def _real(value: object, spec: str) -> float:
+def real_number(value: object, name: str) -> float:
+    """Return `value` as a float, or say that the thing of this `name` has no such value."""
     if isinstance(value, float):
         return value
     # NumPy would drop an imaginary part with only a warning.
     is_complex = getattr(getattr(value, "dtype", None), "kind", None) == "c"
     if is_complex or isinstance(value, str) or not isinstance(value, SupportsFloat) or getattr(value, "ndim", 0) > 0:
-        raise InputError(f"the value of {spec} must be one real number, and is {value!r}")
+        raise InputError(f"the value of {name} must be one real number, and is {value!r}")
     return float(value)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from . import _native
 from ._errors import InputError
-from ._points import Corner, Outcome, Point, plain_outcome
+from ._points import Corner, Outcome, Point, plain_outcome, real_number
 from ._statement import edits
 from ._types import Design, FilePath, PlainOutcome, PointIn, PointOut
 
@@ -73,7 +73,8 @@ class Problem:
     def replace(self, changes: Mapping[str, object], *, files: Mapping[str, str] | None = None) -> Problem:
         """Return a problem like this one, in which each key of `changes`, such as `"spec.gain.min"`, has a new value.
 
-        A value of `None` takes its key out. A dictionary changes only the keys that it has.
+        A value of `None` takes its key out, if it is there. A dictionary changes only the keys that it has.
+        The netlists are read again, by the paths that they had.
         """
         native = _native.Problem.build(self._native, edits(changes), list((files or {}).items()), {})
         return _from_native(native, self._ngspice)
@@ -130,7 +131,8 @@ class Problem:
             return self._native.read_design(design)
         if design is not None and not hasattr(design, "items"):
             raise TypeError(f"a design is a dictionary of values or a file, and not a {type(design).__name__}")
-        return self._native.design([] if design is None else list(design.items()))
+        values = [] if design is None else design.items()
+        return self._native.design([(name, real_number(value, name)) for name, value in values])
 
     def _named(self, design: list[float]) -> dict[str, float]:
         return dict(zip(self._variable_names, design, strict=True))
@@ -150,7 +152,15 @@ class Problem:
         return Point(self._named(design), process, self.corners[corner], normals)
 
     def _plain_point(self, point: Point) -> PointIn:
-        return self._design(point.design), list(point.normals), self._corner_index(point.corner.name)
+        plain = self._design(point.design), list(point.normals), self._corner_index(point.corner.name)
+        # ngspice is given the normals and the corner's index, so it would pass over an edit of anything else.
+        own = self._point(self._native.point(plain))
+        if (own.process, own.corner) != (point.process, point.corner):
+            raise InputError(
+                "that point was edited, or is of another problem; make one with `nominal` or `die`, "
+                "or give process values of your own to `evaluate` as `points`"
+            )
+        return plain
 
     def _plain_outcome(self, outcome: Outcome) -> PlainOutcome:
         return plain_outcome(outcome, self._spec_names)

@@ -60,7 +60,9 @@ class Result:
 
     @property
     def misses_goal(self) -> bool:
-        """Whether the command would have ended with status 1."""
+        """Whether the command would have ended with status 1, or the run was interrupted before any verdict."""
+        if self.verdict is None:
+            return self._fields["ending"] == "cancelled" and self.problem.goal is not None
         return self._native.misses_goal() or (self._requires_proof and self.verdict != "proved")
 
     @property

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 # This is what a bare `--rare` takes.
 RARE_SIMULATIONS = 5000
+# Row 0 of a table stands on this line of its CSV file.
+FIRST_ROWS_LINE = 2
 
 
 def optimize(
@@ -245,4 +247,10 @@ def _table_file(points: FilePath | Mapping[str, Iterable[object]] | None) -> Ite
         with open(path, "w", newline="", encoding="utf-8") as file:
             rows = zip(*columns.values(), strict=True)
             csv.writer(file).writerows([list(columns), *([str(cell) for cell in row] for row in rows)])
-        yield path
+        try:
+            yield path
+        except InputError as error:
+            if error.file != path or error.line is None:
+                raise
+            place = "the headings" if error.line == 1 else f"row {error.line - FIRST_ROWS_LINE}"
+            raise InputError(f"`points`, {place}: {error.message}") from None

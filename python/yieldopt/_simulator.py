@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
 from . import _command, _native
 from ._errors import InputError, located
@@ -125,9 +125,18 @@ def _outcomes(
     """Return exactly one outcome for each point, each as soon as the `simulator` has it."""
     points = [problem._point(point) for point in plain]
     if isinstance(simulator, Batched):
-        return map(problem._plain_outcome, _exactly(len(points), simulator.simulate(points)))
+        return map(problem._plain_outcome, _exactly(len(points), _rows(simulator.simulate(points))))
     # A generator would turn the simulator's own StopIteration into another exception.
     return map(problem._plain_outcome, map(simulator, points))
+
+
+def _rows(outcomes: Any) -> Iterable[Outcome]:
+    """Return the rows of a table, or any other `outcomes` as they are."""
+    if not isinstance(outcomes, Mapping) and not hasattr(outcomes, "columns"):
+        rows: Iterable[Outcome] = outcomes
+        return rows
+    columns = dict(outcomes.items())
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
 def _exactly(count: int, outcomes: Iterable[Outcome]) -> Iterator[Outcome]:
