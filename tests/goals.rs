@@ -88,10 +88,12 @@ fn a_rejection_in_decibels_is_followed_to_its_aim() {
     }
 }
 
+type Measure = fn(f64) -> f64;
+
 /// Returns the area that a search finds for an error of Σ i mV / √aᵢ over so many `devices`, and that error's sigma.
 ///
 /// The `spec` is one on what the error is `measured` as. The start has a yield of a quarter or less.
-fn size_for_error(devices: usize, spec: &str, measured: fn(f64) -> f64, seed: u64) -> (f64, f64) {
+fn size_for_error(devices: usize, spec: &str, measured: Measure, seed: u64) -> (f64, f64) {
     let device = |i: usize| {
         format!("design.a{i} = {{ min = 0.5, max = 50000, start = 2 }}\nprocess.d{i}.sigma = '{i}m / sqrt(a{i})'\n")
     };
@@ -107,7 +109,7 @@ fn size_for_error(devices: usize, spec: &str, measured: fn(f64) -> f64, seed: u6
 /// Each spec holds the error within ±0.5 mV. For 99% of the dies, the least area is (2.576 (1 + 2) / 0.5)².
 #[test]
 fn the_least_area_is_the_same_whether_or_not_a_spec_hides_its_sign() {
-    let forms: [(&str, fn(f64) -> f64); 4] = [
+    let forms: [(&str, Measure); 4] = [
         ("min = -0.5e-3, max = 0.5e-3", |error| error),
         ("max = 0.5e-3", f64::abs),
         ("min = 2000", |error| 1.0 / error.abs().max(1e-15)),
