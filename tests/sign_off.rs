@@ -62,6 +62,30 @@ fn each_state_stands_in_the_text_the_page_and_the_json() {
 }
 
 #[test]
+fn a_target_is_echoed_with_its_digits_however_low() {
+    let problem = of_text(&format!("{ONE_NORMAL}spec.z.max = 3"));
+    for (target, words) in [(0.0099, "of 0.99% is"), (0.5, "of 50% is"), (0.99865, "of 99.865% is")] {
+        let report = of_first_normal(&problem, &EstimateOptions::new().target(target).samples(20));
+        assert_contains(&report::text(&problem, &report), words);
+    }
+}
+
+#[test]
+fn no_spec_is_blamed_for_dies_that_only_the_simulator_fails() {
+    let problem = of_text(&format!("{ONE_NORMAL}spec = {{ first.max = 9, second.min = -9 }}"));
+    let remarks = |spread: f64| {
+        let mut simulate = |point: &Point| match point.sample()[0] {
+            z if z > 1.0 => Outcome::failed("no convergence"),
+            z => Outcome::measured([z, spread * z]),
+        };
+        let report = yieldopt::evaluate(&problem, &mut simulate, &[], &EstimateOptions::new().samples(100), &mut ());
+        report::text(&problem, &report.unwrap())
+    };
+    assert_contains(&remarks(1.0), "No one spec limits the yield");
+    assert_contains(&remarks(20.0), "The limiting spec is second");
+}
+
+#[test]
 fn the_dies_that_an_undecided_target_asks_for_decide_it() {
     let problem = of_text(&format!("{ONE_NORMAL}spec.z.max = 9"));
     let options = EstimateOptions::new().target(0.999);

@@ -34,9 +34,9 @@ pub use study_tables::{calibration_text, comparison_csv, comparison_text};
 /// These show the failures at 7 sigma, the highest target.
 const MOST_DECIMALS: f64 = 10.0;
 
-/// With three digits of its failures, so that one target does not read as another.
+/// With three digits of its distance from 0 or from 1, so that one target does not read as another.
 fn target_percent(target: f64) -> String {
-    let decimals = (-(1.0 - target).log10()).ceil().clamp(0.0, MOST_DECIMALS + 2.0) as usize;
+    let decimals = (-target.min(1.0 - target).log10()).ceil().clamp(0.0, MOST_DECIMALS + 2.0) as usize;
     let digits = format!("{:.decimals$}", 100.0 * target);
     format!("{}%", if decimals > 0 { digits.trim_end_matches('0').trim_end_matches('.') } else { &digits })
 }

@@ -85,6 +85,9 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
 
 /// Where no die has failed, a worst-case point knows the nearest limit better than the dies' spread does.
 fn on_limiting_spec(report: &Report) -> Option<String> {
+    if fails_only_in_the_simulator(&report.result) {
+        return Some("No one spec limits the yield: each die that fails has a simulation that failed.".to_owned());
+    }
     let Estimate { yield_, specs, corners, .. } = &report.result;
     let nearest =
         report.rare.as_ref().and_then(|rare| rare.regions.first()).filter(|_| yield_.passed == yield_.samples);
@@ -104,6 +107,12 @@ fn on_limiting_spec(report: &Report) -> Option<String> {
     };
     let corner = corner.map_or_else(String::new, |corner| format!(", worst at corner {corner}"));
     Some(format!("The limiting spec is {name}: {detail}{corner}."))
+}
+
+/// A failed simulation takes the values of several specs alike, and the first of those is no more to blame than the rest.
+fn fails_only_in_the_simulator(Estimate { yield_, specs, .. }: &Estimate) -> bool {
+    let missed_by_every_failing_die = specs.values().filter(|spec| spec.failure_share == 1.0);
+    yield_.errors > 0 && yield_.passed + yield_.errors == yield_.samples && missed_by_every_failing_die.count() > 1
 }
 
 /// A budget that is used up needs no word.
