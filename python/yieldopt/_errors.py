@@ -15,6 +15,10 @@ class Error(Exception):
 class InputError(Error, ValueError):
     """A problem, a netlist or an argument is wrong. `file` and `line` say where, if that is in a file."""
 
+    message: str
+    file: str | None
+    line: int | None
+
     def __init__(self, message: str, file: str | None = None, line: int | None = None) -> None:
         super().__init__(message, file, line)
         self.message = message
@@ -31,6 +35,8 @@ class SimulatorError(Error, RuntimeError):
 
 class Interrupted(KeyboardInterrupt):
     """Ctrl-C has ended a run. Its `result` has the best design so far, and the yield of the dies so far."""
+
+    result: Result
 
     def __init__(self, result: Result) -> None:
         super().__init__("the run was interrupted; this exception's `result` has what it found")

@@ -36,6 +36,8 @@ class Yield:
 class Result:
     """What `optimize` or `evaluate` has found. It prints as the command's tables, and a notebook shows its page."""
 
+    problem: Problem
+
     def __init__(self, problem: Problem, native: _native.Report, *, requires_proof: bool = False) -> None:
         self.problem = problem
         self._native = native

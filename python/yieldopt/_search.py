@@ -15,6 +15,8 @@ class Search:
     It only searches. Give `best` to `evaluate` to learn its yield.
     """
 
+    problem: Problem
+
     def __init__(
         self,
         problem: Problem,

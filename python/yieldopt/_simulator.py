@@ -54,6 +54,8 @@ class Simulator:
     worker_memory: The MiB past which a worker process is replaced.
     """
 
+    problem: Problem
+
     def __init__(self, problem: Problem, **options: Unpack[SimulatorOptions]) -> None:
         _refuse_unknown(options)
         self.problem = problem
