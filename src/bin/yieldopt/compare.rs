@@ -21,10 +21,10 @@ pub(crate) struct Arguments {
     /// Problem files, or built-in problems' names
     #[arg(required = true, value_name = "PROBLEM")]
     problems: Vec<PathBuf>,
-    /// [default: all]
+    /// The methods to compare [default: all]
     #[arg(long, value_delimiter = ',', value_name = "A,B")]
     methods: Option<Vec<Method>>,
-    /// [default: 25 to 3200, doubling]
+    /// The numbers of simulations that each method gets [default: 25 to 3200, doubling]
     #[arg(long, value_delimiter = ',', value_name = "A,B")]
     budgets: Option<Vec<usize>>,
     /// The runs of each method at each budget

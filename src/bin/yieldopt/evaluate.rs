@@ -31,10 +31,10 @@ pub(crate) struct Arguments {
     /// Simulate the dies of this table, whose columns name process or design variables
     #[arg(long, value_name = "CSV", conflicts_with_all = ["samples", "sampling", "target", "rare", "sensitivities", "confidence", "require_proof"])]
     points: Option<PathBuf>,
-    /// plain, lhs, sobol or guided [default: plain]
+    /// How the dies are drawn: plain, lhs, sobol or guided [default: plain]
     #[arg(long)]
     sampling: Option<Sampling>,
-    /// Of the interval [default: 0.95]
+    /// The confidence at which the yield's interval and the verdict hold [default: 0.95]
     #[arg(long, value_name = "SHARE")]
     confidence: Option<f64>,
     /// Stop as soon as this yield is decided, as in 0.99, 99% or 3sigma

@@ -11,9 +11,9 @@ use super::status::Status;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  yieldopt export ota my-ota")]
 pub(crate) struct Arguments {
-    /// As `yieldopt list` shows it
+    /// The built-in problem, as `yieldopt list` names it
     name: String,
-    /// The folder
+    /// The folder that its files are written into
     dir: PathBuf,
 }
 

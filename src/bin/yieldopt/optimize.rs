@@ -14,13 +14,14 @@ use super::monitor::Monitor;
 use super::output::{self, SampleFile};
 use super::status::Status;
 
-/// Size a circuit, then verify it on fresh samples outside the budget
+/// Size a circuit, then verify it on fresh dies outside the budget
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  yieldopt optimize ota --budget 200 --out run")]
 pub(crate) struct Arguments {
     /// A problem file, or a built-in problem's name
     problem: PathBuf,
-    /// trust-region, zo-mc-sgd, bo, turbo, cma-es, pso, robust-analog or random [default: the problem's, or trust-region]
+    /// The optimizer: trust-region, zo-mc-sgd, bo, turbo, cma-es, pso, robust-analog or random
+    /// [default: the problem's, or trust-region]
     #[arg(long)]
     method: Option<Method>,
     /// The most simulations for the search [default: the problem's; or trust-region stops by itself, and the rest take 200 a corner]
@@ -29,7 +30,7 @@ pub(crate) struct Arguments {
     /// The dies on which the result is verified [default: as many as decide the goal, or 1000]
     #[arg(long, value_name = "N")]
     verify: Option<usize>,
-    /// How they are drawn: plain, lhs, sobol or guided [default: guided for a goal or five corners, unless --verify is given]
+    /// How those dies are drawn: plain, lhs, sobol or guided [default: guided for a goal or five corners, unless --verify is given]
     #[arg(long)]
     sampling: Option<Sampling>,
     #[command(flatten)]
@@ -51,7 +52,7 @@ pub(crate) struct Tuning {
     /// What bo, turbo, cma-es, pso and random optimize: yield or loss
     #[arg(long)]
     objective: Option<Objective>,
-    /// Those of zo-mc-sgd: relative, box or log
+    /// How zo-mc-sgd scales each variable: relative to its start, by its range as box, or as a log
     #[arg(long)]
     coordinates: Option<Coordinates>,
 }

@@ -10,7 +10,7 @@ use super::monitor::Monitor;
 use super::output;
 use super::status::{Status, bad_input};
 
-/// Write one sample as a deck that plain ngspice runs to the same numbers
+/// Write one die as a deck that plain ngspice runs to the same numbers
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  yieldopt replay ota --sample 7 --out die7.cir")]
 pub(crate) struct Arguments {
@@ -22,7 +22,7 @@ pub(crate) struct Arguments {
     /// The die's index, as in samples.csv [default: the worst]
     #[arg(long, value_name = "N")]
     sample: Option<usize>,
-    /// [default: the worst die's, or the first]
+    /// The corner at which it is simulated [default: the worst die's, or the first]
     #[arg(long, value_name = "NAME")]
     corner: Option<String>,
     /// With several benches, write the one that this analysis runs on [default: the first]
