@@ -59,7 +59,9 @@ fn draws_that_are_not_physical() {
         ))
     };
     assert_contains(&with("0.05"), "a.cir:5: `inductance` of l1 turns negative");
-    assert_eq!(with("'5%'"), "");
+    for spread in ["'5%'", "'±5%'", "'+/- 5%'"] {
+        assert_eq!(with(spread), "");
+    }
 }
 
 #[test]

@@ -368,6 +368,7 @@ fn each_relaxation_of_a_missed_goal_suffices_and_is_nearly_the_least() {
     let kept = tail((together("spec.gain.min") - x * y) / 0.1) * tail((x - together("spec.power.max")) / 0.1);
     assert!((0.99..0.995).contains(&kept), "{kept}");
     assert_contains(&report::text(&problem, &report), "What would meet the goal");
+    assert_contains(&report::text(&problem, &report), "try another seed");
     assert_contains(&report::page(&problem, &report), "spec.power.max");
 
     let Relaxation { key, alone, .. } = &relaxations[0];

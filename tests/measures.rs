@@ -50,9 +50,11 @@ fn frequency_response() {
         ("at(phase(v(out)), 200meg)", phase(2e8)),
         ("mag(at(v(out, inv), 10))", 2.0 * 10f64.powf(gain(10.0) / 20.0)),
         ("bandwidth(v(out))", 1e3),
+        ("bandwidth(v(out), 10)", 3e3),
+        ("bandwidth(v(out), -10)", 3e3),
         ("cross(db(v(out) / v(in)), 20)", 99_494.0),
     ];
-    assert_measures(THREE_POLES, "ac dec 200 1 1g", &[margins, others].concat(), 2e-4);
+    assert_measures(THREE_POLES, "ac dec 200 1 1g", &[&margins[..], &others].concat(), 2e-4);
     // A sweep that starts above the first pole.
     assert_measures(THREE_POLES, "ac dec 200 100k 1g", &margins, 2e-4);
 }
@@ -73,6 +75,15 @@ fn a_value_cut_short_by_the_sweep_cannot_pass_an_upper_limit() {
             "{spec}: {outcome:?}"
         );
     }
+}
+
+#[test]
+fn a_die_that_fails_on_a_clipped_value_says_so() {
+    let problem =
+        problem(THREE_POLES, "analysis.ac = 'ac dec 10 1 10k'\nspec.s = { measure = 'ugbw(v(out))', max = '1g' }");
+    let dies = [nominal_point(&problem, &[])];
+    let report = yieldopt::evaluate_at(&problem, &mut simulator(&problem), &dies, &mut ()).unwrap();
+    assert_contains(&yieldopt::report::text(&problem, &report), "fails, and was cut short by the sweep");
 }
 
 #[test]

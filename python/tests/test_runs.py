@@ -141,6 +141,8 @@ def test_sizes_are_written_back(divider):
     ]
     assert Path("divider.cir").read_text() == before
     assert [copy.read_text() for copy in yieldopt.apply(result, "divider.cir").copies] == [before]
+    with pytest.raises(TypeError, match="load_result"):
+        yieldopt.apply("run", "divider.cir")
     assert Path("divider.cir").read_text() == before.replace("top=1k", "top=3k")
 
 

@@ -41,6 +41,8 @@ def apply(result: Result, *files: FilePath, dry_run: bool = False, symbols: Iter
 
     `symbols` are more folders in which xschem's symbols are looked for.
     """
+    if not isinstance(result, Result):
+        raise TypeError(f"{result!r} is no Result; `yieldopt.load_result` reads one from a file or a folder")
     if not files:
         raise TypeError("apply() needs a schematic or a netlist to write into")
     folders: list[FilePath] = [symbols] if isinstance(symbols, str | os.PathLike) else list(symbols)

@@ -129,6 +129,10 @@ fn bind(values: &Corner, bindings: &mut Bindings) -> Vec<Setting> {
 
 fn read_swaps(corner: &Item, benches: &Benches<'_>) -> Result<Swaps> {
     let sections = || benches.libraries.iter().flat_map(|library| &library.sections);
+    if let Some(lib) = corner.get("lib").filter(|lib| lib.entries().is_err()) {
+        let own = sections().next().map_or("typical", String::as_str);
+        return Err(lib.error(format!("must say which section takes the place of which, as in {{ {own} = \"ss\" }}")));
+    }
     let mut swaps = Swaps::new();
     for swap in corner.section("lib")? {
         // A host that simulates for itself has libraries of its own.

@@ -194,7 +194,7 @@ fn read_variation(item: &Item) -> Result<Variation> {
     };
     let text = match (spread.number(), spread.text()) {
         (Ok(value), _) => number::exact(value),
-        (Err(_), Ok(text)) => text.trim().to_owned(),
+        (Err(_), Ok(text)) => without_plus_or_minus(text.trim()).to_owned(),
         (Err(error), Err(_)) => return Err(error),
     };
     let percentage = text.strip_suffix('%');
@@ -209,4 +209,9 @@ fn read_variation(item: &Item) -> Result<Variation> {
         is_relative: percentage.is_some(),
         is_mismatch: item.read("mismatch", Item::flag)?.unwrap_or(follows_sizes),
     })
+}
+
+/// A data sheet writes a spread as `±1%`.
+fn without_plus_or_minus(spread: &str) -> &str {
+    ["±", "+/-", "+-"].iter().find_map(|sign| spread.strip_prefix(sign)).map_or(spread, str::trim_start)
 }

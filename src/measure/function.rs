@@ -169,7 +169,9 @@ impl Function {
                 }
             }
             Self::Bandwidth => {
-                frequency::bandwidth(wave.decibels().curve()?, number(0, 10.0 * 2f64.log10()), clipping).into()
+                // Designers write the drop with either sign.
+                let drop = number(0, 10.0 * 2f64.log10()).abs();
+                frequency::bandwidth(wave.decibels().curve()?, drop, clipping).into()
             }
             Self::UnityGain => frequency::unity_gain(wave.decibels().curve()?, clipping).into(),
             Self::PhaseMargin => frequency::phase_margin(wave.decibels().curve()?, wave.phase().curve()?)?.into(),

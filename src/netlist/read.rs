@@ -281,10 +281,21 @@ fn section_length(entries: &[Entry]) -> Option<usize> {
     entries.iter().position(|entry| matches!(entry, Entry::Card(card) if card.keyword() == ".endl"))
 }
 
+/// Foundries name the same corner in unlike ways, as `tt` and `typical`, so the file's own names are listed.
+fn unknown_section(entries: &[Entry], name: &str) -> String {
+    let sections = || entries.iter().filter_map(section_name);
+    let unknown = wording::unknown("section", name, sections());
+    if sections().next().is_none() {
+        unknown
+    } else {
+        format!("{unknown} (the file has {})", wording::list(sections()))
+    }
+}
+
 /// Returns the entries of a section, and where they stand in their file.
 fn find_section<'a>(entries: &'a [Entry], name: &str) -> Result<(&'a [Entry], Range<usize>), String> {
     let start = entries.iter().position(|entry| section_name(entry).is_some_and(|found| found == name));
-    let start = start.ok_or_else(|| wording::unknown("section", name, entries.iter().filter_map(section_name)))?;
+    let start = start.ok_or_else(|| unknown_section(entries, name))?;
     let body = &entries[start + 1..];
     let length = section_length(body).ok_or_else(|| format!("section `{name}` has no `.endl`"))?;
     let span = match (&entries[start], &body[length]) {

@@ -166,6 +166,9 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
             _ if !summary.unsaturated.is_empty() => {
                 format!("out of saturation: {}", list(summary.unsaturated.keys()))
             }
+            SpecSummary { clipped: 1.., .. } if is_one && summary.yield_ < 1.0 => {
+                "fails, and was cut short by the sweep".to_owned()
+            }
             _ if is_one && summary.yield_ < 1.0 => "fails".to_owned(),
             SpecSummary { missing: 1.., .. } => format!("not measured in {}", summary.missing),
             SpecSummary { clipped: 1.., .. } => format!("cut short by the sweep in {}", summary.clipped),

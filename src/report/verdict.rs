@@ -5,6 +5,8 @@ use crate::base::wording::list;
 use crate::estimate::{Estimate, Guidance, RareFailures, Yield};
 use crate::run::{GoalState, Report, Verdict};
 
+const SEARCH_IS_LOCAL: &str = "The search is local, so try another seed or a larger budget before you loosen a limit.";
+
 /// Beside a target, a yield has as many digits as that, so that rounding cannot hide which side it is on.
 pub(super) fn yield_percent(report: &Report, share: f64) -> String {
     if report.goal.is_some() && share > 0.0 && share < 1.0 { target_percent(share) } else { percent(share) }
@@ -39,6 +41,7 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
         remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
         let bounds: Vec<String> = goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect();
         remarks.extend((!bounds.is_empty()).then(|| format!("At their bounds: {}.", bounds.join(", "))));
+        remarks.extend((!goal.relaxations.is_empty()).then(|| SEARCH_IS_LOCAL.to_owned()));
     }
     remarks
 }

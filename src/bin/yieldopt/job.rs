@@ -14,7 +14,7 @@ use super::status::{Status, bad_input};
 /// What a run must show of its target.
 #[derive(clap::Args)]
 pub(crate) struct Proof {
-    /// Count plain dies unless --sampling says otherwise, and end with status 1 unless the target is proved
+    /// End with status 1 unless the target is proved. Every die is then simulated, unless --sampling is guided
     #[arg(long)]
     require_proof: bool,
 }

@@ -138,7 +138,7 @@ impl Setup {
 
     fn write_statistics(&self, out: &mut String, outline: &Outline<'_>) {
         if !self.survey.switches.is_empty() {
-            *out += "\n[set]   # These are 0 in the netlist, and switch the library's statistics off.\n";
+            *out += "\n[set]   # These switch the library's variation on. The netlist has them at 0.\n";
             for switch in &self.survey.switches {
                 // sky130's die-wide terms are incomplete; its users run corners with mismatch.
                 let _ = writeln!(out, "{}{switch} = 1", if switch.contains("pr_switch") { "# " } else { "" });
