@@ -48,7 +48,10 @@ pub use evaluation::{CancelToken, Evaluator, Observer, Progress, Review, Stage, 
 pub use journal::Journal;
 pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Relaxation, Sampling, Spec, Stop, TradeOff};
 pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting};
-pub use run::{Ending, GoalState, Report, Search, Settings, Spent, Verdict, evaluate, evaluate_at, optimize};
+pub use run::{
+    Ending, GoalState, Prediction, Report, Search, Settings, Spent, Stopped, Verdict, evaluate, evaluate_at, optimize,
+    optimize_keeping_design,
+};
 pub use search::{Coordinates, Method, Objective, SearchOptions};
 pub use sim::{Backend, Simulator, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};
 #[cfg(feature = "mpi")]

@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use pyo3::prelude::*;
-use yieldopt::study::{self, Depth, Severity};
+use yieldopt::study::{self, Depth, Finding, Severity};
 use yieldopt::{CancelToken, Evaluator, Problem, Result};
 
 use crate::caller::{Caller, Ended, interruptibly};
-use crate::command::status::bad_input;
 use crate::host::Host;
 use crate::simulator::{Pool, Simulator};
 
@@ -43,10 +42,8 @@ impl Engine<'_> {
     pub(crate) fn check(&mut self, problem: &Problem, depth: Depth) -> Result<Vec<String>> {
         let Self::Ngspice(pool) = self else { return Ok(Vec::new()) };
         let findings = study::check(problem, &mut pool.simulator, depth)?;
-        let [errors, warnings] = [Severity::Error, Severity::Warning].map(|severity| {
-            findings.iter().filter(|it| it.severity == severity).map(ToString::to_string).collect::<Vec<_>>()
-        });
+        let (errors, warnings): (Vec<_>, Vec<_>) = findings.iter().partition(|it| it.severity == Severity::Error);
         warnings.iter().for_each(|warning| log::warn!(target: "yieldopt", "{warning}"));
-        if errors.is_empty() { Ok(warnings) } else { Err(bad_input(errors.join("\n"))) }
+        Finding::refuse(errors).map(|()| warnings.iter().map(ToString::to_string).collect())
     }
 }

@@ -32,7 +32,11 @@ pub(crate) fn optimize(problem: &Problem, simulator: &Bound<'_, PyAny>, keywords
         None => yieldopt::optimize(problem, evaluator, &options, observer),
         Some(folder) => {
             let mut journal = Journal::open(folder.path(output::JOURNAL), problem, &options, evaluator)?;
-            yieldopt::optimize(problem, &mut journal, &options, observer)
+            yieldopt::optimize_keeping_design(problem, &mut journal, &options, observer).map_err(|stopped| {
+                // The error that stopped the run matters more than one in writing, and the journal has the design too.
+                stopped.unverified.iter().for_each(|report| drop(folder.write_unverified(problem, report)));
+                stopped.error
+            })
         }
     })
 }
@@ -52,7 +56,8 @@ pub(crate) fn evaluate(
         None => require_limits(problem).map(|()| None),
     })?;
     let inputs = output::inputs(problem, &[&keywords.get("design_file")?, &table]);
-    Job { inputs, ..Job::new(problem, &keywords)? }.run(simulator, |evaluator, _, observer| match &given {
+    let depth = if given.is_some() { Depth::Values } else { Depth::Design };
+    Job { inputs, depth, ..Job::new(problem, &keywords)? }.run(simulator, |evaluator, _, observer| match &given {
         Some(dies) => yieldopt::evaluate_at(problem, evaluator, dies, observer),
         None => yieldopt::evaluate(problem, evaluator, &design, &options, observer),
     })

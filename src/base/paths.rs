@@ -2,6 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
+/// A folder that holds one of these is a PDK.
+pub(crate) const PDK_MARKS: [&str; 2] = ["libs.tech", "libs.ref"];
+
+/// Whether the file is a foundry's, by the words in its path.
+pub(crate) fn is_pdk_file(path: &str) -> bool {
+    PDK_MARKS.iter().chain(&["sky130_fd", "sky130.lib", "sm141064"]).any(|part| path.contains(part))
+        && !path.ends_with(".cir")
+}
+
 /// Expands `~`, `$VAR` and `${VAR}` in `written`, and resolves it from the folder of `from`.
 pub(crate) fn resolve_path(written: &str, from: &Path) -> Result<PathBuf, String> {
     Ok(folder_of(from).join(expand_path(written)?))

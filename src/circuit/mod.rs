@@ -2,7 +2,7 @@
 //!
 //! [`Circuit`] is all that a worker needs, in a form that can be sent to another process. It knows no optimizer.
 //!
-//! It imports `base`, `evaluation`, `expr`, `measure`, `model`, `netlist` and `script`.
+//! It imports `base`, `expr`, `measure`, `model`, `netlist` and `script`.
 
 mod analysis;
 mod checks;

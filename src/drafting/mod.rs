@@ -3,14 +3,17 @@
 //! Only a parse can tell which mode a bench needs. Only a run of its own lines can tell which of a script's vectors
 //! are numbers, and how often a loop gives each.
 //!
-//! It imports `base`, `load`, `problem` and `sim`.
+//! It imports `base`, `circuit`, `load`, `model`, `problem` and `sim`.
 
+mod doubts;
 mod refusals;
 
 use std::path::Path;
 
 use crate::base::error::{Error, Result};
+use crate::circuit::{self, Reach};
 use crate::load::{Draft, NO_FOLDER, Reading, Trial};
+use crate::model::Note;
 use crate::problem::{LoadOptions, TEXT_NAME};
 use crate::sim::{self, Simulator, SimulatorOptions};
 
@@ -42,7 +45,7 @@ impl LoadOptions {
                 .filter(|other| plain.is_err() || loads(other).is_ok())
                 .map_or(plain, Ok)?,
         };
-        draft.remark_on_relocations().iter().for_each(|remark| log::warn!("{remark}"));
+        draft.remark_on_guesses().iter().for_each(|remark| log::warn!("{remark}"));
         let mut trial = self.trial(&draft, false);
         if trial.failure.is_some() && !trial.givings.is_empty() {
             // The `ngspice` program falls back on a transient, and a bench may rely on that.
@@ -50,15 +53,17 @@ impl LoadOptions {
         }
         let mut text = draft.text(folder, &trial)?;
         if !draft.lacks_models() {
-            self.set_aside_refusals(netlist, draft.text(NO_FOLDER.as_ref(), &trial)?, &mut text)?;
+            let located = self.set_aside_refusals(netlist, draft.text(NO_FOLDER.as_ref(), &trial)?, &mut text)?;
+            text += &doubts::table(&self.notes_of(&located)?);
         }
         Ok(text)
     }
 
-    /// Makes comments of the entries of `text` that do not load. `located` is the same draft with full paths.
+    /// Makes comments of the entries of `text` that do not load. `located` is the same draft with full paths,
+    /// and is returned as amended.
     ///
     /// The error is a mistake in the netlist, which no draft can mend.
-    fn set_aside_refusals(&self, netlist: &Path, mut located: String, text: &mut String) -> Result<()> {
+    fn set_aside_refusals(&self, netlist: &Path, mut located: String, text: &mut String) -> Result<String> {
         while let Err(error) = self.try_loading(&located) {
             let Error::Input(refusal) = &error else { return Err(error) };
             let line = refusal.line().filter(|_| refusal.file() == Some(TEXT_NAME));
@@ -72,7 +77,15 @@ impl LoadOptions {
                 None => return Err(error),
             };
         }
-        Ok(())
+        Ok(located)
+    }
+
+    /// Returns what a run of a problem would find before it simulates.
+    fn notes_of(&self, text: &str) -> Result<Vec<Note>> {
+        let problem = self.load_text(text, &[])?;
+        let of_decks = circuit::check_decks(problem.model(), problem.circuit()?, Reach::OneDesign)?;
+        let simulator = Simulator::new(&problem, &self.simulator_options().workers(1)).ok();
+        Ok([problem.notes(), &of_decks, simulator.as_ref().map_or(&[], Simulator::notes)].concat())
     }
 
     /// Loads a problem, and has ngspice parse its circuit. A missing simulator is no fault of the problem's.

@@ -1,7 +1,7 @@
 //! Simulates the dies of an estimate in batches, counts them in order, and tells the observer of each.
 //!
-//! The dies start warm. If an outcome objects to that, they are all counted again from cold starts. So the observer
-//! is told of a warm die only once it is sure to count.
+//! The dies are all counted again if an outcome objects to their warm start, or if an audit fails. So the observer is
+//! told of them only at the end.
 
 use std::collections::VecDeque;
 
@@ -11,7 +11,7 @@ use super::interval;
 use super::options::EstimateOptions;
 use super::tally::Tally;
 use crate::base::error::Result;
-use crate::evaluation::{Observer, Watched, unless_cancelled};
+use crate::evaluation::{Watched, unless_cancelled};
 use crate::model::{CornerId, Model, Objection, Outcome, Point, Solved, StartUsed};
 
 /// The simulations in one batch. Deeper batches keep the workers busier, and waste more on a stop. Only a very wide
@@ -61,17 +61,6 @@ struct Untold {
     outcomes: VecDeque<Outcome>,
 }
 
-impl Untold {
-    /// Tells the observer of the first die. It stops for good at an error.
-    fn tell_next(&mut self, die: &[Point], outcomes: &[Outcome], observer: &mut dyn Observer) -> Result<()> {
-        for (point, outcome) in die.iter().zip(outcomes) {
-            observer.sample(self.first, point, outcome).inspect_err(|_| self.outcomes.clear())?;
-        }
-        self.first += 1;
-        Ok(())
-    }
-}
-
 impl<'m> Count<'_, 'm> {
     /// Simulates dies until they run out, the target is decided, or the observer cancels.
     ///
@@ -79,7 +68,7 @@ impl<'m> Count<'_, 'm> {
     pub(super) fn run(&self, objection: Option<Objection>, watched: &mut Watched<'_>) -> Result<Counted<'m>> {
         let (mut counted, mut untold) = (self.begin(objection), Untold::default());
         let status = unless_cancelled(self.count(&mut counted, &mut untold, watched));
-        let told = self.tell(&mut untold, 0, &counted.start_used, watched.observer);
+        let told = self.tell(&mut untold, 0, &counted.start_used, watched);
         counted.was_cancelled = status?.is_none();
         watched.heed(counted.start_used.objection.as_ref());
         told.map(|()| counted)
@@ -99,7 +88,7 @@ impl<'m> Count<'_, 'm> {
             let points = self.next_batch(counted, watched.evaluator.width().max(1));
             let outcomes = self.outcomes_of(&points, counted, watched)?;
             let has_warm_outcome = |outcomes: &[Outcome]| outcomes.iter().any(|outcome| outcome.solved == Solved::Warm);
-            for (die, own) in points.chunks(corners).zip(outcomes.chunks(corners)) {
+            for own in outcomes.chunks(corners) {
                 let objection = own.iter().find_map(|outcome| outcome.solved.objection());
                 if let Some(objection) = objection.filter(|_| counted.start_used.objection.is_none()) {
                     counted.start_used.objection = Some(objection.clone());
@@ -111,12 +100,8 @@ impl<'m> Count<'_, 'm> {
                 }
                 counted.start_used.is_warm |= has_warm_outcome(own);
                 if self.detail == Detail::Full && counted.tally.dies.total >= untold.first {
-                    if counted.start_used.is_warm {
-                        untold.outcomes.extend(own.iter().cloned());
-                        self.tell(untold, MOST_OUTCOMES_HELD, &counted.start_used, watched.observer)?;
-                    } else {
-                        untold.tell_next(die, own, watched.observer)?;
-                    }
+                    untold.outcomes.extend(own.iter().cloned());
+                    self.tell(untold, MOST_OUTCOMES_HELD, &counted.start_used, watched)?;
                 }
                 counted.tally.add(own);
                 if self.is_decided(&counted.tally) {
@@ -168,18 +153,13 @@ impl<'m> Count<'_, 'm> {
         tally.dies.total >= self.fewest_dies() && self.options.target.is_some_and(is_ruled_out)
     }
 
-    /// Tells the observer of the oldest dies, until no more than `held` outcomes are left.
-    fn tell(
-        &self,
-        untold: &mut Untold,
-        held: usize,
-        start_used: &StartUsed,
-        observer: &mut dyn Observer,
-    ) -> Result<()> {
+    /// Tells the observer of the oldest dies, until no more than `held` outcomes are left. It stops for good at an error.
+    fn tell(&self, untold: &mut Untold, held: usize, start_used: &StartUsed, watched: &mut Watched<'_>) -> Result<()> {
         while untold.outcomes.len() > held {
             let outcomes: Vec<Outcome> = untold.outcomes.drain(..self.problem.corners.len()).collect();
             let die: Vec<Point> = self.points_of(untold.first, start_used).collect();
-            untold.tell_next(&die, &outcomes, observer)?;
+            watched.tell(untold.first, die.iter().zip(&outcomes)).inspect_err(|_| untold.outcomes.clear())?;
+            untold.first += 1;
         }
         Ok(())
     }

@@ -143,6 +143,11 @@ pub(super) fn sequential(dies: PassCount, confidence: f64) -> Interval {
     Interval { low: end_towards(0.0), high: end_towards(1.0) }
 }
 
+/// Whether the count would reach `target` by the exact interval, which credits no stratification.
+pub(crate) fn is_proved_as_plain_dies(found: &Yield, target: f64) -> bool {
+    exact(found.passed as f64, found.samples as f64, found.confidence).low >= target
+}
+
 /// Returns about how many dies of the estimated yield would rule out `target`, or `None` if no number would.
 pub(crate) fn dies_to_decide(found: &Yield, target: f64) -> Option<usize> {
     let decides = |&total: &usize| {

@@ -27,7 +27,7 @@ mod tally;
 
 pub(crate) use contributions::add_contributions;
 pub(crate) use counting::Detail;
-pub(crate) use interval::dies_to_decide;
+pub(crate) use interval::{dies_to_decide, is_proved_as_plain_dies};
 pub(crate) use monte_carlo::{Estimated, estimate_at, unverified};
 pub(crate) use options::DEFAULT_SAMPLES;
 pub use options::EstimateOptions;

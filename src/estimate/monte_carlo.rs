@@ -49,7 +49,7 @@ pub(super) fn count(
 ) -> Result<Estimated> {
     let sampler = options.sampler(problem);
     let shared_design: Arc<[f64]> = design.into();
-    let die = &|index: usize| Point::new(shared_design.clone(), sampler.sample(index)).warm();
+    let die = &|index: usize| problem.as_counted(Point::new(shared_design.clone(), sampler.sample(index)));
     let counted = Count { problem, die, options, detail, known }.run(start_used.objection.clone(), watched)?;
     let interval = interval_of(&counted.tally, options);
     Ok(Estimated::of(counted, design, interval, options.confidence))
@@ -60,7 +60,8 @@ pub(crate) fn estimate_at(problem: &Model, dies: &[Point], watched: &mut Watched
     let options = EstimateOptions::new().samples(dies.len());
     // A warm start costs a few simulations for each design, which one die cannot repay.
     let share_a_design = dies.len() > 1 && dies.iter().all(|die| die.design == dies[0].design);
-    let die = &|index: usize| if share_a_design { dies[index].warm() } else { dies[index].clone() };
+    let die =
+        &|index: usize| if share_a_design { problem.as_counted(dies[index].clone()) } else { dies[index].clone() };
     let counted =
         Count { problem, die, options: &options, detail: Detail::Full, known: &Known::new() }.run(None, watched)?;
     let design = dies.first().map_or(&[][..], |die| &die.design);

@@ -45,7 +45,7 @@ pub struct EstimateOptions {
     /// So many dies are counted even if the target is decided sooner, for the sake of each spec's statistics.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) fewest_samples: Option<usize>,
-    /// Whether importance sampling goes on to decide a target that the dies have left open.
+    /// Whether importance sampling goes on to a target that is too high to count.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) rare_until_decided: bool,
 }
@@ -86,7 +86,8 @@ impl EstimateOptions {
         confidence: f64,
         /// Stops the estimate as soon as this yield is decided. It needs plain or guided sampling.
         target: f64,
-        /// Also estimates the failure rate by importance sampling, in this many further simulations.
+        /// Also estimates the failure rate by importance sampling, in this many further simulations. A target may
+        /// then be supported on that estimate.
         rare: usize,
         /// Also finds which design variable moves which spec. That takes two simulations for each variable, at each
         /// corner that is the worst for some spec.
@@ -138,6 +139,11 @@ impl EstimateOptions {
     /// Returns the yield against which the estimate is held: its own target, or else the problem's goal.
     pub(crate) fn target_of(&self, problem: &Model) -> Option<f64> {
         self.target.or(problem.goal.map(|goal| goal.target_yield))
+    }
+
+    /// Whether the user has asked to rest a verdict on an estimate of rare failures.
+    pub(crate) fn trusts_rare_failures(&self) -> bool {
+        self.rare.is_some() || self.method() == Sampling::Guided
     }
 
     pub(crate) fn most_dies(&self) -> usize {

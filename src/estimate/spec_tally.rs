@@ -85,7 +85,7 @@ impl<'a> SpecTally<'a> {
         let mut values: Vec<f64> = self.worst_values().iter().flatten().copied().collect();
         values.sort_by(f64::total_cmp);
         let measured = || self.corners.iter().filter_map(CornerTally::measured);
-        let cpk = self.sigmas_inside(worst) / 3.0;
+        let cpk = self.corners.keys().map(|corner| self.sigmas_inside(corner)).fold(f64::INFINITY, f64::min) / 3.0;
 
         let mut summary = SpecSummary {
             mean: at_worst.mean,
@@ -105,6 +105,7 @@ impl<'a> SpecTally<'a> {
         let corners = &self.problem.corners;
         if corners.len() > 1 {
             summary.worst_corner = Some(corners[worst].name.clone());
+            summary.most_failing_corner = self.most_failing_corner(dies).map(|corner| corners[corner].name.clone());
             let tallies = corners.iter().zip(&self.corners);
             summary.corners = tallies.map(|(corner, tally)| (corner.name.clone(), tally.summarize(dies))).collect();
         }
@@ -114,28 +115,30 @@ impl<'a> SpecTally<'a> {
     /// Returns the sigmas from the mean to the nearest limit. They are infinite without a limit, or without a value.
     fn sigmas_inside(&self, corner: CornerId) -> f64 {
         let Some(moments) = self.corners[corner].measured() else { return f64::INFINITY };
-        let limits = self.problem.specs[self.spec].limits(self.spec);
-        limits
-            .map(|limit| self.in_sigmas(limit.sign * (moments.mean - limit.bound), corner))
-            .fold(f64::INFINITY, f64::min)
+        self.in_sigmas(self.problem.specs[self.spec].margin_of(moments.mean), corner)
     }
 
-    /// Returns the corner at which the fewest dies pass, and of several such, the one with the least headroom.
+    /// Returns the corner whose mean has the least headroom.
     fn worst_corner(&self) -> CornerId {
-        let fewest = self.corners.iter().map(|corner| corner.passed).min().unwrap_or(0);
-        let rank = |corner: CornerId| {
-            if self.corners[corner].passed > fewest { f64::INFINITY } else { self.headroom(corner) }
-        };
-        argmin(self.corners.keys().map(rank)).map_or(CornerId::FIRST, CornerId::from)
+        argmin(self.corners.keys().map(|corner| self.headroom(corner))).map_or(CornerId::FIRST, CornerId::from)
     }
 
-    /// Returns a finite measure of how well the spec does at `corner`. One with no limit goes by the goal, if any.
+    /// Returns the corner at which the fewest of the `dies` pass, and of several such, the one with the least headroom.
+    fn most_failing_corner(&self, dies: PassCount) -> Option<CornerId> {
+        let failing = self.corners.iter_enumerated().filter(|(_, tally)| tally.passed < dies.total);
+        let by_headroom = |a: CornerId, b: CornerId| self.headroom(a).total_cmp(&self.headroom(b));
+        let (corner, _) =
+            failing.min_by(|(a, of_a), (b, of_b)| of_a.passed.cmp(&of_b.passed).then(by_headroom(*a, *b)))?;
+        Some(corner)
+    }
+
+    /// Returns how well the spec's mean does at `corner`. One with no limit goes by the goal, if that improves it.
     fn headroom(&self, corner: CornerId) -> f64 {
+        let spec = &self.problem.specs[self.spec];
+        let Some(Moments { mean, .. }) = self.corners[corner].measured() else { return f64::INFINITY };
         match self.problem.improvement() {
-            Some(Improvement { spec, sign }) if spec == self.spec && !self.problem.specs[self.spec].has_limit() => {
-                sign * self.corners[corner].moments.mean
-            }
-            _ => self.sigmas_inside(corner).min(f64::MAX),
+            Some(Improvement { spec: improved, sign }) if improved == self.spec && !spec.has_limit() => sign * mean,
+            _ => spec.margin_of(mean).min(f64::MAX),
         }
     }
 }

@@ -34,6 +34,9 @@ pub struct Estimate {
     /// What a model had to do with the yield. It is `None` if none was asked for or needed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guided: Option<Guidance>,
+    /// Some simulation was made, and each failed before it came to its measures.
+    #[serde(skip)]
+    pub(crate) has_only_failed_simulations: bool,
 }
 
 /// How a guided estimate came about. It has either an assumption or an objection.
@@ -80,8 +83,8 @@ pub struct Yield {
 
 /// The statistics of one spec over the dies.
 ///
-/// The mean, the spread, Cpk, the quantiles and the contributions are those of its worst corner, which is the one
-/// where the fewest dies meet it.
+/// The mean, the spread, the quantiles and the contributions are those of its worst corner, which is the one where its
+/// mean is nearest to a limit, or furthest beyond one.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -99,8 +102,8 @@ pub struct SpecSummary {
     pub yield_: f64,
     /// The share of the failing dies that miss it. A die may miss several.
     pub failure_share: f64,
-    /// The distance from the mean to the nearest limit, in units of three sigma. It is negative if the mean
-    /// misses the limit, and `None` if the spec has no limit or does not vary.
+    /// The distance from the mean to the nearest limit, in units of three sigma, at the corner where that is
+    /// least. It is negative if the mean misses the limit, and `None` if the spec has no limit or does not vary.
     pub cpk: Option<f64>,
     /// The quantiles of the first 10,000 dies, by their level, such as `0.05`. A level that too few dies resolve is
     /// left out.
@@ -116,6 +119,9 @@ pub struct SpecSummary {
     /// The name of the worst corner. It is `None` if there is only one corner.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub worst_corner: Option<String>,
+    /// The name of the corner at which the most dies miss it. It is `None` if none does, or if there is only one corner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub most_failing_corner: Option<String>,
     /// The spec at each corner, by the corner's name. It is empty if there is only one corner.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub corners: IndexMap<String, CornerSummary>,
@@ -177,23 +183,20 @@ pub struct Worst {
     pub spec: Option<String>,
 }
 
+impl SpecSummary {
+    /// Whether it has one value on all dies, at each corner.
+    pub(crate) fn is_still(&self) -> bool {
+        let is_still = |mean: Option<f64>, std: Option<f64>| {
+            mean.zip(std).is_some_and(|(mean, std)| std <= LEAST_RELATIVE_SPREAD * mean.abs())
+        };
+        is_still(self.mean, self.std) && self.corners.values().all(|corner| is_still(corner.mean, corner.std))
+    }
+}
+
 impl Estimate {
     pub(super) fn worst_corner_of(&self, problem: &Model, spec: SpecId) -> CornerId {
         let name = self.specs.get_index(spec.into()).and_then(|(_, summary)| summary.worst_corner.as_ref());
         problem.corners.position(|corner| Some(&corner.name) == name).unwrap_or(CornerId::FIRST)
-    }
-
-    /// Whether several dies were measured, and no spec of `problem` that has a limit differs between them.
-    pub(crate) fn has_no_spread(&self, problem: &Model) -> bool {
-        let is_still = |mean: Option<f64>, std: Option<f64>| {
-            mean.zip(std).is_some_and(|(mean, std)| std <= LEAST_RELATIVE_SPREAD * mean.abs())
-        };
-        let mut limited = problem.specs.iter().zip(self.specs.values()).filter(|(spec, _)| spec.has_limit());
-        self.yield_.samples > 1
-            && self.yield_.errors == 0
-            && limited.all(|(_, spec)| {
-                is_still(spec.mean, spec.std) && spec.corners.values().all(|corner| is_still(corner.mean, corner.std))
-            })
     }
 
     /// Returns the spec that fails the most dies, or if none fails any, the one with the least Cpk.

@@ -19,6 +19,8 @@ pub(super) struct Tally<'a> {
     pub(super) replicates: [PassCount; REPLICATES],
     /// The number of dies at which some simulation failed.
     errors: usize,
+    /// Some simulation has run to its end.
+    has_simulated: bool,
     passed_at_corner: TiVec<CornerId, usize>,
     specs: TiVec<SpecId, SpecTally<'a>>,
     /// The number of failed simulations for each reason.
@@ -49,6 +51,7 @@ impl<'a> Tally<'a> {
             dies: PassCount::default(),
             replicates: [PassCount::default(); REPLICATES],
             errors: 0,
+            has_simulated: false,
             passed_at_corner: vec![0; problem.corners.len()].into(),
             specs: problem.specs.keys().map(|spec| SpecTally::new(problem, spec)).collect(),
             failures: IndexMap::new(),
@@ -65,6 +68,7 @@ impl<'a> Tally<'a> {
         self.dies.add(passes);
         self.replicates[die % REPLICATES].add(passes);
         self.errors += usize::from(outcomes.iter().any(|outcome| outcome.failure.is_some()));
+        self.has_simulated |= !outcomes.iter().all(Outcome::has_failed_outright);
         for (corner, outcome) in self.problem.corners.keys().zip(outcomes) {
             let at = DieAtCorner { die, corner };
             self.passed_at_corner[corner] += usize::from(self.problem.passes(outcome));
@@ -120,6 +124,7 @@ impl<'a> Tally<'a> {
             failures,
             worst: self.worst(),
             guided: None,
+            has_only_failed_simulations: self.dies.total > 0 && !self.has_simulated,
         }
     }
 

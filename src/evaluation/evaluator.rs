@@ -8,7 +8,7 @@ use super::finding::Finding;
 use super::search_log::SearchLog;
 use super::witness::Witness;
 use crate::base::error::{Error, Result};
-use crate::model::{Model, Outcome, Point};
+use crate::model::{Claim, Model, Outcome, Point};
 
 /// Turns points into outcomes. [`Simulator`](crate::Simulator) does so with ngspice, and any
 /// `FnMut(&Point) -> Outcome` is one too.
@@ -50,8 +50,8 @@ pub trait Evaluator {
         BTreeMap::new()
     }
 
-    /// Returns what may make the results misleading. A run asks as it begins and as it ends, and
-    /// puts the answers among its report's warnings.
+    /// Returns what may make the results misleading. A run asks before its search, before it counts dies
+    /// and as it ends. It puts the answers among its report's warnings, and stops at a doubt of ngspice's.
     ///
     /// # Errors
     /// As for [`evaluate`](Self::evaluate). ngspice also ends the run here if it reads a netlist otherwise than yieldopt.
@@ -80,9 +80,11 @@ impl<Function: FnMut(&Point) -> Outcome> Evaluator for Function {
 #[derive(Debug)]
 pub struct Review<'a> {
     pub(crate) model: &'a Model,
-    pub(crate) moment: Moment<'a>,
-    /// A design that the simulator's own reading of the netlists has yet to be asked about.
-    pub(crate) to_witness: Option<&'a [f64]>,
+    pub(crate) claim: Claim,
+    pub(crate) moment: Moment,
+    pub(crate) design: &'a [f64],
+    /// The simulator's own reading of the netlists has yet to be asked about this design.
+    pub(crate) needs_witness: bool,
     /// Where a simulator leaves what came of that.
     pub(crate) witness: OnceLock<Witness>,
     /// Where it counts the simulations that it has made for the review.
@@ -90,8 +92,8 @@ pub struct Review<'a> {
 }
 
 impl<'a> Review<'a> {
-    pub(crate) fn new(model: &'a Model, moment: Moment<'a>, to_witness: Option<&'a [f64]>) -> Self {
-        Self { model, moment, to_witness, witness: OnceLock::new(), simulations: AtomicUsize::new(0) }
+    pub(crate) fn new(model: &'a Model, claim: Claim, moment: Moment, design: &'a [f64], needs_witness: bool) -> Self {
+        Self { model, claim, moment, design, needs_witness, witness: OnceLock::new(), simulations: AtomicUsize::new(0) }
     }
 
     /// Counts so many `points` that were each simulated in two ways.
@@ -101,18 +103,12 @@ impl<'a> Review<'a> {
 }
 
 /// Where a run stands when it asks for a review.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Moment<'a> {
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Moment {
     /// Any design within the bounds may be simulated.
     BeforeSearch,
-    BeforeEstimate,
-    /// `sigmas` are the spreads of the specs at `design`.
-    AfterEstimate {
-        design: &'a [f64],
-        sigmas: &'a [Option<f64>],
-    },
-    /// The run was cancelled, or was so small that more simulations would be a noticeable part of it.
-    AfterLittle,
+    BeforeDies,
+    AtEnd,
 }
 
 /// The outcomes of [`Evaluator::stream`] in order, each passed through `take` as it comes.

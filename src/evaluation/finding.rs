@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::Diagnostic;
+use crate::base::error::{Diagnostic, Location, Result};
 use crate::base::macros::named_enum;
+use crate::model::{Claim, Concern, Model, Note};
 
 named_enum! {
     /// How bad a finding is.
@@ -28,13 +29,47 @@ pub struct Finding {
     pub file: Option<String>,
     /// The line, counted from 1.
     pub line: Option<usize>,
+    /// It may raise the yield, so that no run goes on with it.
+    #[serde(skip)]
+    pub(crate) stops: bool,
 }
 
 impl Finding {
     /// Returns a finding with the message and the place of `diagnostic`.
     pub fn new(severity: Severity, diagnostic: &Diagnostic) -> Self {
         let (message, file) = (diagnostic.message.clone(), diagnostic.file().map(str::to_owned));
-        Self { severity, message, file, line: diagnostic.line() }
+        Self { severity, message, file, line: diagnostic.line(), stops: false }
+    }
+
+    /// Makes one error of `findings`, which has the first one's place.
+    ///
+    /// # Errors
+    /// [`Error::Input`](crate::Error::Input), unless there are no findings.
+    pub fn refuse<'a>(findings: impl IntoIterator<Item = &'a Self>) -> Result<()> {
+        let mut findings = findings.into_iter();
+        let Some(first) = findings.next() else { return Ok(()) };
+        let message = findings.fold(first.message.clone(), |message, other| format!("{message}\n{other}"));
+        let place = first.file.as_deref().zip(first.line);
+        let location = place.map(|(file, line)| Location { file: file.into(), line: line as u32 });
+        Err(Diagnostic { message, location }.into())
+    }
+
+    /// Judges the `notes` that the user has not confirmed, for a run that makes this `claim`.
+    pub(crate) fn of_notes(notes: impl IntoIterator<Item = Note>, model: &Model, claim: Claim) -> Vec<Self> {
+        let notes: Vec<Note> =
+            notes.into_iter().filter_map(|note| model.confirmations.unless_confirmed(note)).collect();
+        let judge = |note: &Note| {
+            let stops = note.stops(claim);
+            let severity = if stops || note.concern == Concern::Flaw { Severity::Error } else { Severity::Warning };
+            let mut finding = Self { stops, ..Self::new(severity, &note.diagnostic) };
+            if let Some(line) = note.confirmation(&notes) {
+                finding.message += &format!(". If that is as meant, write `{line}` under [confirm]");
+            }
+            finding
+        };
+        let mut findings = Findings::default();
+        findings.extend(notes.iter().map(judge));
+        findings.into_vec()
     }
 }
 
@@ -52,18 +87,6 @@ impl std::fmt::Display for Finding {
 pub(crate) struct Findings(Vec<Finding>);
 
 impl Findings {
-    pub(crate) fn add(&mut self, severity: Severity, diagnostic: &Diagnostic) {
-        self.extend([Finding::new(severity, diagnostic)]);
-    }
-
-    pub(crate) fn warn(&mut self, diagnostic: &Diagnostic) {
-        self.add(Severity::Warning, diagnostic);
-    }
-
-    pub(crate) fn fail(&mut self, diagnostic: &Diagnostic) {
-        self.add(Severity::Error, diagnostic);
-    }
-
     pub(crate) fn extend(&mut self, findings: impl IntoIterator<Item = Finding>) {
         for finding in findings {
             if self.0.iter().all(|other| other.message != finding.message) {

@@ -1,9 +1,11 @@
 //! An evaluator as a run uses it: its outcomes held to the model, and its observer told of each.
 
+use std::borrow::Cow;
+
 use super::evaluator::{self, Evaluator};
 use super::observer::{Observer, Progress, Stage};
 use crate::base::error::{Error, Result};
-use crate::model::{Model, Objection, Outcome, Point};
+use crate::model::{Model, Objection, Outcome, Point, Solved};
 
 pub(crate) struct Watched<'a> {
     pub(crate) evaluator: &'a mut dyn Evaluator,
@@ -13,7 +15,22 @@ pub(crate) struct Watched<'a> {
     pub(crate) simulations: usize,
     /// Once a run has met a second solution, all the rest of it is solved cold.
     pub(crate) second_solution: Option<Objection>,
+    audit: Audit,
+    /// The observer has been told of so many dies, and is not told of them again by a second count.
+    dies_told: usize,
     model: &'a Model,
+}
+
+/// What a failed audit of a fast path means for the work in hand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Audit {
+    /// No yield rests on this work.
+    Unheeded,
+    Heeded,
+    /// One has failed, so the work is void, and ends as if it were cancelled.
+    Failed,
+    /// The work is being done again, with no fast path.
+    Recounting,
 }
 
 impl<'a> Watched<'a> {
@@ -24,6 +41,8 @@ impl<'a> Watched<'a> {
             progress: Progress { stage: Stage::Study, done: 0, total: 0 },
             simulations: 0,
             second_solution: None,
+            audit: Audit::Unheeded,
+            dies_told: 0,
             model,
         }
     }
@@ -39,10 +58,42 @@ impl<'a> Watched<'a> {
         }
     }
 
+    /// Runs `count`. If a fast path fails an audit meanwhile, it runs `count` again, from fresh parses.
+    pub(crate) fn with_recount<T>(&mut self, mut count: impl FnMut(&mut Self) -> Result<T>) -> Result<T> {
+        (self.audit, self.dies_told) = (Audit::Heeded, 0);
+        let mut counted = count(self);
+        if self.audit == Audit::Failed {
+            self.audit = Audit::Recounting;
+            counted = count(self);
+        }
+        self.audit = Audit::Unheeded;
+        counted
+    }
+
+    /// Tells the observer of some simulations of the die with this index, unless they are void.
+    pub(crate) fn tell<'s>(
+        &mut self,
+        die: usize,
+        own: impl IntoIterator<Item = (&'s Point, &'s Outcome)>,
+    ) -> Result<()> {
+        if self.audit == Audit::Failed || (self.audit == Audit::Recounting && die < self.dies_told) {
+            return Ok(());
+        }
+        if self.audit == Audit::Heeded {
+            self.dies_told = die + 1;
+        }
+        own.into_iter().try_for_each(|(point, outcome)| self.observer.sample(die, point, outcome))
+    }
+
     /// The outcomes of `points`, or [`Error::Cancelled`] when the observer says to stop.
     pub(crate) fn run(&mut self, points: &[Point]) -> Result<Vec<Outcome>> {
+        let points: Cow<'_, [Point]> = match self.audit {
+            Audit::Failed => return Err(Error::Cancelled),
+            Audit::Recounting => points.iter().map(Point::freshly_parsed).collect(),
+            Audit::Unheeded | Audit::Heeded => points.into(),
+        };
         let mut is_cancelled = false;
-        evaluator::collect(self.evaluator, points, |outcome| {
+        let outcomes = evaluator::collect(self.evaluator, &points, |outcome| {
             let outcome = self.model.accept(outcome)?;
             if !is_cancelled {
                 self.simulations += 1;
@@ -50,7 +101,12 @@ impl<'a> Watched<'a> {
                 is_cancelled = self.observer.progress(&self.progress).is_break();
             }
             if is_cancelled { Err(Error::Cancelled) } else { Ok(outcome) }
-        })
+        })?;
+        if self.audit == Audit::Heeded && outcomes.iter().any(|outcome| outcome.solved == Solved::AfterFailedAudit) {
+            self.audit = Audit::Failed;
+            return Err(Error::Cancelled);
+        }
+        Ok(outcomes)
     }
 }
 

@@ -85,18 +85,22 @@ impl History {
     fn outcome_of(&mut self, point: &Point, search_index: Option<usize>) -> Option<Outcome> {
         let recorded = search_index.and_then(|index| self.course.get(&index));
         let alike = recorded.filter(|recorded| recorded.rough == PointKey::rough(point));
-        self.take(alike.map_or_else(|| PointKey::exact(point), |recorded| recorded.exact), point.start.is_some())
+        let will_do = |solved: &Solved| match point.needs_fresh_parse {
+            true => *solved == Solved::FreshlyParsed,
+            false => point.start.is_some() || *solved != Solved::Warm,
+        };
+        self.take(alike.map_or_else(|| PointKey::exact(point), |recorded| recorded.exact), will_do)
     }
 
-    /// A die that was counted again from a cold start has two outcomes, of which the first is the warm one.
-    fn take(&mut self, key: PointKey, may_be_warm: bool) -> Option<Outcome> {
+    /// A die that was counted again has several outcomes, of which only the later ones will do for that count.
+    fn take(&mut self, key: PointKey, will_do: impl Fn(&Solved) -> bool) -> Option<Outcome> {
         let outcomes = self.outcomes.get_mut(&key)?;
-        let place = outcomes.iter().position(|outcome| may_be_warm || outcome.solved != Solved::Warm)?;
+        let place = outcomes.iter().position(|outcome| will_do(&outcome.solved))?;
         Some(outcomes.remove(place))
     }
 
     fn forget_course(&mut self) {
-        std::mem::take(&mut self.course).into_values().for_each(|point| drop(self.take(point.exact, true)));
+        std::mem::take(&mut self.course).into_values().for_each(|point| drop(self.take(point.exact, |_| true)));
     }
 
     fn course_to_run(&self) -> Course {

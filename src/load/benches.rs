@@ -9,9 +9,10 @@ use typed_index_collections::TiVec;
 use super::document::Document;
 use super::item::Item;
 use crate::base::error::{Diagnostic, Error, Location, Result};
+use crate::base::paths;
 use crate::circuit::{Bench, LibraryId};
 use crate::measure::{AnalysisId, BenchId};
-use crate::netlist::{AnalysisCard, Compat, Library, Sources, Target};
+use crate::netlist::{AnalysisCard, Compat, Library, Relocation, Sources, Target};
 use crate::script::Script;
 
 pub(super) struct Benches<'a> {
@@ -45,6 +46,21 @@ pub(super) fn default_names(cards: &[AnalysisCard]) -> Vec<String> {
         names.push(if *count == 1 { kind.to_owned() } else { format!("{kind}{count}") });
     }
     names
+}
+
+/// A file of a like name may hold other models, so only a draft guesses, and it writes its guess down.
+fn without_guesses(library: Library) -> Result<Library> {
+    let Some(location) = library.guesses.first_location() else { return Ok(library) };
+    let entry = |Relocation { written, here }: &Relocation| {
+        let here = paths::real_path(&Path::new(".").join(here));
+        format!("`path_map.{} = {}`", toml::Value::from(&**written), toml::Value::from(&*here.to_string_lossy()))
+    };
+    let entries: Vec<String> = library.guesses.path_map().iter().map(entry).collect();
+    Err(location.error(format!(
+        "this include leads nowhere. Mend its path, or if the file of a like name is the right one, \
+         write {} under [simulator]",
+        entries.join(" and ")
+    )))
 }
 
 impl<'a> Benches<'a> {
@@ -126,7 +142,7 @@ impl<'a> Benches<'a> {
         if !swaps.keys().any(|section| self.as_written(bench).sections.contains(section)) {
             return Ok(self.benches[bench].as_written);
         }
-        let library = Library::load(sources, &self.paths[bench], &self.compat, swaps)?;
+        let library = without_guesses(Library::load(sources, &self.paths[bench], &self.compat, swaps)?)?;
         Ok(self.libraries.push_and_get_key(Arc::new(library)))
     }
 
@@ -144,7 +160,7 @@ impl<'a> Benches<'a> {
             other => other,
         })?;
         self.paths.push(path);
-        Ok(self.add(item.text()?.to_owned(), library))
+        Ok(self.add(item.text()?.to_owned(), without_guesses(library)?))
     }
 
     fn add(&mut self, name: String, library: Library) -> BenchId {

@@ -4,14 +4,14 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::benches::{Benches, default_names};
 use super::item::Item;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::wording;
 use crate::circuit::{Analysis, Bench, NamedMeasure};
 use crate::measure::{
     AnalysisId, AnalysisOutline, BenchId, BenchOutline, Compiler, Measure, ScriptRequest, Signal, Variants,
     WrittenMeasure,
 };
-use crate::model::{Spec, SpecId};
+use crate::model::{Note, Spec, SpecId};
 use crate::netlist::Bindings;
 
 /// A problem without a netlist has no measures. Each that has two variants starts with the compiled one.
@@ -21,7 +21,7 @@ pub(super) fn compile(
     benches: &mut Benches<'_>,
     bindings: &Bindings,
     analyses: &mut TiVec<AnalysisId, Analysis>,
-    notes: &mut Vec<Diagnostic>,
+    notes: &mut Vec<Note>,
 ) -> Result<TiVec<SpecId, NamedMeasure>> {
     let written = read_measures(root, benches)?;
     let outline = |(id, analysis)| {

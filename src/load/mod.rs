@@ -6,18 +6,18 @@
 //! | Stage | Makes |
 //! |---|---|
 //! | [`products`] | A corner for each combination of the values that one lists |
-//! | [`specs`], [`search`], [`simulator`] | The parts that need no netlist |
+//! | [`specs`], [`search`], [`simulator`], [`confirmations`] | The parts that need no netlist |
 //! | [`benches`] | Each netlist as a library, and the analyses as they are written |
 //! | [`variables`] | The design variables, and what the problem does to the netlists' parameters |
 //! | [`grids`], [`parts`] | For those: the values that a variable may take; the tolerances of single parts |
-//! | [`copies`], [`units`] | The instances that are one device; the limits in plain units |
+//! | [`copies`], [`units`] | The instances that are one device; the limits in plain units, by [`unit_names`] |
 //! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
 //! | [`measures`] | Each spec's measure |
 //! | [`scripts`] | What the benches' scripts need of the decks |
 //! | [`survey`] | The process variables, from a first flattening |
-//! | [`reach`] | A warning for each setting that misses a bench |
-//! | [`overrides`] | A warning for each design variable that replaces more than one value |
-//! | [`folding`] | One line for the warnings of each kind |
+//! | [`reach`], [`fixed_values`] | A note for each setting or spread that misses a bench |
+//! | [`overrides`], [`script_overrides`] | A note wherever a size or a script takes the place of something else |
+//! | [`folding`] | One line for the notes of each kind |
 //!
 //! A problem without a netlist goes the same way with an empty one, which evaluates its spreads.
 //! [`draft`] goes the other way, from a netlist to the text of a problem file.
@@ -26,9 +26,11 @@
 
 mod benches;
 mod conditions;
+mod confirmations;
 mod copies;
 mod document;
 mod draft;
+mod fixed_values;
 mod folding;
 mod grids;
 mod item;
@@ -37,11 +39,13 @@ mod overrides;
 mod parts;
 mod products;
 mod reach;
+mod script_overrides;
 mod scripts;
 mod search;
 mod simulator;
 mod specs;
 mod survey;
+mod unit_names;
 mod units;
 mod variables;
 
@@ -54,11 +58,11 @@ pub(crate) use document::Document;
 pub(crate) use draft::{Draft, NO_FOLDER, Reading, Trial};
 pub(crate) use item::Literal;
 
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::stack::on_large_stack;
 use crate::circuit::Circuit;
 use crate::measure::BenchId;
-use crate::model::{DesignVariable, Model};
+use crate::model::{Concern, DesignVariable, Model, Note};
 use crate::netlist::{Compat, Sources, Version};
 use crate::search::SearchOptions;
 use benches::Benches;
@@ -67,7 +71,7 @@ use item::Item;
 use simulator::SimulatorSection;
 use variables::Variables;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "format",
     "name",
     "netlist",
@@ -81,6 +85,7 @@ const KEYS: [&str; 13] = [
     "corner",
     "search",
     "goal",
+    "confirm",
 ];
 
 /// All that a document comes to.
@@ -91,8 +96,8 @@ pub(crate) struct Loaded {
     /// `None` where the host simulates.
     pub(crate) circuit: Option<Arc<Circuit>>,
     pub(crate) search: SearchOptions,
-    /// What reading the files turned up.
-    pub(crate) notes: Vec<Diagnostic>,
+    /// What reading the files turned up, and the user has not confirmed.
+    pub(crate) notes: Vec<Note>,
     /// The files that were read.
     pub(crate) sources: Sources,
     /// The file of each bench.
@@ -115,6 +120,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     let mut specs = specs::read_specs(root)?;
     let goal = root.read("goal", |item| specs::read_goal(item, &specs))?;
     let search = root.read("search", search::read_options)?.unwrap_or_default();
+    let confirmations = root.read("confirm", confirmations::read)?.unwrap_or_default();
     let mut notes = Vec::new();
     let simulator = SimulatorSection::read(document, version, &mut sources, &mut notes)?;
 
@@ -143,24 +149,28 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         start: design.iter().map(DesignVariable::start).collect(),
         timeout: simulator.timeout,
         allows_transient_op: simulator.allows_transient_op,
-        allows_warm_start: simulator.allows_warm_start,
+        allows_warm_start: simulator.warm_start != Some(false),
         osdi: simulator.osdi,
         witness: simulator.witness,
         decks: Arc::default(),
     };
     scripts::prepare(&mut circuit, &mut notes);
     let process = survey::find_process(root, &mut circuit, &mut notes)?;
-    let model = Model { variables: design, process, specs, corners, goal };
+    let counts_warm_dies = simulator.warm_start == Some(true);
+    let model = Model { variables: design, process, specs, corners, goal, confirmations, counts_warm_dies };
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;
     if document.has_netlist() {
-        notes.extend(scripts::remarks_on_overrides(&circuit, &model)?);
-        notes.extend(overrides::remarks(&model.variables, &circuit));
-        notes.extend(reach::remarks(root, &model, &circuit)?);
+        notes.extend(script_overrides::notes(&circuit, &model)?);
+        notes.extend(overrides::notes(&model.variables, &circuit));
+        notes.extend(reach::notes(root, &model, &circuit)?);
+        notes.extend(fixed_values::notes(root, &model, &circuit)?);
     }
     if document.has_netlist() && !sources.is_in_memory(&main_netlist) {
-        notes.extend(simulator::remark_on_startup(&main_netlist, &circuit.main_library().compat));
+        notes.extend(simulator::note_on_startup(&main_netlist));
     }
+    notes.retain(|note| !(simulator.states_mode && note.concern == Concern::MissingMode));
+    let notes = notes.into_iter().filter_map(|note| model.confirmations.unless_confirmed(note));
     let notes = folding::fold(notes, &document.path.to_string_lossy());
 
     let stem = document.path.file_stem().unwrap_or_default().to_string_lossy();

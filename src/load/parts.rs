@@ -5,12 +5,12 @@ use std::ops::RangeInclusive;
 
 use super::benches::Benches;
 use super::item::Item;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::notation::engineering;
 use crate::base::wording;
 use crate::expr::number;
 use crate::measure::BenchId;
-use crate::model::Shape;
+use crate::model::{Concern, Note, Shape};
 use crate::netlist::{self, Bindings, PartTolerance, Target, Variation};
 
 /// A bare spread in this range may well be meant as a share or as a percentage.
@@ -28,7 +28,7 @@ pub(super) fn bind(
     variation: &Variation,
     benches: &Benches<'_>,
     bindings: &mut Bindings,
-    notes: &mut Vec<Diagnostic>,
+    notes: &mut Vec<Note>,
 ) -> Result<bool> {
     let is_parameter = benches.libraries.iter().any(|library| library.parameter(&item.key).is_some());
     // A tolerance is that of a bought part, unless the entry says whether it is mismatch.
@@ -42,7 +42,7 @@ pub(super) fn bind(
             .collect::<Result<Vec<_>>>()?
             .concat()
     } else if is_parameter {
-        notes.extend(remark_on_shared_draw(item, benches).filter(|_| is_of_bought_parts));
+        notes.extend(note_on_shared_draw(item, benches).filter(|_| is_of_bought_parts));
         return Ok(false);
     } else if bindings.design.contains(&item.key) {
         let driven = bindings.targets.iter().filter(|(_, variable)| **variable == item.key);
@@ -80,7 +80,7 @@ pub(super) fn bind(
         if written.is_empty() || written.iter().any(Option::is_none) {
             return Err(item.error(format!("varies `{target}`, which must be written on the part's card")));
         }
-        notes.extend(remark_on_bare_number(item, written.iter().flatten().find_map(netlist::Formula::as_number)));
+        notes.extend(note_on_bare_number(item, written.iter().flatten().find_map(netlist::Formula::as_number)));
         let tolerance =
             PartTolerance { shape, spread, is_relative, renamed: renamed.clone(), location: item.location.clone() };
         bindings.parts.insert(target, tolerance);
@@ -93,7 +93,7 @@ fn listed_targets(
     path: &Item,
     benches: &Benches<'_>,
     bindings: &Bindings,
-    notes: &mut Vec<Diagnostic>,
+    notes: &mut Vec<Note>,
 ) -> Result<Vec<Target>> {
     let name = path.name()?;
     let Some(start) = name.strip_suffix('*') else {
@@ -107,11 +107,11 @@ fn listed_targets(
     let lacking = all.extract_if(.., |target| !has_value(target)).filter(|target| !has_tolerance(target));
     let lacking: BTreeSet<String> = lacking.map(|target| target.to_string()).collect();
     if !lacking.is_empty() {
-        let lacking = wording::list(lacking);
-        notes.push(path.location.remark(format!(
-            "`{name}` leaves out what has no single value: {lacking}; \
-             name a key of each, as in `r1.l`, above this entry"
-        )));
+        let remark = path.location.remark(format!(
+            "`{name}` leaves out what has no single value: {}; name a key of each, as in `r1.l`, above this entry",
+            wording::list(&lacking)
+        ));
+        notes.push(Concern::IdleSpread.note(remark).about(lacking));
     }
     if all.is_empty() {
         return Err(path.location.error(format!("no part matches `{}`", wording::shorten(&name))));
@@ -129,28 +129,28 @@ fn plain_spread(item: &Item) -> Option<f64> {
     spread_of(item)?.fraction().ok()
 }
 
-/// A warning if the spread of `item` looks like a percentage that has lost its sign.
-pub(super) fn remark_on_bare_number(item: &Item, nominal: Option<f64>) -> Option<Diagnostic> {
+/// A note if the spread of `item` looks like a percentage that has lost its sign.
+pub(super) fn note_on_bare_number(item: &Item, nominal: Option<f64>) -> Option<Note> {
     let spread = spread_of(item).filter(|spread| spread.text().is_err())?;
     let (value, nominal) = (spread.number().ok()?, nominal?);
     let percent = number::rounded(if value < LEAST_PERCENTAGE { 100.0 * value } else { value }, DIGITS_SHOWN);
     (LIKE_A_SHARE.contains(&value) && value < TOO_FINE * nominal.abs()).then(|| {
-        spread.location.remark(format!(
+        Concern::Ambiguous.note(spread.location.remark(format!(
             "the {} of `{}` is {value} itself, on a value of {}; write \"{percent}%\" for a percentage, \
              or \"{value}\" if it is meant",
             spread.key,
             item.key,
             engineering(nominal, "")
-        ))
+        )))
     })
 }
 
-fn remark_on_shared_draw(item: &Item, benches: &Benches<'_>) -> Option<Diagnostic> {
+fn note_on_shared_draw(item: &Item, benches: &Benches<'_>) -> Option<Note> {
     let parts =
         benches.libraries.iter().map(|library| library.parts_valued_at(&item.key)).find(|parts| parts.len() > 1)?;
-    Some(item.location.remark(format!(
+    Some(Concern::Ambiguous.note(item.location.remark(format!(
         "`{}` is drawn once for all of {}; for a draw in each, list them as `parts`, or else write `mismatch = false`",
         item.key,
         wording::list(parts)
-    )))
+    ))))
 }

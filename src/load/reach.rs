@@ -1,18 +1,20 @@
-//! Names each setting of a problem that fails to reach a bench, and each corner that loses its mismatch.
+//! Finds each setting and each spread of a problem that fails to reach a bench or a corner.
 //!
 //! A setting reaches a bench if some value of that bench's flat deck depends on it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use indexmap::{IndexMap, IndexSet};
+
 use super::item::Item;
-use crate::base::error::{Diagnostic, Location, Result};
+use crate::base::error::{Location, Result};
 use crate::base::stack::on_large_stack;
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, Setting};
 use crate::expr::Input;
-use crate::measure::BenchId;
-use crate::model::{CornerId, Model};
-use crate::netlist::{self, Deck, Inputs, Values};
+use crate::measure::{AnalysisId, BenchId};
+use crate::model::{Concern, CornerId, Model, Note};
+use crate::netlist::{self, Deck, Inputs, Values, Variation};
 
 /// Each mismatch variable moves by a multiple of this, wrapped to within a sigma, so that no two cancel.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
@@ -28,23 +30,29 @@ struct Reach {
     mismatched: BTreeMap<CornerId, BTreeSet<String>>,
     /// The corners and benches at which swapping a `.lib` section changes no value.
     idle_swaps: BTreeSet<(CornerId, BenchId)>,
+    /// The process variables of a source that an analysis sweeps, each with that analysis.
+    swept_spreads: BTreeSet<(usize, AnalysisId)>,
     /// The devices that state a temperature of their own.
     with_own_temperature: BTreeSet<String>,
 }
 
-pub(super) fn remarks(root: &Item, model: &Model, circuit: &Circuit) -> Result<Vec<Diagnostic>> {
+pub(super) fn notes(root: &Item, model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
     let reach = Reach::of(model, circuit)?;
-    let mut remarks = reach.on_variables(model, circuit);
+    let mut notes = reach.on_variables(model, circuit);
+    notes.extend(reach.on_still_benches(circuit));
+    notes.extend(reach.on_swept_spreads(model, circuit));
     for (id, item) in model.corners.keys().zip(root.section("corner")?) {
-        let misses = reach.missed_by_corner(model, circuit, id).into_iter();
-        remarks.extend(misses.map(|miss| item.location.remark(miss)));
+        notes.extend(reach.missed_by_corner(model, circuit, id, &item.location));
     }
-    for (_, analysis) in circuit.needed_analyses().filter(|(_, analysis)| analysis.has_transient()) {
-        let library = &circuit.libraries[circuit.benches[analysis.bench].as_written];
-        remarks.extend(netlist::remarks_on_ignored_levels(library, &circuit.bindings));
+    for (id, analysis) in circuit.needed_analyses() {
+        notes.extend(reach.missed_by_analysis(circuit, id));
+        if analysis.has_transient() {
+            let library = &circuit.libraries[circuit.benches[analysis.bench].as_written];
+            notes.extend(netlist::notes_on_ignored_levels(library, &circuit.bindings));
+        }
     }
-    remarks.extend(reach.on_lost_mismatch(root, model)?);
-    Ok(remarks)
+    notes.extend(reach.on_lost_mismatch(root, model)?);
+    Ok(notes)
 }
 
 /// Whether the `deck` of a corner differs from the one that the bench's own sections give, in a value or in what
@@ -79,13 +87,21 @@ impl Reach {
         let mut settings = Vec::new();
         for point in model.at_all_corners(model.nominal(&circuit.start)) {
             let mismatched = reach.mismatched.entry(point.corner).or_default();
-            for (_, analysis) in circuit.needed_analyses() {
+            for (id, analysis) in circuit.needed_analyses() {
                 let (deck, values) = circuit.deck_at(&point, analysis)?;
                 if !analysis.simulates() {
                     reach.idle_inputs.extend(deck.inputs(|_| false));
                     continue;
                 }
-                reach.inputs.entry(analysis.bench).or_default().extend(deck.inputs(|route| analysis.sweeps(route)));
+                let in_force = deck.inputs(|route| analysis.sweeps(route));
+                for input in deck.inputs(|route| !analysis.sweeps(route)) {
+                    if let Input::Process(variable) = input
+                        && !in_force.contains(&input)
+                    {
+                        reach.swept_spreads.insert((variable, id));
+                    }
+                }
+                reach.inputs.entry(analysis.bench).or_default().extend(in_force);
                 let fixed = deck.devices.iter().filter(|device| device.has_own_temperature);
                 reach.with_own_temperature.extend(fixed.map(|device| device.name.clone()));
 
@@ -115,81 +131,134 @@ impl Reach {
         self.inputs.iter().filter(|(_, read)| !reads(read)).map(|(&bench, _)| bench).collect()
     }
 
-    /// Returns one remark for each bench that some design variable or process variable misses.
-    fn on_variables(&self, model: &Model, circuit: &Circuit) -> Vec<Diagnostic> {
-        let mut missing: BTreeMap<BenchId, (&Location, Vec<String>)> = BTreeMap::new();
-        let design = model.variables.iter().enumerate();
-        let design = design.map(|(index, variable)| (variable.name(), &variable.location, Some(Input::Design(index))));
+    /// Returns a note for each bench that some design variables miss, and one for the process variables.
+    fn on_variables(&self, model: &Model, circuit: &Circuit) -> Vec<Note> {
+        let mut missing: IndexMap<(BenchId, Concern), (&Location, IndexSet<&str>)> = IndexMap::new();
+        for (index, variable) in model.variables.iter().enumerate() {
+            let missed = self.missed_by(&[Input::Design(index)]);
+            // A size that acts nowhere only wastes the search. One that misses some bench leaves an unsized copy there.
+            let concern = if missed.len() == self.inputs.len() { Concern::Harmless } else { Concern::IdleSize };
+            for bench in missed {
+                missing
+                    .entry((bench, concern))
+                    .or_insert((&variable.location, IndexSet::new()))
+                    .1
+                    .insert(variable.name());
+            }
+        }
         let bindings = &circuit.bindings;
         let is_on = |is_mismatch: bool| if is_mismatch { bindings.mismatch } else { bindings.die_wide };
         let varied = bindings.varied.iter().filter(|(_, variation)| is_on(variation.is_mismatch));
-        let varied =
-            varied.filter(|(_, variation)| variation.spread.as_number() != Some(0.0)).map(|(name, variation)| {
-                (name.as_str(), &variation.spread.location, circuit.process.get_index_of(name).map(Input::Process))
-            });
-        for (name, location, input) in design.chain(varied) {
-            for bench in self.missed_by(input.as_slice()) {
-                let (_, names) = missing.entry(bench).or_insert((location, Vec::new()));
-                names.extend(Some(format!("`{name}`")).filter(|name| !names.contains(name)));
+        for (name, Variation { spread, .. }) in
+            varied.filter(|(_, variation)| variation.spread.as_number() != Some(0.0))
+        {
+            for bench in self.missed_by(circuit.process.get_index_of(name).map(Input::Process).as_slice()) {
+                missing
+                    .entry((bench, Concern::IdleSpread))
+                    .or_insert((&spread.location, IndexSet::new()))
+                    .1
+                    .insert(name);
             }
         }
-        let remark = |(bench, (location, names)): (BenchId, (&Location, Vec<String>))| {
-            location.remark(format!("nothing in {} depends on {}", circuit.benches[bench].name, wording::list(names)))
+        let note = |((bench, concern), (location, names)): ((BenchId, Concern), (&Location, IndexSet<&str>))| {
+            let quoted = wording::list(names.iter().map(|name| format!("`{name}`")));
+            let remark = format!("nothing in {} depends on {quoted}", circuit.benches[bench].name);
+            concern.note(location.remark(remark)).about(names)
         };
-        missing.into_iter().map(remark).collect()
+        missing.into_iter().map(note).collect()
     }
 
-    /// The words name no corner, so that many corners with one slip get one warning.
-    fn missed_by_corner(&self, model: &Model, circuit: &Circuit, id: CornerId) -> Vec<String> {
-        let (corner, mut misses) = (&model.corners[id], Vec::new());
+    /// Returns a note for each bench in which nothing varies, though the netlist of another has spreads.
+    fn on_still_benches(&self, circuit: &Circuit) -> Vec<Note> {
+        let is_drawn_by_netlist = |input: &Input| match *input {
+            Input::Process(index) => !circuit.bindings.varied.contains_key(&circuit.process[index]),
+            Input::Design(_) | Input::Setting(_) => false,
+        };
+        let varies = |bench: BenchId| self.inputs[&bench].iter().any(is_drawn_by_netlist);
+        if !self.inputs.keys().any(|&bench| varies(bench)) {
+            return Vec::new();
+        }
+        let still = circuit.needed_analyses().filter(|(_, analysis)| analysis.simulates() && !varies(analysis.bench));
+        let note = |(_, analysis): (AnalysisId, &Analysis)| {
+            let name = &circuit.benches[analysis.bench].name;
+            let remark = format!("the devices of {name} do not vary, though those of another bench do");
+            Concern::IdleSpread.note(analysis.location.remark(remark)).about([name])
+        };
+        still.map(note).collect()
+    }
+
+    fn on_swept_spreads<'a>(&'a self, model: &'a Model, circuit: &'a Circuit) -> impl Iterator<Item = Note> + 'a {
+        self.swept_spreads.iter().map(|&(variable, analysis)| {
+            let name = &model.process.names[variable];
+            let remark = format!("this sweep takes the place of the spread of `{name}`; widen it to cover that");
+            Concern::IdleSpread.note(circuit.analyses[analysis].location.remark(remark)).about([name])
+        })
+    }
+
+    fn missed_by_analysis(&self, circuit: &Circuit, id: AnalysisId) -> Vec<Note> {
+        let analysis = &circuit.analyses[id];
+        let is_missed = |setting: &&Setting| self.missed_by(&[Input::Setting(setting.input)]).contains(&analysis.bench);
+        let note = |setting: &Setting| {
+            let (key, bench) = (setting.key(&circuit.bindings), &circuit.benches[analysis.bench].name);
+            let remark = format!("analysis `{}` sets `{key}`, but nothing in {bench} depends on that", analysis.name);
+            Concern::IdleSetting.note(analysis.location.remark(remark)).about([key])
+        };
+        analysis.settings.iter().filter(is_missed).map(note).collect()
+    }
+
+    /// The words name no corner, so that many corners with one slip get one note.
+    fn missed_by_corner(&self, model: &Model, circuit: &Circuit, id: CornerId, location: &Location) -> Vec<Note> {
+        let (corner, mut notes) = (&model.corners[id], Vec::new());
         let name_of = |bench: BenchId| &circuit.benches[bench].name;
+        let idle = |subject: &str, remark: String| Concern::IdleSetting.note(location.remark(remark)).about([subject]);
         for setting in &circuit.corners[id].settings {
             let key = setting.key(&circuit.bindings);
             for bench in self.missed_by(&[Input::Setting(setting.input)]) {
-                misses.push(format!("a corner sets `{key}`, but nothing in {} depends on that", name_of(bench)));
+                notes.push(idle(
+                    key,
+                    format!("a corner sets `{key}`, but nothing in {} depends on that", name_of(bench)),
+                ));
             }
             let overrides =
                 |analysis: &&Analysis| analysis.settings.iter().any(|own: &Setting| own.input == setting.input);
             for analysis in circuit.needed_analyses().map(|(_, analysis)| analysis).filter(overrides) {
-                misses.push(format!("a corner sets `{key}`, but analysis `{}` has its own", analysis.name));
+                let remark = format!("a corner sets `{key}`, but analysis `{}` has its own", analysis.name);
+                notes.push(Concern::Override.note(location.remark(remark)).about([key]));
             }
         }
         if corner.temperature.is_some() && !self.with_own_temperature.is_empty() {
             let devices = wording::list(&self.with_own_temperature);
-            misses.push(format!("a corner's `temp` does not reach the devices that have their own: {devices}"));
+            let remark = format!("a corner's `temp` does not reach the devices that have their own: {devices}");
+            notes.push(Concern::Override.note(location.remark(remark)).about(&self.with_own_temperature));
         }
-        for (section, _) in corner.sections.iter().filter(|(old, new)| old != new) {
-            let lacks =
-                |bench: &&BenchId| !circuit.libraries[circuit.benches[**bench].as_written].sections.contains(section);
-            for &bench in self.inputs.keys().filter(lacks) {
-                misses.push(format!(
-                    "a corner swaps the `.lib` section `{section}`, but {} has none of that name",
-                    name_of(bench)
-                ));
-            }
-            for &bench in self.inputs.keys().filter(|bench| !lacks(bench) && self.idle_swaps.contains(&(id, **bench))) {
-                misses.push(format!(
-                    "a corner swaps the `.lib` section `{section}`, but nothing in {} changes",
-                    name_of(bench)
-                ));
+        for (section, _) in &corner.sections {
+            for &bench in self.inputs.keys() {
+                let has_section = circuit.libraries[circuit.benches[bench].as_written].sections.contains(section);
+                let miss = match has_section {
+                    false => format!("{} has none of that name", name_of(bench)),
+                    true if self.idle_swaps.contains(&(id, bench)) => format!("nothing in {} changes", name_of(bench)),
+                    true => continue,
+                };
+                notes.push(idle(section, format!("a corner swaps the `.lib` section `{section}`, but {miss}")));
             }
         }
-        misses
+        notes
     }
 
-    fn on_lost_mismatch(&self, root: &Item, model: &Model) -> Result<Option<Diagnostic>> {
+    fn on_lost_mismatch(&self, root: &Item, model: &Model) -> Result<Option<Note>> {
         let anywhere: BTreeSet<&String> = self.mismatched.values().flatten().collect();
         let losers: Vec<CornerId> =
             model.corners.keys().filter(|id| self.mismatched[id].len() < anywhere.len()).collect();
         let Some(&first) = losers.first() else { return Ok(None) };
         let lost = anywhere.into_iter().filter(|&device| !self.mismatched[&first].contains(device));
+        let names = || losers.iter().map(|&id| &model.corners[id].name);
         Ok(root.section("corner")?.get(usize::from(first)).map(|item| {
-            item.location.remark(format!(
-                "mismatch that other corners have is lost at {}, so the yield may be too high there: {}. \
-                 Use a library section with statistics",
-                wording::list(losers.iter().map(|&id| format!("corner `{}`", model.corners[id].name))),
+            let remark = item.location.remark(format!(
+                "mismatch that other corners have is lost at {}: {}. Use a library section with statistics",
+                wording::list(names().map(|name| format!("corner `{name}`"))),
                 wording::list(lost)
-            ))
+            ));
+            Concern::IdleSpread.note(remark).about(names())
         }))
     }
 }

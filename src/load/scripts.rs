@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::circuit::{Analysis, Circuit, Origin, Setting, WitnessPolicy, check_signal};
-use crate::expr::{Input, is_name};
+use crate::expr::is_name;
 use crate::measure::{Measure, Signal};
-use crate::model::{Model, SpecId};
-use crate::netlist::{Bindings, Deck, Formula, Memory, Route};
-use crate::script::{Role, Statement};
+use crate::model::{Concern, Model, Note, SpecId};
+use crate::netlist::{Bindings, Formula, Memory};
+use crate::script::Statement;
 
 /// ngspice has these vectors before any analysis.
 const CONSTANTS: [&str; 12] =
@@ -17,7 +17,7 @@ const CONSTANTS: [&str; 12] =
 /// Adds the outputs and the settings that a script may need, whichever measures are left to it in the end.
 ///
 /// It comes before any deck is made, and links the circuit.
-pub(super) fn prepare(circuit: &mut Circuit, notes: &mut Vec<Diagnostic>) {
+pub(super) fn prepare(circuit: &mut Circuit, notes: &mut Vec<Note>) {
     notes.extend(circuit.benches.iter().flat_map(|bench| bench.script.notes.iter().cloned()));
     let widest = circuit.measuring(|_| true);
     for (id, analysis) in widest.needed_analyses() {
@@ -39,11 +39,8 @@ pub(super) fn prepare(circuit: &mut Circuit, notes: &mut Vec<Diagnostic>) {
             if library.has_parameter_in(subcircuit, name) {
                 Setting::parameter(&mut circuit.bindings, &Bindings::altered_key(subcircuit, name), f64::NAN);
             } else {
-                notes.push(
-                    statement
-                        .location
-                        .remark(format!("as in ngspice, this does nothing: there is no parameter `{name}`")),
-                );
+                let remark = format!("as in ngspice, this does nothing: there is no parameter `{name}`");
+                notes.push(Concern::Slip.note(statement.location.remark(remark)).about([name]));
             }
         }
         // A card may hold parameters, which a command cannot. One that does not parse is left to ngspice.
@@ -90,42 +87,4 @@ fn is_slip(circuit: &Circuit, analysis: &Analysis, signal: &Signal) -> bool {
     is_plain
         && !circuit.benches[analysis.bench].script.makes(name)
         && !circuit.benches[analysis.bench].script.has_fourier()
-}
-
-/// Names each statement that overrides what the problem sizes, sets or varies.
-pub(super) fn remarks_on_overrides(circuit: &Circuit, model: &Model) -> Result<Vec<Diagnostic>> {
-    let mut remarks = Vec::new();
-    for (_, analysis) in circuit.needed_analyses() {
-        let Some(run) = &analysis.script else { continue };
-        let (deck, _) = circuit.deck_at(&model.nominal(&circuit.start), analysis)?;
-        for statement in run.program.statements() {
-            if let Some(what) = overridden(statement, circuit, &deck) {
-                remarks.push(
-                    statement.location.remark(format!("the script sets {what} here, and so overrides the problem")),
-                );
-            }
-        }
-    }
-    Ok(remarks)
-}
-
-fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<String> {
-    let bindings = &circuit.bindings;
-    if let Some(("", name)) = statement.altered_parameter() {
-        let is_set = bindings.settings.contains(name) || bindings.fixed.contains_key(name);
-        return (is_set || bindings.design.contains(name) || bindings.varied.contains_key(name))
-            .then(|| format!("`{name}`"));
-    }
-    if statement.role == Role::Change && statement.writes.contains("temp") {
-        return circuit.bindings.sets_temperature.then(|| "the temperature".to_owned());
-    }
-    let route = statement.altered_value()?;
-    let (Route::Device(target) | Route::Model(target)) = &route else { return None };
-    let builds_on_it = statement.rest().split_once('=').is_some_and(|(_, value)| value.contains(target));
-    let is_of_problem = |input: Input| match input {
-        Input::Setting(index) => !Setting::key_of(bindings, index).is_some_and(Bindings::is_altered_key),
-        Input::Design(_) | Input::Process(_) => true,
-    };
-    let slot = deck.slots.position(|slot| slot.route == route).filter(|_| !builds_on_it)?;
-    deck.inputs_of_slot(slot).into_iter().any(is_of_problem).then(|| deck.slots[slot].label.clone())
 }

@@ -8,6 +8,7 @@ use super::item::Item;
 use crate::base::error::{Diagnostic, Result};
 use crate::circuit::WitnessPolicy;
 use crate::expr::{is_name, number};
+use crate::model::{Concern, Note};
 use crate::netlist::{self, Compat, Field, OsdiFile, Relocation, Sources, Startup, Version};
 
 const KEYS: [&str; 10] = [
@@ -35,7 +36,9 @@ pub(super) struct SimulatorSection {
     pub(super) options: Vec<String>,
     pub(super) timeout: Duration,
     pub(super) allows_transient_op: bool,
-    pub(super) allows_warm_start: bool,
+    /// Where the problem does not say, only a search starts warm.
+    pub(super) warm_start: Option<bool>,
+    pub(super) states_mode: bool,
     pub(super) osdi: Vec<OsdiFile>,
     pub(super) witness: WitnessPolicy,
     /// A bench's own measures may be translated, where that gives what ngspice does.
@@ -48,7 +51,7 @@ impl SimulatorSection {
         document: &Document,
         version: Version,
         sources: &mut Sources,
-        notes: &mut Vec<Diagnostic>,
+        notes: &mut Vec<Note>,
     ) -> Result<Self> {
         let section = document.root.read("simulator", |item| item.with_keys(&KEYS))?;
         let get = |key: &str| section.and_then(|section| section.get(key));
@@ -62,7 +65,7 @@ impl SimulatorSection {
         let relocation = |item: &Item| Ok(Relocation { written: item.key.clone(), here: item.path(&document.path)? });
         let path_map = get("path_map").map(Item::entries).transpose()?.unwrap_or_default();
         sources.path_map.extend(path_map.iter().map(relocation).collect::<Result<Vec<_>>>()?);
-        notes.extend(get("options").into_iter().flat_map(remarks_on_options));
+        notes.extend(get("options").into_iter().flat_map(notes_on_options));
         let read_osdi = |item: &Item| OsdiFile::read(sources, &item.path(&document.path)?, &item.location);
         let seconds = get("timeout").map(Item::positive).transpose()?.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
         Ok(Self {
@@ -70,7 +73,8 @@ impl SimulatorSection {
             options: get("options").map(read_options).transpose()?.unwrap_or_default(),
             timeout: Duration::from_secs_f64(seconds.min(LONGEST_TIMEOUT_SECONDS)),
             allows_transient_op: get("transient_op").map(Item::flag).transpose()?.unwrap_or(false),
-            allows_warm_start: get("warm_start").map(Item::flag).transpose()?.unwrap_or(true),
+            warm_start: get("warm_start").map(Item::flag).transpose()?,
+            states_mode: get("compat").is_some(),
             witness: get("witness").map_or(Ok(WitnessPolicy::Stop), |item| item.choice(&WITNESS_POLICIES))?,
             compiles_measures: get("compile_measures").map(Item::flag).transpose()?.unwrap_or(true),
             osdi: listed("osdi").map(read_osdi).collect::<Result<_>>()?,
@@ -93,23 +97,24 @@ fn read_options(item: &Item) -> Result<Vec<String>> {
     entries.iter().map(option).collect()
 }
 
-fn remarks_on_options(options: &Item) -> Vec<Diagnostic> {
-    let mut remarks = Vec::new();
+fn notes_on_options(options: &Item) -> Vec<Note> {
+    let mut notes = Vec::new();
     for item in options.entries().unwrap_or(options.list()) {
         let text = if options.entries().is_ok() { item.key.clone() } else { item.name().unwrap_or_default() };
         for field in netlist::fields(&text).unwrap_or_default() {
             if let Field::Word(name) | Field::Pair(name, _) = field {
-                remarks.extend(netlist::remark_on_unknown_option(name).map(|remark| item.location.remark(remark)));
+                let remark = netlist::remark_on_unknown_option(name).map(|remark| item.location.remark(remark));
+                notes.extend(remark.map(|remark| Concern::Slip.note(remark).about([name])));
             }
         }
     }
-    remarks
+    notes
 }
 
-/// A warning if the `.spiceinit` beside `netlist` sets a mode, and the problem none.
-pub(super) fn remark_on_startup(netlist: &Path, compat: &Compat) -> Option<Diagnostic> {
-    let mode = Startup::beside(netlist)?.mode.filter(|_| compat.ngbehavior().is_none())?;
-    Some(Diagnostic::new(format!(
-        "`.spiceinit` is not run; for its mode, write `compat = \"{mode}\"` under [simulator]"
-    )))
+/// A note if the `.spiceinit` beside `netlist` sets a mode.
+pub(super) fn note_on_startup(netlist: &Path) -> Option<Note> {
+    let mode = Startup::beside(netlist)?.mode?;
+    Some(Concern::MissingMode.note(Diagnostic::new(format!(
+        "`.spiceinit` is not run. Under [simulator], write `compat = \"{mode}\"` for its mode, or `compat = \"\"` for none"
+    ))))
 }

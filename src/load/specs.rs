@@ -30,7 +30,7 @@ fn read_spec(item: &Item) -> Result<Spec> {
         return Err(item.error("has `log`, so its limits must be above 0"));
     }
     let unit = item.read("unit", Item::text)?.unwrap_or_default().to_owned();
-    Ok(Spec { name: item.key.clone(), min, max, unit, loss, location: item.location.clone() })
+    Ok(Spec { name: item.key.clone(), min, max, unit, rival_scale: None, loss, location: item.location.clone() })
 }
 
 /// A share, a percentage, or the sigmas of one tail of a normal distribution, as in "4.5 sigma".

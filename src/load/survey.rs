@@ -7,14 +7,14 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::item::Item;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, CornerInputs, DistributionPrograms, LibraryDistributions};
-use crate::model::{Correlation, Model, Process, SigmaLaw};
+use crate::model::{Concern, Correlation, Model, Note, Process, SigmaLaw};
 use crate::netlist::{self, Inputs, Survey, Variable};
 
 /// It also gives `circuit` the variables' names and their correlation.
-pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<Diagnostic>) -> Result<Process> {
+pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<Note>) -> Result<Process> {
     let mut programs = DistributionPrograms::default();
     let mut process = Process {
         names: IndexSet::new(),
@@ -27,6 +27,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<D
         distributions: Arc::new(DistributionPrograms::default()),
         still: BTreeSet::new(),
         switches: BTreeSet::new(),
+        has_netlist_spread: false,
     };
     let mut settings = Vec::new();
     let needed: Vec<Analysis> = circuit.needed_analyses().map(|(_, analysis)| analysis.clone()).collect();
@@ -53,6 +54,9 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<D
             }
         }
         programs.corners.push(of_corner);
+    }
+    if root.get("statistics").is_some_and(|statistics| statistics.get("redraw").is_some()) {
+        notes.retain(|note| note.concern != Concern::SharedDraw);
     }
     if let Some(groups) = root.get("statistics").and_then(|statistics| statistics.get("correlate")) {
         circuit.correlation = read_correlation(groups, &process)?;
@@ -86,6 +90,7 @@ fn add_variables(process: &mut Process, survey: &mut Survey) {
     process.still.extend(survey.still.drain(..));
     process.still.retain(|name| !process.names.contains(name));
     process.switches.append(&mut survey.switches);
+    process.has_netlist_spread |= survey.has_own_spread;
 }
 
 fn read_correlation(item: &Item, process: &Process) -> Result<Correlation> {

@@ -1,4 +1,4 @@
-//! Settles what a spec's limits mean when its `unit` has a prefix, such as `uA`.
+//! Settles what a spec's limits mean when its `unit` has a prefix, such as `uA`, or is a scale, such as `%` or `dB`.
 //!
 //! ngspice gives volts and amperes. So `max = 50` with `unit = "uA"` is 50e-6, unless the measure
 //! scales its value to microamperes itself.
@@ -7,36 +7,16 @@ use typed_index_collections::TiSlice;
 
 use super::benches::Benches;
 use super::item::Item;
-use crate::base::error::{Diagnostic, Result};
+use super::unit_names::{Scale, length_factor, without_prefixes};
+use crate::base::error::Result;
 use crate::base::notation::engineering;
 use crate::expr::{Suffixes, number};
-use crate::model::{Spec, SpecId};
-
-/// In lower case, since people write them in any. Lengths are left out, as a netlist may well give those in microns.
-const BASE_UNITS: [&str; 18] = [
-    "v", "a", "w", "hz", "s", "f", "h", "ω", "ohm", "j", "c", "volt", "amp", "ampere", "watt", "farad", "sec", "second",
-];
-
-/// What may follow a unit.
-const ENDINGS: [&str; 6] = ["", "s", "rms", "pp", "p", "pk"];
-
-/// A prefix in the wrong case is taken as it is likely meant. The longer come first.
-const PREFIXES: [(&[&str], f64); 9] = [
-    (&["meg", "Meg", "MEG", "M"], 1e6),
-    (&["f"], 1e-15),
-    (&["p"], 1e-12),
-    (&["n", "N"], 1e-9),
-    (&["u", "U", "µ", "μ"], 1e-6),
-    (&["m"], 1e-3),
-    (&["k", "K"], 1e3),
-    (&["G", "g"], 1e9),
-    (&["T"], 1e12),
-];
+use crate::model::{Concern, Note, Spec, SpecId};
 
 /// A prefix is chosen so that the number before it lies here.
 const USUAL_NUMBERS: std::ops::Range<f64> = 0.1..1e4;
 
-/// So many digits hide the rounding of a division by a prefix.
+/// So many digits hide the rounding of a product with a prefix.
 const DIGITS_SHOWN: usize = 9;
 
 /// Two factors that differ by less than this share are one.
@@ -52,80 +32,86 @@ enum Conversion {
     Doubtful,
 }
 
-/// Brings each spec's limits to the unit of its measure, and says how they were read.
-pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &Benches<'_>) -> Result<Vec<Diagnostic>> {
-    let mut remarks = Vec::new();
+/// Brings each spec's limits to the unit of its measure, and returns a note wherever that is in doubt.
+pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &Benches<'_>) -> Result<Vec<Note>> {
+    let mut notes = Vec::new();
     for (spec, item) in specs.iter_mut().zip(root.section("spec")?) {
-        let (unit, (plain, factor)) = (spec.unit.clone(), without_prefixes(&spec.unit));
         // A host gives its values in whichever unit it has named.
-        let Some(measure) = item.read("measure", Item::text)?.filter(|_| factor != 1.0) else { continue };
-        let conversion = conversion_in(&written_out(measure, root, benches), factor);
-        let (name, advice) = (&spec.name, format!("write `unit = \"{plain}\"` and a suffix, as in \"50u\""));
-        match conversion {
-            Conversion::None => spec.unit.clone_from(&plain),
-            Conversion::Plain => {}
-            Conversion::Doubtful => remarks.push(item.location.remark(format!(
-                "a factor in the measure of `{name}` is taken to turn it into {unit}. \
-                 If it does, write that once, as `*{:e}`; if not, {advice}",
-                factor.recip()
-            ))),
-        }
+        let Some(measure) = item.read("measure", Item::text)? else { continue };
+        let texts = written_out(measure, root, benches);
+        notes.extend(Scale::of(&spec.unit).and_then(|scale| note_on_scale(spec, &scale, &texts)));
+        spec.rival_scale = length_factor(&spec.unit);
 
-        for (side, limit) in [("min", &mut spec.min), ("max", &mut spec.max)] {
-            let (Some(limit), Some(written)) = (limit.as_mut().filter(|limit| **limit != 0.0), item.get(side)) else {
-                continue;
-            };
-            let has_suffix = written.text().is_ok_and(|text| text.trim().parse::<f64>().is_err());
-            let looks_plain = !USUAL_NUMBERS.contains(&limit.abs()) && USUAL_NUMBERS.contains(&(*limit / factor).abs());
-            let remark = match (conversion, has_suffix) {
-                (Conversion::None, false) => {
-                    *limit *= if looks_plain { 1.0 } else { factor };
-                    let read = engineering(*limit, &plain);
-                    format!("`{name}` is measured in {plain}, not {unit}, and its `{side}` is read as {read}; {advice}")
-                }
-                (Conversion::Plain | Conversion::Doubtful, true) if looks_plain => {
-                    *limit /= factor;
-                    let read = number::rounded(*limit, DIGITS_SHOWN);
-                    format!(
-                        "`{name}` is measured in {unit}, and its `{side}` is read as {read} {unit}; write that number"
-                    )
-                }
-                _ => continue,
-            };
-            remarks.push(written.location.remark(remark));
-        }
-        if spec.min.zip(spec.max).is_some_and(|(min, max)| min > max) {
-            return Err(item.error(format!("has its `min` above its `max`, once both are read in {unit}")));
+        let (plain, factor) = without_prefixes(&spec.unit);
+        if factor != 1.0 {
+            notes.extend(settle_prefix(spec, item, (&plain, factor), conversion_in(&texts, factor))?);
         }
     }
-    Ok(remarks)
+    Ok(notes)
 }
 
-/// Returns `unit` without its prefixes, and what one of it is in that plain unit: `V/us` is 1e6 `V/s`.
-fn without_prefixes(unit: &str) -> (String, f64) {
-    let mut factor = 1.0;
-    let mut parts = Vec::new();
-    for (place, part) in unit.split('/').map(str::trim).enumerate() {
-        let (plain, size) = split_prefix(part).unwrap_or((part, 1.0));
-        factor *= if place == 0 { size } else { size.recip() };
-        parts.push(plain);
+/// The unit of `spec` is `factor` times the `plain` one.
+fn settle_prefix(
+    spec: &mut Spec,
+    item: &Item,
+    (plain, factor): (&str, f64),
+    conversion: Conversion,
+) -> Result<Vec<Note>> {
+    let (name, unit, mut notes) = (spec.name.clone(), spec.unit.clone(), Vec::new());
+    if conversion == Conversion::None {
+        plain.clone_into(&mut spec.unit);
     }
-    (parts.join("/"), factor)
+    if conversion == Conversion::Doubtful {
+        let remark = item.location.remark(format!(
+            "a factor in the measure of `{name}` is taken to turn it into {unit}. \
+             If it does not, write `unit = \"{plain}\"` and limits with a suffix, as in \"50u\""
+        ));
+        notes.push(if spec.has_limit() { Concern::Unit } else { Concern::Harmless }.note(remark).about([&name]));
+    }
+    for (side, limit) in [("min", &mut spec.min), ("max", &mut spec.max)] {
+        let (Some(limit), Some(written)) = (limit.as_mut().filter(|limit| **limit != 0.0), item.get(side)) else {
+            continue;
+        };
+        let has_suffix = written.text().is_ok_and(|text| text.trim().parse::<f64>().is_err());
+        let looks_plain = !USUAL_NUMBERS.contains(&limit.abs()) && USUAL_NUMBERS.contains(&(*limit / factor).abs());
+        let [in_unit, in_plain] = [*limit * factor, *limit].map(|value| engineering(value, plain));
+        let ambiguous = |advice: String| {
+            Concern::Ambiguous.note(
+                written.location.remark(format!("the `{side}` of `{name}` may be {in_unit} or {in_plain}; {advice}")),
+            )
+        };
+        match (conversion, has_suffix, looks_plain) {
+            (Conversion::None, true, _) | (Conversion::Plain | Conversion::Doubtful, false, false) => {}
+            (Conversion::None, false, false) => {
+                *limit *= factor;
+                spec.rival_scale = Some(factor.recip());
+            }
+            (Conversion::None, false, true) => {
+                let [first, second] =
+                    [*limit * factor, *limit].map(|value| number::with_suffix(number::nearest(value, DIGITS_SHOWN)));
+                notes.push(ambiguous(format!("write `{side} = \"{first}\"` or `{side} = \"{second}\"`")));
+            }
+            (Conversion::Plain | Conversion::Doubtful, true, true) => *limit /= factor,
+            (Conversion::Plain | Conversion::Doubtful, ..) => {
+                notes.push(ambiguous(format!("leave the factor out of its `measure`, or write it in {unit} alone")));
+            }
+        }
+    }
+    if spec.min.zip(spec.max).is_some_and(|(min, max)| min > max) {
+        return Err(item.error(format!("has its `min` above its `max`, once both are read in {unit}")));
+    }
+    Ok(notes)
 }
 
-/// Returns what follows the prefix of `unit`, and the prefix's size.
-fn split_prefix(unit: &str) -> Option<(&str, f64)> {
-    // Nobody who writes this means millihertz.
-    if unit == "mhz" {
-        return Some(("hz", 1e6));
-    }
-    let is_base = |rest: &&str| {
-        let rest = rest.to_lowercase();
-        let mut endings = BASE_UNITS.iter().filter_map(|base| rest.strip_prefix(base));
-        endings.any(|ending| ENDINGS.contains(&ending.trim_start_matches([' ', '_'])))
-    };
-    PREFIXES.iter().find_map(|(spellings, size)| {
-        Some((spellings.iter().filter_map(|prefix| unit.strip_prefix(prefix)).find(is_base)?, *size))
+/// Nothing turns a ratio into percent or decibels but the measure, whose `texts` must so show that it does.
+fn note_on_scale(spec: &Spec, scale: &Scale, texts: &[&str]) -> Option<Note> {
+    let is_converted = scale.factor.is_some_and(|factor| conversion_in(texts, factor) != Conversion::None)
+        || texts.iter().any(|text| scale.is_given_by(text));
+    let is_sign_test = spec.limit_size() == 0.0 && scale.factor.is_some();
+    (spec.has_limit() && !is_converted && !is_sign_test).then(|| {
+        let Spec { name, unit, location, .. } = spec;
+        let remark = format!("the limits of `{name}` are in {unit}, but its measure seems not to be; {}", scale.advice);
+        Concern::Unit.note(location.remark(remark)).about([name])
     })
 }
 

@@ -7,12 +7,12 @@ use super::benches::Benches;
 use super::grids::Grid;
 use super::item::Item;
 use super::parts;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::notation::engineering;
 use crate::base::wording;
 use crate::expr::{is_name, number};
 use crate::measure::BenchId;
-use crate::model::{DesignVariable, Shape};
+use crate::model::{Concern, DesignVariable, Note, Shape};
 use crate::netlist::{self, Bindings, Formula, Library, Request, Variation, literal_value};
 
 /// As a share of a bound: what rounding may put a start beyond it.
@@ -29,7 +29,7 @@ impl Variables {
         root: &Item,
         benches: &mut Benches<'_>,
         options: &[String],
-        notes: &mut Vec<Diagnostic>,
+        notes: &mut Vec<Note>,
     ) -> Result<Self> {
         let mut bindings = Bindings { options: options.to_vec(), ..Bindings::default() };
         for item in root.section("set")? {
@@ -48,7 +48,7 @@ impl Variables {
             let start = design.iter().find(|variable| variable.name == item.key).map(DesignVariable::start);
             let written = || benches.libraries.iter().find_map(|library| library.parameter(&item.key)?.as_number());
             let nominal = start.or(bindings.fixed.get(&item.key).copied()).or_else(written);
-            notes.extend(parts::remark_on_bare_number(item, nominal));
+            notes.extend(parts::note_on_bare_number(item, nominal));
             bindings.varied.insert(item.key.clone(), variation);
             if !benches.has_netlist() {
                 // Nothing else would use the variable, or give it a value.
@@ -111,7 +111,7 @@ fn read_design(
     root: &Item,
     benches: &Benches<'_>,
     bindings: &mut Bindings,
-    notes: &mut Vec<Diagnostic>,
+    notes: &mut Vec<Note>,
 ) -> Result<Vec<DesignVariable>> {
     let before_sizing = bindings.clone();
     let mut variables = Vec::new();
@@ -130,7 +130,7 @@ fn read_design(
             targets.iter().map(|path| bind_target(path, &item.key, benches, bindings)).collect::<Result<Vec<_>>>()?;
         if written.windows(2).any(|pair| pair[0] != pair[1]) {
             let remark = format!("`{}` drives values that differ in the netlist; all get the same", item.key);
-            notes.push(item.location.remark(remark));
+            notes.push(note_on_moved_start(item, &remark));
         }
         let in_netlist = match written.first() {
             Some(value) => *value,
@@ -162,7 +162,7 @@ fn parameter_value(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> R
     Ok(netlist::constant_values(Request { library, bindings, outputs: &outputs, aliases: &BTreeMap::new() })?.pop())
 }
 
-fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Diagnostic>) -> Result<DesignVariable> {
+fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Note>) -> Result<DesignVariable> {
     let Grid { min, max, step, values } = Grid::read(item)?;
     let written = item.read("start", Item::number)?.or(in_netlist);
     let written = written.ok_or_else(|| item.error("needs `start`, since no netlist gives it a plain value"))?;
@@ -179,9 +179,20 @@ fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Diagnosti
     variable.nominal = variable.snap(in_netlist.unwrap_or(written));
     if (variable.start - written).abs() > slack {
         let start = engineering(variable.start, "");
-        notes.push(item.location.remark(format!("`{}` is off its grid, and starts at {start} instead", item.key)));
+        notes
+            .push(note_on_moved_start(item, &format!("`{}` is off its grid, and starts at {start} instead", item.key)));
     }
     Ok(variable)
+}
+
+/// A `start` of the variable's own says that the starting design need not be the netlist's.
+fn note_on_moved_start(item: &Item, remark: &str) -> Note {
+    match item.get("start") {
+        Some(_) => Concern::Intended.note(item.location.remark(remark)),
+        None => {
+            Concern::MovedStart.note(item.location.remark(format!("{remark}. Give it a `start` to choose that value")))
+        }
+    }
 }
 
 fn read_variation(item: &Item) -> Result<Variation> {

@@ -12,7 +12,7 @@ use super::typing::{Kind, Typed, apply, call};
 use crate::base::error::{Location, Result};
 use crate::base::{limits, wording};
 use crate::expr::Expr;
-use crate::model::SpecId;
+use crate::model::{Concern, SpecId};
 use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
 use crate::script::{AXIS_NAMES, NOISE_TOTALS, NOISE_WAVES, PI_NAME};
 
@@ -118,7 +118,7 @@ impl<'a> Compiler<'a> {
             (Ok(compiled), Err(cause)) => {
                 let WrittenMeasure { name, formula, .. } = &self.specs[spec];
                 let remark = format!("`{name}` is as yieldopt reads it, and is not held to ngspice ({cause})");
-                self.figures.notes.push(formula.location.remark(remark));
+                self.figures.notes.push(Concern::Harmless.note(formula.location.remark(remark)));
                 Ok(Variants::Compiled(compiled))
             }
             (Err(_), Err(cause)) => Err(cause),

@@ -7,9 +7,10 @@ use super::compiled::{Measure, Pick};
 use super::outline::{AnalysisOutline, BenchOutline};
 use super::results::{AnalysisId, BenchId, Sweep};
 use super::typing::{Kind, Typed};
-use crate::base::error::{Diagnostic, Location, Result};
+use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Expr, Op};
+use crate::model::{Concern, Note};
 use crate::script::{Figure, FigureKey, Script, StatementId};
 
 /// The functions that pick among the values of a figure.
@@ -20,7 +21,7 @@ pub(crate) struct FigureReader<'a> {
     benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
     /// The runs of scripts, whose ids follow those of the analyses. Each bench's first is its script as it is written.
     pub(crate) requests: IndexSet<ScriptRequest>,
-    pub(crate) notes: Vec<Diagnostic>,
+    pub(crate) notes: Vec<Note>,
     /// It has been asked to read a figure, since this was last cleared.
     pub(super) has_been_asked: bool,
 }
@@ -91,10 +92,10 @@ impl<'a> FigureReader<'a> {
         let request = ScriptRequest::for_figure(figure, script, bench, named, self.analyses)
             .map_err(|cause| location.error(cause))?;
         if pick.is_none() && figure.is_repeated && request.stand_in.is_none() {
-            self.notes.push(location.remark(format!(
-                "the bench gives `{name}` more than once, and this is the last; \
-                 `nth({name}, 1)` is the first, and `min(each({name}))` the least"
-            )));
+            self.notes.push(Concern::Ambiguous.note(location.remark(format!(
+                "the bench gives `{name}` more than once. As the `measure`, write `nth({name}, -1)` for the last, \
+                 `nth({name}, 1)` for the first, or `min(each({name}))` for the least"
+            ))));
         }
         let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
         let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };

@@ -4,10 +4,12 @@
 //!
 //! It imports `base`.
 
+mod concern;
 mod corner;
 mod correlation;
 mod goal;
 mod ids;
+mod note;
 mod outcome;
 mod outlook;
 mod point;
@@ -20,11 +22,13 @@ mod variable;
 
 use typed_index_collections::TiVec;
 
+pub(crate) use concern::{Claim, Concern};
 pub use corner::Corner;
 pub(crate) use correlation::Correlation;
 pub use goal::Goal;
 pub(crate) use goal::Improvement;
 pub(crate) use ids::{CornerId, SpecId};
+pub(crate) use note::{Confirmations, Note};
 pub(crate) use outcome::{FailureKind, Weakest};
 pub use outcome::{Outcome, Reading};
 pub(crate) use outlook::{Outlook, Slopes};
@@ -49,6 +53,9 @@ pub(crate) struct Model {
     /// There is at least one.
     pub(crate) corners: TiVec<CornerId, Corner>,
     pub(crate) goal: Option<Goal>,
+    pub(crate) confirmations: Confirmations,
+    /// The user lets a yield rest on dies that start warm.
+    pub(crate) counts_warm_dies: bool,
 }
 
 impl Model {
@@ -81,6 +88,11 @@ impl Model {
     /// The die with no variation, at the first corner.
     pub(crate) fn nominal(&self, design: &[f64]) -> Point {
         Point::new(design, vec![0.0; self.dimension()])
+    }
+
+    /// Returns `die` as a yield counts it. Only a cold start is sure to find the operating point that ngspice would.
+    pub(crate) fn as_counted(&self, die: Point) -> Point {
+        if self.counts_warm_dies { die.warm() } else { die }
     }
 
     pub(crate) fn at_all_corners(&self, die: Point) -> impl Iterator<Item = Point> + use<> {

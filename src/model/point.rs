@@ -16,6 +16,9 @@ pub struct Point {
     /// It is `None` for a cold start. It is no part of the stored form, which is public.
     #[serde(skip)]
     pub(crate) start: Option<WarmStart>,
+    /// It takes no fast path, since one has failed an audit. That is no part of the stored form either.
+    #[serde(skip)]
+    pub(crate) needs_fresh_parse: bool,
 }
 
 impl PartialEq for Point {
@@ -27,7 +30,13 @@ impl PartialEq for Point {
 impl Point {
     /// Returns a point at the first corner, which ngspice solves cold.
     pub fn new(design: impl Into<Arc<[f64]>>, sample: impl Into<Arc<[f64]>>) -> Self {
-        Self { design: design.into(), sample: sample.into(), corner: CornerId::FIRST, start: None }
+        Self {
+            design: design.into(),
+            sample: sample.into(),
+            corner: CornerId::FIRST,
+            start: None,
+            needs_fresh_parse: false,
+        }
     }
 
     /// Returns the same die at another of [`Problem::corners`](crate::Problem::corners).
@@ -64,5 +73,9 @@ impl Point {
 
     pub(crate) fn cold(&self) -> Self {
         Self { start: None, ..self.clone() }
+    }
+
+    pub(crate) fn freshly_parsed(&self) -> Self {
+        Self { needs_fresh_parse: true, ..self.cold() }
     }
 }

@@ -27,6 +27,8 @@ pub(crate) struct Process {
     pub(crate) still: BTreeSet<String>,
     /// The parameters that may be why.
     pub(crate) switches: BTreeSet<String>,
+    /// Some variable is a random term of a netlist, and not the problem's own.
+    pub(crate) has_netlist_spread: bool,
 }
 
 /// A process variable's effect grows as a power of a design variable, as in Pelgrom's law.

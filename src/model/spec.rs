@@ -11,6 +11,8 @@ pub struct Spec {
     pub(crate) min: Option<f64>,
     pub(crate) max: Option<f64>,
     pub(crate) unit: String,
+    /// The limits would be so many times larger, were the measure in the other unit that `unit` allows.
+    pub(crate) rival_scale: Option<f64>,
     pub(crate) loss: LossSettings,
     pub(crate) location: Location,
 }
@@ -70,6 +72,12 @@ impl Spec {
     pub(crate) fn limits(&self, spec: SpecId) -> impl Iterator<Item = Limit> + use<> {
         let sides = [(self.min, 1.0), (self.max, -1.0)];
         sides.into_iter().filter_map(move |(bound, sign)| Some(Limit { spec, bound: bound?, sign }))
+    }
+
+    /// How far `value` is inside the nearest limit. That is infinite without a limit.
+    pub(crate) fn margin_of(&self, value: f64) -> f64 {
+        let [above_min, below_max] = [self.min.map(|min| value - min), self.max.map(|max| max - value)];
+        above_min.into_iter().chain(below_max).fold(f64::INFINITY, f64::min)
     }
 
     pub(crate) fn accepts(&self, reading: Reading) -> bool {

@@ -27,6 +27,10 @@ pub(crate) enum Solved {
     Warm,
     /// It was solved cold, and so must the rest of its run be.
     Objected(Box<Objection>),
+    /// A fast path has just failed an audit, so the outcomes before this one may be wrong.
+    AfterFailedAudit,
+    /// It was solved cold from a fresh parse, as its point asked.
+    FreshlyParsed,
 }
 
 impl Solved {

@@ -50,6 +50,12 @@ impl Bindings {
         self.settings.iter().any(|key| Self::is_altered_key(key))
     }
 
+    /// Whether the problem states a spread at `location`.
+    pub(super) fn states_spread_at(&self, location: &Location) -> bool {
+        self.varied.values().any(|variation| variation.spread.location == *location)
+            || self.parts.values().any(|tolerance| tolerance.location == *location)
+    }
+
     /// Returns the same with every draw at `normal`, even one that the problem switches off.
     pub(crate) fn with_every_draw_at(&self, normal: f64) -> Self {
         Self { pinned_normal: Some(normal), die_wide: true, mismatch: true, ..self.clone() }

@@ -5,8 +5,9 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::Compat;
-use crate::base::error::{Diagnostic, Location, Result};
+use crate::base::error::{Location, Result};
 use crate::expr::{Suffixes, number};
+use crate::model::{Concern, Note};
 
 /// Editors for DOS put this after the last line.
 const END_OF_FILE_MARK: char = '\x1a';
@@ -62,7 +63,7 @@ pub(super) enum Entry {
         context: Context,
     },
     /// A slip that ngspice reads in a way of its own.
-    Remark(Diagnostic),
+    Remark(Note),
 }
 
 /// Where a file is read, which decides what its lines are.
@@ -114,7 +115,7 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
         is_after_semicolon |= control.is_none() && trimmed.starts_with(';');
         if is_title && looks_like_card(code) {
             let remark = "SPICE takes the first line for the title, so this card has no effect; put a title above it";
-            splitter.entries.push(Entry::Remark(location.remark(remark)));
+            splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([code])));
         }
         if code.is_empty() || code.starts_with(END_OF_FILE_MARK) || is_title {
             continue;
@@ -122,7 +123,7 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
         is_after_semicolon &= code.starts_with('+');
         if is_after_semicolon {
             let remark = "as in ngspice, this line continues the `;` comment above it; start that comment with `*`";
-            splitter.entries.push(Entry::Remark(location.remark(remark)));
+            splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([code])));
             continue;
         }
         if starts_with(".control") {
@@ -136,7 +137,7 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
             if let Some(word) = number::mistaken_mega(code) {
                 let remark =
                     format!("SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant");
-                splitter.entries.push(Entry::Remark(location.remark(remark)));
+                splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([word])));
             }
         }
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Deck, Device};
 use crate::base::error::Diagnostic;
+use crate::model::{Concern, Note};
 
 /// A MOSFET's pins are its drain, gate, source and bulk, in that order.
 const GATE: usize = 1;
@@ -49,15 +50,21 @@ impl Deck {
     }
 
     /// Finds the nodes that touch only gates and capacitors.
-    pub(crate) fn floating_nodes(&self) -> Vec<Diagnostic> {
-        let mut remarks = Vec::new();
+    pub(crate) fn floating_nodes(&self) -> Vec<Note> {
+        let mut notes = Vec::new();
         for (node, terminals) in self.terminals() {
             if terminals.iter().all(Terminal::carries_no_current) {
                 let message = format!("node `{node}` has no DC path: only gates and capacitors touch it");
-                remarks.push(terminals[0].device.location.remark(message));
+                // A linear capacitor does the same at any DC level.
+                let concern = if terminals.iter().any(Terminal::is_of_mosfet) {
+                    Concern::FloatingGate
+                } else {
+                    Concern::Harmless
+                };
+                notes.push(concern.note(terminals[0].device.location.remark(message)).about([node]));
             }
         }
-        remarks
+        notes
     }
 
     /// Lists the terminals at each node but ground.

@@ -7,6 +7,7 @@ use super::card::Card;
 use crate::base::error::{Diagnostic, Location, Result};
 use crate::base::wording;
 use crate::expr::Suffixes;
+use crate::model::{Concern, Note};
 
 /// This option ends a transient once every `.meas` card has a value. Here a transient serves other measures too.
 pub(super) const AUTOSTOP: &str = "autostop";
@@ -114,7 +115,7 @@ impl Control {
     }
 
     /// Takes the lines of `.control`, and returns as cards the options set before any analysis.
-    pub(super) fn read_commands(&mut self, commands: Vec<Card>, notes: &mut Vec<Diagnostic>) -> Vec<Card> {
+    pub(super) fn read_commands(&mut self, commands: Vec<Card>, notes: &mut Vec<Note>) -> Vec<Card> {
         let (analysis_cards, measure_cards) = (self.analyses.len(), self.definitions.len());
         let mut state = State::default();
         let mut options: Vec<Card> = Vec::new();
@@ -128,7 +129,7 @@ impl Control {
                 "option" if is_card => options.push(Card { text: format!(".option{}", card.rest()).into(), ..card.clone() }),
                 "reset" | "mc_source" if state.analysis.is_none() => options.clear(),
                 "reset" | "mc_source" => notes.extend(options.first().map(|option| {
-                    option.location.remark("ngspice forgets this option at the script's `reset`, and yieldopt does not; write it as `.option`")
+                    Concern::Harmless.note(option.location.remark("ngspice forgets this option at the script's `reset`, and yieldopt does not; write it as `.option`"))
                 })),
                 "meas" => self.add_definition(measure(&card), &state),
                 "let" => self.add_definition(vector(&card), &state),

@@ -3,19 +3,19 @@
 use super::block::{Block, Function};
 use super::card::Card;
 use super::fields::{
-    Assignment, REMARK_ON_GROUPING_BRACES, assignments, cut_at_first_space, has_grouping_braces, head_words,
-    remark_on_cut,
+    Assignment, assignments, cut_at_first_space, has_grouping_braces, head_words, note_on_cut, note_on_grouping_braces,
 };
 use super::formula::Formula;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::wording;
+use crate::model::{Concern, Note};
 
 /// PSpice mode defines these at the top level, and all but the last in each subcircuit too.
 const PSPICE_PARAMETERS: [(&str, &str); 3] =
     [("temp", "temper"), ("vt", "(temper + 273.15) * 8.6173303e-5"), ("gmin", "1e-12")];
 
 /// Takes a `.param` or `.func` card.
-pub(super) fn read_card(block: &mut Block, card: &Card, notes: &mut Vec<Diagnostic>) -> Result<()> {
+pub(super) fn read_card(block: &mut Block, card: &Card, notes: &mut Vec<Note>) -> Result<()> {
     let rest = card.rest();
     let (head, mut pairs) = match rest.find(')') {
         // `.func f(x) {x}` needs no equals sign.
@@ -36,19 +36,14 @@ pub(super) fn read_card(block: &mut Block, card: &Card, notes: &mut Vec<Diagnost
         !key.contains('(') && (shares_card || (block.parent.is_some() && !becomes_function()))
     };
     let cut_short = cut_at_first_space(pairs.iter_mut().filter(ends_at_space));
-    notes.extend(cut_short.into_iter().map(|key| card.location.remark(remark_on_cut(key))));
+    notes.extend(cut_short.into_iter().map(|key| note_on_cut(key, &card.location)));
     define(block, card, &pairs, notes);
     Ok(())
 }
 
 /// Takes the defaults of a `.subckt` card.
-pub(super) fn read_defaults(
-    block: &mut Block,
-    card: &Card,
-    mut pairs: Vec<Assignment<'_>>,
-    notes: &mut Vec<Diagnostic>,
-) {
-    notes.extend(cut_at_first_space(&mut pairs).into_iter().map(|key| card.location.remark(remark_on_cut(key))));
+pub(super) fn read_defaults(block: &mut Block, card: &Card, mut pairs: Vec<Assignment<'_>>, notes: &mut Vec<Note>) {
+    notes.extend(cut_at_first_space(&mut pairs).into_iter().map(|key| note_on_cut(key, &card.location)));
     for (key, value) in pairs {
         block.parameters.insert(key.to_owned(), Formula::in_card(card, value));
     }
@@ -63,7 +58,7 @@ pub(super) fn add_pspice_parameters(block: &mut Block, card: &Card) {
     }
 }
 
-fn define(block: &mut Block, card: &Card, pairs: &[Assignment<'_>], notes: &mut Vec<Diagnostic>) {
+fn define(block: &mut Block, card: &Card, pairs: &[Assignment<'_>], notes: &mut Vec<Note>) {
     // Counting lines from the card's start each time would be quadratic in a PDK's long cards.
     let mut location = card.location.clone();
     let mut counted_to = 0;
@@ -75,7 +70,7 @@ fn define(block: &mut Block, card: &Card, pairs: &[Assignment<'_>], notes: &mut 
 
         if let Some((name, list)) = key.split_once('(') {
             if has_grouping_braces(value) {
-                notes.push(location.remark(REMARK_ON_GROUPING_BRACES));
+                notes.push(note_on_grouping_braces(value, &location));
             }
             let body = Formula::new(&value.replace(['{', '}', '\''], " "), location.clone(), card.suffixes);
             let parameters = head_words(list).map(str::to_owned).collect();
@@ -87,9 +82,8 @@ fn define(block: &mut Block, card: &Card, pairs: &[Assignment<'_>], notes: &mut 
         if formula.has_random_call() {
             block.macros.insert(key.to_owned());
         } else if block.macros.contains(key) {
-            notes.push(
-                location.remark(format!("as in ngspice, this does not replace the random or live `{key}` above")),
-            );
+            let remark = format!("as in ngspice, this does not replace the random or live `{key}` above");
+            notes.push(Concern::Slip.note(location.remark(remark)).about([key]));
             continue;
         }
         block.parameters.insert(key.to_owned(), formula);

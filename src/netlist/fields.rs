@@ -1,7 +1,9 @@
 //! Cuts a card's text into words and assignments. Every part is a slice of that text.
 
+use crate::base::error::Location;
 use crate::base::wording;
 use crate::expr::{is_name, number};
+use crate::model::{Concern, Note};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Field<'a> {
@@ -140,7 +142,7 @@ pub(super) fn calls(text: &str) -> impl Iterator<Item = FunctionCall<'_>> {
 }
 
 /// What is said wherever [`has_grouping_braces`] holds.
-pub(super) const REMARK_ON_GROUPING_BRACES: &str = "as in ngspice, the inner braces group nothing here; use `( )`";
+const REMARK_ON_GROUPING_BRACES: &str = "as in ngspice, the inner braces group nothing here; use `( )`";
 
 /// Whether `text` has braces around a sum or a product that an operator stands next to, as `2*{a+b}` has.
 pub(super) fn has_grouping_braces(text: &str) -> bool {
@@ -175,8 +177,13 @@ where
     pairs.into_iter().filter_map(cut).collect()
 }
 
-pub(super) fn remark_on_cut(key: &str) -> String {
-    format!("as in ngspice, `{key}` ends at its first space; put its value in braces")
+pub(super) fn note_on_cut(key: &str, location: &Location) -> Note {
+    let remark = format!("as in ngspice, `{key}` ends at its first space; put its value in braces");
+    Concern::Slip.note(location.remark(remark)).about([key])
+}
+
+pub(super) fn note_on_grouping_braces(expression: &str, location: &Location) -> Note {
+    Concern::Slip.note(location.remark(REMARK_ON_GROUPING_BRACES)).about([wording::shorten(expression)])
 }
 
 /// Finds where the `name` or `name(arguments)` that ends `text` starts.

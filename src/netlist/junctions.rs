@@ -12,9 +12,9 @@
 use super::block::{Block, BlockId};
 use super::card::Card;
 use super::{Bindings, Derived, Formula, Library, Target};
-use crate::base::error::Diagnostic;
 use crate::base::{limits, wording};
 use crate::expr::Expr;
+use crate::model::{Concern, Note};
 
 const JUNCTION_KEYS: [&str; 6] = ["ad", "as", "pd", "ps", "nrd", "nrs"];
 
@@ -26,9 +26,9 @@ struct SizedWidth {
     fingers: f64,
 }
 
-/// Has the junctions of each sized transistor follow its width, and returns a warning for each whose cannot.
-pub(crate) fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) -> Vec<Diagnostic> {
-    let (mut remarks, mut found) = (Vec::new(), Vec::new());
+/// Has the junctions of each sized transistor follow its width, and returns a note for each whose cannot.
+pub(crate) fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) -> Vec<Note> {
+    let (mut notes, mut found) = (Vec::new(), Vec::new());
     for library in libraries {
         for (id, block) in library.blocks.iter_enumerated() {
             for card in block.cards().into_iter().filter(|card| card.text.starts_with(['m', 'n', 'x'])) {
@@ -48,12 +48,15 @@ pub(crate) fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) ->
                             junctions.iter().map(|&(key, value)| (transistor.target(key), width.law(key, value))),
                         );
                     }
-                    None => remarks.push(card.location.remark(format!(
-                        "`{}` is sized, but its junctions keep their plain numbers ({}); \
+                    None => {
+                        let remark = card.location.remark(format!(
+                            "`{}` is sized, but its junctions keep their plain numbers ({}); \
                          write them as expressions of its width",
-                        card.keyword(),
-                        wording::list(transistor.fixed_keys())
-                    ))),
+                            card.keyword(),
+                            wording::list(transistor.fixed_keys())
+                        ));
+                        notes.push(Concern::IdleSize.note(remark).about([card.keyword()]));
+                    }
                 }
             }
         }
@@ -64,7 +67,7 @@ pub(crate) fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) ->
         bindings.derived.insert(name.clone(), law);
         bindings.targets.insert(target, name);
     }
-    remarks
+    notes
 }
 
 impl SizedWidth {

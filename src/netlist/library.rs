@@ -10,11 +10,12 @@ use super::block::{Block, BlockId, Blocks, Function};
 use super::control::Control;
 use super::model::family_of;
 use super::original::Original;
-use super::path_map::Relocation;
+use super::path_map::Guesses;
 use super::read::{self, Link, Netlist};
 use super::sort::{self, Sorted};
 use super::{Compat, Formula, Sources, hierarchy, own_mode};
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
+use crate::model::Note;
 
 /// A whole netlist, with its includes.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -32,16 +33,16 @@ pub(crate) struct Library {
     #[serde(skip)]
     pub(crate) control: Control,
     #[serde(skip)]
-    pub(crate) notes: Vec<Diagnostic>,
+    pub(crate) notes: Vec<Note>,
     /// The `.lib` sections that the netlist asks for.
     #[serde(skip)]
     pub(crate) sections: BTreeSet<String>,
     /// For each of those that is asked for from outside any other, all the sections of its file.
     #[serde(skip)]
     pub(crate) sections_beside: IndexMap<String, Vec<String>>,
-    /// How the paths that lead nowhere were read.
+    /// Only a draft may rest on these.
     #[serde(skip)]
-    pub(crate) relocations: Vec<Relocation>,
+    pub(crate) guesses: Guesses,
     #[serde(skip)]
     pub(super) links: Vec<Link>,
 }
@@ -68,7 +69,7 @@ impl Library {
             mut notes,
             sections,
             sections_beside,
-            relocations,
+            guesses,
             main_file,
             ..
         } = netlist;
@@ -76,7 +77,7 @@ impl Library {
         let Sorted { mut blocks, has_branches, control, script_options, notes: sorting_notes } =
             sort::sort(cards, commands, &main_file, &compat)?;
         notes.extend(sorting_notes);
-        notes.retain(|note| !note.location.as_ref().is_some_and(|location| unused.contains(location)));
+        notes.retain(|note| !note.diagnostic.location.as_ref().is_some_and(|location| unused.contains(location)));
 
         let globals_of = |blocks: &Blocks| blocks.iter().flat_map(|block| block.globals.clone()).collect();
         let all_globals = globals_of(&blocks);
@@ -98,7 +99,7 @@ impl Library {
             notes,
             sections,
             sections_beside,
-            relocations,
+            guesses,
             links,
         })
     }

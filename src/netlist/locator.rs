@@ -2,12 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexSet;
 
-use super::path_map::Relocation;
+use super::path_map::{Guess, Guesses, Relocation};
 use super::version::Rule;
 use super::{Compat, Sources, relocation};
-use crate::base::error::{Diagnostic, Location, Result};
+use crate::base::error::{Location, Result};
 use crate::base::{paths, wording};
 
 const SOURCE_PATH_ADVICE: &str = "if it is elsewhere, list that folder as `sourcepath` under [simulator]";
@@ -20,8 +20,7 @@ pub(super) struct Locator<'a> {
     bench_folder: PathBuf,
     /// The folders of the files read so far, if this version looks there.
     folders_read: IndexSet<PathBuf>,
-    /// How the paths that lead nowhere were read, each with the first line that has such a path.
-    pub(super) relocations: IndexMap<Relocation, Location>,
+    pub(super) guesses: Guesses,
 }
 
 /// One include.
@@ -36,7 +35,7 @@ pub(super) struct Wanted<'a> {
 impl<'a> Locator<'a> {
     pub(super) fn new(bench: &Path, compat: &'a Compat) -> Self {
         let bench_folder = paths::folder_of(bench).to_owned();
-        Self { compat, bench_folder, folders_read: IndexSet::new(), relocations: IndexMap::new() }
+        Self { compat, bench_folder, folders_read: IndexSet::new(), guesses: Guesses::default() }
     }
 
     pub(super) fn note_reading(&mut self, file: &Path) {
@@ -70,21 +69,17 @@ impl<'a> Locator<'a> {
             // A wrapper may have the name of the file that it includes.
             let is_another = |(path, _): &(PathBuf, Relocation)| sources.identify(path) != sources.identify(from);
             if let Some((path, relocation)) = found.map_err(ambiguous)?.filter(is_another) {
-                self.relocations.entry(relocation).or_insert_with(|| location.clone());
+                let guess = Guess { file: path.clone(), relocation, location: location.clone() };
+                self.guesses.0.entry((*name).to_owned()).or_insert(guess);
                 return Ok(path);
             }
         }
         let expanded = paths::expand_path(names[0]);
-        if expanded.is_ok() && relocation::is_pdk_file(names[0]) && relocation::pdk_root().is_none() {
+        if expanded.is_ok() && paths::is_pdk_file(names[0]) && relocation::pdk_root().is_none() {
             cause += ", and PDK_ROOT is not set";
         }
         let is_relative = expanded.is_ok_and(|path| path.is_relative()) && !names[0].contains(':');
         Err(location.error(format!("{cause}; {}", if is_relative { SOURCE_PATH_ADVICE } else { PATH_MAP_ADVICE })))
-    }
-
-    pub(super) fn remark_on_relocations(&self) -> Option<Diagnostic> {
-        let described = relocation::describe_relocations(self.relocations.keys())?;
-        Some(self.relocations.first()?.1.remark(format!("{described}; `path_map` under [simulator] settles that")))
     }
 
     fn as_ngspice_would(&self, written: &str, from: &Path, sources: &Sources) -> Result<PathBuf, String> {

@@ -6,9 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::card::Card;
 use super::fields::{Field, fields, head_words};
 use super::formula::Formula;
+use crate::base::error::Location;
 use crate::base::error::Result;
 use crate::base::wording;
 use crate::expr::number;
+use crate::model::{Concern, Note};
 
 /// The parameters that give a bin's range.
 const LIMITS: [&str; 4] = ["lmin", "lmax", "wmin", "wmax"];
@@ -162,9 +164,10 @@ pub(super) fn is_unbraced_sum(word: &str) -> bool {
     number::leading_length(word).is_some() && !is_literal(word) && !word.contains(['{', '\''])
 }
 
-pub(super) fn remark_on_unbraced(word: &str) -> String {
+pub(super) fn note_on_unbraced(word: &str, location: &Location) -> Note {
     let word = wording::shorten(word);
-    format!("as in ngspice, `{word}` is read only as far as its first number; an expression needs braces")
+    let remark = format!("as in ngspice, `{word}` is read only as far as its first number; an expression needs braces");
+    Concern::Slip.note(location.remark(remark)).about([word])
 }
 
 /// Returns a literal with `u` for either micro sign.

@@ -11,11 +11,12 @@ use rustc_hash::FxHashMap;
 
 use super::card::{self, Card, Context, Entry};
 use super::locator::{Locator, Wanted};
-use super::path_map::Relocation;
+use super::path_map::Guesses;
 use super::version::Rule;
 use super::{Compat, Sources, sources};
-use crate::base::error::{Diagnostic, Error, Location, Result};
+use crate::base::error::{Error, Location, Result};
 use crate::base::{limits, paths, wording};
+use crate::model::{Concern, Note};
 
 /// The cards of a file and of all that it includes, in order.
 #[derive(Default)]
@@ -25,13 +26,12 @@ pub(super) struct Netlist {
     pub(super) cards: Vec<Card>,
     pub(super) commands: Vec<Card>,
     pub(super) links: Vec<Link>,
-    pub(super) notes: Vec<Diagnostic>,
+    pub(super) notes: Vec<Note>,
     /// The `.lib` sections that were asked for, before any swap.
     pub(super) sections: BTreeSet<String>,
     /// For each section that is asked for from outside any other, all the sections of its file.
     pub(super) sections_beside: IndexMap<String, Vec<String>>,
-    /// How the paths that lead nowhere were read.
-    pub(super) relocations: Vec<Relocation>,
+    pub(super) guesses: Guesses,
     /// The mode as the user gave it.
     pub(super) mode_asked_for: Option<String>,
     pub(super) main_file: String,
@@ -89,8 +89,7 @@ pub(super) fn read(
         },
     };
     let outcome = reader.include(path, None, None, Context::MainFile);
-    reader.netlist.notes.extend(reader.locator.remark_on_relocations());
-    reader.netlist.relocations = reader.locator.relocations.into_keys().collect();
+    reader.netlist.guesses = reader.locator.guesses;
     let Some(location) = reader.pspice_include else { return outcome.map(|()| reader.netlist) };
     // The flat deck has one mode, so that of the included file must serve for all of it.
     if compat.ngbehavior().is_some() {
@@ -100,10 +99,10 @@ pub(super) fn read(
     }
     let compat = Compat::new(PSPICE_AND_LTSPICE, compat.version).map_err(Error::input)?;
     let mut netlist = Netlist { mode_asked_for: None, ..read(sources, path, &compat, swaps)? };
-    netlist.notes.push(location.remark(format!(
+    netlist.notes.push(Concern::Harmless.note(location.remark(format!(
         "for `.incpslt`, the whole netlist is read in mode `{PSPICE_AND_LTSPICE}`, \
          where ngspice reads only that file so"
-    )));
+    ))));
     Ok(netlist)
 }
 

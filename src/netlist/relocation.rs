@@ -7,12 +7,11 @@ use std::path::{Path, PathBuf};
 
 use super::Sources;
 use super::path_map::{Relocation, parts_of};
+use crate::base::paths::PDK_MARKS;
 use crate::base::wording;
 
 /// The folders of a PDK in which ngspice's files lie. A name that two of them have is taken from the first.
 const FOLDERS_IN_PDK: [&str; 3] = ["", "libs.tech/ngspice", "libs.tech/ngspice/models"];
-/// A folder that holds one of these is a PDK.
-const PDK_MARKS: [&str; 2] = ["libs.tech", "libs.ref"];
 /// A project's root is looked for this many folders above a netlist.
 const FOLDERS_ABOVE: usize = 3;
 /// Away from the netlist's own folder, a file's name alone is too weak a sign that it is the same file.
@@ -62,27 +61,8 @@ pub(crate) fn find_moved(
     Ok(None)
 }
 
-/// Returns a sentence on `relocations`, unless there are none.
-pub(crate) fn describe_relocations<'a>(relocations: impl IntoIterator<Item = &'a Relocation>) -> Option<String> {
-    let describe = |Relocation { written, here }: &Relocation| {
-        let here = Path::new(".").join(here).canonicalize().unwrap_or(here.clone());
-        match written.as_str() {
-            "" => format!("from {}", here.display()),
-            _ => format!("from {} in place of {written}", here.display()),
-        }
-    };
-    let all: Vec<String> = relocations.into_iter().map(describe).collect();
-    (!all.is_empty()).then(|| format!("includes that lead nowhere are read {}", wording::list(all)))
-}
-
 pub(crate) fn pdk_root() -> Option<PathBuf> {
     std::env::var_os("PDK_ROOT").filter(|root| !root.is_empty()).map(PathBuf::from)
-}
-
-/// Whether the file is a foundry's, by the words in its path.
-pub(crate) fn is_pdk_file(path: &str) -> bool {
-    PDK_MARKS.iter().chain(&["sky130_fd", "sky130.lib", "sm141064"]).any(|part| path.contains(part))
-        && !path.ends_with(".cir")
 }
 
 pub(crate) fn installed_pdks() -> Vec<PathBuf> {

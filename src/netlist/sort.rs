@@ -8,8 +8,10 @@ use super::formula::Formula;
 use super::model::{Model, family_of};
 use super::version::Rule;
 use super::{Compat, definitions};
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::limits;
+use crate::base::wording;
+use crate::model::{Concern, Note};
 
 /// Cards that only ask ngspice for output, which yieldopt takes for itself.
 const OUTPUT_CARDS: [&str; 10] =
@@ -29,7 +31,7 @@ pub(super) struct Sorted {
     pub(super) control: Control,
     /// The words of each `option` command that became a card.
     pub(super) script_options: Vec<String>,
-    pub(super) notes: Vec<Diagnostic>,
+    pub(super) notes: Vec<Note>,
 }
 
 /// Sorts the `cards` of a netlist, and the `commands` of its `.control` blocks.
@@ -99,6 +101,7 @@ impl Sorter<'_> {
                     let options = lift_options(&mut branches);
                     if !options.is_empty() {
                         self.note(
+                            Concern::Slip,
                             &card,
                             "as in ngspice, each `.option` in this `.if` holds, whichever branch is taken",
                         );
@@ -108,7 +111,7 @@ impl Sorter<'_> {
                 }
                 ".param" | ".params" | ".func" => {
                     if at.in_branch {
-                        self.note(&card, "as in ngspice, this definition holds whatever its `.if` says");
+                        self.note(Concern::Slip, &card, "as in ngspice, this definition holds whatever its `.if` says");
                     }
                     definitions::read_card(&mut self.sorted.blocks[at.block], &card, &mut self.sorted.notes)?;
                 }
@@ -125,10 +128,10 @@ impl Sorter<'_> {
                 keyword if HSPICE_CARDS.contains(&keyword) => {
                     let is_known = self.compat.version.require(Rule::HspiceCardsAreSkipped, &format!("`{keyword}`"));
                     is_known.map_err(|cause| card.location.error(cause))?;
-                    self.note(&card, format!("as in ngspice, `{keyword}` is passed over"));
+                    self.note(Concern::Harmless, &card, format!("as in ngspice, `{keyword}` is passed over"));
                 }
                 _ if card.text.starts_with(COMMENT_MARKS) => {
-                    self.note(&card, "as in ngspice, this line is a comment; start it with `*`");
+                    self.note(Concern::Harmless, &card, "as in ngspice, this line is a comment; start it with `*`");
                 }
                 keyword if !keyword.starts_with('.') || CIRCUIT_CARDS.contains(&keyword) => {
                     if keyword.starts_with(".opt") && card.text.contains("savecurrents") {
@@ -149,6 +152,7 @@ impl Sorter<'_> {
         let parent = at.block;
         if parent != BlockId::TOP && !self.compat.is_ground("gnd", Some(&self.sorted.blocks[parent].ports)) {
             self.note(
+                Concern::Harmless,
                 card,
                 "below this nested subcircuit ngspice takes `gnd` for ground again, and yieldopt does not; move it out",
             );
@@ -192,8 +196,8 @@ impl Sorter<'_> {
         self.compat.is_pspice_or_ltspice() && (self.compat.covers_main_file() || *card.location.file != *self.main_file)
     }
 
-    fn note(&mut self, card: &Card, message: impl Into<String>) {
-        self.sorted.notes.push(card.location.remark(message));
+    fn note(&mut self, concern: Concern, card: &Card, message: impl Into<String>) {
+        self.sorted.notes.push(concern.note(card.location.remark(message)).about([wording::shorten(&card.text)]));
     }
 }
 

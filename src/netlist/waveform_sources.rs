@@ -3,8 +3,8 @@
 use super::card::Card;
 use super::fields::head_words;
 use super::{Bindings, Library, MAIN_KEY, Target};
-use crate::base::error::Diagnostic;
 use crate::expr::Expr;
+use crate::model::{Concern, Note};
 
 const WAVEFORMS: [&str; 7] = ["pulse", "sin", "sine", "exp", "pwl", "sffm", "am"];
 
@@ -16,15 +16,15 @@ pub(super) fn waveform_of(card: &Card) -> Option<&str> {
     Some(&card.text[card.span_of(keyword).start - card.offset..])
 }
 
-/// Returns a warning for each such source, to be shown if the bench runs a transient.
-pub(crate) fn remarks_on_ignored_levels(library: &Library, bindings: &Bindings) -> Vec<Diagnostic> {
+/// Returns a note for each such source, which counts if the bench runs a transient.
+pub(crate) fn notes_on_ignored_levels(library: &Library, bindings: &Bindings) -> Vec<Note> {
     let is_changed = |name: &str| {
         bindings.design.contains(name)
             || bindings.settings.contains(name)
             || bindings.fixed.contains_key(name)
             || bindings.varied.contains_key(name)
     };
-    let mut remarks = Vec::new();
+    let mut notes = Vec::new();
     for block in &library.blocks {
         for card in block.cards() {
             let Some((waveform, level)) = waveform_of(card).zip(library.value_in(card, MAIN_KEY)) else { continue };
@@ -38,13 +38,14 @@ pub(crate) fn remarks_on_ignored_levels(library: &Library, bindings: &Bindings) 
                 || bindings.parts.contains_key(&target)
                 || (is_fixed && follows_parameter)
             {
-                remarks.push(card.location.remark(format!(
-                    "the problem changes only the DC value of `{}`, which a transient ignores, so its yield may be too high; \
+                let remark = card.location.remark(format!(
+                    "the problem changes only the DC value of `{}`, which a transient ignores; \
                      write the waveform with a `.param`, and change that",
                     card.keyword()
-                )));
+                ));
+                notes.push(Concern::IdleSetting.note(remark).about([card.keyword()]));
             }
         }
     }
-    remarks
+    notes
 }

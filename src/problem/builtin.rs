@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::{files, wording};
+use crate::model::{Concern, Note};
 use crate::netlist::{Sources, Version};
 
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/netlists.rs"));
@@ -78,15 +79,19 @@ impl BuiltIn {
     }
 }
 
-/// A warning for a problem on the models of the paper's circuits, exported or not, where those cannot work.
-pub(super) fn remark_on_paper(sources: &Sources, version: Version) -> Option<Diagnostic> {
+/// Whether a problem is on the models of the paper's circuits, exported or not.
+pub(super) fn has_paper_models(sources: &Sources) -> bool {
+    let models = FILES.iter().filter(|(name, _)| *name == "paper.lib");
+    models.map(|(_, text)| files::sha256(text.as_bytes())).any(|hash| sources.hashes.values().any(|own| *own == hash))
+}
+
+/// A note for the paper's circuits, where those cannot work.
+pub(super) fn note_on_paper(version: Version) -> Option<Note> {
     /// This version iterates until currents settle, and the circuits' gain exists only before they do.
     const FIRST_TO_SETTLE: Version = Version(47);
-    let (_, models) = FILES.iter().find(|(name, _)| version >= FIRST_TO_SETTLE && *name == "paper.lib")?;
-    let hash = files::sha256(models.as_bytes());
-    sources.hashes.values().any(|other| *other == hash).then(|| {
-        Diagnostic::new(format!(
+    (version >= FIRST_TO_SETTLE).then(|| {
+        Concern::Pessimistic.note(Diagnostic::new(format!(
             "the paper's circuits yield 0 on {version}, in ngspice itself too: their gain exists only where an older solver stops early"
-        ))
+        )))
     })
 }

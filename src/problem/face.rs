@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::builtin;
-use crate::base::error::{Diagnostic, Error, Result};
+use crate::base::error::{Error, Result};
 use crate::base::wording;
 use crate::circuit::Circuit;
 use crate::expr::Suffixes;
 use crate::load::{self, Document, Loaded};
-use crate::model::{Corner, CornerId, DesignVariable, Goal, Model, Outcome, Point, Spec};
+use crate::model::{Concern, Corner, CornerId, DesignVariable, Goal, Model, Note, Outcome, Point, Spec};
 use crate::netlist::{Compat, Sources, Version};
 use crate::search::SearchOptions;
 
@@ -116,7 +116,11 @@ impl Problem {
     /// Reads `document` by the rules of ngspice's `version`.
     pub(super) fn of(document: Document, sources: Sources, version: Version) -> Result<Self> {
         let mut loaded = load::load(&document, sources, version)?;
-        loaded.notes.extend(builtin::remark_on_paper(&loaded.sources, version));
+        if builtin::has_paper_models(&loaded.sources) {
+            // They are there to reproduce the paper, whose results rest on where the solver stops.
+            loaded.model.confirmations.known_flaw = Some(Concern::SolverTolerance);
+            loaded.notes.extend(builtin::note_on_paper(version));
+        }
         let corner_names = loaded.model.corners.iter().map(|corner| corner.name.clone()).collect();
         Ok(Self(Arc::new(Parts { document, version, loaded, corner_names })))
     }
@@ -149,7 +153,7 @@ impl Problem {
     }
 
     /// What reading its files turned up.
-    pub(crate) fn notes(&self) -> &[Diagnostic] {
+    pub(crate) fn notes(&self) -> &[Note] {
         &self.0.loaded.notes
     }
 

@@ -70,6 +70,9 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
     if report.ending == Ending::Cancelled {
         remarks.push("Interrupted: this is what was found so far.".to_owned());
     }
+    if report.ending == Ending::Unverified {
+        remarks.push("An error stopped the run after its search, so this design is not verified.".to_owned());
+    }
     remarks.extend(report.stopped.and_then(why_stopped).map(str::to_owned));
     remarks.extend(report.witness.as_ref().and_then(|witness| match witness.outcome {
         WitnessOutcome::Agreed => None,
@@ -103,9 +106,10 @@ fn on_limiting_spec(report: &Report) -> Option<String> {
             Some(cpk) => format!("{:.1} sigma from its limit", 3.0 * cpk),
             None => format!("missed by {} of dies", percent(1.0 - specs[name].yield_)),
         };
-        (name, detail, specs[name].worst_corner.as_ref())
+        (name, detail, specs[name].most_failing_corner.as_ref().or(specs[name].worst_corner.as_ref()))
     };
-    let corner = corner.map_or_else(String::new, |corner| format!(", worst at corner {corner}"));
+    let how = if specs.get(name).is_some_and(|spec| spec.yield_ < 1.0) { "most often" } else { "worst" };
+    let corner = corner.map_or_else(String::new, |corner| format!(", {how} at corner {corner}"));
     Some(format!("The limiting spec is {name}: {detail}{corner}."))
 }
 
@@ -174,6 +178,10 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
             SpecSummary { clipped: 1.., .. } => format!("cut short by the sweep in {}", summary.clipped),
             _ => String::new(),
         };
+        let elsewhere =
+            summary.most_failing_corner.as_ref().filter(|&corner| Some(corner) != summary.worst_corner.as_ref());
+        let notes = Some(note).filter(|note| !note.is_empty()).into_iter();
+        let note = list(notes.chain(elsewhere.map(|corner| format!("most dies fail at {corner}"))));
         let share = if summary.failure_share > 0.0 && !is_one { percent(summary.failure_share) } else { String::new() };
         let rest = [
             summary.cpk.map_or_else(String::new, |cpk| format!("{cpk:.2}")),

@@ -3,9 +3,11 @@
 use super::{percent, target_percent};
 use crate::base::wording::list;
 use crate::estimate::{Estimate, Guidance, RareFailures, Yield};
-use crate::run::{GoalState, Report, Verdict};
+use crate::run::{GoalState, Prediction, Report, Verdict};
 
 const SEARCH_IS_LOCAL: &str = "The search is local, so try another seed or a larger budget before you loosen a limit.";
+const WAYS_ON: &str =
+    "To go on, require a proof, which counts more dies, or ask for guided sampling, which rests on a model.";
 
 /// Beside a target, a yield has as many digits as that, so that rounding cannot hide which side it is on.
 pub(super) fn yield_percent(report: &Report, share: f64) -> String {
@@ -35,9 +37,14 @@ pub(super) fn interval_text(report: &Report, estimate: &Estimate) -> String {
 pub(super) fn remarks(report: &Report) -> Vec<String> {
     let mut remarks = Vec::from_iter(report.result.guided.as_ref().map(on_guidance));
     remarks.extend(report.rare.iter().flat_map(on_rare_failures));
+    let on_prediction = |Prediction { assumption, .. }: &Prediction| {
+        format!("That is a prediction, which holds if {assumption}. It decides no target unless you ask for that.")
+    };
+    remarks.extend(report.predicted.as_ref().map(on_prediction));
     if let Some(goal) = report.goal.as_ref().filter(|_| report.result.yield_.samples > 0) {
         remarks.push(format!("The target yield of {} is {}.", target_percent(goal.yield_), standing(report, goal)));
         remarks.extend((goal.state == GoalState::Undecided).then(|| what_would_decide(goal)));
+        remarks.extend(ways_on(report, goal));
         remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
         let bounds: Vec<String> = goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect();
         remarks.extend((!bounds.is_empty()).then(|| format!("At their bounds: {}.", bounds.join(", "))));
@@ -68,21 +75,28 @@ fn on_rare_failures(rare: &RareFailures) -> Vec<String> {
     [rate].into_iter().chain(rare.warnings.iter().map(|warning| format!("Do not trust that: {warning}."))).collect()
 }
 
-fn standing(report: &Report, goal: &Verdict) -> &'static str {
-    match goal.state {
-        GoalState::Proved => "proved",
-        GoalState::Supported if report.result.yield_.low >= goal.yield_ => "supported, on that assumption",
-        GoalState::Supported => "supported, if the worst-case points show every way to fail",
-        GoalState::Refuted => "refuted",
-        GoalState::Undecided if report.misses_goal() => {
-            "undecided: the estimate is below it, within the sampling error"
+fn standing(report: &Report, goal: &Verdict) -> String {
+    let why_undecided = match goal.state {
+        GoalState::Supported if !goal.assumptions.is_empty() => {
+            return format!("supported, if {}", goal.assumptions.join(", and if "));
+        }
+        GoalState::Undecided if report.result.yield_.estimate < goal.yield_ => {
+            "the estimate is below it, within the sampling error"
         }
         GoalState::Undecided if !goal.relaxations.is_empty() => {
-            "undecided: the search's models miss it, though these dies are too few to show that"
+            "the search's models miss it, though these dies are too few to show that"
         }
-        GoalState::Undecided if goal.met => "undecided: the estimate reaches it, within the sampling error",
-        GoalState::Undecided => "undecided: this is too little to tell",
-    }
+        GoalState::Undecided => "the estimate reaches it, but these dies are too few to prove that",
+        decided => return decided.to_string(),
+    };
+    format!("undecided: {why_undecided}")
+}
+
+/// Says how to go on from a count that has run into its cap, with an estimate that reaches the target.
+fn ways_on(report: &Report, goal: &Verdict) -> Option<String> {
+    let is_promising = goal.state == GoalState::Undecided && report.result.yield_.estimate >= goal.yield_;
+    let has_own_cap = report.settings.estimate.as_ref()?.fewest_samples.is_some() || report.predicted.is_some();
+    (is_promising && has_own_cap).then(|| WAYS_ON.to_owned())
 }
 
 fn what_would_decide(goal: &Verdict) -> String {

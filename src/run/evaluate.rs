@@ -5,15 +5,13 @@ use std::time::Instant;
 
 use super::given_dies::GivenDie;
 use super::record::{Ending, Report, Spent};
-use super::review::InitialFindings;
-use super::verdict::{GoalState, Verdict};
+use super::review::Checks;
+use super::verdict::{ASSUMPTION_OF_RARE_FAILURES, Evidence, GoalState, Prediction, Verdict};
 use crate::base::error::{Error, Result};
 use crate::estimate::{self, Detail, EstimateOptions, Estimated, RareWork};
 use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched, unless_cancelled};
-use crate::model::{Point, Slopes};
+use crate::model::{Claim, Point, Slopes};
 use crate::problem::Problem;
-
-const NO_SPREAD: &str = "no spec that has a limit varies from die to die, so the yield says nothing of variation";
 
 /// Estimates the yield of `design`, and each spec's statistics.
 ///
@@ -29,8 +27,9 @@ const NO_SPREAD: &str = "no spec that has a limit varies from die to die, so the
 /// A run that is cancelled returns the estimate from the dies so far, with [`Ending::Cancelled`].
 ///
 /// # Errors
-/// [`Error::Input`] if no spec has a limit, if nothing varies, if `design` is not one of this problem, or if an option
-/// is out of range. Any error of the evaluator or of the observer is returned as it is.
+/// [`Error::Input`] if no spec has a limit, if nothing varies, if `design` is not one of this problem, if an option is
+/// out of range, if every simulation fails, or if a check has a doubt that may raise the yield.
+/// Any error of the evaluator or of the observer is returned as it is.
 pub fn evaluate(
     problem: &Problem,
     evaluator: &mut dyn Evaluator,
@@ -42,9 +41,12 @@ pub fn evaluate(
     model.check_has_yield()?;
     model.check_design(design)?;
     options.validate()?;
-    let findings = InitialFindings::new(problem, evaluator, Moment::BeforeEstimate, design)?;
-    let report = verify(problem, design, options, &Slopes::default(), &mut Watched::new(model, evaluator, observer))?;
-    findings.conclude(problem, evaluator, report)
+    let claim = if design == problem.start() { Claim::YieldOfStart } else { Claim::Yield };
+    let mut checks = Checks::new(problem, claim, design)?;
+    let mut watched = Watched::new(model, evaluator, observer);
+    let mut report = verify(problem, design, options, &Slopes::default(), &mut checks, &mut watched)?;
+    checks.conclude(&mut report);
+    Ok(report)
 }
 
 /// Does as [`evaluate`] for dies of the caller's choosing, each at every corner: the nominal one, or a table's.
@@ -52,8 +54,8 @@ pub fn evaluate(
 /// They are no random sample, so the yield has no interval and the goal no verdict.
 ///
 /// # Errors
-/// [`Error::Input`] if there is no die, or one that is not of this problem. Any error of the evaluator or of the
-/// observer is returned as it is.
+/// [`Error::Input`] if there is no die, or one that is not of this problem, if every simulation fails, or if a
+/// setting of the problem does not take effect. Any error of the evaluator or of the observer is returned as it is.
 pub fn evaluate_at(
     problem: &Problem,
     evaluator: &mut dyn Evaluator,
@@ -66,12 +68,13 @@ pub fn evaluate_at(
         return Err(Error::input(format!("there must be at least one die, and {normals} normals in each")));
     }
     dies.iter().try_for_each(|die| model.check_design(&die.design))?;
-    let findings = InitialFindings::new(problem, evaluator, Moment::BeforeEstimate, &dies[0].design)?;
-    let mut watched = Watched::new(model, evaluator, observer);
-    watched.begin(Stage::Verify, dies.len() * model.corners.len());
-    let began = Instant::now();
-    let Estimated { estimate: result, was_cancelled, start_used, .. } =
-        estimate::estimate_at(model, dies, &mut watched)?;
+    let mut checks = Checks::new(problem, Claim::Values, &dies[0].design)?;
+    checks.review(evaluator, Moment::BeforeDies, &dies[0].design)?;
+    let (mut watched, began) = (Watched::new(model, evaluator, observer), Instant::now());
+    let Estimated { estimate: result, was_cancelled, start_used, .. } = watched.with_recount(|watched| {
+        watched.begin(Stage::Verify, dies.len() * model.corners.len());
+        estimate::estimate_at(model, dies, watched)
+    })?;
     let mut report = Report::new(problem, watched.evaluator, 0, result);
     report.ending = if was_cancelled { Ending::Cancelled } else { Ending::Finished };
     report.warm_start = start_used;
@@ -80,7 +83,10 @@ pub fn evaluate_at(
     report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
     report.spend(Spent { verify: watched.simulations, ..Spent::default() });
     report.warnings.extend(warning_of_several_designs(dies));
-    findings.conclude(problem, evaluator, report)
+    checks.check_dies(&report)?;
+    checks.review(evaluator, Moment::AtEnd, &design)?;
+    checks.conclude(&mut report);
+    Ok(report)
 }
 
 fn warning_of_several_designs(dies: &[Point]) -> Option<String> {
@@ -93,21 +99,41 @@ fn warning_of_several_designs(dies: &[Point]) -> Option<String> {
 impl EstimateOptions {
     /// Returns the die with this index, of those that an estimate with these options draws, at the first corner.
     ///
-    /// As in the estimate, ngspice starts it from the design's nominal operating point if a trial allows that.
+    /// It starts warm only if the estimate's dies do.
     pub fn sample(&self, problem: &Problem, design: &[f64], index: usize) -> Point {
-        Point::new(design, self.sampler(problem.model()).sample(index)).warm()
+        problem.model().as_counted(Point::new(design, self.sampler(problem.model()).sample(index)))
     }
 }
 
-/// Estimates the yield, and then whatever else `options` asks for. A guided estimate starts from `slopes`.
+/// Checks `design`, estimates its yield, and checks what that has shown. A guided estimate starts from `slopes`.
 pub(super) fn verify(
     problem: &Problem,
     design: &[f64],
     options: &EstimateOptions,
     slopes: &Slopes,
+    checks: &mut Checks<'_>,
     watched: &mut Watched<'_>,
 ) -> Result<Report> {
-    let (model, began, spent_before) = (problem.model(), Instant::now(), watched.simulations);
+    checks.review(watched.evaluator, Moment::BeforeDies, design)?;
+    let spent_before = watched.simulations;
+    let report = watched.with_recount(|watched| estimate(problem, design, options, slopes, spent_before, watched))?;
+    if report.ending != Ending::Cancelled {
+        checks.check_dies(&report)?;
+    }
+    checks.review(watched.evaluator, Moment::AtEnd, design)?;
+    Ok(report)
+}
+
+/// Estimates the yield, and then whatever else `options` asks for.
+fn estimate(
+    problem: &Problem,
+    design: &[f64],
+    options: &EstimateOptions,
+    slopes: &Slopes,
+    spent_before: usize,
+    watched: &mut Watched<'_>,
+) -> Result<Report> {
+    let (model, began) = (problem.model(), Instant::now());
     let options = options.with_defaults(model);
     watched.begin(Stage::Verify, options.most_dies().saturating_mul(model.corners.len()));
     let mut estimated = estimate::estimate(model, design, &options, Detail::Full, slopes, watched)?;
@@ -120,7 +146,6 @@ pub(super) fn verify(
     let mut was_cancelled = estimated.was_cancelled || explained.is_none();
     let mut report = Report::new(problem, watched.evaluator, options.seed, estimated.estimate);
     report.warm_start = estimated.start_used;
-    report.warnings.extend(report.result.has_no_spread(model).then(|| NO_SPREAD.to_owned()));
     report.seconds.insert("verify".into(), seconds);
     if options.sensitivities && !was_cancelled {
         let found = unless_cancelled(estimate::sensitivities(model, design, &report.result, watched))?;
@@ -129,7 +154,8 @@ pub(super) fn verify(
     let checks = watched.simulations - spent_before - spent_on_dies;
 
     let target = options.target_of(model);
-    let undecided = target.filter(|&target| report.evidence().state(target) == GoalState::Undecided);
+    let is_undecided = |&target: &f64| evidence(&report, &options).judge(target).0 == GoalState::Undecided;
+    let undecided = target.filter(is_undecided);
     let to_decide = undecided.filter(|_| options.rare_until_decided).map(RareWork::ToDecide);
     if let Some(work) = options.rare.map(RareWork::Simulations).or(to_decide).filter(|_| !was_cancelled) {
         report.rare = unless_cancelled(estimate::rare_failures(model, &report.result, work, &options, watched))?;
@@ -143,7 +169,14 @@ pub(super) fn verify(
         Ending::Finished
     };
     report.spend(Spent { verify: watched.simulations - spent_before - checks, checks, ..Spent::default() });
-    report.goal = target.map(|target| Verdict::new(model, report.evidence(), target));
+    report.goal = target.map(|target| Verdict::new(model, evidence(&report, &options), target));
+    let unasked = report.rare.as_ref().filter(|_| !options.trusts_rare_failures());
+    report.predicted = unasked
+        .map(|rare| Prediction { estimate: 1.0 - rare.probability, assumption: ASSUMPTION_OF_RARE_FAILURES.into() });
     report.settings.estimate = Some(options);
     Ok(report)
+}
+
+fn evidence<'a>(report: &'a Report, options: &EstimateOptions) -> Evidence<'a> {
+    Evidence::new(&report.result, report.warm_start.is_warm, report.rare.as_ref(), options)
 }

@@ -16,8 +16,8 @@ mod verdict;
 
 pub(crate) use driver::{Searched, drive};
 pub use evaluate::{evaluate, evaluate_at};
-pub use optimize::optimize;
+pub use optimize::{Stopped, optimize, optimize_keeping_design};
 pub use record::{Ending, Report, Settings, Spent};
 pub(crate) use record::{FORMAT, versions_with};
 pub use search::Search;
-pub use verdict::{GoalState, Verdict};
+pub use verdict::{GoalState, Prediction, Verdict};

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::given_dies::GivenDie;
-use super::verdict::{Evidence, GoalState, Verdict};
+use super::verdict::{Evidence, Prediction, Verdict};
 use crate::base::error::{Error, Location, Result};
 use crate::base::files;
 use crate::base::macros::named_enum;
@@ -48,6 +48,9 @@ pub struct Report {
     /// What has been shown of the problem's goal, or of the estimate's target.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub goal: Option<Verdict>,
+    /// A model's opinion of the yield, where the verdict does not rest on it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub predicted: Option<Prediction>,
     /// Why the run ended.
     #[serde(default)]
     pub ending: Ending,
@@ -73,7 +76,7 @@ pub struct Report {
     /// After a search, where the design's values stand in the netlists.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) sizes: Vec<Size>,
-    /// What may make the result misleading.
+    /// What is worth a look. Anything that may raise the yield is an error instead.
     #[serde(default)]
     pub warnings: Vec<String>,
     /// With `inputs` and `versions`, what repeats the run.
@@ -101,6 +104,8 @@ named_enum! {
         Early = "early",
         /// The observer or a cancel token asked it to. The design is the best so far, and the yield that of the dies so far.
         Cancelled = "cancelled",
+        /// An error stopped it after its search. The design is the search's, and no die has verified it.
+        Unverified = "unverified",
     }
 }
 
@@ -166,21 +171,14 @@ impl Report {
     /// Release 0.1.0 wrote no state, and drew no verdict from rare failures.
     fn with_goal_state(mut self) -> Self {
         if let Some(goal) = self.goal.as_mut().filter(|_| self.spent.is_none()) {
-            goal.state = Evidence { dies: &self.result, rare: None }.state(goal.yield_);
+            goal.state = Evidence::of_plain_dies(&self.result).judge(goal.yield_).0;
         }
         self
     }
 
-    /// Whether there is a target yield that is refuted, or is undecided with an estimate below it.
+    /// Whether there is a target yield that is neither proved nor supported.
     pub fn misses_goal(&self) -> bool {
-        self.goal.as_ref().is_some_and(|goal| match goal.state {
-            GoalState::Undecided => self.evidence().falls_short_of(goal.yield_),
-            state => state == GoalState::Refuted,
-        })
-    }
-
-    pub(super) fn evidence(&self) -> Evidence<'_> {
-        Evidence { dies: &self.result, rare: self.rare.as_ref() }
+        self.goal.as_ref().is_some_and(|goal| !goal.state.is_met())
     }
 
     /// Counts more simulations, by their purpose.

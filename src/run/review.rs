@@ -1,86 +1,100 @@
-//! Gathers the warnings of a run: those of its problem, and what its evaluator finds before and after.
+//! Gathers the findings of a run, from its problem and its evaluator, and stops it at any that may raise the yield.
 
-use super::record::{Ending, Report, Spent};
-use crate::base::error::{Diagnostic, Result};
+use super::record::{Report, Spent};
+use crate::base::error::{Diagnostic, Error, Result};
 use crate::base::notation::engineering;
+use crate::estimate::{Estimate, SpecSummary};
 use crate::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
-use crate::model::Objection;
+use crate::model::{Claim, Concern, Model, Note, Objection, Spec};
 use crate::problem::Problem;
-
-/// Below this many dies, two more simulations for each corner would be a noticeable part of the run.
-const DIES_WORTH_FURTHER_SIMULATIONS: usize = 20;
 
 /// As a share of a value: how far it may be moved by being written with fewer digits.
 const ROUNDING: f64 = 1e-5;
 
-/// What was known when a run began.
-pub(super) struct InitialFindings {
-    findings: Vec<Finding>,
-    /// The design with which it began.
-    design: Vec<f64>,
+/// What the checks of a run have found so far.
+pub(super) struct Checks<'a> {
+    model: &'a Model,
+    claim: Claim,
+    findings: Findings,
     witness: Option<Witness>,
+    /// The design that the witness has seen last.
+    witnessed: Option<Vec<f64>>,
     simulations: usize,
 }
 
-impl InitialFindings {
-    pub(super) fn new(
-        problem: &Problem,
-        evaluator: &mut dyn Evaluator,
-        moment: Moment<'_>,
-        design: &[f64],
-    ) -> Result<Self> {
-        let mut findings = Findings::default();
-        problem.notes().iter().for_each(|note| findings.warn(note));
-        remarks_on_design(problem, design).for_each(|remark| findings.warn(&remark));
-        let review = Review::new(problem.model(), moment, Some(design));
-        findings.extend(evaluator.review(&review)?);
-        Ok(Self {
-            findings: findings.into_vec(),
-            design: design.to_vec(),
-            witness: review.witness.into_inner(),
-            simulations: review.simulations.into_inner(),
-        })
+impl<'a> Checks<'a> {
+    /// Takes what the problem's files show, for a run that begins with `design`.
+    pub(super) fn new(problem: &'a Problem, claim: Claim, design: &[f64]) -> Result<Self> {
+        let (model, findings) = (problem.model(), Findings::default());
+        let mut checks = Self { model, claim, findings, witness: None, witnessed: None, simulations: 0 };
+        checks.take_notes(problem.notes().iter().cloned().chain(notes_on_design(model, design)))?;
+        Ok(checks)
     }
 
-    /// Adds to the report's warnings what the evaluator finds now, and then these.
-    pub(super) fn conclude(
-        self,
-        problem: &Problem,
-        evaluator: &mut dyn Evaluator,
-        mut report: Report,
-    ) -> Result<Report> {
-        let dies = report.result.yield_;
-        let design = report.design();
-        let sigmas: Vec<Option<f64>> = report.result.specs.values().map(|spec| spec.std).collect();
-        let is_cancelled = report.ending == Ending::Cancelled;
-        let is_sizeable = !is_cancelled && dies.samples - dies.errors >= DIES_WORTH_FURTHER_SIMULATIONS;
-        let moment =
-            if is_sizeable { Moment::AfterEstimate { design: &design, sigmas: &sigmas } } else { Moment::AfterLittle };
+    /// Asks the evaluator what it finds at `design`.
+    pub(super) fn review(&mut self, evaluator: &mut dyn Evaluator, moment: Moment, design: &[f64]) -> Result<()> {
+        let needs_witness = moment != Moment::AtEnd && self.witnessed.as_deref() != Some(design);
+        let review = Review::new(self.model, self.claim, moment, design, needs_witness);
+        let findings = evaluator.review(&review)?;
+        self.simulations += review.simulations.into_inner();
+        if let Some(later) = review.witness.into_inner() {
+            self.witnessed = Some(design.to_vec());
+            match &mut self.witness {
+                Some(witness) => witness.merge(later),
+                None => self.witness = Some(later),
+            }
+        }
+        self.take(findings)
+    }
 
-        let to_witness = (!is_cancelled && design != self.design).then_some(&design[..]);
-        let review = Review::new(problem.model(), moment, to_witness);
-        let mut later = evaluator.review(&review)?;
-        later.retain(|finding| !self.findings.contains(finding));
-        report.warnings.extend(later.iter().chain(&self.findings).map(Finding::to_string));
+    /// Stops a run whose counted dies show that its yield would mean nothing, or too much.
+    pub(super) fn check_dies(&mut self, report: &Report) -> Result<()> {
+        let (model, dies) = (self.model, &report.result);
+        if let Some((reason, _)) = dies.failures.first().filter(|_| dies.has_only_failed_simulations) {
+            return Err(Error::input(format!("every simulation has failed: {reason}")));
+        }
+        if self.claim == Claim::Values || dies.yield_.samples == 0 {
+            return Ok(());
+        }
+        let improved = model.improvement().map(|improvement| improvement.spec);
+        if let Some(spec) = improved.filter(|&spec| dies.specs[usize::from(spec)].mean.is_none()) {
+            let Spec { name, location, .. } = &model.specs[spec];
+            return Err(location.error(format!(
+                "`{name}` is to be improved, but has no value on any die; give it a limit to see why"
+            )));
+        }
+        let on_units = model.specs.iter().zip(dies.specs.values()).filter_map(note_on_unit);
+        let is_met = report.goal.as_ref().is_some_and(|goal| goal.met);
+        self.take_notes(on_units.chain(note_on_spread(model, dies, is_met)))
+    }
+
+    /// Puts all that was found into the report.
+    pub(super) fn conclude(self, report: &mut Report) {
+        report.warnings.extend(self.findings.into_vec().iter().map(Finding::to_string));
         // A resumed run may have this from its journal alone.
         let second_solution = report.warm_start.objection.as_ref().and_then(Objection::warning);
         if let Some(warning) = second_solution {
             report.warnings.retain(|other| *other != warning);
             report.warnings.insert(0, warning);
         }
-
-        report.spend(Spent { checks: self.simulations + review.simulations.into_inner(), ..Spent::default() });
+        report.spend(Spent { checks: self.simulations, ..Spent::default() });
         report.witness = self.witness;
-        if let Some((witness, at_the_end)) = report.witness.as_mut().zip(review.witness.into_inner()) {
-            witness.merge(at_the_end);
-        }
-        Ok(report)
+    }
+
+    fn take_notes(&mut self, notes: impl IntoIterator<Item = Note>) -> Result<()> {
+        self.take(Finding::of_notes(notes, self.model, self.claim))
+    }
+
+    fn take(&mut self, findings: Vec<Finding>) -> Result<()> {
+        Finding::refuse(findings.iter().filter(|finding| finding.stops))?;
+        self.findings.extend(findings);
+        Ok(())
     }
 }
 
-/// A warning for each value that a search could not have returned, as a slip in a design file may be.
-fn remarks_on_design<'a>(problem: &'a Problem, design: &'a [f64]) -> impl Iterator<Item = Diagnostic> + 'a {
-    problem.variables().iter().zip(design).filter_map(|(variable, &value)| {
+/// A note for each value that a search could not have returned, as a slip in a design file may be.
+fn notes_on_design<'a>(model: &'a Model, design: &'a [f64]) -> impl Iterator<Item = Note> + 'a {
+    model.variables.iter().zip(design).filter_map(|(variable, &value)| {
         let nearest = variable.snap(value);
         let [shown, min, max] = [value, variable.min(), variable.max()].map(|value| engineering(value, ""));
         let fault = match (variable.min()..=variable.max()).contains(&value) {
@@ -88,6 +102,39 @@ fn remarks_on_design<'a>(problem: &'a Problem, design: &'a [f64]) -> impl Iterat
             false => format!("outside its range of {min} to {max}"),
         };
         ((value - nearest).abs() > ROUNDING * nearest.abs())
-            .then(|| Diagnostic::new(format!("`{}` is {shown}, {fault}", variable.name())))
+            .then(|| Concern::Intended.note(Diagnostic::new(format!("`{}` is {shown}, {fault}", variable.name()))))
     })
+}
+
+/// A note if dies pass a spec whose values are nearer to its limits as another unit would have them.
+///
+/// ```text
+/// |ln(value / (r · limit))| < |ln(value / limit)|,    r = the rival scale
+/// ```
+fn note_on_unit((spec, summary): (&Spec, &SpecSummary)) -> Option<Note> {
+    let (rival_scale, limit) = (spec.rival_scale?, spec.limit_size());
+    let value = summary.min?.abs().max(summary.max?.abs());
+    let is_nearer_the_rival = (value / (rival_scale * limit)).ln().abs() < (value / limit).ln().abs();
+    (is_nearer_the_rival && summary.yield_ > 0.0).then(|| {
+        let remark = format!(
+            "`{}` comes to {value:.3e} against a limit of {limit:.3e}, so the two seem to be in different units; \
+             write the limit as the measure gives it, with a suffix, as in \"50u\"",
+            spec.name
+        );
+        Concern::Unit.note(spec.location.remark(remark)).about([&spec.name])
+    })
+}
+
+/// A spec may well be a flag that every die passes. But if nothing at all varies, the spreads have not arrived.
+fn note_on_spread(model: &Model, dies: &Estimate, is_goal_met: bool) -> Option<Note> {
+    let is_still = |(_, summary): (&Spec, &SpecSummary)| summary.is_still();
+    let specs = || model.specs.iter().zip(dies.specs.values());
+    let (first, _) = specs().find(|(spec, _)| spec.has_limit())?;
+    if dies.yield_.samples < 2 || dies.yield_.errors > 0 || !specs().filter(|(spec, _)| spec.has_limit()).all(is_still)
+    {
+        return None;
+    }
+    let concern = if is_goal_met && specs().all(is_still) { Concern::IdleSpread } else { Concern::Harmless };
+    let remark = "no spec that has a limit varies from die to die, so the yield says nothing of variation";
+    Some(concern.note(first.location.remark(remark)).about([&first.name]))
 }

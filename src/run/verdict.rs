@@ -4,7 +4,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use crate::base::macros::named_enum;
-use crate::estimate::{self, Estimate, RareFailures, SpecSummary};
+use crate::estimate::{self, Estimate, EstimateOptions, RareFailures, SpecSummary};
 use crate::model::{Model, Relaxation, TradeOff};
 
 /// A spec stands in a goal's way if it has this share in the failing dies. It also does if it is within
@@ -14,19 +14,29 @@ const CONFLICTING_CPK: f64 = 1.0;
 /// Dies can tell whether a target is met once it allows one of them to fail. This is just under 1, for rounding.
 const LEAST_FAILURES_ALLOWED: f64 = 0.999;
 
+pub(super) const ASSUMPTION_OF_RARE_FAILURES: &str = "the worst-case points show every way to fail";
+const ASSUMPTION_OF_WARM_STARTS: &str = "each die that starts warm ends where a cold start would";
+const ASSUMPTION_OF_STRATA: &str = "the sets of stratified dies show how far their yield scatters";
+
 named_enum! {
     /// What has been shown of a target yield, at the estimate's confidence.
     #[derive(Default)]
     pub enum GoalState: "state of a goal" {
         /// The yield reaches it, by a count of dies that assumes nothing.
         Proved = "proved",
-        /// The yield reaches it, by a model that has passed its checks.
+        /// The yield reaches it, on assumptions that the user has asked for.
         Supported = "supported",
         /// The target lies within the yield's interval.
         #[default]
         Undecided = "undecided",
         /// The yield falls short of it.
         Refuted = "refuted",
+    }
+}
+
+impl GoalState {
+    pub(crate) fn is_met(self) -> bool {
+        matches!(self, Self::Proved | Self::Supported)
     }
 }
 
@@ -40,7 +50,10 @@ pub struct Verdict {
     pub yield_: f64,
     /// What has been shown of it.
     pub state: GoalState,
-    /// The estimate reaches it, and rests on enough dies for that to mean something.
+    /// What that state assumes.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub assumptions: Vec<String>,
+    /// The state is [`GoalState::Proved`] or [`GoalState::Supported`].
     pub met: bool,
     /// The state is [`GoalState::Proved`].
     pub proved: bool,
@@ -65,32 +78,67 @@ pub struct Verdict {
     pub trade_off: Vec<TradeOff>,
 }
 
-/// What a run has found of one design's yield.
-#[derive(Clone, Copy)]
-pub(super) struct Evidence<'a> {
-    pub(super) dies: &'a Estimate,
-    pub(super) rare: Option<&'a RareFailures>,
+/// A model's opinion of the yield, on which nobody has asked to rest the verdict.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The yield by the model.
+    pub estimate: f64,
+    /// What that assumes.
+    pub assumption: String,
 }
 
-impl Evidence<'_> {
+/// What a run has found of one design's yield, as far as its user has asked to rest on it.
+#[derive(Clone, Copy)]
+pub(super) struct Evidence<'a> {
+    dies: &'a Estimate,
+    are_warm: bool,
+    are_stratified: bool,
+    rare: Option<&'a RareFailures>,
+}
+
+impl<'a> Evidence<'a> {
+    pub(super) fn of_plain_dies(dies: &'a Estimate) -> Self {
+        Self { dies, are_warm: false, are_stratified: false, rare: None }
+    }
+
+    pub(super) fn new(
+        dies: &'a Estimate,
+        are_warm: bool,
+        rare: Option<&'a RareFailures>,
+        options: &EstimateOptions,
+    ) -> Self {
+        let rare = rare.filter(|_| options.trusts_rare_failures());
+        Self { dies, are_warm, are_stratified: options.method().is_stratified(), rare }
+    }
+
+    /// Returns what has been shown of `target`, and what that assumes.
+    ///
     /// The dies have the first word, since importance sampling assumes more.
-    pub(super) fn state(self, target: f64) -> GoalState {
+    pub(super) fn judge(self, target: f64) -> (GoalState, Vec<&'a str>) {
         let (counted, allowed) = (self.dies.yield_, 1.0 - target);
-        let rests_on_model = self.dies.guided.as_ref().is_some_and(|guided| guided.assumption.is_some());
+        let mut assumptions = Vec::from_iter(self.dies.guided.as_ref().and_then(|guided| guided.assumption.as_deref()));
+        assumptions.extend(self.are_warm.then_some(ASSUMPTION_OF_WARM_STARTS));
         match self.rare {
-            _ if counted.low >= target && rests_on_model => GoalState::Supported,
-            _ if counted.low >= target => GoalState::Proved,
-            _ if counted.high < target => GoalState::Refuted,
+            _ if counted.low >= target => {
+                let needs_strata = self.are_stratified && !estimate::is_proved_as_plain_dies(&counted, target);
+                assumptions.extend(needs_strata.then_some(ASSUMPTION_OF_STRATA));
+                (if assumptions.is_empty() { GoalState::Proved } else { GoalState::Supported }, assumptions)
+            }
+            _ if counted.high < target => (GoalState::Refuted, assumptions),
             // A region that was missed could only add failures.
-            Some(rare) if rare.is_well_sampled() && rare.low > allowed => GoalState::Refuted,
-            Some(rare) if rare.warnings.is_empty() && rare.high <= allowed => GoalState::Supported,
-            _ => GoalState::Undecided,
+            Some(rare) if rare.is_well_sampled() && rare.low > allowed => (GoalState::Refuted, Vec::new()),
+            Some(rare) if rare.warnings.is_empty() && rare.high <= allowed => {
+                (GoalState::Supported, vec![ASSUMPTION_OF_RARE_FAILURES])
+            }
+            _ => (GoalState::Undecided, Vec::new()),
         }
     }
 
     /// Whether the target is refuted, or is undecided with a best estimate below it.
-    pub(super) fn falls_short_of(self, target: f64) -> bool {
-        match (self.state(target), self.rare) {
+    fn falls_short_of(self, target: f64) -> bool {
+        match (self.judge(target).0, self.rare) {
             (GoalState::Undecided, Some(rare)) if !self.resolves(target) => rare.probability > 1.0 - target,
             (GoalState::Undecided, _) => self.dies.yield_.estimate < target,
             (state, _) => state == GoalState::Refuted,
@@ -104,11 +152,12 @@ impl Evidence<'_> {
 
 impl Verdict {
     pub(super) fn new(model: &Model, evidence: Evidence<'_>, target: f64) -> Self {
-        let (state, falls_short) = (evidence.state(target), evidence.falls_short_of(target));
+        let (state, assumptions) = evidence.judge(target);
         let mut verdict = Self {
             yield_: target,
             state,
-            met: !falls_short && (state != GoalState::Undecided || evidence.resolves(target)),
+            assumptions: assumptions.into_iter().map(str::to_owned).collect(),
+            met: state.is_met(),
             proved: state == GoalState::Proved,
             improved: model.improvement().map(|improvement| model.specs[improvement.spec].name().to_owned()),
             ..Self::default()
@@ -117,7 +166,7 @@ impl Verdict {
             verdict.dies_to_decide = estimate::dies_to_decide(&evidence.dies.yield_, target);
             verdict.rare_simulations_to_decide = evidence.rare.and_then(|rare| rare.simulations_to_decide(target));
         }
-        if falls_short {
+        if evidence.falls_short_of(target) {
             verdict.conflicts = conflicts(evidence);
             let values = model.variables.iter().zip(evidence.dies.design.values());
             verdict.at_bounds = values
@@ -131,7 +180,7 @@ impl Verdict {
 }
 
 /// Where no die has failed, the nearest region of rare failures names the spec.
-fn conflicts(Evidence { dies, rare }: Evidence<'_>) -> Vec<String> {
+fn conflicts(Evidence { dies, rare, .. }: Evidence<'_>) -> Vec<String> {
     let is_in_the_way = |spec: &SpecSummary| {
         spec.failure_share > CONFLICTING_FAILURE_SHARE || spec.cpk.is_some_and(|cpk| cpk < CONFLICTING_CPK)
     };

@@ -28,7 +28,7 @@ pub(crate) struct Figure {
     pub(crate) showing: Showing,
     /// The bench sets a vector of this very name, which so outranks a parameter.
     pub(crate) is_assigned: bool,
-    /// It is measured or shown in a loop, or in several places.
+    /// It is given in a loop, or in several places.
     pub(crate) is_repeated: bool,
     /// The analysis that it follows.
     pub(crate) analysis: Option<StatementId>,
@@ -186,9 +186,12 @@ impl Finder<'_> {
             Role::Assignment => Showing::Computed,
             _ => Showing::Shown,
         };
+        // A `let` that builds on itself, or that only some passes reach, is on its way to one result.
+        let is_on_its_way = statement.role == Role::Assignment
+            && (!statement.writes.is_disjoint(&statement.reads) || self.is_conditional(place));
         let figure = Figure {
             showing,
-            is_repeated: statement.role != Role::Assignment && self.is_in_sweep(place),
+            is_repeated: showing != Showing::Incidental && !is_on_its_way && self.is_in_sweep(place),
             analysis: analysis.map(StatementId::from),
             why_unavailable: self.refusal_up_to(place),
             ..self.figure(subject, statement)
@@ -244,7 +247,9 @@ impl Finder<'_> {
     fn add(&mut self, mut figure: Figure) -> FigureId {
         if let Some(earlier) = self.figures.get(&figure.written) {
             figure.name.clone_from(&earlier.name);
-            figure.is_repeated |= earlier.is_repeated || earlier.showing.min(figure.showing) == Showing::Shown;
+            let least_for_a_result =
+                if earlier.analysis == figure.analysis { Showing::Shown } else { Showing::Computed };
+            figure.is_repeated |= earlier.is_repeated || earlier.showing.min(figure.showing) >= least_for_a_result;
             figure.showing = figure.showing.max(earlier.showing);
             figure.why_unavailable = earlier.why_unavailable.clone().or(figure.why_unavailable);
         }
@@ -262,14 +267,15 @@ impl Finder<'_> {
         })
     }
 
+    fn is_conditional(&self, place: usize) -> bool {
+        enclosing(self.statements, place).any(|header| self.statements[header].role == Role::Condition)
+    }
+
     /// Returns the refusal of the statement at `place`, or of one before it that is sure to end the script.
     fn refusal_up_to(&self, place: usize) -> Option<Diagnostic> {
-        let is_conditional = |other: usize| {
-            enclosing(self.statements, other).any(|header| self.statements[header].role == Role::Condition)
-        };
         let ends_script = |&other: &usize| {
             let statement = &self.statements[other];
-            statement.refusal.is_some() && !statement.role.fails_alone() && !is_conditional(other)
+            statement.refusal.is_some() && !statement.role.fails_alone() && !self.is_conditional(other)
         };
         (0..place).filter(ends_script).chain([place]).find_map(|other| self.statements[other].refusal.clone())
     }

@@ -7,14 +7,14 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 
 use super::statement::{Role, Statement, enclosing, extent};
-use crate::base::error::Diagnostic;
+use crate::model::{Concern, Note};
 
 /// The variables that tell that a pass has drawn, and that it has simulated what it drew.
 const HAS_DRAWN: &str = "yo_has_drawn";
 const IS_DONE: &str = "yo_is_done";
 
 /// Returns a note for each loop that was found.
-pub(super) fn run_once(statements: &mut Vec<Statement>) -> Vec<Diagnostic> {
+pub(super) fn run_once(statements: &mut Vec<Statement>) -> Vec<Note> {
     let is_found =
         |&first: &usize| statements[first].role == Role::Loop && is_monte_carlo(&statements[extent(statements, first)]);
     let headers: Vec<usize> = (0..statements.len()).filter(is_found).collect();
@@ -24,7 +24,8 @@ pub(super) fn run_once(statements: &mut Vec<Statement>) -> Vec<Diagnostic> {
         refuse_summaries(statements, passage);
     }
     let note = |&first: &usize| {
-        statements[first].location.remark("this loop is the script's own Monte Carlo, so it runs once for each die")
+        let remark = "this loop is the script's own Monte Carlo, so it runs once for each die";
+        Concern::Mended.note(statements[first].location.remark(remark))
     };
     let notes = headers.iter().map(note).collect();
     // From the last to the first, since lines are added.

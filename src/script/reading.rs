@@ -5,8 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::statement::{Role, Statement};
 use super::vocabulary::{self, Treatment};
 use super::words;
-use crate::base::error::{Diagnostic, Location};
+use crate::base::error::Location;
 use crate::base::{limits, wording};
+use crate::model::{Concern, Note};
 use crate::netlist::{Command, is_simulator_option};
 
 /// ngspice cuts a command at 1024 bytes, and keeps a name or an analysis in 512. These leave room for what is added.
@@ -18,7 +19,7 @@ pub(super) struct Reader {
     pub(super) statements: Vec<Statement>,
     /// The devices' values that are saved from the start, as `@m1[gm]`.
     pub(super) saved: BTreeSet<String>,
-    pub(super) notes: Vec<Diagnostic>,
+    pub(super) notes: Vec<Note>,
     /// The place of the first line of each block that is open.
     open_blocks: Vec<usize>,
     /// The names that the body of each `define` reads.
@@ -61,13 +62,13 @@ impl Reader {
                 statement.refuse("a script can use no other circuit and no other file");
                 self.statements.push(statement);
             }
-            None if keyword == "shell" => {
-                self.notes.push(location.remark("`shell` is not run: a script can start no program"))
-            }
+            None if keyword == "shell" => self
+                .notes
+                .push(Concern::Harmless.note(location.remark("`shell` is not run: a script can start no program"))),
             None => {
                 let remark =
                     format!("`{}` is no command that a script can give, and is passed over", wording::shorten(keyword));
-                self.notes.push(location.remark(remark));
+                self.notes.push(Concern::Slip.note(location.remark(remark)).about([keyword]));
             }
         }
     }

@@ -10,7 +10,8 @@ use super::draws::{self, Draw};
 use super::figures::{self, Figure, FigureKey};
 use super::statement::{self, FigureId, Role, Statement, StatementId, WILDCARDS};
 use super::{monte_carlo, reading};
-use crate::base::error::{Diagnostic, Location};
+use crate::base::error::Location;
+use crate::model::{Concern, Note};
 use crate::netlist::Library;
 
 // A measure knows these names by itself, so no figure gets one of them.
@@ -27,16 +28,18 @@ pub(crate) struct Script {
     pub(super) cards: Cards,
     pub(super) draws: Vec<Draw>,
     /// What is said of any bench that has this script.
-    pub(crate) notes: Vec<Diagnostic>,
+    pub(crate) notes: Vec<Note>,
     /// What is said only if ngspice is to run it.
-    pub(crate) notes_on_running: Vec<Diagnostic>,
+    pub(crate) notes_on_running: Vec<Note>,
 }
 
 impl Script {
     pub(crate) fn of(library: &Library) -> Self {
         let reading::Reader { mut statements, saved, mut notes, .. } = reading::read(&library.control.commands);
         let draws = draws::replace(&mut statements);
-        notes.extend(statements.iter().find_map(|statement| statement.refusal.clone()));
+        // A spec that needs such a line is refused.
+        let refusal = statements.iter().find_map(|statement| statement.refusal.clone());
+        notes.extend(refusal.map(|refusal| Concern::Harmless.note(refusal)));
         let notes_on_running = monte_carlo::run_once(&mut statements);
 
         statement::pass_on_refusals(&mut statements);

@@ -2,7 +2,8 @@
 //!
 //! `alter` is a cache of what a parse would do. So the first die at each corner is also simulated from a fresh parse,
 //! and so is a fixed share of all later ones. Where the two differ, those decks take the next slower path: `alter`,
-//! then `reset`, then `reload`, which is the parse itself.
+//! then `reset`, then `reload`, which is the parse itself. If dies have taken the failed path before, their run counts
+//! them again.
 //!
 //! Each further deck is proved in the same way, but only once it has had a few points. Until then it is parsed with
 //! each point's own values. A search among bins meets most decks just once, and a proof costs several parses.
@@ -21,7 +22,7 @@ use super::options::Update;
 use super::subjects::{Subject, SubjectId, Subjects};
 use super::yardstick::{Disagreement, Yardstick};
 use crate::base::error::{Diagnostic, Result};
-use crate::model::{FailureKind, Model, Outcome, Point};
+use crate::model::{Concern, FailureKind, Model, Note, Outcome, Point};
 
 /// One point in so many is audited. A prime comes round to every corner.
 const AUDIT_PERIOD: usize = 101;
@@ -40,7 +41,7 @@ const PATHS: [Update; 3] = [Update::Alter, Update::Reset, Update::Reload];
 pub(super) type Done<'a> = &'a mut dyn FnMut(usize, Outcome) -> Result<()>;
 
 pub(super) struct PathProof {
-    /// The path that the user asked for.
+    /// The fastest path that the user allows.
     pub(super) asked: Update,
     yardstick: Yardstick,
     subjects: Subjects,
@@ -90,7 +91,7 @@ impl PathProof {
         }
     }
 
-    /// Hands each outcome to `done` with its point's index. Each difference goes to `warn`.
+    /// Hands each outcome to `done` with its point's index. Each difference goes to `take_note`.
     ///
     /// The points are all warm, or all cold.
     pub(super) fn stream(
@@ -98,7 +99,7 @@ impl PathProof {
         workers: &mut Workers,
         points: &[Point],
         done: Done<'_>,
-        warn: &mut dyn FnMut(Diagnostic),
+        take_note: &mut dyn FnMut(Note),
     ) -> Result<()> {
         let mut first = 0;
         while first < points.len() {
@@ -107,7 +108,7 @@ impl PathProof {
             let points_run = self.points_run.get(&is_warm).copied().unwrap_or(0);
             let mut steps = self.plan(points, points_run, COMPARISONS_AHEAD * workers.width());
             for (index, answer) in compare(workers, points, &steps)? {
-                let (outcome, is_as_planned) = self.judge(workers, &points[index], &steps[index], answer, warn)?;
+                let (outcome, is_as_planned) = self.judge(workers, &points[index], &steps[index], answer, take_note)?;
                 done(first + index, outcome)?;
                 if !is_as_planned {
                     steps.truncate(index + 1);
@@ -137,14 +138,14 @@ impl PathProof {
         &mut self,
         workers: &mut Workers,
         point: &Point,
-        warn: &mut dyn FnMut(Diagnostic),
+        take_note: &mut dyn FnMut(Note),
     ) -> Result<()> {
         let subjects = self.subjects.of(point);
         subjects.iter().for_each(|&id| self.standings.entry(id).or_default().parses = PARSES_BEFORE_PROOF);
         if !subjects.iter().any(|&id| self.standing(id).is_open()) || self.path_for(&subjects) == Update::Reload {
             return Ok(());
         }
-        self.stream(workers, std::slice::from_ref(point), &mut |_, _| Ok(()), warn)
+        self.stream(workers, std::slice::from_ref(point), &mut |_, _| Ok(()), take_note)
     }
 
     /// Returns the slowest path that any of `points` takes as things stand.
@@ -160,7 +161,7 @@ impl PathProof {
         for (count, point) in (points_run..).zip(points) {
             let subjects = self.subjects.of(point);
             let standing = |id: SubjectId| hoped_for.get(&id).copied().unwrap_or_else(|| self.standing(id));
-            let update = self.path_for(&subjects);
+            let update = if point.needs_fresh_parse { Update::Reload } else { self.path_for(&subjects) };
             let task = if update == Update::Reload || subjects.is_empty() {
                 Task::Simulate(update)
             } else if subjects.iter().any(|&id| standing(id).is_open()) {
@@ -204,11 +205,11 @@ impl PathProof {
             Subject::Corner(_) => true,
             Subject::Deck { needs_fresh_parses, .. } => *needs_fresh_parses,
         };
-        match self.asked {
-            _ if subjects.iter().all(is_parsed_anyway) => Update::Reload,
-            Update::Auto => PATHS[subjects.iter().map(|&id| self.standing(id).path).max().unwrap_or(0)],
-            asked => asked,
+        if subjects.iter().all(is_parsed_anyway) {
+            return Update::Reload;
         }
+        let fastest = PATHS.iter().position(|&path| path == self.asked).unwrap_or(0);
+        PATHS[subjects.iter().map(|&id| self.standing(id).path).fold(fastest, usize::max)]
     }
 
     /// Returns the outcome of a point that was compared, and whether the plan for those after it still holds.
@@ -218,12 +219,12 @@ impl PathProof {
         point: &Point,
         step: &Step,
         answer: Answer,
-        warn: &mut dyn FnMut(Diagnostic),
+        take_note: &mut dyn FnMut(Note),
     ) -> Result<(Outcome, bool)> {
-        let (mut fast, fresh) = match answer {
-            Answer::Compared { fast, fresh } => (fast.into_outcome()?, fresh.into_outcome()?),
+        let (mut fast, fresh, mut stale) = match answer {
+            Answer::Compared { fast, fresh, stale } => (fast.into_outcome()?, fresh.into_outcome()?, stale),
             // The worker was lost, and both simulations with it.
-            lost => lost.into_outcome().map(|outcome| (outcome.clone(), outcome))?,
+            lost => lost.into_outcome().map(|outcome| (outcome.clone(), outcome, None))?,
         };
         // The last digit can decide whether a warm solve stalls, so a stall shows nothing of the path.
         if point.start.is_some() && (fast.failure.is_some() || fresh.failure.is_some()) {
@@ -232,20 +233,18 @@ impl PathProof {
         let planned = self.path_for(&step.subjects);
         let mut update = planned;
         let mut is_audit = matches!(step.task, Task::Audit(_));
-        while let Some(difference) = self.difference(workers, point, update, [&fast, &fresh], is_audit)? {
+        loop {
+            let in_specs = self.difference(workers, point, update, [&fast, &fresh], std::mem::take(&mut is_audit))?;
+            let Some(difference) = in_specs.or(stale.take()) else { break };
+            let has_served = step.subjects.iter().any(|&id| self.has_served(id));
             let differs = format!("the `{update}` path differs from a fresh parse ({difference})");
-            if self.asked != Update::Auto {
-                warn(Diagnostic::new(format!("{differs}; the update path `auto` avoids it")));
-                break;
-            }
             update = self.fall_back(&step.subjects, update);
-            warn(Diagnostic::new(match std::mem::take(&mut is_audit) {
-                false => format!("{differs}; using `{update}` instead"),
-                true => format!(
-                    "an audit found that {differs}; using `{update}` from there on. \
-                     Earlier dies may be wrong, so run again with the update path `reload`"
-                ),
-            }));
+            take_note(match has_served {
+                false => Concern::Mended.note(Diagnostic::new(format!("{differs}; using `{update}` instead"))),
+                true => Concern::FailedAudit.note(Diagnostic::new(format!(
+                    "an audit found that {differs}; using `{update}` from there on, and counting any dies again"
+                ))),
+            });
             fast =
                 if update == Update::Reload { fresh.clone() } else { workers.run_one(Task::Probe(update), point)? };
         }
@@ -256,6 +255,11 @@ impl PathProof {
         }
         let is_settled = step.subjects.iter().all(|&id| !self.standing(id).is_open());
         Ok((fast, update == planned && (is_settled || !is_varied(point))))
+    }
+
+    /// Whether earlier points may have taken the present path of this deck.
+    fn has_served(&self, id: SubjectId) -> bool {
+        matches!(self.subjects.get(id), Subject::Deck { .. }) && !self.standing(id).is_open()
     }
 
     /// Puts the decks among `subjects` on the path after `failed`, and returns that.

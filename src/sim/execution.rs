@@ -22,7 +22,7 @@ use crate::measure::{AnalysisId, AnalysisResults, Sweep};
 use crate::model::CornerId;
 use crate::netlist::{Deck, Inputs, Spelling, Values};
 
-/// Before a probe, the deck is parsed with its values times this. Any factor does that leaves no value as it was.
+/// Before a probe, the deck is parsed and set up with its values times this. Any factor does that leaves no value as it was.
 const PROBE_VALUE_FACTOR: f64 = 0.8;
 
 /// The session that simulates one library, with what it used last.
@@ -256,6 +256,7 @@ impl Execution<'_> {
                     let others: TiVec<_, f64> =
                         self.values.slots().iter().map(|value| PROBE_VALUE_FACTOR * value).collect();
                     session.update(self.deck, &others, update, extra_cards)?;
+                    session.set_up()?;
                 }
                 update
             }

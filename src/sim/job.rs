@@ -158,6 +158,8 @@ pub(super) enum Answer {
     Compared {
         fast: Box<Answer>,
         fresh: Box<Answer>,
+        /// The first parameter of a model that is not the same after both, whether or not a spec shows that.
+        stale: Option<String>,
     },
     /// The `work` is the Newton iterations and the frequencies solved, which take about as long as each other.
     Counted {

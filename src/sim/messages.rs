@@ -73,6 +73,11 @@ pub(super) fn is_warning(line: &str) -> bool {
     starts_with_word(line, "warning")
 }
 
+/// Lists the parameters of a model that a `warning` says were ignored.
+pub(super) fn ignored_parameters(warning: &str) -> Vec<&str> {
+    warning.split("unrecognized parameter (").skip(1).filter_map(|rest| Some(rest.split_once(')')?.0)).collect()
+}
+
 fn without_numbers(line: &str) -> String {
     let is_number = |word: &str| word.trim_end_matches([',', '.', ';', ':']).parse::<f64>().is_ok();
     let words: Vec<&str> = line.split_whitespace().map(|word| if is_number(word) { "…" } else { word }).collect();

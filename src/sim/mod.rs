@@ -6,7 +6,7 @@
 //! |---|---|
 //! | [`simulator`] | The public face. With [`witness`] it proves the compiler, with [`translations`] the compiled measures, and with [`tolerances`] the solver |
 //! | [`warm`] | Starts points from a [`guess`], after a [`warm_trial`] and with a [`cold_check`] |
-//! | [`agreement`] | Chooses the fastest path for each point, and proves it |
+//! | [`agreement`] | Chooses the fastest path for each point, and proves it, down to any [`stale`] parameter of a model |
 //! | [`backends`] | Starts workers on threads ([`pool`]), in [`processes`], or on the ranks of an MPI job |
 //! | [`worker`] | Runs each analysis of one point, and measures the [`results`]. For the witness it holds a [`hearing`] |
 //! | [`execution`] | Runs one of those analyses, or a script, on its session |
@@ -49,6 +49,7 @@ mod session;
 mod session_key;
 mod shared_op;
 mod simulator;
+mod stale;
 mod subjects;
 mod tightening;
 mod tolerances;

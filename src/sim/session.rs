@@ -293,13 +293,18 @@ impl Session {
         Ok(was_refused)
     }
 
+    /// Runs an analysis that fails at once, after it has set the models up and the circuit's clock back to 0.
+    pub(super) fn set_up(&mut self) -> Result<(), Fatal> {
+        self.instance.command("dc yo_none 0 1 1")?;
+        self.instance.take_errors();
+        self.has_swept = false;
+        Ok(())
+    }
+
     /// Sets one value, and tells whether ngspice has taken it.
     fn alter(&mut self, alter: &Alter, value: f64) -> Result<bool, Stop> {
         if self.has_swept && alter.is_of_model {
-            // An analysis that fails at once, after it has set the circuit's clock back to 0.
-            self.instance.command("dc yo_none 0 1 1")?;
-            self.instance.take_errors();
-            self.has_swept = false;
+            self.set_up()?;
         }
         self.command.clone_from(&alter.before);
         number::push(&mut self.command, value);

@@ -1,5 +1,6 @@
 //! [`Simulator`], the evaluator that runs ngspice.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -7,6 +8,7 @@ use super::agreement::PathProof;
 use super::backends::Workers;
 use super::guess::Guess;
 use super::inspection::Inspection;
+use super::messages;
 use super::options::{SimulatorOptions, Update};
 use super::tolerances;
 use super::translations::Decision;
@@ -15,11 +17,9 @@ use super::waveforms::Waveforms;
 use super::witness::{self, Verdict};
 use crate::base::error::{Diagnostic, Error, Result};
 use crate::circuit::{self, Reach};
-use crate::evaluation::{
-    self, Evaluator, Finding, Findings, Moment, Review, Witness, WitnessOutcome, unless_cancelled,
-};
+use crate::evaluation::{self, Evaluator, Finding, Moment, Review, Witness, unless_cancelled};
 use crate::measure::AnalysisId;
-use crate::model::{Model, Outcome, Point, Solved};
+use crate::model::{Claim, Concern, Model, Note, Outcome, Point, Solved};
 use crate::netlist::Version;
 use crate::problem::Problem;
 
@@ -46,9 +46,28 @@ pub struct Simulator {
     starts: Standings,
     /// The design that was last held to ngspice's own reading, and what came of that.
     witnessed: Option<(Vec<f64>, Verdict)>,
-    /// It has given outcomes, whose measures can no longer be changed.
+    /// It has given outcomes.
     has_simulated: bool,
-    warnings: Vec<Diagnostic>,
+    notes: Notes,
+}
+
+/// What a simulator has found so far, each thing once.
+#[derive(Default)]
+struct Notes {
+    all: Vec<Note>,
+    /// The same as hosts see them.
+    diagnostics: Vec<Diagnostic>,
+}
+
+impl Extend<Note> for Notes {
+    fn extend<All: IntoIterator<Item = Note>>(&mut self, notes: All) {
+        for note in notes {
+            if !self.all.contains(&note) {
+                self.diagnostics.push(note.diagnostic.clone());
+                self.all.push(note);
+            }
+        }
+    }
 }
 
 impl std::fmt::Debug for Simulator {
@@ -71,18 +90,17 @@ impl Simulator {
     /// and [`Error::Cancelled`] if the options' token is cancelled meanwhile.
     pub fn new(problem: &Problem, options: &SimulatorOptions) -> Result<Self> {
         let mut workers = Workers::start(problem.circuit()?, options)?;
-        let mut remarks = Vec::from_iter(remark_on_version(&workers.version));
+        let mut notes = Notes::default();
+        notes.extend(note_on_version(&workers.version));
         let loaded = Version::parse(&workers.version).unwrap_or_default();
         if loaded != workers.circuit.version() {
             let reread = problem.reread_by(loaded)?;
             workers = Workers::start(reread.circuit()?, options)?;
-            remarks.extend(reread.notes().iter().filter(|note| !problem.notes().contains(note)).cloned());
+            notes.extend(reread.notes().iter().filter(|note| !problem.notes().contains(note)).cloned());
         }
         let model = problem.model();
         let nominal_dies: Vec<Point> = model.at_all_corners(model.nominal(&model.start())).collect();
-        remarks.extend(workers.load(&nominal_dies)?);
-        let mut warnings = Vec::new();
-        remarks.into_iter().for_each(|remark| add_once(&mut warnings, remark));
+        notes.extend(workers.load(&nominal_dies)?.into_iter().map(note_on_parse));
         let proof = PathProof::new(model, &workers, options.update);
         Ok(Self {
             workers,
@@ -92,7 +110,7 @@ impl Simulator {
             starts: Standings::default(),
             witnessed: None,
             has_simulated: false,
-            warnings,
+            notes,
         })
     }
 
@@ -103,7 +121,11 @@ impl Simulator {
 
     /// Returns what ngspice said of the circuit, and whether a path has differed from a fresh parse so far.
     pub fn warnings(&self) -> &[Diagnostic] {
-        &self.warnings
+        &self.notes.diagnostics
+    }
+
+    pub(crate) fn notes(&self) -> &[Note] {
+        &self.notes.all
     }
 
     /// Simulates `point` from a fresh parse, and returns every node and branch of each analysis that a spec reads.
@@ -149,8 +171,8 @@ impl Simulator {
                 verdict
             }
         };
-        let (_, Verdict { witness, warnings, stop, .. }) = self.witnessed.insert((design.to_vec(), verdict)).clone();
-        warnings.into_iter().for_each(|warning| add_once(&mut self.warnings, warning));
+        let (_, Verdict { witness, notes, stop, .. }) = self.witnessed.insert((design.to_vec(), verdict)).clone();
+        self.notes.extend(notes);
         Ok(stop.map_or(Ok(witness), Err))
     }
 
@@ -158,11 +180,10 @@ impl Simulator {
     fn drop_translations(&mut self, verdict: &mut Verdict) -> Result<()> {
         let Decision { scripted, difference, .. } = &verdict.translations;
         if let Some(difference) = difference.as_ref().filter(|_| self.has_simulated) {
-            verdict.witness.note(WitnessOutcome::Differed, Some(difference.clone()));
-            verdict.warnings.push(Diagnostic::new(format!(
-                "at the last design {difference}, though the two agreed at the first, and the dies so far have \
-                 yieldopt's value. Run again with `compile_measures = false` under [simulator]"
-            )));
+            verdict.notes.push(Concern::Mended.note(Diagnostic::new(format!(
+                "at a later design {difference}, though the two agreed at the first; \
+                 ngspice gives the bench's measures from there on"
+            ))));
         }
         if !scripted.is_empty() {
             let before = &self.workers.circuit;
@@ -191,7 +212,7 @@ impl Simulator {
         model: &Model,
         design: &[f64],
         sigmas: &[Option<f64>],
-    ) -> Result<Vec<Finding>> {
+    ) -> Result<Vec<Note>> {
         tolerances::check(model, &mut self.workers, design, sigmas)
     }
 }
@@ -208,9 +229,21 @@ impl Evaluator for Simulator {
             self.witness(&first.design)??;
         }
         self.has_simulated |= !points.is_empty();
-        let Self { model, workers, proof, starts: standings, warnings, .. } = self;
-        Starter { model, workers, proof, standings, warn: &mut |warning| add_once(warnings, warning) }
-            .stream(points, done)
+        let Self { model, workers, proof, starts: standings, notes, .. } = self;
+        // An outcome carries the news of a failed audit to its run, and so into a journal.
+        let has_audit_failed = Cell::new(false);
+        let take_note = &mut |note: Note| {
+            has_audit_failed.set(has_audit_failed.get() || note.concern == Concern::FailedAudit);
+            notes.extend([note]);
+        };
+        Starter { model, workers, proof, standings, take_note }.stream(points, &mut |index, outcome| {
+            let solved = match points[index].needs_fresh_parse {
+                true => Solved::FreshlyParsed,
+                false if has_audit_failed.take() => Solved::AfterFailedAudit,
+                false => return done(index, outcome),
+            };
+            done(index, Outcome { solved, ..outcome })
+        })
     }
 
     fn width(&self) -> usize {
@@ -222,41 +255,37 @@ impl Evaluator for Simulator {
     }
 
     fn review(&mut self, review: &Review<'_>) -> Result<Vec<Finding>> {
-        let mut findings = Findings::default();
-        let reach = match review.moment {
-            Moment::BeforeSearch => Some(Reach::WithinBounds),
-            Moment::BeforeEstimate => Some(Reach::OneDesign),
-            Moment::AfterEstimate { .. } | Moment::AfterLittle => None,
-        };
-        if let Some(reach) = reach {
-            circuit::check_decks(review.model, &self.workers.circuit, reach, &mut findings)?;
+        let &Review { model, claim, moment, design, .. } = review;
+        let mut notes = Vec::new();
+        if moment != Moment::AtEnd {
+            let reach = if moment == Moment::BeforeSearch { Reach::WithinBounds } else { Reach::OneDesign };
+            notes = circuit::check_decks(model, &self.workers.circuit, reach)?;
         }
-        if let Some(design) = review.to_witness {
+        if review.needs_witness {
             let interrupted = || Witness { reason: Some("the run was interrupted".into()), ..Witness::default() };
             let witness = unless_cancelled(self.witness(design))?.transpose()?.unwrap_or_else(interrupted);
             review.count_compared(witness.points);
             review.witness.get_or_init(|| witness);
         }
-        self.warnings.iter().for_each(|warning| findings.warn(warning));
-        if let Moment::AfterEstimate { design, sigmas } = review.moment {
-            findings.extend(unless_cancelled(self.check_tolerances(review.model, design, sigmas))?.unwrap_or_default());
-            review.count_compared(review.model.corners.len());
+        notes.extend_from_slice(self.notes());
+        if moment == Moment::BeforeDies && claim >= Claim::Yield {
+            notes.extend(unless_cancelled(self.check_tolerances(model, design, &[]))?.unwrap_or_default());
+            review.count_compared(model.corners.len());
         }
-        Ok(findings.into_vec())
+        Ok(Finding::of_notes(notes, model, claim))
     }
 }
 
-fn add_once(warnings: &mut Vec<Diagnostic>, warning: Diagnostic) {
-    if !warnings.contains(&warning) {
-        warnings.push(warning);
-    }
+/// ngspice goes on after a parameter that it does not know, which may be a misspelt one.
+fn note_on_parse(warning: Diagnostic) -> Note {
+    let ignored = messages::ignored_parameters(&warning.message);
+    if ignored.is_empty() { Concern::Harmless } else { Concern::Slip }.note(warning.clone()).about(ignored)
 }
 
-/// A warning if the rules of `version` are not known.
-fn remark_on_version(version: &str) -> Option<Diagnostic> {
+/// A note if the rules of `version` are not known. The witness holds them to that version all the same.
+fn note_on_version(version: &str) -> Option<Note> {
     let parsed = Version::parse(version);
     let assumed = parsed.unwrap_or_default().nearest_known();
-    (parsed != Some(assumed)).then(|| {
-        Diagnostic::new(format!("yieldopt does not know {version}, and reads netlists by the rules of {assumed}"))
-    })
+    let remark = format!("yieldopt does not know {version}, and reads netlists by the rules of {assumed}");
+    (parsed != Some(assumed)).then(|| Concern::Harmless.note(Diagnostic::new(remark)))
 }

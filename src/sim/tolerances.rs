@@ -3,9 +3,10 @@
 use super::backends::Workers;
 use super::job::Task;
 use crate::base::error::{Diagnostic, Result};
+use crate::base::math::Moments;
 use crate::base::notation::engineering;
-use crate::evaluation::{Finding, Findings, Severity};
-use crate::model::{Model, Point, Spec, SpecId};
+use crate::base::random::{self, Purpose};
+use crate::model::{Concern, CornerId, Model, Note, Outcome, Point, Spec, SpecId};
 
 /// A shift goes unnoticed if it is below this share of the spec's sigma, or of the way to its nearest limit.
 const UNNOTICED_SIGMAS: f64 = 0.5;
@@ -13,60 +14,112 @@ const UNNOTICED_SHARE_OF_MARGIN: f64 = 0.05;
 /// As shares of the spec's size: a shift below the first is never reported, and one above the last always is.
 const NEVER_REPORTED: f64 = 0.001;
 const ALWAYS_REPORTED: f64 = 0.05;
-/// A reported shift above this share of the spec's size is an error.
+/// A reported shift above this share of the spec's size is a flaw.
 const TOLERATED_SHARE: f64 = 0.01;
+
+/// A shift towards a limit puts the yield in doubt if it is above the first of these, and ends within the second of
+/// that limit. At three sigma, a quarter more doubles the failures.
+const DOUBTFUL_SIGMAS: f64 = 0.25;
+const SAFE_SIGMAS: f64 = 6.0;
+/// So many dies give a sigma to about a quarter, which is enough to judge a shift by.
+const DIES_FOR_A_SIGMA: usize = 8;
 
 /// One spec's value at the usual tolerances and at the tight ones.
 #[derive(Clone, Copy)]
 struct Shift {
+    spec: SpecId,
+    corner: CornerId,
     usual: f64,
     tight: f64,
 }
 
+/// Takes two simulations of the nominal die for each corner. `sigmas` are the specs' spreads, where known.
+pub(super) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas: &[Option<f64>]) -> Result<Vec<Note>> {
+    let points: Vec<Point> = model.at_all_corners(model.nominal(design)).collect();
+    let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
+    let corners = || model.corners.keys().zip(usual.iter().zip(&tight));
+    let mut notes = Vec::new();
+    for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
+        let shift = |(corner, (usual, tight)): (CornerId, (&_, &_))| Shift::of(id, corner, [usual, tight]);
+        let shifts: Vec<Shift> = corners().filter_map(shift).collect();
+        let gravest =
+            shifts.iter().max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)));
+        let largest = shifts.iter().max_by(|a, b| a.size().total_cmp(&b.size()));
+        let Some((&gravest, &largest)) = gravest.zip(largest) else { continue };
+
+        // Most shifts are so small that no sigma could make them count.
+        let may_be_doubtful = gravest.share_of_margin_lost(spec) > DOUBTFUL_SIGMAS / (SAFE_SIGMAS + DOUBTFUL_SIGMAS);
+        let sigma = match sigmas.get(usize::from(id)).copied().flatten() {
+            Some(sigma) => sigma,
+            None if may_be_doubtful || largest.is_noticed(spec, 0.0) => gravest.sigma(model, workers, design)?,
+            None => continue,
+        };
+        if gravest.is_doubtful(spec, sigma) {
+            notes.push(gravest.note(spec, Concern::SolverTolerance));
+        } else if largest.is_noticed(spec, sigma) {
+            let is_flaw = largest.size() > TOLERATED_SHARE * largest.size_of_spec(spec);
+            notes.push(largest.note(spec, if is_flaw { Concern::Flaw } else { Concern::Harmless }));
+        }
+    }
+    let fails_tightened = corners().find_map(|(_, (usual, tight))| tight.failure().filter(|_| usual.failure.is_none()));
+    if let Some(reason) = fails_tightened {
+        let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
+        notes.push(Concern::Harmless.note(Diagnostic::new(message)));
+    }
+    Ok(notes)
+}
+
 impl Shift {
+    fn of(spec: SpecId, corner: CornerId, [usual, tight]: [&Outcome; 2]) -> Option<Self> {
+        Some(Self { spec, corner, usual: usual.of(spec).value()?, tight: tight.of(spec).value()? })
+    }
+
     fn size(self) -> f64 {
         (self.usual - self.tight).abs()
     }
-}
 
-/// Takes two simulations of the nominal die for each corner. `sigmas` are the specs' spreads, where known.
-pub(super) fn check(
-    model: &Model,
-    workers: &mut Workers,
-    design: &[f64],
-    sigmas: &[Option<f64>],
-) -> Result<Vec<Finding>> {
-    let points: Vec<Point> = model.at_all_corners(model.nominal(design)).collect();
-    let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
-    let corners = || usual.iter().zip(&tight);
-    let mut findings = Findings::default();
-    for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
-        let shifts = corners()
-            .filter_map(|(usual, tight)| Some(Shift { usual: usual.of(id).value()?, tight: tight.of(id).value()? }));
-        let sigma = sigmas.get(usize::from(id)).copied().flatten().unwrap_or(0.0);
-        let largest = shifts.max_by(|a, b| a.size().total_cmp(&b.size()));
-        findings.extend(largest.and_then(|shift| judge(id, spec, shift, sigma)));
+    fn size_of_spec(self, spec: &Spec) -> f64 {
+        spec.limit_size().max(self.usual.abs())
     }
-    if let Some(reason) = corners().find_map(|(usual, tight)| tight.failure().filter(|_| usual.failure.is_none())) {
-        let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
-        findings.warn(&Diagnostic::new(message));
-    }
-    Ok(findings.into_vec())
-}
 
-fn judge(id: SpecId, spec: &Spec, shift: Shift, sigma: f64) -> Option<Finding> {
-    let size = spec.limit_size().max(shift.usual.abs());
-    let margin = spec.limits(id).map(|limit| (limit.bound - shift.usual).abs()).fold(f64::INFINITY, f64::min);
-    let unnoticed = (UNNOTICED_SIGMAS * sigma).max(UNNOTICED_SHARE_OF_MARGIN * margin);
-    if shift.size() <= unnoticed.clamp(NEVER_REPORTED * size, ALWAYS_REPORTED * size) {
-        return None;
+    /// Returns how far the usual value and the tight one are inside their nearest limits.
+    fn margins(self, spec: &Spec) -> [f64; 2] {
+        [self.usual, self.tight].map(|value| spec.margin_of(value))
     }
-    let [usual, tight] = [shift.usual, shift.tight].map(|value| engineering(value, spec.unit()));
-    let message = format!(
-        "`{}` moves from {usual} to {tight} when reltol, abstol and vntol are tightened, so it depends on where \
-         the solver stops; check the bias, or tighten them under [simulator] options",
-        spec.name()
-    );
-    let severity = if shift.size() > TOLERATED_SHARE * size { Severity::Error } else { Severity::Warning };
-    Some(Finding::new(severity, &spec.location.remark(message)))
+
+    fn share_of_margin_lost(self, spec: &Spec) -> f64 {
+        let [usual, tight] = self.margins(spec);
+        (usual - tight) / usual.abs().max(f64::MIN_POSITIVE)
+    }
+
+    /// Whether dies that pass at the usual tolerances would fail at the tight ones.
+    fn is_doubtful(self, spec: &Spec, sigma: f64) -> bool {
+        let [usual, tight] = self.margins(spec);
+        usual - tight > DOUBTFUL_SIGMAS * sigma && tight < SAFE_SIGMAS * sigma && usual >= -sigma
+    }
+
+    fn is_noticed(self, spec: &Spec, sigma: f64) -> bool {
+        let ([margin, _], size) = (self.margins(spec), self.size_of_spec(spec));
+        let unnoticed = (UNNOTICED_SIGMAS * sigma).max(UNNOTICED_SHARE_OF_MARGIN * margin.abs());
+        self.size() > unnoticed.clamp(NEVER_REPORTED * size, ALWAYS_REPORTED * size)
+    }
+
+    /// Returns the spec's sigma at this corner, from a few dies.
+    fn sigma(self, model: &Model, workers: &mut Workers, design: &[f64]) -> Result<f64> {
+        let mut rng = random::generator(0, Purpose::Study);
+        let die = |_| Point::new(design, random::normals(&mut rng, model.dimension())).at(self.corner);
+        let outcomes = workers.run(Task::Reference, &(0..DIES_FOR_A_SIGMA).map(die).collect::<Vec<_>>())?;
+        let values: Moments = outcomes.iter().filter_map(|outcome| outcome.of(self.spec).value()).collect();
+        Ok(if values.count > 1 { values.std() } else { 0.0 })
+    }
+
+    fn note(self, spec: &Spec, concern: Concern) -> Note {
+        let [usual, tight] = [self.usual, self.tight].map(|value| engineering(value, spec.unit()));
+        let message = format!(
+            "`{}` moves from {usual} to {tight} when reltol, abstol and vntol are tightened, so it depends on where \
+             the solver stops; check the bias, or tighten them under [simulator] options",
+            spec.name()
+        );
+        concern.note(spec.location.remark(message)).about([spec.name()])
+    }
 }

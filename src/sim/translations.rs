@@ -6,9 +6,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::yardstick::Yardstick;
-use crate::base::error::Diagnostic;
 use crate::circuit::Circuit;
-use crate::model::{Model, Outcome, SpecId};
+use crate::model::{Concern, Model, Note, Outcome, SpecId};
 
 /// What has been seen of each translated spec.
 #[derive(Default)]
@@ -28,7 +27,7 @@ pub(super) struct Decision {
     pub(super) scripted: BTreeSet<SpecId>,
     /// The first of them that was seen to differ, in words.
     pub(super) difference: Option<String>,
-    pub(super) warnings: Vec<Diagnostic>,
+    pub(super) notes: Vec<Note>,
 }
 
 impl Comparison {
@@ -48,16 +47,17 @@ impl Comparison {
         // Problems count on measures that ngspice cannot give at all, such as a `.meas` of noise.
         let (only_own, others): (Vec<_>, Vec<_>) =
             self.0.into_iter().partition(|(_, seen)| seen.has_own_value && !seen.has_ngspices_value);
-        let warn = |(spec, _): (SpecId, Seen)| {
+        let note = |(spec, _): (SpecId, Seen)| {
             let spec = &model.specs[spec];
-            spec.location.remark(format!("ngspice gives no value for `{}`, so it is as yieldopt reads it", spec.name()))
+            let remark = format!("ngspice gives no value for `{}`, so it is as yieldopt reads it", spec.name());
+            Concern::Harmless.note(spec.location.remark(remark))
         };
         let is_unproved = |(_, seen): &(SpecId, Seen)| seen.difference.is_some() || !seen.has_ngspices_value;
         let needs_script = others.iter().any(is_unproved) || circuit.measures.iter().any(|named| named.is_scripted);
         Decision {
             scripted: others.iter().map(|(spec, _)| *spec).filter(|_| needs_script).collect(),
             difference: others.into_iter().find_map(|(_, seen)| seen.difference),
-            warnings: only_own.into_iter().map(warn).collect(),
+            notes: only_own.into_iter().map(note).collect(),
         }
     }
 }

@@ -11,7 +11,7 @@ use super::backends::Workers;
 use super::cold_check::{ColdCheck, Pair};
 use super::warm_trial::{Standing, Trial};
 use crate::base::error::{Diagnostic, Result};
-use crate::model::{Ground, Model, Objection, Outcome, Point, Solved, WarmStart};
+use crate::model::{Concern, Ground, Model, Note, Objection, Outcome, Point, Solved, WarmStart};
 
 /// A run comes back to its first start, after the few that its search has had meanwhile.
 const STARTS_KEPT: usize = 32;
@@ -32,7 +32,7 @@ pub(super) struct Starter<'a> {
     pub(super) workers: &'a mut Workers,
     pub(super) proof: &'a mut PathProof,
     pub(super) standings: &'a mut Standings,
-    pub(super) warn: &'a mut dyn FnMut(Diagnostic),
+    pub(super) take_note: &'a mut dyn FnMut(Note),
 }
 
 impl Starter<'_> {
@@ -56,7 +56,7 @@ impl Starter<'_> {
     fn stream_cold(&mut self, points: &[Point], solved: &Solved, done: Done<'_>) -> Result<()> {
         let cold: Vec<Point> = points.iter().map(Point::cold).collect();
         let done: Done<'_> = &mut |index, outcome| done(index, Outcome { solved: solved.clone(), ..outcome });
-        self.proof.stream(self.workers, &cold, done, self.warn)
+        self.proof.stream(self.workers, &cold, done, self.take_note)
     }
 
     fn stream_warm(&mut self, points: &[Point], start: &WarmStart, check: &ColdCheck, done: Done<'_>) -> Result<()> {
@@ -68,7 +68,7 @@ impl Starter<'_> {
             due.push((index, warm));
             Ok(())
         };
-        self.proof.stream(self.workers, points, keep_or_check, self.warn)?;
+        self.proof.stream(self.workers, points, keep_or_check, self.take_note)?;
 
         due.sort_by_key(|&(index, _)| index);
         let (indices, warms): (Vec<usize>, Vec<Outcome>) = due.into_iter().unzip();
@@ -112,7 +112,7 @@ impl Starter<'_> {
 
     fn remember(&mut self, start: &WarmStart, standing: Standing) {
         if let Some(warning) = standing.as_ref().err().and_then(Objection::warning) {
-            (self.warn)(Diagnostic::new(warning));
+            (self.take_note)(Concern::Mended.note(Diagnostic::new(warning)));
         }
         self.standings.0.push_front((start.clone(), standing));
         self.standings.0.truncate(STARTS_KEPT);
@@ -125,6 +125,6 @@ impl Starter<'_> {
         if let Some((_, reason)) = OBSTACLES.iter().find(|(words, _)| analyses().any(|(_, own)| own.mentions(words))) {
             return Ok(Err(Objection { ground: Ground::Obstacle, reason: (*reason).to_owned() }));
         }
-        Trial { model: self.model, start, workers: self.workers, proof: self.proof }.run(self.warn)
+        Trial { model: self.model, start, workers: self.workers, proof: self.proof }.run(self.take_note)
     }
 }

@@ -8,9 +8,9 @@ use super::backends::Workers;
 use super::cold_check::{CHECK_PERIOD, ColdCheck, Pair};
 use super::job::{Answer, Task};
 use super::yardstick::Yardstick;
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::random::{self, Purpose, Rng};
-use crate::model::{FailureKind, Ground, Model, Objection, Point, WarmStart};
+use crate::model::{FailureKind, Ground, Model, Note, Objection, Point, WarmStart};
 
 const PLAIN_DIES: usize = 4;
 /// There is also one for each corner, if those are more.
@@ -38,7 +38,7 @@ struct Work {
 
 impl Trial<'_> {
     /// Runs the trial, or for a start that needs none, only learns the specs' sizes.
-    pub(super) fn run(&mut self, warn: &mut dyn FnMut(Diagnostic)) -> Result<Standing> {
+    pub(super) fn run(&mut self, take_note: &mut dyn FnMut(Note)) -> Result<Standing> {
         let mut rng = random::generator(0, Purpose::WarmTrial);
         let (plain, yardstick) =
             (self.dies(&mut rng, PLAIN_DIES, 1.0), Yardstick::of(self.model, &self.workers.circuit));
@@ -48,7 +48,7 @@ impl Trial<'_> {
         }
 
         // The trial takes the fast path too, and must not be misled by it.
-        self.proof.prove(self.workers, &plain[0].cold(), warn)?;
+        self.proof.prove(self.workers, &plain[0].cold(), take_note)?;
         let (pairs, work) = self.solve(&plain)?;
         let check = ColdCheck::new(yardstick, pairs.iter().map(|pair| &pair.warm));
         match (saves_work(&check, &pairs, &work), self.objection(&check, &pairs, "a trial die")?) {

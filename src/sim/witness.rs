@@ -2,7 +2,7 @@
 //!
 //! One design is simulated both ways: at the nominal die and at one that moves every draw, and at
 //! each corner that brings a deck or a setting of its own. The specs are compared, and so are the
-//! two circuits as ngspice lists them. If those are the same, any difference in a spec is rounding.
+//! two circuits as ngspice lists them. A spec that differs stops the run, unless that is shown to be noise.
 
 use std::collections::{BTreeSet, HashSet};
 
@@ -12,18 +12,23 @@ use super::subjects::{Subject, Subjects};
 use super::translations::{Comparison, Decision};
 use super::yardstick::{Disagreement, Yardstick};
 use crate::base::error::{Diagnostic, Result};
+use crate::base::random::{self, Purpose};
 use crate::circuit::{Circuit, WitnessPolicy};
 use crate::evaluation::{Witness, WitnessOutcome};
-use crate::model::{CornerId, FailureKind, Model, Outcome, Point};
+use crate::model::{Concern, CornerId, FailureKind, Model, Note, Outcome, Point};
+use crate::script::{Role, Statement};
 
 /// Every draw of the moved die takes this unit normal. It is no round number, and leaves most circuits working.
 const MOVED_NORMAL: f64 = 0.61;
+/// So many pairs of dies, so many sigmas to either side of a point, show how much its specs jump about.
+const NEIGHBOUR_PAIRS: usize = 4;
+const NEIGHBOUR_SIGMAS: f64 = 1e-3;
 
 /// What came of holding one design to ngspice.
 #[derive(Clone)]
 pub(super) struct Verdict {
     pub(super) witness: Witness,
-    pub(super) warnings: Vec<Diagnostic>,
+    pub(super) notes: Vec<Note>,
     /// The difference at which the run must stop.
     pub(super) stop: Option<Diagnostic>,
     pub(super) translations: Decision,
@@ -34,8 +39,6 @@ enum Ruling {
     Agreed,
     /// The circuits differ, but no spec shows it.
     DiffersUnseen(Diagnostic),
-    /// The circuits are the same, and yet a spec depends on their rounding.
-    Unsteady(String),
     /// Neither reading gives a value there, for this reason.
     NoValue(String),
     /// ngspice cannot run the user's text, for this reason.
@@ -46,7 +49,7 @@ enum Ruling {
 pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> Result<Verdict> {
     let circuit = workers.circuit.clone();
     let mut verdict =
-        Verdict { witness: Witness::default(), warnings: Vec::new(), stop: None, translations: Decision::default() };
+        Verdict { witness: Witness::default(), notes: Vec::new(), stop: None, translations: Decision::default() };
     if circuit.witness == WitnessPolicy::Off {
         verdict.witness.reason = Some("the problem switches the witness off".into());
         return Ok(verdict);
@@ -67,16 +70,16 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
 
     let answers = workers.answers(Task::Witness { is_tightened: false }, &points)?;
     let yardstick = Yardstick::of(model, &circuit);
-    let mut comparison = Comparison::default();
+    let (mut comparison, scripted) = (Comparison::default(), circuit.measuring(|_| true));
     for answer in &answers {
         let Answer::Testimony(testimony) = answer else { continue };
-        verdict.warnings.extend(testimony.complaints.iter().cloned());
+        verdict.notes.extend(testimony.complaints.iter().map(|complaint| note_on_complaint(&scripted, complaint)));
         if let Some(translated) = &testimony.translated {
             comparison.add(&circuit, &yardstick, translated, &testimony.ours);
         }
     }
     verdict.translations = comparison.decide(model, &circuit);
-    verdict.warnings.append(&mut verdict.translations.warnings);
+    verdict.notes.append(&mut verdict.translations.notes);
 
     let (mut why_no_value, mut unseen) = (None, None);
     for (point, answer) in points.iter().zip(answers) {
@@ -85,16 +88,18 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
         match ruling {
             Ruling::Agreed => {}
             Ruling::DiffersUnseen(difference) => unseen = unseen.or(Some(difference)),
-            Ruling::Unsteady(reason) => verdict.not_witnessed(reason),
             Ruling::NoValue(reason) => why_no_value = why_no_value.or(Some(reason)),
             Ruling::Unreadable(reason) => {
-                verdict.not_witnessed(format!("ngspice cannot run the netlist as it is written: {reason}"));
+                verdict.not_witnessed(
+                    format!("ngspice cannot run the netlist as it is written: {reason}"),
+                    circuit.witness,
+                );
             }
             Ruling::Differs(difference) => return Ok(verdict.differing(difference, circuit.witness)),
         }
     }
     if let Some(difference) = unseen {
-        return Ok(verdict.differing(difference, WitnessPolicy::Warn));
+        return Ok(verdict.differing(difference, circuit.witness));
     }
     if let Some(reason) = why_no_value.filter(|_| verdict.witness.points == 0) {
         // The run has its own, louder way to say that its dies fail.
@@ -105,10 +110,23 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
     Ok(verdict)
 }
 
+/// A measure that fails has no value. But a failed `alter`, as of a misspelt part, leaves another circuit than is meant.
+fn note_on_complaint(circuit: &Circuit, complaint: &Diagnostic) -> Note {
+    let is_the_change = |statement: &&Statement| {
+        matches!(statement.role, Role::Change | Role::ParameterChange)
+            && Some(&statement.location) == complaint.location.as_ref()
+    };
+    match circuit.statements().find(is_the_change) {
+        Some(change) => Concern::Slip.note(complaint.clone()).about([&change.text]),
+        None => Concern::Harmless.note(complaint.clone()),
+    }
+}
+
 impl Verdict {
-    fn not_witnessed(&mut self, reason: String) {
+    fn not_witnessed(&mut self, reason: String, policy: WitnessPolicy) {
         if self.witness.outcome == WitnessOutcome::Agreed {
-            self.warnings.push(Diagnostic::new(format!("the circuit was not witnessed, since {reason}")));
+            let concern = if policy == WitnessPolicy::Stop { Concern::NotWitnessed } else { Concern::Intended };
+            self.notes.push(concern.note(Diagnostic::new(format!("the circuit was not witnessed, since {reason}"))));
         }
         self.witness.note(WitnessOutcome::NotWitnessed, Some(reason));
     }
@@ -120,7 +138,7 @@ impl Verdict {
         if policy == WitnessPolicy::Stop {
             self.stop = Some(with("To go on with yieldopt's reading, write `witness = \"warn\"` under [simulator]"));
         } else {
-            self.warnings.push(with("The run goes on with yieldopt's reading"));
+            self.notes.push(Concern::Intended.note(with("The run goes on with yieldopt's reading")));
         }
         self
     }
@@ -175,31 +193,66 @@ fn rule(model: &Model, yardstick: &Yardstick, workers: &mut Workers, point: &Poi
         }),
         (None, _) if !ours.has_value() => Ruling::NoValue(ours.failure.unwrap_or_default()),
         (None, _) => Ruling::Agreed,
-        (Some(_), None) => yardstick.unsteady(outcomes).map_or(Ruling::Agreed, |Disagreement { name, values }| {
-            let [ours, theirs] = values;
-            Ruling::Unsteady(format!(
-                "one circuit gives two results: {place}, `{name}` is {ours} here and {theirs} in ngspice"
-            ))
-        }),
-        (Some(_), Some(mismatch)) if !mismatch.is_certain && is_noise(yardstick, workers, point, outcomes)? => {
-            Ruling::Agreed
-        }
-        (Some(Disagreement { name, values: [ours, theirs] }), Some(Mismatch { diagnostic, .. })) => {
-            let message = format!(
-                "ngspice reads the netlist otherwise: {place}, `{name}` is {ours} here and {theirs} in ngspice. \
-                 The first difference is that {}",
-                diagnostic.message
-            );
-            Ruling::Differs(Diagnostic { message, ..diagnostic })
+        (Some(disagreement), mismatch) => {
+            let beyond_noise = match &mismatch {
+                Some(Mismatch { is_certain: true, .. }) => Some(disagreement),
+                _ => beyond_noise(model, yardstick, workers, point, outcomes, mismatch.is_none())?,
+            };
+            beyond_noise
+                .map_or(Ruling::Agreed, |disagreement| Ruling::Differs(describe(disagreement, mismatch, &place)))
         }
     })
 }
 
-fn is_noise(yardstick: &Yardstick, workers: &mut Workers, point: &Point, usual: [&Outcome; 2]) -> Result<bool> {
-    let Answer::Testimony(tight) = workers.answer(Task::Witness { is_tightened: true }, point)? else {
-        return Ok(false);
+fn describe(
+    Disagreement { name, values: [ours, theirs] }: Disagreement<'_>,
+    mismatch: Option<Mismatch>,
+    place: &str,
+) -> Diagnostic {
+    let values = format!("{place}, `{name}` is {ours} here and {theirs} in ngspice");
+    let Some(Mismatch { diagnostic, .. }) = mismatch else {
+        return Diagnostic::new(format!("one circuit gives two results: {values}"));
     };
-    Ok(tight.theirs.as_ref().is_ok_and(|theirs| yardstick.is_noise(usual, [&tight.ours, theirs])))
+    let message =
+        format!("ngspice reads the netlist otherwise: {values}. The first difference is that {}", diagnostic.message);
+    Diagnostic { message, ..diagnostic }
+}
+
+/// Finds the first spec whose difference is not rounding, nor where the solver stops, nor a jump between like dies.
+fn beyond_noise<'a>(
+    model: &Model,
+    yardstick: &'a Yardstick,
+    workers: &mut Workers,
+    point: &Point,
+    usual: [&Outcome; 2],
+    is_same_circuit: bool,
+) -> Result<Option<Disagreement<'a>>> {
+    let mut open = yardstick.differing_specs(usual);
+    open.retain(|&spec| !(is_same_circuit && yardstick.is_rounding(spec, usual)));
+    if !open.is_empty()
+        && let Answer::Testimony(tight) = workers.answer(Task::Witness { is_tightened: true }, point)?
+        && let Ok(theirs) = &tight.theirs
+    {
+        open.retain(|&spec| !yardstick.is_noise_in(spec, usual, [&tight.ours, theirs]));
+    }
+    if !open.is_empty() {
+        let neighbours = workers.run(Task::Reference, &neighbours_of(model, point))?;
+        open.retain(|&spec| !yardstick.is_within_scatter(spec, usual, &neighbours));
+    }
+    Ok(open.first().map(|&spec| yardstick.describe(spec, usual)))
+}
+
+/// Returns dies that are all but the one of `point`. They break the ties of its equal draws, as rounding may.
+fn neighbours_of(model: &Model, point: &Point) -> Vec<Point> {
+    let mut rng = random::generator(0, Purpose::Study);
+    let pair = |_| {
+        let normals = random::normals(&mut rng, model.dimension());
+        [NEIGHBOUR_SIGMAS, -NEIGHBOUR_SIGMAS].map(|sigmas| {
+            let sample: Vec<f64> = normals.iter().map(|normal| point.sample[0] + sigmas * normal).collect();
+            Point::new(point.design.clone(), sample).at(point.corner)
+        })
+    };
+    (0..NEIGHBOUR_PAIRS).flat_map(pair).collect()
 }
 
 fn place_of(model: &Model, point: &Point) -> String {

@@ -18,6 +18,7 @@ use super::results;
 use super::session::{OnStall, Session, Stop};
 use super::session_key::{Role, SessionKey};
 use super::shared_op::SharedOps;
+use super::stale;
 use super::watchdog::Watchdog;
 use super::waveforms::Waveforms;
 use crate::base::error::{Diagnostic, Error, Result};
@@ -78,12 +79,12 @@ impl Runner for Worker {
                 self.references.clear();
                 let fresh = self.run(Task::Reference, point)?;
                 let fast = if fresh.has_timed_out() { fresh.clone() } else { self.run(Task::Probe(update), point)? };
-                Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into() })
+                Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into(), stale: self.stale_parameter() })
             }
             Task::Audit(update) => {
                 let fast = self.after_another_die(Task::Simulate(update), update, point)?;
                 let fresh = if fast.has_timed_out() { fast.clone() } else { self.run(Task::Reference, point)? };
-                Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into() })
+                Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into(), stale: None })
             }
             Task::Witness { is_tightened } => {
                 hearing::hear(&self.circuit, self.library_file.as_deref(), &self.watchdog, point, is_tightened)
@@ -150,6 +151,14 @@ impl Worker {
             self.guesses.found.insert(opening, found.clone());
         }
         Ok(found)
+    }
+
+    /// Compares the models of each session that has just been probed with those of its fresh parse.
+    fn stale_parameter(&mut self) -> Option<String> {
+        // What a script alters is put back only before the next die.
+        let mut references = self.references.iter_mut().filter(|(key, _)| key.script.is_none());
+        references
+            .find_map(|(key, fresh)| stale::parameter(&mut self.sessions.get_mut(key)?.session, &mut fresh.session))
     }
 
     /// Runs another die first. A value can linger only in an instance that has simulated before.

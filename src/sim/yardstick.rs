@@ -2,6 +2,7 @@
 
 use typed_index_collections::TiVec;
 
+use crate::base::math::Moments;
 use crate::circuit::{Circuit, NamedMeasure};
 use crate::expr::number;
 use crate::model::{Limit, Model, Outcome, Spec, SpecId};
@@ -17,6 +18,9 @@ const LEAST_SIZE: f64 = 1e-30;
 
 /// A value below this share of its limit may be such a zero too.
 const NEGLIGIBLE_SHARE_OF_LIMIT: f64 = 1e-4;
+
+/// Rounding leaves less than this of a difference between two equal voltages.
+const ROUNDED_ZERO: f64 = 1e-12;
 
 /// This is ngspice's default `reltol`.
 const SOLVER_TOLERANCE: f64 = 1e-3;
@@ -108,25 +112,41 @@ impl Yardstick {
         (!self.agree(spec, outcomes)).then(|| self.describe(spec, outcomes))
     }
 
-    /// Finds the first spec that passes in only one of `outcomes`, or differs by more than the solver should leave.
-    pub(super) fn unsteady(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
-        let is_unsteady = |&spec: &SpecId| {
-            !self.agree(spec, outcomes)
-                && (self.passes_in_only_one(spec, outcomes) || !self.agree_to(SOLVER_TOLERANCE, spec, outcomes))
-        };
-        self.specs.keys().find(is_unsteady).map(|spec| self.describe(spec, outcomes))
+    pub(super) fn differing_specs(&self, outcomes: [&Outcome; 2]) -> Vec<SpecId> {
+        self.specs.keys().filter(|&spec| !self.agree(spec, outcomes)).collect()
+    }
+
+    /// Whether two solves of one circuit differ by no more than the solver may leave, or are both a rounded 0.
+    pub(super) fn is_rounding(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
+        let is_tiny = |outcome: &&Outcome| outcome.of(spec).value().is_some_and(|value| value.abs() < ROUNDED_ZERO);
+        // A limit as small as that shows that such values are real ones, as of a capacitance.
+        self.agree_to(SOLVER_TOLERANCE, spec, outcomes)
+            || (self.specs[spec].limit_size() == 0.0 && outcomes.iter().all(is_tiny))
+    }
+
+    /// Whether `outcomes` differ by no more than the `neighbours` do, as by one step of a bisection.
+    pub(super) fn is_within_scatter(&self, spec: SpecId, outcomes: [&Outcome; 2], neighbours: &[Outcome]) -> bool {
+        let scatter: Moments = neighbours.iter().filter_map(|neighbour| neighbour.of(spec).value()).collect();
+        match outcomes.map(|outcome| outcome.of(spec).value()) {
+            [Some(first), Some(second)] => {
+                scatter.count > 0 && (first - second).abs() <= (1.0 + SOLVER_TOLERANCE) * (scatter.max - scatter.min)
+            }
+            _ => (1..neighbours.len()).contains(&scatter.count),
+        }
+    }
+
+    pub(super) fn is_noise(&self, usual: [&Outcome; 2], tight: [&Outcome; 2]) -> bool {
+        self.differing_specs(usual).into_iter().all(|spec| self.is_noise_in(spec, usual, tight))
     }
 
     /// Values that differ in their last digit can end Newton's iteration a step apart, or move a time step.
     /// What that does to a spec goes away with `tight` tolerances, or is small beside what they change.
-    pub(super) fn is_noise(&self, usual: [&Outcome; 2], tight: [&Outcome; 2]) -> bool {
-        self.specs.keys().filter(|&spec| !self.agree(spec, usual)).all(|spec| {
-            let values = [usual[0], usual[1], tight[0], tight[1]].map(|outcome| outcome.of(spec).value());
-            let [Some(first), Some(second), Some(tight_first), Some(tight_second)] = values else { return false };
-            let solver_error = (first - tight_first).abs() + (second - tight_second).abs();
-            self.agree(spec, tight)
-                || (first - second).abs() <= solver_error.min(LARGEST_NOISE * self.size(spec, first, second))
-        })
+    pub(super) fn is_noise_in(&self, spec: SpecId, usual: [&Outcome; 2], tight: [&Outcome; 2]) -> bool {
+        let values = [usual[0], usual[1], tight[0], tight[1]].map(|outcome| outcome.of(spec).value());
+        let [Some(first), Some(second), Some(tight_first), Some(tight_second)] = values else { return false };
+        let solver_error = (first - tight_first).abs() + (second - tight_second).abs();
+        self.agree(spec, tight)
+            || (first - second).abs() <= solver_error.min(LARGEST_NOISE * self.size(spec, first, second))
     }
 
     fn passes_in_only_one(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
@@ -156,7 +176,7 @@ impl Yardstick {
             .max(self.least_sizes[spec])
     }
 
-    fn describe(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Disagreement<'_> {
+    pub(super) fn describe(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Disagreement<'_> {
         let in_words = |outcome: &Outcome| match outcome.of(spec).value() {
             Some(value) => number::rounded(value, DIGITS_SHOWN),
             None => format!("missing ({})", outcome.failure().unwrap_or("its measure fails")),

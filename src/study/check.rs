@@ -5,8 +5,8 @@ use crate::base::math::Moments;
 use crate::base::wording;
 use crate::circuit::{self, Reach};
 use crate::estimate::Sampler;
-use crate::evaluation::{Evaluator, Finding, Findings, Severity};
-use crate::model::{FailureKind, Model, Outcome, Point, Sampling, SpecId};
+use crate::evaluation::{Evaluator, Finding};
+use crate::model::{Claim, Concern, FailureKind, Model, Note, Outcome, Point, Sampling, SpecId};
 use crate::problem::Problem;
 use crate::sim::Simulator;
 
@@ -23,6 +23,8 @@ pub enum Depth {
     Bounds,
     /// It also holds the circuit to ngspice's own reading of the netlists, and simulates a few dies and two points for each design variable.
     Full,
+    /// It does as for `Design`, for dies of the caller's choosing. Those give no yield, so fewer findings are errors.
+    Values,
 }
 
 /// Returns what is wrong with a problem, errors first.
@@ -39,19 +41,19 @@ pub enum Depth {
 /// [`Error::Input`] if the problem has no netlist, and any error of the simulator. A finding is no error.
 pub fn check(problem: &Problem, simulator: &mut Simulator, depth: Depth) -> Result<Vec<Finding>> {
     let model = problem.model();
-    let mut findings = Findings::default();
-    problem.notes().iter().for_each(|note| findings.warn(note));
-    let reach = if depth == Depth::Design { Reach::OneDesign } else { Reach::WithinBounds };
-    circuit::check_decks(model, problem.circuit()?, reach, &mut findings)?;
+    let mut notes = problem.notes().to_vec();
+    let reach = if matches!(depth, Depth::Design | Depth::Values) { Reach::OneDesign } else { Reach::WithinBounds };
+    notes.extend(circuit::check_decks(model, problem.circuit()?, reach)?);
     if depth == Depth::Full {
-        check_variation(model, &mut findings);
+        check_variation(model, &mut notes);
         match simulator.witness(&model.start())? {
-            Ok(_) => check_by_simulation(model, simulator, &mut findings)?,
-            Err(difference) => findings.fail(&difference),
+            Ok(_) => check_by_simulation(model, simulator, &mut notes)?,
+            Err(difference) => notes.push(Concern::Flaw.note(difference)),
         }
     }
-    simulator.warnings().iter().for_each(|warning| findings.warn(warning));
-    let mut findings = findings.into_vec();
+    notes.extend_from_slice(simulator.notes());
+    let mut findings =
+        Finding::of_notes(notes, model, if depth == Depth::Values { Claim::Values } else { Claim::Yield });
     findings.sort_by_key(|finding| finding.severity);
     Ok(findings)
 }
@@ -68,48 +70,50 @@ pub fn check_tolerances(
     design: &[f64],
     sigmas: &[Option<f64>],
 ) -> Result<Vec<Finding>> {
-    simulator.check_tolerances(problem.model(), design, sigmas)
+    let notes = simulator.check_tolerances(problem.model(), design, sigmas)?;
+    Ok(Finding::of_notes(notes, problem.model(), Claim::Yield))
 }
 
-fn check_variation(model: &Model, findings: &mut Findings) {
+fn check_variation(model: &Model, notes: &mut Vec<Note>) {
     let process = &model.process;
     if let Err(Error::Input(cause)) = model.check_has_yield() {
-        findings.fail(&cause);
+        notes.push(Concern::Flaw.note(cause));
     } else if !process.still.is_empty() {
         let cause = if process.switches.is_empty() {
             String::new()
         } else {
             format!(" ({} is 0)", wording::list(&process.switches))
         };
-        findings
-            .warn(&Diagnostic::new(format!("these random terms never vary{cause}: {}", wording::list(&process.still))));
+        let remark = format!("these random terms never vary{cause}: {}", wording::list(&process.still));
+        notes.push(Concern::Intended.note(Diagnostic::new(remark)));
     }
 }
 
-fn check_by_simulation(model: &Model, simulator: &mut Simulator, findings: &mut Findings) -> Result<()> {
+fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec<Note>) -> Result<()> {
     let start = model.start();
     let nominal = simulator.evaluate(&model.at_all_corners(model.nominal(&start)).collect::<Vec<_>>())?;
-    check_corners(model, &nominal, findings);
+    check_corners(model, &nominal, notes);
 
     let sampler = Sampler::new(Sampling::Plain, 0, model.dimension(), DIES);
     let dies: Vec<Point> = (0..DIES).map(|index| Point::new(&start[..], sampler.sample(index))).collect();
     let varied = simulator.evaluate(&dies)?;
     if let Some(reason) = varied.iter().find_map(Outcome::failure).filter(|_| nominal[0].failure.is_none()) {
-        findings.warn(&Diagnostic::new(format!("some dies of the starting design fail to simulate ({reason})")));
+        let remark = format!("some dies of the starting design fail to simulate ({reason})");
+        notes.push(Concern::Pessimistic.note(Diagnostic::new(remark)));
     }
     let sigmas: Vec<Option<f64>> = model.specs.keys().map(|spec| sigma_of(spec, &varied)).collect();
-    findings.extend(simulator.check_tolerances(model, &start, &sigmas)?);
+    notes.extend(simulator.check_tolerances(model, &start, &sigmas)?);
 
     // The bounds are tried on a varied die, since a size may act only through a sigma.
     let bounds = (0..model.variables.len()).flat_map(|index| circuit::at_bounds(model, index));
     let points: Vec<Point> = bounds.map(|(_, design)| Point::new(design, dies[0].sample.clone())).collect();
     let at_bounds = simulator.evaluate(&points)?;
     if varied[0].failure.is_none() {
-        check_variables(model, &varied[0], &at_bounds, findings);
+        check_variables(model, &varied[0], &at_bounds, notes);
     }
-    check_specs(model, &varied, &at_bounds, findings);
+    check_specs(model, &varied, &at_bounds, notes);
     if model.dimension() > 0 && varied[0].failure.is_none() && varied.iter().all(|outcome| *outcome == varied[0]) {
-        findings.fail(&Diagnostic::new("the process variables move no spec, so every die is the same"));
+        notes.push(Concern::Flaw.note(Diagnostic::new("the process variables move no spec, so every die is the same")));
     }
     Ok(())
 }
@@ -119,42 +123,46 @@ fn sigma_of(spec: SpecId, outcomes: &[Outcome]) -> Option<f64> {
     (moments.count > 1).then(|| moments.std())
 }
 
-fn check_corners(model: &Model, nominal: &[Outcome], findings: &mut Findings) {
+fn check_corners(model: &Model, nominal: &[Outcome], notes: &mut Vec<Note>) {
     for (corner, outcome) in model.corners.iter().zip(nominal) {
         if let Some(reason) = outcome.failure() {
-            let severity = if outcome.has_value() { Severity::Warning } else { Severity::Error };
+            let concern = if outcome.has_value() { Concern::Pessimistic } else { Concern::Flaw };
             let message = format!("the starting design fails at corner `{}` ({reason})", corner.name);
-            findings.add(severity, &Diagnostic::new(message));
+            notes.push(concern.note(Diagnostic::new(message)));
         }
     }
 }
 
 /// `at_bounds` has two outcomes for each variable, of the same die as `at_start`.
-fn check_variables(model: &Model, at_start: &Outcome, at_bounds: &[Outcome], findings: &mut Findings) {
+fn check_variables(model: &Model, at_start: &Outcome, at_bounds: &[Outcome], notes: &mut Vec<Note>) {
     let all = model.variables.iter().zip(at_bounds.chunks(2));
     for (variable, outcomes) in all.filter(|(variable, _)| variable.min() < variable.max()) {
         let (name, location) = (variable.name(), &variable.location);
         for (side, outcome) in ["min", "max"].into_iter().zip(outcomes) {
             // The check of the decks has named a size outside the bins, with more detail.
             if let Some(reason) = outcome.failure().filter(|_| outcome.kind != Some(FailureKind::OutsideBins)) {
-                findings.warn(&location.remark(format!("at the {side} of `{name}` the circuit fails ({reason})")));
+                let remark = format!("at the {side} of `{name}` the circuit fails ({reason})");
+                notes.push(Concern::Pessimistic.note(location.remark(remark)));
             }
         }
         if outcomes.iter().all(|outcome| model.specs.keys().all(|spec| outcome.of(spec) == at_start.of(spec))) {
-            findings.warn(&location.remark(format!("`{name}` moves no spec, from its min to its max")));
+            notes.push(
+                Concern::Harmless.note(location.remark(format!("`{name}` moves no spec, from its min to its max"))),
+            );
         }
     }
 }
 
-fn check_specs(model: &Model, varied: &[Outcome], at_bounds: &[Outcome], findings: &mut Findings) {
+fn check_specs(model: &Model, varied: &[Outcome], at_bounds: &[Outcome], notes: &mut Vec<Note>) {
     for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
         let (name, reading) = (spec.name(), varied[0].of(id));
         if reading.is_clipped() {
-            findings.warn(&spec.location.remark(format!("`{name}` is cut short by the end of its sweep")));
+            let remark = format!("`{name}` is cut short by the end of its sweep");
+            notes.push(Concern::Pessimistic.note(spec.location.remark(remark)));
         } else if reading.value().is_some() && varied.iter().chain(at_bounds).all(|outcome| outcome.of(id) == reading) {
-            let severity = if spec.accepts(reading) { Severity::Warning } else { Severity::Error };
+            let concern = if spec.accepts(reading) { Concern::Harmless } else { Concern::Flaw };
             let message = format!("nothing moves `{name}`: no design variable and no process variable");
-            findings.add(severity, &spec.location.remark(message));
+            notes.push(concern.note(spec.location.remark(message)));
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use yieldopt::study::Depth;
 use yieldopt::{Result, report, study};
 
 use super::common::{self, Common};
@@ -22,7 +23,7 @@ pub(crate) struct Arguments {
 
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problem = common::load(&arguments.problem, &common.load_options())?;
-    let mut simulator = common.simulator_with_warnings(&problem)?;
+    let mut simulator = common.checked_simulator(&problem, Depth::Design)?;
     let folder = arguments.destination.open(None, &output::inputs(&problem, &[]))?;
     let calibration = study::calibrate(&problem, &mut simulator, common.seed.unwrap_or(0), &mut Monitor::start())?;
     common.show(&calibration, || report::calibration_text(&calibration))?;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use yieldopt::study::{self, Depth};
+use yieldopt::study::{self, Depth, Finding, Severity};
 use yieldopt::{Backend, BuiltIn, LoadOptions, Problem, Result, Simulator, SimulatorOptions, Update};
 
 use super::status::bad_input;
@@ -51,11 +51,10 @@ impl Common {
         Simulator::new(problem, &with(options, self.ngspice.clone(), SimulatorOptions::library))
     }
 
-    /// A simulator for a study, whose result has no place for the problem's warnings: they are only shown.
-    pub(crate) fn simulator_with_warnings(&self, problem: &Problem) -> Result<Simulator> {
+    /// A simulator whose problem has passed the cheap checks.
+    pub(crate) fn checked_simulator(&self, problem: &Problem, depth: Depth) -> Result<Simulator> {
         let mut simulator = self.simulator(problem)?;
-        study::check(problem, &mut simulator, Depth::Design)?.iter().for_each(console::warn);
-        Ok(simulator)
+        check(problem, &mut simulator, depth).map(|_| simulator)
     }
 
     pub(crate) fn load_options(&self) -> LoadOptions {
@@ -66,6 +65,14 @@ impl Common {
     pub(crate) fn show(&self, json: &impl serde::Serialize, text: impl FnOnce() -> String) -> Result<()> {
         console::print(&if self.json { output::json(json) } else { text() })
     }
+}
+
+/// Shows the warnings now rather than after a long run, and returns them. A problem with an error is refused.
+pub(crate) fn check(problem: &Problem, simulator: &mut Simulator, depth: Depth) -> Result<Vec<String>> {
+    let findings = study::check(problem, simulator, depth)?;
+    let (errors, warnings): (Vec<_>, Vec<_>) = findings.iter().partition(|finding| finding.severity == Severity::Error);
+    warnings.iter().for_each(console::warn);
+    Finding::refuse(errors).map(|()| warnings.iter().map(ToString::to_string).collect())
 }
 
 /// `options`, with `value` set if there is one.

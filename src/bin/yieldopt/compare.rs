@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use yieldopt::study::{self, CompareOptions, Comparison};
+use yieldopt::study::{self, CompareOptions, Comparison, Depth};
 use yieldopt::{Method, Problem, Result, report};
 
 use super::common::{self, Common, with};
@@ -78,7 +78,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         let options = with(options.clone(), journal, CompareOptions::journal);
         comparisons.push(study::compare(
             problem,
-            &mut common.simulator_with_warnings(problem)?,
+            &mut common.checked_simulator(problem, Depth::Design)?,
             &options,
             &mut monitor,
         )?);

@@ -72,7 +72,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     if given.is_none() {
         common::require_limits(&problem)?;
     }
-    let mut job = Job::start(&problem, common, Depth::Design, began)?;
+    let mut job = Job::start(&problem, common, if given.is_some() { Depth::Values } else { Depth::Design }, began)?;
     let folder = arguments.destination.open(None, &inputs)?;
     let mut monitor = Monitor::start();
     for path in arguments.csv.iter().cloned().chain(folder.iter().map(|folder| folder.path(output::SAMPLES))) {

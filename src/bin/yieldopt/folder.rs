@@ -91,6 +91,12 @@ impl Folder {
         self.write(RESULT, &output::json(report))
     }
 
+    /// Keeps the design of a search whose run has then stopped.
+    pub(crate) fn write_unverified(&self, problem: &Problem, report: &Report) -> Result<()> {
+        self.write_report(problem, report)?;
+        if report.witness.is_some() { self.write_sized(problem, &report.design()) } else { Ok(()) }
+    }
+
     /// A file of the user's that has the name of one of these stays, and that is an error.
     pub(crate) fn write_sized(&self, problem: &Problem, design: &[f64]) -> Result<()> {
         for (name, text) in problem.sized_netlists(design)? {

@@ -2,10 +2,10 @@
 
 use std::time::Instant;
 
-use yieldopt::study::{self, Depth, Finding, Severity};
-use yieldopt::{Ending, Problem, Report, Result, Sampling, Simulator, report};
+use yieldopt::study::Depth;
+use yieldopt::{Ending, Error, Problem, Report, Result, Sampling, Simulator, Stopped, report};
 
-use super::common::Common;
+use super::common::{self, Common};
 use super::console;
 use super::folder::Folder;
 use super::output;
@@ -14,7 +14,7 @@ use super::status::{Status, bad_input};
 /// What a run must show of its target.
 #[derive(clap::Args)]
 pub(crate) struct Proof {
-    /// End with status 1 unless the target is proved. Every die is then simulated, unless --sampling is guided
+    /// End with status 1 unless the target is proved. The count then goes on to 100,000 dies
     #[arg(long)]
     require_proof: bool,
 }
@@ -47,16 +47,18 @@ impl Job {
     /// Shows the warnings now rather than after a long run, and refuses a problem with an error.
     pub(crate) fn start(problem: &Problem, common: &Common, depth: Depth, began: Instant) -> Result<Self> {
         let mut simulator = common.simulator(problem)?;
-        let findings = study::check(problem, &mut simulator, depth)?;
-        let of_severity = |severity: Severity| -> Vec<String> {
-            findings.iter().filter(|finding| finding.severity == severity).map(Finding::to_string).collect()
-        };
-        let (errors, shown) = (of_severity(Severity::Error), of_severity(Severity::Warning));
-        shown.iter().for_each(console::warn);
-        if !errors.is_empty() {
-            return Err(bad_input(errors.join("\n")));
-        }
+        let shown = common::check(problem, &mut simulator, depth)?;
         Ok(Self { simulator, shown, load_seconds: began.elapsed().as_secs_f64() })
+    }
+
+    /// Writes the design of a search that an error has stopped, or else shows it, and returns that error.
+    pub(crate) fn keep_design(problem: &Problem, stopped: Stopped, folder: Option<&Folder>) -> Error {
+        let Some(report) = &stopped.unverified else { return stopped.error };
+        match folder.map(|folder| folder.write_unverified(problem, report)) {
+            Some(Ok(())) => console::remark("the search had ended, so its design is written, though not verified"),
+            None | Some(Err(_)) => report::text(problem, report).lines().for_each(console::remark),
+        }
+        stopped.error
     }
 
     /// Writes the report's files, and prints it.

@@ -30,7 +30,7 @@ pub(crate) struct Arguments {
     /// The dies on which the result is verified [default: as many as decide the goal, or 1000]
     #[arg(long, value_name = "N")]
     verify: Option<usize>,
-    /// How those dies are drawn: plain, lhs, sobol or guided [default: guided for a goal or five corners, unless --verify is given]
+    /// How those dies are drawn: plain, lhs, sobol or guided [default: plain]
     #[arg(long)]
     sampling: Option<Sampling>,
     #[command(flatten)]
@@ -80,15 +80,22 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let mut job = Job::start(&problem, common, Depth::Bounds, began)?;
     let folder = arguments.destination.open(resumption, &output::inputs(&problem, &[]))?;
     let mut monitor = Monitor::start();
-    let report = match &folder {
-        None => yieldopt::optimize(&problem, &mut job.simulator, &options, &mut monitor)?,
+    let outcome = match &folder {
+        None => yieldopt::optimize_keeping_design(&problem, &mut job.simulator, &options, &mut monitor),
         Some(folder) => {
             let mut journal = Journal::open(folder.path(output::JOURNAL), &problem, &options, &mut job.simulator)?;
             if arguments.resume {
                 console::remark(format_args!("resuming after {} recorded simulations", journal.recorded()));
             }
             monitor.files.push(SampleFile::create(&folder.path(output::SAMPLES), &problem)?);
-            yieldopt::optimize(&problem, &mut journal, &options, &mut monitor)?
+            yieldopt::optimize_keeping_design(&problem, &mut journal, &options, &mut monitor)
+        }
+    };
+    let report = match outcome {
+        Ok(report) => report,
+        Err(stopped) => {
+            drop(monitor);
+            return Err(Job::keep_design(&problem, stopped, folder.as_ref()));
         }
     };
     let design = report.design();

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use yieldopt::study::Depth;
 use yieldopt::{EstimateOptions, Evaluator, Point, Problem, Report, Result, report};
 
 use super::common::{self, Common, with};
@@ -49,7 +50,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         console::warn(format_args!("{name} has changed since that run, so the die may not give its values"));
     }
     let options = with(EstimateOptions::new(), common.seed, EstimateOptions::seed);
-    let mut simulator = common.simulator_with_warnings(&problem)?;
+    let mut simulator = common.checked_simulator(&problem, Depth::Values)?;
     let earlier = match (earlier, arguments.sample) {
         (None, None) => Some(yieldopt::evaluate(&problem, &mut simulator, &design, &options, &mut Monitor::start())?),
         (earlier, _) => earlier,

@@ -118,7 +118,7 @@ fn conclude(
     });
     if detail == Detail::Full {
         for (pair, outcome) in pairs.outcomes.clone().sorted_by(|a, _, b, _| a.cmp(b)) {
-            watched.observer.sample(pair.0, &pairs.point(pair), &outcome)?;
+            watched.tell(pair.0, [(&pairs.point(pair), &outcome)])?;
         }
     }
     Ok(estimated)

@@ -40,7 +40,7 @@ impl<'a> Pairs<'a> {
     /// Returns the point of any `sample`, started as the pairs are.
     pub(super) fn point_of(&self, sample: Vec<f64>, corner: CornerId) -> Point {
         let point = Point::new(self.design.clone(), sample).at(corner);
-        if self.start_used.objection.is_some() { point } else { point.warm() }
+        if self.start_used.objection.is_some() { point } else { self.problem.as_counted(point) }
     }
 
     /// Returns a row for each of the `dies`.

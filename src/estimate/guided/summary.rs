@@ -78,6 +78,7 @@ impl Findings<'_> {
         for (spec, own) in estimate.specs.values_mut().zip(of_failing.specs.into_values()) {
             (spec.yield_, spec.failure_share, spec.unsaturated) =
                 (in_pool(own.yield_), own.failure_share, own.unsaturated);
+            spec.most_failing_corner = own.most_failing_corner;
             for (corner, own) in spec.corners.values_mut().zip(own.corners.values()) {
                 corner.yield_ = in_pool(own.yield_);
             }

@@ -6,13 +6,13 @@ mod setup;
 mod specs;
 mod toml_text;
 
-use std::collections::HashSet;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use crate::base::error::Result;
 use crate::base::stack::on_large_stack;
 use crate::base::{paths, wording};
+use crate::model::Concern;
 use crate::netlist::{self, Outline, Relocation, Role};
 use crate::script::Script;
 pub(crate) use setup::Reading;
@@ -52,9 +52,13 @@ impl Draft {
         Some(format!("netlist = {netlist}\n[simulator]\n{simulator}{trial_keys}{analyses}{specs}"))
     }
 
-    /// Says where the includes that lead nowhere were found. The draft's path map will keep later runs from saying so.
-    pub(crate) fn remark_on_relocations(&self) -> Option<String> {
-        netlist::describe_relocations(&self.setup.library.relocations)
+    /// Says where the includes that lead nowhere were found. The draft's path map has the same.
+    pub(crate) fn remark_on_guesses(&self) -> Option<String> {
+        let describe = |Relocation { written, here }: Relocation| {
+            format!("from {} in place of {written}", paths::real_path(&Path::new(".").join(here)).display())
+        };
+        let all: Vec<String> = self.setup.library.guesses.path_map().into_iter().map(describe).collect();
+        (!all.is_empty()).then(|| format!("includes that lead nowhere are read {}", wording::list(all)))
     }
 
     /// Whether the bench needs a compiled model that was not found, so that no draft of it can load yet.
@@ -87,7 +91,10 @@ impl Setup {
         let _ = writeln!(out, "netlist = {}", quoted(&relative_path(netlist, folder)));
         self.write_simulator(&mut out, folder, trial);
         self.write_statistics(&mut out, outline);
-        self.write_copies(&mut out, &netlist.to_string_lossy());
+        let statistics = self.redraw_key() + &self.remark_on_copies(&netlist.to_string_lossy());
+        if !statistics.is_empty() {
+            let _ = write!(out, "\n[statistics]\n{statistics}");
+        }
         out
     }
 
@@ -96,14 +103,12 @@ impl Setup {
         let mut lines = String::new();
         lines.extend(self.mode.iter().map(|mode| format!("compat = {}   # ngspice's ngbehavior\n", quoted(mode))));
         lines += &path_list("sourcepath", &self.search_path, folder);
-        // A path map is final for the paths that it fits.
-        // Where it could not lead to them all, they are found at each load.
-        let found = &self.library.relocations;
-        let mut starts = HashSet::new();
-        let is_whole = found.iter().all(|own| !own.written.is_empty() && starts.insert(own.written.to_lowercase()));
-        for Relocation { written, here } in self.path_map.iter().chain(found.iter().filter(|_| is_whole)) {
+        let guessed = self.library.guesses.path_map();
+        let given = self.path_map.iter().map(|entry| (entry, "The bench names a folder that is not here."));
+        let guessed = guessed.iter().map(|entry| (entry, "The bench's path leads nowhere, and this is a guess."));
+        for (Relocation { written, here }, why) in given.chain(guessed) {
             let (written, here) = (quoted(written), quoted(&portable_folder(here, folder)));
-            let _ = writeln!(lines, "path_map.{written} = {here}   # The bench names a folder that is not here.");
+            let _ = writeln!(lines, "path_map.{written} = {here}   # {why}");
         }
         if !self.lacking_modules.is_empty() {
             let modules = wording::shorten(&wording::list(&self.lacking_modules));
@@ -171,8 +176,15 @@ impl Setup {
         }
     }
 
+    /// Settles a random parameter that has several uses, as ngspice reads it.
+    fn redraw_key(&self) -> String {
+        let is_needed = self.survey.notes.iter().any(|note| note.concern == Concern::SharedDraw);
+        let key = "redraw = true   # As in ngspice, each use of a random parameter draws anew. With false, all share one draw.\n";
+        if is_needed { key.to_owned() } else { String::new() }
+    }
+
     /// Points out each of the designer's own circuits that the bench holds more than once.
-    fn write_copies(&self, out: &mut String, netlist: &str) {
+    fn remark_on_copies(&self, netlist: &str) -> String {
         let is_own_circuit = |subcircuit: &str| {
             let files = self.library.files_of_cards(subcircuit);
             // A subcircuit around a single part only wraps that part.
@@ -185,15 +197,16 @@ impl Setup {
                 (name, format!("[{}]", copies.into_iter().map(quoted).collect::<Vec<_>>().join(", ")))
             })
             .unzip();
-        if !names.is_empty() {
-            let names = wording::shorten(&wording::list(names));
-            let _ = writeln!(
-                out,
-                "\n[statistics]   # The bench holds {names} more than once, and each draws its own mismatch."
-            );
-            *out += "# If they stand for one device, which is measured in several ways, say so:\n";
-            let _ = writeln!(out, "# copies = [{}]", groups.join(", "));
+        if names.is_empty() {
+            return String::new();
         }
+        format!(
+            "# The bench holds {} more than once, and each draws its own mismatch.\n\
+             # If they stand for one device, which is measured in several ways, say so:\n\
+             # copies = [{}]\n",
+            wording::shorten(&wording::list(names)),
+            groups.join(", ")
+        )
     }
 
     /// Whether `file` is the designer's, and not a PDK's.

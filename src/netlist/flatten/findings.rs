@@ -7,8 +7,9 @@ use rustc_hash::FxHashSet;
 use super::piece::{Piece, Value};
 use super::random::{DrawId, Draws};
 use super::scope::{Evaluation, Scope};
-use crate::base::error::{Diagnostic, Location};
+use crate::base::error::Location;
 use crate::expr::{Expr, Input, Node, Tape};
+use crate::model::Note;
 
 /// Two users are enough to show that a random parameter is shared.
 const USERS_KEPT: usize = 2;
@@ -29,13 +30,13 @@ pub(super) enum Purpose {
 #[derive(Default)]
 pub(super) struct Findings {
     purpose: Purpose,
-    pub(super) notes: Vec<Diagnostic>,
+    pub(super) notes: Vec<Note>,
     /// Random values of bins and branches that are not in force at the start.
     pub(super) scouted: FxHashSet<Node>,
     /// Top-level parameters that are 0 and so silence a random term.
     pub(super) switches: BTreeSet<String>,
-    /// Design variables that size a multiplier which mismatch ignores, each with the first such device.
-    pub(super) multipliers: BTreeMap<usize, Location>,
+    /// The devices whose mismatch ignores their multiplier.
+    pub(super) multiplied: BTreeMap<String, Location>,
     /// The devices that read each parameter's own draw, of those that `[process]` declares as mismatch.
     pub(super) mismatch_users: BTreeMap<DrawId, Vec<String>>,
     /// For each random parameter, some of those who use it.
@@ -68,9 +69,9 @@ impl Findings {
         self.purpose = purpose;
     }
 
-    pub(super) fn note(&mut self, remark: Diagnostic) {
-        if self.are_kept() && !self.notes.contains(&remark) {
-            self.notes.push(remark);
+    pub(super) fn note(&mut self, note: Note) {
+        if self.are_kept() && !self.notes.contains(&note) {
+            self.notes.push(note);
         }
     }
 
@@ -134,13 +135,16 @@ impl Findings {
         }
     }
 
-    /// Looks among the `pieces` of a device and its model for a sized multiplier that their mismatch ignores.
+    /// Looks among the `pieces` of a device and its model for a multiplier that their mismatch ignores.
+    ///
+    /// A fixed one leaves no trace on the tape, and is taken to be ignored where the PDK `counts_one_copy`.
     pub(super) fn note_ignored_multiplier<'p>(
         &mut self,
         tape: &Tape,
         draws: &Draws<'_>,
         pieces: impl Iterator<Item = &'p Piece>,
-        location: &Location,
+        counts_one_copy: bool,
+        (device, location): (&str, &Location),
     ) {
         if self.purpose != Purpose::Survey {
             return;
@@ -155,9 +159,11 @@ impl Findings {
         }
         let read_by_random = tape.inputs_of(random_values);
         let has_mismatch = read_by_random.iter().copied().filter_map(DrawId::of).any(|id| draws.get(id).is_mismatch);
-        let ignored = tape.inputs_of(multipliers).into_iter().find(|input| !read_by_random.contains(input));
-        if has_mismatch && let Some(Input::Design(variable)) = ignored {
-            self.multipliers.entry(variable).or_insert_with(|| location.clone());
+        let has_copies = multipliers.iter().any(|&node| tape.value(node) > 1.0);
+        let is_ignored_size = |input: &Input| matches!(input, Input::Design(_)) && !read_by_random.contains(input);
+        if has_mismatch && ((has_copies && counts_one_copy) || tape.inputs_of(multipliers).iter().any(is_ignored_size))
+        {
+            self.multiplied.insert(device.to_owned(), location.clone());
         }
     }
 }

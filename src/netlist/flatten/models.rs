@@ -12,9 +12,10 @@ use super::piece::{Piece, number_of};
 use super::scope::{Family, ScopeId};
 use crate::base::error::{Location, Result};
 use crate::expr::Node;
+use crate::model::Concern;
 use crate::netlist::bins::{Bin, BinChoice, Geometry};
 use crate::netlist::deck::{CompiledModel, Guard};
-use crate::netlist::model::{Model, family_of, remark_on_unbraced};
+use crate::netlist::model::{Model, family_of, note_on_unbraced};
 use crate::netlist::version::Rule;
 use crate::netlist::{Route, safe_device};
 
@@ -121,7 +122,7 @@ impl ModelTable {
             let (device_name, model) = (device.name, &family.models[0].name);
             let remark =
                 format!("{device_name} is outside the range of sizes of `{model}`, which ngspice does not check");
-            evaluator.findings.note(device.location.remark(remark));
+            evaluator.findings.note(Concern::ModelRange.note(device.location.remark(remark)).about([device_name]));
         }
         Ok(())
     }
@@ -148,7 +149,7 @@ impl ModelTable {
         let owner = format!("model {}{}", evaluator.scopes[scope].path, model.name);
         let (body, location) = (model.body()?, &model.card.location);
         let kind = &body.kind;
-        body.unbraced.iter().for_each(|word| evaluator.findings.note(location.remark(remark_on_unbraced(word))));
+        body.unbraced.iter().for_each(|word| evaluator.findings.note(note_on_unbraced(word, location)));
         let becomes_code_model = body.is_vendor_form && evaluator.compat.is_pspice_or_ltspice();
         if becomes_code_model {
             builder.require_code_models();
@@ -229,8 +230,9 @@ impl ModelTable {
         let one = evaluator.tape.constant(1.0);
         let fingers = given("nf").unwrap_or(one);
         if !by_finger && fingers != one {
-            let remark = "this device has fingers, but its bin follows its whole width; PDKs need `compat = \"hsa\"`";
-            evaluator.findings.note(device.location.remark(remark));
+            let remark = "this device has fingers, but its bin follows its whole width. Under [simulator], \
+                          write `compat = \"hsa\"` as PDKs need, or `compat = \"\"` for no mode";
+            evaluator.findings.note(Concern::MissingMode.note(device.location.remark(remark)));
         }
         Ok(Geometry { length, width, fingers: if by_finger { fingers } else { one } })
     }

@@ -5,11 +5,23 @@ use super::piece::{Piece, Value};
 use super::scope::{Evaluation, ScopeId};
 use crate::base::error::Result;
 use crate::expr::{Node, Op};
+use crate::model::Concern;
 use crate::netlist::card::Card;
 use crate::netlist::version::Rule;
 
 /// The letters of the devices that ngspice leaves out when it multiplies a subcircuit.
 const UNMULTIPLIED: &[u8] = b"bvehaknopstuwy";
+
+/// The parameters by which gf180mcu and sky130 count a device's copies, for the sake of its mismatch.
+const COPY_COUNTS: [&str; 2] = ["par", "mult"];
+
+/// Whether the mismatch of a PDK's device in `scope` has been worked out for a single copy.
+pub(super) fn counts_one_copy(evaluator: &Evaluator<'_>, scope: ScopeId) -> bool {
+    COPY_COUNTS.iter().any(|&name| match evaluator.scopes[scope].parameters.get(name) {
+        Some(Evaluation::Done(Value::Number(count))) => evaluator.tape.as_constant(*count) == Some(1.0),
+        _ => false,
+    })
+}
 
 /// Gives the `m` of `scope`, if it has one, to the device whose flat card is `pieces`.
 pub(super) fn multiply_device(
@@ -56,8 +68,11 @@ pub(super) fn multiply_call(
     }
     let block = evaluator.scopes.block(callee);
     if !block.parameters.contains_key("m") {
-        let remark = format!("as in ngspice, the multiplier `m` of the caller does not reach `{}`", block.name);
-        evaluator.findings.note(card.location.remark(remark));
+        let inherited = multiplier_of(evaluator, card, caller)?;
+        if evaluator.tape.as_constant(inherited) != Some(1.0) {
+            let remark = format!("as in ngspice, the multiplier `m` of the caller does not reach `{}`", block.name);
+            evaluator.findings.note(Concern::LostMultiplier.note(card.location.remark(remark)).about([&block.name]));
+        }
         return Ok(());
     }
     let has_own = evaluator.scopes[callee].arguments.contains_key("m");
@@ -90,7 +105,7 @@ fn combine(evaluator: &mut Evaluator<'_>, card: &Card, scope: ScopeId, own: Opti
     }
     if evaluator.tape.as_constant(own) != Some(1.0) {
         let remark = "as in ngspice, the subcircuit's `m` replaces this one; `compat = \"hsa\"` multiplies them";
-        evaluator.findings.note(card.location.remark(remark));
+        evaluator.findings.note(Concern::LostMultiplier.note(card.location.remark(remark)).about([card.keyword()]));
     }
     Ok(inherited)
 }

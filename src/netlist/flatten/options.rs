@@ -9,6 +9,7 @@ use super::scope::ScopeId;
 use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Node, Op, Tape, is_name, number};
+use crate::model::Concern;
 use crate::netlist::block::Statement;
 use crate::netlist::card::Card;
 use crate::netlist::control::AUTOSTOP;
@@ -141,14 +142,14 @@ impl OptionTable {
             }
             if key == AUTOSTOP {
                 let remark = "`autostop` has no effect here: each transient runs to its end";
-                evaluator.findings.note(location.remark(remark));
+                evaluator.findings.note(Concern::Harmless.note(location.remark(remark)));
             }
             // The problem's own options are checked where they are read, with their lines.
             if evaluator.findings.are_kept()
                 && &*location.file != PROBLEM_OPTIONS
                 && let Some(remark) = remark_on_misspelt_option(key)
             {
-                evaluator.findings.note(location.remark(remark));
+                evaluator.findings.note(Concern::Slip.note(location.remark(remark)).about([key]));
             }
             if is_dropped_option(key) {
                 continue;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 
 use super::evaluator::Evaluator;
 use super::findings::Findings;
@@ -10,11 +10,12 @@ use super::random::{DrawId, Draws};
 use super::request::Request;
 use super::scope::ScopeId;
 use super::{sigma_law, walk};
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::Result;
 use crate::base::wording;
 use crate::expr::Program;
+use crate::model::{Concern, Note};
 use crate::netlist::Shape;
-use crate::netlist::{Bindings, Deck, Inputs};
+use crate::netlist::{Deck, Inputs};
 
 pub(crate) struct Survey {
     pub(crate) deck: Deck,
@@ -30,7 +31,9 @@ pub(crate) struct Survey {
     pub(crate) still: Vec<String>,
     /// Top-level parameters that are 0 and so silence a random term.
     pub(crate) switches: BTreeSet<String>,
-    pub(crate) notes: Vec<Diagnostic>,
+    /// Whether any random function of the netlist varies.
+    pub(crate) has_own_spread: bool,
+    pub(crate) notes: Vec<Note>,
 }
 
 pub(crate) struct Variable {
@@ -84,42 +87,52 @@ pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut Ind
         }
     }
 
-    let shared_draws = remark_on_shared_draws(findings, draws, &used);
-    let shared_mismatch = remark_on_shared_mismatch(findings, draws);
-    let ignored_multipliers = remark_on_multipliers(findings, request.bindings);
+    let has_own_spread = used.iter().any(|&id| !request.bindings.states_spread_at(&draws.get(id).location));
+    let shared_draws = notes_on_shared_draws(findings, draws, &used);
+    let shared_mismatch = note_on_shared_mismatch(findings, draws);
+    let ignored_multipliers = note_on_multipliers(findings);
     let deck = builder.finish(&evaluator, &outputs, process)?;
     let Findings { mut notes, switches, .. } = evaluator.findings;
     notes.extend(shared_draws);
     notes.extend(shared_mismatch);
     notes.extend(ignored_multipliers);
-    Ok(Survey { deck, variables, in_use, distributions, sigma_laws, still, switches, notes })
+    Ok(Survey { deck, variables, in_use, distributions, sigma_laws, still, switches, has_own_spread, notes })
 }
 
-fn remark_on_shared_draws(findings: &Findings, draws: &Draws<'_>, used: &BTreeSet<DrawId>) -> Option<Diagnostic> {
-    let shared: Vec<DrawId> = used.iter().copied().filter(|&id| findings.is_shared(draws.name(id))).collect();
-    Some(draws.get(*shared.first()?).location.remark(format!(
-        "{}: drawn once and shared by all uses, where plain ngspice draws anew at each use; \
-         `redraw = true` under [statistics] gives ngspice's reading",
-        wording::list(shared.iter().map(|&id| draws.name(id)))
-    )))
+/// Returns a note for each file, since a PDK's own shared draws are a habit.
+fn notes_on_shared_draws(findings: &Findings, draws: &Draws<'_>, used: &BTreeSet<DrawId>) -> Vec<Note> {
+    let mut by_file: IndexMap<&str, Vec<DrawId>> = IndexMap::new();
+    for &id in used.iter().filter(|&&id| findings.is_shared(draws.name(id))) {
+        by_file.entry(&draws.get(id).location.file).or_default().push(id);
+    }
+    let note = |shared: Vec<DrawId>| {
+        Concern::SharedDraw.note(draws.get(shared[0]).location.remark(format!(
+            "{}: drawn once for all uses here, where plain ngspice draws anew at each use. \
+             Under [statistics], write `redraw = true` for ngspice's reading, or `redraw = false` for one draw",
+            wording::list(shared.iter().map(|&id| draws.name(id)))
+        )))
+    };
+    by_file.into_values().map(note).collect()
 }
 
-fn remark_on_shared_mismatch(findings: &Findings, draws: &Draws<'_>) -> Option<Diagnostic> {
+fn note_on_shared_mismatch(findings: &Findings, draws: &Draws<'_>) -> Option<Note> {
     let shared: Vec<_> = findings.mismatch_users.iter().filter(|(_, users)| users.len() > 1).collect();
     let (&first, users) = *shared.first()?;
-    Some(draws.get(first).location.remark(format!(
+    let names = || shared.iter().map(|&(&id, _)| draws.name(id));
+    let remark = draws.get(first).location.remark(format!(
         "{}: mismatch that several devices share, such as {}. Each instance of a subcircuit draws its own; \
          devices side by side need a parameter each",
-        wording::list(shared.iter().map(|&(&id, _)| draws.name(id))),
+        wording::list(names()),
         wording::list(users)
-    )))
+    ));
+    Some(Concern::SharedMismatch.note(remark).about(names()))
 }
 
-fn remark_on_multipliers(findings: &Findings, bindings: &Bindings) -> Option<Diagnostic> {
-    let location = findings.multipliers.values().next()?;
-    Some(location.remark(format!(
-        "{}: sizes the multiplier `m`, which the device's mismatch ignores, so more copies match no better; \
-         drive the PDK's own count too (`par` in gf180mcu, `mult` in sky130)",
-        wording::list(findings.multipliers.keys().map(|&variable| &bindings.design[variable]))
-    )))
+fn note_on_multipliers(findings: &Findings) -> Option<Note> {
+    let location = findings.multiplied.values().next()?;
+    Some(Concern::Pessimistic.note(location.remark(format!(
+        "mismatch ignores the multiplier `m` of {}, so more copies match no better; \
+         give the PDK's own count too (`par` in gf180mcu, `mult` in sky130)",
+        wording::list(findings.multiplied.keys())
+    ))))
 }

@@ -12,15 +12,17 @@ use super::options::OptionTable;
 use super::scope::{DrivenValue, Evaluation, ScopeId};
 use super::{device, initial_conditions, multiplier};
 use crate::base::error::Result;
+use crate::base::paths;
 use crate::base::{limits, wording};
 use crate::expr::Node;
+use crate::model::Concern;
 use crate::netlist::Formula;
 use crate::netlist::bins::Geometry;
 use crate::netlist::block::{Branch, Statement};
 use crate::netlist::call::Call;
 use crate::netlist::card::Card;
 use crate::netlist::deck::Guard;
-use crate::netlist::fields::remark_on_cut;
+use crate::netlist::fields::note_on_cut;
 use crate::netlist::model::is_literal;
 
 /// Returns the whole circuit's cards, with their values on the evaluator's tape.
@@ -177,7 +179,7 @@ impl<'a> Walker<'_, 'a> {
         arguments.extend(scopes.driven_values(caller, card.keyword()).into_iter().map(by_design));
 
         self.evaluator.scopes[callee].literal_size = self.literal_size(&arguments, caller);
-        call.cut_short.iter().for_each(|key| self.evaluator.findings.note(card.location.remark(remark_on_cut(key))));
+        call.cut_short.iter().for_each(|key| self.evaluator.findings.note(note_on_cut(key, &card.location)));
         for (key, formula) in arguments {
             let why_ignored = if !block.parameters.contains_key(key) {
                 format!("`{}` has no parameter `{key}`, so it is ignored", block.name)
@@ -187,7 +189,11 @@ impl<'a> Walker<'_, 'a> {
                 self.evaluator.scopes[callee].arguments.insert(key.to_owned(), Rc::new(formula));
                 continue;
             };
-            self.evaluator.findings.note(card.location.remark(why_ignored));
+            // A PDK's symbols pass such defaults as `mult=1` to all its devices, whether or not they take them.
+            let is_habit = matches!(formula.as_number(), Some(0.0 | 1.0))
+                && block.cards().first().is_some_and(|inner| paths::is_pdk_file(&inner.location.file));
+            let concern = if is_habit { Concern::Harmless } else { Concern::Slip };
+            self.evaluator.findings.note(concern.note(card.location.remark(why_ignored)).about([key]));
         }
     }
 

@@ -3,11 +3,12 @@
 use crate::base::error::Result;
 use crate::base::wording;
 use crate::expr::{Suffixes, is_name, number};
+use crate::model::Concern;
 use crate::netlist::card::Card;
 use crate::netlist::flatten::evaluator::{Evaluator, Site};
 use crate::netlist::flatten::piece::{Piece, Value};
 use crate::netlist::flatten::scope::{DrivenValue, Family, ScopeId};
-use crate::netlist::model::{is_braced, is_literal, is_unbraced_sum, remark_on_unbraced, spelled_for_ngspice};
+use crate::netlist::model::{is_braced, is_literal, is_unbraced_sum, note_on_unbraced, spelled_for_ngspice};
 use crate::netlist::target::MAIN_KEY;
 use crate::netlist::{Field, Formula, PartTolerance, safe_node};
 
@@ -238,7 +239,7 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
                         .error(format!("`{text}` is no plain number, so it cannot have a tolerance")));
                 }
                 if !is_literal(text) {
-                    self.evaluator.findings.note(card.location_of(text).remark(remark_on_unbraced(text)));
+                    self.evaluator.findings.note(note_on_unbraced(text, &card.location_of(text)));
                 }
                 self.add_text(spelled_for_ngspice(text));
                 return Ok(());
@@ -268,7 +269,7 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
         if let Some(meant) = number::with_letter_as_point(text).filter(|_| !is_understood) {
             let (read, meant) = (text.trim_end_matches(|c: char| c.is_ascii_digit()), number::with_suffix(meant));
             let remark = format!("ngspice reads `{text}` as `{read}`, and so does yieldopt; write `{meant}`");
-            self.evaluator.findings.note(self.card.location_of(text).remark(remark));
+            self.evaluator.findings.note(Concern::Slip.note(self.card.location_of(text).remark(remark)).about([text]));
         }
     }
 
@@ -289,7 +290,7 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
             }
             _ => return,
         };
-        self.evaluator.findings.note(self.card.location_of(text).remark(remark));
+        self.evaluator.findings.note(Concern::Slip.note(self.card.location_of(text).remark(remark)).about([text]));
     }
 }
 

@@ -50,7 +50,9 @@ pub(super) fn write<'a>(
     // Copies of one device have one identity.
     let identity = format!("{}{}", evaluator.scopes[scope].identity, card.keyword());
     evaluator.findings.note_mismatch_user(&evaluator.tape, &evaluator.draws, all_pieces.clone(), &identity);
-    evaluator.findings.note_ignored_multiplier(&evaluator.tape, &evaluator.draws, all_pieces, &location);
+    let counts_one_copy = multiplier::counts_one_copy(evaluator, scope);
+    let Evaluator { findings, tape, draws, .. } = evaluator;
+    findings.note_ignored_multiplier(tape, draws, all_pieces, counts_one_copy, (&name, &location));
 
     // A controlled current source takes its gain times `m` at the moment that the gain is set.
     let has_multiplied_gain = b"fg".contains(&letter) && number_of(&pieces, "m").is_some();

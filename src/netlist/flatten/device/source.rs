@@ -3,6 +3,7 @@
 use super::card::DeviceCard;
 use crate::base::error::Result;
 use crate::expr::number;
+use crate::model::Concern;
 use crate::netlist::card::Card;
 use crate::netlist::fields::{assignments, head_words};
 use crate::netlist::model::{is_braced, is_literal};
@@ -143,7 +144,10 @@ fn frequency_table(device: &mut DeviceCard<'_, '_>, expression: &str) -> Result<
             Some(value) if Some(value) == number::literal(last, card.suffixes) => {}
             Some(_) => {
                 let remark = format!("{remark}, and so does yieldopt; write `{last}.0`");
-                device.evaluator.findings.note(card.location_of(last).remark(remark));
+                device
+                    .evaluator
+                    .findings
+                    .note(Concern::Slip.note(card.location_of(last).remark(remark)).about([card.keyword()]));
             }
         }
         rows.push(cut);

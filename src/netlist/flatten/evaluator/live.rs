@@ -9,7 +9,7 @@ use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{self, Dialect, number};
 use crate::netlist::Formula;
-use crate::netlist::fields::{FunctionCall, REMARK_ON_GROUPING_BRACES, has_grouping_braces};
+use crate::netlist::fields::{FunctionCall, has_grouping_braces, note_on_grouping_braces};
 use crate::netlist::flatten::piece::{Piece, Value};
 use crate::netlist::flatten::random::RandomFunction;
 use crate::netlist::model::spelled_for_ngspice;
@@ -30,7 +30,7 @@ impl Evaluator<'_> {
     /// Writes out a formula as part of the expression in hand.
     pub(super) fn live_pieces(&mut self, formula: &Formula, site: &Site<'_>) -> Result<Vec<Piece>> {
         if self.findings.are_kept() && has_grouping_braces(&formula.text) {
-            self.findings.note(formula.location.remark(REMARK_ON_GROUPING_BRACES));
+            self.findings.note(note_on_grouping_braces(&formula.text, &formula.location));
         }
         let mut pieces = Vec::new();
         self.write(&formula.text, site, &formula.location, &mut pieces)?;

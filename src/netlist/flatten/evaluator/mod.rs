@@ -22,6 +22,7 @@ use super::scope::{FoundFunction, ScopeId, Scopes};
 use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Expr, Input, Node, Op, Tape};
+use crate::model::Concern;
 use crate::netlist::Shape;
 use crate::netlist::formula::RANDOM_FUNCTIONS;
 use crate::netlist::{Bindings, Compat, Formula, Inputs};
@@ -94,7 +95,7 @@ impl<'a> Evaluator<'a> {
             return self.value(formula, site);
         };
         let remark = format!("as in ngspice, `{name}` is the simulator's own here, and not the parameter");
-        self.findings.note(formula.location.remark(remark));
+        self.findings.note(Concern::Slip.note(formula.location.remark(remark)).about([name]));
         self.live_value(formula, site)
     }
 
@@ -255,10 +256,11 @@ impl<'a> Evaluator<'a> {
         at: &Location,
     ) -> Result<Node> {
         if function.shape == Shape::Normal && arguments.len() == 2 {
-            self.findings.note(at.remark(format!(
+            let remark = format!(
                 "this `{name}` has two arguments for three, or lacks a comma; \
                  as in ngspice, it stays at its nominal value"
-            )));
+            );
+            self.findings.note(Concern::Slip.note(at.remark(remark)).about([site.owner]));
             return Ok(arguments[0]);
         }
         if arguments.len() != function.arity() {
