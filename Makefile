@@ -54,7 +54,7 @@ dist:
 	rm -rf $(STAGE)
 	install -D -t $(STAGE)/bin $(TARGET)/release/yieldopt
 	install -D -m 644 -t $(STAGE)/include capi/include/yieldopt.h
-	install -D -m 644 -t $(STAGE)/share/doc/yieldopt LICENSE README.md CONTRIBUTING.md capi/examples/*
+	install -D -m 644 -t $(STAGE)/share/doc/yieldopt LICENSE README.md CHANGELOG.md CONTRIBUTING.md capi/examples/*
 	cp -r docs $(STAGE)/share/doc/yieldopt
 	install -D -m 644 $(TARGET)/release/libyieldopt_c.a $(STAGE)/lib/libyieldopt.a
 	install $(TARGET)/release/libyieldopt_c.so $(STAGE)/lib/libyieldopt.so.1

@@ -1,4 +1,4 @@
-//! Today's command against the latest release's: what that one offered still works.
+//! Today's command against the latest release's: what that one offered still works, but for what the changelog lists.
 //!
 //! `scripts/check-promises` builds the release, and names its binary in `RELEASED_YIELDOPT`.
 
@@ -33,6 +33,27 @@ const COMMANDS: [&str; 18] = [
     "evaluate no-such-problem",
     "evaluate ota --ngspice bridge.cir",
 ];
+
+/// A change since the release that users must act on.
+struct Break {
+    /// Words of its entry in the changelog's newest section, without which it is not let pass.
+    entry: &'static str,
+    /// The command whose status it changes, with that status.
+    status: Option<(&'static str, i32)>,
+    /// The fields that may be gone or have other values, by the ends of their paths.
+    fields: &'static [&'static str],
+}
+
+const BREAKS: [Break; 2] = [
+    Break { entry: "Counted dies are solved cold", status: None, fields: &[".warm_start"] },
+    Break { entry: "An `undecided` target is not met", status: None, fields: &[".goal.met"] },
+];
+
+fn listed_breaks() -> impl Iterator<Item = &'static Break> {
+    let changelog = std::fs::read_to_string(in_repository("CHANGELOG.md")).unwrap();
+    let newest = changelog.split("\n## ").nth(1).unwrap().to_owned();
+    BREAKS.iter().inspect(move |listed| assert_contains(&newest, listed.entry))
+}
 
 /// One of the two binaries, in a folder of its own.
 struct Program {

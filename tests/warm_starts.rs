@@ -57,9 +57,14 @@ process.shift.sigma = '2m'
 ";
 const OFFSET: &str = "analysis.op = 'op'\nspec.s = { measure = 'v(out) - v(in)', min = '-3m', max = '3m' }\n";
 const COLD: &str = "simulator.warm_start = false\n";
+const WARM: &str = "simulator.warm_start = true\n";
 
 fn sandbox(netlist: &str, problem: &str) -> Sandbox {
-    Sandbox::with(&[("a.cir", netlist), ("p.toml", problem), ("cold.toml", &format!("{problem}{COLD}"))])
+    Sandbox::with(&[
+        ("a.cir", netlist),
+        ("p.toml", &format!("{problem}{WARM}")),
+        ("cold.toml", &format!("{problem}{COLD}")),
+    ])
 }
 
 /// Returns the column `name` of a table of samples.
@@ -269,7 +274,8 @@ fn the_observer_is_told_of_each_die_once_and_in_order() {
         }
     }
     let netlist = with_hidden_latch(AMPLIFIER);
-    let problem = Problem::from_text(&format!("{AMPLIFIER_PROBLEM}{OFFSET}{LATCH}"), &[("a.cir", &netlist)]).unwrap();
+    let problem =
+        Problem::from_text(&format!("{AMPLIFIER_PROBLEM}{OFFSET}{LATCH}{WARM}"), &[("a.cir", &netlist)]).unwrap();
     let (options, mut indices) = (EstimateOptions::new().samples(600), Indices(Vec::new()));
     yieldopt::evaluate(&problem, &mut simulator(&problem), &problem.start(), &options, &mut indices).unwrap();
     assert_eq!(indices.0, Vec::from_iter(0..600));

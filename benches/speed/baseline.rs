@@ -53,15 +53,18 @@ fn measure(problem: &Problem) -> Outcome {
 
     // Each round has other dies, and so another choice of them is checked.
     let [mut seeds, mut first_seeds, mut search_seeds] = [0.., 0.., 0..];
-    let mut used = ready(problem)?;
+    let warm = problem.to_builder().set("simulator.warm_start", true).build()?;
+    let (mut used, mut used_warm, mut warm_seeds) = (ready(problem)?, ready(&warm)?, 0..);
     let laps: Vec<Lap<'_>> = vec![
         ("ngspice's cold analysis", Box::new(|| run_rival(repeats))),
         ("a sample of a long estimate", Box::new(|| estimate(problem, &mut used, seeds.next()))),
         ("a sample of a run's first 250", Box::new(|| estimate(problem, &mut ready(problem)?, first_seeds.next()))),
         ("a sample of a run's search of 200", Box::new(|| search(problem, &mut ready(problem)?, search_seeds.next()))),
+        ("a sample of a long warm estimate", Box::new(|| estimate(&warm, &mut used_warm, warm_seeds.next()))),
     ];
     let times = race_laps(rounds, &format!("{}, one worker", problem.name()), laps)?;
     ratio("a long estimate over the cold analysis", times[1] / times[0]);
+    ratio("a long warm estimate over the cold analysis", times[4] / times[0]);
     ratio("the first 250 over the cold analysis", times[2] / times[0]);
     ratio("the search over the cold analysis", times[3] / times[0]);
     ratio("the search over a long estimate", times[3] / times[1]);

@@ -19,6 +19,8 @@ use crate::sim::{self, Simulator, SimulatorOptions};
 
 /// The mode that reads the models of both LTspice and PSpice.
 const VENDOR_MODE: &str = "ltpsa";
+/// A draft gives each simulation of the witness this long. A slower bench has its doubts found by its first run.
+const WITNESS_SECONDS: f64 = 20.0;
 
 impl LoadOptions {
     /// Drafts a commented problem file for `netlist`, to be saved in `folder`.
@@ -80,12 +82,17 @@ impl LoadOptions {
         Ok(located)
     }
 
-    /// Returns what a run of a problem would find before it simulates.
+    /// Returns what a run of a problem would find before its first die. A missing simulator finds nothing.
     fn notes_of(&self, text: &str) -> Result<Vec<Note>> {
-        let problem = self.load_text(text, &[])?;
-        let of_decks = circuit::check_decks(problem.model(), problem.circuit()?, Reach::OneDesign)?;
-        let simulator = Simulator::new(&problem, &self.simulator_options().workers(1)).ok();
-        Ok([problem.notes(), &of_decks, simulator.as_ref().map_or(&[], Simulator::notes)].concat())
+        let problem = self.load_text(text, &[])?.to_builder().set("simulator.timeout", WITNESS_SECONDS).build()?;
+        let mut notes = problem.notes().to_vec();
+        notes.extend(circuit::check_decks(problem.model(), problem.circuit()?, Reach::OneDesign)?);
+        if let Ok(mut simulator) = Simulator::new(&problem, &self.simulator_options()) {
+            // A difference is for a run to report, since no key of a draft should settle that.
+            drop(simulator.witness(&problem.start()));
+            notes.extend_from_slice(simulator.notes());
+        }
+        Ok(notes)
     }
 
     /// Loads a problem, and has ngspice parse its circuit. A missing simulator is no fault of the problem's.

@@ -68,7 +68,7 @@ impl<'a> Tally<'a> {
         self.dies.add(passes);
         self.replicates[die % REPLICATES].add(passes);
         self.errors += usize::from(outcomes.iter().any(|outcome| outcome.failure.is_some()));
-        self.has_simulated |= !outcomes.iter().all(Outcome::has_failed_outright);
+        self.has_simulated |= outcomes.iter().any(Outcome::has_simulated);
         for (corner, outcome) in self.problem.corners.keys().zip(outcomes) {
             let at = DieAtCorner { die, corner };
             self.passed_at_corner[corner] += usize::from(self.problem.passes(outcome));

@@ -63,7 +63,8 @@ impl Finding {
             let severity = if stops || note.concern == Concern::Flaw { Severity::Error } else { Severity::Warning };
             let mut finding = Self { stops, ..Self::new(severity, &note.diagnostic) };
             if let Some(line) = note.confirmation(&notes) {
-                finding.message += &format!(". If that is as meant, write `{line}` under [confirm]");
+                let stop = if finding.message.ends_with(['.', '?']) { "" } else { "." };
+                finding.message += &format!("{stop} If that is as meant, write `{line}` under [confirm]");
             }
             finding
         };

@@ -14,7 +14,7 @@ use crate::circuit::{Analysis, Circuit, Setting};
 use crate::expr::Input;
 use crate::measure::{AnalysisId, BenchId};
 use crate::model::{Concern, CornerId, Model, Note};
-use crate::netlist::{self, Deck, Inputs, Values, Variation};
+use crate::netlist::{self, Deck, Device, Inputs, Values, Variation};
 
 /// Each mismatch variable moves by a multiple of this, wrapped to within a sigma, so that no two cancel.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
@@ -24,6 +24,10 @@ const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
 struct Reach {
     /// For each bench that is simulated, its inputs at any corner.
     inputs: BTreeMap<BenchId, BTreeSet<Input>>,
+    /// For each bench, its devices.
+    devices: BTreeMap<BenchId, BTreeSet<String>>,
+    /// For each input, the devices whose values it moves. `None` stands for a model or the like, which any may use.
+    moved_devices: BTreeMap<Input, BTreeSet<Option<String>>>,
     /// Those of the measures that need no simulation.
     idle_inputs: BTreeSet<Input>,
     /// For each corner, the devices whose mismatch moves a value.
@@ -77,6 +81,25 @@ fn swap_shows(
         || own.inputs(|_| false) != deck.inputs(|_| false)
 }
 
+/// Returns a device's path without its outermost instance, which each bench may name in its own way.
+fn local_name(device: &Device) -> String {
+    device.path().split_once('.').map_or(device.path(), |(_, inner)| inner).to_owned()
+}
+
+/// Pairs each input of `deck` with the local names of the devices that it moves.
+fn moved_devices(deck: &Deck) -> Vec<(Input, Option<String>)> {
+    let mut pairs = Vec::new();
+    for (id, slot) in deck.slots.iter_enumerated() {
+        let owners = deck.devices.iter().filter(|device| device.location == slot.location);
+        let mut owners: Vec<Option<String>> = owners.map(|device| Some(local_name(device))).collect();
+        owners.extend(owners.is_empty().then_some(None));
+        pairs.extend(
+            deck.inputs_of_slot(id).into_iter().flat_map(|input| owners.iter().map(move |own| (input, own.clone()))),
+        );
+    }
+    pairs
+}
+
 impl Reach {
     fn of(model: &Model, circuit: &Circuit) -> Result<Self> {
         let mut reach = Self::default();
@@ -102,6 +125,12 @@ impl Reach {
                     }
                 }
                 reach.inputs.entry(analysis.bench).or_default().extend(in_force);
+                if point.corner == CornerId::FIRST && circuit.benches.len() > 1 {
+                    reach.devices.entry(analysis.bench).or_default().extend(deck.devices.iter().map(local_name));
+                    for (input, device) in moved_devices(&deck) {
+                        reach.moved_devices.entry(input).or_default().insert(device);
+                    }
+                }
                 let fixed = deck.devices.iter().filter(|device| device.has_own_temperature);
                 reach.with_own_temperature.extend(fixed.map(|device| device.name.clone()));
 
@@ -131,14 +160,20 @@ impl Reach {
         self.inputs.iter().filter(|(_, read)| !reads(read)).map(|(&bench, _)| bench).collect()
     }
 
+    /// Whether `bench` has a device which `input` moves in another bench, and so an unmoved copy of that.
+    fn has_copy_of_moved_device(&self, bench: BenchId, input: Input) -> bool {
+        let is_in_bench =
+            |device: &Option<String>| device.as_ref().is_none_or(|own| self.devices[&bench].contains(own));
+        self.moved_devices.get(&input).is_some_and(|devices| devices.iter().any(is_in_bench))
+    }
+
     /// Returns a note for each bench that some design variables miss, and one for the process variables.
     fn on_variables(&self, model: &Model, circuit: &Circuit) -> Vec<Note> {
         let mut missing: IndexMap<(BenchId, Concern), (&Location, IndexSet<&str>)> = IndexMap::new();
         for (index, variable) in model.variables.iter().enumerate() {
-            let missed = self.missed_by(&[Input::Design(index)]);
-            // A size that acts nowhere only wastes the search. One that misses some bench leaves an unsized copy there.
-            let concern = if missed.len() == self.inputs.len() { Concern::Harmless } else { Concern::IdleSize };
-            for bench in missed {
+            for bench in self.missed_by(&[Input::Design(index)]) {
+                let is_doubt = self.has_copy_of_moved_device(bench, Input::Design(index));
+                let concern = if is_doubt { Concern::IdleSize } else { Concern::Harmless };
                 missing
                     .entry((bench, concern))
                     .or_insert((&variable.location, IndexSet::new()))
@@ -152,12 +187,14 @@ impl Reach {
         for (name, Variation { spread, .. }) in
             varied.filter(|(_, variation)| variation.spread.as_number() != Some(0.0))
         {
-            for bench in self.missed_by(circuit.process.get_index_of(name).map(Input::Process).as_slice()) {
-                missing
-                    .entry((bench, Concern::IdleSpread))
-                    .or_insert((&spread.location, IndexSet::new()))
-                    .1
-                    .insert(name);
+            let input = circuit.process.get_index_of(name).map(Input::Process);
+            let missed = self.missed_by(input.as_slice());
+            for &bench in &missed {
+                let is_doubt = missed.len() == self.inputs.len()
+                    || !self.inputs[&bench].iter().any(|other| matches!(other, Input::Process(_)))
+                    || input.is_some_and(|input| self.has_copy_of_moved_device(bench, input));
+                let concern = if is_doubt { Concern::IdleSpread } else { Concern::Harmless };
+                missing.entry((bench, concern)).or_insert((&spread.location, IndexSet::new())).1.insert(name);
             }
         }
         let note = |((bench, concern), (location, names)): ((BenchId, Concern), (&Location, IndexSet<&str>))| {

@@ -118,7 +118,7 @@ impl Concern {
             Self::Ambiguous => stops(Claim::Yield, None),
             Self::Unit => stops(Claim::Yield, Some("unit")),
             Self::SolverTolerance => stops(Claim::Yield, Some("solver_tolerance")),
-            Self::NotWitnessed => stops(Claim::Yield, Some("not_witnessed")),
+            Self::NotWitnessed => of_bench("not_witnessed"),
 
             Self::MovedStart => stops(Claim::YieldOfStart, None),
         }

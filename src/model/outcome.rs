@@ -40,6 +40,8 @@ impl Reading {
 pub(crate) enum FailureKind {
     /// The simulation ran, and some value is missing. That fails the die only if a limit rests on it.
     NotMeasured,
+    /// The same, where the failure names the measure on which a limit rests.
+    MeasureFailed,
     TimedOut,
     /// A transistor's size is outside every bin of its model.
     OutsideBins,
@@ -121,6 +123,11 @@ impl Outcome {
     /// Whether it failed for another reason than a value that could not be measured.
     pub(crate) fn has_failed_outright(&self) -> bool {
         self.failure.is_some() && self.kind != Some(FailureKind::NotMeasured)
+    }
+
+    /// Whether its analyses ran to their end, whatever became of the measures.
+    pub(crate) fn has_simulated(&self) -> bool {
+        !self.has_failed_outright() || self.kind == Some(FailureKind::MeasureFailed)
     }
 
     /// Whether anything at all was measured.

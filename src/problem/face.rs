@@ -117,8 +117,10 @@ impl Problem {
     pub(super) fn of(document: Document, sources: Sources, version: Version) -> Result<Self> {
         let mut loaded = load::load(&document, sources, version)?;
         if builtin::has_paper_models(&loaded.sources) {
-            // They are there to reproduce the paper, whose results rest on where the solver stops.
-            loaded.model.confirmations.known_flaw = Some(Concern::SolverTolerance);
+            // They reproduce the paper, whose results rest on where the solver stops, and whose mirrors share draws.
+            let confirmations = &mut loaded.model.confirmations;
+            confirmations.known_flaw = Some(Concern::SolverTolerance);
+            confirmations.all_of.extend(Concern::SharedMismatch.rule().key.map(str::to_owned));
             loaded.notes.extend(builtin::note_on_paper(version));
         }
         let corner_names = loaded.model.corners.iter().map(|corner| corner.name.clone()).collect();

@@ -110,7 +110,7 @@ impl SearchOptions {
         verify: usize,
         /// Sets how those dies are drawn.
         ///
-        /// They are guided for a goal or for five corners or more, unless their number is set. Otherwise they are plain.
+        /// The default is plain.
         sampling: Sampling,
         /// Sets whether to find which design variable moves which spec at the result, in two simulations each.
         sensitivities: bool,

@@ -11,7 +11,7 @@ use super::waveforms::{Waveform, Waveforms};
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, NamedMeasure};
 use crate::measure::{AnalysisId, AnalysisResults, Samples, Signal, Sweep};
-use crate::model::{Outcome, Reading, Weakest};
+use crate::model::{FailureKind, Outcome, Reading, Weakest};
 use crate::netlist::{Deck, Spelling};
 
 const AXES: [&str; 6] = ["frequency", "time", "v-sweep", "i-sweep", "temp-sweep", "res-sweep"];
@@ -142,7 +142,7 @@ pub(super) fn measure(
     let read = |NamedMeasure { name, measure, is_required, .. }: &NamedMeasure| {
         measure.read(results).unwrap_or_else(|reason| {
             if *is_required && failed.is_none() {
-                failed = Some(Outcome::failed(format!("{name}: {reason}")));
+                failed = Some(Outcome::failed_as(FailureKind::MeasureFailed, format!("{name}: {reason}")));
             }
             Reading::Missing
         })

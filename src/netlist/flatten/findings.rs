@@ -163,7 +163,9 @@ impl Findings {
         let is_ignored_size = |input: &Input| matches!(input, Input::Design(_)) && !read_by_random.contains(input);
         if has_mismatch && ((has_copies && counts_one_copy) || tape.inputs_of(multipliers).iter().any(is_ignored_size))
         {
-            self.multiplied.insert(device.to_owned(), location.clone());
+            // The PDK's own name for the device inside its subcircuit would tell the user nothing.
+            let instance = device.rsplit_once('.').map_or(device, |(instance, _)| instance);
+            self.multiplied.insert(instance.to_owned(), location.clone());
         }
     }
 }

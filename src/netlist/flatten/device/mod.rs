@@ -52,7 +52,7 @@ pub(super) fn write<'a>(
     evaluator.findings.note_mismatch_user(&evaluator.tape, &evaluator.draws, all_pieces.clone(), &identity);
     let counts_one_copy = multiplier::counts_one_copy(evaluator, scope);
     let Evaluator { findings, tape, draws, .. } = evaluator;
-    findings.note_ignored_multiplier(tape, draws, all_pieces, counts_one_copy, (&name, &location));
+    findings.note_ignored_multiplier(tape, draws, all_pieces, counts_one_copy, (&identity, &location));
 
     // A controlled current source takes its gain times `m` at the moment that the gain is set.
     let has_multiplied_gain = b"fg".contains(&letter) && number_of(&pieces, "m").is_some();

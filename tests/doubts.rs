@@ -1,0 +1,234 @@
+//! Whatever may raise a yield stops the run, with its line and the key that settles it. Nothing else does.
+
+mod common;
+
+use common::*;
+use yieldopt::{EstimateOptions, GoalState, Outcome, Point, Problem, Sampling, SearchOptions};
+
+const DIVIDER: &str = "Divider\n.param r=1k\nv1 in 0 2\nr1 in out {r}\nr2 out 0 1k\n.op\n";
+const SPREAD: &str = "process.r.sigma = '1%'\n";
+const LEVEL: &str = "spec.level = { measure = 'v(out)', min = 0.5 }\n";
+const FET: &str = ".model n nmos level=1 vto={vt} kp=200u\n";
+
+/// A bench and a problem in which something is in doubt, and the place that the message must name.
+struct Doubt {
+    netlist: String,
+    settings: String,
+    place: &'static str,
+}
+
+fn doubt(netlist: impl Into<String>, settings: impl Into<String>, place: &'static str) -> Doubt {
+    Doubt { netlist: netlist.into(), settings: settings.into(), place }
+}
+
+fn sandbox(netlist: &str, settings: &str) -> Sandbox {
+    let second = "Another bench\n.param r=1k\nv1 in 0 2\nr1 in out 1k\nr2 out 0 1k\n";
+    let library = ".lib tt\n.param unused=1\n.endl\n.lib ss\n.param unused=2\n.endl\n";
+    let problem = format!("netlist = 'a.cir'\n{settings}");
+    Sandbox::with(&[("a.cir", netlist), ("b.cir", second), ("parts.lib", library), ("p.toml", &problem)])
+}
+
+/// Returns the message with which a yield is refused.
+#[track_caller]
+fn refusal(sandbox: &Sandbox, place: &str) -> String {
+    let (output, _) = sandbox.run("evaluate p.toml --samples 100 --target 0.5 --json", 2);
+    let error = &serde_json::from_str::<serde_json::Value>(&output).unwrap()["error"];
+    assert_eq!(format!("{}:{}", error["file"].as_str().unwrap_or_default(), error["line"]), place, "{error}");
+    error["message"].as_str().unwrap().to_owned()
+}
+
+fn with_card(card: &str) -> String {
+    DIVIDER.replace(".op\n", &format!("{card}\n.op\n"))
+}
+
+fn with_script(lines: &str) -> String {
+    DIVIDER.replace(".op\n", &format!(".control\n{lines}\n.endc\n"))
+}
+
+#[test]
+fn the_key_that_a_message_names_settles_its_doubt() {
+    let usual = || format!("{SPREAD}{LEVEL}");
+    let with = |more: &str| format!("{more}\n{SPREAD}{LEVEL}");
+    let spec = |keys: &str| format!("spec.s = {{ {keys} }}\n{SPREAD}");
+    let figure = || spec("measure = 'level', min = 0.5");
+    let two_benches = "analysis = { one = 'op', two = { run = 'op', netlist = 'b.cir' } }\n\
+        spec.one = { analysis = 'one', measure = 'v(out)', min = 0 }\n\
+        spec.two = { analysis = 'two', measure = 'v(out)', min = 0 }\n";
+    let pair = format!(".param vt=0.5 w=1u\nm1 out in 0 0 n w=1u l=1u\nm2 out in 0 0 n w=1u l=1u\n{FET}");
+    let doubts = [
+        doubt(DIVIDER.replace("0 1k", "0 4k7"), usual(), "a.cir:5"),
+        doubt(DIVIDER.replace("Divider", ".temp 125"), usual(), "a.cir:1"),
+        doubt(with_card("r3 in 0 1M"), usual(), "a.cir:6"),
+        doubt(with_card("d1 0 out d\n.model d d iss=1e-12"), usual(), "a.cir:7"),
+        doubt(with_card("x1 out load rr=5k\n.subckt load p r=1meg\nr1 p 0 {r}\n.ends"), usual(), "a.cir:6"),
+        doubt(DIVIDER, with("simulator.options.reltool = 1e-4"), "p.toml:2"),
+        doubt(with_card(".param supply=2"), with("corner.low.set.supply = 1.8"), "p.toml:2"),
+        doubt(with_card(".param supply=2"), with("set.supply = 1.8"), "p.toml:2"),
+        doubt(with_card(".param supply=2"), with("analysis.low = { run = 'op', set.supply = 1.8 }"), "p.toml:2"),
+        doubt(with_card(".lib parts.lib tt"), with("corner.slow.lib.tt = 'ss'"), "p.toml:2"),
+        doubt(DIVIDER, with("corner.low.set.v1 = 1.8\nanalysis.own = { run = 'op', set.v1 = 2 }"), "p.toml:2"),
+        doubt(with_card("r3 out 0 1meg tc1=1m temp=27"), with("corner.hot.temp = 125"), "p.toml:2"),
+        doubt(with_card(".param idle=1"), with("process.idle.sigma = '1%'"), "p.toml:2"),
+        doubt(
+            DIVIDER,
+            format!("design.r = {{ min = 500, max = '2k' }}\nprocess.r2.sigma = '1%'\n{two_benches}"),
+            "p.toml:2",
+        ),
+        doubt(DIVIDER, format!("{SPREAD}{two_benches}"), "p.toml:2"),
+        doubt(with_card(&pair), with("process.vt.sigma = '1n / w'"), "p.toml:2"),
+        doubt(
+            with_script("alter r1 = 1k\nop\nlet level = v(out)"),
+            format!("process.r2.sigma = '1%'\n{}", figure()),
+            "a.cir:7",
+        ),
+        doubt(with_script("alter r9 = 1k\nop\nlet level = v(out)"), figure(), "a.cir:7"),
+        doubt(with_script("altre r2 = 2k\nop\nlet level = v(out)"), figure(), "a.cir:7"),
+        doubt(DIVIDER, spec("measure = 'v(out) - 0.9', max = 1, unit = '%'"), "p.toml:2"),
+        doubt(DIVIDER, spec("measure = 'v(out)', min = 0.5, unit = 'dB'"), "p.toml:2"),
+        doubt(DIVIDER, spec("measure = 'v(out) * 1u * 1u', max = 2, unit = 'µm²'"), "p.toml:2"),
+        doubt(with_card(".param k=1e6"), spec("measure = '-i(v1) * k', min = 50, unit = 'uA'"), "p.toml:2"),
+        doubt(DIVIDER, spec("measure = 'v(in)', min = 1"), "p.toml:2"),
+    ];
+    for Doubt { netlist, settings, place } in doubts {
+        let sandbox = sandbox(&netlist, &settings);
+        let message = refusal(&sandbox, place);
+        let key = message.split("write `").last().and_then(|rest| rest.strip_suffix("` under [confirm]"));
+        sandbox.write("p.toml", format!("{}confirm.{}\n", sandbox.read("p.toml"), key.expect(&message)));
+        assert_eq!(sandbox.json("evaluate p.toml --samples 100 --target 0.5")["goal"]["state"], "proved", "{message}");
+    }
+}
+
+#[test]
+fn what_has_two_readings_is_refused_until_the_problem_chooses() {
+    let shared = DIVIDER.replace("r=1k", "r={agauss(1k,10,1)}").replace("0 1k", "0 {r}");
+    let sweep = with_script("foreach load 1k 2k\nalter r2 = $load\nop\nlet level = v(out)\nend");
+    let current = |limit: &str| format!("spec.s = {{ measure = '-i(v1)', {limit}, unit = 'mA' }}\n{SPREAD}");
+    let choices = [
+        (doubt(shared, LEVEL, "a.cir:2"), "", "statistics.redraw = true\n"),
+        (doubt(DIVIDER, current("min = 0.05"), "p.toml:2"), "min = 0.05", "min = \"50u\""),
+        (doubt(DIVIDER, format!("process.r.tolerance = 0.05\n{LEVEL}"), "p.toml:2"), "0.05", "\"5%\""),
+        (
+            doubt(sweep, format!("spec.s = {{ measure = 'level', min = 0.5 }}\n{SPREAD}"), "p.toml:2"),
+            "level",
+            "min(each(level))",
+        ),
+        (
+            doubt(with_card(".include old/parts.lib"), format!("{SPREAD}{LEVEL}"), "a.cir:6"),
+            "",
+            "simulator.path_map.old = '.'\n",
+        ),
+        (
+            doubt(DIVIDER, format!("design.r = {{ min = 900, max = '2k', step = 300 }}\n{SPREAD}{LEVEL}"), "p.toml:2"),
+            "step",
+            "start = 900, step",
+        ),
+    ];
+    for (Doubt { netlist, settings, place }, old, new) in choices {
+        let message = refusal(&sandbox(&netlist, &settings), place);
+        let settled = sandbox(&netlist, &settings.replacen(old, new, 1));
+        assert_eq!(settled.json("evaluate p.toml --samples 100 --target 0.5")["goal"]["state"], "proved", "{message}");
+    }
+}
+
+#[test]
+fn what_cannot_raise_the_yield_needs_no_answer() {
+    let spec = |keys: &str| format!("spec.s = {{ {keys} }}\n{SPREAD}");
+    let trim = "alter r1 = 1k\nop\nlet error = v(out) - 1\nreset\nop\nlet level = v(out) - error";
+    let benches = [
+        (DIVIDER.to_owned(), spec("measure = '-i(v1)', max = 2, unit = 'mA'")),
+        (DIVIDER.to_owned(), spec("measure = '100 * (v(out) - 0.9)', max = 20, unit = '%'")),
+        (DIVIDER.to_owned(), spec("measure = 'db(v(out))', min = -1, unit = 'dB'")),
+        (with_card(".option autostop\nc1 out a 1p\nc2 a 0 1p\nr3 a 0 1g"), format!("{SPREAD}{LEVEL}")),
+        (with_script(trim), spec("measure = 'level', min = 0.5")),
+        (with_card(".param idle=1"), format!("design.idle = {{ min = 0, max = 2 }}\n{SPREAD}{LEVEL}")),
+    ];
+    for (netlist, settings) in benches {
+        let result = sandbox(&netlist, &settings).json("evaluate p.toml --samples 100 --target 0.5");
+        assert_eq!(result["goal"]["state"], "proved", "{settings}");
+    }
+}
+
+#[test]
+fn a_host_is_stopped_too_and_the_nominal_die_is_not() {
+    let (netlist, settings) =
+        (DIVIDER.replace("0 1k", "0 4k7"), format!("design.r = {{ min = 1, max = '9k' }}\n{SPREAD}{LEVEL}"));
+    let slipped = problem(&netlist, &settings);
+    let error = yieldopt::optimize(&slipped, &mut simulator(&slipped), &SearchOptions::new(), &mut ()).unwrap_err();
+    assert_contains(&error.to_string(), "a.cir:5");
+
+    let nominal = sandbox(&netlist, &settings).json("evaluate p.toml --nominal");
+    assert_close(nominal["specs"]["level"]["mean"].as_f64().unwrap(), 1.6, 1e-9);
+    assert_contains(&nominal["warnings"].to_string(), "4k7");
+}
+
+#[test]
+fn a_draft_confirms_how_its_bench_reads_where_the_user_sees_it() {
+    let netlist =
+        DIVIDER.replace("r=1k", "r={agauss(1k,10,1)}").replace("0 1k", "0 {r}\nr3 in 0 4k7\n.include old/parts.lib");
+    let sandbox = Sandbox::with(&[("a.cir", &netlist), ("parts.lib", "r4 in 0 1meg\n")]);
+    assert_contains(&sandbox.run("init a.cir --out p.toml", 0).1, "4k7");
+    let draft = sandbox.read("p.toml");
+    ["\nas_written = [\"4k7\"]", "\nredraw = true", "\npath_map.\"old\" = "]
+        .iter()
+        .for_each(|key| assert_contains(&draft, key));
+    sandbox.write("p.toml", draft.replace("# min =", "min = 0"));
+    assert_eq!(sandbox.json("evaluate p.toml --samples 20")["yield"]["passed"], 20);
+}
+
+/// The solver takes the first step of a transient as it comes, and each later one by its tolerances.
+#[test]
+fn a_spec_that_passes_only_at_loose_tolerances_stops_the_run_but_keeps_the_design() {
+    let netlist =
+        "Decay\n.param r=1k\nr1 out 0 {r}\nc1 out 0 1n ic=1\n.option method=gear maxord=1\n.tran 10u 10u 0 10u uic\n";
+    let settings = "design.r = { min = 990, max = 1010 }\nprocess.c1.sigma = '0.1%'\n\
+        spec.left = { measure = 'at(v(out), 3u)', min = 0.056 }\n";
+    let sandbox = sandbox(netlist, settings);
+    let (_, errors) = sandbox.run("optimize p.toml --budget 30 --verify 50 --out run", 2);
+    assert_contains(&errors, "solver_tolerance = [\"left\"]");
+    let result = timeless(&sandbox.read("run/result.json"));
+    assert_eq!((&result["ending"], &result["yield"]["samples"]), (&"unverified".into(), &0.into()));
+    assert_contains(&sandbox.read("run/sized.spice"), ".param r=");
+}
+
+#[test]
+fn a_spec_to_improve_must_have_a_value() {
+    let settings = format!(
+        "design.r = {{ min = 500, max = '2k' }}\nspec.edge.measure = 'sqrt(-v(out))'\n\
+         goal = {{ yield = 0.5, minimize = 'edge' }}\n{SPREAD}{LEVEL}"
+    );
+    let (_, errors) = sandbox(DIVIDER, &settings).run("optimize p.toml --budget 30 --verify 20", 2);
+    assert_contains(&errors, "`edge` is to be improved, but has no value");
+}
+
+/// A host's problem whose spec is its one unit normal, plus `shift`, times `spread`, at each corner.
+fn at_corners(limit: &str, corners: [(f64, f64); 2], options: &EstimateOptions) -> yieldopt::Report {
+    let text = format!("process.z.sigma = 1\nspec.s = {{ {limit} }}\ncorner = {{ first = {{}}, second = {{}} }}");
+    let problem = Problem::from_text(&text, &[]).unwrap();
+    let mut simulate = |point: &Point| {
+        let (mean, sigma) = corners[point.corner()];
+        Outcome::measured([mean + sigma * point.sample()[0]])
+    };
+    yieldopt::evaluate(&problem, &mut simulate, &[], options, &mut ()).unwrap()
+}
+
+#[test]
+fn the_worst_corner_is_that_of_the_worst_mean() {
+    let report = at_corners("min = 3", [(6.0, 2.0), (3.4, 0.01)], &EstimateOptions::new());
+    let spec = &report.result.specs["s"];
+    assert_eq!((spec.worst_corner.as_deref(), spec.most_failing_corner.as_deref()), (Some("second"), Some("first")));
+    assert_close(spec.mean.unwrap(), 3.4, 1e-3);
+    assert_close(spec.cpk.unwrap(), 0.5, 0.1);
+}
+
+#[test]
+fn rare_failures_decide_a_target_only_where_they_are_asked_to() {
+    let report = |options: EstimateOptions| at_corners("max = 6", [(0.0, 1.0); 2], &options.target(0.999_999));
+    let unasked = report(EstimateOptions::new());
+    assert!(unasked.misses_goal() && unasked.goal.as_ref().is_some_and(|goal| goal.state == GoalState::Undecided));
+    assert_close(1.0 - unasked.predicted.unwrap().estimate, 9.87e-10, 0.3);
+
+    for asked in [EstimateOptions::new().sampling(Sampling::Guided), EstimateOptions::new().samples(100).rare(2000)] {
+        let goal = report(asked).goal.unwrap();
+        assert_eq!((goal.state, goal.met, goal.assumptions.len()), (GoalState::Supported, true, 1));
+    }
+}
