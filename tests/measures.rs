@@ -31,6 +31,125 @@ fn assert_measures(netlist: &str, analysis: &str, expected: &[(&str, f64)], tole
     }
 }
 
+fn outcome_of(netlist: &str, analysis: &str, measure: &str) -> yieldopt::Outcome {
+    nominal_outcome(&problem(
+        netlist,
+        &format!("analysis.a = '{analysis}'\nspec.s = {{ measure = '{measure}', min = 0 }}"),
+    ))
+}
+
+#[track_caller]
+fn assert_missing(netlist: &str, analysis: &str, measure: &str, reason: &str) {
+    let outcome = outcome_of(netlist, analysis, measure);
+    let is_missing = outcome.reading(0) == Reading::Missing;
+    assert!(is_missing && outcome.failure().is_some_and(|own| own.contains(reason)), "{measure}: {outcome:?}");
+}
+
+/// Asserts that the reading is a bound of this `kind`, and that the `truth` obeys it.
+#[track_caller]
+fn assert_bound(netlist: &str, analysis: &str, measure: &str, kind: fn(f64) -> Reading, truth: f64) {
+    let reading = outcome_of(netlist, analysis, measure).reading(0);
+    let holds = match reading {
+        Reading::AtLeast(bound) => bound <= truth,
+        Reading::AtMost(bound) => truth <= bound,
+        _ => false,
+    };
+    assert!(holds && reading.value().map(kind) == Some(reading), "{measure}: {reading:?} for {truth}");
+}
+
+#[test]
+fn a_sweep_that_starts_late_gives_no_false_value() {
+    // A hundred times the gain is unstable: its margins are −19.2 dB and −35°.
+    for start in ["4meg", "10meg", "100meg"] {
+        for measure in ["gain_margin(100 * v(out))", "gain_margin(100 * v(inv))"] {
+            assert_missing(THREE_POLES, &format!("ac dec 50 {start} 10g"), measure, "start it lower");
+        }
+    }
+    assert_measures(THREE_POLES, "ac dec 200 1meg 1g", &[("gain_margin(100 * v(out))", -19.17)], 1e-3);
+    assert_measures(THREE_POLES, "ac dec 200 4meg 1g", &[("phase_margin(100 * v(out))", -34.0)], 0.03);
+    assert_bound(THREE_POLES, "ac dec 20 10meg 1g", "ugbw(v(out))", Reading::AtMost, 784e3);
+    assert_bound(THREE_POLES, "ac dec 20 1k 1g", "bandwidth(v(out))", Reading::AtMost, 1e3);
+    assert_missing(THREE_POLES, "ac lin 5 10k 11k", "bandwidth(v(out))", "start it lower");
+    // The gain at the start is 0.1 dB short of the passband's, which would add 2% to the bandwidth.
+    assert_measures(THREE_POLES, "ac dec 100 150 1meg", &[("bandwidth(v(out))", 1e3)], 1e-3);
+
+    // A delay of 1 µs has lost 180° at 500 kHz, where the gain is still flat.
+    let delay = "Delay\nv1 in 0 dc 0 ac 2\nt1 in 0 out 0 z0=50 td=1u\nr1 out 0 50\n";
+    assert_missing(delay, "ac dec 200 520k 900k", "gain_margin(v(out))", "start it lower");
+    assert_measures(delay, "ac dec 200 1k 900k", &[("gain_margin(v(out))", -20.0 * 2f64.log10())], 1e-6);
+}
+
+#[test]
+fn a_resonance_beyond_the_crossover_counts_or_leaves_no_margin() {
+    // An integrator with a UGBW of 100 kHz, and a resonance at 1 MHz with a Q of 100, where the gain is 10.
+    let loop_ = "Resonance\nv1 in 0 dc 0 ac 1\ng1 0 a in 0 628.3185u\nc1 a 0 1n\nr1 a 0 1g\ne1 b 0 a 0 1\n\
+                 r2 b c 10\nl2 c out 159.15494u\nc2 out 0 159.15494p\n";
+    assert_measures(loop_, "ac dec 5000 1k 10meg", &[("gain_margin(v(out))", -20.0)], 2e-3);
+    assert_bound(loop_, "ac dec 500 1k 990k", "phase_margin(v(out))", Reading::AtMost, -80.0);
+    assert_missing(loop_, "ac dec 500 1k 800k", "gain_margin(v(out))", "end it higher");
+    assert_missing(loop_, "ac dec 10 1.1k 10meg", "gain_margin(v(out))", "more points");
+}
+
+#[test]
+fn bounds_that_may_move_a_measure_both_ways_give_it_no_value() {
+    for measure in ["ugbw(v(out)) / ugbw(v(b))", "abs(ugbw(v(out)) - 100k)"] {
+        assert_missing(THREE_POLES, "ac dec 10 1 10k", measure, "widen it");
+    }
+    assert_bound(THREE_POLES, "ac dec 10 1 10k", "max(ugbw(v(out)), 100k)", Reading::AtLeast, 784e3);
+}
+
+#[test]
+fn a_step_that_has_not_settled_has_no_edge_and_no_overshoot() {
+    let netlist = "Steps\nv1 in 0 pwl(0 0 1n 1)\nr1 in rc 1k\nc1 rc 0 1n\nr2 in a 1k\nl2 a rlc 1m\nc2 rlc 0 1n\n\
+                   v2 rippled rc sin(0 5m 20meg)\nv3 clock 0 pulse(0 1 0.1u 0.2u 0.2u 0.3u 1u)";
+    for measure in ["rise(v(rc))", "fall(-v(rc))", "slew(v(rc))", "overshoot(v(rc))"] {
+        assert_missing(netlist, "tran 2n 2u", measure, "let it run longer");
+    }
+    // The ringing is at its peak, and so at rest for a moment.
+    assert_missing(netlist, "tran 2n 3.65u", "overshoot(v(rlc))", "let it run longer");
+    assert_bound(netlist, "tran 2n 3.65u", "settling(v(rlc))", Reading::AtLeast, 8.78e-6);
+    assert_bound(netlist, "tran 2n 3u", "settling(v(rc), 0.05)", Reading::AtLeast, 1e-6 * 20f64.ln());
+    // Five time constants show where an exponential ends, and the clock ends in the middle of an edge.
+    let expected =
+        [("rise(v(rc))", 1e-6 * 9f64.ln()), ("settling(v(rc), 0.02)", 1e-6 * 50f64.ln()), ("rise(v(clock))", 0.16e-6)];
+    assert_measures(netlist, "tran 2n 5.2u", &expected, 2e-3);
+    assert_measures(netlist, "tran 2n 20u", &[("rise(v(rippled))", 1e-6 * 9f64.ln())], 0.03);
+}
+
+#[test]
+fn an_oscillation_that_is_not_steady_has_no_frequency() {
+    let sine = |damping: &str| format!("Sine\nv1 out 0 sin(1 1 1meg 0 {damping})\n");
+    for measure in ["frequency(v(out))", "period(v(out))", "duty(v(out))"] {
+        assert_missing(&sine("200k"), "tran 10n 20u", measure, "dying away");
+    }
+    // This is a resonator with a Q of 3,000.
+    assert_missing(&sine("1k"), "tran 10n 20u", "frequency(v(out))", "dying away");
+    assert_missing(&sine("-100k"), "tran 10n 20u", "frequency(v(out))", "still growing");
+    assert_missing(&sine("200k"), "tran 10n 20u", "harmonic(v(out), 1meg, 1)", "does not repeat");
+    assert_missing(&sine("200k"), "tran 10n 20u", "thd(v(out), 1meg)", "does not repeat");
+    for step in ["10n", "37n", "93n"] {
+        assert_measures(&sine("0"), &format!("tran {step} 20u"), &[("frequency(v(out))", 1e6)], 1e-3);
+    }
+}
+
+#[test]
+fn a_transistor_that_is_off_is_not_saturated_and_one_in_weak_inversion_is() {
+    for (kind, sign) in [("nmos", 1.0), ("pmos", -1.0)] {
+        let read = |model: &str, gate: f64| {
+            let (model, gate) = (model.replace("VT", &(sign * 0.5).to_string()), sign * gate);
+            let netlist =
+                format!("T\nvd d 0 {sign}\nvg g 0 {gate}\nm1 d g 0 0 own w=10u l=2u\n.model own {kind} {model}\n.op");
+            nominal(&problem(&netlist, &specs(&["saturation(m1)", "abs(@m1[vds]) - abs(@m1[vdsat])"])))
+        };
+        assert_close(read("level=1 vto=VT", 0.45)[0], -0.05, 1e-9);
+        assert_close(read("level=1 vto=VT", 0.51)[0], 0.99, 1e-9);
+        for model in ["level=8 version=3.3.0 vth0=VT", "level=14 vth0=VT"] {
+            let (off, weak) = (read(model, 0.0), read(model, 0.35));
+            assert!(off[0] < 0.0 && weak[0] == weak[1] && weak[0] > 0.9, "{kind} {model}: {off:?}, {weak:?}");
+        }
+    }
+}
+
 #[test]
 fn frequency_response() {
     let gain =

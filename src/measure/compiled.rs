@@ -112,17 +112,8 @@ impl Measure {
         if !value.is_finite() {
             return Err("the value is not finite".into());
         }
-        if !clipping.occurred.get() {
-            return Ok(Reading::Value(value));
-        }
-        // Arithmetic may turn a bound round, as in `1 / ugbw(v(out))`, or make it irrelevant.
-        let nudged = self.value(data, &Clipping { is_nudged: true, ..Clipping::default() })?.number()?;
-        Ok(match nudged.partial_cmp(&value) {
-            Some(std::cmp::Ordering::Greater) => Reading::AtLeast(value),
-            Some(std::cmp::Ordering::Less) => Reading::AtMost(value),
-            Some(std::cmp::Ordering::Equal) => Reading::Value(value),
-            None => Reading::Missing,
-        })
+        let reading = clipping.reading(value, |nudged| self.value(data, nudged).ok()?.number().ok());
+        reading.ok_or_else(|| "the sweep ends too soon to bound the value; widen it".into())
     }
 
     /// Returns its value, which may be infinite.

@@ -171,10 +171,12 @@ impl Function {
             Self::Bandwidth => {
                 // Designers write the drop with either sign.
                 let drop = number(0, 10.0 * 2f64.log10()).abs();
-                frequency::bandwidth(wave.decibels().curve()?, drop, clipping).into()
+                frequency::bandwidth(wave.decibels().curve()?, drop, clipping)?.into()
             }
             Self::UnityGain => frequency::unity_gain(wave.decibels().curve()?, clipping).into(),
-            Self::PhaseMargin => frequency::phase_margin(wave.decibels().curve()?, wave.phase().curve()?)?.into(),
+            Self::PhaseMargin => {
+                frequency::phase_margin(wave.decibels().curve()?, wave.phase().curve()?, clipping)?.into()
+            }
             Self::GainMargin => {
                 frequency::gain_margin(wave.decibels().curve()?, wave.phase().curve()?, clipping)?.into()
             }
@@ -203,7 +205,7 @@ impl Function {
             Self::Max => curve.y[curve.peak(1.0)],
             Self::ArgMin => curve.x[curve.peak(-1.0)],
             Self::ArgMax => curve.x[curve.peak(1.0)],
-            Self::PeakToPeak => curve.y[curve.peak(1.0)] - curve.y[curve.peak(-1.0)],
+            Self::PeakToPeak => curve.range(),
             Self::Mean => curve.average(|y| y),
             Self::PointMean => curve.y.iter().sum::<f64>() / curve.y.len() as f64,
             Self::Rms => curve.average(|y| y * y).sqrt(),
@@ -215,7 +217,7 @@ impl Function {
                 .map(|(time, height)| height / time)?,
             Self::Settling => transient::settling(curve, number(0, 0.01), clipping)?,
             Self::Overshoot => transient::overshoot(curve)?,
-            Self::Harmonic => periodic::harmonic(curve, number(0, 0.0), number(1, 1.0))?,
+            Self::Harmonic => periodic::steady_harmonic(curve, number(0, 0.0), number(1, 1.0))?,
             Self::Distortion => periodic::distortion(curve, number(0, 0.0), number(1, LAST_HARMONIC as f64))?,
             _ => return Err("the function does not give a number"),
         })

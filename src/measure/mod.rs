@@ -10,6 +10,7 @@ mod clipping;
 mod compile;
 mod compiled;
 mod figures;
+mod final_value;
 mod frequency;
 mod function;
 mod gauge;

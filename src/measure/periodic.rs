@@ -3,12 +3,18 @@
 use std::f64::consts::TAU;
 
 use super::results::{Complex, Reason};
-use super::wave::{Curve, Edge};
+use super::wave::{Curve, Edge, Stretch};
 
 /// A swing below this share of the level is the solver's noise.
 const LEAST_SWING: f64 = 1e-6;
 /// An oscillation has stopped if so many periods have passed since its last rise.
 const PERIODS_OF_SILENCE: f64 = 2.0;
+/// An amplitude that changes by a greater share is not steady. Less may come from where the time steps fall.
+const MOST_AMPLITUDE_CHANGE: f64 = 0.02;
+/// The same for an amplitude that falls in every cycle, as that of a resonator does. It is ngspice's `reltol`.
+const MOST_STEADY_DECAY: f64 = 1e-3;
+/// Fewer cycles may well fall one after the other by chance.
+const CYCLES_OF_A_TREND: usize = 4;
 /// A sweep accumulates rounding, so that it may fall this share short of a period that it was meant to hold.
 const PERIOD_SLACK: f64 = 1e-9;
 /// Below this phase step the closed form of a segment cancels, and its series is exact to rounding.
@@ -36,12 +42,14 @@ impl Cycles {
         let level = level.unwrap_or((low + high) / 2.0);
         let rises: Vec<f64> = curve.crossings(level, Edge::Rising).collect();
         let last_but_one = rises.len().checked_sub(2).ok_or(STILL)?;
-        let rises = &rises[rises.partition_point(|&rise| rise < halfway).min(last_but_one)..];
-        let cycles = Self { level, first_rise: rises[0], last_rise: rises[rises.len() - 1], count: rises.len() - 1 };
+        let first = rises.partition_point(|&rise| rise < halfway).min(last_but_one);
+        let last = last_but_one + 1;
+        let cycles = Self { level, first_rise: rises[first], last_rise: rises[last], count: last - first };
         if end - cycles.last_rise > PERIODS_OF_SILENCE * cycles.period() {
             return Err("the oscillation has stopped");
         }
-        Ok(cycles)
+        let compared = last_but_one.checked_sub(1).ok_or("the waveform has only one whole cycle; let it run longer")?;
+        check_steady(curve, &rises[first.min(compared)..]).map(|()| cycles)
     }
 
     pub(super) fn period(&self) -> f64 {
@@ -57,18 +65,54 @@ impl Cycles {
     }
 }
 
-/// Returns the amplitude of the harmonic of this `order` over the last period T of the `fundamental`.
+/// Refuses an oscillation whose amplitude differs between the earlier and the later of the cycles between `rises`.
+fn check_steady(curve: Curve<'_>, rises: &[f64]) -> Result<(), Reason> {
+    let cycles = rises.windows(2).map(|ends| curve.stretch(ends[0], ends[1])).collect::<Result<Vec<_>, _>>()?;
+    let half = cycles.len() / 2;
+    let growth = |amplitude: fn(&Stretch) -> f64| {
+        let sum = |part: &[Stretch]| part.iter().map(amplitude).sum::<f64>();
+        sum(&cycles[cycles.len() - half..]) / sum(&cycles[..half]) - 1.0
+    };
+    // The range alone also changes with the time steps, and the deviation alone with the duty cycle.
+    let (of_range, of_deviation) = (growth(|cycle| cycle.range), growth(|cycle| cycle.deviation));
+    let always_falls = cycles.len() >= CYCLES_OF_A_TREND && cycles.is_sorted_by(|a, b| a.deviation > b.deviation);
+    let most_decay = if always_falls { MOST_STEADY_DECAY } else { MOST_AMPLITUDE_CHANGE };
+    if of_range.max(of_deviation) < -most_decay {
+        Err("the oscillation is dying away; if it only settles, let it run longer")
+    } else if of_range.min(of_deviation) > MOST_AMPLITUDE_CHANGE {
+        Err("the oscillation is still growing; let it run longer")
+    } else {
+        Ok(())
+    }
+}
+
+/// Returns a harmonic as [`harmonic`] does, unless the waveform shows that it does not repeat yet.
+///
+/// The period that it is held to ends up to one period earlier, and keeps half of its way from the start-up.
+pub(super) fn steady_harmonic(curve: Curve<'_>, fundamental: f64, order: f64) -> Result<f64, Reason> {
+    let (period, end) = (fundamental.recip(), curve.end().0);
+    let amplitude = harmonic(curve, fundamental, order, end)?;
+    let shift = period.min((end - curve.x[0] - period) / 2.0).max(0.0);
+    let change = harmonic(curve, fundamental, order, end - shift)? - amplitude;
+    let swing = curve.stretch((end - period).max(curve.x[0]), end)?.range;
+    if change.abs() > MOST_AMPLITUDE_CHANGE * swing / 2.0 + LEAST_SWING * curve.end().1.abs() {
+        return Err("the waveform does not repeat at that frequency; if it only settles, let it run longer");
+    }
+    Ok(amplitude)
+}
+
+/// Returns the amplitude of the harmonic of this `order` over the period T of the `fundamental` before `end`.
 ///
 /// ```text
 /// Aₖ = |2/T ∫ y(t) exp(−iωt) dt|,   ω = 2πk/T
 /// ```
 ///
 /// The curve is a line between its points, so each segment's integral is exact, and no grid is needed.
-pub(super) fn harmonic(curve: Curve<'_>, fundamental: f64, order: f64) -> Result<f64, Reason> {
+fn harmonic(curve: Curve<'_>, fundamental: f64, order: f64, end: f64) -> Result<f64, Reason> {
     if !(fundamental > 0.0 && order >= 1.0 && order.fract() == 0.0) {
         return Err("a harmonic needs a frequency above 0, and a whole order from 1");
     }
-    let (period, end) = (fundamental.recip(), curve.end().0);
+    let period = fundamental.recip();
     if end - curve.x[0] < period * (1.0 - PERIOD_SLACK) {
         return Err("the waveform is shorter than one period");
     }
@@ -76,7 +120,8 @@ pub(super) fn harmonic(curve: Curve<'_>, fundamental: f64, order: f64) -> Result
     let omega = TAU * order * fundamental;
     let mut previous = (start, curve.at(start)?);
     let mut integral = Complex::default();
-    for (time, value) in curve.points().filter(|&(time, _)| time > start) {
+    let inside = curve.points().filter(|&(time, _)| start < time && time < end);
+    for (time, value) in inside.chain([(end, curve.at(end)?)]) {
         let (width, middle) = (time - previous.0, (time + previous.0) / 2.0 - start);
         let (mean, half_rise) = ((value + previous.1) / 2.0, (value - previous.1) / 2.0);
         integral += width * Complex::from_polar(1.0, -omega * middle) * segment(mean, half_rise, omega * width / 2.0);
@@ -106,6 +151,7 @@ pub(super) fn distortion(curve: Curve<'_>, fundamental: f64, highest: f64) -> Re
     if !(2.0..=MOST_HARMONICS).contains(&highest) {
         return Err("the highest harmonic must be from 2 to 1000");
     }
-    let powers = (2..=highest as u32).map(|order| Ok(harmonic(curve, fundamental, order.into())?.powi(2)));
-    Ok(100.0 * powers.sum::<Result<f64, Reason>>()?.sqrt() / harmonic(curve, fundamental, 1.0)?)
+    let powers =
+        (2..=highest as u32).map(|order| Ok(harmonic(curve, fundamental, order.into(), curve.end().0)?.powi(2)));
+    Ok(100.0 * powers.sum::<Result<f64, Reason>>()?.sqrt() / steady_harmonic(curve, fundamental, 1.0)?)
 }

@@ -143,6 +143,14 @@ pub(crate) enum Edge {
     Falling,
 }
 
+/// What a part of a curve comes to.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch {
+    pub(super) mean: f64,
+    pub(super) deviation: f64,
+    pub(super) range: f64,
+}
+
 /// A real waveform, linear between its points; on a logarithmic axis, linear in log x.
 #[derive(Clone, Copy)]
 pub(super) struct Curve<'a> {
@@ -162,6 +170,23 @@ impl<'a> Curve<'a> {
 
     pub(super) fn starting_at(self, start: usize) -> Self {
         Self { x: &self.x[start..], y: &self.y[start..], ..self }
+    }
+
+    /// Returns the difference between the greatest value and the least.
+    pub(super) fn range(self) -> f64 {
+        self.y[self.peak(1.0)] - self.y[self.peak(-1.0)]
+    }
+
+    /// Returns the mean, the standard deviation and the range between two positions inside the sweep.
+    pub(super) fn stretch(self, from: f64, to: f64) -> Result<Stretch, Reason> {
+        let [first, end] = [from, to].map(|bound| self.x.partition_point(|&x| (x - bound) * (to - from) < 0.0));
+        // The ends are looked for beside their neighbours, since a long waveform has a stretch for each cycle.
+        let at = |x: f64, next: usize| self.starting_at(next.saturating_sub(1)).at(x);
+        let x = [&[from], &self.x[first..end], &[to]].concat();
+        let y = [&[at(from, first)?], &self.y[first..end], &[at(to, end)?]].concat();
+        let part = Curve { x: &x, y: &y, ..self };
+        let mean = part.average(|y| y);
+        Ok(Stretch { mean, deviation: part.average(|y| (y - mean).powi(2)).sqrt(), range: part.range() })
     }
 
     /// The index of the first largest value of `sign` × y.

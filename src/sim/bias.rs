@@ -2,15 +2,13 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::devices::{SATURATION_KEYS, designers_name};
+use super::devices::{SATURATION_KEYS, Voltages, designers_name};
 use super::instance::{Fatal, Instance};
 use crate::measure::Samples;
 use crate::netlist::{Deck, Device, Spelling};
 
 /// A silicon junction with less forward voltage than this carries next to nothing.
 const JUNCTION_ON_VOLTAGE: f64 = 0.4;
-/// A gate below this share of its threshold is that of a switch that is off, and no bias in weak inversion.
-const OFF_SHARE_OF_THRESHOLD: f64 = 0.35;
 
 /// The operating points of a circuit's transistors, in the order of its netlist.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -94,13 +92,17 @@ impl Mosfet {
 
     /// Returns how far it is from the edge of saturation, as the measure `saturation` does.
     pub(crate) fn margin(&self) -> Option<f64> {
-        Some(self.vds? - self.vdsat?)
+        self.voltages().map(Voltages::saturation_margin)
+    }
+
+    fn voltages(&self) -> Option<Voltages> {
+        Some(Voltages { vgs: self.vgs?, vth: self.vth?, vds: self.vds?, vdsat: self.vdsat? })
     }
 
     pub(crate) fn region(&self) -> Option<Region> {
-        Some(match (self.vgs? < self.vth?, self.margin()? < 0.0) {
-            // A model without weak inversion has no `vdsat` there.
-            (true, _) if self.vdsat? == 0.0 || self.vgs? <= self.vth? * OFF_SHARE_OF_THRESHOLD => Region::Off,
+        let own = self.voltages()?;
+        Some(match (own.vgs < own.vth, own.vds < own.vdsat) {
+            _ if own.drive() < 0.0 => Region::Off,
             (_, true) => Region::Triode,
             (true, false) => Region::Subthreshold,
             (false, false) => Region::Saturated,

@@ -6,16 +6,56 @@ use crate::netlist::{Deck, Device, Spelling};
 
 /// What models call the drain voltage at which a transistor saturates. PSP has the second.
 pub(super) const SATURATION_KEYS: [&str; 2] = ["vdsat", "vdss"];
+/// What models call the threshold. The oldest have the second, and give it and `vdsat` the sign of the channel.
+const THRESHOLD_KEYS: [&str; 2] = ["vth", "von"];
+/// A gate below this share of its threshold is that of a switch that is off, and no bias in weak inversion.
+const OFF_SHARE_OF_THRESHOLD: f64 = 0.35;
+/// It must also be so many volts below, about 4nkT/q, since a native transistor conducts with no gate voltage.
+const LEAST_OFF_DEPTH: f64 = 0.15;
+/// Over so many volts above the gate voltage at which a transistor is off, its margin grows from 0 to its full value.
+const TURN_ON_WIDTH: f64 = 0.05;
 
-/// Where ngspice has one transistor's drain voltage, and that at which it saturates.
+/// Where ngspice has the voltages of one transistor.
 #[derive(Clone)]
 pub(super) struct Transistor {
     /// What the designer calls it.
     name: String,
-    vectors: [String; 2],
+    /// Those of Vgs, Vds, Vdsat and the threshold.
+    vectors: [String; 4],
+    has_signed_threshold: bool,
 }
 
-/// Lists the transistors at `paths`. The error names one whose model does not tell where it saturates.
+/// A transistor's voltages. The signs are those of an NMOS, and the source is the terminal that acts as one.
+#[derive(Clone, Copy)]
+pub(super) struct Voltages {
+    pub(super) vgs: f64,
+    pub(super) vth: f64,
+    pub(super) vds: f64,
+    pub(super) vdsat: f64,
+}
+
+impl Voltages {
+    /// Returns how far the gate is above the voltage at which the transistor is off.
+    pub(super) fn drive(self) -> f64 {
+        // A model without weak inversion is off right at its threshold, and then has no `vdsat`.
+        if self.vdsat == 0.0 {
+            return (self.vgs - self.vth).min(-f64::MIN_POSITIVE);
+        }
+        self.vgs - (OFF_SHARE_OF_THRESHOLD * self.vth).min(self.vth - LEAST_OFF_DEPTH)
+    }
+
+    /// Returns Vds − Vdsat, which gives way to the drive as the transistor turns off.
+    pub(super) fn saturation_margin(self) -> f64 {
+        let (margin, drive) = (self.vds - self.vdsat, self.drive());
+        match drive {
+            ..0.0 => margin.min(drive),
+            _ if self.vgs >= self.vth => margin,
+            _ => margin.min(margin * (drive / TURN_ON_WIDTH).min(1.0)),
+        }
+    }
+}
+
+/// Lists the transistors at `paths`. The error names a voltage that the model of one does not tell.
 pub(super) fn transistors(
     instance: &mut Instance,
     deck: &Deck,
@@ -25,14 +65,19 @@ pub(super) fn transistors(
     let mut all = Vec::new();
     for device in deck.mosfets_at(paths) {
         let vector = |key: &str| spelling.device_value(&device.name, key);
-        let mut found = None;
-        for candidate in SATURATION_KEYS.map(vector) {
-            if found.is_none() && instance.read(&candidate, &mut Samples::default())? {
-                found = Some(candidate);
+        let mut vectors = <[String; 4]>::default();
+        for (found, keys) in vectors.iter_mut().zip([&["vgs"][..], &["vds"], &SATURATION_KEYS, &THRESHOLD_KEYS]) {
+            for candidate in keys.iter().copied().map(vector) {
+                if found.is_empty() && instance.read(&candidate, &mut Samples::default())? {
+                    *found = candidate;
+                }
+            }
+            if found.is_empty() {
+                return Ok(Err(vector(keys[0])));
             }
         }
-        let Some(saturation) = found else { return Ok(Err(vector(SATURATION_KEYS[0]))) };
-        all.push(Transistor { name: designers_name(deck, device).to_owned(), vectors: [vector("vds"), saturation] });
+        let has_signed_threshold = vectors[3] == vector(THRESHOLD_KEYS[1]);
+        all.push(Transistor { name: designers_name(deck, device).to_owned(), vectors, has_signed_threshold });
     }
     Ok(Ok(all))
 }
@@ -45,19 +90,24 @@ pub(super) fn designers_name<'a>(deck: &Deck, transistor: &'a Device) -> &'a str
     parent.filter(|parent| deck.devices_at(parent).filter(is_rival).count() == 1).unwrap_or(transistor.path())
 }
 
-/// Returns the least |Vds| − |Vdsat| and whose it is, or `None` if any of those values is missing.
+/// Returns the least margin of saturation and whose it is, or `None` if any of those values is missing.
 pub(super) fn least_margin<'a>(
     instance: &mut Instance,
     transistors: &'a [Transistor],
 ) -> Result<Option<(f64, &'a str)>, Fatal> {
     let mut least: Option<(f64, &str)> = None;
-    let [mut drain, mut saturation] = [Samples::default(), Samples::default()];
-    for Transistor { name, vectors } in transistors {
-        let are_known = instance.read(&vectors[0], &mut drain)? && instance.read(&vectors[1], &mut saturation)?;
-        if !(are_known && drain.is_finite() && saturation.is_finite()) {
-            return Ok(None);
+    let mut samples = Samples::default();
+    for Transistor { name, vectors, has_signed_threshold } in transistors {
+        let mut values = [0.0; 4];
+        for (value, vector) in values.iter_mut().zip(vectors) {
+            if !(instance.read(vector, &mut samples)? && samples.is_finite()) {
+                return Ok(None);
+            }
+            *value = samples.get(0).re;
         }
-        let margin = drain.get(0).re.abs() - saturation.get(0).re.abs();
+        let [vgs, vds, vdsat, threshold] = values;
+        let vth = if *has_signed_threshold { threshold * vdsat.signum() } else { threshold };
+        let margin = Voltages { vgs: vgs - vds.min(0.0), vth, vds: vds.abs(), vdsat: vdsat.abs() }.saturation_margin();
         if least.is_none_or(|(other, _)| margin < other) {
             least = Some((margin, name));
         }
