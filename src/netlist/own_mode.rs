@@ -1,62 +1,39 @@
 //! Lets a netlist that needs a compatibility mode run in a plain `ngspice -b`.
 //!
-//! ngspice takes its mode from `.spiceinit`, before it reads any netlist. So where none is set, the
-//! netlist sets it, has itself read again, and quits before the first reading is parsed. Where the
-//! user's own setup has a mode, these lines do nothing.
+//! ngspice takes its mode from `.spiceinit` or its arguments, before it reads any netlist. So where none is set, the
+//! netlist has ngspice start again with the same arguments and the mode, and quits before the first reading is parsed.
+//! Where the user's own setup has a mode, these lines do nothing.
+//!
+//! ngspice tells a netlist nothing of the file that it came from. Only the arguments name that, so they are the one
+//! way to read a renamed or edited copy again, and not the file that it was copied from.
 
 use super::card::Card;
-use super::control::Control;
-use crate::base::error::Location;
 
 const OPENING: &str = "pre_if $?ngbehavior = 0";
+/// The value of ngspice's `oscompiled` on the system whose `/proc` has the arguments.
+const LINUX: u8 = 6;
 
-/// Returns the block that gives the file `name` its `mode`. The `commands` run once it has been read again.
-///
-/// ngspice puts these lines in lower case and acts on punctuation, so a file with another name only gets a warning.
-pub(crate) fn mode_block(mode: &str, name: Option<&str>, commands: &[String]) -> String {
-    let is_plain =
-        |name: &&str| name.chars().all(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || "._-".contains(c));
-    if let Some(name) = name.filter(|name| !is_plain(name)) {
-        log::warn!(
-            "{name} cannot set its own mode, for the characters in its name; run it with `ngspice -D ngbehavior={mode}`"
-        );
-    }
-    let mut lines = vec![".control".to_owned(), OPENING.to_owned()];
-    if let Some(name) = name.filter(is_plain) {
-        lines.push("pre_if $?batchmode".into());
-        lines.push(format!("pre_set ngbehavior={mode}"));
-        lines.push(format!("pre_echo Reading {name} again with ngbehavior={mode}"));
-        lines.push(format!("pre_source $inputdir/{name}"));
-        lines.extend(commands.iter().map(|command| format!("pre_{command}")));
-        lines.extend(["pre_quit", "pre_end"].map(str::to_owned));
-    }
-    lines.push(format!("pre_echo Warning: this netlist needs ngspice -D ngbehavior={mode}"));
-    lines.extend(["pre_end", ".endc"].map(str::to_owned));
-    lines.join("\n") + "\n"
-}
-
-/// Lists the commands that do for the netlist `text` what `ngspice -b` does with its dot cards.
-///
-/// It does that only for the file that it was given, and not for one that is read from there.
-pub(super) fn batch_commands(control: &Control, text: &str) -> Vec<String> {
-    let is_card = |location: &Location| control.cards.iter().any(|card| card.location == *location);
-    let cards: Vec<&str> =
-        control.analyses.iter().filter(|own| is_card(&own.location)).map(|own| &*own.command).collect();
-    if cards.is_empty() {
-        return Vec::new();
-    }
-    let has_run = control.commands.iter().any(|command| command.card.keyword() == "run");
-    let mut commands = Vec::from_iter((!has_run).then(|| "run".to_owned()));
-    let lower = text.to_ascii_lowercase();
-    let printed = lower.lines().filter_map(|line| line.trim().strip_prefix(".print")?.trim().split_once(' '));
-    // A card's text must not become anything but the names of vectors.
-    let is_plain = |text: &str| text.chars().all(|c| c.is_ascii_alphanumeric() || " _.,()#@[]+-".contains(c));
-    for (analysis, vectors) in cards.contains(&"op").then_some(("op", "all")).into_iter().chain(printed) {
-        if is_plain(analysis) && is_plain(vectors) {
-            commands.extend([format!("setplot {analysis}"), format!("print {}", vectors.trim())]);
-        }
-    }
-    commands
+/// Returns the block that gives a netlist its `mode`. One that is not saved in a file cannot be read twice, and only warns.
+pub(crate) fn mode_block(mode: &str, is_saved: bool) -> String {
+    let warning = format!("pre_echo Warning: this netlist needs ngspice --define=ngbehavior={mode}\n");
+    // `restarted` ends the round even if a `.spiceinit` unsets the mode. Both processes write the log of `-o`, so `dd`
+    // puts the first one's output into append mode, where its last words cannot overwrite the second one's results.
+    let restart = format!(
+        "pre_if $?batchmode > $?restarted
+pre_if $oscompiled = {LINUX}
+pre_echo Starting ngspice again with ngbehavior={mode}
+pre_shell dd count=0 oflag=append status=none
+pre_shell tail -z -n +2 /proc/$$/cmdline | xargs -0 /proc/$$/exe --define=ngbehavior={mode} --define=restarted
+pre_if $?shellstatus
+pre_quit $shellstatus
+pre_end
+pre_quit
+pre_end
+{warning}pre_quit 1
+pre_end
+"
+    );
+    format!(".control\n{OPENING}\n{}{warning}pre_end\n.endc\n", if is_saved { &restart } else { "" })
 }
 
 /// Takes such a block out of `commands`, since a problem states its mode itself.

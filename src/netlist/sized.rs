@@ -62,11 +62,10 @@ pub(crate) fn with_values(library: &Library, sources: &Sources, path: &Path, new
     Ok(text)
 }
 
-/// Has the sized `text` of `library`, to be saved as `name`, set the mode that it needs.
-pub(crate) fn add_mode_block(text: &mut String, library: &Library, name: &str) {
+/// Has the sized `text` of `library` set the mode that it needs.
+pub(crate) fn add_mode_block(text: &mut String, library: &Library) {
     if let Some(mode) = &library.original.mode {
-        let block = own_mode::mode_block(mode, Some(name), &own_mode::batch_commands(&library.control, text));
-        add_last_lines(text, &[block]);
+        add_last_lines(text, &[own_mode::mode_block(mode, true)]);
     }
 }
 

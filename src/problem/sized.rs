@@ -56,7 +56,7 @@ impl Problem {
 
     /// Returns the name and the text of a sized netlist for each bench, the main one first.
     ///
-    /// Saved under that name, each also sets its own compatibility mode when `ngspice -b` runs it without one.
+    /// Saved in a file, each also sets its own compatibility mode when `ngspice -b` runs it without one.
     ///
     /// # Errors
     /// As for [`sized_netlist`](Self::sized_netlist).
@@ -71,7 +71,7 @@ impl Problem {
             }
             let name = if id == BenchId::MAIN { MAIN_FILE.to_owned() } else { format!("sized-{stem}.spice") };
             let mut text = self.sized_bench(id, &sizes)?;
-            netlist::add_mode_block(&mut text, &circuit.libraries[circuit.benches[id].as_written], &name);
+            netlist::add_mode_block(&mut text, &circuit.libraries[circuit.benches[id].as_written]);
             files.push((name, text));
         }
         Ok(files)

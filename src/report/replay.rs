@@ -96,7 +96,7 @@ pub fn replay_file(
     );
     let mut loaded = cards(&deck, &runs, &mut lines);
     let mode = translated.main_library().compat.ngbehavior();
-    lines.extend(mode.map(|mode| netlist::mode_block(&mode, file_name, &[]).trim_end().to_owned()));
+    lines.extend(mode.map(|mode| netlist::mode_block(&mode, file_name.is_some()).trim_end().to_owned()));
     lines.push(".control".into());
     for file in translated.osdi.iter().filter(|file| deck.compiled_models.iter().any(|model| file.defines(model))) {
         lines.push(format!("pre_osdi {}", paths::quoted_for_command(&file.path).map_err(Error::input)?));
