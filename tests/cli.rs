@@ -72,7 +72,10 @@ fn exit_statuses() {
 fn out_writes_every_file_and_never_replaces_a_run_unasked() {
     let sandbox = divider();
     let printed = sandbox.json("optimize p.toml --budget 60 --verify 50 --out run");
-    assert_eq!(sandbox.names("run"), ["journal.jsonl", "report.html", "result.json", "samples.csv", "sized.spice"]);
+    assert_eq!(
+        sandbox.names("run"),
+        [".yieldopt-files", "journal.jsonl", "report.html", "result.json", "samples.csv", "sized.spice"]
+    );
     let saved = sandbox.read("run/result.json");
     assert_eq!(timeless(&saved), printed);
     assert!(
@@ -228,7 +231,7 @@ fn a_comparison_resumes_where_it_was_cut_off() {
     assert_eq!(yields(&sandbox.json(&format!("{command} --resume --workers 1"))), yields(&whole));
     assert_eq!(sandbox.read("run/1-journal.jsonl").lines().count(), journal.lines().count());
     assert_contains(&sandbox.run("calibrate p.toml --out calibration", 0).0, "Spearman");
-    assert_eq!(sandbox.names("calibration"), ["report.html", "result.json"]);
+    assert_eq!(sandbox.names("calibration"), [".yieldopt-files", "report.html", "result.json"]);
 }
 
 /// These files must never change: every later release has to open them.

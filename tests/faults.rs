@@ -236,7 +236,7 @@ fn a_full_disk_loses_nothing_and_changed_inputs_are_named() {
     rustix::process::prlimit(Some(Pid::from_child(&run)), rustix::process::Resource::Fsize, limit).unwrap();
     let limited = run.wait_with_output().unwrap();
     assert_contains(&texts(&limited, 2).1, "journal.jsonl");
-    assert_eq!(sandbox.names("run"), ["journal.jsonl"]);
+    assert_eq!(sandbox.names("run"), [".yieldopt-files", "journal.jsonl"]);
 
     assert_contains(&sandbox.run(&format!("{command} --resume --seed 1"), 2).1, "seed (was 0, is 1)");
     let library = sandbox.read("generic.lib");

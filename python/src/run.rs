@@ -11,7 +11,7 @@ use yieldopt::{Evaluator, Journal, Observer, Outcome, Point, Progress, Result, S
 
 use crate::caller::{Caller, Ended, detached};
 use crate::command::common::require_limits;
-use crate::command::folder::{Destination, Folder, Resumption};
+use crate::command::folder::{self, Destination, Folder, Resumption};
 use crate::command::output::{self, SampleFile};
 use crate::engine::Engine;
 use crate::keywords::Keywords;
@@ -97,8 +97,10 @@ impl<'a> Job<'a> {
         if let Engine::Ngspice(pool) = engine {
             load_seconds += std::mem::take(&mut pool.start_seconds);
         }
-        let folder = self.destination.open(self.resumption, &self.inputs)?;
-        let file = folder.as_ref().map(|folder| SampleFile::create(&folder.path(output::SAMPLES), problem));
+        let outputs =
+            || if self.resumption.is_some() { folder::search_files(problem) } else { folder::estimate_files() };
+        let folder = self.destination.open(self.resumption, &self.inputs, outputs)?;
+        let file = folder.as_ref().map(|folder| folder.sample_file(problem));
         let mut keeper = Keeper {
             watcher: Watcher::new(caller, self.progress),
             samples: self.keeps_samples.then(|| Samples::new(problem)),

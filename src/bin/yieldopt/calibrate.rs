@@ -23,7 +23,8 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problem = common::load(&arguments.problem, &common.load_options())?;
     let mut simulator = common.simulator_with_warnings(&problem)?;
-    let folder = arguments.destination.open(None, &output::inputs(&problem, &[]))?;
+    let outputs = || [output::PAGE, output::RESULT].map(str::to_owned).into();
+    let folder = arguments.destination.open(None, &output::inputs(&problem, &[]), outputs)?;
     let calibration = study::calibrate(&problem, &mut simulator, common.seed.unwrap_or(0), &mut Monitor::start())?;
     common.show(&calibration, || report::calibration_text(&calibration))?;
     if let Some(folder) = folder {

@@ -67,9 +67,13 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     );
     let journal_of = |index: usize| format!("{}-{}", index + 1, output::JOURNAL);
     let inputs: Vec<PathBuf> = problems.iter().flat_map(|problem| output::inputs(problem, &[])).collect();
-    let folder = arguments
-        .destination
-        .open(Some(Resumption { journal: &journal_of(0), is_asked: arguments.resume }), &inputs)?;
+    let tables = [output::RUNS, output::PAGE, output::RESULT].map(str::to_owned);
+    let outputs = || (0..problems.len()).map(journal_of).chain(tables).collect();
+    let folder = arguments.destination.open(
+        Some(Resumption { journal: &journal_of(0), is_asked: arguments.resume }),
+        &inputs,
+        outputs,
+    )?;
     let mut monitor = Monitor::start();
     let mut comparisons: Vec<Comparison> = Vec::new();
     let was_cancelled = |comparisons: &[Comparison]| comparisons.iter().any(|comparison| comparison.cancelled);

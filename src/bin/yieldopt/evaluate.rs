@@ -7,7 +7,7 @@ use yieldopt::study::Depth;
 use yieldopt::{EstimateOptions, Goal, Point, Report, Result, Sampling, report};
 
 use super::common::{self, Common, with};
-use super::folder::Destination;
+use super::folder::{self, Destination};
 use super::job::{Job, Proof};
 use super::monitor::Monitor;
 use super::output::{self, SampleFile};
@@ -73,11 +73,10 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
         common::require_limits(&problem)?;
     }
     let mut job = Job::start(&problem, common, Depth::Design, began)?;
-    let folder = arguments.destination.open(None, &inputs)?;
+    let folder = arguments.destination.open(None, &inputs, folder::estimate_files)?;
     let mut monitor = Monitor::start();
-    for path in arguments.csv.iter().cloned().chain(folder.iter().map(|folder| folder.path(output::SAMPLES))) {
-        monitor.files.push(SampleFile::create(&path, &problem)?);
-    }
+    monitor.files.extend(arguments.csv.as_ref().map(|path| SampleFile::create(path, &problem, None)).transpose()?);
+    monitor.files.extend(folder.as_ref().map(|folder| folder.sample_file(&problem)).transpose()?);
     let report = match given {
         Some(dies) => yieldopt::evaluate_at(&problem, &mut job.simulator, &dies, &mut monitor)?,
         None => yieldopt::evaluate(&problem, &mut job.simulator, &design, &arguments.options(common), &mut monitor)?,

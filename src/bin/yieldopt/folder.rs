@@ -5,10 +5,12 @@ use std::path::{Path, PathBuf};
 
 use yieldopt::{Problem, Report, Result, report};
 
-use super::output::{self, JOURNAL, PAGE, RESULT, RUNS, SAMPLES, WholeFile, cannot_write};
+use super::authorship::{Author, Authorship, is_journal};
+use super::output::{self, JOURNAL, PAGE, RESULT, RUNS, SAMPLES, SampleFile, WholeFile, cannot_write};
 use super::status::bad_input;
 
-const SIZED: &str = "sized.spice";
+/// The files that have one name in every run that writes them.
+const FIXED_NAMES: [&str; 5] = [RESULT, PAGE, SAMPLES, RUNS, "sized.spice"];
 
 #[derive(clap::Args)]
 pub(crate) struct Destination {
@@ -39,37 +41,76 @@ impl Destination {
     pub(crate) fn check(&self, resumption: Option<Resumption<'_>>) -> Result<()> {
         let Some(folder) = self.out.as_deref().filter(|folder| folder.is_dir()) else { return Ok(()) };
         let _lock = lock(folder)?;
-        self.refuse_earlier_run(folder, resumption)
+        self.refuse_earlier_run(folder, &files_in(folder, &[]), resumption)
     }
 
     /// Call this once the input is known to be good, since it removes what `--force` replaces.
-    pub(crate) fn open(&self, resumption: Option<Resumption<'_>>, inputs: &[PathBuf]) -> Result<Option<Folder>> {
+    ///
+    /// It refuses a folder in which the user has written or edited one of the `outputs` of this run.
+    pub(crate) fn open(
+        &self,
+        resumption: Option<Resumption<'_>>,
+        inputs: &[PathBuf],
+        outputs: impl FnOnce() -> Vec<String>,
+    ) -> Result<Option<Folder>> {
         let Some(folder) = &self.out else { return Ok(None) };
         std::fs::create_dir_all(folder).map_err(cannot_write(folder))?;
-        let lock = lock(folder)?;
-        self.refuse_earlier_run(folder, resumption)?;
-        let earlier = files_in(folder, is_of_a_run);
-        earlier.iter().try_for_each(|path| output::refuse_input(path, inputs))?;
+        let (lock, outputs) = (lock(folder)?, outputs());
+        let files = files_in(folder, &outputs);
+        self.refuse_earlier_run(folder, &files, resumption)?;
+        for (name, author) in &files {
+            let (path, is_output) = (folder.join(name), outputs.contains(name));
+            if is_output || is_of_a_run(*author) {
+                output::refuse_input(&path, inputs)?;
+            }
+            if is_output && !is_of_a_run(*author) {
+                let cause = if *author == Author::Both { "has been edited" } else { "is not yieldopt's" };
+                return Err(bad_input(format!(
+                    "{} {cause}, so it is not replaced; move it away, or give another `--out`",
+                    path.display()
+                )));
+            }
+        }
         // Fail now rather than after the run.
-        drop(WholeFile::create(&folder.join(RESULT))?);
+        let authorship = Authorship::of(folder);
+        drop(WholeFile::create(&folder.join(RESULT), Some(authorship.clone()))?);
 
         let is_resuming = resumption.is_some_and(|resumption| resumption.is_asked);
-        for path in earlier.iter().filter(|_| !is_resuming).chain(&files_in(folder, is_left_partial)) {
-            std::fs::remove_file(path).map_err(cannot_write(path))?;
+        let by = |wanted: Author| files.iter().filter(move |file| file.1 == wanted).map(|file| file.0.as_str());
+        let removed =
+            by(Author::Yieldopt).filter(|_| !is_resuming).chain(by(Author::User).filter(|name| is_left_partial(name)));
+        for path in removed.map(|name| folder.join(name)) {
+            // The test of the folder has taken the result's own partial file with it.
+            if path.exists() {
+                std::fs::remove_file(&path).map_err(cannot_write(&path))?;
+            }
         }
+        let listed = match is_resuming {
+            true => authorship.start_list(by(Author::Unknown)),
+            false => {
+                by(Author::Unknown).try_for_each(|name| authorship.set_aside(name)).and_then(|()| authorship.clear())
+            }
+        };
+        listed.map_err(cannot_write(folder))?;
         Ok(Some(Folder { path: folder.clone(), _lock: lock }))
     }
 
-    fn refuse_earlier_run(&self, folder: &Path, resumption: Option<Resumption<'_>>) -> Result<()> {
+    fn refuse_earlier_run(
+        &self,
+        folder: &Path,
+        files: &[(String, Author)],
+        resumption: Option<Resumption<'_>>,
+    ) -> Result<()> {
         let is_resuming = resumption.is_some_and(|resumption| resumption.is_asked);
-        let earlier = files_in(folder, is_of_a_run);
-        let has_journal = resumption.is_some_and(|own| earlier.iter().any(|path| path.ends_with(own.journal)));
-        match earlier.first() {
-            Some(path) if !(self.force || (is_resuming && has_journal)) => {
+        let earlier = || files.iter().filter(|(_, author)| is_of_a_run(*author)).map(|(name, _)| name.as_str());
+        let has_journal = resumption.is_some_and(|own| earlier().any(|name| name == own.journal));
+        // These are ours even where the author of the others is unknown.
+        match earlier().min_by_key(|&name| !(is_name_of_journal(name) || name == RESULT)) {
+            Some(name) if !(self.force || (is_resuming && has_journal)) => {
                 let resume = if has_journal { "`--resume` to go on with it, " } else { "" };
                 Err(bad_input(format!(
                     "{} is from an earlier run; give {resume}`--force` to replace it, or another `--out`",
-                    path.display()
+                    folder.join(name).display()
                 )))
             }
             _ => Ok(()),
@@ -83,7 +124,12 @@ impl Folder {
     }
 
     pub(crate) fn write(&self, name: &str, contents: &str) -> Result<()> {
-        output::write(&self.path(name), contents)
+        let (whole, file) = WholeFile::create(&self.path(name), Some(Authorship::of(&self.path)))?;
+        whole.fill(file, contents)
+    }
+
+    pub(crate) fn sample_file<'a>(&self, problem: &'a Problem) -> Result<SampleFile<'a>> {
+        SampleFile::create(&self.path(SAMPLES), problem, Some(Authorship::of(&self.path)))
     }
 
     pub(crate) fn write_report(&self, problem: &Problem, report: &Report) -> Result<()> {
@@ -91,23 +137,20 @@ impl Folder {
         self.write(RESULT, &output::json(report))
     }
 
-    /// A file of the user's that has the name of one of these stays, and that is an error.
     pub(crate) fn write_sized(&self, problem: &Problem, design: &[f64]) -> Result<()> {
-        for (name, text) in problem.sized_netlists(design)? {
-            let path = self.path(&name);
-            if path.exists() && !is_of_a_run(&name, &path) {
-                return Err(bad_input(format!("{} is not yieldopt's, so it is not replaced", path.display())));
-            }
-            let marked = if name == SIZED { text } else { format!("{}\n{}\n", text.trim_end(), mark_of(&name)) };
-            self.write(&name, &marked)?;
-        }
-        Ok(())
+        problem.sized_netlists(design)?.iter().try_for_each(|(name, text)| self.write(name, text))
     }
 }
 
-/// The last line of a further bench's sized netlist. It has the name, so that a user's copy is not taken for ours.
-fn mark_of(name: &str) -> String {
-    format!("* Written by yieldopt as {name}")
+/// Lists the files of an estimate.
+pub(crate) fn estimate_files() -> Vec<String> {
+    [RESULT, PAGE, SAMPLES].map(str::to_owned).into()
+}
+
+/// Lists the files of a search. A problem that a host simulates has no sized netlists.
+pub(crate) fn search_files(problem: &Problem) -> Vec<String> {
+    let sized = problem.sized_netlists(&problem.start()).unwrap_or_default().into_iter().map(|(name, _)| name);
+    estimate_files().into_iter().chain([JOURNAL.to_owned()]).chain(sized).collect()
 }
 
 fn lock(folder: &Path) -> Result<File> {
@@ -122,26 +165,46 @@ fn lock(folder: &Path) -> Result<File> {
     }
 }
 
-fn files_in(folder: &Path, is_wanted: fn(&str, &Path) -> bool) -> Vec<PathBuf> {
-    let all = std::fs::read_dir(folder).into_iter().flatten().flatten();
-    let wanted = all.filter(|entry| is_wanted(&entry.file_name().to_string_lossy(), &entry.path()));
-    let mut paths: Vec<PathBuf> = wanted.map(|entry| entry.path()).collect();
-    paths.sort();
-    paths
+/// Lists the names in `folder` in their order, each with its author.
+///
+/// Earlier releases kept no list of their files. So in a folder that has none, but has a journal or a result, the author
+/// of whatever has the name of a run's file, or of one of these `outputs`, is unknown.
+fn files_in(folder: &Path, outputs: &[String]) -> Vec<(String, Author)> {
+    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten();
+    let mut names: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    names.sort();
+    let authorship = Authorship::of(folder);
+    let is_own_journal = |name: &str| is_name_of_journal(name) && is_journal(&folder.join(name));
+    let is_unlisted_run =
+        !authorship.has_list() && (names.iter().any(|name| is_own_journal(name)) || is_result(&folder.join(RESULT)));
+    let author = |name: &String| match name.as_str() {
+        name if is_own_journal(name) => Author::Yieldopt,
+        name if is_name_of_journal(name) => Author::User,
+        _ if is_unlisted_run && (FIXED_NAMES.contains(&name.as_str()) || outputs.contains(name)) => Author::Unknown,
+        name => authorship.author(name),
+    };
+    names.iter().map(|name| (name.clone(), author(name))).collect()
 }
 
-fn is_of_a_run(name: &str, path: &Path) -> bool {
+fn is_of_a_run(author: Author) -> bool {
+    matches!(author, Author::Yieldopt | Author::Unknown)
+}
+
+/// A comparison has a journal for each problem, with its count before the name.
+fn is_name_of_journal(name: &str) -> bool {
     let is_count = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
-    let is_of_comparison = name.split_once('-').is_some_and(|(count, rest)| is_count(count) && rest == JOURNAL);
-    let is_of_further_bench = || {
-        let has_mark = |text: String| text.lines().any(|line| line == mark_of(name));
-        name.starts_with("sized-") && std::fs::read_to_string(path).is_ok_and(has_mark)
-    };
-    [RESULT, PAGE, SAMPLES, SIZED, RUNS, JOURNAL].contains(&name) || is_of_comparison || is_of_further_bench()
+    name == JOURNAL || name.split_once('-').is_some_and(|(count, rest)| is_count(count) && rest == JOURNAL)
+}
+
+/// The result of every command has a format, and names its problem or problems.
+fn is_result(path: &Path) -> bool {
+    let json = path.is_file().then(|| std::fs::read_to_string(path).ok()?.parse::<serde_json::Value>().ok()).flatten();
+    json.is_some_and(|json| json["format"].is_u64() && json.get("problem").or(json.get("problems")).is_some())
 }
 
 /// Whether a run that was killed left this file half written.
-fn is_left_partial(name: &str, path: &Path) -> bool {
+fn is_left_partial(name: &str) -> bool {
+    let is_sized = |name: &str| name.starts_with("sized-") && name.ends_with(".spice");
     let whole = name.strip_prefix('.').and_then(|name| name.strip_suffix(".partial"));
-    whole.is_some_and(|whole| is_of_a_run(whole, path))
+    whole.is_some_and(|whole| FIXED_NAMES.contains(&whole) || is_name_of_journal(whole) || is_sized(whole))
 }

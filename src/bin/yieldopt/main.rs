@@ -3,6 +3,7 @@
 //! The Python package includes this file as a module, so the files beside it import from `super` and never from `crate`.
 
 mod apply;
+mod authorship;
 mod calibrate;
 mod check;
 pub(crate) mod common;

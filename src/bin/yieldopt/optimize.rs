@@ -8,10 +8,10 @@ use yieldopt::{Coordinates, Journal, Method, Objective, Result, Sampling, Search
 
 use super::common::{self, Common, with};
 use super::console;
-use super::folder::{Destination, Resumption};
+use super::folder::{self, Destination, Resumption};
 use super::job::{Job, Proof};
 use super::monitor::Monitor;
-use super::output::{self, SampleFile};
+use super::output;
 use super::status::Status;
 
 /// Size a circuit, then verify it on fresh dies outside the budget
@@ -78,7 +78,8 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     common::require_limits(&problem)?;
     Search::new(&problem, &options)?;
     let mut job = Job::start(&problem, common, Depth::Bounds, began)?;
-    let folder = arguments.destination.open(resumption, &output::inputs(&problem, &[]))?;
+    let folder =
+        arguments.destination.open(resumption, &output::inputs(&problem, &[]), || folder::search_files(&problem))?;
     let mut monitor = Monitor::start();
     let report = match &folder {
         None => yieldopt::optimize(&problem, &mut job.simulator, &options, &mut monitor)?,
@@ -87,7 +88,7 @@ pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
             if arguments.resume {
                 console::remark(format_args!("resuming after {} recorded simulations", journal.recorded()));
             }
-            monitor.files.push(SampleFile::create(&folder.path(output::SAMPLES), &problem)?);
+            monitor.files.push(folder.sample_file(&problem)?);
             yieldopt::optimize(&problem, &mut journal, &options, &mut monitor)?
         }
     };

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use yieldopt::report::SampleWriter;
 use yieldopt::{Error, Outcome, Point, Problem, Result};
 
+use super::authorship::Authorship;
 use super::status::bad_input;
 
 pub(crate) const RESULT: &str = "result.json";
@@ -50,9 +51,7 @@ pub(crate) fn inputs(problem: &Problem, others: &[&Option<PathBuf>]) -> Vec<Path
 }
 
 pub(crate) fn write(path: &Path, contents: &str) -> Result<()> {
-    let (whole, mut file) = WholeFile::create(path)?;
-    file.write_all(contents.as_bytes()).map_err(cannot_write(path))?;
-    whole.commit(&file)
+    WholeFile::create(path, None).and_then(|(whole, file)| whole.fill(file, contents))
 }
 
 pub(crate) fn cannot_write(path: &Path) -> impl Fn(std::io::Error) -> Error {
@@ -64,22 +63,35 @@ pub(crate) struct WholeFile {
     path: PathBuf,
     /// `None` for a pipe or a device, which is written directly.
     partial: Option<PathBuf>,
+    /// That of its folder, if it is one of a run's files.
+    authorship: Option<Authorship>,
 }
 
 impl WholeFile {
-    pub(crate) fn create(path: &Path) -> Result<(Self, File)> {
-        let is_special = std::fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
-        let path = if is_special { path.to_owned() } else { path.canonicalize().unwrap_or_else(|_| path.to_owned()) };
+    pub(crate) fn create(path: &Path, authorship: Option<Authorship>) -> Result<(Self, File)> {
+        // In the folder of a run, a link or a pipe is the user's, and nothing is written through it.
+        let target = path.canonicalize().ok().filter(|_| authorship.is_none());
+        let is_special = authorship.is_none() && std::fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
+        let path = target.filter(|_| !is_special).unwrap_or_else(|| path.to_owned());
         let partial = (!is_special).then(|| {
             path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().to_string_lossy()))
         });
         let file = File::create(partial.as_ref().unwrap_or(&path)).map_err(cannot_write(&path))?;
-        Ok((Self { path, partial }, file))
+        Ok((Self { path, partial, authorship }, file))
+    }
+
+    pub(crate) fn fill(self, mut file: File, contents: &str) -> Result<()> {
+        file.write_all(contents.as_bytes()).map_err(cannot_write(&self.path))?;
+        self.commit(&file)
     }
 
     fn commit(self, file: &File) -> Result<()> {
         let Some(partial) = &self.partial else { return Ok(()) };
-        file.sync_all().and_then(|()| std::fs::rename(partial, &self.path)).map_err(cannot_write(&self.path))
+        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
+        file.sync_all()
+            .and_then(|()| self.authorship.iter().try_for_each(|authorship| authorship.claim(&name, partial)))
+            .and_then(|()| std::fs::rename(partial, &self.path))
+            .map_err(cannot_write(&self.path))
     }
 }
 
@@ -95,8 +107,8 @@ pub(crate) struct SampleFile<'a> {
 }
 
 impl<'a> SampleFile<'a> {
-    pub(crate) fn create(path: &Path, problem: &'a Problem) -> Result<Self> {
-        let (whole, file) = WholeFile::create(path)?;
+    pub(crate) fn create(path: &Path, problem: &'a Problem, authorship: Option<Authorship>) -> Result<Self> {
+        let (whole, file) = WholeFile::create(path, authorship)?;
         Ok(Self { whole, writer: SampleWriter::new(problem, file).map_err(cannot_write(path))? })
     }
 
