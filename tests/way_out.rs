@@ -33,7 +33,9 @@ fn printed_elsewhere(sandbox: &Sandbox, deck: &str, name: &str) -> f64 {
     let mut ngspice = Command::new("timeout");
     let output = ngspice.args(["60", "ngspice", "-n", "-b"]).arg(sandbox.path(deck)).current_dir("/").output().unwrap();
     let printed = String::from_utf8_lossy(&output.stdout).into_owned();
-    let value = |line: &str| line.strip_prefix(name)?.trim().strip_prefix('=')?.split_whitespace().next()?.parse().ok();
+    let value = |line: &str| {
+        line.trim().strip_prefix(name)?.trim_start_matches([' ', '=']).split_whitespace().next()?.parse().ok()
+    };
     printed.lines().rev().find_map(value).unwrap_or_else(|| panic!("no {name} in {output:?}"))
 }
 
@@ -66,6 +68,14 @@ fn a_schematic_goes_round_and_plain_ngspice_gives_the_reported_values() {
     let reported = ["gain", "corner"].map(|spec| (spec, nominal_of_result(&sandbox, spec)));
 
     let before = SCHEMATIC_FILES.map(|name| bytes(&sandbox, name));
+    let bench = sandbox.read("bench.sch");
+    for (from, to, refusal) in
+        [("value=1meg", "value=2meg", "`r1` had another value"), ("name=R1", "name=R7", "have no `r7`")]
+    {
+        sandbox.write("bench.sch", bench.replace(from, to));
+        assert_contains(&sandbox.run("apply run bench.sch", 2).1, refusal);
+    }
+    sandbox.write("bench.sch", bench);
     let shown = sandbox.run("apply run/result.json bench.sch --dry-run", 0).0;
     assert_eq!(SCHEMATIC_FILES.map(|name| bytes(&sandbox, name)), before);
     assert_eq!(sandbox.run("apply run/result.json bench.sch", 0).0, shown);
@@ -79,6 +89,7 @@ fn a_schematic_goes_round_and_plain_ngspice_gives_the_reported_values() {
 
     std::fs::remove_file(sandbox.path("bench.spice")).unwrap();
     netlist_with_xschem(&sandbox);
+    assert_eq!(sandbox.run("apply run bench.sch", 0).0, "Nothing changes.\n");
     for (spec, value) in reported {
         assert_close(printed_elsewhere(&sandbox, "bench.spice", spec), value, 1e-4);
         assert_close(printed_elsewhere(&sandbox, "run/sized.spice", spec), value, 1e-4);
@@ -207,8 +218,10 @@ fn a_sized_netlist_brings_its_mode_and_all_its_files() {
         assert_close(reported, 0.25, 0.04);
         assert_close(printed_elsewhere(&sandbox, "run/sized.spice", "out"), reported, 1e-5);
         if analysis.contains(".print") {
-            assert_eq!(printed_elsewhere(&sandbox, "run/sized.spice", "v(in)"), 1.0);
+            assert_eq!(printed_elsewhere(&sandbox, "run/sized.spice", "in"), 1.0);
         }
+        sandbox.write("other/My Copy.cir", sandbox.read("run/sized.spice").replace(".param k=1", ".param k=2"));
+        assert_close(printed_elsewhere(&sandbox, "other/My Copy.cir", "out"), 2.0 * reported, 1e-5);
 
         sandbox.write(
             "again.toml",
@@ -237,8 +250,136 @@ fn force_removes_all_of_a_run_and_nothing_else() {
     }
     assert_contains(&sandbox.run("evaluate p.toml --csv a.cir --force", 2).1, "is an input");
     assert_contains(&sandbox.run("init a.cir --out a.cir --force", 2).1, "not replaced");
-    assert_eq!((sandbox.names("run").len(), sandbox.read("a.cir").as_str()), (8, DIVIDER));
+    assert_eq!((sandbox.names("run").len(), sandbox.read("a.cir").as_str()), (9, DIVIDER));
 
     sandbox.run("evaluate p.toml --samples 5 --out run --force", 0);
-    assert_eq!(sandbox.names("run"), ["report.html", "result.json", "samples.csv", "sized-mine.spice"]);
+    assert_eq!(
+        sandbox.names("run"),
+        [".yieldopt-files", "report.html", "result.json", "samples.csv", "sized-mine.spice"]
+    );
+}
+
+/// A finished run on two benches that share their sizes, in the folder `project`.
+fn run_on_two_benches() -> Sandbox {
+    let bench = "Divider\n.param k=1\n.include lib/sizes.inc\n.include lib/model.inc\nv1 in 0 {k}\nr1 in out {top}\nr2 out 0 1k\n.op\n";
+    let settings = "design.top = { min = 100, max = '10k' }\ndesign.bottom = { min = 500, max = '2k', sets = ['r2'] }\n\
+                    analysis = { op = 'op', other = { run = 'op', netlist = 'b.cir' } }\nnetlist = 'a.cir'\nprocess.k.sigma = '0.1%'\n\
+                    spec.a = { analysis = 'op', measure = 'v(out)', min = 0.24, max = 0.26 }\nspec.b = { analysis = 'other', measure = 'v(out)' }";
+    let sandbox = Sandbox::with(&[
+        ("project/a.cir", bench),
+        ("project/b.cir", &bench.replace("{k}", "{2 * k}")),
+        ("project/lib/sizes.inc", ".param top=1k\n"),
+        ("project/lib/model.inc", ".param unused=1\n"),
+        ("project/p.toml", settings),
+    ]);
+    sandbox.run(OPTIMIZE, 0);
+    sandbox
+}
+
+const OPTIMIZE: &str = "optimize project/p.toml --budget 60 --verify 5 --out run";
+
+#[test]
+fn a_moved_project_is_sized_bench_by_bench_and_again() {
+    let sandbox = run_on_two_benches();
+    std::fs::rename(sandbox.path("project"), sandbox.path("moved")).unwrap();
+    assert_contains(&sandbox.run("apply run moved/a.cir", 0).0, "sizes.inc");
+    for copy in ["moved/a.cir.bak", "moved/lib/sizes.inc.bak"] {
+        std::fs::remove_file(sandbox.path(copy)).unwrap();
+    }
+    assert_contains(&sandbox.run("apply run moved/b.cir", 0).0, "r2");
+    assert_eq!(sandbox.run("apply run moved/a.cir moved/b.cir", 0).0, "Nothing changes.\n");
+}
+
+#[test]
+fn a_result_is_not_applied_once_any_input_has_changed_or_to_another_circuit() {
+    let sandbox = run_on_two_benches();
+    let bench = sandbox.read("project/a.cir");
+    for (name, from, to) in
+        [("a.cir", "k=1", "k=2"), ("b.cir", "2 * k", "k"), ("lib/model.inc", "1", "2"), ("p.toml", "0.26", "0.25")]
+    {
+        let (path, text) = (format!("project/{name}"), sandbox.read(&format!("project/{name}")));
+        sandbox.write(&path, text.replace(from, to));
+        assert_contains(&sandbox.run("apply run project/a.cir", 2).1, &format!("{name} has changed since"));
+        sandbox.write(&path, text);
+    }
+    sandbox.write("project/other.cir", bench.replace("r2 out 0", "r2 out in"));
+    assert_contains(&sandbox.run("apply run project/other.cir", 2).1, "other.cir is no part of");
+    assert_eq!(
+        (sandbox.read("project/a.cir"), sandbox.read("project/lib/sizes.inc").as_str()),
+        (bench, ".param top=1k\n")
+    );
+}
+
+#[test]
+fn a_result_of_the_first_release_is_applied_twice_but_not_to_a_changed_netlist() {
+    let sandbox = Sandbox::with(&[]);
+    for name in ["result.json", "problem.toml", "divider.cir"] {
+        sandbox.write(name, std::fs::read(in_repository(&format!("tests/data/format-1/{name}"))).unwrap());
+    }
+    assert_contains(&sandbox.run("apply result.json divider.cir --problem problem.toml", 0).0, "→");
+    assert_eq!(sandbox.run("apply result.json divider.cir --problem problem.toml", 0).0, "Nothing changes.\n");
+    sandbox.write("divider.cir", sandbox.read("divider.cir").replacen('\n', "\nr9 out 0 1k\n", 1));
+    assert_contains(
+        &sandbox.run("apply result.json divider.cir --problem problem.toml", 2).1,
+        "divider.cir has changed since",
+    );
+}
+
+#[test]
+fn attributes_are_read_as_xschem_reads_them() {
+    let symbol = "G {type=resistor format=\"@name @pinlist @value\" template=\"name=R1 value=1k\"}\n\
+                  B 5 0 0 1 1 {name=a dir=inout}\nB 5 0 30 1 31 {name=b dir=inout}\n";
+    for attributes in
+        ["value = 1k", "value= \"1k\" value=2k", "value\n=1k;m=1", "note= value=2k", "flag value=1k spice_ignore=0"]
+    {
+        let sandbox = Sandbox::with(&[
+            ("part.sym", symbol),
+            ("bench.sch", &format!("C {{part.sym}} 0 0 0 0 {{name=R1 {attributes}}}\n")),
+            ("result.json", &result_with(r#"{"device": "r1", "key": "value", "value": 3e3}"#)),
+        ]);
+        sandbox.run("apply result.json bench.sch", 0);
+        netlist_with_xschem(&sandbox);
+        let netlist = sandbox.read("bench.spice");
+        assert!(
+            netlist.lines().any(|line| line.starts_with("R1") && line.trim().ends_with("3k")),
+            "{attributes}: {netlist}"
+        );
+    }
+}
+
+#[test]
+fn no_edit_of_a_runs_file_is_lost() {
+    let sandbox = run_on_two_benches();
+    for name in ["sized.spice", "sized-b.spice", "report.html", "result.json", "samples.csv"] {
+        let path = format!("run/{name}");
+        let (text, journal) = (sandbox.read(&path), sandbox.read("run/journal.jsonl"));
+        sandbox.write(&path, format!("{text}\n"));
+        for flag in ["--resume", "--force"] {
+            assert_contains(&sandbox.run(&format!("{OPTIMIZE} {flag}"), 2).1, &format!("{name} has been edited"));
+        }
+        assert_eq!((sandbox.read(&path), sandbox.read("run/journal.jsonl")), (format!("{text}\n"), journal));
+        sandbox.write(&path, text);
+    }
+    sandbox.run(&format!("{OPTIMIZE} --resume"), 0);
+    sandbox.write("run/sized.spice", "mine");
+    sandbox.run("evaluate project/p.toml --samples 5 --out run --force", 0);
+    assert_eq!(sandbox.read("run/sized.spice"), "mine");
+
+    for name in ["report.html", "result.json", "samples.csv", "journal.jsonl", "sized-b.spice"] {
+        sandbox.write(&format!("run-{name}/{name}"), "mine");
+        assert_contains(&sandbox.run(&format!("{OPTIMIZE}-{name} --force"), 2).1, &format!("{name} is not yieldopt's"));
+        assert_eq!(sandbox.names(&format!("run-{name}")), [name]);
+    }
+}
+
+#[test]
+fn a_folder_without_a_list_of_its_files_goes_on_and_keeps_them() {
+    for flag in ["--resume", "--force"] {
+        let sandbox = run_on_two_benches();
+        std::fs::remove_file(sandbox.path("run/.yieldopt-files")).unwrap();
+        let sized = sandbox.read("run/sized.spice");
+        sandbox.write("run/sized.spice", "mine");
+        sandbox.run(&format!("{OPTIMIZE} {flag}"), 0);
+        assert_eq!((sandbox.read("run/sized.spice"), sandbox.read("run/sized.spice.bak").as_str()), (sized, "mine"));
+    }
 }

@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
+use super::inputs::Inputs;
 use super::netlists::{self, Way};
-use super::plan::{EditedFile, Plan, ValueEdit};
-use super::xschem::{self, Schematics};
+use super::plan::{EditedFile, Plan, ValueEdit, copy_path};
+use super::xschem::{self, Schematics, Simulated};
 use crate::base::error::{Error, Result};
 use crate::base::wording;
 use crate::problem::{Problem, Size};
@@ -20,6 +21,7 @@ use crate::run::Report;
 pub struct ApplyOptions {
     problem: Option<Problem>,
     symbol_folders: Vec<PathBuf>,
+    result_path: Option<PathBuf>,
 }
 
 impl ApplyOptions {
@@ -40,6 +42,37 @@ impl ApplyOptions {
     pub fn symbol_folder(mut self, folder: impl Into<PathBuf>) -> Self {
         self.symbol_folders.push(folder.into());
         self
+    }
+
+    /// Tells where the result was read from. Its inputs are looked for in the folders above that too.
+    #[must_use]
+    pub fn result_path(self, path: impl Into<PathBuf>) -> Self {
+        Self { result_path: Some(path.into()), ..self }
+    }
+
+    /// Returns the inputs of `report`, once all that can be found of them are known to be unchanged.
+    fn checked_inputs<'a>(
+        &self,
+        report: &'a Report,
+        sizes: &[Size],
+        plan: &Plan<'_>,
+        named: &[&Path],
+    ) -> Result<Inputs<'a>> {
+        let mut inputs = Inputs::new(report, sizes);
+        let of_problem: Vec<&Path> =
+            self.problem.iter().flat_map(Problem::input_files).filter(|path| path.is_file()).collect();
+        let netlists = plan.files.values().map(|file| file.path.as_path()).filter(|path| !is_schematic(path));
+        for path in netlists.chain(of_problem.iter().copied()) {
+            // A section that the run did not read may include a file that is none of its inputs.
+            let matters = named.contains(&path) || of_problem.contains(&path) || plan.edits(path);
+            if !inputs.recognize(path)? && matters && inputs.has_circuit() {
+                return Err(Error::input(format!("{} is no part of the circuit of that result", path.display())));
+            }
+        }
+        let landmarks =
+            named.iter().chain(&of_problem).copied().chain(self.result_path.as_deref()).chain([".".as_ref()]);
+        inputs.check_others(&landmarks.map(Path::to_owned).collect::<Vec<_>>())?;
+        Ok(inputs)
     }
 
     fn sizes_of(&self, report: &Report) -> Result<Vec<Size>> {
@@ -90,22 +123,32 @@ impl Changes {
     ///
     /// # Errors
     /// [`Error::Input`] if a file cannot be read, if none of them has any of the values, or if one line
-    /// gives both a value that is sized and one that is not.
+    /// gives both a value that is sized and one that is not. Also if an input of the result has changed in more than
+    /// its sizes, or if a file is no part of the result's circuit.
     pub fn plan(report: &Report, files: &[impl AsRef<Path>], options: &ApplyOptions) -> Result<Self> {
         let sizes = options.sizes_of(report)?;
         if sizes.is_empty() || sizes.iter().any(|size| !size.value.is_finite()) {
             return Err(Error::input("the result has no design to write back"));
         }
-        let is_schematic =
-            |path: &&Path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sch"));
-        let (schematics, others): (Vec<&Path>, Vec<&Path>) = files.iter().map(AsRef::as_ref).partition(is_schematic);
+        let named: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
+        let (schematics, others): (Vec<&Path>, Vec<&Path>) = named.iter().partition(|path| is_schematic(path));
         let mut plan = Plan::new(&sizes);
         let folders = xschem::library_folders(&options.symbol_folders);
         let mut reader = Schematics::new(&mut plan, &folders);
         reader.plan_all(&schematics)?;
-        let lacking_symbols = reader.lacking;
+        let (lacking_symbols, drawn) = (reader.lacking, reader.drawn);
         for path in others {
             netlists::plan(&mut plan, path, Way::Named)?;
+        }
+        let inputs = options.checked_inputs(report, &sizes, &plan, &named)?;
+        if inputs.has_circuit() && !drawn.is_empty() {
+            let simulated = Simulated::of(inputs.texts());
+            // A schematic further down may stand for a subcircuit whose netlist comes from elsewhere.
+            for of_file in drawn.chunk_by(|a, b| a.0 == b.0) {
+                if named.contains(&of_file[0].0.as_path()) || plan.edits(&of_file[0].0) {
+                    of_file.iter().try_for_each(|(_, value)| simulated.check(value))?;
+                }
+            }
         }
         plan.check_kept()?;
         plan.warnings.iter().for_each(|warning| log::warn!("{warning}"));
@@ -136,7 +179,8 @@ impl Changes {
             old: file.text.excerpt(span),
             new: text.trim().to_owned(),
         };
-        self.files.iter().flat_map(|file| file.edits.iter().map(move |edit| change(file, edit))).collect()
+        let all = self.files.iter().flat_map(|file| file.edits.iter().map(move |edit| change(file, edit)));
+        all.filter(|change| !change.name.is_empty()).collect()
     }
 
     /// Lists the values for which no file has a place. Without them, the files are not the design that was verified.
@@ -169,13 +213,15 @@ impl Changes {
     }
 }
 
+fn is_schematic(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sch"))
+}
+
 /// Saves the file as `NAME.bak`, or else as `NAME.bak2` and so on, and never in place of another.
 fn keep_copy(file: &EditedFile) -> Result<PathBuf> {
     let mut count = 1;
     loop {
-        let mut name = file.path.clone().into_os_string();
-        name.push(if count == 1 { ".bak".to_owned() } else { format!(".bak{count}") });
-        let path = PathBuf::from(name);
+        let path = copy_path(&file.path, count);
         match File::create_new(&path) {
             Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => count += 1,
             created => {

@@ -5,11 +5,13 @@
 //! | [`saved_text`] | Reads and edits a file without changing its encoding or its line ends |
 //! | [`plan`] | Collects the edits, and which sizes have found a place |
 //! | [`netlists`], [`xschem`] | Each find the places in one kind of file, and in those that it leads to |
+//! | [`inputs`] | Refuses files that are not those of the result |
 //! | [`changes`] | Shows the edits, and makes them |
 //!
 //! It imports `base`, `expr`, `netlist`, `problem` and `run`.
 
 mod changes;
+mod inputs;
 mod netlists;
 mod plan;
 mod saved_text;

@@ -41,7 +41,7 @@ pub(super) struct EditedFile {
 pub(super) struct ValueEdit {
     pub(super) span: Range<usize>,
     pub(super) text: String,
-    /// The path of the value, as `sets` has it.
+    /// The path of the value, as `sets` has it. It is empty if only blanks are removed.
     pub(super) name: String,
 }
 
@@ -72,6 +72,15 @@ impl<'a> Plan<'a> {
             kept: Vec::new(),
             warnings: BTreeSet::new(),
         }
+    }
+
+    pub(super) fn is_sized(&self, target: &Target) -> bool {
+        self.sizes.contains_key(target)
+    }
+
+    /// Whether the file at `path` is to change.
+    pub(super) fn edits(&self, path: &Path) -> bool {
+        self.files.get(&real_path(path)).is_some_and(|file| !file.edits.is_empty())
     }
 
     pub(super) fn has_sizes_in(&self, subcircuit: &str) -> bool {
@@ -144,6 +153,14 @@ impl<'a> Plan<'a> {
         }
     }
 
+    /// Takes blanks out of an open file, which changes no value.
+    pub(super) fn remove_blanks(&mut self, path: &Path, span: Range<usize>) {
+        let Some(file) = self.files.get_mut(&real_path(path)) else { return };
+        if let Err(place) = file.edits.binary_search_by_key(&span.start, |edit| edit.span.start) {
+            file.edits.insert(place, ValueEdit { span, text: String::new(), name: String::new() });
+        }
+    }
+
     pub(super) fn keep(&mut self, path: &Path, place: Place) {
         self.kept.push((real_path(path), place));
     }
@@ -184,6 +201,13 @@ impl<'a> Plan<'a> {
 pub(super) fn plain_value(text: &str) -> Option<f64> {
     let bare = text.trim_matches(|c: char| c.is_whitespace() || "{}'\\".contains(c));
     number::literal(&bare.to_ascii_lowercase(), Default::default())
+}
+
+/// Returns the path of a file's copy with this count from 1: `NAME.bak`, `NAME.bak2` and so on.
+pub(super) fn copy_path(path: &Path, count: usize) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(if count == 1 { ".bak".to_owned() } else { format!(".bak{count}") });
+    name.into()
 }
 
 /// Whether a file that another leads to is a PDK's, which is neither searched nor changed.

@@ -158,13 +158,19 @@ impl Problem {
         Compat::without_mode(self.0.version).suffixes()
     }
 
-    /// The SHA-256 of each input file, by its name; by its path where names repeat.
+    /// The SHA-256 of each input file, by its name.
     pub(crate) fn input_hashes(&self) -> BTreeMap<String, String> {
-        let mut hashes = BTreeMap::new();
-        for (path, hash) in &self.0.loaded.sources.hashes {
+        let hashes = &self.0.loaded.sources.hashes;
+        self.named_inputs().into_iter().map(|(name, path)| (name, hashes[path].clone())).collect()
+    }
+
+    /// Each input file by its name; by its path where names repeat.
+    pub(super) fn named_inputs(&self) -> BTreeMap<String, &PathBuf> {
+        let mut inputs = BTreeMap::new();
+        for path in self.0.loaded.sources.hashes.keys() {
             let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
-            hashes.insert(if hashes.contains_key(&name) { path.display().to_string() } else { name }, hash.clone());
+            inputs.insert(if inputs.contains_key(&name) { path.display().to_string() } else { name }, path);
         }
-        hashes
+        inputs
     }
 }

@@ -14,7 +14,7 @@ use crate::base::macros::named_enum;
 use crate::estimate::{Estimate, EstimateOptions, RareFailures};
 use crate::evaluation::{Evaluator, TracePoint, Witness};
 use crate::model::{Point, StartUsed, Stop};
-use crate::problem::{self, Problem, Size};
+use crate::problem::{self, InputFile, Problem, Size};
 use crate::search::{Method, SearchOptions};
 
 /// The format of result files.
@@ -82,6 +82,9 @@ pub struct Report {
     /// The SHA-256 of each input file's text.
     #[serde(default)]
     pub inputs: BTreeMap<String, String>,
+    /// What else is known of each of those files.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) input_files: BTreeMap<String, InputFile>,
     /// The versions of `yieldopt` and of the simulator.
     #[serde(default)]
     pub versions: BTreeMap<String, String>,
@@ -142,6 +145,7 @@ impl Report {
             seed,
             result,
             inputs: problem.input_hashes(),
+            input_files: problem.describe_inputs(),
             versions: versions_with(evaluator),
             ..Self::default()
         }

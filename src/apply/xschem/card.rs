@@ -15,6 +15,8 @@ const TEXT_SYMBOLS: [&str; 3] = ["code", "netlist", "simulator_commands"];
 #[derive(Default)]
 pub(super) struct InstanceCard<'a> {
     pub(super) text: String,
+    /// Its symbol was not found.
+    pub(super) is_guessed: bool,
     parts: Vec<Part<'a>>,
 }
 
@@ -28,8 +30,8 @@ struct Part<'a> {
 
 /// Where a value of a card comes from.
 pub(super) enum Source<'a> {
-    /// This span of the schematic.
-    Instance(Range<usize>),
+    /// This span of the schematic, in an attribute that may have a gap before its `=`.
+    Instance { span: Range<usize>, gap: Option<Range<usize>> },
     /// The symbol's default for the attribute of this name.
     Default(&'a str),
 }
@@ -44,7 +46,8 @@ impl<'a> InstanceCard<'a> {
             format.trim().strip_prefix("tcleval(").and_then(|inner| inner.strip_suffix(')')).unwrap_or(&format);
 
         let mut pieces = format.split('@');
-        let mut card = Self { text: pieces.next().unwrap_or_default().to_owned(), parts: Vec::new() };
+        let text = pieces.next().unwrap_or_default().to_owned();
+        let mut card = Self { text, is_guessed: symbol.is_none(), parts: Vec::new() };
         let mut is_pin = false;
         for piece in pieces {
             let is_in_name = |c: char| c.is_ascii_alphanumeric() || "_#:".contains(c) || (is_pin && !c.is_whitespace());
@@ -66,8 +69,15 @@ impl<'a> InstanceCard<'a> {
     pub(super) fn of_text(text: &'a Traced) -> Self {
         Self {
             text: text.text.clone(),
+            is_guessed: false,
             parts: vec![Part { span: 0..text.text.len(), name: String::new(), own: Some(text) }],
         }
+    }
+
+    /// Whether `device` is the instance itself, under the name that it has in the netlist. That of a vector is another.
+    pub(super) fn is_of_instance(&self, device: &str) -> bool {
+        let name = self.parts.iter().find(|part| part.name == "name").map(|part| &self.text[part.span.clone()]);
+        name.is_some_and(|name| !name.contains('[') && device.ends_with(&name.to_ascii_lowercase()))
     }
 
     /// Returns `None` for a span that the symbol's format has a hand in.
@@ -77,7 +87,10 @@ impl<'a> InstanceCard<'a> {
             .iter()
             .find(|part| part.span.start <= span.start && span.end <= part.span.end && !span.is_empty())?;
         match part.own {
-            Some(own) => Some(Source::Instance(own.origin(span.start - part.span.start..span.end - part.span.start))),
+            Some(own) => Some(Source::Instance {
+                span: own.origin(span.start - part.span.start..span.end - part.span.start),
+                gap: own.gap.clone(),
+            }),
             None => (part.span == *span).then_some(Source::Default(&part.name)),
         }
     }
@@ -100,7 +113,7 @@ fn usual_format(symbol: &str, own: &Attributes) -> String {
     let is_one_word =
         |name: &&str| own.text(name).is_some_and(|value| !value.is_empty() && !value.contains(char::is_whitespace));
     let names = own
-        .0
+        .pairs
         .iter()
         .map(|(name, _)| name.as_str())
         .filter(|name| !["name", "value"].contains(name))

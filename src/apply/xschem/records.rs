@@ -14,6 +14,8 @@ pub(super) struct Traced {
     pub(super) text: String,
     /// For each character, its span with the escapes before it.
     origins: Vec<Range<usize>>,
+    /// If it is an attribute's value, the span of any blanks between that attribute's name and its `=`.
+    pub(super) gap: Option<Range<usize>>,
 }
 
 impl Traced {
@@ -76,35 +78,59 @@ pub(super) fn records(text: &str) -> Result<Vec<Record>, usize> {
 
 /// Pairs of `name=value`. Names keep their case.
 #[derive(Default)]
-pub(super) struct Attributes(pub(super) Vec<(String, Traced)>);
+pub(super) struct Attributes {
+    pub(super) pairs: Vec<(String, Traced)>,
+    /// The text ends after an `=` or inside quotes, so whatever is added would become part of the last value.
+    pub(super) is_unfinished: bool,
+}
+
+/// Where the reading of attributes stands.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Between,
+    InName,
+    AfterName,
+    AfterEquals,
+    InValue,
+}
 
 impl Attributes {
+    /// Reads them as xschem does. Blanks may stand on both sides of `=`, and a name without one has an empty value.
     pub(super) fn of(field: &Traced) -> Self {
-        let mut all: Vec<(String, Traced)> = Vec::new();
-        let (mut name, mut value, mut is_quoted) = (String::new(), None::<Traced>, false);
-        let mut characters = field.text.chars().zip(field.origins.iter().cloned());
-        while let Some((character, origin)) = characters.next() {
-            match (character, &mut value) {
-                ('"', Some(_)) => is_quoted = !is_quoted,
-                ('\\', Some(value)) => {
-                    characters.next().into_iter().for_each(|(escaped, own)| value.push(escaped, origin.start..own.end));
+        let mut pairs: Vec<(String, Traced)> = Vec::new();
+        let (mut state, mut is_quoted, mut escape) = (State::Between, false, None);
+        for (character, origin) in field.text.chars().zip(field.origins.iter().cloned()) {
+            let is_blank = character.is_whitespace() || character == ';';
+            let ends_word = is_blank && !is_quoted && escape.is_none();
+            state = match state {
+                State::Between | State::AfterName if !is_blank && character != '=' => {
+                    pairs.push(Default::default());
+                    State::InName
                 }
-                (blank, _) if (blank.is_whitespace() || blank == ';') && !is_quoted => {
-                    let name = std::mem::take(&mut name);
-                    all.extend(value.take().map(|value| (name, value)));
+                State::InName if ends_word => State::AfterName,
+                State::InName | State::AfterName if character == '=' => State::AfterEquals,
+                State::AfterEquals if !is_blank => State::InValue,
+                State::InValue if ends_word => State::Between,
+                same => same,
+            };
+            let is_markup = escape.is_none() && matches!(character, '"' | '\\');
+            match (state, pairs.last_mut()) {
+                (State::InName, Some((name, _))) => name.push(character),
+                (State::AfterName, Some((_, value))) => value.gap.get_or_insert(origin.clone()).end = origin.end,
+                (State::InValue, Some((_, value))) if !is_markup => {
+                    value.push(character, escape.unwrap_or(origin.start)..origin.end);
                 }
-                (other, Some(value)) => value.push(other, origin),
-                ('=', None) => value = Some(Traced::default()),
-                (other, None) => name.push(other),
+                _ => {}
             }
+            is_quoted ^= is_markup && character == '"';
+            escape = (is_markup && character == '\\').then_some(origin.start);
         }
-        all.extend(value.map(|value| (name, value)));
-        Self(all)
+        Self { pairs, is_unfinished: state == State::AfterEquals || is_quoted || escape.is_some() }
     }
 
     /// As in xschem, the first of a name counts.
     pub(super) fn get(&self, name: &str) -> Option<&Traced> {
-        self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value)
+        self.pairs.iter().find(|(own, _)| own == name).map(|(_, value)| value)
     }
 
     pub(super) fn text(&self, name: &str) -> Option<&str> {

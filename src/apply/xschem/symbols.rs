@@ -29,7 +29,7 @@ impl Symbol {
         // Versions before 2.9 keep in `G` what later ones keep in `K`.
         let of_letter =
             |letter: char| all.iter().find(|record| record.letter == letter).map(|record| record.attributes());
-        let attributes = ['K', 'G'].into_iter().filter_map(of_letter).find(|own| !own.0.is_empty())?;
+        let attributes = ['K', 'G'].into_iter().filter_map(of_letter).find(|own| !own.pairs.is_empty())?;
         let template = attributes.get("template").map(Attributes::of).unwrap_or_default();
         let pins = all.iter().filter(|record| record.letter == 'B' && record.first_word == PIN_LAYER).count();
         Some(Self { attributes, template, pins })

@@ -25,7 +25,7 @@ pub(crate) struct Arguments {
     /// Do not ask before writing. Without a terminal it never asks
     #[arg(long, short, conflicts_with = "dry_run")]
     yes: bool,
-    /// Take from this problem where each variable stands [default: as the result says]
+    /// Take from this problem where each variable stands, and where its files are [default: as the result says]
     #[arg(long, value_name = "PROBLEM")]
     problem: Option<PathBuf>,
     /// Also look for xschem's symbols in this folder
@@ -36,7 +36,7 @@ pub(crate) struct Arguments {
 pub(crate) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let problem = arguments.problem.as_ref().map(|name| common::load(name, &common.load_options())).transpose()?;
     let options = arguments.symbols.iter().fold(ApplyOptions::new(), ApplyOptions::symbol_folder);
-    let options = with(options, problem, ApplyOptions::problem);
+    let options = with(options, problem, ApplyOptions::problem).result_path(&arguments.result);
     let changes = Changes::plan(&Report::load(&arguments.result)?, &arguments.files, &options)?;
 
     let (list, unplaced) = (changes.list(), changes.unplaced());
