@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::face::Problem;
+use super::load_options::TEXT_NAME;
 use super::sized::Size;
 use crate::base::{files, paths};
 use crate::netlist::{self, Contents, Target};
@@ -15,7 +16,7 @@ use crate::netlist::{self, Contents, Target};
 #[serde(default)]
 pub(crate) struct InputFile {
     /// It starts from the folder that holds the problem file and the benches, if it lies below that, so that a project
-    /// can be moved. A text that was never on a disk has none.
+    /// can be moved. A problem that was given as text, or built, has none.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) path: Option<String>,
     /// Its [`hash_without_sizes`], if it has any.
@@ -46,8 +47,10 @@ impl Problem {
             let subcircuit = path.file_name().and_then(|name| subcircuits.get(Path::new(name)));
             let subcircuit = subcircuit.map_or("", String::as_str);
             let short = project.and_then(|project| path.strip_prefix(project).ok()).unwrap_or(path);
+            // A netlist that was given as text has the path under which it would be saved.
+            let is_file = path.is_absolute() || (loaded.sources.is_in_memory(path) && path != Path::new(TEXT_NAME));
             InputFile {
-                path: is_on_disk(&path).then(|| short.display().to_string()),
+                path: is_file.then(|| short.display().to_string()),
                 without_sizes: texts.get(path).and_then(|text| hash_without_sizes(text, subcircuit, &targets)),
             }
         };

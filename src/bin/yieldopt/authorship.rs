@@ -9,8 +9,6 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
-use super::console;
-
 const LIST: &str = ".yieldopt-files";
 /// It stands in place of the hash of a file that a release without such a list may have written.
 const UNKNOWN: &str = "unknown";
@@ -78,7 +76,7 @@ impl Authorship {
         let mut copies = suffixes.map(|suffix| self.folder.join(format!("{name}.bak{suffix}")));
         let copy = copies.find(|path| path.symlink_metadata().is_err()).unwrap_or_default();
         std::fs::rename(self.folder.join(name), &copy)?;
-        console::remark(format_args!("kept the old {name} as {}", copy.display()));
+        let _ = writeln!(io::stderr(), "kept the old {name} as {}", copy.display());
         Ok(())
     }
 
