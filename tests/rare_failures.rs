@@ -110,3 +110,13 @@ fn a_goal_of_many_sigmas_is_verified_by_rare_failures_unasked() {
         }
     }
 }
+
+#[test]
+fn the_die_fails_at_each_worst_case_point() {
+    let both = |a: f64, b: f64| (a - 3.0).min(10.0 * (b - 2.0));
+    for seed in 0..10 {
+        let found = rare(&normals(2, 0, ""), 2000, seed, |die| both(die.sample()[0], die.sample()[1]));
+        assert!(!found.regions.is_empty(), "{found:?}");
+        assert!(found.regions.iter().all(|region| both(region.point["z0"], region.point["z1"]) > 0.0), "{found:?}");
+    }
+}

@@ -40,7 +40,9 @@ pub(super) fn locate(
 ) -> Result<WorstCasePoint> {
     let thin = thinned(failing, corner, cause, prober)?;
     let on_ray = prober.boundary_along(&thin, dot(&thin, &thin).sqrt(), corner, cause)?;
-    let mut point = WorstCasePoint { cause, corner, sample: on_ray.unwrap_or(thin), has_converged: false };
+    let is_confirmed = on_ray.is_some();
+    let mut point =
+        WorstCasePoint { cause, corner, sample: on_ray.unwrap_or(thin), has_converged: false, is_confirmed };
 
     let mut normal = Normal { sums: vec![0.0; failing.len()], squares: 0.0 };
     for count in (0..MOST_ROUNDS).map(|round| FIRST_DIES << round) {
@@ -49,6 +51,7 @@ pub(super) fn locate(
         }
         normal.add_dies(&point, count, prober)?;
         let nearer = prober.boundary_along(&normal.direction(), point.distance(), corner, cause)?;
+        point.is_confirmed |= nearer.is_some();
         point.sample = nearer.unwrap_or(point.sample);
         let squared_angle = normal.squared_angle_to(&point.sample);
         point.has_converged = squared_angle * point.distance().powi(2) < SETTLED_SQUARED_ERROR;

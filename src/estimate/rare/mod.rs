@@ -164,7 +164,7 @@ pub(crate) fn rare_failures(
             sigma: Some(-normal_quantile(probability)).filter(|sigma| sigma.is_finite()),
             simulations: watched.progress.done,
             effective_failures: failures.effective_count(),
-            regions: found.distinct().into_iter().map(|point| describe(problem, point)).collect(),
+            regions: found.confirmed().into_iter().map(|point| describe(problem, point)).collect(),
             warnings: warnings_of_sampling(&failures, high, &counted.yield_),
         };
         let is_decided = |target: f64| rare.warnings.is_empty() && !(low..high).contains(&(1.0 - target));

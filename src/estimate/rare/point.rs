@@ -19,6 +19,8 @@ pub(super) struct WorstCasePoint {
     pub(super) corner: CornerId,
     pub(super) sample: Vec<f64>,
     pub(super) has_converged: bool,
+    /// This very die has been simulated, and fails. Any other point only guides the sampling.
+    pub(super) is_confirmed: bool,
 }
 
 impl WorstCasePoint {

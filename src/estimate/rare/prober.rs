@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::point::{Cause, scaled, shows};
 use crate::base::error::Result;
-use crate::base::math::dot;
+use crate::base::math::{ascending, dot};
 use crate::base::random::Rng;
 use crate::evaluation::Watched;
 use crate::model::{CornerId, Model, Outcome, Point};
@@ -13,6 +13,10 @@ use crate::model::{CornerId, Model, Outcome, Point};
 pub(super) const FARTHEST: f64 = 10.0;
 /// A boundary is placed on a ray to within this many sigmas, which is a tenth of the spread of the dies about it.
 const RAY_PRECISION: f64 = 0.1;
+/// A search along a ray takes at most so many simulations.
+pub(super) const SIMULATIONS_FOR_A_RAY: usize = 8;
+/// Each variable costs such a search, and few conditions meet at one kink.
+const MOST_VARIABLES_PULLED_IN: usize = 4;
 
 pub(super) struct Prober<'a, 'w> {
     pub(super) problem: &'a Model,
@@ -51,11 +55,33 @@ impl Prober<'_, '_> {
         if length == 0.0 || !self.fails(at(reach), corner, cause)? {
             return Ok(None);
         }
+        self.bisect(at, reach, corner, cause).map(Some)
+    }
+
+    /// Returns the `failing` die with each of its furthest variables as near to 0 as it can be while the die fails.
+    pub(super) fn pulled_in(&mut self, mut failing: Vec<f64>, corner: CornerId, cause: Cause) -> Result<Vec<f64>> {
+        let negated_sizes: Vec<f64> = failing.iter().map(|xi| -xi.abs()).collect();
+        for variable in ascending(&negated_sizes).into_iter().take(MOST_VARIABLES_PULLED_IN) {
+            if !self.can_afford(SIMULATIONS_FOR_A_RAY) {
+                break;
+            }
+            let at = |distance: f64| {
+                let mut die = failing.clone();
+                die[variable] = distance.copysign(failing[variable]);
+                die
+            };
+            failing = self.bisect(at, failing[variable].abs(), corner, cause)?;
+        }
+        Ok(failing)
+    }
+
+    /// Returns a failing die at the boundary, on a line that gives the die `at` each distance, and fails at `reach`.
+    fn bisect(&mut self, at: impl Fn(f64) -> Vec<f64>, reach: f64, corner: CornerId, cause: Cause) -> Result<Vec<f64>> {
         let (mut passing, mut failing) = (0.0, reach);
         while failing - passing > RAY_PRECISION {
             let middle = (passing + failing) / 2.0;
             *(if self.fails(at(middle), corner, cause)? { &mut failing } else { &mut passing }) = middle;
         }
-        Ok(Some(at(failing)))
+        Ok(at(failing))
     }
 }

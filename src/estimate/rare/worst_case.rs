@@ -11,13 +11,16 @@
 //! iteration of Hasofer and Lind (1974) and of Rackwitz and Fiessler (1978). It departs from theirs in that later steps
 //! are halved, and several starts look for several points of one limit.
 //!
+//! At a kink of the boundary the iteration may end where the die passes. So each point is simulated, and moved out along
+//! its ray until it fails. If that is far, the ray has missed the kink, and single variables are moved back towards it.
+//!
 //! A way to fail that is known at one corner is first tried along its ray at the others, which takes few simulations.
 //! A failing die that no point accounts for in the end has its region [located without slopes](super::edge).
 
 use super::edge;
 use super::exploration::{Exploration, ExploringDie, FailureMode};
 use super::point::{ACCOUNTED_SHARE, Cause, WorstCasePoint, cause_of, scaled};
-use super::prober::{FARTHEST, Prober};
+use super::prober::{FARTHEST, Prober, SIMULATIONS_FOR_A_RAY};
 use super::tangent::{Tangent, Tangents};
 use crate::base::error::Result;
 use crate::base::math::{dot, squared_distance};
@@ -43,8 +46,9 @@ const DAMPED_STEP: f64 = 0.5;
 /// whose squared distance is below the second are one.
 const SETTLED_SQUARED_STEP: f64 = 0.3;
 const SAME_POINT_SQUARED_DISTANCE: f64 = 1.0;
-/// A search along a ray takes at most so many simulations, and locating a region at least so many.
-const SIMULATIONS_FOR_A_RAY: usize = 8;
+/// A point on a tangent plane is first tried so many sigmas further out: for rounding, and then for curvature.
+const STEPS_PAST_PLANE: [f64; 2] = [0.002, 0.05];
+/// Locating a region takes at least so many simulations.
 const SIMULATIONS_FOR_AN_EDGE: usize = 30;
 
 /// What a search found.
@@ -61,23 +65,34 @@ pub(super) struct WorstCases {
 impl WorstCases {
     /// Returns the distance beyond which a point is negligible.
     pub(super) fn horizon(&self) -> f64 {
-        self.points.iter().map(|point| point.distance() + NEGLIGIBLE_BEYOND).fold(FARTHEST, f64::min)
+        let confirmed = self.points.iter().filter(|point| point.is_confirmed);
+        confirmed.map(|point| point.distance() + NEGLIGIBLE_BEYOND).fold(FARTHEST, f64::min)
     }
 
     /// Returns each way to fail once, by its first point.
     pub(super) fn distinct(&self) -> Vec<&WorstCasePoint> {
-        let mut distinct: Vec<&WorstCasePoint> = Vec::new();
-        for point in &self.points {
-            if !distinct.iter().any(|earlier| earlier.is_like(point)) {
-                distinct.push(point);
-            }
-        }
-        distinct
+        distinct(self.points.iter())
+    }
+
+    /// Returns each way to fail once, by the first of its points at which the die is known to fail.
+    pub(super) fn confirmed(&self) -> Vec<&WorstCasePoint> {
+        distinct(self.points.iter().filter(|point| point.is_confirmed))
     }
 
     pub(super) fn account_for(&self, sample: &[f64], corner: CornerId, outcome: &Outcome) -> bool {
         self.points.iter().any(|point| point.accounts_for(sample, corner, outcome))
     }
+}
+
+/// Returns each way to fail once, by the first of its `points`.
+fn distinct<'a>(points: impl Iterator<Item = &'a WorstCasePoint>) -> Vec<&'a WorstCasePoint> {
+    let mut distinct: Vec<&WorstCasePoint> = Vec::new();
+    for point in points {
+        if !distinct.iter().any(|earlier| earlier.is_like(point)) {
+            distinct.push(point);
+        }
+    }
+    distinct
 }
 
 /// Searches for a `target` yield, if there is one. The `nominal` die must pass at every corner.
@@ -166,8 +181,9 @@ impl Finder<'_, '_, '_> {
                 break;
             }
             let on_ray = self.prober.boundary_along(&way.sample, FARTHEST, corner, cause)?;
+            let is_confirmed = on_ray.is_some();
             let sample = on_ray.unwrap_or_else(|| scaled(&way.sample, (FARTHEST + 1.0) / way.distance()));
-            points.push(WorstCasePoint { corner, sample, ..way.clone() });
+            points.push(WorstCasePoint { corner, sample, is_confirmed, ..way.clone() });
         }
         Ok(points)
     }
@@ -175,14 +191,19 @@ impl Finder<'_, '_, '_> {
     /// Iterates from `start`, unless that leads to a `known` point.
     fn descend(&mut self, mode: &FailureMode, start: Vec<f64>, known: &[WorstCasePoint]) -> Result<End> {
         let dimension = start.len();
-        let mut point =
-            WorstCasePoint { cause: Some(mode.limit), corner: mode.corner, sample: start, has_converged: false };
+        let mut point = WorstCasePoint {
+            cause: Some(mode.limit),
+            corner: mode.corner,
+            sample: start,
+            has_converged: false,
+            is_confirmed: false,
+        };
         let mut last_measured = vec![0.0; dimension];
         let mut last_unmeasured = None;
         for iteration in 0..ITERATIONS {
             if !self.prober.can_afford(dimension + 1) {
                 self.found.is_incomplete = true;
-                return Ok(if iteration > 0 { End::At(point) } else { End::NothingNew });
+                return if iteration > 0 { self.confirm(point, known) } else { Ok(End::NothingNew) };
             }
             let tangent = self.tangents.at(&point.sample, mode.limit, mode.corner, self.prober)?;
             let Some(Tangent { margin, gradient }) = tangent else {
@@ -210,7 +231,7 @@ impl Finder<'_, '_, '_> {
                 let on_plane = -beta * slope / steepness;
                 *xi += step * (on_plane - *xi);
             }
-            if known.iter().any(|other| squared_distance(&other.sample, &point.sample) < SAME_POINT_SQUARED_DISTANCE) {
+            if is_among(known, &point) {
                 return Ok(End::NothingNew);
             }
             point.has_converged = squared_distance(&last_measured, &point.sample) < SETTLED_SQUARED_STEP;
@@ -222,7 +243,30 @@ impl Finder<'_, '_, '_> {
         if let Some(unmeasured) = last_unmeasured.filter(|_| !point.has_converged) {
             point = edge::locate(&unmeasured, mode.corner, point.cause, self.found.horizon(), self.prober)?;
         }
-        Ok(End::At(point))
+        self.confirm(point, known)
+    }
+
+    /// Moves the end of a descent out along its ray to a die that fails, if there is one.
+    fn confirm(&mut self, mut point: WorstCasePoint, known: &[WorstCasePoint]) -> Result<End> {
+        let distance = point.distance();
+        if point.is_confirmed || distance == 0.0 || distance > FARTHEST {
+            return Ok(End::At(point));
+        }
+        for step in STEPS_PAST_PLANE {
+            let sample = scaled(&point.sample, 1.0 + step / distance);
+            if self.prober.fails(sample.clone(), point.corner, point.cause)? {
+                return Ok(End::At(WorstCasePoint { sample, is_confirmed: true, ..point }));
+            }
+        }
+        let on_ray = self.prober.boundary_along(&point.sample, FARTHEST, point.corner, point.cause)?;
+        let is_near = |sample: &Vec<f64>| squared_distance(sample, &point.sample) < SETTLED_SQUARED_STEP;
+        point.has_converged &= on_ray.as_ref().is_some_and(is_near);
+        point.is_confirmed = on_ray.is_some();
+        point.sample = match on_ray {
+            Some(sample) if !is_near(&sample) => self.prober.pulled_in(sample, point.corner, point.cause)?,
+            other => other.unwrap_or(point.sample),
+        };
+        Ok(if is_among(known, &point) { End::NothingNew } else { End::At(point) })
     }
 
     /// Gives a failing die a region if it has none, and returns whether it then has one.
@@ -233,7 +277,7 @@ impl Finder<'_, '_, '_> {
             self.found.points.extend(borrowed);
         }
         let owners: Vec<&WorstCasePoint> =
-            self.found.points.iter().filter(|it| it.accounts_for(sample, corner, outcome)).collect();
+            self.found.points.iter().filter(|it| it.is_confirmed && it.accounts_for(sample, corner, outcome)).collect();
         if owners.iter().any(|point| point.margin_used_by(sample) >= 1.0) {
             return Ok(true);
         }
@@ -254,6 +298,10 @@ impl Finder<'_, '_, '_> {
         self.found.points.push(point);
         Ok(is_owner)
     }
+}
+
+fn is_among(known: &[WorstCasePoint], point: &WorstCasePoint) -> bool {
+    known.iter().any(|other| squared_distance(&other.sample, &point.sample) < SAME_POINT_SQUARED_DISTANCE)
 }
 
 /// Returns the squared correlation between the margins that the `dies` use, and those that the `points` predict.
