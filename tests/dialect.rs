@@ -276,3 +276,70 @@ fn what_vendors_leave_in_their_models() {
     let with_mark = problem(&format!("{netlist}.op\n\x1a"), "simulator.compat = 'ltpsa'\nspec.out.measure = 'v(out)'");
     assert_close(nominal(&with_mark)[0], 0.75, 1e-9);
 }
+
+#[test]
+fn bsim4_clamps_the_devices_that_it_does_in_ngspice() {
+    for version in ["4.5", "4.6", "4.7", "4.8"] {
+        let card = format!("nmos level=54 version={version} vth0=0.4 a2=1.3");
+        // Each of `x1` and `x2` has a card to itself. Those in `pair` share one, and so do those at the top.
+        let netlist = format!(
+            "Clamps\nvg g 0 0.9\nv1 a 0 1\nv2 b 0 1\nv3 c 0 1\nv4 d 0 1\nv5 e 0 1
+.subckt one d g w=1u\nm1 d g 0 0 own w={{w}} l=0.2u\n.model own {card}\n.ends
+.subckt pair d g w=1u\nm1 d g 0 0 both w=1u l=0.2u\nm2 d g 0 0 both w={{w}} l=0.2u\n.model both {card}\n.ends
+x1 a g one w=2u\nx2 b g one w=3u\nx3 c g pair w=2u\nx4 d g pair w=1u
+m1 e g 0 0 top w=2u l=0.2u\nm2 e g 0 0 top w=5u l=0.2u\n.model top {card}\n.end"
+        );
+        assert_same_operating_point(&netlist, "", &["i(v1)", "i(v2)", "i(v3)", "i(v4)", "i(v5)"]);
+    }
+}
+
+#[test]
+fn bsim4_clamps_in_every_analysis_of_a_script() {
+    for version in ["4.5", "4.8"] {
+        let netlist = format!(
+            "Clamp\nvg g 0 0.9\nvd d 0 1\nm1 d g 0 0 n w=2u l=0.2u\n.model n nmos level=54 version={version} vth0=0.4 a2=1.3\n.end"
+        );
+        let first = ngspice(&with_control(&netlist, "op\nlet drain = i(vd)\nprint drain"), "")["drain"][0];
+        let thrice = with_control(&netlist, "repeat 3\nalter vd = 1\nop\nend\nlet drain = i(vd)\nprint drain");
+        assert_close(nominal(&problem(&thrice, &specs(&["drain"])))[0], first, 1e-9);
+    }
+}
+
+#[test]
+fn a_bin_on_an_edge_depends_on_which_bins_other_devices_use() {
+    let bin = |index: usize, widths: &str, threshold: f64| {
+        format!(".model n.{index} nmos level=54 version=4.8 lmin=0.1u lmax=1u {widths} vth0={threshold}\n")
+    };
+    let bins = bin(1, "wmin=1u wmax=10u", 0.4) + &bin(2, "wmin=10u wmax=100u", 0.6);
+    for edge in ["w=70u nf=7", "w=10u nf=1", "w=30u nf=3", "w=9.9995u nf=1"] {
+        let netlist = |other: &str| {
+            format!(
+                "Edge\n.param other={other}\nvg g 0 1\nv1 a 0 1\nm1 a g 0 0 n l=0.5u {edge}\nm2 0 g 0 0 n l=0.5u w={{other}}\n{bins}.end"
+            )
+        };
+        let theirs = ["5u", "50u"].map(|other| assert_same_operating_point(&netlist(other), "hsa", &["i(v1)"])[0]);
+
+        let settings = "simulator.compat = 'hsa'\nanalysis.op = 'op'\ndesign.other = { min = '2u', max = '90u' }\n";
+        let sized = problem(&netlist("5u"), &(settings.to_owned() + &specs(&["i(v1)"])));
+        let points = [5e-6, 50e-6].map(|other| nominal_point(&sized, &[other]));
+        let outcomes = yieldopt::Evaluator::evaluate(&mut simulator(&sized), &points).unwrap();
+        outcomes.iter().zip(theirs).for_each(|(ours, theirs)| assert_close(values(&sized, ours)[0], theirs, 1e-9));
+    }
+}
+
+#[test]
+fn of_several_settings_of_an_option_the_one_counts_that_does_in_ngspice() {
+    let circuit = "v1 g 0 1\nr1 g out 1k\nm1 out g 0 0 n w=8 l=1\n.model n nmos vto=0.4 kp=100u ld=0.1u\n";
+    for options in [
+        ".option scale=1u scale=0.5u",
+        ".subckt load a\n.option scale=0.5u\nr1 a 0 1\n.ends\nx1 g load\n.option scale=1u",
+        ".option scale=1u temp=100 temp=0",
+        ".option scale=1u temp=100\n.option temp=0",
+        ".option scale=1u\n.temp 100\n.control\noption temp=0\n.endc",
+        ".control\noption scale=0.5u\n.endc",
+    ] {
+        for mode in ["", "hsa"] {
+            assert_same_operating_point(&format!("Options\n{options}\n{circuit}.end"), mode, &["v(out)"]);
+        }
+    }
+}

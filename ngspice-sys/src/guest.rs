@@ -9,7 +9,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use cee_scape::{SigJmpBuf, call_with_sigsetjmp, siglongjmp};
 
+use crate::data_files::DataFiles;
 use crate::heap::Heap;
+use crate::model_check::CheckedNames;
 use crate::object::Object;
 
 /// The cause of an exit is written just before it, and so many bytes hold it.
@@ -18,6 +20,10 @@ const LAST_WORDS_BYTES: usize = 400;
 pub(crate) struct Guest {
     /// Code models and OSDI models, which are unloaded before the heap goes.
     pub(crate) plugins: Vec<Object>,
+    /// Whether it may load a plugin now.
+    pub(crate) may_load: bool,
+    pub(crate) data_files: DataFiles,
+    pub(crate) checked_names: CheckedNames,
     pub(crate) heap: Heap,
     pub(crate) strtok_position: *mut c_char,
     pub(crate) rand_state: u32,
@@ -25,7 +31,7 @@ pub(crate) struct Guest {
     pub(crate) load_error: CString,
     /// The end of what was written to the standard streams during the call in hand.
     pub(crate) last_words: Vec<u8>,
-    /// The only files that it may read, if it is confined. Each is the end of a path.
+    /// The only other files that it may read, if it is confined. Each is the end of a path.
     pub(crate) readable: Option<Vec<PathBuf>>,
     /// A segmentation fault is to end the call in hand, and not the process.
     pub(crate) is_guarded: bool,
@@ -41,9 +47,12 @@ thread_local! {
 }
 
 impl Guest {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn of(library: &Object) -> Self {
         Self {
             plugins: Vec::new(),
+            may_load: false,
+            data_files: DataFiles::default(),
+            checked_names: CheckedNames::among(library.statics.clone()),
             heap: Heap::new(),
             strtok_position: null_mut(),
             rand_state: 1,
@@ -132,5 +141,13 @@ impl Guest {
         }
         let _restore = Restore(CURRENT.replace(guest));
         run()
+    }
+}
+
+/// Makes the copy that is running forget which models it has checked. It is for a callback, as an analysis begins.
+pub fn forget_checked_models() {
+    // SAFETY: the shims borrow the guest only while they run, and they call no callback.
+    if let Some(guest) = unsafe { Guest::current().as_mut() } {
+        guest.checked_names.forget();
     }
 }

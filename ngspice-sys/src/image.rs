@@ -27,6 +27,8 @@ pub(crate) struct Image {
     pub(crate) slots: Vec<Slot>,
     /// The offsets that the loader makes read-only after filling them in.
     pub(crate) read_only: Range<usize>,
+    /// The offsets of the static variables that start as zeros.
+    pub(crate) zeroed: Range<usize>,
     /// The file offset of the object's name.
     pub(crate) soname: Option<u64>,
 }
@@ -85,8 +87,10 @@ impl Image {
             .and_then(|table| sections.get(table.sh_link as usize));
         let soname = elf.dynamic()?.and_then(|table| table.iter().find(|entry| entry.d_tag == abi::DT_SONAME));
         let relro = elf.segments().iter().find(|segment| segment.p_type == abi::PT_GNU_RELRO);
+        let bss = elf.segments().iter().find(|s| s.p_type == abi::PT_LOAD && s.p_memsz > s.p_filesz);
         Ok(Self {
             slots,
+            zeroed: bss.map_or(0..0, |s| (s.p_vaddr + s.p_filesz) as usize..(s.p_vaddr + s.p_memsz) as usize),
             read_only: relro.map_or(0..0, |s| s.p_vaddr as usize..(s.p_vaddr + s.p_memsz) as usize),
             soname: name_table.zip(soname).map(|(table, entry)| table.sh_offset + entry.d_val()),
         })

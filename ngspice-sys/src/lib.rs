@@ -13,17 +13,20 @@ compile_error!("yieldopt's private copies of libngspice need Linux on x86-64 or 
 #[rustfmt::skip]
 pub mod bindings;
 mod crash_guard;
+mod data_files;
 mod guest;
 mod heap;
 mod image;
 mod inspect;
 mod locate;
+mod model_check;
 mod object;
 mod private_copy;
 mod shims;
 
 use std::path::PathBuf;
 
+pub use guest::forget_checked_models;
 pub use inspect::{library_version, osdi_modules};
 pub use locate::{OVERRIDE_VARIABLE, code_models, locate};
 pub use private_copy::{Exit, PrivateCopy, Stopper};

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CString, c_void};
 use std::fs::File;
 use std::io::{self, Seek};
+use std::ops::Range;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::Path;
@@ -64,6 +65,8 @@ pub(crate) struct Object {
     memory: Option<File>,
     original: Original,
     name: String,
+    /// The addresses of its static variables that start as zeros.
+    pub(crate) statics: Range<usize>,
 }
 
 impl Object {
@@ -79,8 +82,10 @@ impl Object {
         // The loader's message starts with the descriptor's path, which means nothing to a user.
         let without_name = |cause: libloading::Error| cause.to_string().replace(&format!("{name}: "), "");
         let handle = library.map_err(|cause| Error::unusable(path, without_name(cause)))?.into_raw();
-        let object = Self { handle, memory: Some(memory), original, name };
-        object.redirect(&image, redirect).map_err(|cause| Error::unusable(path, cause))?;
+        let mut object = Self { handle, memory: Some(memory), original, name, statics: 0..0 };
+        let base = object.base().map_err(|cause| Error::unusable(path, cause))?;
+        object.statics = base + image.zeroed.start..base + image.zeroed.end;
+        Self::redirect(base, &image, redirect).map_err(|cause| Error::unusable(path, cause))?;
         Ok(object)
     }
 
@@ -94,15 +99,19 @@ impl Object {
         unsafe { Library::open(Some(&self.name), RTLD_NOW | RTLD_LOCAL) }.map(Into::into)
     }
 
-    fn redirect(&self, image: &Image, redirect: Redirect) -> io::Result<()> {
+    /// Returns the address at which it is loaded.
+    fn base(&self) -> io::Result<usize> {
         let mut link_map: *const usize = std::ptr::null();
         // SAFETY: the handle is live, and a link map starts with the load address.
-        let base = unsafe {
+        unsafe {
             if libc::dlinfo(self.handle, libc::RTLD_DI_LINKMAP, (&raw mut link_map).cast()) != 0 {
                 return Err(io::Error::other("the loader gave no link map"));
             }
-            *link_map
-        };
+            Ok(*link_map)
+        }
+    }
+
+    fn redirect(base: usize, image: &Image, redirect: Redirect) -> io::Result<()> {
         protect(base, image, libc::PROT_READ | libc::PROT_WRITE)?;
         for slot in &image.slots {
             // Binding its own functions keeps a host's global libngspice from standing in for them.
@@ -133,14 +142,18 @@ impl Drop for Object {
     }
 }
 
-fn copy_to_memory(file: &mut File, image: &Image) -> io::Result<File> {
+pub(crate) fn memory_file() -> io::Result<File> {
     // SAFETY: a new descriptor, owned by nothing else.
-    let mut memory = unsafe {
+    unsafe {
         match libc::memfd_create(c"yieldopt-ngspice".as_ptr(), libc::MFD_CLOEXEC) {
-            -1 => return Err(io::Error::last_os_error()),
-            descriptor => File::from_raw_fd(descriptor),
+            -1 => Err(io::Error::last_os_error()),
+            descriptor => Ok(File::from_raw_fd(descriptor)),
         }
-    };
+    }
+}
+
+fn copy_to_memory(file: &mut File, image: &Image) -> io::Result<File> {
+    let mut memory = memory_file()?;
     file.rewind()?;
     io::copy(file, &mut memory)?;
     if let Some(offset) = image.soname {

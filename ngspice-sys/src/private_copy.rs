@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::bindings::Api;
 use crate::crash_guard::CrashGuard;
+use crate::data_files::DataFiles;
 use crate::guest::Guest;
 use crate::object::Object;
 use crate::{Error, shims};
@@ -66,7 +67,7 @@ impl PrivateCopy {
         if !complete {
             return Err(Error::unusable(path, "it lacks ngspice's shared API"));
         }
-        let guest = Box::new(UnsafeCell::new(Guest::new()));
+        let guest = Box::new(UnsafeCell::new(Guest::of(&object)));
         Ok(Self { api: ManuallyDrop::new(api), object: ManuallyDrop::new(object), guest, crash_guard: None })
     }
 
@@ -102,6 +103,16 @@ impl PrivateCopy {
         self.guest.get_mut().readable = Some(files);
     }
 
+    /// Has the copy read these contents wherever a code model opens a file of such a name.
+    pub fn provide(&mut self, files: Vec<(String, Arc<[u8]>)>) {
+        self.guest.get_mut().data_files = DataFiles(files);
+    }
+
+    /// Says whether the copy and its models may load a library. At first they may not, since a netlist can name one.
+    pub fn allow_loading(&mut self, may_load: bool) {
+        self.guest.get_mut().may_load = may_load;
+    }
+
     /// The memory that this copy has allocated, leaks included.
     pub fn heap_bytes(&self) -> usize {
         // SAFETY: the shims borrow the guest only while they run, and they do not call this.
@@ -131,5 +142,30 @@ fn prepare_thread() {
     unsafe {
         libc::uselocale(libc::newlocale(libc::LC_ALL_MASK, c"C".as_ptr(), std::ptr::null_mut()));
         fesetenv(DEFAULT_ENVIRONMENT);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::CString;
+    use std::ptr::null_mut;
+
+    use super::*;
+
+    #[test]
+    fn a_copy_loads_a_library_only_while_it_is_allowed_to() {
+        unsafe extern "C" fn ignore(_: *mut std::ffi::c_char, _: c_int, _: *mut c_void) -> c_int {
+            0
+        }
+        let library = crate::locate(None).unwrap();
+        let command = CString::new(format!("codemodel {}", crate::code_models(&library)[0].display())).unwrap();
+        let mut copy = PrivateCopy::load(&library).unwrap();
+        // SAFETY: the callback matches the header, and ngspice copies a command.
+        copy.enter(|api| unsafe { api.ngSpice_Init(Some(ignore), None, None, None, None, None, null_mut()) }).unwrap();
+        for (is_allowed, loaded) in [(false, 0), (true, 1), (false, 1)] {
+            copy.allow_loading(is_allowed);
+            copy.enter(|api| unsafe { api.ngSpice_Command(command.as_ptr().cast_mut()) }).unwrap();
+            assert_eq!(copy.guest.get_mut().plugins.len(), loaded);
+        }
     }
 }

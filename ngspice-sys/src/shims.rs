@@ -22,6 +22,7 @@ pub(crate) fn redirect(symbol: &str) -> Option<*const c_void> {
         "free" => free as _,
         "strdup" => strdup as _,
         "strtok" => strtok as _,
+        "strncmp" => strncmp as _,
         "rand" | "random" => rand as _,
         "srand" => srand as _,
         "dlopen" => dlopen as _,
@@ -44,6 +45,8 @@ pub(crate) fn redirect(symbol: &str) -> Option<*const c_void> {
         // A copy belongs to one thread, so its locks guard nothing.
         "pthread_mutex_lock" | "pthread_mutex_unlock" => zero as _,
         "signal" | "__sysv_signal" | "clock" | "dlclose" | "popen" | "freopen" | "freopen64" => zero as _,
+        // A result is to follow from the problem's inputs alone, so the copy has no environment.
+        "getenv" | "secure_getenv" => zero as _,
         "getpwnam" | "getpwent" | "endpwent" => zero as _,
         "system" | "fork" | "execl" | "execlp" | "execv" | "execvp" | "kill" | "wait" | "pipe" => minus_one as _,
         "chdir" | "remove" | "unlink" | "open" | "open64" | "dup2" | "socket" | "tcsetattr" => minus_one as _,
@@ -164,6 +167,12 @@ unsafe extern "C" fn strtok(text: *mut c_char, delimiters: *const c_char) -> *mu
     }
 }
 
+/// To BSIM4's check, the name that an earlier analysis left is empty. [`crate::model_check`] says why.
+unsafe extern "C" fn strncmp(first: *const c_char, second: *const c_char, length: usize) -> c_int {
+    let is_stale = unsafe { guest() }.is_some_and(|guest| guest.checked_names.take_stale(first as usize));
+    unsafe { libc::strncmp(if is_stale { c"".as_ptr() } else { first }, second, length) }
+}
+
 /// The result is wide enough to stand for that of `random` too.
 unsafe extern "C" fn rand() -> c_long {
     unsafe extern "C" {
@@ -180,7 +189,11 @@ unsafe extern "C" fn srand(seed: c_uint) {
 
 /// A code model holds one pointer to its simulator, so each copy needs a copy of it.
 unsafe extern "C" fn dlopen(path: *const c_char, _flags: c_int) -> *mut c_void {
-    if path.is_null() {
+    if let Some(guest) = unsafe { guest() }.filter(|guest| !guest.may_load) {
+        guest.load_error = c"a netlist can load no library".into();
+        return null_mut();
+    }
+    if path.is_null() || Guest::current().is_null() {
         return null_mut();
     }
     let path = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
@@ -225,6 +238,10 @@ unsafe extern "C" fn fopen(path: *const c_char, mode: *const c_char) -> *mut lib
         return discarding_stream();
     }
     let file = OsStr::from_bytes(unsafe { CStr::from_ptr(path) }.to_bytes());
+    if let Some(stream) = unsafe { guest() }.and_then(|guest| guest.data_files.open(file.as_bytes())) {
+        // A model would go on without its file, and give a wrong result.
+        return stream.unwrap_or_else(|_| unsafe { Guest::leave() });
+    }
     if unsafe { is_startup_script(path) || guest().is_some_and(|guest| !guest.may_read(file.as_ref())) } {
         unsafe { *libc::__errno_location() = libc::EACCES };
         return null_mut();
@@ -296,13 +313,13 @@ mod tests {
             "acos acosh asin asinh atan atan2 atanh catanh cbrt ceil cos cosh csinh ctanh erfc exp floor fmax fmin fmod \
              hypot log log10 log2 logb modf nearbyint pow round scalbn sin sincos sinh sqrt tan tanh trunc memcmp \
              memcpy memmove memset qsort snprintf stpcpy strcasecmp strcat strchr strcmp strcpy strftime strlen \
-             strncasecmp strncmp strncpy strpbrk strrchr strstr strtod strtof strtol strtoul tdestroy tsearch \
+             strncasecmp strncpy strpbrk strrchr strstr strtod strtof strtol strtoul tdestroy tsearch \
              __isoc99_sscanf __memcpy_chk __memset_chk __snprintf_chk __sprintf_chk __stpcpy_chk __strcat_chk \
              __strcpy_chk __strncat_chk __vsnprintf_chk",
         ),
         (
             "They only read the state of the process or of the thread.",
-            "dlsym getcwd getenv getpgrp getpid gettimeofday getuid strerror sysconf time usleep \
+            "dlsym getcwd getpgrp getpid gettimeofday getuid strerror sysconf time usleep \
              __ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc __errno_location",
         ),
         (

@@ -98,7 +98,7 @@ pub(super) fn remarks_on_overrides(circuit: &Circuit, model: &Model) -> Result<V
     for (_, analysis) in circuit.needed_analyses() {
         let Some(run) = &analysis.script else { continue };
         let (deck, _) = circuit.deck_at(&model.nominal(&circuit.start), analysis)?;
-        for statement in run.program.statements() {
+        for statement in run.program.lasting_statements() {
             if let Some(what) = overridden(statement, circuit, &deck) {
                 remarks.push(
                     statement.location.remark(format!("the script sets {what} here, and so overrides the problem")),

@@ -27,10 +27,46 @@ impl Bin {
         is_within(size.length, self.lmin, self.lmax) && is_within(size.width, self.wmin, self.wmax)
     }
 
+    fn is_kept_by(&self, size: Geometry<f64>, scale: f64) -> bool {
+        let Geometry { length, width, fingers } = size.map(|value| value as f32);
+        let is_within = |value: f32, low: f64, high: f64| (low as f32..=high as f32).contains(&(value * scale as f32));
+        is_within(length, self.lmin, self.lmax) && is_within(width / fingers, self.wmin, self.wmax)
+    }
+
     /// ngspice's first pass, over a subcircuit's call, has half-open ranges in single precision.
     fn holds_call(&self, size: FingerSize<f32>) -> bool {
         let is_within = |value: f32, low: f64, high: f64| (low as f32..high as f32).contains(&value);
         is_within(size.length, self.lmin, self.lmax) && is_within(size.width, self.wmin, self.wmax)
+    }
+}
+
+/// Tells whether any device of the deck keeps a bin of the family with this name.
+pub(super) type IsUsed<'a> = &'a dyn Fn(&str, &Bin) -> bool;
+
+/// A device with a binned model, in a version and a mode in which ngspice discards each bin that no device uses.
+///
+/// It tests that in single precision and without a tolerance. So the bin of a size on an edge can depend on other devices.
+#[derive(Debug)]
+pub(super) struct BinUser<Operand> {
+    /// The name of its model, after that of the instance which defines it.
+    pub(super) family: Arc<str>,
+    pub(super) size: Geometry<Operand>,
+    pub(super) scale: f64,
+}
+
+impl<Operand: Copy> BinUser<Operand> {
+    pub(super) fn map<Other>(&self, convert: impl FnMut(Operand) -> Other) -> BinUser<Other> {
+        BinUser { family: self.family.clone(), size: self.size.map(convert), scale: self.scale }
+    }
+}
+
+/// ngspice takes a device for a user of every family whose name contains that of its own.
+pub(super) fn is_used_by<Operand: Copy>(
+    users: &[BinUser<Operand>],
+    read: impl Fn(Operand) -> f64,
+) -> impl Fn(&str, &Bin) -> bool {
+    move |family, bin| {
+        users.iter().any(|user| family.contains(&*user.family) && bin.is_kept_by(user.size.map(&read), user.scale))
     }
 }
 
@@ -62,6 +98,8 @@ pub(super) struct BinChoice<Operand> {
     pub(super) size: Geometry<Operand>,
     /// The size in the subcircuit's call, where ngspice first discards bins by that.
     pub(super) called_size: Option<Geometry<Operand>>,
+    /// The name of the family, as a [`BinUser`] has it, where ngspice discards unused bins.
+    pub(super) pruned_family: Option<Arc<str>>,
     pub(super) scale: f64,
     /// Of several bins that hold the size, the last is taken, and not the first.
     pub(super) last_wins: bool,
@@ -71,15 +109,24 @@ pub(super) struct BinChoice<Operand> {
 
 impl<Operand: Copy> BinChoice<Operand> {
     /// Returns the index of the bin that the device gets, if any holds it.
-    pub(super) fn choose(&self, read: impl Fn(Operand) -> f64) -> Option<usize> {
+    pub(super) fn choose(&self, read: impl Fn(Operand) -> f64, is_used: IsUsed<'_>) -> Option<usize> {
         let size = self.finger_size(&read);
         let called_size = self.called_size.map(|size| {
             let Geometry { length, width, fingers } = size.map(|operand| read(operand) as f32);
             let scale = self.scale as f32;
             FingerSize { length: scale * length, width: scale * width / fingers }
         });
-        let holds = |bin: &Bin| bin.holds(size) && called_size.is_none_or(|size| bin.holds_call(size));
+        let is_kept = |bin: &Bin| {
+            let is_kept = |family| bin.is_kept_by(self.size.map(&read), self.scale) || is_used(family, bin);
+            self.pruned_family.as_deref().is_none_or(is_kept)
+        };
+        let holds = |bin: &Bin| bin.holds(size) && called_size.is_none_or(|size| bin.holds_call(size)) && is_kept(bin);
         if self.last_wins { self.bins.iter().rposition(holds) } else { self.bins.iter().position(holds) }
+    }
+
+    /// Whether the choice depends on which bins other devices use.
+    pub(super) fn depends_on_others(&self, read: impl Fn(Operand) -> f64) -> bool {
+        self.choose(&read, &|_, _| true) != self.choose(&read, &|_, _| false)
     }
 
     /// Lists the bins whose ranges hold the device, with both their edges.
@@ -88,8 +135,12 @@ impl<Operand: Copy> BinChoice<Operand> {
         (0..self.bins.len()).filter(move |&index| self.bins[index].holds(size))
     }
 
-    pub(super) fn choose_or_explain(&self, read: impl Fn(Operand) -> f64) -> Result<usize, Diagnostic> {
-        self.choose(&read).ok_or_else(|| self.explain(self.finger_size(&read)))
+    pub(super) fn choose_or_explain(
+        &self,
+        read: impl Fn(Operand) -> f64,
+        is_used: IsUsed<'_>,
+    ) -> Result<usize, Diagnostic> {
+        self.choose(&read, is_used).ok_or_else(|| self.explain(self.finger_size(&read)))
     }
 
     pub(super) fn operands(&self) -> Vec<Operand> {
@@ -98,10 +149,10 @@ impl<Operand: Copy> BinChoice<Operand> {
     }
 
     pub(super) fn map<Other>(self, mut convert: impl FnMut(Operand) -> Other) -> BinChoice<Other> {
-        let Self { bins, size, called_size, scale, last_wins, device, location } = self;
+        let Self { bins, size, called_size, pruned_family, scale, last_wins, device, location } = self;
         let size = size.map(&mut convert);
         let called_size = called_size.map(|size| size.map(convert));
-        BinChoice { bins, size, called_size, scale, last_wins, device, location }
+        BinChoice { bins, size, called_size, pruned_family, scale, last_wins, device, location }
     }
 
     fn finger_size(&self, read: impl Fn(Operand) -> f64) -> FingerSize<f64> {

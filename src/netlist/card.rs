@@ -205,6 +205,7 @@ impl Splitter {
         if let Some(OpenCard { card, text, is_command }) = self.open.take()
             && !text.trim().is_empty()
         {
+            let text = if text.starts_with(".model") { with_head_unquoted(text) } else { text };
             let card = Card { text: text.into(), ..card };
             self.entries.push(if is_command { Entry::Command(card) } else { Entry::Card(card) });
         }
@@ -243,6 +244,16 @@ fn lower_case(text: &str) -> String {
         unquoted.make_ascii_lowercase();
     }
     parts.join("\"")
+}
+
+/// ngspice takes the quotes about a model's name or type for blanks.
+fn with_head_unquoted(mut model: String) -> String {
+    let head = ..model.find('=').unwrap_or(model.len());
+    if model[head].contains('"') {
+        let unquoted = model[head].replace('"', " ").to_ascii_lowercase();
+        model.replace_range(head, &unquoted);
+    }
+    model
 }
 
 /// Cuts off a comment. In commands and in PSpice mode, `$` starts one only before a space.

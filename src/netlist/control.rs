@@ -4,12 +4,17 @@
 //! analyses that a problem can name, and for the measures that may be compiled.
 
 use super::card::Card;
+use super::fields::{Field, fields};
+use super::option_names::{PARSER_OPTIONS, is_simulator_option};
 use crate::base::error::{Diagnostic, Location, Result};
 use crate::base::wording;
 use crate::expr::Suffixes;
 
 /// This option ends a transient once every `.meas` card has a value. Here a transient serves other measures too.
 pub(super) const AUTOSTOP: &str = "autostop";
+
+/// The sequence of a card that stands for a command.
+pub(super) const AFTER_ALL_CARDS: usize = usize::MAX;
 
 /// The analyses that a problem can name.
 const ANALYSES: [&str; 5] = ["op", "dc", "ac", "tran", "noise"];
@@ -37,7 +42,7 @@ pub(crate) struct Control {
 #[derive(Clone, Debug)]
 pub(crate) struct Command {
     pub(crate) card: Card,
-    /// It sets options before any analysis, and so the deck has them as a card.
+    /// It sets options for all analyses, and so the deck has them as a card.
     pub(crate) is_card: bool,
 }
 
@@ -118,14 +123,14 @@ impl Control {
         let (analysis_cards, measure_cards) = (self.analyses.len(), self.definitions.len());
         let mut state = State::default();
         let mut options: Vec<Card> = Vec::new();
-        for card in commands {
+        let are_cards: Vec<bool> = (0..commands.len()).map(|place| can_be_card(&commands, place)).collect();
+        for (card, can_be_card) in commands.into_iter().zip(are_cards) {
             let keyword = if card.keyword() == "options" { "option" } else { card.keyword() };
-            let is_card =
-                keyword == "option" && state.analysis.is_none() && state.blocks.is_empty() && !card.text.contains('$');
+            let is_card = can_be_card && state.blocks.is_empty();
             state.read_variables(&card, keyword);
             state.read_reset(&card, keyword);
             match keyword {
-                "option" if is_card => options.push(Card { text: format!(".option{}", card.rest()).into(), ..card.clone() }),
+                "option" if is_card => options.extend(cards_for(&card)),
                 "reset" | "mc_source" if state.analysis.is_none() => options.clear(),
                 "reset" | "mc_source" => notes.extend(options.first().map(|option| {
                     option.location.remark("ngspice forgets this option at the script's `reset`, and yieldopt does not; write it as `.option`")
@@ -255,6 +260,33 @@ impl State {
             _ => {}
         }
     }
+}
+
+/// Whether the command at `place` sets options that hold for all analyses of the script, as those of a card do.
+fn can_be_card(commands: &[Card], place: usize) -> bool {
+    let command = &commands[place];
+    if !["option", "options"].contains(&command.keyword()) || command.text.contains('$') {
+        return false;
+    }
+    let is_analysis = |card: &Card| {
+        ANALYSES.iter().chain(&OTHER_ANALYSES).chain(&["run"]).any(|&analysis| analysis == card.keyword())
+    };
+    let is_reset = |card: &Card| ["reset", "mc_source"].contains(&card.keyword());
+    let names = || command.rest().split(|c: char| c.is_whitespace() || c == '=');
+    // ngspice forgets the simulator's options at a reset.
+    let is_forgotten = names().any(is_simulator_option)
+        && commands[place..].iter().skip_while(|card| !is_analysis(card)).any(is_reset);
+    !(is_forgotten || commands[..place].iter().any(is_analysis) || names().any(|name| PARSER_OPTIONS.contains(&name)))
+}
+
+/// Returns the cards that stand for an `option` command. Its temperature outranks `.temp`, as that of `.option` does not.
+fn cards_for(command: &Card) -> Vec<Card> {
+    let temperature = fields(command.rest()).unwrap_or_default().into_iter().find_map(|field| match field {
+        Field::Pair("temp", value) => Some(format!(".temp {value}")),
+        _ => None,
+    });
+    let texts = [format!(".option{}", command.rest())].into_iter().chain(temperature);
+    texts.map(|text| Card { text: text.into(), sequence: AFTER_ALL_CARDS, ..command.clone() }).collect()
 }
 
 fn depends_on(command: &Card) -> Diagnostic {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::bins::BinChoice;
+use super::bins::{BinChoice, BinUser, is_used_by};
 use super::inputs::Inputs;
 use crate::base::error::{Diagnostic, Location};
 use crate::base::macros::id;
@@ -23,14 +23,14 @@ pub(crate) struct Deck {
     /// Yields the slots' values, then the requested outputs, then what the guards read.
     pub(super) program: Program,
     pub(super) guards: Vec<Guard<usize>>,
+    /// The devices whose sizes decide which bins ngspice keeps.
+    pub(super) bin_users: Vec<BinUser<usize>>,
     pub(crate) nodes: BTreeSet<String>,
     pub(crate) devices: Vec<Device>,
     /// The deck's name for each node, device and model that it does not spell as it is written.
     pub(crate) spellings: BTreeMap<String, String>,
     /// The values that never change but by a script's `alter`, if the library has one.
     pub(crate) constants: BTreeMap<Route, f64>,
-    /// The files that its models read as they run, as their cards name them.
-    pub(crate) data_files: Vec<String>,
     pub(crate) needs_code_models: bool,
     pub(crate) compiled_models: Vec<CompiledModel>,
     /// The options that are set, each with its value if that is a fixed number.
@@ -184,9 +184,10 @@ impl Deck {
     pub(crate) fn evaluate(&self, inputs: &Inputs<'_>, values: &mut Values) -> bool {
         self.program.run(|input| inputs.read(input), &mut values.all);
         values.slot_count = self.slots.len();
+        let read = |index: usize| values.all[index];
         self.guards.iter().all(|guard| match guard {
             Guard::Branch { condition, holds } => (values.all[*condition] != 0.0) == *holds,
-            Guard::Bin { choice, chosen } => choice.choose(|index| values.all[index]) == Some(*chosen),
+            Guard::Bin { choice, chosen } => choice.choose(read, &is_used_by(&self.bin_users, read)) == Some(*chosen),
         })
     }
 
@@ -221,8 +222,9 @@ impl Deck {
     pub(crate) fn size_without_bin(&self, inputs: &Inputs<'_>) -> Option<Diagnostic> {
         let mut values = Values::default();
         self.evaluate(inputs, &mut values);
+        let read = |index: usize| values.all[index];
         self.guards.iter().find_map(|guard| match guard {
-            Guard::Bin { choice, .. } => choice.choose_or_explain(|index| values.all[index]).err(),
+            Guard::Bin { choice, .. } => choice.choose_or_explain(read, &is_used_by(&self.bin_users, read)).err(),
             Guard::Branch { .. } => None,
         })
     }

@@ -8,13 +8,15 @@ use serde::{Deserialize, Serialize};
 
 use super::block::{Block, BlockId, Blocks, Function};
 use super::control::Control;
+use super::data_files::DataFiles;
 use super::model::family_of;
 use super::original::Original;
 use super::path_map::Relocation;
 use super::read::{self, Link, Netlist};
 use super::sort::{self, Sorted};
+use super::temperature::TemperatureParameters;
 use super::{Compat, Formula, Sources, hierarchy, own_mode};
-use crate::base::error::{Diagnostic, Result};
+use crate::base::error::{Diagnostic, Location, Result};
 
 /// A whole netlist, with its includes.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -23,7 +25,9 @@ pub(crate) struct Library {
     pub(super) globals: BTreeSet<String>,
     pub(crate) compat: Compat,
     pub(crate) original: Original,
-    /// The words of each `option` command that a script gives before its first analysis.
+    pub(crate) data_files: DataFiles,
+    pub(super) temperature: TemperatureParameters,
+    /// The cards that stand for the `option` commands which a script gives before its first analysis.
     pub(super) script_options: Vec<String>,
     /// Its script may alter a value of the loaded circuit.
     pub(super) is_altered: bool,
@@ -72,6 +76,7 @@ impl Library {
             main_file,
             ..
         } = netlist;
+        let data_files = DataFiles::read(&cards, path, &compat, sources);
         own_mode::remove_mode_block(&mut commands);
         let Sorted { mut blocks, has_branches, control, script_options, notes: sorting_notes } =
             sort::sort(cards, commands, &main_file, &compat)?;
@@ -87,6 +92,8 @@ impl Library {
         let globals = if has_branches { all_globals } else { globals_of(&blocks) };
         let keeps_model_names = control.names_models(|name| blocks[BlockId::TOP].models.contains_key(family_of(name)));
         Ok(Self {
+            temperature: TemperatureParameters::of(&blocks[BlockId::TOP]),
+            data_files,
             blocks,
             globals,
             compat,
@@ -127,6 +134,17 @@ impl Library {
     /// Lists the files that the netlist includes, directly or not.
     pub(crate) fn included_files(&self) -> impl Iterator<Item = &Path> {
         self.links.iter().map(|link| link.target.as_path())
+    }
+
+    /// Finds an include that takes a file from `folder`, though another of that name lies beside its own file.
+    ///
+    /// It returns the line, and that other file.
+    pub(crate) fn include_diverted_to(&self, folder: &Path) -> Option<(&Location, &Path)> {
+        let mut from_there = self.links.iter().filter(|link| link.target.starts_with(folder));
+        from_there.find_map(|link| {
+            let own = link.passed_over.as_deref().filter(|own| !own.starts_with(folder))?;
+            Some((&link.card.location, own))
+        })
     }
 
     /// Whether `file` is read for one of its `.lib` sections, or from within one.

@@ -26,6 +26,16 @@ const SIMPLE_DIODE_KEYS: [&str; 9] =
 /// The types of code models that have event-driven ports start with one of these.
 const EVENT_DRIVEN_TYPES: [&str; 6] = ["d_", "adc_bridge", "dac_bridge", "bidi_bridge", "real_", "int_"];
 
+/// The code models that read a file even if their card names none, each with that file.
+const DEFAULT_FILES: [(&str, &str); 5] = [
+    ("filesource", "filesource.txt"),
+    ("d_source", "source.txt"),
+    ("d_state", "state.txt"),
+    ("table2d", "2D-table-model.txt"),
+    ("table3d", "3D-table-model.txt"),
+];
+const BSIM4_LEVELS: [f64; 2] = [14.0, 54.0];
+
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Model {
     pub(super) name: String,
@@ -49,6 +59,10 @@ pub(super) struct ModelBody {
     pub(super) unbraced: Vec<String>,
     /// A vendor's mode makes a code model of it.
     pub(super) is_vendor_form: bool,
+    /// The name of the file that it reads as it runs.
+    pub(super) data_file: Option<String>,
+    /// Its level is BSIM4's, or an expression.
+    pub(super) may_be_bsim4: bool,
 }
 
 #[derive(Debug)]
@@ -109,6 +123,7 @@ impl Model {
         let (mut parameters, mut unbraced) = (Vec::new(), Vec::new());
         let mut is_vendor_form = SWITCH_TYPES.contains(&kind);
         let mut limits: [Option<Formula>; 4] = Default::default();
+        let (mut data_file, mut may_be_bsim4) = (default_file_of(kind).map(str::to_owned), false);
         let mut text = String::new();
         for field in &all[2..] {
             let (key, value) = match *field {
@@ -124,6 +139,12 @@ impl Model {
             if let Some(index) = LIMITS.iter().position(|limit| *limit == key) {
                 limits[index] = Some(Formula::in_card(&self.card, value));
                 continue;
+            }
+            if key.ends_with("file") && value.starts_with('"') {
+                data_file = Some(value.trim_matches('"').to_owned());
+            } else if key == "level" {
+                let level = number::literal(value, self.card.suffixes);
+                may_be_bsim4 |= level.is_none_or(|level| BSIM4_LEVELS.contains(&level));
             }
             text += " ";
             if !key.is_empty() {
@@ -143,8 +164,22 @@ impl Model {
                 parameters.push(ModelParameter { text_before: std::mem::take(&mut text), key: key.into(), formula });
             }
         }
-        Ok(ModelBody { kind: kind.into(), parameters, last_text: text, limits, unbraced, is_vendor_form })
+        Ok(ModelBody {
+            kind: kind.into(),
+            parameters,
+            last_text: text,
+            limits,
+            unbraced,
+            is_vendor_form,
+            data_file,
+            may_be_bsim4,
+        })
     }
+}
+
+/// Returns the file that a model of this `kind` reads if its card names none.
+pub(super) fn default_file_of(kind: &str) -> Option<&'static str> {
+    DEFAULT_FILES.iter().find(|(own, _)| *own == kind).map(|(_, file)| *file)
 }
 
 pub(super) fn is_braced(word: &str) -> bool {

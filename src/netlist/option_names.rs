@@ -15,11 +15,22 @@ const OTHER_OPTIONS: &str = "dyngmin klu_memgrow_factor ltereltol lteabstol ltet
      limtim limpts lvlcod lvltim filetype width height nfreqs fourgridsize polydegree sqrnoise notrnoise enable_noisy_r \
      nostepsizelimit num_threads norefvalue statlocal units";
 
+/// ngspice uses these as it parses a circuit. A script that sets one changes only the circuits that are parsed later.
+pub(crate) const PARSER_OPTIONS: [&str; 5] = ["scale", "wnflag", "cshunt", "rshunt", "rseries"];
+
+/// ngspice looks these up among the circuit's variables, where it finds the first card's value. Of others it takes the last.
+const LOOKED_UP_OPTIONS: &str = "scale wnflag cshunt xtrtol diode_cj0 diode_rser nfreqs fourgridsize polydegree";
+
 /// Other simulators' options stand in many netlists on purpose, so there only a name this near is taken for a slip.
 const MOST_EDITS: usize = 1;
 
 pub(crate) fn is_simulator_option(name: &str) -> bool {
     SIMULATOR_OPTIONS.split_whitespace().any(|known| known == name)
+}
+
+/// Whether the first of the cards that set the option `name` counts, and not the last.
+pub(super) fn first_card_counts(name: &str) -> bool {
+    LOOKED_UP_OPTIONS.split_whitespace().any(|known| known == name)
 }
 
 fn known_options() -> impl Iterator<Item = &'static str> {

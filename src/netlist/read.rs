@@ -63,6 +63,8 @@ pub(super) struct Link {
     pub(super) is_within_section: bool,
     /// The `ngspice` program finds the target from any folder, with no settings.
     pub(super) is_portable: bool,
+    /// Another file of the written name, beside the one that has the line.
+    pub(super) passed_over: Option<PathBuf>,
 }
 
 /// Reads the netlist at `path`. `swaps` replaces the names of `.lib` sections.
@@ -238,7 +240,14 @@ impl Reader<'_> {
             let is_open = |new: &&String| self.open.iter().any(|open| open.section.as_ref() == Some(new));
             *name = self.swaps.get(name).filter(|new| !is_open(new)).unwrap_or(name).clone();
         }
+        let is_another = |path: &PathBuf| {
+            *path != target
+                && self.sources.exists(path)
+                && self.sources.identify(path) != self.sources.identify(&target)
+        };
+        let passed_over = paths::resolve_path(&words[0], from).ok().filter(is_another);
         self.netlist.links.push(Link {
+            passed_over,
             card: card.clone(),
             path_span: path_span.clone(),
             target: target.clone(),

@@ -27,7 +27,7 @@ pub(super) struct Sorted {
     /// There is an `.if` somewhere, and so ngspice drops no subcircuit as unused.
     pub(super) has_branches: bool,
     pub(super) control: Control,
-    /// The words of each `option` command that became a card.
+    /// The cards that stand for `option` commands.
     pub(super) script_options: Vec<String>,
     pub(super) notes: Vec<Diagnostic>,
 }
@@ -45,7 +45,8 @@ pub(super) fn sort(cards: Vec<Card>, commands: Vec<Card>, main_file: &str, compa
     }
     let mut sorted = sorter.sorted;
     let options = sorted.control.read_commands(commands, &mut sorted.notes);
-    sorted.script_options = options.iter().map(|card| card.rest().to_owned()).collect();
+    sorted.script_options =
+        options.iter().map(|card| card.text.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
     body.extend(options.into_iter().map(Statement::Card));
     sorted.blocks[BlockId::TOP].body = body;
     Ok(sorted)

@@ -1,7 +1,8 @@
 //! Where input files come from, and a record of those that were read.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
 
 use super::path_map::Relocation;
 use crate::base::{files, paths};
@@ -16,6 +17,8 @@ pub(crate) struct Sources {
     pub(crate) path_map: Vec<Relocation>,
     /// The SHA-256 of the text of each file read, by its path.
     pub(crate) hashes: BTreeMap<PathBuf, String>,
+    /// Those of them that code models read.
+    pub(crate) data_files: BTreeSet<PathBuf>,
 }
 
 impl Sources {
@@ -54,6 +57,14 @@ impl Sources {
     pub(crate) fn read_binary(&mut self, path: &Path) -> Result<Vec<u8>, String> {
         let bytes = files::read_bytes(path)?;
         self.record(path, &bytes).map(|()| bytes)
+    }
+
+    /// Reads the data file of a code model.
+    pub(super) fn read_data(&mut self, path: &Path) -> Result<Arc<[u8]>, String> {
+        let in_memory = self.in_memory.get(&tidy(path)).map(|text| Ok(text.clone().into_bytes()));
+        let bytes = in_memory.unwrap_or_else(|| files::read_bytes(path))?;
+        self.data_files.insert(self.identify(path));
+        self.record(path, &bytes).map(|()| bytes.into())
     }
 
     fn record(&mut self, path: &Path, contents: &[u8]) -> Result<(), String> {

@@ -16,6 +16,8 @@ pub(crate) enum Rule {
     FrequencyTables,
     /// A size on the edge of two bins gets the one written last. Before, it gets the first.
     LastBinWins,
+    /// The modes of HSPICE and Spectre keep the bins that no device uses. Before, they discard them.
+    UnusedBinsAreKept,
     /// `gauss` and `agauss` do not vary if their spread or their count of sigmas is negative.
     NegativeSpreadIsNominal,
     /// The library takes events back to the right time after a rejected time step. The program always did.
@@ -24,6 +26,8 @@ pub(crate) enum Rule {
     FoldersReadAreSearched,
     /// Those folders come before that of the file which asks for the include.
     FoldersReadComeFirst,
+    /// The name of a code model's data file keeps its letter case.
+    DataFilesKeepCase,
     /// `.incpslt` includes a file in PSpice and LTspice mode. Before, it is a plain include.
     PspiceIncludes,
     /// A subcircuit's `m` multiplies the behavioural current sources inside it.
@@ -48,8 +52,11 @@ impl Rule {
         Version(match self {
             Self::AttoSuffix => 40,
             Self::FrequencyTables => 41,
-            Self::LastBinWins | Self::NegativeSpreadIsNominal | Self::EventsSurviveRejectedSteps => 42,
-            Self::FoldersReadAreSearched | Self::FoldersReadComeFirst => 43,
+            Self::LastBinWins
+            | Self::UnusedBinsAreKept
+            | Self::NegativeSpreadIsNominal
+            | Self::EventsSurviveRejectedSteps => 42,
+            Self::FoldersReadAreSearched | Self::FoldersReadComeFirst | Self::DataFilesKeepCase => 43,
             Self::PspiceIncludes => 44,
             Self::MultipliedBehaviouralCurrents => 45,
             Self::TablesWithControlNodes | Self::HspiceCardsAreSkipped | Self::PspiceGndIsLocal => 46,

@@ -8,7 +8,7 @@ use indexmap::IndexSet;
 use super::edit::Edits;
 use super::flatten::{Request, flatten, parameter_values};
 use super::inputs::{Inputs, Setting};
-use super::option_names::option_card;
+use super::option_names::{first_card_counts, option_card};
 use super::original::{Changes, Pin, Store};
 use super::{Formula, Library, PartTolerance, Target};
 use crate::base::error::{Error, Result};
@@ -35,12 +35,14 @@ pub(crate) fn original_text(
     let set_here = bindings.settings.iter().enumerate().filter(is_set).map(|(_, name)| name);
     // At the nominal die, ngspice works a varied parameter out for itself.
     let varied = bindings.varied.keys().filter(|_| normal != 0.0);
+    let temperature = inputs.read(Setting::Temperature.input());
     let names = bindings
         .design
         .iter()
         .chain(bindings.fixed.keys())
         .chain(bindings.derived.keys())
         .chain(set_here)
+        .chain(library.temperature.followers.iter().filter(|_| !temperature.is_nan()))
         .chain(varied);
     let pinned = Request { bindings: &bindings.with_every_draw_at(normal), ..request };
     let values = parameter_values(pinned, inputs, names.map(String::as_str))?;
@@ -66,9 +68,12 @@ pub(crate) fn original_text(
             .extend((is_written || is_of_another_bench).then(|| format!(".param {name}={}", number::exact(value))));
     }
 
-    let options = library.script_options.iter().chain(&bindings.options);
-    last_cards.extend(options.filter(|words| !words.is_empty()).map(|words| option_card(words)));
-    let temperature = inputs.read(Setting::Temperature.input());
+    let of_problem = bindings.options.iter().filter(|words| !words.is_empty()).map(|words| option_card(words));
+    let options: Vec<String> = library.script_options.iter().cloned().chain(of_problem).collect();
+    // These outrank the netlist's own, so those of which the first card counts stand before it too.
+    let first_cards = options.iter().rev().filter(|card| card.split([' ', '=']).any(first_card_counts));
+    let first_cards = first_cards.cloned().collect();
+    last_cards.extend(options);
     last_cards.extend((!temperature.is_nan()).then(|| format!(".temp {}", number::exact(temperature))));
 
     for (name, value) in written {
@@ -81,6 +86,7 @@ pub(crate) fn original_text(
         edits,
         pin: Pin { normal, scale: bindings.scale },
         version: library.compat.version,
+        first_cards,
         last_cards,
         bins: match bins == Bins::InReach && library.original.has_bins() {
             true => Some(flatten(pinned, inputs, &IndexSet::new())?.candidate_models),

@@ -9,10 +9,7 @@ use super::draws::Draw;
 use super::statement::{FigureId, Role, Statement, StatementId};
 use super::whole::Script;
 use super::{pruning, words};
-use crate::netlist::{Deck, Library, Route, is_simulator_option};
-
-/// These options also reach the next circuit that the instance parses.
-const LASTING_OPTIONS: [&str; 4] = ["scale", "cshunt", "rshunt", "rseries"];
+use crate::netlist::{Deck, Library, PARSER_OPTIONS, Route, is_simulator_option};
 
 /// What a run of a script is for.
 #[derive(Clone, Default)]
@@ -92,6 +89,17 @@ impl Program {
 
     pub(crate) fn has_reset(&self) -> bool {
         self.statements().any(|own| own.role == Role::Reset)
+    }
+
+    /// Lists its statements, without the changes of temperature that a reset takes back before another analysis.
+    pub(crate) fn lasting_statements(&self) -> impl Iterator<Item = &Statement> {
+        let is_undone = |place: usize| {
+            let is_reset = |own: &&Statement| own.role == Role::Reset && own.depth == 0;
+            let mut after_reset = self.statements().skip(place).skip_while(|own| !is_reset(own));
+            self.steps[place].statement.altered_value() == Some(Route::Temperature)
+                && after_reset.any(|own| own.role == Role::Analysis)
+        };
+        self.statements().enumerate().filter(move |(place, _)| !is_undone(*place)).map(|(_, statement)| statement)
     }
 
     pub(crate) fn statements(&self) -> impl Iterator<Item = &Statement> {
@@ -184,7 +192,7 @@ fn spoils_instance(statement: &Statement) -> bool {
     match statement.keyword() {
         "stop" | "optran" | "undefine" => true,
         "set" | "setcs" | "unset" | "option" | "options" => {
-            has_built_name() || LASTING_OPTIONS.iter().any(|&option| statement.writes.contains(option))
+            has_built_name() || PARSER_OPTIONS.iter().any(|&option| statement.writes.contains(option))
         }
         _ => pruning::reads_fourier_vector(statement),
     }

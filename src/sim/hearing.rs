@@ -206,7 +206,8 @@ impl<'a> Hearing<'a> {
                 spelling,
             )),
         }
-        let mut session = Session::start(self.library_file, self.circuit, mode, OnStall::Step).map_err(Stop::Error)?;
+        let mut session = Session::start(self.library_file, self.circuit, sitting.library, mode, OnStall::Step)
+            .map_err(Stop::Error)?;
         let complaint = session.load_text(lines, sitting.deck.needs_code_models)?;
         let interrupter = session.instance.interrupter();
         self.watchdog.interrupt_with(move || interrupter.interrupt());

@@ -105,10 +105,23 @@ impl Instance {
         self.copy.stopper()
     }
 
-    /// From now on it reads only the files whose paths end in one of `files`, and its crash costs only itself.
+    /// From now on it reads, beside its data files, only those whose paths end in one of `files`, and its crash costs only itself.
     pub(super) fn confine_to(&mut self, files: Vec<PathBuf>) {
         self.copy.guard_against_crashes();
         self.copy.confine_to(files);
+    }
+
+    /// Gives it the files that code models read, each under the name by which they ask for it.
+    pub(super) fn provide(&mut self, files: Vec<(String, Arc<[u8]>)>) {
+        self.copy.provide(files);
+    }
+
+    /// Gives a command that loads a library. No other can.
+    pub(super) fn loading_command(&mut self, command: &str) -> Result<(), Fatal> {
+        self.copy.allow_loading(true);
+        let result = self.command(command);
+        self.copy.allow_loading(false);
+        result
     }
 
     pub(super) fn is_lost(&self) -> bool {
@@ -262,6 +275,9 @@ unsafe fn strings(array: *mut *mut c_char) -> Vec<String> {
 unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) -> c_int {
     // SAFETY: ngspice passes a string, and the pointer that `start` gave it.
     let (text, console) = unsafe { (CStr::from_ptr(text).to_bytes(), &*console.cast::<Console>()) };
+    if text.strip_prefix(b"stdout ").is_some_and(messages::begins_analysis) {
+        ngspice_sys::forget_checked_models();
+    }
     if let Some(mut listener) = console.listener.take() {
         let line = String::from_utf8_lossy(text);
         let printed =

@@ -1,6 +1,6 @@
 //! A loaded circuit as ngspice itself describes it: every device, model and option, with its values.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use indexmap::{IndexMap, IndexSet};
@@ -40,6 +40,8 @@ pub(super) struct Entry {
     pub(super) words: Vec<Token>,
     /// Of two values of one key, the last counts.
     pub(super) values: IndexMap<String, Vec<Token>>,
+    /// The keys that have several.
+    pub(super) repeated: BTreeSet<String>,
     /// It lacks values: its card was too long to be listed, or it is what `showmod` gives.
     pub(super) is_partial: bool,
 }
@@ -163,7 +165,9 @@ impl Entry {
             let token = Token::new(word, suffixes);
             if words.next_if_eq(&"=").is_some() && !KEYLESS.contains(&word) {
                 key = Some(word);
-                self.values.insert(word.to_owned(), Vec::new());
+                if self.values.insert(word.to_owned(), Vec::new()).is_some() {
+                    self.repeated.insert(word.to_owned());
+                }
                 continue;
             }
             match key.and_then(|key| self.values.get_mut(key)) {

@@ -127,6 +127,11 @@ pub(super) fn iterations(line: &str) -> Option<usize> {
     line.strip_prefix("Total iterations")?.rsplit_once('=')?.1.trim().parse().ok()
 }
 
+/// Whether a line of standard output tells that an analysis begins, and is about to set up its devices.
+pub(super) fn begins_analysis(line: &[u8]) -> bool {
+    line.starts_with(b"Doing analysis at")
+}
+
 /// Whether a line tells that an analysis was given up.
 pub(super) fn is_abortion(line: &str) -> bool {
     line.starts_with("simulation aborted")

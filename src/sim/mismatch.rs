@@ -114,7 +114,7 @@ impl<'a> Comparison<'a> {
         let none = Entry::default();
         for owner in self.ours.settings.keys().chain(self.theirs.settings.keys()).collect::<BTreeSet<_>>() {
             let [ours, theirs] = [self.ours, self.theirs].map(|listing| listing.settings.get(owner).unwrap_or(&none));
-            let [ours, theirs] = [ours, theirs].map(|entry| in_force(owner, entry));
+            let [ours, theirs] = [ours, theirs].map(|entry| in_force(owner, entry, &theirs.repeated));
             self.report(None, owner, difference(&ours, &theirs, 0, &mut |_, _| false));
         }
     }
@@ -132,14 +132,17 @@ impl<'a> Comparison<'a> {
 }
 
 /// Returns settings in a form that does not depend on their order, without the options that change no result.
-fn in_force(owner: &str, entry: &Entry) -> Entry {
-    let matters = |key: &str| owner != "`.option`" || !(key == "temp" || is_dropped_option(key));
+///
+/// No listing shows which value of a `repeated` option counts, so only the results can tell of those.
+fn in_force(owner: &str, entry: &Entry, repeated: &BTreeSet<String>) -> Entry {
+    let matters =
+        |key: &str| owner != "`.option`" || !(key == "temp" || is_dropped_option(key) || repeated.contains(key));
     let mut words: Vec<Token> = entry.words.iter().filter(|word| matters(&word.text)).cloned().collect();
     words.sort_by(|a, b| a.text.cmp(&b.text));
     words.dedup();
     let values =
         entry.values.iter().filter(|(key, _)| matters(key)).map(|(key, value)| (safe_node(key), value.clone()));
-    Entry { words, values: values.collect(), is_partial: false }
+    Entry { words, values: values.collect(), ..Entry::default() }
 }
 
 /// Compares two entries, whose first so many words are `nodes`.

@@ -58,13 +58,13 @@ impl Performance<'_> {
         own_files: &[MemoryFile],
         collect: Collector<'_>,
     ) -> Result<Transcript, Stop> {
-        let ScriptText { circuit, run, deck, spelling, .. } = self.text;
+        let ScriptText { circuit, run, spelling, .. } = self.text;
         let alters_parameters =
             spelling == Spelling::Safe && run.program.statements().any(|own| own.role == Role::ParameterChange);
         let cannot_store = |cause| Stop::Error(Error::Simulator(format!("cannot hand a netlist to ngspice: {cause}")));
         let next_deck = alters_parameters.then(|| MemoryFile::holding(&[])).transpose().map_err(cannot_store)?;
         let in_memory = own_files.iter().chain(&next_deck).map(MemoryFile::path);
-        session.instance.confine_to(in_memory.chain(deck.data_files.iter().cloned()).map(PathBuf::from).collect());
+        session.instance.confine_to(in_memory.map(PathBuf::from).collect());
         let (interrupter, stopper) = (session.instance.interrupter(), session.instance.stopper());
         self.watchdog.interrupt_with(move || {
             interrupter.interrupt();

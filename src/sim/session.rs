@@ -12,7 +12,7 @@ use super::memory_file::{self, MemoryFile};
 use super::messages;
 use super::options::Update;
 use crate::base::error::{Diagnostic, Error, Result};
-use crate::circuit::Circuit;
+use crate::circuit::{Circuit, LibraryId};
 use crate::expr::number;
 use crate::model::Outcome;
 use crate::netlist::{Deck, OsdiFile, Route, SlotId};
@@ -103,16 +103,18 @@ pub(super) enum OnStall {
 }
 
 impl Session {
-    /// Starts the `chosen` libngspice, or else the default one. `mode` is its `ngbehavior`.
+    /// Starts the `chosen` libngspice, or else the default one, for the decks of `netlist`. `mode` is its `ngbehavior`.
     pub(super) fn start(
         chosen: Option<&Path>,
         circuit: &Circuit,
+        netlist: LibraryId,
         mode: Option<String>,
         on_stall: OnStall,
     ) -> Result<Self> {
         let library = &ngspice_sys::locate(chosen).map_err(|cause| Error::Simulator(cause.to_string()))?;
         let did_not_start = |Fatal| Error::Simulator("ngspice failed as it started".into());
         let mut instance = Instance::start(library)?;
+        instance.provide(circuit.libraries[netlist].data_files.contents());
         let mut session = Self {
             version: instance.version().map_err(did_not_start)?,
             instance,
@@ -346,7 +348,7 @@ impl Session {
         self.instance.take_errors();
         self.instance.take_model_output();
         let descriptor = memory_file::path_of(file);
-        let result = self.instance.command(&format!("{command} {descriptor}"));
+        let result = self.instance.loading_command(&format!("{command} {descriptor}"));
         let errors = self.instance.take_errors();
         if result.is_ok() && errors.iter().all(|line| messages::is_warning(line)) {
             return Ok(());

@@ -361,7 +361,7 @@ impl Worker {
     fn start_session(&self, key: SessionKey) -> Result<LibrarySession> {
         let mode = self.circuit.libraries[key.library].compat.ngbehavior();
         let on_stall = if key.is_warm() { OnStall::GiveUp } else { OnStall::Step };
-        let session = Session::start(self.library_file.as_deref(), &self.circuit, mode, on_stall)?;
+        let session = Session::start(self.library_file.as_deref(), &self.circuit, key.library, mode, on_stall)?;
         Ok(LibrarySession::new(session, &self.circuit))
     }
 

@@ -7,6 +7,7 @@ use super::evaluator::Evaluator;
 use super::piece::Piece;
 use crate::base::error::{Location, Result};
 use crate::expr::{Input, Node, is_name, number};
+use crate::netlist::bins::BinUser;
 use crate::netlist::deck::{ChosenBy, CompiledModel, Deck, Device, Guard, Line, Memory, Part, Route, Slot, SlotId};
 use crate::netlist::model::Model;
 use crate::netlist::names::{safe_device, safe_node};
@@ -22,6 +23,7 @@ pub(super) struct DeckBuilder {
     deck: Deck,
     slot_nodes: TiVec<SlotId, Node>,
     guards: Vec<Guard<Node>>,
+    pub(super) bin_users: Vec<BinUser<Node>>,
 }
 
 impl DeckBuilder {
@@ -77,8 +79,6 @@ impl DeckBuilder {
             return Err(location.error("a backquote or `$` has no meaning here"));
         }
         if !findings.is_scouting() {
-            let texts = parts.iter().filter_map(|part| if let Part::Text(text) = part { Some(text) } else { None });
-            self.deck.data_files.extend(texts.flat_map(|text| named_files(text)));
             self.deck.lines.push(Line { parts, location: location.clone() });
         }
         Ok(())
@@ -145,29 +145,19 @@ impl DeckBuilder {
             Input::Process(_) => ChosenBy::Die,
         };
         let chosen_by = evaluator.tape.inputs_of(self.guarded_nodes()).into_iter().map(kind_of).max();
-        let Self { mut deck, slot_nodes, guards } = self;
+        let Self { mut deck, slot_nodes, guards, bin_users } = self;
         deck.chosen_by = chosen_by.unwrap_or_default();
         let mut roots: Vec<Node> = slot_nodes.into();
         roots.extend_from_slice(outputs);
-        for guard in guards {
-            deck.guards.push(guard.map(|node| {
-                roots.push(node);
-                roots.len() - 1
-            }));
+        let mut place = |node: Node| {
+            roots.push(node);
+            roots.len() - 1
+        };
+        deck.guards = guards.into_iter().map(|guard| guard.map(&mut place)).collect();
+        if !deck.guards.is_empty() {
+            deck.bin_users = bin_users.iter().map(|user| user.map(&mut place)).collect();
         }
         deck.program = evaluator.draws.program(&evaluator.tape, &roots, process)?;
         Ok(deck)
     }
-}
-
-/// Lists the values in `text` of the keys that name a file, such as `file` and `input_file`.
-fn named_files(text: &str) -> impl Iterator<Item = String> {
-    text.split("file").skip(1).filter_map(|after| {
-        let value = after.trim_start().strip_prefix('=')?.trim_start();
-        let mut words = match value.strip_prefix('"') {
-            Some(quoted) => quoted.split(&['"'][..]),
-            None => value.split(&[' ', ')'][..]),
-        };
-        words.next().filter(|name| !name.is_empty()).map(str::to_owned)
-    })
 }

@@ -53,8 +53,7 @@ pub(crate) fn flatten(
     inputs: Inputs<'_>,
     process: &IndexSet<String>,
 ) -> Result<Deck, FlattenError> {
-    let mut evaluator = Evaluator::new(request, inputs, process, Findings::ignored());
-    let builder = walk::walk(&mut evaluator)?;
+    let (mut evaluator, builder) = walk::walk(|| Ok(Evaluator::new(request, inputs, process, Findings::ignored())))?;
     let outputs = evaluator.outputs(request.outputs)?;
     Ok(builder.finish(&evaluator, &outputs, process)?)
 }

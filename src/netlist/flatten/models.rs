@@ -12,7 +12,7 @@ use super::piece::{Piece, number_of};
 use super::scope::{Family, ScopeId};
 use crate::base::error::{Location, Result};
 use crate::expr::Node;
-use crate::netlist::bins::{Bin, BinChoice, Geometry};
+use crate::netlist::bins::{Bin, BinChoice, BinUser, Geometry, is_used_by};
 use crate::netlist::deck::{CompiledModel, Guard};
 use crate::netlist::model::{Model, family_of, remark_on_unbraced};
 use crate::netlist::version::Rule;
@@ -53,18 +53,26 @@ pub(super) struct ModelTable {
     /// A script names models, so each has ngspice's name for it and a card of its own.
     keeps_names: bool,
     /// Instances whose models come out alike share one card, and so one flat name.
-    names_by_content: FxHashMap<Vec<Piece>, String>,
+    shared_names: FxHashMap<Vec<Piece>, String>,
+    cards_written: usize,
+    /// All devices that use bins, if an earlier walk has found them. Until then, no bin is taken for discarded.
+    bin_users: Option<Vec<BinUser<f64>>>,
+    /// Some device's bin depends on those users.
+    pub(super) needs_bin_users: bool,
     evaluated: FxHashMap<ModelKey, FlatModel>,
     /// The ranges of each family for which they are the same in every instance, by its first card's sequence.
     bins: FxHashMap<usize, Arc<[Bin]>>,
 }
 
 impl ModelTable {
-    pub(super) fn new(size_options: SizeOptions, keeps_names: bool) -> Self {
+    pub(super) fn new(size_options: SizeOptions, keeps_names: bool, bin_users: Option<Vec<BinUser<f64>>>) -> Self {
         Self {
             size_options,
             keeps_names,
-            names_by_content: FxHashMap::default(),
+            shared_names: FxHashMap::default(),
+            cards_written: 0,
+            bin_users,
+            needs_bin_users: false,
             evaluated: FxHashMap::default(),
             bins: FxHashMap::default(),
         }
@@ -95,10 +103,14 @@ impl ModelTable {
             // A scouted card is never written, so its model needs no name.
             return Ok(FlatModel { name: String::new(), values });
         }
-        let name = match self.names_by_content.get(&content).filter(|_| !self.keeps_names) {
+        let sharing_key = checked_values(evaluator, model, family.scope, device)?
+            .filter(|_| !self.keeps_names)
+            .map(|checked| [&content[..], &checked].concat());
+        let name = match sharing_key.as_ref().and_then(|key| self.shared_names.get(key)) {
             Some(name) => name.clone(),
-            None => self.write(evaluator, builder, model, family.scope, content, device)?,
+            None => self.write(evaluator, builder, model, family.scope, &content, device)?,
         };
+        self.shared_names.extend(sharing_key.map(|key| (key, name.clone())));
         let flat_model = FlatModel { name, values };
         self.evaluated.insert(key, flat_model.clone());
         Ok(flat_model)
@@ -116,7 +128,7 @@ impl ModelTable {
             && evaluator.findings.are_kept()
             && device.name.starts_with('m')
             && let Ok(choice) = self.bin_choice(evaluator, family, device)
-            && choice.choose(|node| evaluator.tape.value(node)).is_none()
+            && choice.choose(|node| evaluator.tape.value(node), &|_, _| true).is_none()
         {
             let (device_name, model) = (device.name, &family.models[0].name);
             let remark =
@@ -133,21 +145,24 @@ impl ModelTable {
         builder: &mut DeckBuilder,
         model: &Model,
         scope: ScopeId,
-        content: Vec<Piece>,
+        content: &[Piece],
         device: &Instance<'_>,
     ) -> Result<String> {
         let name = match (self.keeps_names, evaluator.scopes[scope].path.strip_suffix('.')) {
             (true, Some(instance)) => format!("{}:{}", safe_device(instance), safe_device(&model.name)),
             (true, None) => safe_device(&model.name),
-            (false, _) => safe_device(&format!("y{}_{}", self.names_by_content.len(), model.name.replace('.', "_"))),
+            (false, _) => safe_device(&format!("y{}_{}", self.cards_written, model.name.replace('.', "_"))),
         };
         if self.keeps_names {
             builder.add_spelling(&model.name, safe_device(&model.name));
         }
-        let card = [&[Piece::Text(format!(".model {name} "))], &content[..]].concat();
+        let card = [&[Piece::Text(format!(".model {name} "))], content].concat();
         let owner = format!("model {}{}", evaluator.scopes[scope].path, model.name);
         let (body, location) = (model.body()?, &model.card.location);
         let kind = &body.kind;
+        if let Some(file) = &body.data_file {
+            evaluator.scopes.library().data_files.require(file, location)?;
+        }
         body.unbraced.iter().for_each(|word| evaluator.findings.note(location.remark(remark_on_unbraced(word))));
         let becomes_code_model = body.is_vendor_form && evaluator.compat.is_pspice_or_ltspice();
         if becomes_code_model {
@@ -164,7 +179,7 @@ impl ModelTable {
             let compiled = CompiledModel { name: model.name.clone(), module: kind.clone(), location: location.clone() };
             builder.add_compiled_model(compiled);
         }
-        self.names_by_content.insert(content, name.clone());
+        self.cards_written += 1;
         Ok(name)
     }
 
@@ -179,8 +194,17 @@ impl ModelTable {
         let choice = self.bin_choice(evaluator, family, device)?;
         let candidates = choice.candidates(|node| evaluator.tape.value(node));
         candidates.for_each(|index| builder.add_candidate_model(family.models[index]));
-        let chosen = choice.choose_or_explain(|node| evaluator.tape.value(node));
-        if choice.operands().into_iter().any(|node| evaluator.tape.as_constant(node).is_none()) {
+        let read = |node| evaluator.tape.value(node);
+        let chosen = match &self.bin_users {
+            Some(users) => choice.choose_or_explain(read, &is_used_by(users, |value| value)),
+            None => choice.choose_or_explain(read, &|_, _| true),
+        };
+        let depends_on_others = choice.depends_on_others(read);
+        if let Some(family) = choice.pruned_family.clone().filter(|_| !evaluator.findings.is_scouting()) {
+            builder.bin_users.push(BinUser { family, size: choice.size, scale: choice.scale });
+            self.needs_bin_users |= depends_on_others;
+        }
+        if depends_on_others || choice.operands().into_iter().any(|node| evaluator.tape.as_constant(node).is_none()) {
             // The chosen bin comes first, so that the variables' spreads are reported from it.
             for &model in chosen.iter().map(|&index| &family.models[index]).chain(&family.models) {
                 evaluator.scout(|evaluator| evaluate_model(evaluator, model, family.scope));
@@ -204,7 +228,10 @@ impl ModelTable {
         device: &Instance<'_>,
     ) -> Result<BinChoice<Node>> {
         let compat = evaluator.compat;
+        let name = || format!("{}{}", evaluator.scopes[family.scope].path, family_of(&family.models[0].name)).into();
+        let discards_bins = compat.bins_by_finger() && !compat.follows(Rule::UnusedBinsAreKept);
         Ok(BinChoice {
+            pruned_family: discards_bins.then(name),
             size: self.size_of(evaluator, device)?,
             bins: self.bins_of(evaluator, family)?,
             called_size: evaluator.scopes[family.scope].literal_size.filter(|_| compat.bins_by_finger()),
@@ -265,6 +292,27 @@ impl ModelTable {
         }
         Ok(bins)
     }
+}
+
+/// Returns the values of `device` that must be the same where it shares its card, or `None` if it cannot share it.
+///
+/// BSIM4 checks and clamps a card for one of its devices only. So two cards can be one only if each has a single
+/// device, and those are alike in all that the check reads, which leaves out the shift of the threshold.
+fn checked_values(
+    evaluator: &Evaluator<'_>,
+    model: &Model,
+    scope: ScopeId,
+    device: &Instance<'_>,
+) -> Result<Option<Vec<Piece>>> {
+    if !(device.name.starts_with('m') && model.body()?.may_be_bsim4) {
+        return Ok(Some(Vec::new()));
+    }
+    let block = evaluator.scopes.block(scope);
+    let has_one_device = scope != ScopeId::TOP
+        && block.subcircuits.is_empty()
+        && block.cards().iter().filter(|card| card.text.starts_with('m')).count() == 1;
+    let is_checked = |piece: &&Piece| matches!(piece, Piece::Number { key: Some(key), .. } if key != "delvto");
+    Ok(has_one_device.then(|| device.pieces.iter().filter(is_checked).cloned().collect()))
 }
 
 /// Returns a model's card from its type on. While a survey scouts, the parameters' text is left out to save time.

@@ -9,11 +9,12 @@ use super::scope::ScopeId;
 use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Node, Op, Tape, is_name, number};
-use crate::netlist::block::Statement;
+use crate::netlist::block::{BlockId, Statement};
 use crate::netlist::card::Card;
-use crate::netlist::control::AUTOSTOP;
+use crate::netlist::control::{AFTER_ALL_CARDS, AUTOSTOP};
 use crate::netlist::inputs::Setting;
-use crate::netlist::option_names::remark_on_misspelt_option;
+use crate::netlist::option_names::{first_card_counts, remark_on_misspelt_option};
+use crate::netlist::temperature::TEMPERATURE_OWNER;
 use crate::netlist::{Field, Formula, Route, fields};
 
 /// Options that only slow a run down, or ask for files, or seed a generator that is not used.
@@ -44,10 +45,24 @@ struct Located<T> {
     location: Location,
 }
 
+/// The setting of an option that counts so far.
+struct Setter {
+    setting: Located<OptionValue>,
+    /// The sequence of its card.
+    place: usize,
+}
+
+impl Setter {
+    /// A script's options and the problem's outrank the cards.
+    fn gives_way_to(&self, key: &str, place: usize) -> bool {
+        let is_among_cards = self.place.max(place) < AFTER_ALL_CARDS;
+        if is_among_cards && first_card_counts(key) { place <= self.place } else { place >= self.place }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct OptionTable {
-    /// The last setting of each option counts.
-    all: IndexMap<String, Located<OptionValue>>,
+    all: IndexMap<String, Setter>,
     /// The value of `.temp`, which outranks `.option temp`.
     temperature: Option<Located<Node>>,
 }
@@ -55,11 +70,15 @@ pub(super) struct OptionTable {
 impl OptionTable {
     /// Reads ahead for the options that sizes depend on, since they may stand below the devices.
     pub(super) fn read_size_options(&mut self, evaluator: &mut Evaluator<'_>) -> Result<SizeOptions> {
-        for statement in &evaluator.scopes.block(ScopeId::TOP).body {
-            if let Statement::Card(card) = statement
-                && card.keyword().starts_with(".opt")
-            {
-                self.read_card(evaluator, card, ScopeId::TOP)?;
+        for (id, block) in evaluator.scopes.library().blocks.iter_enumerated() {
+            for statement in &block.body {
+                // ngspice takes a card without parameters out of its subcircuit.
+                if let Statement::Card(card) = statement
+                    && card.keyword().starts_with(".opt")
+                    && (id == BlockId::TOP || !card.text.contains(['{', '\'']))
+                {
+                    self.read_card(evaluator, card, ScopeId::TOP)?;
+                }
             }
         }
         self.read_problem_options(evaluator)?;
@@ -74,7 +93,7 @@ impl OptionTable {
     /// Reads an `.option` or `.temp` card.
     pub(super) fn read_card(&mut self, evaluator: &mut Evaluator<'_>, card: &Card, scope: ScopeId) -> Result<()> {
         if card.keyword() != ".temp" {
-            return self.read_options(evaluator, card.rest(), scope, &card.location);
+            return self.read_options(evaluator, card.rest(), scope, &card.location, card.sequence);
         }
         let text = card.rest().trim().trim_start_matches('=');
         if text.split_whitespace().filter(|word| number::literal(word, card.suffixes).is_some()).nth(1).is_some()
@@ -82,7 +101,7 @@ impl OptionTable {
         {
             return Err(card.location.error("ngspice takes one temperature; make a corner of each, with `temp`"));
         }
-        let value = evaluator.number(&Formula::in_card(card, text), &Site::die_wide(scope, "temp"))?;
+        let value = evaluator.number(&Formula::in_card(card, text), &Site::die_wide(scope, TEMPERATURE_OWNER))?;
         self.temperature = Some(Located { value, location: card.location.clone() });
         Ok(())
     }
@@ -90,12 +109,12 @@ impl OptionTable {
     /// Adds the options to the deck. Those of the problem file outrank the netlist's.
     pub(super) fn write(mut self, evaluator: &mut Evaluator<'_>, builder: &mut DeckBuilder) -> Result<()> {
         self.read_problem_options(evaluator)?;
-        let temperature_option = match self.all.shift_remove("temp") {
+        let temperature_option = match self.all.shift_remove("temp").map(|setter| setter.setting) {
             Some(Located { value: OptionValue::Number(value), location }) => Some(Located { value, location }),
             Some(Located { location, .. }) => return Err(location.error("`temp` needs a number")),
             None => None,
         };
-        for (key, Located { value, location }) in self.all {
+        for (key, Setter { setting: Located { value, location }, .. }) in self.all {
             let (card, constant) = match value {
                 OptionValue::Flag => (vec![Piece::Text(format!(".option {key}"))], None),
                 OptionValue::Word(word) => (vec![Piece::Text(format!(".option {key}={word}"))], None),
@@ -111,7 +130,8 @@ impl OptionTable {
     }
 
     fn constant(&self, tape: &Tape, name: &str) -> Result<Option<f64>> {
-        let Some(Located { value: OptionValue::Number(node), location }) = self.all.get(name) else { return Ok(None) };
+        let setting = self.all.get(name).map(|setter| &setter.setting);
+        let Some(Located { value: OptionValue::Number(node), location }) = setting else { return Ok(None) };
         match tape.as_constant(*node) {
             Some(value) => Ok(Some(value)),
             None => Err(location.error(format!("`{name}` cannot vary"))),
@@ -120,7 +140,7 @@ impl OptionTable {
 
     fn read_problem_options(&mut self, evaluator: &mut Evaluator<'_>) -> Result<()> {
         let text = evaluator.bindings.options.join(" ");
-        self.read_options(evaluator, &text, ScopeId::TOP, &Location::start_of(PROBLEM_OPTIONS))
+        self.read_options(evaluator, &text, ScopeId::TOP, &Location::start_of(PROBLEM_OPTIONS), AFTER_ALL_CARDS)
     }
 
     fn read_options(
@@ -129,7 +149,9 @@ impl OptionTable {
         text: &str,
         scope: ScopeId,
         location: &Location,
+        place: usize,
     ) -> Result<()> {
+        let mut keys = Vec::new();
         for field in fields(text).map_err(|cause| location.error(cause))? {
             let (key, text) = match field {
                 Field::Mark(_) => continue,
@@ -157,7 +179,14 @@ impl OptionTable {
                 Some(text) => option_value(evaluator, key, text, scope, location)?,
                 None => OptionValue::Flag,
             };
-            self.all.insert(key.to_owned(), Located { value, location: location.clone() });
+            // ngspice reads each card from its end, but for the `scale` that its modes for PDKs search for.
+            let counts_again = first_card_counts(key) && !(key == "scale" && evaluator.compat.bins_by_finger());
+            let is_repeated = keys.contains(&key) && !counts_again;
+            keys.push(key);
+            if !is_repeated && self.all.get(key).is_none_or(|earlier| earlier.gives_way_to(key, place)) {
+                let setting = Located { value, location: location.clone() };
+                self.all.insert(key.to_owned(), Setter { setting, place });
+            }
         }
         Ok(())
     }

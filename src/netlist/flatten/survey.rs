@@ -43,14 +43,16 @@ pub(crate) struct Variable {
 /// Flattens at `inputs`, and adds to `process` the variables that it lacks.
 pub(crate) fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<String>) -> Result<Survey> {
     let all_nominal = IndexSet::new();
-    let mut evaluator = Evaluator::new(request, inputs, &all_nominal, Findings::kept());
-    // The parameters of `[process]` come first, so that they are numbered as the problem lists them.
-    for (name, variation) in &request.bindings.varied {
-        if evaluator.scopes.has_parameter(name, ScopeId::TOP) {
-            evaluator.parameter(ScopeId::TOP, name, &variation.spread.location)?;
+    let (mut evaluator, builder) = walk::walk(|| {
+        let mut evaluator = Evaluator::new(request, inputs, &all_nominal, Findings::kept());
+        // The parameters of `[process]` come first, so that they are numbered as the problem lists them.
+        for (name, variation) in &request.bindings.varied {
+            if evaluator.scopes.has_parameter(name, ScopeId::TOP) {
+                evaluator.parameter(ScopeId::TOP, name, &variation.spread.location)?;
+            }
         }
-    }
-    let builder = walk::walk(&mut evaluator)?;
+        Ok(evaluator)
+    })?;
     let outputs = evaluator.outputs(request.outputs)?;
 
     let Evaluator { tape, draws, findings, .. } = &evaluator;

@@ -15,7 +15,7 @@ use crate::base::error::Result;
 use crate::base::{limits, wording};
 use crate::expr::Node;
 use crate::netlist::Formula;
-use crate::netlist::bins::Geometry;
+use crate::netlist::bins::{BinUser, Geometry};
 use crate::netlist::block::{Branch, Statement};
 use crate::netlist::call::Call;
 use crate::netlist::card::Card;
@@ -23,16 +23,35 @@ use crate::netlist::deck::Guard;
 use crate::netlist::fields::remark_on_cut;
 use crate::netlist::model::is_literal;
 
-/// Returns the whole circuit's cards, with their values on the evaluator's tape.
-pub(super) fn walk(evaluator: &mut Evaluator<'_>) -> Result<DeckBuilder, FlattenError> {
+/// Returns the whole circuit's cards, with their values on the tape of an evaluator that `start` makes.
+pub(super) fn walk<'a>(
+    start: impl Fn() -> Result<Evaluator<'a>>,
+) -> Result<(Evaluator<'a>, DeckBuilder), FlattenError> {
+    let mut evaluator = start()?;
+    let (mut builder, needs_bin_users) = walk_once(&mut evaluator, None)?;
+    // A device's bin may depend on the sizes of those below it, which are known only now.
+    if needs_bin_users {
+        let users = builder.bin_users.iter().map(|user| user.map(|node| evaluator.tape.value(node))).collect();
+        evaluator = start()?;
+        (builder, _) = walk_once(&mut evaluator, Some(users))?;
+    }
+    Ok((evaluator, builder))
+}
+
+/// Also tells whether any device's bin depends on the `bin_users`.
+fn walk_once(
+    evaluator: &mut Evaluator<'_>,
+    bin_users: Option<Vec<BinUser<f64>>>,
+) -> Result<(DeckBuilder, bool), FlattenError> {
     let mut options = OptionTable::default();
-    let models = ModelTable::new(options.read_size_options(evaluator)?, evaluator.scopes.library().keeps_model_names);
+    let keeps_names = evaluator.scopes.library().keeps_model_names;
+    let models = ModelTable::new(options.read_size_options(evaluator)?, keeps_names, bin_users);
     let mut walker =
         Walker { evaluator, builder: DeckBuilder::default(), models, options, instance_names: FxHashSet::default() };
     walker.block(ScopeId::TOP)?;
-    let Walker { mut builder, options, .. } = walker;
+    let Walker { mut builder, options, models, .. } = walker;
     options.write(evaluator, &mut builder)?;
-    Ok(builder)
+    Ok((builder, models.needs_bin_users))
 }
 
 struct Walker<'e, 'a> {

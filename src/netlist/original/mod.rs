@@ -65,6 +65,7 @@ pub(super) struct Changes {
     pub(super) edits: Edits,
     pub(super) pin: Pin,
     pub(super) version: Version,
+    pub(super) first_cards: Vec<String>,
     pub(super) last_cards: Vec<String>,
     /// The places of the only bins to be written, if any are to be left out.
     pub(super) bins: Option<BTreeSet<usize>>,
@@ -123,7 +124,8 @@ impl Original {
                 }
             }
         }
-        Ok(text.lines().map(str::to_owned).chain(changes.last_cards.iter().cloned()).collect())
+        let lines = changes.first_cards.iter().cloned().chain(text.lines().map(str::to_owned));
+        Ok(lines.chain(changes.last_cards.iter().cloned()).collect())
     }
 
     fn cross(&mut self, boundary: &Boundary) {

@@ -8,6 +8,7 @@ use crate::netlist::flatten::random::Draw;
 use crate::netlist::flatten::scope::{Evaluation, ScopeId};
 use crate::netlist::inputs::Setting;
 use crate::netlist::target::MAIN_KEY;
+use crate::netlist::temperature::TEMPERATURE_OWNER;
 use crate::netlist::{Bindings, Derived, PartTolerance, Shape, Variation};
 
 impl Evaluator<'_> {
@@ -39,7 +40,14 @@ impl Evaluator<'_> {
         if let Some(value) = site.local(name) {
             return Ok(value.clone());
         }
-        match self.scopes.home_of(name, site.scope, site.parameter) {
+        let home = self.scopes.home_of(name, site.scope, site.parameter);
+        if home == Some(ScopeId::TOP) && self.is_left_behind_by_temperature(name, site) {
+            return Err(at.error(format!(
+                "this reads `{name}`, from which the netlist computes its temperature, and which the problem's `temp` \
+                 would not change; write `set.{name}` in place of that `temp`, or beside it"
+            )));
+        }
+        match home {
             Some(ScopeId::TOP) if site.is_nominal && self.bindings.varied.contains_key(name) => {
                 self.unvaried(ScopeId::TOP, name, at)
             }
@@ -54,6 +62,15 @@ impl Evaluator<'_> {
             None if name == "pi" => Ok(Value::Number(self.tape.constant(std::f64::consts::PI))),
             None => Err(at.error(self.scopes.unknown_parameter(name, site.scope))),
         }
+    }
+
+    /// Whether the circuit reads an operand of the netlist's temperature at `site`, while the problem sets another one.
+    fn is_left_behind_by_temperature(&self, name: &str, site: &Site<'_>) -> bool {
+        let temperature = &self.scopes.library().temperature;
+        self.bindings.sets_temperature
+            && temperature.operands.contains(name)
+            && !self.bindings.settings.contains(name)
+            && site.parameter.map_or(site.owner != TEMPERATURE_OWNER, |user| !temperature.contains(user))
     }
 
     /// Returns a parameter's value where it is used, which for a random one depends on `redraw`.
@@ -140,7 +157,17 @@ impl Evaluator<'_> {
         } else {
             self.as_written(scope, name, from)?
         };
+        let value = self.unless_temperature_is_set(name, value, from)?;
         self.unless_set(name, value, from)
+    }
+
+    /// Returns `value`, or the temperature of a corner or an analysis if the parameter `name` stands for that.
+    fn unless_temperature_is_set(&mut self, name: &str, value: Value, from: &Location) -> Result<Value> {
+        let follows = self.bindings.sets_temperature && self.scopes.library().temperature.followers.contains(name);
+        if !follows || self.bindings.design.contains(name) {
+            return Ok(value);
+        }
+        self.or_setting(Setting::Temperature, value, from)
     }
 
     /// Returns `value`, or what a script's `alterparam` sets. As in ngspice, that outranks the design and the die.
@@ -154,8 +181,12 @@ impl Evaluator<'_> {
     /// Returns `value`, or what a corner, an analysis or a script sets under this `key`.
     fn unless_set(&mut self, key: &str, value: Value, from: &Location) -> Result<Value> {
         let Some(index) = self.bindings.settings.get_index_of(key) else { return Ok(value) };
+        self.or_setting(Setting::Parameter(index), value, from)
+    }
+
+    fn or_setting(&mut self, setting: Setting, value: Value, from: &Location) -> Result<Value> {
         let default = value.into_number(from)?;
-        let setting = self.input(Setting::Parameter(index).input());
+        let setting = self.input(setting.input());
         Ok(Value::Number(self.tape.apply(Op::OrElse, &[setting, default])))
     }
 
