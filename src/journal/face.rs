@@ -51,9 +51,7 @@ impl<'a> Journal<'a> {
         evaluator: &'a mut dyn Evaluator,
     ) -> Result<Self> {
         let (path, options) = (path.as_ref(), problem.resolve(options));
-        let mut depends_on = problem.input_hashes();
-        depends_on.extend(settings_of(&options));
-        let today = Header::new(depends_on, evaluator);
+        let today = Header::new(problem, settings_of(&options), evaluator);
 
         let mut contents: Option<Contents> = None;
         let mut file = LineFile::open(path, |line| {

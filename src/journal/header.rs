@@ -8,6 +8,7 @@ use super::file::RawLine;
 use crate::base::error::Result;
 use crate::base::{build, wording};
 use crate::evaluation::Evaluator;
+use crate::problem::Problem;
 use crate::run;
 
 pub(super) const FORMAT: u32 = 2;
@@ -24,16 +25,22 @@ pub(super) struct Header {
     pub(super) format: u32,
     /// Input files with their hashes, and settings with their values.
     pub(super) depends_on: Named,
+    /// The files that code models read, with their hashes. A journal that does not list them cannot be held to them.
+    #[serde(default)]
+    pub(super) data_files: Option<Named>,
     /// Format 1 has none.
     #[serde(default)]
     pub(super) versions: Named,
 }
 
 impl Header {
-    pub(super) fn new(depends_on: Named, evaluator: &dyn Evaluator) -> Self {
+    pub(super) fn new(problem: &Problem, settings: Named, evaluator: &dyn Evaluator) -> Self {
+        let (data_files, mut depends_on): (Named, Named) =
+            problem.input_hashes().into_iter().partition(|(_, hash)| problem.is_data_file(hash));
+        depends_on.extend(settings);
         let mut versions = run::versions_with(evaluator);
         versions.insert("build".to_owned(), build::FINGERPRINT.to_owned());
-        Self { format: FORMAT, depends_on, versions }
+        Self { format: FORMAT, depends_on, data_files: Some(data_files), versions }
     }
 
     /// Reads the header of a journal, which must agree with this one in all but the `free` settings.
@@ -45,6 +52,9 @@ impl Header {
             return Err(line.location.error(format!("format {format} is not one that this version of yieldopt reads")));
         }
         let mut changes = differences(&recorded.depends_on, &self.depends_on, free);
+        if let Some((then, now)) = recorded.data_files.as_ref().zip(self.data_files.as_ref()) {
+            changes.extend(differences(then, now, &[]));
+        }
         if !recorded.versions.is_empty() {
             changes.extend(differences(&recorded.versions, &self.versions, &OWN_VERSIONS));
         }

@@ -11,6 +11,7 @@ use super::file::{LineFile, json};
 use super::header::{Header, Named};
 use crate::base::error::Result;
 use crate::evaluation::Evaluator;
+use crate::problem::Problem;
 
 pub(crate) struct ResultLog(LineFile);
 
@@ -28,10 +29,11 @@ impl ResultLog {
     /// Opens or creates the file, and returns the entries that this build made with this evaluator.
     pub(crate) fn open<Entry: DeserializeOwned>(
         path: &Path,
-        depends_on: Named,
+        problem: &Problem,
+        settings: Named,
         evaluator: &dyn Evaluator,
     ) -> Result<(Self, Vec<Entry>)> {
-        let today = Header::new(depends_on, evaluator);
+        let today = Header::new(problem, settings, evaluator);
         let (mut writer, mut own, mut foreign) = (None, Vec::new(), 0);
         let mut file = LineFile::open(path, |line| {
             if writer.is_none() {

@@ -158,6 +158,12 @@ impl Problem {
         Compat::without_mode(self.0.version).suffixes()
     }
 
+    /// Whether the input file with this `hash` is one that a code model reads.
+    pub(crate) fn is_data_file(&self, hash: &str) -> bool {
+        let sources = &self.0.loaded.sources;
+        sources.data_files.iter().any(|path| sources.hashes.get(path).is_some_and(|own| own == hash))
+    }
+
     /// The SHA-256 of each input file, by its name; by its path where names repeat.
     pub(crate) fn input_hashes(&self) -> BTreeMap<String, String> {
         let mut hashes = BTreeMap::new();

@@ -64,9 +64,8 @@ fn open_journal(
     evaluator: &dyn Evaluator,
     options: &CompareOptions,
 ) -> Result<Option<(ResultLog, Vec<Run>)>> {
-    let mut depends_on = problem.input_hashes();
-    depends_on.extend(settings_of(&options.search));
+    let mut depends_on = settings_of(&options.search);
     depends_on.insert("samples".to_owned(), options.samples.to_string());
     depends_on.insert("rescore".to_owned(), options.rescore.to_string());
-    options.journal.as_ref().map(|path| ResultLog::open(path, depends_on, evaluator)).transpose()
+    options.journal.as_ref().map(|path| ResultLog::open(path, problem, depends_on, evaluator)).transpose()
 }
