@@ -58,9 +58,16 @@ impl Setup {
         let (mut incomplete, mut furthest): (Option<Self>, Option<Attempt>) = (None, None);
         let candidates = Startup::candidates(netlist);
         let ngspices_own = candidates.first().cloned().unwrap_or_default();
-        for startup in candidates {
+        for (place, mut startup) in candidates.into_iter().enumerate() {
+            // Once every include is found, only compiled models are lacking, and other folders could only do harm.
+            let finder = incomplete.as_ref().filter(|earlier| earlier.library.relocations.is_empty());
+            if let Some(finder) = finder {
+                startup.search_path.clone_from(&finder.startup.search_path);
+            }
+            let is_borrowed = place > 0 && finder.is_none();
             let mut sources = Sources::default();
-            match Self::read(netlist, reading, startup, &mut sources) {
+            let read = Self::read(netlist, reading, startup, &mut sources);
+            match read.and_then(|setup| if is_borrowed { setup.unless_diverted() } else { Ok(setup) }) {
                 Ok(setup) if setup.lacking_modules.is_empty() => {
                     if let Some(file) = ngspices_own.file.filter(|file| setup.startup.file.as_ref() != Some(file)) {
                         log::warn!(
@@ -79,6 +86,21 @@ impl Setup {
             }
         }
         incomplete.ok_or_else(|| furthest.map_or_else(|| Error::input("the netlist cannot be read"), |last| last.error))
+    }
+
+    /// Refuses a search path that ngspice would not use here, if it takes the place of one of the bench's own files.
+    fn unless_diverted(self) -> Result<Self> {
+        for folder in &self.search_path {
+            if let Some((location, own)) = self.library.include_diverted_to(&netlist::tidy(&folder.path)) {
+                return Err(location.error(format!(
+                    "the bench needs {} on its `sourcepath`, but this line would then take a file from there in place \
+                     of {}; write the path from the bench's folder to the one that is meant",
+                    folder.path.display(),
+                    own.display()
+                )));
+            }
+        }
+        Ok(self)
     }
 
     fn read(netlist: &Path, reading: Reading<'_>, startup: Startup, sources: &mut Sources) -> Result<Self> {
