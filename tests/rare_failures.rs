@@ -116,7 +116,7 @@ fn the_die_fails_at_each_worst_case_point() {
     let both = |a: f64, b: f64| (a - 3.0).min(10.0 * (b - 2.0));
     for seed in 0..10 {
         let found = rare(&normals(2, 0, ""), 2000, seed, |die| both(die.sample()[0], die.sample()[1]));
-        assert!(!found.regions.is_empty(), "{found:?}");
+        assert_close(found.regions[0].sigma, 13_f64.sqrt(), 0.05);
         assert!(found.regions.iter().all(|region| both(region.point["z0"], region.point["z1"]) > 0.0), "{found:?}");
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the worst-case point of a failure that has no slope to follow, from passes and failures alone.
 //!
-//! From one failing die it sets to 0 every group of variables without which the die still fails, and goes back along
-//! the ray to the boundary. Dies about that point then show the boundary's normal:
+//! From one failing die it sets to 0 every group of variables without which the die still fails, and goes back to the
+//! boundary, along the ray and then in single variables. Dies about that point then show the boundary's normal:
 //!
 //! ```text
 //! gⱼ = Σ (f − mean f) zⱼ / √(Σ (f − mean f)²)
@@ -41,8 +41,8 @@ pub(super) fn locate(
     let thin = thinned(failing, corner, cause, prober)?;
     let on_ray = prober.boundary_along(&thin, dot(&thin, &thin).sqrt(), corner, cause)?;
     let is_confirmed = on_ray.is_some();
-    let mut point =
-        WorstCasePoint { cause, corner, sample: on_ray.unwrap_or(thin), has_converged: false, is_confirmed };
+    let sample = on_ray.map_or(Ok(thin), |sample| prober.pulled_in(sample, corner, cause))?;
+    let mut point = WorstCasePoint { cause, corner, sample, has_converged: false, is_confirmed };
 
     let mut normal = Normal { sums: vec![0.0; failing.len()], squares: 0.0 };
     for count in (0..MOST_ROUNDS).map(|round| FIRST_DIES << round) {

@@ -12,7 +12,7 @@
 //! are halved, and several starts look for several points of one limit.
 //!
 //! At a kink of the boundary the iteration may end where the die passes. So each point is simulated, and moved out along
-//! its ray until it fails. If that is far, the ray has missed the kink, and single variables are moved back towards it.
+//! its ray until it fails. Where it has not settled, single variables are then moved back towards the kink.
 //!
 //! A way to fail that is known at one corner is first tried along its ray at the others, which takes few simulations.
 //! A failing die that no point accounts for in the end has its region [located without slopes](super::edge).
@@ -252,21 +252,24 @@ impl Finder<'_, '_, '_> {
         if point.is_confirmed || distance == 0.0 || distance > FARTHEST {
             return Ok(End::At(point));
         }
+        let Some(failing) = self.failing_on_ray(&point)? else {
+            return Ok(End::At(WorstCasePoint { has_converged: false, ..point }));
+        };
+        point.has_converged &= squared_distance(&failing, &point.sample) < SETTLED_SQUARED_STEP;
+        point.is_confirmed = true;
+        point.sample =
+            if point.has_converged { failing } else { self.prober.pulled_in(failing, point.corner, point.cause)? };
+        Ok(if is_among(known, &point) { End::NothingNew } else { End::At(point) })
+    }
+
+    fn failing_on_ray(&mut self, point: &WorstCasePoint) -> Result<Option<Vec<f64>>> {
         for step in STEPS_PAST_PLANE {
-            let sample = scaled(&point.sample, 1.0 + step / distance);
+            let sample = scaled(&point.sample, 1.0 + step / point.distance());
             if self.prober.fails(sample.clone(), point.corner, point.cause)? {
-                return Ok(End::At(WorstCasePoint { sample, is_confirmed: true, ..point }));
+                return Ok(Some(sample));
             }
         }
-        let on_ray = self.prober.boundary_along(&point.sample, FARTHEST, point.corner, point.cause)?;
-        let is_near = |sample: &Vec<f64>| squared_distance(sample, &point.sample) < SETTLED_SQUARED_STEP;
-        point.has_converged &= on_ray.as_ref().is_some_and(is_near);
-        point.is_confirmed = on_ray.is_some();
-        point.sample = match on_ray {
-            Some(sample) if !is_near(&sample) => self.prober.pulled_in(sample, point.corner, point.cause)?,
-            other => other.unwrap_or(point.sample),
-        };
-        Ok(if is_among(known, &point) { End::NothingNew } else { End::At(point) })
+        self.prober.boundary_along(&point.sample, FARTHEST, point.corner, point.cause)
     }
 
     /// Gives a failing die a region if it has none, and returns whether it then has one.
