@@ -45,7 +45,8 @@ pub(super) type IsUsed<'a> = &'a dyn Fn(&str, &Bin) -> bool;
 
 /// A device with a binned model, in a version and a mode in which ngspice discards each bin that no device uses.
 ///
-/// It tests that in single precision and without a tolerance. So the bin of a size on an edge can depend on other devices.
+/// It tests that in single precision and without a tolerance. So the bin of a size on an edge can depend on other
+/// devices.
 #[derive(Debug)]
 pub(super) struct BinUser<Operand> {
     /// The name of its model, after that of the instance which defines it.

@@ -279,7 +279,8 @@ fn can_be_card(commands: &[Card], place: usize) -> bool {
     !(is_forgotten || commands[..place].iter().any(is_analysis) || names().any(|name| PARSER_OPTIONS.contains(&name)))
 }
 
-/// Returns the cards that stand for an `option` command. Its temperature outranks `.temp`, as that of `.option` does not.
+/// Returns the cards that stand for an `option` command. Its temperature outranks `.temp`, as that of `.option` does
+/// not.
 fn cards_for(command: &Card) -> Vec<Card> {
     let temperature = fields(command.rest()).unwrap_or_default().into_iter().find_map(|field| match field {
         Field::Pair("temp", value) => Some(format!(".temp {value}")),

@@ -18,7 +18,8 @@ const OTHER_OPTIONS: &str = "dyngmin klu_memgrow_factor ltereltol lteabstol ltet
 /// ngspice uses these as it parses a circuit. A script that sets one changes only the circuits that are parsed later.
 pub(crate) const PARSER_OPTIONS: [&str; 5] = ["scale", "wnflag", "cshunt", "rshunt", "rseries"];
 
-/// ngspice looks these up among the circuit's variables, where it finds the first card's value. Of others it takes the last.
+/// ngspice looks these up among the circuit's variables, where it finds the first card's value. Of others it takes the
+/// last.
 const LOOKED_UP_OPTIONS: &str = "scale wnflag cshunt xtrtol diode_cj0 diode_rser nfreqs fourgridsize polydegree";
 
 /// Other simulators' options stand in many netlists on purpose, so there only a name this near is taken for a slip.

@@ -105,7 +105,8 @@ impl Instance {
         self.copy.stopper()
     }
 
-    /// From now on it reads, beside its data files, only those whose paths end in one of `files`, and its crash costs only itself.
+    /// From now on it reads, beside its data files, only those whose paths end in one of `files`, and its crash costs
+    /// only itself.
     pub(super) fn confine_to(&mut self, files: Vec<PathBuf>) {
         self.copy.guard_against_crashes();
         self.copy.confine_to(files);

@@ -11,8 +11,8 @@
 //! iteration of Hasofer and Lind (1974) and of Rackwitz and Fiessler (1978). It departs from theirs in that later steps
 //! are halved, and several starts look for several points of one limit.
 //!
-//! At a kink of the boundary the iteration may end where the die passes. So each point is simulated, and moved out along
-//! its ray until it fails. Where it has not settled, single variables are then moved back towards the kink.
+//! At a kink of the boundary the iteration may end where the die passes. So each point is simulated, and moved out
+//! along its ray until it fails. Where it has not settled, single variables are then moved back towards the kink.
 //!
 //! A way to fail that is known at one corner is first tried along its ray at the others, which takes few simulations.
 //! A failing die that no point accounts for in the end has its region [located without slopes](super::edge).
