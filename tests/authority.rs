@@ -27,7 +27,7 @@ fn each_bench_and_section_is_witnessed_and_so_is_the_returned_design() {
             "p.toml",
             "netlist = 'a.cir'\ndesign.r = { min = 500, max = '5k' }\n\
              analysis.one = 'op'\nanalysis.two = { run = 'op', netlist = 'b.cir' }\n\
-             corner.usual = {}\ncorner.slow.lib = { typ = 'slow' }\ncorner.again = {}\n\
+             corner.usual = {}\ncorner.slow.lib = { typ = 'slow' }\ncorner.again = {}\nconfirm.idle_spread = ['b.cir']\n\
              spec.one = { analysis = 'one', measure = 'v(out)', min = 2 }\n\
              spec.two = { analysis = 'two', measure = 'v(out)', max = 6 }\n",
         ),
@@ -46,9 +46,9 @@ fn each_bench_and_section_is_witnessed_and_so_is_the_returned_design() {
 fn a_text_that_ngspice_cannot_read_is_not_witnessed() {
     // So long a name would overrun a buffer in ngspice's reader. The flat deck has only the value.
     let netlist = DIVIDER.replace("bottom", &"b".repeat(600));
-    let report = monte_carlo(&problem(&netlist, VARIED_DIVIDER), 5);
+    assert_contains(&why_stopped(&problem(&netlist, VARIED_DIVIDER)), "not witnessed");
+    let report = monte_carlo(&problem(&netlist, &format!("{VARIED_DIVIDER}confirm.not_witnessed = true")), 5);
     assert_eq!(report.witness.unwrap().outcome, WitnessOutcome::NotWitnessed);
-    assert_contains(&report.warnings.join("\n"), "not witnessed");
 
     let report = monte_carlo(&problem(DIVIDER, &format!("{VARIED_DIVIDER}simulator.witness = 'off'")), 5);
     assert_eq!(
@@ -70,7 +70,8 @@ fn commas_between_assignments_do_not_hang_the_witness() {
 fn the_witness_runs_nothing_that_the_text_asks_for() {
     let commands = ".control\nshell touch ran\npre_shell touch ran\n.endc\n*# shell touch ran\n.op";
     let netlist = DIVIDER.replace(".op", commands);
-    let sandbox = Sandbox::with(&[("a.cir", &netlist), ("p.toml", &format!("netlist = 'a.cir'\n{VARIED_DIVIDER}"))]);
+    let settings = format!("netlist = 'a.cir'\nconfirm.as_written = ['pre_shell']\n{VARIED_DIVIDER}");
+    let sandbox = Sandbox::with(&[("a.cir", &netlist), ("p.toml", &settings)]);
     assert_eq!(sandbox.json("evaluate p.toml --samples 3")["witness"]["outcome"], "agreed");
     assert_eq!(sandbox.names("."), ["a.cir", "p.toml"]);
 }

@@ -248,6 +248,10 @@ fn files_of_format_1_open() {
     let mut written = timeless(&std::fs::read_to_string(folder.join("result.json")).unwrap());
     written["goal"]["state"] = "proved".into();
     assert_eq!(timeless(&stored.to_json()), written);
+    // Its analysis overrides its corner. The key that says so leaves the journal good.
+    let key = r#"override = ["supply", "temp"]"#;
+    assert_contains(&sandbox.run("optimize problem.toml --out run --resume", 2).1, key);
+    sandbox.write("problem.toml", format!("{}\n[confirm]\n{key}\n", sandbox.read("problem.toml")));
     sandbox.run("optimize problem.toml --out run --resume", 0);
     assert_eq!(sandbox.read("run/journal.jsonl"), std::fs::read_to_string(folder.join("journal.jsonl")).unwrap());
     let resumed = Report::load(sandbox.path("run/result.json")).unwrap();

@@ -18,12 +18,12 @@ fn on_own_library(cards: &str) -> String {
 const DRAIN: &str = "simulator.compat = 'hsa'\nspec.v = { measure = 'v(d)', min = 0 }\n";
 
 #[test]
-fn a_top_level_draw_is_one_for_the_die_unless_redraw_is_set() {
+fn redraw_says_whether_a_top_level_draw_is_one_for_the_die() {
     let netlist = "Shared\n.param r={agauss(1k, 50, 1)}\nv1 in 0 1\nr1 in out {r}\nr2 out 0 {r}\n.op";
     let spec = "spec.out = { measure = 'v(out)', min = 0 }\nspec.i = { measure = 'i(v1)', max = 0 }\n";
-    let shared = problem(netlist, spec);
+    assert_contains(&findings(&problem(netlist, spec)), "error: a.cir:2: r: drawn once");
+    let shared = problem(netlist, &format!("{spec}statistics.redraw = false"));
     assert!(monte_carlo(&shared, 50).result.specs["out"].std.unwrap() < 1e-12);
-    assert_contains(&findings(&shared), "warning: a.cir:2: r: drawn once");
     let redrawn = problem(netlist, &format!("{spec}statistics.redraw = true"));
     assert_close(monte_carlo(&redrawn, 2000).result.specs["out"].std.unwrap(), 0.05 / 8f64.sqrt(), 0.06);
 }
@@ -44,7 +44,7 @@ fn no_yield_is_reported_when_nothing_varies() {
 fn a_sized_multiplier_that_mismatch_ignores() {
     let settings = format!("{DRAIN}set.mm_switch = 1\ndesign.count = {{ min = 1, max = 4, step = 1 }}");
     let ignored = problem(&on_own_library(".param count=1\nx1 d d 0 0 nfet w=2 l=2 m={count}"), &settings);
-    assert_contains(&findings(&ignored), "a.cir:4: count: sizes the multiplier `m`");
+    assert_contains(&findings(&ignored), "a.cir:4: mismatch ignores the multiplier `m` of x1");
     let counted = problem(&on_own_library(".param count=1\nx1 d d 0 0 nfet w=2 l=2 m={count} mult={count}"), &settings);
     assert!(!findings(&counted).contains("multiplier"));
 }
@@ -92,10 +92,9 @@ fn sizes_outside_every_bin_are_named_before_the_run() {
     let settings =
         format!("netlist = 'a.cir'\n{DRAIN}set.mm_switch = 1\ndesign.w = {{ min = 1, max = 500, sets = ['x1.w'] }}");
     let sandbox = Sandbox::with(&[("a.cir", &on_own_library("x1 d d 0 0 nfet w=2 l=1")), ("p.toml", &settings)]);
-    assert_contains(
-        &sandbox.run("optimize p.toml", 2).1,
-        "p.toml:5: at the max of `w`, m.x1.mnfet has L = 1 µm and W = 500 µm",
-    );
+    let refusal = sandbox.run("optimize p.toml", 2).1;
+    assert_contains(&refusal, "at the max of `w`, m.x1.mnfet has L = 1 µm and W = 500 µm");
+    assert_contains(&refusal, "p.toml:5");
     sandbox.run("check p.toml", 1);
 }
 
@@ -141,7 +140,7 @@ fn settings_of_a_spiceinit_are_picked_up_and_a_broken_model_is_named() {
     let draft = sandbox.read("draft.toml");
     assert_contains(&draft, "compat = \"hsa\"");
     assert_contains(&draft, "osdi = [\n    # \"Models/psp.osdi\",\n]");
-    let findings = sandbox.run("check p.toml", 0).0;
+    let findings = sandbox.run("check p.toml", 1).0;
     assert_contains(&findings, "write `compat = \"hsa\"`");
     sandbox.write("p.toml", format!("{settings}simulator.osdi = 'Models/psp.osdi'"));
     assert_contains(&sandbox.run("check p.toml", 2).1, "Models/psp.osdi is not a compiled OSDI model");
@@ -199,10 +198,10 @@ fn files_as_people_save_them_give_the_clean_result() {
 }
 
 #[test]
-fn a_capital_m_is_milli_with_a_warning() {
+fn a_capital_m_is_milli_and_a_doubt() {
     let problem = problem("Mega\n.param i=1\ni1 0 d {i}\nr1 d 0 10M\n.op", &format!("{DRAIN}process.i.sigma = 0.1"));
     assert_close(nominal(&problem)[0], 0.01, 1e-12);
-    assert_contains(&findings(&problem), "warning: a.cir:4: SPICE reads `10M` as milli");
+    assert_contains(&findings(&problem), "error: a.cir:4: SPICE reads `10M` as milli");
 }
 
 #[test]

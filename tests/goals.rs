@@ -288,8 +288,10 @@ fn without_a_budget_it_says_whether_it_converged_or_reached_its_cap() {
     assert_eq!(optimize(&formula, report.settings.search.as_ref().unwrap()).design(), report.design());
 
     let problem = Problem::from_text(OFFSET, &[]).unwrap();
-    let mut never_works = |_: &Point| Outcome::failed("no licence");
-    let report = yieldopt::optimize(&problem, &mut never_works, &SearchOptions::new().verify(5), &mut ()).unwrap();
+    let (mut never_works, options) = (|_: &Point| Outcome::failed("no licence"), SearchOptions::new().verify(5));
+    let stopped = yieldopt::optimize_keeping_design(&problem, &mut never_works, &options, &mut ()).unwrap_err();
+    assert_contains(&stopped.error.to_string(), "every simulation has failed: no licence");
+    let report = stopped.unverified.unwrap();
     assert_eq!((report.stopped, report.simulations), (Some(Stop::Cap), Some(500 + 3 * 60 + 11)));
     assert_eq!(report.design(), problem.start());
     assert_contains(&report::text(&problem, &report), "at its cap");
@@ -493,7 +495,7 @@ fn a_bound_that_holds_the_design_back_is_listed() {
 fn a_miss_that_the_dies_are_too_few_to_show_is_still_told() {
     let (problem, report) = one_variable("spec.level.min = 9.55\ngoal.yield = '6 sigma'", 0, |x, a| [x + 0.1 * a]);
     assert_contains(&report::text(&problem, &report), "99.9999999013% is undecided: the search's models miss it");
-    assert_contains(&report.warnings[0], "no design that meets the goal");
+    assert!(report.misses_goal());
     assert_relaxes_to(&report, "spec.level.min", 9.4, 0.2);
 }
 

@@ -4,7 +4,7 @@ mod common;
 
 use common::*;
 use statrs::distribution::{ContinuousCDF, Normal};
-use yieldopt::{EstimateOptions, GoalState, Outcome, Point, Problem, RareFailures, Report};
+use yieldopt::{EstimateOptions, GoalState, Outcome, Point, Problem, RareFailures, Report, Sampling};
 
 fn tail(sigmas: f64) -> f64 {
     Normal::standard().sf(sigmas)
@@ -98,15 +98,29 @@ fn values_that_end_before_their_limit_fail_at_that_edge() {
 }
 
 #[test]
-fn a_goal_of_many_sigmas_is_verified_by_rare_failures_unasked() {
+fn rare_failures_decide_a_goal_of_many_sigmas_only_if_asked_and_else_predict_it() {
     for goal in [4.0, 6.0] {
         let problem = normals(30, 5, &format!("goal.yield = {}", 1.0 - tail(goal)));
         for (offset, expected) in [(0.1, GoalState::Supported), (-0.1, GoalState::Refuted)] {
             let spec = |die: &Point| along(die, 0..30) - goal - offset - 0.2 * die.corner() as f64;
+            let asked = report(&problem, &EstimateOptions::new().sampling(Sampling::Guided), spec);
+            assert_eq!((asked.goal.as_ref().unwrap().state, asked.misses_goal()), (expected, offset < 0.0));
+            assert_close(asked.rare.unwrap().probability / tail(goal + offset), 1.0, 0.3);
+
             let unasked = report(&problem, &EstimateOptions::new(), spec);
-            assert_eq!((unasked.goal.as_ref().unwrap().state, unasked.misses_goal()), (expected, offset < 0.0));
-            assert_close(unasked.rare.unwrap().probability / tail(goal + offset), 1.0, 0.3);
+            assert_eq!((unasked.goal.as_ref().unwrap().state, unasked.misses_goal()), (GoalState::Undecided, true));
+            assert_close((1.0 - unasked.predicted.unwrap().estimate) / tail(goal + offset), 1.0, 0.3);
             assert!(report(&problem, &EstimateOptions::new().samples(100), spec).rare.is_none());
         }
+    }
+}
+
+#[test]
+fn the_die_fails_at_each_worst_case_point() {
+    let both = |a: f64, b: f64| (a - 3.0).min(10.0 * (b - 2.0));
+    for seed in 0..10 {
+        let found = rare(&normals(2, 0, ""), 2000, seed, |die| both(die.sample()[0], die.sample()[1]));
+        assert_close(found.regions[0].sigma, 13_f64.sqrt(), 0.05);
+        assert!(found.regions.iter().all(|region| both(region.point["z0"], region.point["z1"]) > 0.0), "{found:?}");
     }
 }

@@ -48,8 +48,8 @@ fn each_state_stands_in_the_text_the_page_and_the_json() {
     for (options, word, met, misses) in [
         (options().target(0.99), "proved", true, false),
         (options().target(0.997).sampling(Sampling::Guided), "supported", true, false),
-        (options().target(0.99).samples(150), "undecided", true, false),
-        (options().target(0.9999).samples(20), "undecided", false, false),
+        (options().target(0.99).samples(150), "undecided", false, true),
+        (options().target(0.9999).samples(20), "undecided", false, true),
         (options().target(0.9999), "refuted", false, true),
     ] {
         let report = of_first_normal(&problem, &options);
@@ -205,7 +205,7 @@ fn guided_sampling_finds_the_very_dies_that_ngspice_fails_at_all_corners() {
 }
 
 #[test]
-fn optimize_signs_a_goal_off_by_its_model_and_counts_every_simulation() {
+fn optimize_signs_a_goal_off_by_its_model_if_asked_and_counts_every_simulation() {
     let problem = of_text(AREA_GOAL);
     let run = |options: SearchOptions| {
         let mut calls = 0;
@@ -218,13 +218,13 @@ fn optimize_signs_a_goal_off_by_its_model_and_counts_every_simulation() {
         assert_eq!((spent.total, spent.search), (calls, report.simulations.unwrap()));
         report
     };
-    let guided = run(SearchOptions::new());
+    let guided = run(SearchOptions::new().sampling(Sampling::Guided));
     assert!(state(&guided) == GoalState::Supported && guided.spent.unwrap().total < 1500, "{:?}", guided.spent);
     assert!(guided.start.unwrap().guided.is_some());
 
     let fixed = run(SearchOptions::new().verify(100));
     assert!(fixed.result.guided.is_none() && fixed.spent.unwrap().verify == 2 * 100 * 6);
-    let plain = run(SearchOptions::new().sampling(Sampling::Plain));
+    let plain = run(SearchOptions::new());
     assert!(plain.result.guided.is_none() && plain.result.yield_.samples > 1000);
 }
 
@@ -234,7 +234,8 @@ fn a_start_that_fails_every_die_costs_fewer_simulations_than_one_that_passes_som
         let builder = of_text(AREA_GOAL).to_builder().set("design.area.min", 1e-8);
         let problem = builder.set("design.area.start", start).build().unwrap();
         let mut simulate = |point: &Point| area_outcome(&problem, point);
-        yieldopt::optimize(&problem, &mut simulate, &SearchOptions::new().budget(1), &mut ()).unwrap().start.unwrap()
+        let options = SearchOptions::new().budget(1).sampling(Sampling::Guided);
+        yieldopt::optimize(&problem, &mut simulate, &options, &mut ()).unwrap().start.unwrap()
     });
     assert!(hopeless.yield_.estimate < 0.01 && poor.yield_.estimate > 0.3);
     let [fewer, more] = [hopeless, poor].map(|start| start.guided.unwrap().audited);
@@ -243,7 +244,8 @@ fn a_start_that_fails_every_die_costs_fewer_simulations_than_one_that_passes_som
 
 #[test]
 fn a_guided_verification_that_is_interrupted_resumes_to_the_same_result() {
-    let (problem, sandbox, options) = (of_text(AREA_GOAL), Sandbox::with(&[]), SearchOptions::new().budget(100));
+    let (problem, sandbox) = (of_text(AREA_GOAL), Sandbox::with(&[]));
+    let options = SearchOptions::new().budget(100).sampling(Sampling::Guided);
     let run = |journal: &str, stop_after: usize| {
         let (mut calls, mut told) = (0, 0);
         let mut simulate = |point: &Point| {
@@ -275,7 +277,7 @@ fn only_a_proof_satisfies_require_proof_and_the_workers_change_nothing() {
     for (flags, status) in [
         ("--target 0.997 --sampling guided", 0),
         ("--target 0.997 --sampling guided --require-proof", 1),
-        ("--target 0.997 --samples 50", 0),
+        ("--target 0.997 --samples 50", 1),
         ("--target 0.997 --samples 50 --require-proof", 1),
         ("--target 0.997 --require-proof", 0),
         ("--require-proof", 2),

@@ -227,8 +227,9 @@ fn incpslt_reads_its_file_in_pspice_mode_from_44() {
 
 #[test]
 fn an_unknown_version_gets_the_newest_rules_and_a_note() {
-    let sandbox =
-        Sandbox::with(&[("a.cir", "Atto\nv1 a 0 5a\n.op"), ("p.toml", "netlist = 'a.cir'\nspec.v.measure = 'v(a)'")]);
+    // The library only poses as that version, and so would contradict its rules.
+    let settings = "netlist = 'a.cir'\nsimulator.witness = 'off'\nspec.v.measure = 'v(a)'";
+    let sandbox = Sandbox::with(&[("a.cir", "Atto\nv1 a 0 5a\n.op"), ("p.toml", settings)]);
     let result =
         sandbox.json(&format!("evaluate p.toml --nominal --ngspice {}", library_as_version(&sandbox, 99).display()));
     assert_close(result["specs"]["v"]["mean"].as_f64().unwrap() * 1e18, 5.0, 1e-9);
@@ -242,7 +243,8 @@ fn a_problem_read_for_another_library_is_read_again() {
     let [old, new] = [39, 46].map(|major| library_as_version(&sandbox, major));
     let on_new = |netlist: &str| {
         let options = LoadOptions::new().library(old.clone());
-        let problem = options.load_text("netlist = 'a.cir'\nspec.v.measure = 'v(a) * 1e18'", &[("a.cir", netlist)])?;
+        let settings = "netlist = 'a.cir'\nsimulator.witness = 'off'\nspec.v.measure = 'v(a) * 1e18'";
+        let problem = options.load_text(settings, &[("a.cir", netlist)])?;
         let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().library(new.clone()))?;
         simulator.evaluate(&[nominal_point(&problem, &[])])
     };

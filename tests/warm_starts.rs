@@ -285,8 +285,12 @@ fn the_observer_is_told_of_each_die_once_and_in_order() {
 fn the_papers_circuits_stay_cold_since_a_warm_start_changes_their_values() {
     let sandbox = Sandbox::with(&[]);
     for name in ["csamp1", "csamp3", "csamp5", "csmiller2", "csmiller3"] {
-        let result = sandbox.json(&format!("evaluate {name} --samples 2"));
+        sandbox.run(&format!("export {name} {name}"), 0);
+        let file = format!("{name}/{name}.toml");
+        assert_eq!(sandbox.json(&format!("evaluate {file} --samples 2"))["warm_start"]["ground"], "not_asked");
+        sandbox.write(&file, format!("{WARM}{}", sandbox.read(&file)));
+        let result = sandbox.json(&format!("evaluate {file} --samples 2"));
         assert_eq!(result["warm_start"]["ground"], "difference", "{result}");
     }
-    assert_contains(&sandbox.run("evaluate csamp1 --samples 2", 0).0, "Solved without warm starts: on a trial die");
+    assert_contains(&sandbox.run("evaluate csamp1/csamp1.toml --samples 2", 0).0, "Solved without warm starts: on a trial die");
 }

@@ -23,7 +23,7 @@ fn run_with_pdks(sandbox: &Sandbox, arguments: &str, status: i32) -> (String, St
 }
 
 #[test]
-fn an_include_of_another_machine_is_found_here_and_named_once() {
+fn init_finds_an_include_of_another_machine_and_a_run_asks_for_its_place() {
     let sandbox = Sandbox::with(&[
         ("pdks/fab90A/libs.tech/ngspice/models.lib", ".param level=1"),
         ("pdks/other45B/libs.tech/ngspice/models.lib", ".param level=2"),
@@ -45,15 +45,12 @@ fn an_include_of_another_machine_is_found_here_and_named_once() {
     ];
     for (path, level) in found {
         including(path);
-        let (printed, remarks) = run_with_pdks(&sandbox, "evaluate work/bench/p.toml --nominal --json", 0);
-        assert_eq!(
-            (timeless(&printed)["specs"]["out"]["mean"].as_f64(), remarks.lines().count()),
-            (Some(level), 1),
-            "{path}"
-        );
+        assert_contains(&run_with_pdks(&sandbox, "evaluate work/bench/p.toml --nominal", 2).1, "write `path_map.");
         let (_, remarks) = run_with_pdks(&sandbox, "init work/bench/a.cir --out work/draft.toml --force", 0);
         assert_contains(&remarks, "in place of");
-        assert_eq!(run_with_pdks(&sandbox, "evaluate work/draft.toml --nominal", 0).1, "", "{path}");
+        let (printed, remarks) = run_with_pdks(&sandbox, "evaluate work/draft.toml --nominal --json", 0);
+        let mean = timeless(&printed)["specs"]["op_level"]["mean"].as_f64();
+        assert_eq!((mean, remarks.as_str()), (Some(level), ""), "{path}");
     }
     let lost = [
         ("/pdk/third7A/libs.tech/ngspice/models.lib", "path_map"),
@@ -108,9 +105,10 @@ fn the_parts_of_a_corners_section_are_varied_and_not_sized_unnoticed() {
     let with = |settings: &str| {
         Problem::from_text(&format!("netlist = 'a.cir'\ncorner.b.lib.a = 'b'\n{settings}\n{OUT}"), &files).unwrap()
     };
-    let varied = with("process.all = { sigma = '1%', parts = ['r*'] }");
+    let spread = "process.all = { sigma = '1%', parts = ['r*'] }";
+    assert_contains(&why_stopped(&with(spread)), "`r*` leaves out what has no single value: r9");
+    let varied = with(&format!("{spread}\nconfirm.idle_spread = ['r9']"));
     assert_close(monte_carlo(&varied, 2000).result.specs["out"].std.unwrap(), 0.01_f64.hypot(0.09), 0.05);
-    assert_contains(&warnings(&varied)[0], "`r*` leaves out what has no single value: r9");
     let sized = with("design.top = { min = 1, max = '9k', sets = ['r1'] }");
     assert_contains(&warnings(&sized)[0], "the sections of the corners give `r1` different values");
 }

@@ -9,7 +9,7 @@ use indexmap::IndexMap;
 
 use super::saved_text::SavedText;
 use crate::base::error::{Location, Result};
-use crate::base::paths::real_path;
+use crate::base::paths::{is_pdk_file, real_path};
 use crate::expr::number;
 use crate::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 use crate::problem::Size;
@@ -212,5 +212,5 @@ pub(super) fn copy_path(path: &Path, count: usize) -> PathBuf {
 
 /// Whether a file that another leads to is a PDK's, which is neither searched nor changed.
 pub(super) fn is_foreign(path: &Path) -> bool {
-    netlist::is_pdk_file(&real_path(path).to_string_lossy())
+    is_pdk_file(&real_path(path).to_string_lossy())
 }

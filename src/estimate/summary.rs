@@ -108,7 +108,7 @@ pub struct SpecSummary {
     /// The quantiles of the first 10,000 dies, by their level, such as `0.05`. A level that too few dies resolve is
     /// left out.
     pub quantiles: IndexMap<String, f64>,
-    /// The number of readings that the end of a sweep cut short.
+    /// The number of readings that a sweep cut short.
     pub clipped: usize,
     /// The number of readings that could not be measured.
     pub missing: usize,

@@ -1,7 +1,9 @@
 //! The statement of a problem: its keys and values, and the file from which its paths lead.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::confirmations;
 use super::item::{Item, Literal};
 use crate::base::error::{Error, Location, Result};
 use crate::netlist::Sources;
@@ -10,17 +12,20 @@ use crate::netlist::Sources;
 pub(crate) struct Document {
     pub(super) root: Item,
     pub(super) path: PathBuf,
+    /// What its file says. One that a program has stated has none.
+    pub(super) text: Arc<str>,
 }
 
 impl Document {
     pub(crate) fn read(sources: &mut Sources, path: &Path) -> Result<Self> {
         let text = sources.read(path).map_err(Error::input)?;
-        Ok(Self { root: Item::parse(&text, &path.to_string_lossy())?, path: path.to_owned() })
+        Ok(Self { root: Item::parse(&text, &path.to_string_lossy())?, path: path.to_owned(), text: text.into() })
     }
 
     /// One with no keys, whose paths lead from the working directory.
     pub(crate) fn empty() -> Self {
-        Self { root: Item::empty_table(String::new(), Location::of_key("the problem")), path: PathBuf::new() }
+        let root = Item::empty_table(String::new(), Location::of_key("the problem"));
+        Self { root, path: PathBuf::new(), text: Arc::default() }
     }
 
     /// Where a path that stands in it leads.
@@ -46,6 +51,13 @@ impl Document {
     /// Takes out the key at the end of `keys`, if it is there.
     pub(crate) fn remove(&mut self, keys: &[String]) {
         self.root.remove(keys);
+    }
+
+    /// Returns the text of its file, and that text without `[confirm]`, if the two say the same but for that.
+    pub(crate) fn with_and_without_confirmations(&self) -> Option<(&str, String)> {
+        let (rest, mut root) = (confirmations::removed_from(&self.text), self.root.clone());
+        root.remove(&["confirm".to_owned()]);
+        (Item::parse(&rest, "").ok()?.to_string() == root.to_string()).then_some((&self.text, rest))
     }
 
     /// A text that differs wherever the keys or values do.

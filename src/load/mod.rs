@@ -108,7 +108,9 @@ pub(crate) struct Loaded {
 pub(crate) fn load(document: &Document, sources: Sources, version: Version) -> Result<Loaded> {
     let root = document.root.with_suffixes(Compat::without_mode(version).suffixes());
     let root = products::with_corners_written_out(root)?;
-    on_large_stack(|| run_stages(&Document { root, path: document.path.clone() }, sources, version))
+    on_large_stack(|| {
+        run_stages(&Document { root, path: document.path.clone(), text: document.text.clone() }, sources, version)
+    })
 }
 
 fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Result<Loaded> {
@@ -156,7 +158,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     };
     scripts::prepare(&mut circuit, &mut notes);
     let process = survey::find_process(root, &mut circuit, &mut notes)?;
-    let counts_warm_dies = simulator.warm_start == Some(true);
+    let counts_warm_dies = simulator.warm_start.or((!document.has_netlist()).then_some(false));
     let model = Model { variables: design, process, specs, corners, goal, confirmations, counts_warm_dies };
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;

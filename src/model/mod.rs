@@ -54,8 +54,8 @@ pub(crate) struct Model {
     pub(crate) corners: TiVec<CornerId, Corner>,
     pub(crate) goal: Option<Goal>,
     pub(crate) confirmations: Confirmations,
-    /// The user lets a yield rest on dies that start warm.
-    pub(crate) counts_warm_dies: bool,
+    /// Whether the user lets a yield rest on dies that start warm. It is `None` if a netlist's problem does not say.
+    pub(crate) counts_warm_dies: Option<bool>,
 }
 
 impl Model {
@@ -92,7 +92,7 @@ impl Model {
 
     /// Returns `die` as a yield counts it. Only a cold start is sure to find the operating point that ngspice would.
     pub(crate) fn as_counted(&self, die: Point) -> Point {
-        if self.counts_warm_dies { die.warm() } else { die }
+        if self.counts_warm_dies == Some(true) { die.warm() } else { die }
     }
 
     pub(crate) fn at_all_corners(&self, die: Point) -> impl Iterator<Item = Point> + use<> {

@@ -54,6 +54,8 @@ pub(crate) struct Objection {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Ground {
+    /// The problem does not ask for it.
+    NotAsked,
     /// The bench does something that a warm start would disturb.
     Obstacle,
     /// A warm start would save too little.
@@ -88,6 +90,14 @@ pub(crate) struct StartUsed {
 }
 
 impl StartUsed {
+    /// Gives the reason for dies that were solved cold by default, unless there is another.
+    pub(crate) fn or_not_asked(self, counts_warm_dies: Option<bool>) -> Self {
+        let reason = "counted dies start warm only with `warm_start = true`".to_owned();
+        let not_asked =
+            (counts_warm_dies.is_none() && !self.is_warm).then_some(Objection { ground: Ground::NotAsked, reason });
+        Self { objection: self.objection.or(not_asked), ..self }
+    }
+
     pub(crate) fn is_default(&self) -> bool {
         *self == Self::default()
     }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::builtin;
 use crate::base::error::{Error, Result};
+use crate::base::files;
 use crate::base::wording;
 use crate::circuit::Circuit;
 use crate::expr::Suffixes;
@@ -164,10 +165,26 @@ impl Problem {
         Compat::without_mode(self.0.version).suffixes()
     }
 
+    /// Whether the input file with this `hash` is one that a code model reads.
+    pub(crate) fn is_data_file(&self, hash: &str) -> bool {
+        let sources = &self.0.loaded.sources;
+        sources.data_files.iter().any(|path| sources.hashes.get(path).is_some_and(|own| own == hash))
+    }
+
     /// The SHA-256 of each input file, by its name.
     pub(crate) fn input_hashes(&self) -> BTreeMap<String, String> {
         let hashes = &self.0.loaded.sources.hashes;
         self.named_inputs().into_iter().map(|(name, path)| (name, hashes[path].clone())).collect()
+    }
+
+    /// The same for what a simulation's result depends on. A confirmation changes none.
+    pub(crate) fn hashes_without_confirmations(&self) -> BTreeMap<String, String> {
+        let mut hashes = self.input_hashes();
+        if let Some((with, without)) = self.0.document.with_and_without_confirmations() {
+            let [with, without] = [with, &without].map(|text| files::sha256(text.as_bytes()));
+            hashes.values_mut().filter(|hash| **hash == with).for_each(|hash| hash.clone_from(&without));
+        }
+        hashes
     }
 
     /// Each input file by its name; by its path where names repeat.

@@ -38,7 +38,7 @@ impl Problem {
         });
 
         // A file that has changed since it was loaded gives no text, and so is known only by the hash of what was read.
-        let may_have_sizes = |path: &&PathBuf| !targets.is_empty() && !netlist::is_pdk_file(&path.to_string_lossy());
+        let may_have_sizes = |path: &&PathBuf| !targets.is_empty() && !paths::is_pdk_file(&path.to_string_lossy());
         let own_files = loaded.sources.hashes.keys().filter(|path| !is_problem_file(path)).filter(may_have_sizes);
         let texts: BTreeMap<&PathBuf, String> =
             own_files.filter_map(|path| Some((path, sources.read(path).ok()?))).collect();

@@ -100,10 +100,9 @@ fn a_far_limit_hides_no_difference() {
 }
 
 #[test]
-fn a_difference_that_no_spec_shows_is_a_warning() {
-    let report = evaluate(&with_fault(&misread(DIODE, "cjo=1p", "cjo=2p", ""), SPEC)).unwrap();
-    assert_eq!(report.witness.unwrap().outcome, WitnessOutcome::Differed);
-    assert!(report.warnings.iter().any(|warning| warning.contains("`cjo` of model dm")), "{:?}", report.warnings);
+fn a_difference_that_no_spec_shows_at_the_nominal_die_stops_the_run_too() {
+    let error = evaluate(&with_fault(&misread(DIODE, "cjo=1p", "cjo=2p", ""), SPEC)).unwrap_err();
+    assert!(error.to_string().contains("`cjo` of model dm"), "{error}");
 }
 
 #[test]

@@ -77,7 +77,7 @@ pub fn evaluate_at(
     })?;
     let mut report = Report::new(problem, watched.evaluator, 0, result);
     report.ending = if was_cancelled { Ending::Cancelled } else { Ending::Finished };
-    report.warm_start = start_used;
+    report.warm_start = start_used.or_not_asked(model.counts_warm_dies);
     let design = report.design();
     report.settings.dies = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
     report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
@@ -145,7 +145,7 @@ fn estimate(
     let explained = unless_cancelled(estimate::add_contributions(model, &mut estimated, &options, may_simulate))?;
     let mut was_cancelled = estimated.was_cancelled || explained.is_none();
     let mut report = Report::new(problem, watched.evaluator, options.seed, estimated.estimate);
-    report.warm_start = estimated.start_used;
+    report.warm_start = estimated.start_used.or_not_asked(model.counts_warm_dies);
     report.seconds.insert("verify".into(), seconds);
     if options.sensitivities && !was_cancelled {
         let found = unless_cancelled(estimate::sensitivities(model, design, &report.result, watched))?;

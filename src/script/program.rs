@@ -9,10 +9,7 @@ use super::draws::Draw;
 use super::statement::{FigureId, Role, Statement, StatementId};
 use super::whole::Script;
 use super::{pruning, words};
-use crate::netlist::{Deck, Library, Route, is_simulator_option};
-
-/// These options also reach the next circuit that the instance parses.
-const LASTING_OPTIONS: [&str; 4] = ["scale", "cshunt", "rshunt", "rseries"];
+use crate::netlist::{Deck, Library, PARSER_OPTIONS, Route, is_simulator_option};
 
 /// What a run of a script is for.
 #[derive(Clone, Default)]
@@ -184,7 +181,7 @@ fn spoils_instance(statement: &Statement) -> bool {
     match statement.keyword() {
         "stop" | "optran" | "undefine" => true,
         "set" | "setcs" | "unset" | "option" | "options" => {
-            has_built_name() || LASTING_OPTIONS.iter().any(|&option| statement.writes.contains(option))
+            has_built_name() || PARSER_OPTIONS.iter().any(|&option| statement.writes.contains(option))
         }
         _ => pruning::reads_fourier_vector(statement),
     }

@@ -111,13 +111,16 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
 }
 
 /// A measure that fails has no value. But a failed `alter`, as of a misspelt part, leaves another circuit than is meant.
+/// So may a command that goes on without a variable, as one of the environment, which a script cannot read.
 fn note_on_complaint(circuit: &Circuit, complaint: &Diagnostic) -> Note {
-    let is_the_change = |statement: &&Statement| {
-        matches!(statement.role, Role::Change | Role::ParameterChange)
-            && Some(&statement.location) == complaint.location.as_ref()
+    let may_change_a_value = |statement: &&Statement| match statement.role {
+        Role::Change | Role::ParameterChange => true,
+        Role::Show | Role::Assignment | Role::Measure => false,
+        _ => complaint.message.contains("no such variable"),
     };
-    match circuit.statements().find(is_the_change) {
-        Some(change) => Concern::Slip.note(complaint.clone()).about([&change.text]),
+    let at_its_line = |statement: &&Statement| Some(&statement.location) == complaint.location.as_ref();
+    match circuit.statements().filter(at_its_line).find(may_change_a_value) {
+        Some(statement) => Concern::Slip.note(complaint.clone()).about([&statement.text]),
         None => Concern::Harmless.note(complaint.clone()),
     }
 }

@@ -157,7 +157,7 @@ fn check_specs(model: &Model, varied: &[Outcome], at_bounds: &[Outcome], notes: 
     for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
         let (name, reading) = (spec.name(), varied[0].of(id));
         if reading.is_clipped() {
-            let remark = format!("`{name}` is cut short by the end of its sweep");
+            let remark = format!("`{name}` is cut short by its sweep");
             notes.push(Concern::Pessimistic.note(spec.location.remark(remark)));
         } else if reading.value().is_some() && varied.iter().chain(at_bounds).all(|outcome| outcome.of(id) == reading) {
             let concern = if spec.accepts(reading) { Concern::Harmless } else { Concern::Flaw };

@@ -54,6 +54,12 @@ pub fn dies(problem: &Problem, count: usize) -> Vec<Point> {
     (0..count).map(|index| EstimateOptions::new().sample(problem, &problem.start(), index)).collect()
 }
 
+/// Returns the error with which an estimate of the starting design stops.
+pub fn why_stopped(problem: &Problem) -> String {
+    let options = EstimateOptions::new().samples(5);
+    yieldopt::evaluate(problem, &mut simulator(problem), &problem.start(), &options, &mut ()).unwrap_err().to_string()
+}
+
 pub fn monte_carlo(problem: &Problem, samples: usize) -> Report {
     yieldopt::evaluate(
         problem,

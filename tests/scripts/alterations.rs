@@ -158,11 +158,12 @@ fn one_run_of_a_script_inherits_nothing_from_another() {
 }
 
 #[test]
-fn alterparam_outranks_the_die_with_a_warning() {
+fn alterparam_outranks_the_die_once_that_is_confirmed() {
     let netlist = with_script(RC, "alterparam r=3k\nreset\nalter r1 = 3k\nop\nlet level = v(out)");
-    let varied = problem(&netlist, "process.r.sigma = '5%'\nspec.a = { measure = 'level', min = 0 }");
-    let report = monte_carlo(&varied, 3);
+    let settings = "process.r.sigma = '5%'\nspec.a = { measure = 'level', min = 0 }";
+    let varied = problem(&netlist, settings);
+    let report = monte_carlo(&problem(&netlist, &format!("{settings}\nconfirm.override = true")), 3);
     assert_eq!((report.result.specs["a"].max, report.witness.unwrap().outcome), (Some(0.5), WitnessOutcome::Agreed));
-    assert_contains(&notes(&varied), "a.cir:8: the script sets `r` here, and so overrides the problem");
+    assert_contains(&why_stopped(&varied), "a.cir:8: the script sets `r` here, and so overrides the problem");
     assert_eq!(notes(&problem(&netlist, &specs(&["level"]))), "");
 }

@@ -40,6 +40,6 @@ fn a_translation_that_differs_only_at_a_later_design_is_reported() {
     };
     assert_eq!(run(0.8).witness.unwrap().scripted, [""; 0]);
     let later = run(0.505);
-    assert_contains(&later.warnings.join("\n"), "Run again with `compile_measures = false`");
+    assert_contains(&later.warnings.join("\n"), "ngspice gives the bench's measures from there on");
     assert_close(later.result.specs["a"].mean.unwrap(), 1.495e-6, PRINTED);
 }

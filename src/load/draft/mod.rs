@@ -214,7 +214,7 @@ impl Setup {
         let mut folders = self.search_path.iter().map(|folder| netlist::tidy(&folder.path));
         let is_searched =
             folders.any(|folder| Path::new(file).starts_with(&folder) && !Path::new(netlist).starts_with(&folder));
-        file == netlist || !(netlist::is_pdk_file(file) || is_searched)
+        file == netlist || !(paths::is_pdk_file(file) || is_searched)
     }
 }
 
