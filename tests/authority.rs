@@ -9,9 +9,9 @@ use yieldopt::{Evaluator, Point, Simulator, SimulatorOptions, Update, WitnessOut
 
 const VARIED_DIVIDER: &str = "process.top.sigma = '1%'\nspec.level = { measure = 'v(out)', min = 0.4 }\n";
 
-/// `altermod` of `is` leaves this transistor's leakage stale. It shows only where `gate` is over 1.
-const LEAKY: &str = "Leakage\n.param isat=1e-15 gate=0\nv1 a 0 1\nr0 a c 1k\nib 0 b 2u\nq1 c b 0 qm\n\
-    .model qm npn is={isat} c2=100\nv2 gate 0 {gate}\nb1 out 0 v=v(gate)>1 ? v(c) : 0\n.op\n";
+/// `altermod` of `is` leaves this transistor's leakage stale. It leaks only where `gate` is over 1.
+const LEAKY: &str = "Leakage\n.param isat=1e-15 gate=0\nv1 a 0 1\nr0 a out 1k\nib 0 b 2u\nq1 out b 0 qm\n\
+    .model qm npn is={isat} c2={gate > 1 ? 100 : 0}\n.op\n";
 const LEAKY_PROBLEM: &str = "process.isat = { sigma = '30%', distribution = 'lognormal' }\nprocess.gate.sigma = 1\n\
     spec.level.measure = 'v(out)'\n";
 
@@ -77,28 +77,23 @@ fn the_witness_runs_nothing_that_the_text_asks_for() {
 }
 
 #[test]
-fn an_audit_finds_what_the_first_dies_hid_for_any_count_of_workers() {
+fn an_audit_finds_what_the_first_dies_hid_and_has_them_counted_again() {
     const HIDDEN: usize = 50;
-    const AUDITED: usize = 102;
     let problem = problem(LEAKY, LEAKY_PROBLEM);
     let die = |index: usize| Point::new([], [(index as f64).sin(), if index < HIDDEN { 0.1 } else { 2.0 }]);
-    let dies: Vec<Point> = (0..2 * AUDITED).map(die).collect();
+    let dies: Vec<Point> = (0..250).map(die).collect();
     let run = |options: SimulatorOptions| {
         let mut simulator = Simulator::new(&problem, &options).unwrap();
-        let outcomes = simulator.evaluate(&dies).unwrap();
-        let levels: Vec<f64> = outcomes.iter().map(|outcome| values(&problem, outcome)[0]).collect();
-        (levels, simulator.warnings().iter().map(ToString::to_string).collect::<String>())
+        let report = yieldopt::evaluate_at(&problem, &mut simulator, &dies, &mut ()).unwrap();
+        (report.result.specs["level"].std.unwrap(), report.warnings.join("\n"))
     };
 
     let (fresh, _) = run(SimulatorOptions::new().update(Update::Reload));
-    let (levels, warnings) = run(SimulatorOptions::new().workers(1));
-    assert_contains(&warnings, "an audit found that the `alter` path differs from a fresh parse");
-    assert_contains(&warnings, "Earlier dies may be wrong");
-    (AUDITED..dies.len()).for_each(|index| assert_close(levels[index], fresh[index], 1e-9));
-
-    let (with_three, warnings) = run(SimulatorOptions::new().workers(3));
-    assert_contains(&warnings, "an audit found");
-    assert_eq!(with_three[AUDITED..], levels[AUDITED..]);
+    for workers in [1, 3] {
+        let (spread, warnings) = run(SimulatorOptions::new().workers(workers));
+        assert_contains(&warnings, "an audit found that the `alter` path differs from a fresh parse");
+        assert_close(spread, fresh, 1e-9);
+    }
 }
 
 #[test]

@@ -150,8 +150,7 @@ fn nothing_in_the_input_runs_a_command_or_writes_a_file() {
     let netlist = "*ng_script\n*# shell touch comment\nv`touch${IFS}device` in>redirected 0 1\nr$x in>redirected `touch${IFS}node` {r}\nr2 `touch${IFS}node` 0 1k\n\
                    .param r=1k\nm1 a a 0 0 n\nr3 a 0 1\n.model n nmos level=8 version=3.1\n.option rawfile=raw\n\
                    .control\nshell touch shell\nop\nwrite data.raw\necho x > echoed\nquit\n.endc\n";
-    let settings =
-        "netlist = 'a.cir'\nconfirm.not_witnessed = true\nprocess.r.sigma = 1\nspec.'=cmd|<b>' = { measure = 'v(`touch${IFS}node`)', min = 0.4 }";
+    let settings = "netlist = 'a.cir'\nconfirm.not_witnessed = true\nprocess.r.sigma = 1\nspec.'=cmd|<b>' = { measure = 'v(`touch${IFS}node`)', min = 0.4 }";
     let sandbox = Sandbox::with(&[("a.cir", netlist), ("p.toml", settings), (".spiceinit", "shell touch spiceinit")]);
     assert_eq!(sandbox.json("evaluate p.toml --samples 30 --out run")["yield"]["passed"], 30);
     assert_eq!(sandbox.names(""), [".spiceinit", "a.cir", "p.toml", "run"]);

@@ -133,7 +133,7 @@ fn what_has_two_readings_is_refused_until_the_problem_chooses() {
 #[test]
 fn what_cannot_raise_the_yield_needs_no_answer() {
     let spec = |keys: &str| format!("spec.s = {{ {keys} }}\n{SPREAD}");
-    let trim = "alter r1 = 1k\nop\nlet error = v(out) - 1\nreset\nop\nlet level = v(out) - error";
+    let trim = "alter r1 = 1k\nop\nlet error = v(out) - 1\nreset\nop\nlet level = v(out) - op1.error";
     let benches = [
         (DIVIDER.to_owned(), spec("measure = '-i(v1)', max = 2, unit = 'mA'")),
         (DIVIDER.to_owned(), spec("measure = '100 * (v(out) - 0.9)', max = 20, unit = '%'")),

@@ -38,21 +38,20 @@ const COMMANDS: [&str; 18] = [
 struct Break {
     /// Words of its entry in the changelog's newest section, without which it is not let pass.
     entry: &'static str,
-    /// The command whose status it changes, with that status.
-    status: Option<(&'static str, i32)>,
     /// The fields that may be gone or have other values, by the ends of their paths.
     fields: &'static [&'static str],
 }
 
 const BREAKS: [Break; 2] = [
-    Break { entry: "Counted dies are solved cold", status: None, fields: &[".warm_start"] },
-    Break { entry: "An `undecided` target is not met", status: None, fields: &[".goal.met"] },
+    Break { entry: "An `undecided` target is not met", fields: &[".goal.met"] },
+    Break { entry: "A warning that may hide a higher yield", fields: &[".spent.checks", ".spent.total"] },
 ];
 
-fn listed_breaks() -> impl Iterator<Item = &'static Break> {
+/// Whether the changelog lists a break of the field at this `path`.
+fn is_listed_break(path: &str) -> bool {
     let changelog = std::fs::read_to_string(in_repository("CHANGELOG.md")).unwrap();
-    let newest = changelog.split("\n## ").nth(1).unwrap().to_owned();
-    BREAKS.iter().inspect(move |listed| assert_contains(&newest, listed.entry))
+    let newest = changelog.split("\n## ").nth(1).unwrap();
+    BREAKS.iter().any(|listed| newest.contains(listed.entry) && listed.fields.iter().any(|end| path.ends_with(end)))
 }
 
 /// One of the two binaries, in a folder of its own.
@@ -129,7 +128,7 @@ fn assert_holds(today: &Value, released: &Value, path: &str) {
         Value::Object(members) => {
             members.iter().for_each(|(name, member)| assert_holds(&today[name], member, &format!("{path}.{name}")));
         }
-        _ => assert_eq!(today, released, "{path}"),
+        _ => assert!(today == released || is_listed_break(path), "{path} was {released}, and is {today}"),
     }
 }
 
@@ -161,7 +160,8 @@ fn every_json_field_and_status_is_still_there() {
             collect_fields(&json, "", &mut fields);
             (status, fields)
         });
-        let lost: Vec<&String> = then.difference(&now).collect();
+        let is_listed = |field: &str| field.split_once(": ").is_some_and(|(path, _)| is_listed_break(path));
+        let lost: Vec<&String> = then.difference(&now).filter(|field| !is_listed(field)).collect();
         assert!(
             lost.is_empty() && status_now == status_then,
             "`{command}` has lost {lost:?}, or ends with {status_now:?}"
@@ -173,44 +173,31 @@ fn every_json_field_and_status_is_still_there() {
     assert!(released.iter().all(|file| today.contains(file)), "{today:?}");
 }
 
-/// The causes and the rare failures are found in other ways now, and chosen dies get no interval.
-fn forget_what_has_been_corrected(released: &mut Value, command: &str) {
-    let forget = |object: &mut Value, name: &str| drop(object.as_object_mut().and_then(|members| members.remove(name)));
-    forget(released, "rare");
-    let specs = released.get_mut("specs").and_then(Value::as_object_mut);
-    specs.into_iter().flat_map(|specs| specs.values_mut()).for_each(|spec| forget(spec, "contributions"));
-    if command.contains("--points") || command.contains("--nominal") {
-        ["low", "high"].into_iter().for_each(|end| forget(&mut released["yield"], end));
-    }
-}
-
 /// This is no promise: a method may improve. Then it leaves this list, in the commit that says why.
 #[test]
 #[ignore = "needs scripts/check-promises"]
 fn seeded_runs_give_the_releases_results() {
     let [released, today] = Program::both();
-    // A warm start changes the last digits, and a search then takes another course. The release had none.
+    // A warm start changes the last digits, and the release's counted dies took one by default.
     for program in [&released, &today] {
         texts(&program.run("export ota ota"), 0);
+        for file in ["bridge.toml", "hopeless.toml", "ota/ota.toml"] {
+            program.sandbox.write(file, program.sandbox.read(file) + "\n[simulator]\nwarm_start = false\n");
+        }
     }
-    for file in ["bridge.toml", "hopeless.toml", "ota/ota.toml"] {
-        today.sandbox.write(file, today.sandbox.read(file) + "\n[simulator]\nwarm_start = false\n");
-    }
-    // The default method has changed. `tests/journals.rs` holds its old form to the release's journals.
-    let searches = METHODS.into_iter().filter(|&method| method != "trust-region").flat_map(|method| {
+    let searches = METHODS.into_iter().flat_map(|method| {
         ["bridge.toml --budget 800", "ota --budget 120"]
             .map(|job| format!("optimize {job} --method {method} --verify 50 --seed 2"))
     });
     let others =
         COMMANDS.into_iter().filter(|command| command.starts_with("optimize") || command.starts_with("calibrate"));
     let estimates = COMMANDS.into_iter().filter(|command| command.starts_with("evaluate"));
-    let by_old_method = |command: &str| command.replacen("optimize", "optimize --method zo-mc-sgd", 1);
-    for command in searches.chain(others.chain(estimates).map(by_old_method)) {
+    for command in searches.chain(others.chain(estimates).map(str::to_owned)) {
         let command = command.replace(" ota ", " ota/ota.toml ");
         let (now, mut then) = (today.json(&command).1, released.json(&command).1);
         then.get_mut("versions").and_then(Value::as_object_mut).and_then(|versions| versions.remove("yieldopt"));
-        then.as_object_mut().unwrap().remove("inputs");
-        forget_what_has_been_corrected(&mut then, &command);
+        // The release says why it took no warm start, and today none is asked for.
+        then.as_object_mut().unwrap().remove("warm_start");
         // An error's wording is free to change.
         if then.get("error").is_none() {
             assert_holds(&now, &then, &command);

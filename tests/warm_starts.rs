@@ -213,7 +213,8 @@ fn each_kind_of_analysis_starts_warm_ends_nearer_the_truth_and_replays() {
 #[test]
 fn a_transient_with_uic_keeps_its_own_initial_state() {
     let specs = "analysis.a = 'tran 0.1n 0.5n uic'\nspec.s = { measure = 'at(v(right), 0.1n)', min = 0 }\n";
-    let sandbox = sandbox(AMPLIFIER, &format!("{AMPLIFIER_PROBLEM}{specs}"));
+    // From rest, the arc tangent would stall the first time step.
+    let sandbox = sandbox(&AMPLIFIER.replace("bstubborn", "*"), &format!("{AMPLIFIER_PROBLEM}{specs}"));
     let [warm, cold] = ["p", "cold"].map(|name| sandbox.json(&format!("evaluate {name}.toml --samples 5")));
     assert_contains(warm["warm_start"]["reason"].as_str().unwrap(), "uic");
     assert_eq!(warm["specs"], cold["specs"]);
@@ -292,5 +293,8 @@ fn the_papers_circuits_stay_cold_since_a_warm_start_changes_their_values() {
         let result = sandbox.json(&format!("evaluate {file} --samples 2"));
         assert_eq!(result["warm_start"]["ground"], "difference", "{result}");
     }
-    assert_contains(&sandbox.run("evaluate csamp1/csamp1.toml --samples 2", 0).0, "Solved without warm starts: on a trial die");
+    assert_contains(
+        &sandbox.run("evaluate csamp1/csamp1.toml --samples 2", 0).0,
+        "Solved without warm starts: on a trial die",
+    );
 }
