@@ -9,9 +9,9 @@ use yieldopt::{Evaluator, Point, Simulator, SimulatorOptions, Update, WitnessOut
 
 const VARIED_DIVIDER: &str = "process.top.sigma = '1%'\nspec.level = { measure = 'v(out)', min = 0.4 }\n";
 
-/// `altermod` of `is` leaves this transistor's leakage stale. It leaks only where `gate` is over 1.
+/// `altermod` of `is` leaves this transistor's leakage stale. It leaks only where `gate` is large.
 const LEAKY: &str = "Leakage\n.param isat=1e-15 gate=0\nv1 a 0 1\nr0 a out 1k\nib 0 b 2u\nq1 out b 0 qm\n\
-    .model qm npn is={isat} c2={gate > 1 ? 100 : 0}\n.op\n";
+    .model qm npn is={isat} c2={abs(gate) > 1 ? 100 : 0}\n.op\n";
 const LEAKY_PROBLEM: &str = "process.isat = { sigma = '30%', distribution = 'lognormal' }\nprocess.gate.sigma = 1\n\
     spec.level.measure = 'v(out)'\n";
 
@@ -80,7 +80,7 @@ fn the_witness_runs_nothing_that_the_text_asks_for() {
 fn an_audit_finds_what_the_first_dies_hid_and_has_them_counted_again() {
     const HIDDEN: usize = 50;
     let problem = problem(LEAKY, LEAKY_PROBLEM);
-    let die = |index: usize| Point::new([], [(index as f64).sin(), if index < HIDDEN { 0.1 } else { 2.0 }]);
+    let die = |index: usize| Point::new([], [(index as f64).sin(), if index < HIDDEN { 0.1 } else { 9.0 }]);
     let dies: Vec<Point> = (0..250).map(die).collect();
     let run = |options: SimulatorOptions| {
         let mut simulator = Simulator::new(&problem, &options).unwrap();

@@ -8,6 +8,7 @@ use yieldopt::{EstimateOptions, GoalState, Outcome, Point, Problem, Sampling, Se
 const DIVIDER: &str = "Divider\n.param r=1k\nv1 in 0 2\nr1 in out {r}\nr2 out 0 1k\n.op\n";
 const SPREAD: &str = "process.r.sigma = '1%'\n";
 const LEVEL: &str = "spec.level = { measure = 'v(out)', min = 0.5 }\n";
+const SIZED_R2: &str = "design.bottom = { min = 500, max = '2k', start = '1k', sets = ['r2'] }";
 const FET: &str = ".model n nmos level=1 vto={vt} kp=200u\n";
 
 /// A bench and a problem in which something is in doubt, and the place that the message must name.
@@ -23,7 +24,7 @@ fn doubt(netlist: impl Into<String>, settings: impl Into<String>, place: &'stati
 
 fn sandbox(netlist: &str, settings: &str) -> Sandbox {
     let second = "Another bench\n.param r=1k\nv1 in 0 2\nr1 in out 1k\nr2 out 0 1k\n";
-    let library = ".lib tt\n.param unused=1\n.endl\n.lib ss\n.param unused=2\n.endl\n";
+    let library = ".lib tt\n.param unused=1 k=1\n.endl\n.lib ss\n.param unused=2 k=1.1\n.endl\n";
     let problem = format!("netlist = 'a.cir'\n{settings}");
     Sandbox::with(&[("a.cir", netlist), ("b.cir", second), ("parts.lib", library), ("p.toml", &problem)])
 }
@@ -39,6 +40,17 @@ fn refusal(sandbox: &Sandbox, place: &str) -> String {
 
 fn with_card(card: &str) -> String {
     DIVIDER.replace(".op\n", &format!("{card}\n.op\n"))
+}
+
+fn with_analysis(card: &str) -> String {
+    DIVIDER.replace(".op", card)
+}
+
+/// Its peak of 31 dB lies between two points of its sweep.
+fn resonator(card: &str) -> String {
+    format!(
+        "Resonator\n.param r=10\nv1 in 0 ac 1\nr1 in a {{r}}\nl1 a out 1m\nc1 out 0 8n\n.ac dec 10 1k 1meg\n{card}\n"
+    )
 }
 
 fn with_script(lines: &str) -> String {
@@ -88,6 +100,52 @@ fn the_key_that_a_message_names_settles_its_doubt() {
         doubt(DIVIDER, spec("measure = 'v(out) * 1u * 1u', max = 2, unit = 'µm²'"), "p.toml:2"),
         doubt(with_card(".param k=1e6"), spec("measure = '-i(v1) * k', min = 50, unit = 'uA'"), "p.toml:2"),
         doubt(DIVIDER, spec("measure = 'v(in)', min = 1"), "p.toml:2"),
+        doubt(DIVIDER.replace("0 1k", "0 {agauss(1k,10,1)}"), with(SIZED_R2), "p.toml:2"),
+        doubt(DIVIDER.replace("0 1k", "0 {half}\n.param half={r}"), with(SIZED_R2), "p.toml:2"),
+        doubt(
+            with_card(".lib parts.lib tt\n.param unused=3\nr3 out 0 {k*1meg}"),
+            with("corner.slow.lib.tt = 'ss'"),
+            "a.cir:7",
+        ),
+        doubt(
+            with_analysis(".dc r1 990 1010 10"),
+            format!("process.r2.sigma = '1%'\n{}", spec("measure = 'min(v(out))', min = 0.5")),
+            "a.cir:6",
+        ),
+        doubt(
+            with_analysis(".dc v1 1.8 2.2 0.1 temp 0 100 50"),
+            spec("measure = 'at(v(out), 2)', min = 0.5"),
+            "p.toml:2",
+        ),
+        doubt(with_analysis(".ic v(outt)=0\n.tran 1n 2n"), spec("measure = 'last(v(out))', min = 0.5"), "a.cir:6"),
+        doubt(DIVIDER.replace("0 1k", "0 {agauss(1k,10,1)}"), with("corner.low.set.r2 = 900"), "a.cir:5"),
+        doubt(DIVIDER, spec("measure = 'i(v1)', max = '500u'"), "p.toml:2"),
+        doubt(DIVIDER, spec("measure = 'v(out)', min = '-3dB'"), "p.toml:2"),
+        doubt(DIVIDER, spec("measure = '20 * log(v(out))', max = 3, unit = 'dB'"), "p.toml:2"),
+        doubt(
+            with_card(".ac dec 1 1 1k"),
+            with("spec.s = { analysis = 'ac', measure = 'max(mag(v(out)))', max = 1 }")
+                .replace("level = {", "level = { analysis = 'op',"),
+            "a.cir:6",
+        ),
+        doubt(resonator(""), spec("measure = 'max(db(v(out)))', max = 20, unit = 'dB'"), "p.toml:2"),
+        doubt(resonator(".meas ac level find v(out) at=1k"), figure(), "a.cir:8"),
+        doubt(
+            resonator(".meas ac lag find vp(out) at=100k"),
+            spec("measure = 'lag', min = -45, unit = 'deg'"),
+            "a.cir:8",
+        ),
+        doubt(with_script("alter r2 = 10\nreset\nop\nlet level = v(out)"), figure(), "a.cir:7"),
+        doubt(with_script("option temp=125\nreset\nop\nlet level = v(out)"), figure(), "a.cir:7"),
+        doubt(with_script("op\nalter r2 = 10\nlet level = v(out)"), figure(), "a.cir:8"),
+        doubt(with_script("alterparam k = 2\nop\nlet level = v(out)") + ".param k=1\n", figure(), "a.cir:7"),
+        doubt(
+            with_script("alter v1 = 0\ntran 1n 2n\nlet level = vecmax(v(out))").replace("0 2\n", "0 pwl(0 2)\n"),
+            figure(),
+            "a.cir:7",
+        ),
+        doubt(with_script("op\nlet level = v(out)\nif v(outt) < 2\nlet level = 0\nend"), figure(), "a.cir:9"),
+        doubt(with_script("op\nlet level = v(out)\nif $unset_flag\nlet level = 0\nend"), figure(), "a.cir:9"),
     ];
     for Doubt { netlist, settings, place } in doubts {
         let sandbox = sandbox(&netlist, &settings);
@@ -102,9 +160,11 @@ fn the_key_that_a_message_names_settles_its_doubt() {
 fn what_has_two_readings_is_refused_until_the_problem_chooses() {
     let shared = DIVIDER.replace("r=1k", "r={agauss(1k,10,1)}").replace("0 1k", "0 {r}");
     let sweep = with_script("foreach load 1k 2k\nalter r2 = $load\nop\nlet level = v(out)\nend");
+    let twice = DIVIDER.replace("r1 in out {r}", "x1 in out leg\nx2 in out leg\n.subckt leg a b\nr1 a b {r}\n.ends");
     let current = |limit: &str| format!("spec.s = {{ measure = '-i(v1)', {limit}, unit = 'mA' }}\n{SPREAD}");
     let choices = [
         (doubt(shared, LEVEL, "a.cir:2"), "", "statistics.redraw = true\n"),
+        (doubt(twice, format!("process.r.tolerance = '5%'\n{LEVEL}"), "p.toml:2"), "", "process.r.mismatch = false\n"),
         (doubt(DIVIDER, current("min = 0.05"), "p.toml:2"), "min = 0.05", "min = \"50u\""),
         (doubt(DIVIDER, format!("process.r.tolerance = 0.05\n{LEVEL}"), "p.toml:2"), "0.05", "\"5%\""),
         (
@@ -139,6 +199,11 @@ fn what_cannot_raise_the_yield_needs_no_answer() {
         (DIVIDER.to_owned(), spec("measure = '100 * (v(out) - 0.9)', max = 20, unit = '%'")),
         (DIVIDER.to_owned(), spec("measure = 'db(v(out))', min = -1, unit = 'dB'")),
         (with_card(".option autostop\nc1 out a 1p\nc2 a 0 1p\nr3 a 0 1g"), format!("{SPREAD}{LEVEL}")),
+        (with_analysis(".TRAN 10U 1M"), spec("measure = 'last(v(out))', min = 0.5")),
+        (with_analysis(".dc v1 1.8 2.2 0.1 temp 0 100 50"), spec("measure = 'min(v(out))', min = 0.5")),
+        (with_analysis(".dc temp -40 125 0.7"), spec("measure = 'at(v(out), 124.5)', min = 0.9")),
+        (resonator(""), spec("measure = 'at(db(v(out)), 10k)', max = 1, unit = 'dB'")),
+        (with_script("alter r2 = 2k\nop\nalter r2 = 1k\nlet level = v(out)"), spec("measure = 'level', min = 0.5")),
         (with_script(trim), spec("measure = 'level', min = 0.5")),
         (with_card(".param idle=1"), format!("design.idle = {{ min = 0, max = 2 }}\n{SPREAD}{LEVEL}")),
     ];
@@ -231,4 +296,12 @@ fn rare_failures_decide_a_target_only_where_they_are_asked_to() {
         let goal = report(asked).goal.unwrap();
         assert_eq!((goal.state, goal.met, goal.assumptions.len()), (GoalState::Supported, true, 1));
     }
+}
+
+#[test]
+fn a_comparison_that_ngspice_takes_for_a_file_is_no_assignment() {
+    // To ngspice, `is_bad` would be the error itself, which is far below its limit.
+    let script = with_script("op\nlet error = abs(v(out) - 1)\nlet is_bad = error > 1e-6");
+    let sandbox = sandbox(&script, &format!("spec.s = {{ measure = 'is_bad', max = 0.5 }}\n{SPREAD}"));
+    assert_contains(&sandbox.run("evaluate p.toml --target 0.5", 1).0, "is refuted");
 }

@@ -91,10 +91,8 @@ fn a_prefix_in_a_unit_is_never_just_a_label() {
         assert_eq!(read(&format!("measure = '-i(v1)', max = 400, unit = '{unit}'")).0, 0.0, "{unit}");
     }
     for measure in ["-i(v1)*1k", "v(out)*1e3/1e3"] {
-        assert_contains(
-            &read(&format!("measure = '{measure}', max = 50, unit = 'mV'")).1,
-            "is taken to turn it into mV",
-        );
+        let settings = format!("process.top.sigma = '1%'\nspec.a = {{ measure = '{measure}', max = 50, unit = 'mV' }}");
+        assert_contains(&why_stopped(&problem(DIVIDER, &settings)), "is taken to turn it into mV");
     }
 }
 

@@ -72,7 +72,7 @@ pub(crate) struct Analysis {
     pub(crate) sweep: Option<Sweep>,
     /// Its command as it is written, and in parts.
     pub(crate) command: String,
-    words: Vec<Word>,
+    pub(super) words: Vec<Word>,
     /// The statement of the bench's script that it is, if it cannot run without that script.
     pub(crate) statement: Option<StatementId>,
     pub(crate) script: Option<ScriptRun>,
@@ -94,7 +94,7 @@ pub(crate) struct ScriptRun {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-enum Word {
+pub(super) enum Word {
     Keyword(String),
     Number(f64),
     /// One of the bench's outputs.
@@ -200,6 +200,12 @@ impl Analysis {
             (Some(Sweep::Dc), &[start, stop, _]) => start == stop,
             _ => false,
         }
+    }
+
+    /// Whether it repeats a DC sweep for each value of a second source.
+    pub(crate) fn is_nested(&self) -> bool {
+        const WORDS_OF_ONE_SWEEP: usize = 5;
+        self.sweep == Some(Sweep::Dc) && self.words.len() > WORDS_OF_ONE_SWEEP
     }
 
     pub(crate) fn has_transient(&self) -> bool {
@@ -311,7 +317,9 @@ impl Analysis {
     pub(crate) fn sweeps(&self, route: &Route) -> bool {
         let is_swept = |word: &Word| match (word, route) {
             (Word::Keyword(keyword), Route::Temperature) => keyword == "temp",
-            (Word::Source(name), Route::Device(value)) => *value == Spelling::Safe.device_value(name, "dc"),
+            (Word::Source(name), Route::Device(value)) => {
+                ["dc", "resistance"].iter().any(|key| *value == Spelling::Safe.device_value(name, key))
+            }
             _ => false,
         };
         self.sweep == Some(Sweep::Dc) && self.words.iter().any(is_swept)
@@ -369,7 +377,7 @@ impl Analysis {
         Ok(())
     }
 
-    fn numbers(&self, outputs: &[f64]) -> Vec<f64> {
+    pub(super) fn numbers(&self, outputs: &[f64]) -> Vec<f64> {
         let number = |word: &Word| match *word {
             Word::Number(value) => Some(value),
             Word::Output(index) => Some(outputs[index]),

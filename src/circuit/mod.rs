@@ -10,6 +10,7 @@ mod compiled;
 mod distributions;
 mod linking;
 mod names;
+mod refinement;
 mod script_text;
 
 pub(crate) use analysis::{Analysis, Origin, ScriptRun, Setting};

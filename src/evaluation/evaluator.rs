@@ -96,9 +96,8 @@ impl<'a> Review<'a> {
         Self { model, claim, moment, design, needs_witness, witness: OnceLock::new(), simulations: AtomicUsize::new(0) }
     }
 
-    /// Counts so many `points` that were each simulated in two ways.
-    pub(crate) fn count_compared(&self, points: usize) {
-        self.simulations.fetch_add(2 * points, Ordering::Relaxed);
+    pub(crate) fn count(&self, simulations: usize) {
+        self.simulations.fetch_add(simulations, Ordering::Relaxed);
     }
 }
 

@@ -35,6 +35,7 @@ pub(super) fn compile(
             bench,
             is_plain: settings.is_empty(),
             is_one_point: analysis.is_one_point(),
+            is_nested: analysis.is_nested(),
             is_stated,
             statement,
         }

@@ -1,16 +1,14 @@
-//! Finds where a design variable takes the place of more than the user may mean it to.
+//! Finds where a design variable or a set value takes the place of more than the user may mean it to.
 
 use crate::base::wording;
 use crate::circuit::Circuit;
 use crate::model::{Concern, DesignVariable, Note};
-use crate::netlist::{Formula, Library, Target};
+use crate::netlist::{Bindings, Formula, Library, Target};
 
 pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note> {
     let mut notes = Vec::new();
     for DesignVariable { name, location, .. } in variables {
-        let as_parameter = Target { subcircuit: String::new(), device: String::new(), key: name.clone() };
-        let driven = circuit.bindings.targets.iter().filter(|(_, variable)| *variable == name);
-        let own: Vec<&Target> = driven.map(|(target, _)| target).chain([&as_parameter]).collect();
+        let own = targets_of(name, &circuit.bindings);
         for target in &own {
             if differs_by_corner(target, circuit) {
                 let remark = location.remark(format!(
@@ -19,10 +17,16 @@ pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note
                 ));
                 notes.push(Concern::Override.note(remark).about([name]));
             }
+            if let Some(lost) = displaced_variation(target, circuit) {
+                let remark = location.remark(format!(
+                    "`{name}` takes the place of the whole formula of `{target}`, and so of {lost}; \
+                     size a `.param` inside that formula"
+                ));
+                notes.push(Concern::Override.note(remark).about([name]));
+            }
             let places: Vec<Formula> = circuit.libraries.iter().flat_map(|library| library.places_of(target)).collect();
             let twins = circuit.libraries.iter().flat_map(|library| library.twins_of(target, &places));
-            let twins: Vec<String> =
-                twins.filter(|twin| !own.contains(&twin)).map(|twin| format!("`{twin}`")).collect();
+            let twins: Vec<String> = twins.filter(|twin| !own.contains(twin)).map(|twin| format!("`{twin}`")).collect();
             if !twins.is_empty() {
                 let remark = location.remark(format!(
                     "`{target}` stands in a file that also gives {}, so no netlist can be sized in only the one; \
@@ -33,7 +37,44 @@ pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note
             }
         }
     }
+    notes.extend(notes_on_set_draws(circuit));
     notes
+}
+
+/// Lists the values that a design variable or a set value of this `name` replaces.
+fn targets_of(name: &str, bindings: &Bindings) -> Vec<Target> {
+    let as_parameter = Target { subcircuit: String::new(), device: String::new(), key: name.into() };
+    let driven = bindings.targets.iter().filter(|(_, own)| *own == name);
+    driven.map(|(target, _)| target.clone()).chain([as_parameter]).collect()
+}
+
+fn notes_on_set_draws(circuit: &Circuit) -> Vec<Note> {
+    let (bindings, mut notes) = (&circuit.bindings, Vec::new());
+    for name in bindings.fixed.keys().chain(&bindings.settings) {
+        for (target, library) in targets_of(name, bindings)
+            .iter()
+            .flat_map(|own| circuit.libraries.iter().map(move |library| (own, library)))
+        {
+            let is_random = library.ingredients_of(target, |other| bindings.fixed.contains_key(other)).has_draw;
+            if let Some(place) = library.places_of(target).first().filter(|_| is_random) {
+                let remark =
+                    format!("the problem sets `{target}`, and so takes its spread away; set a `.param` inside it");
+                notes.push(Concern::Override.note(place.location.remark(remark)).about([name]));
+            }
+        }
+    }
+    notes
+}
+
+/// Names what would move `target` from die to die or from corner to corner, if no design variable replaced it.
+fn displaced_variation(target: &Target, circuit: &Circuit) -> Option<String> {
+    let Bindings { design, fixed, settings, varied, .. } = &circuit.bindings;
+    circuit.libraries.iter().find_map(|library| {
+        let found = library.ingredients_of(target, |name| design.contains(name) || fixed.contains_key(name));
+        let moving = found.parameters.iter().find(|&name| settings.contains(name) || varied.contains_key(name));
+        let moving = moving.map(|name| format!("`{name}`, which the problem sets or varies"));
+        moving.or_else(|| found.has_draw.then(|| "its spread".to_owned()))
+    })
 }
 
 fn differs_by_corner(target: &Target, circuit: &Circuit) -> bool {

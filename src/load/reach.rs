@@ -12,7 +12,7 @@ use crate::base::stack::on_large_stack;
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, Setting};
 use crate::expr::Input;
-use crate::measure::{AnalysisId, BenchId};
+use crate::measure::{AnalysisId, BenchId, Sweep};
 use crate::model::{Concern, CornerId, Model, Note};
 use crate::netlist::{self, Deck, Device, Inputs, Values, Variation};
 
@@ -50,8 +50,14 @@ pub(super) fn notes(root: &Item, model: &Model, circuit: &Circuit) -> Result<Vec
     }
     for (id, analysis) in circuit.needed_analyses() {
         notes.extend(reach.missed_by_analysis(circuit, id));
+        let library = &circuit.libraries[circuit.benches[analysis.bench].as_written];
+        let reads_a_node = analysis.signals.iter().flatten().any(|(signal, _)| !signal.is_of_device());
+        if analysis.sweep == Some(Sweep::Ac) && analysis.statement.is_none() && reads_a_node && !library.has_ac_source()
+        {
+            let remark = analysis.location.remark("no source has an `ac` value, so this analysis gives 0 everywhere");
+            notes.push(Concern::Slip.note(remark).about([&analysis.name]));
+        }
         if analysis.has_transient() {
-            let library = &circuit.libraries[circuit.benches[analysis.bench].as_written];
             notes.extend(netlist::notes_on_ignored_levels(library, &circuit.bindings));
         }
     }
@@ -227,7 +233,7 @@ impl Reach {
     fn on_swept_spreads<'a>(&'a self, model: &'a Model, circuit: &'a Circuit) -> impl Iterator<Item = Note> + 'a {
         self.swept_spreads.iter().map(|&(variable, analysis)| {
             let name = &model.process.names[variable];
-            let remark = format!("this sweep takes the place of the spread of `{name}`; widen it to cover that");
+            let remark = format!("this sweep takes the place of the spread of `{name}`; see that it covers that");
             Concern::IdleSpread.note(circuit.analyses[analysis].location.remark(remark)).about([name])
         })
     }
@@ -267,6 +273,13 @@ impl Reach {
             let devices = wording::list(&self.with_own_temperature);
             let remark = format!("a corner's `temp` does not reach the devices that have their own: {devices}");
             notes.push(Concern::Override.note(location.remark(remark)).about(&self.with_own_temperature));
+        }
+        for &bench in self.inputs.keys() {
+            let as_written = &circuit.libraries[circuit.benches[bench].as_written];
+            for (name, winner) in circuit.libraries[circuit.corners[id].libraries[bench]].overruled_swaps(as_written) {
+                let remark = format!("this takes the place of the value that a corner's `.lib` section gives `{name}`");
+                notes.push(Concern::Override.note(winner.location.remark(remark)).about([name]));
+            }
         }
         for (section, _) in &corner.sections {
             for &bench in self.inputs.keys() {

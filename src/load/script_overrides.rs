@@ -27,6 +27,12 @@ pub(super) fn notes(circuit: &Circuit, model: &Model) -> Result<Vec<Note>> {
         for step in &run.program.steps {
             let Some(Overridden { name, label }) = overridden(&step.statement, circuit, &deck) else { continue };
             let reaches_a_limit = judged.iter().any(|&analysis| holds_at(script, step, analysis));
+            // What a script trims, and then undoes, is its own affair.
+            if !reaches_a_limit
+                && !holds_at(script, step, script.statements.rposition(|own| own.role == Role::Analysis))
+            {
+                continue;
+            }
             let concern = if reaches_a_limit { Concern::Override } else { Concern::Intended };
             let remark = format!("the script sets {label} here, and so overrides the problem");
             notes.push(concern.note(step.statement.location.remark(remark)).about([name]));

@@ -39,7 +39,12 @@ pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &B
         // A host gives its values in whichever unit it has named.
         let Some(measure) = item.read("measure", Item::text)? else { continue };
         let texts = written_out(measure, root, benches);
-        notes.extend(Scale::of(&spec.unit).and_then(|scale| note_on_scale(spec, &scale, &texts)));
+        let of_limits = ["min", "max"].into_iter().filter_map(|side| item.get(side)?.text().ok());
+        let of_limits = of_limits.map(|limit| limit.trim_start_matches(|c: char| !c.is_alphabetic()));
+        let in_decibels = of_limits.filter(|unit| unit.to_lowercase().starts_with("db"));
+        let scale = [spec.unit.as_str()].into_iter().chain(in_decibels).find_map(|unit| Some((unit, Scale::of(unit)?)));
+        notes.extend(scale.and_then(|(unit, scale)| note_on_scale(spec, unit, &scale, &texts)));
+        notes.extend(note_on_radians(spec, &texts, benches));
         spec.rival_scale = length_factor(&spec.unit);
 
         let (plain, factor) = without_prefixes(&spec.unit);
@@ -104,14 +109,36 @@ fn settle_prefix(
 }
 
 /// Nothing turns a ratio into percent or decibels but the measure, whose `texts` must so show that it does.
-fn note_on_scale(spec: &Spec, scale: &Scale, texts: &[&str]) -> Option<Note> {
+fn note_on_scale(spec: &Spec, unit: &str, scale: &Scale, texts: &[&str]) -> Option<Note> {
     let is_converted = scale.factor.is_some_and(|factor| conversion_in(texts, factor) != Conversion::None)
         || texts.iter().any(|text| scale.is_given_by(text));
     let is_sign_test = spec.limit_size() == 0.0 && scale.factor.is_some();
     (spec.has_limit() && !is_converted && !is_sign_test).then(|| {
-        let Spec { name, unit, location, .. } = spec;
+        let Spec { name, location, .. } = spec;
         let remark = format!("the limits of `{name}` are in {unit}, but its measure seems not to be; {}", scale.advice);
         Concern::Unit.note(location.remark(remark)).about([name])
+    })
+}
+
+/// A bench's own phases are in radians, unless it sets `units`. The `texts` of a spec in degrees must so convert them.
+fn note_on_radians(spec: &Spec, texts: &[&str], benches: &Benches<'_>) -> Option<Note> {
+    const PHASES: [&str; 6] = ["vp(", "ip(", "ph(", "cph(", "phase(", "cphase("];
+    const CONVERSIONS: [&str; 5] = ["pi", "57.", "3.14", "0.01745", "atan"];
+    let has_word = |text: &str, start: &str| {
+        let starts_word = |at: usize| !text[..at].ends_with(|c: char| c.is_alphanumeric() || c == '_');
+        text.match_indices(start).any(|(at, _)| starts_word(at))
+    };
+    let any_has = |starts: &[&str]| texts.iter().any(|text| starts.iter().any(|start| has_word(text, start)));
+    let unit = spec.unit.to_lowercase();
+    let is_in_degrees = unit.starts_with("deg") || unit == "°" || any_has(&["180"]);
+    let mut definitions = benches.libraries.iter().flat_map(|library| &library.control.definitions);
+    let phase = definitions.find(|own| {
+        !own.in_degrees && texts.contains(&&*own.body) && PHASES.iter().any(|start| has_word(&own.body, start))
+    })?;
+    (spec.has_limit() && is_in_degrees && !any_has(&CONVERSIONS)).then(|| {
+        let remark =
+            format!("this phase is in radians, but `{}` takes it for degrees; multiply it by 180/pi", spec.name);
+        Concern::Unit.note(phase.location.remark(remark)).about([&spec.name])
     })
 }
 

@@ -4,15 +4,15 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::compiled::Measure;
 use super::figures::{self, FigureReader};
-use super::meas_card;
 use super::outline::{AnalysisOutline, BenchOutline};
 use super::results::{AnalysisId, BenchId, Signal, Sweep};
 use super::signals::SignalSite;
 use super::typing::{Kind, Typed, apply, call};
+use super::{meas_card, slips};
 use crate::base::error::{Location, Result};
 use crate::base::{limits, wording};
 use crate::expr::Expr;
-use crate::model::{Concern, SpecId};
+use crate::model::{Concern, Note, SpecId};
 use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
 use crate::script::{AXIS_NAMES, NOISE_TOTALS, NOISE_WAVES, PI_NAME};
 
@@ -164,6 +164,7 @@ impl<'a> Compiler<'a> {
             Expr::Name(name) => self.name(name, context),
             Expr::Probe { function, arguments } => self.site(context).probe(function, arguments),
             Expr::Apply(op, arguments) => {
+                self.figures.notes.extend(slips::of_product(*op, arguments, context.location));
                 self.all(arguments, context).and_then(|parts| apply(*op, parts, context.location))
             }
             Expr::Call(name, arguments)
@@ -173,12 +174,26 @@ impl<'a> Compiler<'a> {
             {
                 self.figures.picked(name, arguments, context.analysis, context.location)
             }
-            Expr::Call(name, arguments) => {
-                self.all(arguments, context).and_then(|parts| call(name, parts, context.location))
-            }
+            Expr::Call(name, arguments) => self.all(arguments, context).and_then(|parts| {
+                let slip = parts.first().and_then(|&(_, first)| self.slip_in_call(name, first, context));
+                self.figures.notes.extend(slip);
+                call(name, parts, context.location)
+            }),
         };
         self.depth -= 1;
         typed
+    }
+
+    /// `first` is the kind of the call's first argument.
+    fn slip_in_call(&self, function: &str, first: Kind, context: Context<'_>) -> Option<Note> {
+        // The series of a repeated figure is of no analysis.
+        let analysis = self.analyses.get(first.wave?)?;
+        match context.definition.map(|id| self.written(id)) {
+            Some(Definition { kind: DefinitionKind::Meas(_), name, .. }) if function == "real" => {
+                slips::of_meas_operand(name, first, context.location)
+            }
+            _ => slips::of_nested_sweep(function, analysis.name, context.location).filter(|_| analysis.is_nested),
+        }
     }
 
     fn all(&mut self, arguments: &[Expr], context: Context<'_>) -> Result<Vec<Typed>> {

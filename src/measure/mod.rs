@@ -20,6 +20,7 @@ mod outline;
 mod periodic;
 mod results;
 mod signals;
+mod slips;
 mod traces;
 mod transient;
 mod typing;

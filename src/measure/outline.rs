@@ -13,6 +13,8 @@ pub(crate) struct AnalysisOutline<'a> {
     pub(crate) is_plain: bool,
     /// Its sweep may have only one point.
     pub(crate) is_one_point: bool,
+    /// It repeats a DC sweep for each value of a second source.
+    pub(crate) is_nested: bool,
     /// The problem file states it, and not the netlist.
     pub(crate) is_stated: bool,
     /// The statement of the bench's script that it is, if it cannot run without that script.

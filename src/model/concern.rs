@@ -54,8 +54,12 @@ pub(crate) enum Concern {
     Ambiguous,
     /// A measure may not be in the unit of its limits.
     Unit,
+    /// A spec passes its upper limit only because its values are negative.
+    Sign,
     /// A spec moves towards its limit when the solver's tolerances are tightened.
     SolverTolerance,
+    /// The same when its sweep gets more points.
+    CoarseSweep,
     /// ngspice could not check yieldopt's reading of the netlist.
     NotWitnessed,
     /// The starting design is not the netlist's.
@@ -75,7 +79,7 @@ pub(crate) struct Rule {
 }
 
 impl Concern {
-    const WITH_KEYS: [Self; 13] = [
+    const WITH_KEYS: [Self; 15] = [
         Self::IdleSetting,
         Self::EventTiming,
         Self::Slip,
@@ -87,7 +91,9 @@ impl Concern {
         Self::Override,
         Self::SharedMismatch,
         Self::Unit,
+        Self::Sign,
         Self::SolverTolerance,
+        Self::CoarseSweep,
         Self::NotWitnessed,
     ];
 
@@ -117,7 +123,9 @@ impl Concern {
             Self::SharedDraw => habit(stops(Claim::Yield, None)),
             Self::Ambiguous => stops(Claim::Yield, None),
             Self::Unit => stops(Claim::Yield, Some("unit")),
+            Self::Sign => stops(Claim::Yield, Some("sign")),
             Self::SolverTolerance => stops(Claim::Yield, Some("solver_tolerance")),
+            Self::CoarseSweep => stops(Claim::Yield, Some("coarse_sweep")),
             Self::NotWitnessed => of_bench("not_witnessed"),
 
             Self::MovedStart => stops(Claim::YieldOfStart, None),

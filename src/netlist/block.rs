@@ -34,6 +34,8 @@ pub(super) struct Block {
     pub(super) ports: Vec<String>,
     /// The last definition of each wins, wherever it is used.
     pub(super) parameters: IndexMap<String, Formula, FxBuildHasher>,
+    /// At the top level, the text that each parameter had before another file defined it anew.
+    pub(super) replaced: FxHashMap<String, Box<str>>,
     /// Those of `parameters` that ngspice turns into functions, and writes out at each use: the random
     /// ones, and PSpice's own. No plain definition and no argument replaces them.
     pub(super) macros: FxHashSet<String>,

@@ -134,7 +134,7 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
             // ngspice takes these cards out of a script before it runs it.
             let is_command = control.is_some() && !starts_with(".para") && !starts_with(".opt");
             splitter.add_line(code, card, is_command, offset, text).map_err(|cause| location.error(cause))?;
-            if let Some(word) = number::mistaken_mega(code) {
+            if let Some(word) = number::mistaken_mega(code).filter(|_| may_hold_millions(code, is_command)) {
                 let remark =
                     format!("SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant");
                 splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([word])));
@@ -146,6 +146,17 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
     }
     splitter.close();
     Ok(splitter.entries)
+}
+
+/// No time, capacitance, inductance or level is meant in millions, so a netlist in capitals may write those with `M`.
+fn may_hold_millions(line: &str, is_command: bool) -> bool {
+    let line = line.to_lowercase();
+    let has_word = |words: &[&str]| line.split([' ', '\t', '(', '.']).any(|word| words.contains(&word));
+    match line.chars().next().filter(|_| !is_command) {
+        Some('c' | 'l') => false,
+        Some('v' | 'i') => has_word(&["sin", "sine", "sffm", "am"]),
+        _ => !has_word(&["tran", "ic", "nodeset"]),
+    }
 }
 
 /// A card that a `+` line may still continue.

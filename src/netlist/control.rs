@@ -131,7 +131,6 @@ impl Control {
             state.read_reset(&card, keyword);
             match keyword {
                 "option" if is_card => options.extend(cards_for(&card)),
-                "reset" | "mc_source" if state.analysis.is_none() => options.clear(),
                 "meas" => self.add_definition(measure(&card), &state),
                 "let" => self.add_definition(vector(&card), &state),
                 "run" => {
@@ -271,8 +270,7 @@ fn can_be_card(commands: &[Card], place: usize) -> bool {
     let is_reset = |card: &Card| ["reset", "mc_source"].contains(&card.keyword());
     let names = || command.rest().split(|c: char| c.is_whitespace() || c == '=');
     // ngspice forgets the simulator's options at a reset.
-    let is_forgotten = names().any(is_simulator_option)
-        && commands[place..].iter().skip_while(|card| !is_analysis(card)).any(is_reset);
+    let is_forgotten = names().any(is_simulator_option) && commands[place..].iter().any(is_reset);
     !(is_forgotten || commands[..place].iter().any(is_analysis) || names().any(|name| PARSER_OPTIONS.contains(&name)))
 }
 

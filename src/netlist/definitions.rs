@@ -86,6 +86,9 @@ fn define(block: &mut Block, card: &Card, pairs: &[Assignment<'_>], notes: &mut 
             notes.push(Concern::Slip.note(location.remark(remark)).about([key]));
             continue;
         }
-        block.parameters.insert(key.to_owned(), formula);
+        let earlier = block.parameters.insert(key.to_owned(), formula);
+        let of_another_file =
+            earlier.filter(|earlier| block.parent.is_none() && earlier.location.file != location.file);
+        block.replaced.extend(of_another_file.map(|earlier| (key.to_owned(), earlier.text)));
     }
 }

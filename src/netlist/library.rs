@@ -119,6 +119,17 @@ impl Library {
         self.top().parameters.keys().map(String::as_str)
     }
 
+    /// Lists the parameters to which this library's sections give other values than those of the one `as_written`,
+    /// in vain. Each comes with the later formula that counts in both.
+    pub(crate) fn overruled_swaps<'a>(&'a self, as_written: &'a Self) -> impl Iterator<Item = (&'a str, &'a Formula)> {
+        self.top().parameters.iter().filter_map(|(name, winner)| {
+            let (swapped, usual) = (self.top().replaced.get(name)?, as_written.top().replaced.get(name)?);
+            let is_overruled =
+                ![usual, &winner.text].contains(&swapped) && as_written.parameter(name)?.text == winner.text;
+            is_overruled.then_some((name.as_str(), winner))
+        })
+    }
+
     /// Whether the `subcircuit`, or the top level if that is empty, has the parameter `name`.
     pub(crate) fn has_parameter_in(&self, subcircuit: &str, name: &str) -> bool {
         self.blocks.iter().any(|block| block.name == subcircuit && block.parameters.contains_key(name))

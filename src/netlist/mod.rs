@@ -32,6 +32,7 @@ mod fields;
 mod flatten;
 mod formula;
 mod hierarchy;
+mod ingredients;
 mod inputs;
 mod junctions;
 mod library;

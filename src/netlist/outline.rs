@@ -139,14 +139,14 @@ impl Library {
         paths
     }
 
-    /// Lists the passives whose value is the top-level parameter `name` itself.
+    /// Lists each instance of the passives whose value is the top-level parameter `name` itself.
     pub(crate) fn parts_valued_at(&self, name: &str) -> Vec<String> {
         let mut parts = Vec::new();
         for block in self.blocks.iter().filter(|block| block.name.is_empty() || !block.parameters.contains_key(name)) {
             for card in block.cards().into_iter().filter(|card| card.text.starts_with(['r', 'c', 'l'])) {
                 if self.value_in(card, MAIN_KEY).is_some_and(|value| value.bare_text() == name) {
                     let (subcircuit, device) = (block.name.clone(), card.keyword().to_owned());
-                    parts.push(Target { subcircuit, device, key: MAIN_KEY.into() }.to_string());
+                    parts.extend(self.paths_of(&Target { subcircuit, device, key: MAIN_KEY.into() }));
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! Finds the sources whose DC value a problem changes, although a transient follows their waveform and ignores it.
+//! Tells which of a source's values an analysis heeds. A transient follows its waveform, and ignores its DC value.
 
 use super::card::Card;
 use super::fields::head_words;
@@ -16,7 +16,23 @@ pub(super) fn waveform_of(card: &Card) -> Option<&str> {
     Some(&card.text[card.span_of(keyword).start - card.offset..])
 }
 
-/// Returns a note for each such source, which counts if the bench runs a transient.
+impl Library {
+    /// Whether the top-level source of this `name` has a waveform.
+    pub(crate) fn has_waveform(&self, name: &str) -> bool {
+        self.top().cards().into_iter().any(|card| card.keyword() == name && waveform_of(card).is_some())
+    }
+
+    /// Whether any source has an AC value, without which an AC analysis gives 0 everywhere.
+    pub(crate) fn has_ac_source(&self) -> bool {
+        let is_driven = |card: &Card| {
+            let mut words = card.rest().split(|c: char| !c.is_alphanumeric());
+            card.text.starts_with(['v', 'i']) && words.any(|word| ["ac", "acmag"].contains(&word))
+        };
+        self.blocks.iter().flat_map(|block| block.cards()).any(is_driven)
+    }
+}
+
+/// Returns a note for each source with a waveform whose DC value the problem changes, which counts if the bench runs a transient.
 pub(crate) fn notes_on_ignored_levels(library: &Library, bindings: &Bindings) -> Vec<Note> {
     let is_changed = |name: &str| {
         bindings.design.contains(name)

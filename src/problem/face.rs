@@ -165,6 +165,10 @@ impl Problem {
         Compat::without_mode(self.0.version).suffixes()
     }
 
+    pub(crate) fn has_netlist(&self) -> bool {
+        self.0.document.has_netlist()
+    }
+
     /// Whether the input file with this `hash` is one that a code model reads.
     pub(crate) fn is_data_file(&self, hash: &str) -> bool {
         let sources = &self.0.loaded.sources;

@@ -15,6 +15,8 @@ const ROUNDING: f64 = 1e-5;
 pub(super) struct Checks<'a> {
     model: &'a Model,
     claim: Claim,
+    /// The signs are then ngspice's, and not a host's own.
+    has_netlist: bool,
     findings: Findings,
     witness: Option<Witness>,
     /// The design that the witness has seen last.
@@ -25,8 +27,8 @@ pub(super) struct Checks<'a> {
 impl<'a> Checks<'a> {
     /// Takes what the problem's files show, for a run that begins with `design`.
     pub(super) fn new(problem: &'a Problem, claim: Claim, design: &[f64]) -> Result<Self> {
-        let (model, findings) = (problem.model(), Findings::default());
-        let mut checks = Self { model, claim, findings, witness: None, witnessed: None, simulations: 0 };
+        let (model, has_netlist, findings) = (problem.model(), problem.has_netlist(), Findings::default());
+        let mut checks = Self { model, claim, has_netlist, findings, witness: None, witnessed: None, simulations: 0 };
         checks.take_notes(problem.notes().iter().cloned().chain(notes_on_design(model, design)))?;
         Ok(checks)
     }
@@ -63,9 +65,11 @@ impl<'a> Checks<'a> {
                 "`{name}` is to be improved, but has no value on any die; give it a limit to see why"
             )));
         }
-        let on_units = model.specs.iter().zip(dies.specs.values()).filter_map(note_on_unit);
+        let specs = || model.specs.iter().zip(dies.specs.values());
+        let on_signs = specs().filter(|_| self.has_netlist).filter_map(note_on_sign);
+        let on_values = specs().filter_map(note_on_unit).chain(on_signs).collect::<Vec<_>>();
         let is_met = report.goal.as_ref().is_some_and(|goal| goal.met);
-        self.take_notes(on_units.chain(note_on_spread(model, dies, is_met)))
+        self.take_notes(on_values.into_iter().chain(note_on_spread(model, dies, is_met)))
     }
 
     /// Puts all that was found into the report.
@@ -122,6 +126,20 @@ fn note_on_unit((spec, summary): (&Spec, &SpecSummary)) -> Option<Note> {
             spec.name
         );
         Concern::Unit.note(spec.location.remark(remark)).about([&spec.name])
+    })
+}
+
+/// A note if a spec's size is over its only limit, which it passes by being negative, as a supply's current is.
+fn note_on_sign((spec, summary): (&Spec, &SpecSummary)) -> Option<Note> {
+    let is_signed_by_nature = ["db", "deg", "°"].iter().any(|unit| spec.unit().to_lowercase().starts_with(unit));
+    let limit = spec.max.filter(|&max| max > 0.0 && spec.min.is_none() && !is_signed_by_nature)?;
+    (summary.max? < 0.0 && summary.min? < -limit).then(|| {
+        let remark = format!(
+            "`{}` is about {}, and so passes its `max` whatever its size; turn its sign, or give it a `min` too",
+            spec.name,
+            engineering(summary.mean.unwrap_or_default(), spec.unit())
+        );
+        Concern::Sign.note(spec.location.remark(remark)).about([&spec.name])
     })
 }
 

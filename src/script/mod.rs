@@ -8,6 +8,7 @@
 //! | [`vocabulary`] | Lists the commands that may run, and what each may touch |
 //! | [`statement`], [`reading`] | Turn commands into statements, with the names that each reads and writes |
 //! | [`alteration`] | Finds the value that a statement sets |
+//! | [`idle_changes`] | Finds the changes that no analysis sees |
 //! | [`draws`] | Makes process variables of the random calls |
 //! | [`monte_carlo`] | Has the script's own Monte Carlo loop run once |
 //! | [`cards`] | Adds what the dot cards ask for |
@@ -21,6 +22,7 @@ mod alteration;
 mod cards;
 mod draws;
 mod figures;
+mod idle_changes;
 mod monte_carlo;
 mod program;
 mod pruning;

@@ -177,6 +177,9 @@ fn variable_of(assignment: &str) -> &str {
 pub(super) fn check_fence(statement: &mut Statement) {
     let compares = statement.role.opens_block() || ["stop", "define"].contains(&statement.keyword());
     match words::redirection(&statement.text).filter(|_| !compares && !statement.text.starts_with('.')) {
+        Some((_, '>')) if statement.keyword() == "let" => {
+            statement.refuse("to ngspice its `>` writes a file; a comparison is written `gt`")
+        }
         Some((at, '>')) => statement.text.truncate(statement.text[..at].trim_end().len()),
         Some(_) => statement.refuse("to ngspice its `<` reads a file; a comparison is written `lt`"),
         None => {}

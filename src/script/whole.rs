@@ -9,7 +9,7 @@ use super::cards::Cards;
 use super::draws::{self, Draw};
 use super::figures::{self, Figure, FigureKey};
 use super::statement::{self, FigureId, Role, Statement, StatementId, WILDCARDS};
-use super::{monte_carlo, reading};
+use super::{idle_changes, monte_carlo, reading};
 use crate::base::error::Location;
 use crate::model::{Concern, Note};
 use crate::netlist::Library;
@@ -49,6 +49,7 @@ impl Script {
         cards.complete(&mut statements);
         let of_measures = [&[PI_NAME][..], &AXIS_NAMES, &NOISE_WAVES, &NOISE_TOTALS].concat();
         let is_taken = |name: &str| library.parameter(name).is_some() || of_measures.contains(&name);
+        notes.extend(idle_changes::notes(&statements, library));
         let figures = figures::find(&mut statements, &mut cards.measures, &is_taken);
         Self { statements: statements.into(), figures, cards, draws, notes, notes_on_running }
     }

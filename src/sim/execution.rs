@@ -148,14 +148,15 @@ impl Execution<'_> {
         }
 
         let before = self.iterations(session);
-        let plots = self.solve(session, self.analysis(), sweep);
+        let refined = (task == Task::Refined).then(|| self.analysis().refined(self.values.outputs())).flatten();
+        let plots = self.solve(session, refined.as_ref().unwrap_or(self.analysis()), sweep);
         harvest.iterations += self.iterations_since(before, session);
         let plots = plots?;
         if matches!(task, Task::Bias(_)) {
             harvest.bias = Some(Bias::read(&mut session.instance, deck)?);
             return Ok(());
         }
-        let is_plain = matches!(task, Task::Reference | Task::Waveforms);
+        let is_plain = matches!(task, Task::Reference | Task::Refined | Task::Waveforms);
         let &Self { corner, inputs, values, .. } = self;
         let solving = Solving { analysis: self.analysis(), corner, deck, inputs, values };
         let mut shared = if is_plain { Vec::new() } else { self.shared_ops.solved_by(self.circuit, &solving) };

@@ -50,6 +50,8 @@ pub(super) enum Task {
     Witness { is_tightened: bool },
     /// A fresh parse with tighter tolerances.
     Tightened,
+    /// A fresh parse with finer sweeps.
+    Refined,
     /// A fresh parse that keeps every vector.
     Waveforms,
     /// A fresh parse that keeps all that the scripts give.
@@ -85,6 +87,7 @@ impl Task {
                 | Self::Guess(_)
                 | Self::Reference
                 | Self::Tightened
+                | Self::Refined
                 | Self::Waveforms
                 | Self::Transcribe
                 | Self::Sketch(_)
@@ -108,7 +111,7 @@ impl Task {
 
     /// Whether it runs in an instance that no `alter` has reached.
     pub(super) fn is_fresh_parse(self) -> bool {
-        matches!(self, Self::Reference | Self::Tightened | Self::Waveforms | Self::Transcribe)
+        matches!(self, Self::Reference | Self::Tightened | Self::Refined | Self::Waveforms | Self::Transcribe)
     }
 
     pub(super) fn is_tightened(self) -> bool {

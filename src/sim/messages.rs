@@ -73,9 +73,11 @@ pub(super) fn is_warning(line: &str) -> bool {
     starts_with_word(line, "warning")
 }
 
-/// Lists the parameters of a model that a `warning` says were ignored.
-pub(super) fn ignored_parameters(warning: &str) -> Vec<&str> {
-    warning.split("unrecognized parameter (").skip(1).filter_map(|rest| Some(rest.split_once(')')?.0)).collect()
+/// Lists the parameters of a model, and the nodes of initial conditions, that a `warning` says were ignored.
+pub(super) fn ignored_names(warning: &str) -> Vec<&str> {
+    let after =
+        |words: &'static str| warning.split(words).skip(1).filter_map(|rest| rest.split([')', ',', ' ']).next());
+    after("unrecognized parameter (").chain(after("non-existent node - ")).collect()
 }
 
 fn without_numbers(line: &str) -> String {

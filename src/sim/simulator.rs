@@ -264,21 +264,22 @@ impl Evaluator for Simulator {
         if review.needs_witness {
             let interrupted = || Witness { reason: Some("the run was interrupted".into()), ..Witness::default() };
             let witness = unless_cancelled(self.witness(design))?.transpose()?.unwrap_or_else(interrupted);
-            review.count_compared(witness.points);
+            // Each point was simulated in both readings.
+            review.count(2 * witness.points);
             review.witness.get_or_init(|| witness);
         }
         notes.extend_from_slice(self.notes());
         if moment == Moment::BeforeDies && claim >= Claim::Yield {
             notes.extend(unless_cancelled(self.check_tolerances(model, design, &[]))?.unwrap_or_default());
-            review.count_compared(model.corners.len());
+            review.count(model.corners.len() * tolerances::simulations(&self.workers.circuit));
         }
         Ok(Finding::of_notes(notes, model, claim))
     }
 }
 
-/// ngspice goes on after a parameter that it does not know, which may be a misspelt one.
+/// ngspice goes on after a parameter or a node that it does not know, which may be a misspelt one.
 fn note_on_parse(warning: Diagnostic) -> Note {
-    let ignored = messages::ignored_parameters(&warning.message);
+    let ignored = messages::ignored_names(&warning.message);
     if ignored.is_empty() { Concern::Harmless } else { Concern::Slip }.note(warning.clone()).about(ignored)
 }
 

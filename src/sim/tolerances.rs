@@ -1,4 +1,5 @@
-//! Finds specs that depend on where ngspice's solver stops, by solving again with tighter tolerances.
+//! Finds specs that depend on how precisely ngspice is asked to solve, by solving again with tighter tolerances, and
+//! with finer sweeps.
 
 use super::backends::Workers;
 use super::job::Task;
@@ -6,7 +7,8 @@ use crate::base::error::{Diagnostic, Result};
 use crate::base::math::Moments;
 use crate::base::notation::engineering;
 use crate::base::random::{self, Purpose};
-use crate::model::{Concern, CornerId, Model, Note, Outcome, Point, Spec, SpecId};
+use crate::circuit::Circuit;
+use crate::model::{Concern, CornerId, FailureKind, Model, Note, Outcome, Point, Spec, SpecId};
 
 /// A shift goes unnoticed if it is below this share of the spec's sigma, or of the way to its nearest limit.
 const UNNOTICED_SIGMAS: f64 = 0.5;
@@ -24,7 +26,7 @@ const SAFE_SIGMAS: f64 = 6.0;
 /// So many dies give a sigma to about a quarter, which is enough to judge a shift by.
 const DIES_FOR_A_SIGMA: usize = 8;
 
-/// One spec's value at the usual tolerances and at the tight ones.
+/// One spec's value as the bench is written, and with more precision.
 #[derive(Clone, Copy)]
 struct Shift {
     spec: SpecId,
@@ -33,7 +35,16 @@ struct Shift {
     tight: f64,
 }
 
-/// Takes two simulations of the nominal die for each corner. `sigmas` are the specs' spreads, where known.
+/// Returns how many simulations of the nominal die a check takes for each corner.
+pub(super) fn simulations(circuit: &Circuit) -> usize {
+    2 + usize::from(has_sweeps(circuit))
+}
+
+fn has_sweeps(circuit: &Circuit) -> bool {
+    circuit.needed_analyses().any(|(_, analysis)| analysis.may_be_refined())
+}
+
+/// `sigmas` are the specs' spreads, where known.
 pub(super) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas: &[Option<f64>]) -> Result<Vec<Note>> {
     let points: Vec<Point> = model.at_all_corners(model.nominal(design)).collect();
     let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
@@ -47,11 +58,11 @@ pub(super) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
         let largest = shifts.iter().max_by(|a, b| a.size().total_cmp(&b.size()));
         let Some((&gravest, &largest)) = gravest.zip(largest) else { continue };
 
-        // Most shifts are so small that no sigma could make them count.
-        let may_be_doubtful = gravest.share_of_margin_lost(spec) > DOUBTFUL_SIGMAS / (SAFE_SIGMAS + DOUBTFUL_SIGMAS);
         let sigma = match sigmas.get(usize::from(id)).copied().flatten() {
             Some(sigma) => sigma,
-            None if may_be_doubtful || largest.is_noticed(spec, 0.0) => gravest.sigma(model, workers, design)?,
+            None if gravest.may_be_doubtful(spec) || largest.is_noticed(spec, 0.0) => {
+                gravest.sigma(model, workers, design)?
+            }
             None => continue,
         };
         if gravest.is_doubtful(spec, sigma) {
@@ -66,7 +77,42 @@ pub(super) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
         let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
         notes.push(Concern::Harmless.note(Diagnostic::new(message)));
     }
+    if has_sweeps(&workers.circuit) {
+        let refined = workers.run(Task::Refined, &points)?;
+        for (id, _) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
+            notes.extend(note_on_sweep(model, workers, design, id, [&usual, &refined])?);
+        }
+    }
     Ok(notes)
+}
+
+/// A note if a finer sweep shows something that the usual one steps over. What its interpolation costs is left alone.
+fn note_on_sweep(
+    model: &Model,
+    workers: &mut Workers,
+    design: &[f64],
+    id: SpecId,
+    [usual, refined]: [&[Outcome]; 2],
+) -> Result<Option<Note>> {
+    let spec = &model.specs[id];
+    let note = |change: String| {
+        let remark = format!("`{}` {change} when its sweep gets more points; give it those", spec.name());
+        Some(Concern::CoarseSweep.note(spec.location.remark(remark)).about([spec.name()]))
+    };
+    let corners = || model.corners.keys().zip(usual.iter().zip(refined));
+    let loses_its_value = |(_, (usual, refined)): (CornerId, (&Outcome, &Outcome))| {
+        let is_unmeasured = matches!(refined.kind, Some(FailureKind::NotMeasured | FailureKind::MeasureFailed));
+        is_unmeasured && spec.accepts(usual.of(id)) && refined.of(id).value().is_none()
+    };
+    if corners().any(loses_its_value) {
+        return Ok(note("has no value".into()));
+    }
+    let shifts = corners().filter_map(|(corner, (usual, refined))| Shift::of(id, corner, [usual, refined]));
+    let large = shifts.filter(|shift| shift.size() > TOLERATED_SHARE * shift.size_of_spec(spec));
+    let gravest = large.max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)));
+    let Some(shift) = gravest.filter(|shift| shift.may_be_doubtful(spec)) else { return Ok(None) };
+    let sigma = shift.sigma(model, workers, design)?;
+    Ok(if shift.size() > sigma && shift.is_doubtful(spec, sigma) { note(shift.in_words(spec)) } else { None })
 }
 
 impl Shift {
@@ -92,6 +138,11 @@ impl Shift {
         (usual - tight) / usual.abs().max(f64::MIN_POSITIVE)
     }
 
+    /// Most shifts are so small that no sigma could make them count.
+    fn may_be_doubtful(self, spec: &Spec) -> bool {
+        self.share_of_margin_lost(spec) > DOUBTFUL_SIGMAS / (SAFE_SIGMAS + DOUBTFUL_SIGMAS)
+    }
+
     /// Whether dies that pass at the usual tolerances would fail at the tight ones.
     fn is_doubtful(self, spec: &Spec, sigma: f64) -> bool {
         let [usual, tight] = self.margins(spec);
@@ -113,12 +164,17 @@ impl Shift {
         Ok(if values.count > 1 { values.std() } else { 0.0 })
     }
 
-    fn note(self, spec: &Spec, concern: Concern) -> Note {
+    fn in_words(self, spec: &Spec) -> String {
         let [usual, tight] = [self.usual, self.tight].map(|value| engineering(value, spec.unit()));
+        format!("moves from {usual} to {tight}")
+    }
+
+    fn note(self, spec: &Spec, concern: Concern) -> Note {
         let message = format!(
-            "`{}` moves from {usual} to {tight} when reltol, abstol and vntol are tightened, so it depends on where \
-             the solver stops; check the bias, or tighten them under [simulator] options",
-            spec.name()
+            "`{}` {} when reltol, abstol and vntol are tightened, so it depends on where the solver stops; \
+             check the bias, or tighten them under [simulator] options",
+            spec.name(),
+            self.in_words(spec)
         );
         concern.note(spec.location.remark(message)).about([spec.name()])
     }

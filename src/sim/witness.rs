@@ -111,10 +111,10 @@ pub(super) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
 }
 
 /// A measure that fails has no value. But a failed `alter`, as of a misspelt part, leaves another circuit than is meant.
-/// So may a command that goes on without a variable, as one of the environment, which a script cannot read.
+/// So may a failed `if`, and a command that goes on without a variable, as one of the environment.
 fn note_on_complaint(circuit: &Circuit, complaint: &Diagnostic) -> Note {
     let may_change_a_value = |statement: &&Statement| match statement.role {
-        Role::Change | Role::ParameterChange => true,
+        Role::Change | Role::ParameterChange | Role::Condition | Role::Loop => true,
         Role::Show | Role::Assignment | Role::Measure => false,
         _ => complaint.message.contains("no such variable"),
     };
