@@ -108,9 +108,21 @@ fn the_key_that_a_message_names_settles_its_doubt() {
             "a.cir:7",
         ),
         doubt(
-            with_analysis(".dc r1 990 1010 10"),
+            with_analysis(".dc r2 990 1010 10"),
             format!("process.r2.sigma = '1%'\n{}", spec("measure = 'min(v(out))', min = 0.5")),
             "a.cir:6",
+        ),
+        doubt(with_card(".param t=27\n.temp {t}"), with("process.t.sigma = 30\ncorner.usual.temp = 27"), "a.cir:8"),
+        doubt(with_card(".temp 27"), with("simulator.options.temp = 125"), "a.cir:6"),
+        doubt(
+            with_script("op\noption gmin=1e-15\nop\nlet level = v(out)"),
+            format!("simulator.options.gmin = 1e-9\n{}", figure()),
+            "a.cir:8",
+        ),
+        doubt(
+            with_script("alter r2 = 2k\nop\nlet level = v(out)"),
+            format!("{}analysis.low = {{ run = 'op', set.v1 = 1 }}\n", figure()),
+            "p.toml:2",
         ),
         doubt(
             with_analysis(".dc v1 1.8 2.2 0.1 temp 0 100 50"),
@@ -204,6 +216,11 @@ fn what_cannot_raise_the_yield_needs_no_answer() {
         (with_analysis(".dc temp -40 125 0.7"), spec("measure = 'at(v(out), 124.5)', min = 0.9")),
         (resonator(""), spec("measure = 'at(db(v(out)), 10k)', max = 1, unit = 'dB'")),
         (with_script("alter r2 = 2k\nop\nalter r2 = 1k\nlet level = v(out)"), spec("measure = 'level', min = 0.5")),
+        (with_card("V2 a 0 SIN(0 10M 1K)\nC2 a 0 1M"), format!("{SPREAD}{LEVEL}")),
+        (
+            with_analysis("b1 code 0 v=floor(8*v(in)+0.5)/8\n.dc v1 0 0.875 0.125"),
+            spec("measure = 'max(abs(v(code)-v(in))) + max(v(out))', max = 0.46"),
+        ),
         (with_script(trim), spec("measure = 'level', min = 0.5")),
         (with_card(".param idle=1"), format!("design.idle = {{ min = 0, max = 2 }}\n{SPREAD}{LEVEL}")),
     ];
@@ -304,4 +321,25 @@ fn a_comparison_that_ngspice_takes_for_a_file_is_no_assignment() {
     let script = with_script("op\nlet error = abs(v(out) - 1)\nlet is_bad = error > 1e-6");
     let sandbox = sandbox(&script, &format!("spec.s = {{ measure = 'is_bad', max = 0.5 }}\n{SPREAD}"));
     assert_contains(&sandbox.run("evaluate p.toml --target 0.5", 1).0, "is refuted");
+}
+
+#[test]
+fn a_correlation_of_mismatch_holds_in_every_instance() {
+    let netlist = "Two\n.param a=0 b=0\n.subckt sum o\nv1 o 0 {a + b}\n.ends\nx1 one sum\nx2 two sum\n.op\n";
+    let settings = "process = { a = { sigma = 1, mismatch = true }, b = { sigma = 1, mismatch = true } }\n\
+        statistics.correlate = [{ names = ['a', 'b'], rho = 0.9 }]\n\
+        spec = { one = { measure = 'v(one)', min = 0 }, two.measure = 'v(two)', gap.measure = 'v(one) - v(two)' }";
+    let specs = monte_carlo(&problem(netlist, settings), 2000).result.specs;
+    for (name, variance) in [("one", 3.8f64), ("two", 3.8), ("gap", 7.6)] {
+        assert_close(specs[name].std.unwrap(), variance.sqrt(), 0.05);
+    }
+}
+
+#[test]
+fn a_loop_that_hands_a_change_on_to_its_next_pass_is_no_monte_carlo() {
+    for change in ["alter v1 = 1.8", "alter v1 = @v1[dc] - 0.1"] {
+        let script = format!("repeat 5\nalter r2 = 1k + sgauss(0)\nop\nlet level = v(out)\n{change}\nend");
+        let sandbox = sandbox(&with_script(&script), "spec.s = { measure = 'min(each(level))', min = 0.98 }");
+        assert_contains(&sandbox.run("evaluate p.toml --target 0.5", 2).1, "whose passes are not dies");
+    }
 }

@@ -19,8 +19,7 @@ impl Analysis {
         let mut numbers = self.numbers(outputs);
         let is_spaced = |spacing: &str| self.words.contains(&Word::Keyword(spacing.into()));
         let steps = match (self.sweep?, &mut numbers[..]) {
-            // A step of 1 counts codes, between which nothing lies.
-            (Sweep::Dc, [start, stop, step, ..]) if step.abs() != 1.0 => {
+            (Sweep::Dc, [start, stop, step, ..]) if !counts_codes(*stop - *start, *step) => {
                 let steps = (*stop - *start) / *step;
                 *step /= SUBSTEPS;
                 // ngspice adds the steps up, and its rounding must not lose the last point.
@@ -46,4 +45,10 @@ impl Analysis {
         });
         (1.0..MOST_POINTS).contains(&steps).then(|| Self { words: words.collect(), ..self.clone() })
     }
+}
+
+/// Whether a DC sweep steps by 1, or over the codes of three bits or more. Nothing lies between those.
+fn counts_codes(span: f64, step: f64) -> bool {
+    let points = (span / step + 1.0).round() as usize;
+    step.abs() == 1.0 || (points >= 8 && points.is_power_of_two())
 }

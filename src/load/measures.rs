@@ -70,6 +70,12 @@ pub(super) fn compile(
     let Compiler { outputs, figures, .. } = compiler;
     let requests = figures.requests;
     notes.extend(figures.notes);
+    let is_read = |id: AnalysisId| {
+        let reads_it = |leaf: &Measure| matches!(leaf, Measure::Signal { analysis, .. } if *analysis == id);
+        requests.iter().any(|request| request.stand_in.is_some_and(|(_, stand_in)| stand_in == id))
+            || measures.iter().any(|named: &NamedMeasure| named.measure.leaves().into_iter().any(reads_it))
+    };
+    notes.extend(figures.passed_over.into_iter().filter(|(id, _)| !is_read(*id)).map(|(_, note)| note));
     benches.benches.iter_mut().zip(outputs).for_each(|(bench, outputs)| bench.outputs = outputs);
     for ScriptRequest { bench, stand_in } in requests {
         let mut analysis = Analysis::of_script(bench, root.location.clone());

@@ -28,6 +28,7 @@ mod benches;
 mod conditions;
 mod confirmations;
 mod copies;
+mod correlations;
 mod document;
 mod draft;
 mod fixed_values;

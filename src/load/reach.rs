@@ -57,6 +57,12 @@ pub(super) fn notes(root: &Item, model: &Model, circuit: &Circuit) -> Result<Vec
             let remark = analysis.location.remark("no source has an `ac` value, so this analysis gives 0 everywhere");
             notes.push(Concern::Slip.note(remark).about([&analysis.name]));
         }
+        let settings = circuit.corners.iter().flat_map(|corner| &corner.settings).chain(&analysis.settings);
+        let mut keys = settings.map(|setting| Setting::key_of(&circuit.bindings, setting.input));
+        if library.varies_temperature(&circuit.bindings) && keys.any(|key| key.is_none()) {
+            let remark = "the problem's `temp` takes away the spread of the netlist's temperature; `set` its parameter";
+            notes.push(Concern::IdleSpread.note(analysis.location.remark(remark)).about(["temp"]));
+        }
         if analysis.has_transient() {
             notes.extend(netlist::notes_on_ignored_levels(library, &circuit.bindings));
         }

@@ -76,6 +76,10 @@ fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<O
         return (is_set || bindings.design.contains(name) || bindings.varied.contains_key(name))
             .then(|| Overridden { name: name.to_owned(), label: format!("`{name}`") });
     }
+    let mut options = bindings.options.iter().filter_map(|option| option.split('=').next());
+    if let Some(option) = options.find(|&option| statement.role == Role::Change && statement.writes.contains(option)) {
+        return Some(Overridden { name: option.to_owned(), label: format!("the option `{option}`") });
+    }
     if statement.role == Role::Change && statement.writes.contains("temp") {
         return circuit
             .bindings
@@ -84,12 +88,11 @@ fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<O
     }
     let route = statement.altered_value()?;
     let (Route::Device(target) | Route::Model(target)) = &route else { return None };
-    let builds_on_it = statement.rest().split_once('=').is_some_and(|(_, value)| value.contains(target));
     let is_of_problem = |input: Input| match input {
         Input::Setting(index) => !Setting::key_of(bindings, index).is_some_and(Bindings::is_altered_key),
         Input::Design(_) | Input::Process(_) => true,
     };
-    let slot = deck.slots.position(|slot| slot.route == route).filter(|_| !builds_on_it)?;
+    let slot = deck.slots.position(|slot| slot.route == route).filter(|_| !statement.builds_on(&route))?;
     deck.inputs_of_slot(slot)
         .into_iter()
         .any(is_of_problem)

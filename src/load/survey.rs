@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 
+use super::correlations;
 use super::item::Item;
 use crate::base::error::Result;
-use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, CornerInputs, DistributionPrograms, LibraryDistributions};
 use crate::model::{Concern, Correlation, Model, Note, Process, SigmaLaw};
 use crate::netlist::{self, Inputs, Survey, Variable};
@@ -59,7 +59,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<N
         notes.retain(|note| note.concern != Concern::SharedDraw);
     }
     if let Some(groups) = root.get("statistics").and_then(|statistics| statistics.get("correlate")) {
-        circuit.correlation = read_correlation(groups, &process)?;
+        circuit.correlation = correlations::read(groups, &process, &circuit.bindings, notes)?;
     }
     Ok(Process { correlation: circuit.correlation.clone(), distributions: Arc::new(programs), ..process })
 }
@@ -91,26 +91,4 @@ fn add_variables(process: &mut Process, survey: &mut Survey) {
     process.still.retain(|name| !process.names.contains(name));
     process.switches.append(&mut survey.switches);
     process.has_netlist_spread |= survey.has_own_spread;
-}
-
-fn read_correlation(item: &Item, process: &Process) -> Result<Correlation> {
-    let mut groups = Vec::new();
-    for group in item.list() {
-        let rho = group.with_keys(&["names", "rho"])?.required("rho")?;
-        if rho.number()?.abs() > 1.0 {
-            return Err(rho.error("must be from -1 to 1"));
-        }
-        let mut members = Vec::new();
-        for member in group.required("names")?.list() {
-            let name = member.name()?;
-            match process.names.get_index_of(&name) {
-                Some(index) => members.push(index),
-                None if process.still.contains(&name) => {}
-                None => return Err(member.location.error(wording::unknown("process variable", &name, &process.names))),
-            }
-        }
-        groups.push((members, rho.number()?));
-    }
-    let conflict = || item.error("cannot all hold at once: the correlation matrix is not positive semi-definite");
-    Correlation::of_groups(&groups).ok_or_else(conflict)
 }

@@ -11,7 +11,7 @@ use crate::base::error::{Location, Result};
 use crate::base::wording;
 use crate::expr::{Expr, Op};
 use crate::model::{Concern, Note};
-use crate::script::{Figure, FigureKey, Script, StatementId};
+use crate::script::{Figure, FigureKey, Script, Statement, StatementId};
 
 /// The functions that pick among the values of a figure.
 pub(super) const PICKERS: [&str; 2] = ["nth", "each"];
@@ -22,6 +22,8 @@ pub(crate) struct FigureReader<'a> {
     /// The runs of scripts, whose ids follow those of the analyses. Each bench's first is its script as it is written.
     pub(crate) requests: IndexSet<ScriptRequest>,
     pub(crate) notes: Vec<Note>,
+    /// The problem's analyses that could have given a figure and do not, each with a note for if nothing reads it.
+    pub(crate) passed_over: Vec<(AnalysisId, Note)>,
     /// It has been asked to read a figure, since this was last cleared.
     pub(super) has_been_asked: bool,
 }
@@ -32,7 +34,7 @@ impl<'a> FigureReader<'a> {
         benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
     ) -> Self {
         let requests = benches.keys().map(ScriptRequest::as_written).collect();
-        Self { analyses, benches, requests, notes: Vec::new(), has_been_asked: false }
+        Self { analyses, benches, requests, notes: Vec::new(), passed_over: Vec::new(), has_been_asked: false }
     }
 
     pub(super) fn names(&self) -> impl Iterator<Item = &'a str> {
@@ -97,9 +99,30 @@ impl<'a> FigureReader<'a> {
                  `nth({name}, 1)` for the first, or `min(each({name}))` for the least"
             ))));
         }
+        if let Some(followed) = figure.analysis.filter(|_| request.stand_in.is_none()) {
+            self.pass_over(bench, &script.statements[followed], &name, location);
+        }
         let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
         let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };
         Ok((Measure::Figure { analysis, figure: key, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))
+    }
+
+    /// Keeps the stated analyses of the kind of `own`, which gives the `figure`, unless one of them is just that.
+    fn pass_over(&mut self, bench: BenchId, own: &Statement, figure: &str, location: &Location) {
+        let sweep = Sweep::named(own.analysis_kind());
+        let is_rival = |other: &AnalysisOutline<'_>| {
+            other.is_stated && other.bench == bench && sweep.is_some() && other.sweep == sweep
+        };
+        let rivals = || self.analyses.iter_enumerated().filter(|(_, other)| is_rival(other));
+        if rivals().any(|(_, other)| other.is_plain && other.command.eq_ignore_ascii_case(&own.analysis)) {
+            return;
+        }
+        for (id, AnalysisOutline { name, .. }) in rivals() {
+            let remark = format!(
+                "`{figure}` is from the bench's own analysis, and nothing reads `{name}`; name that as `analysis`"
+            );
+            self.passed_over.push((id, Concern::Override.note(location.remark(remark)).about([name])));
+        }
     }
 }
 

@@ -134,7 +134,7 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
             // ngspice takes these cards out of a script before it runs it.
             let is_command = control.is_some() && !starts_with(".para") && !starts_with(".opt");
             splitter.add_line(code, card, is_command, offset, text).map_err(|cause| location.error(cause))?;
-            if let Some(word) = number::mistaken_mega(code).filter(|_| may_hold_millions(code, is_command)) {
+            if let Some(word) = mistaken_mega(code, is_command) {
                 let remark =
                     format!("SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant");
                 splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([word])));
@@ -149,13 +149,18 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
 }
 
 /// No time, capacitance, inductance or level is meant in millions, so a netlist in capitals may write those with `M`.
-fn may_hold_millions(line: &str, is_command: bool) -> bool {
-    let line = line.to_lowercase();
-    let has_word = |words: &[&str]| line.split([' ', '\t', '(', '.']).any(|word| words.contains(&word));
-    match line.chars().next().filter(|_| !is_command) {
-        Some('c' | 'l') => false,
-        Some('v' | 'i') => has_word(&["sin", "sine", "sffm", "am"]),
-        _ => !has_word(&["tran", "ic", "nodeset"]),
+fn mistaken_mega(line: &str, is_command: bool) -> Option<&str> {
+    const FREQUENCY_OF_SINE: usize = 3;
+    let first = number::mistaken_mega(line)?;
+    let is_among = |word: &str, keywords: &[&str]| keywords.iter().any(|keyword| word.eq_ignore_ascii_case(keyword));
+    let mut words = line.split([' ', '\t', '(', ')', ',']).filter(|word| !word.is_empty());
+    match line.chars().next().filter(|_| !is_command).map(|letter| letter.to_ascii_lowercase()) {
+        Some('c' | 'l') => None,
+        Some('v' | 'i') => {
+            let mut of_sine = words.skip_while(|word| !is_among(word, &["sin", "sine", "sffm", "am"]));
+            number::mistaken_mega(of_sine.nth(FREQUENCY_OF_SINE)?)
+        }
+        _ => (!words.any(|word| is_among(word.trim_start_matches('.'), &["tran", "ic", "nodeset"]))).then_some(first),
     }
 }
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::block::Block;
 use super::card::Card;
-use super::{Field, Formula, fields};
+use super::{Bindings, Field, Formula, Library, fields};
 
 /// The owner of the expression in a `.temp` card, which is also the key of the option.
 pub(super) const TEMPERATURE_OWNER: &str = "temp";
@@ -20,6 +20,8 @@ pub(super) struct TemperatureParameters {
     pub(super) followers: BTreeSet<String>,
     /// Those from which it is computed. A temperature does not tell their values.
     pub(super) operands: BTreeSet<String>,
+    /// The netlist draws the temperature, or one of those.
+    has_draw: bool,
 }
 
 impl TemperatureParameters {
@@ -35,6 +37,7 @@ impl TemperatureParameters {
         }
         let mut pending = Vec::from_iter(formula);
         while let Some(formula) = pending.pop() {
+            found.has_draw |= formula.has_random_call();
             let names = formula.expr().map(|expr| expr.names()).unwrap_or_default();
             for (name, definition) in names.into_iter().filter_map(|name| top.parameters.get_key_value(name)) {
                 pending.extend(found.operands.insert(name.clone()).then_some(definition));
@@ -45,6 +48,13 @@ impl TemperatureParameters {
 
     pub(super) fn contains(&self, name: &str) -> bool {
         self.followers.contains(name) || self.operands.contains(name)
+    }
+}
+
+impl Library {
+    /// Whether the temperature that it gives itself differs from die to die.
+    pub(crate) fn varies_temperature(&self, bindings: &Bindings) -> bool {
+        self.temperature.has_draw || bindings.varied.keys().any(|name| self.temperature.contains(name))
     }
 }
 

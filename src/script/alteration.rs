@@ -40,6 +40,12 @@ impl Statement {
         Some(Route::Device(format!("@{owner}[{}]", if key == "ac" { "acmag" } else { key })))
     }
 
+    /// Whether the value that it sets is worked out from the one that `route` leads to.
+    pub(crate) fn builds_on(&self, route: &Route) -> bool {
+        let (Route::Device(target) | Route::Model(target)) = route else { return false };
+        self.rest().split_once('=').is_some_and(|(_, value)| value.contains(target))
+    }
+
     /// Whether it alters a transistor's width or length, after which ngspice may choose another bin.
     pub(crate) fn resizes_transistor(&self) -> bool {
         self.keyword() == "alter" && words::mentions(&self.text).any(|word| word == "w" || word == "l")

@@ -45,6 +45,9 @@ fn is_monte_carlo(whole_loop: &[Statement]) -> bool {
     if !whole_loop.iter().any(varies_die) || !whole_loop.iter().any(|statement| statement.role == Role::Analysis) {
         return false;
     }
+    if hands_on_a_change(whole_loop) {
+        return false;
+    }
     // What the loop sets is from an earlier pass until this pass has set it from nothing of the kind.
     let mut carried: BTreeSet<&String> = whole_loop.iter().flat_map(|statement| &statement.writes).collect();
     let mut place = 1;
@@ -70,6 +73,19 @@ fn is_monte_carlo(whole_loop: &[Statement]) -> bool {
         place += passage.len();
     }
     true
+}
+
+/// Whether a pass leaves the next another circuit: it steps a value, or sets one only after it has simulated.
+fn hands_on_a_change(whole_loop: &[Statement]) -> bool {
+    let first_analysis = whole_loop.iter().position(|statement| statement.role == Role::Analysis);
+    let is_handed_on = |(place, change): (usize, &Statement)| {
+        let Some(route) = change.altered_value().filter(|_| !change.has_draws) else { return false };
+        // A second change of the same value may put it back.
+        let is_lone = whole_loop.iter().filter(|other| other.altered_value().as_ref() == Some(&route)).count() == 1;
+        let is_late = first_analysis.is_some_and(|first| place > first) && change.reads.is_empty();
+        is_lone && (is_late || change.builds_on(&route))
+    };
+    whole_loop.iter().all(|statement| statement.role != Role::Reset) && whole_loop.iter().enumerate().any(is_handed_on)
 }
 
 /// A call is one variable, so in any other loop it would give each pass the same draw.

@@ -11,7 +11,7 @@ fn a_script_can_start_no_program_and_touch_no_file() {
         write by_write.raw
         wrdata by_wrdata v(out)
         print v(out) > by_print
-        let level = v(out) * unitvec(1) > by_let
+        let level = v(out) * unitvec(1)
         set out = ">"
         set in = "<"
         let other = 1 $out by_variable
@@ -20,6 +20,7 @@ fn a_script_can_start_no_program_and_touch_no_file() {
         let leaked = $?plain + $?hidden
         let revealed = $?hidden
         by_unknown_command
+        let compared = 1 > by_let
         source other.cir
         let after = 1"#;
     let netlist = with_script(RC, script);
@@ -39,7 +40,7 @@ fn a_script_can_start_no_program_and_touch_no_file() {
 
     let refusal = |figure: &str| try_problem(&netlist, &specs(&[figure])).unwrap_err().to_string();
     assert_contains(&refusal("leaked"), "a.cir:19: `set plain < secret.txt` is not run");
-    assert_contains(&refusal("after"), "`after` cannot be had: a.cir:24: `source other.cir` is not run");
+    assert_contains(&refusal("after"), "`after` cannot be had: a.cir:25: `source other.cir` is not run");
 }
 
 #[test]

@@ -115,6 +115,12 @@ impl OptionTable {
             Some(Located { location, .. }) => return Err(location.error("`temp` needs a number")),
             None => None,
         };
+        if let Some((card, option)) = self.temperature.as_ref().zip(temperature_option.as_ref())
+            && &*option.location.file == PROBLEM_OPTIONS
+        {
+            let remark = card.location.remark("this outranks the problem's option `temp`; give that as a corner");
+            evaluator.findings.note(Concern::Override.note(remark).about(["temp"]));
+        }
         for (key, Setter { setting: Located { value, location }, .. }) in self.all {
             let (card, constant) = match value {
                 OptionValue::Flag => (vec![Piece::Text(format!(".option {key}"))], None),
