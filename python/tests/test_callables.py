@@ -16,7 +16,7 @@ LEAST_AREA = 2.576**2
 
 
 def test_a_callable_gets_the_search_and_the_sign_off(offset):
-    result = yieldopt.optimize(offset, simulator=measure_offset)
+    result = yieldopt.optimize(offset, sampling="guided", simulator=measure_offset)
     assert LEAST_AREA < result.design["area"] < 1.15 * LEAST_AREA
     true_yield = math.erf(math.sqrt(result.design["area"] / 2))
     assert result.yield_.low < true_yield < result.yield_.high
@@ -69,10 +69,16 @@ def test_batches_run_in_other_processes_to_the_same_result(offset):
     ],
 )
 def test_a_value_that_is_missing_or_clipped_passes_no_limit_that_it_cannot_prove(offset, outcome, passes):
-    result = yieldopt.evaluate(offset, samples=4, simulator=lambda _: outcome)
-    assert (offset.passes(outcome), result.yield_.passed) == (passes, 4 * passes)
+    outcomes = iter([[0.5, 1], outcome, outcome, outcome])
+    result = yieldopt.evaluate(offset, samples=4, simulator=lambda _: next(outcomes))
+    assert (offset.passes(outcome), result.yield_.passed) == (passes, 1 + 3 * passes)
     if isinstance(outcome, yieldopt.Failed):
-        assert result.samples["failure"].tolist() == ["no licence"] * 4
+        assert result.samples["failure"].tolist()[1:] == ["no licence"] * 3
+
+
+def test_a_run_in_which_nothing_simulates_is_an_error(offset):
+    with pytest.raises(yieldopt.InputError, match="every simulation has failed: no licence"):
+        yieldopt.evaluate(offset, samples=4, simulator=lambda _: yieldopt.Failed("no licence"))
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,8 @@ def test_dictionaries_give_the_result_of_the_file(divider):
     )
     by_file, by_dictionaries = (yieldopt.evaluate(problem, samples=30).to_dict() for problem in (divider, built))
     assert built.corners == divider.corners
-    assert timeless({**by_dictionaries, "inputs": None}) == timeless({**by_file, "inputs": None})
+    of_files = {"inputs": None, "input_files": None}
+    assert timeless({**by_dictionaries, **of_files}) == timeless({**by_file, **of_files})
 
 
 def test_lists_of_values_and_of_tables_are_stated():
