@@ -24,7 +24,7 @@ fn doubt(netlist: impl Into<String>, settings: impl Into<String>, place: &'stati
 
 fn sandbox(netlist: &str, settings: &str) -> Sandbox {
     let second = "Another bench\n.param r=1k\nv1 in 0 2\nr1 in out 1k\nr2 out 0 1k\n";
-    let library = ".lib tt\n.param unused=1 k=1\n.endl\n.lib ss\n.param unused=2 k=1.1\n.endl\n";
+    let library = ".lib tt\n.param unused=1 k=1\n.endl\n.lib ss\n.param unused=2 k=1.1\n.model film r rsh=2\n.endl\n";
     let problem = format!("netlist = 'a.cir'\n{settings}");
     Sandbox::with(&[("a.cir", netlist), ("b.cir", second), ("parts.lib", library), ("p.toml", &problem)])
 }
@@ -113,6 +113,11 @@ fn the_key_that_a_message_names_settles_its_doubt() {
             "a.cir:6",
         ),
         doubt(with_card(".param t=27\n.temp {t}"), with("process.t.sigma = 30\ncorner.usual.temp = 27"), "a.cir:8"),
+        doubt(
+            with_card(".model film r rsh=1\n.lib parts.lib tt\nr3 in 0 film w=1u l={k*1m}"),
+            with("corner.slow.lib.tt = 'ss'"),
+            "a.cir:6",
+        ),
         doubt(with_card(".temp 27"), with("simulator.options.temp = 125"), "a.cir:6"),
         doubt(
             with_script("op\noption gmin=1e-15\nop\nlet level = v(out)"),
@@ -130,7 +135,7 @@ fn the_key_that_a_message_names_settles_its_doubt() {
             "p.toml:2",
         ),
         doubt(with_analysis(".ic v(outt)=0\n.tran 1n 2n"), spec("measure = 'last(v(out))', min = 0.5"), "a.cir:6"),
-        doubt(DIVIDER.replace("0 1k", "0 {agauss(1k,10,1)}"), with("corner.low.set.r2 = 900"), "a.cir:5"),
+        doubt(DIVIDER.replace("0 1k", "0 {b}\n.param b={agauss(1k,10,1)}"), with("corner.low.set.b = 900"), "a.cir:6"),
         doubt(DIVIDER, spec("measure = 'i(v1)', max = '500u'"), "p.toml:2"),
         doubt(DIVIDER, spec("measure = 'v(out)', min = '-3dB'"), "p.toml:2"),
         doubt(DIVIDER, spec("measure = '20 * log(v(out))', max = 3, unit = 'dB'"), "p.toml:2"),

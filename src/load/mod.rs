@@ -14,8 +14,8 @@
 //! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
 //! | [`measures`] | Each spec's measure |
 //! | [`scripts`] | What the benches' scripts need of the decks |
-//! | [`survey`] | The process variables, from a first flattening |
-//! | [`reach`], [`fixed_values`] | A note for each setting or spread that misses a bench |
+//! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
+//! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
 //! | [`overrides`], [`script_overrides`] | A note wherever a size or a script takes the place of something else |
 //! | [`folding`] | One line for the notes of each kind |
 //!
@@ -45,6 +45,7 @@ mod scripts;
 mod search;
 mod simulator;
 mod specs;
+mod stimuli;
 mod survey;
 mod unit_names;
 mod units;
@@ -167,6 +168,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         notes.extend(script_overrides::notes(&circuit, &model)?);
         notes.extend(overrides::notes(&model.variables, &circuit));
         notes.extend(reach::notes(root, &model, &circuit)?);
+        notes.extend(stimuli::notes(&circuit));
         notes.extend(fixed_values::notes(root, &model, &circuit)?);
     }
     if document.has_netlist() && !sources.is_in_memory(&main_netlist) {

@@ -12,9 +12,9 @@ use crate::base::stack::on_large_stack;
 use crate::base::wording;
 use crate::circuit::{Analysis, Circuit, Setting};
 use crate::expr::Input;
-use crate::measure::{AnalysisId, BenchId, Sweep};
+use crate::measure::{AnalysisId, BenchId};
 use crate::model::{Concern, CornerId, Model, Note};
-use crate::netlist::{self, Deck, Device, Inputs, Values, Variation};
+use crate::netlist::{Deck, Device, Inputs, Values, Variation};
 
 /// Each mismatch variable moves by a multiple of this, wrapped to within a sigma, so that no two cancel.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
@@ -48,25 +48,7 @@ pub(super) fn notes(root: &Item, model: &Model, circuit: &Circuit) -> Result<Vec
     for (id, item) in model.corners.keys().zip(root.section("corner")?) {
         notes.extend(reach.missed_by_corner(model, circuit, id, &item.location));
     }
-    for (id, analysis) in circuit.needed_analyses() {
-        notes.extend(reach.missed_by_analysis(circuit, id));
-        let library = &circuit.libraries[circuit.benches[analysis.bench].as_written];
-        let reads_a_node = analysis.signals.iter().flatten().any(|(signal, _)| !signal.is_of_device());
-        if analysis.sweep == Some(Sweep::Ac) && analysis.statement.is_none() && reads_a_node && !library.has_ac_source()
-        {
-            let remark = analysis.location.remark("no source has an `ac` value, so this analysis gives 0 everywhere");
-            notes.push(Concern::Slip.note(remark).about([&analysis.name]));
-        }
-        let settings = circuit.corners.iter().flat_map(|corner| &corner.settings).chain(&analysis.settings);
-        let mut keys = settings.map(|setting| Setting::key_of(&circuit.bindings, setting.input));
-        if library.varies_temperature(&circuit.bindings) && keys.any(|key| key.is_none()) {
-            let remark = "the problem's `temp` takes away the spread of the netlist's temperature; `set` its parameter";
-            notes.push(Concern::IdleSpread.note(analysis.location.remark(remark)).about(["temp"]));
-        }
-        if analysis.has_transient() {
-            notes.extend(netlist::notes_on_ignored_levels(library, &circuit.bindings));
-        }
-    }
+    notes.extend(circuit.needed_analyses().flat_map(|(id, _)| reach.missed_by_analysis(circuit, id)));
     notes.extend(reach.on_lost_mismatch(root, model)?);
     Ok(notes)
 }
@@ -283,8 +265,8 @@ impl Reach {
         for &bench in self.inputs.keys() {
             let as_written = &circuit.libraries[circuit.benches[bench].as_written];
             for (name, winner) in circuit.libraries[circuit.corners[id].libraries[bench]].overruled_swaps(as_written) {
-                let remark = format!("this takes the place of the value that a corner's `.lib` section gives `{name}`");
-                notes.push(Concern::Override.note(winner.location.remark(remark)).about([name]));
+                let remark = format!("this takes the place of the `{name}` of a corner's `.lib` section");
+                notes.push(Concern::Override.note(winner.remark(remark)).about([name]));
             }
         }
         for (section, _) in &corner.sections {

@@ -13,9 +13,9 @@ use super::model::family_of;
 use super::original::Original;
 use super::path_map::Guesses;
 use super::read::{self, Link, Netlist};
-use super::sort::{self, Sorted};
+use super::sort::{self, Hidden, Sorted};
 use super::temperature::TemperatureParameters;
-use super::{Compat, Formula, Sources, hierarchy, own_mode};
+use super::{Bindings, Compat, Formula, Sources, hierarchy, own_mode};
 use crate::base::error::{Location, Result};
 use crate::model::Note;
 
@@ -47,6 +47,7 @@ pub(crate) struct Library {
     /// Only a draft may rest on these.
     #[serde(skip)]
     pub(crate) guesses: Guesses,
+    hidden: Vec<Hidden>,
     #[serde(skip)]
     pub(super) links: Vec<Link>,
 }
@@ -79,7 +80,7 @@ impl Library {
         } = netlist;
         let data_files = DataFiles::read(&cards, path, &compat, sources);
         own_mode::remove_mode_block(&mut commands);
-        let Sorted { mut blocks, has_branches, control, script_options, notes: sorting_notes } =
+        let Sorted { mut blocks, has_branches, control, script_options, hidden, notes: sorting_notes } =
             sort::sort(cards, commands, &main_file, &compat)?;
         notes.extend(sorting_notes);
         notes.retain(|note| !note.diagnostic.location.as_ref().is_some_and(|location| unused.contains(location)));
@@ -106,6 +107,7 @@ impl Library {
             notes,
             sections,
             sections_beside,
+            hidden,
             guesses,
             links,
         })
@@ -119,15 +121,28 @@ impl Library {
         self.top().parameters.keys().map(String::as_str)
     }
 
-    /// Lists the parameters to which this library's sections give other values than those of the one `as_written`,
-    /// in vain. Each comes with the later formula that counts in both.
-    pub(crate) fn overruled_swaps<'a>(&'a self, as_written: &'a Self) -> impl Iterator<Item = (&'a str, &'a Formula)> {
-        self.top().parameters.iter().filter_map(|(name, winner)| {
-            let (swapped, usual) = (self.top().replaced.get(name)?, as_written.top().replaced.get(name)?);
+    /// Lists what this library's sections define in vain, where they are others than those of the one `as_written`.
+    ///
+    /// Each name comes with the place of the definition that counts in both.
+    pub(crate) fn overruled_swaps<'a>(&'a self, as_written: &'a Self) -> impl Iterator<Item = (&'a str, &'a Location)> {
+        let top = self.top();
+        let parameters = top.parameters.iter().filter_map(|(name, winner)| {
+            let (swapped, usual) = (top.replaced.get(name)?, as_written.top().replaced.get(name)?);
             let is_overruled =
                 ![usual, &winner.text].contains(&swapped) && as_written.parameter(name)?.text == winner.text;
-            is_overruled.then_some((name.as_str(), winner))
-        })
+            is_overruled.then_some((name.as_str(), &winner.location))
+        });
+        let is_lost = move |Hidden { name, file, by }: &&Hidden| {
+            let is_used =
+                top.models.contains_key(family_of(name)) || self.blocks.iter().any(|block| block.name == *name);
+            !std::ptr::eq(self, as_written) && is_used && self.is_of_section(file) && !self.is_of_section(&by.file)
+        };
+        parameters.chain(self.hidden.iter().filter(is_lost).map(|hidden| (hidden.name.as_str(), &hidden.by)))
+    }
+
+    /// Whether the temperature that it gives itself differs from die to die.
+    pub(crate) fn varies_temperature(&self, bindings: &Bindings) -> bool {
+        self.temperature.has_draw || bindings.varied.keys().any(|name| self.temperature.contains(name))
     }
 
     /// Whether the `subcircuit`, or the top level if that is empty, has the parameter `name`.

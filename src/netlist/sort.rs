@@ -1,5 +1,10 @@
 //! Sorts a netlist's cards into blocks, and each block's into parameters, functions, models and a body.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
 use super::block::{Block, BlockId, Blocks, Branch, Statement};
 use super::card::Card;
 use super::control::Control;
@@ -8,7 +13,7 @@ use super::formula::Formula;
 use super::model::{Model, family_of};
 use super::version::Rule;
 use super::{Compat, definitions};
-use crate::base::error::Result;
+use crate::base::error::{Location, Result};
 use crate::base::limits;
 use crate::base::wording;
 use crate::model::{Concern, Note};
@@ -31,7 +36,16 @@ pub(super) struct Sorted {
     pub(super) control: Control,
     /// The cards that stand for `option` commands.
     pub(super) script_options: Vec<String>,
+    pub(super) hidden: Vec<Hidden>,
     pub(super) notes: Vec<Note>,
+}
+
+/// A top-level model or subcircuit that an earlier one of its name, in another file, hides.
+#[derive(Debug, Serialize, Deserialize)]
+pub(super) struct Hidden {
+    pub(super) name: String,
+    pub(super) file: Arc<str>,
+    pub(super) by: Location,
 }
 
 /// Sorts the `cards` of a netlist, and the `commands` of its `.control` blocks.
@@ -40,7 +54,7 @@ pub(super) fn sort(cards: Vec<Card>, commands: Vec<Card>, main_file: &str, compa
     if let Some(first) = cards.first().filter(|_| compat.is_pspice()) {
         definitions::add_pspice_parameters(&mut sorted.blocks[BlockId::TOP], first);
     }
-    let mut sorter = Sorter { cards: cards.into_iter(), main_file, compat, sorted };
+    let mut sorter = Sorter { cards: cards.into_iter(), main_file, compat, first_places: FxHashMap::default(), sorted };
     let Stretch { mut body, end } = sorter.stretch(Position { block: BlockId::TOP, depth: 0, in_branch: false })?;
     if let Some(card) = end {
         return Err(card.location.error(format!("`{}` closes nothing", card.keyword())));
@@ -74,6 +88,8 @@ struct Sorter<'a> {
     cards: std::vec::IntoIter<Card>,
     main_file: &'a str,
     compat: &'a Compat,
+    /// Where each top-level model and subcircuit is first defined, by its keyword and its name.
+    first_places: FxHashMap<(String, String), Location>,
     sorted: Sorted,
 }
 
@@ -86,6 +102,9 @@ impl Sorter<'_> {
                 at.block != BlockId::TOP || [".subckt", ".model", ".param"].contains(&card.keyword());
             if is_in_definition && self.is_in_vendor_mode(&card) {
                 card.text = with_inner_braces_as_brackets(&card.text).into();
+            }
+            if at.depth == 0 && [".subckt", ".model"].contains(&card.keyword()) {
+                self.note_place(&card);
             }
             match card.keyword() {
                 ".ends" | ".elseif" | ".else" | ".endif" => return Ok(Stretch { body, end: Some(card) }),
@@ -144,6 +163,15 @@ impl Sorter<'_> {
             }
         }
         Ok(Stretch { body, end: None })
+    }
+
+    fn note_place(&mut self, definition: &Card) {
+        let name = head_words(definition.rest()).next().unwrap_or_default().to_owned();
+        let key = (definition.keyword().to_owned(), name.clone());
+        let first = self.first_places.entry(key).or_insert_with(|| definition.location.clone());
+        if first.file != definition.location.file {
+            self.sorted.hidden.push(Hidden { name, file: definition.location.file.clone(), by: first.clone() });
+        }
     }
 
     fn define_subcircuit(&mut self, card: &Card, at: Position) -> Result<()> {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::block::Block;
 use super::card::Card;
-use super::{Bindings, Field, Formula, Library, fields};
+use super::{Field, Formula, fields};
 
 /// The owner of the expression in a `.temp` card, which is also the key of the option.
 pub(super) const TEMPERATURE_OWNER: &str = "temp";
@@ -21,7 +21,7 @@ pub(super) struct TemperatureParameters {
     /// Those from which it is computed. A temperature does not tell their values.
     pub(super) operands: BTreeSet<String>,
     /// The netlist draws the temperature, or one of those.
-    has_draw: bool,
+    pub(super) has_draw: bool,
 }
 
 impl TemperatureParameters {
@@ -48,13 +48,6 @@ impl TemperatureParameters {
 
     pub(super) fn contains(&self, name: &str) -> bool {
         self.followers.contains(name) || self.operands.contains(name)
-    }
-}
-
-impl Library {
-    /// Whether the temperature that it gives itself differs from die to die.
-    pub(crate) fn varies_temperature(&self, bindings: &Bindings) -> bool {
-        self.temperature.has_draw || bindings.varied.keys().any(|name| self.temperature.contains(name))
     }
 }
 
