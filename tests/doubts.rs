@@ -348,3 +348,17 @@ fn a_loop_that_hands_a_change_on_to_its_next_pass_is_no_monte_carlo() {
         assert_contains(&sandbox.run("evaluate p.toml --target 0.5", 2).1, "whose passes are not dies");
     }
 }
+
+#[test]
+fn dies_are_counted_with_tighter_tolerances_where_the_usual_ones_flatter_a_spec() {
+    let netlist = "Diode\n.param i=1m\ni1 0 a {i}\nd1 a 0 d\n.model d d is=1e-14\n.op\n";
+    let exact = 0.025_864_9 * (1e-3f64 / 1e-14).ln();
+    // At this tolerance Newton's method stops while the voltage is still too high.
+    let settings = format!(
+        "simulator.options.reltol = 0.9\nprocess.i.sigma = '0.01%'\nspec.v = {{ measure = 'v(a)', min = {} }}",
+        exact + 1e-4
+    );
+    let result = sandbox(netlist, &settings).run("evaluate p.toml --target 0.5 --json", 1).0;
+    assert_contains(&result, "counted with the tighter ones");
+    assert_close(timeless(&result)["specs"]["v"]["mean"].as_f64().unwrap(), exact, 1e-4);
+}

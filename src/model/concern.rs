@@ -17,6 +17,8 @@ pub(crate) enum Concern {
     Mended,
     /// A fast path has failed after dies had taken it. Those are counted again.
     FailedAudit,
+    /// The solver's tolerances let a few dies pass that should not. The dies are counted with tighter ones.
+    LooseTolerance,
     /// It changes no value that a spec reads, or the witness would stop the run if it did.
     Harmless,
     /// It can only lower the yield.
@@ -56,7 +58,7 @@ pub(crate) enum Concern {
     Unit,
     /// A spec passes its upper limit only because its values are negative.
     Sign,
-    /// A spec moves towards its limit when the solver's tolerances are tightened.
+    /// A spec moves far towards its limit when the solver's tolerances are tightened.
     SolverTolerance,
     /// The same when its sweep gets more points.
     CoarseSweep,
@@ -104,9 +106,13 @@ impl Concern {
         let of_bench = |key: &'static str| Rule { is_confirmed_by_drafts: true, ..stops(Claim::Yield, Some(key)) };
         let habit = |rule: Rule| Rule { is_habit_of_pdks: true, ..rule };
         match self {
-            Self::Mended | Self::FailedAudit | Self::Harmless | Self::Pessimistic | Self::Intended | Self::Flaw => {
-                warns
-            }
+            Self::Mended
+            | Self::FailedAudit
+            | Self::LooseTolerance
+            | Self::Harmless
+            | Self::Pessimistic
+            | Self::Intended
+            | Self::Flaw => warns,
 
             Self::IdleSetting => stops(Claim::Values, Some("idle_setting")),
             Self::EventTiming => stops(Claim::Values, Some("event_timing")),

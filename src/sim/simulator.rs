@@ -8,6 +8,7 @@ use super::agreement::PathProof;
 use super::backends::Workers;
 use super::guess::Guess;
 use super::inspection::Inspection;
+use super::job::Task;
 use super::messages;
 use super::options::{SimulatorOptions, Update};
 use super::tolerances;
@@ -48,6 +49,8 @@ pub struct Simulator {
     witnessed: Option<(Vec<f64>, Verdict)>,
     /// It has given outcomes.
     has_simulated: bool,
+    /// The run in hand counts its cold dies with tighter tolerances.
+    tightens: bool,
     notes: Notes,
 }
 
@@ -110,6 +113,7 @@ impl Simulator {
             starts: Standings::default(),
             witnessed: None,
             has_simulated: false,
+            tightens: false,
             notes,
         })
     }
@@ -229,21 +233,26 @@ impl Evaluator for Simulator {
             self.witness(&first.design)??;
         }
         self.has_simulated |= !points.is_empty();
-        let Self { model, workers, proof, starts: standings, notes, .. } = self;
+        let Self { model, workers, proof, starts: standings, notes, tightens, .. } = self;
         // An outcome carries the news of a failed audit to its run, and so into a journal.
         let has_audit_failed = Cell::new(false);
         let take_note = &mut |note: Note| {
             has_audit_failed.set(has_audit_failed.get() || note.concern == Concern::FailedAudit);
             notes.extend([note]);
         };
-        Starter { model, workers, proof, standings, take_note }.stream(points, &mut |index, outcome| {
+        let done: &mut dyn FnMut(usize, Outcome) -> Result<()> = &mut |index, outcome| {
             let solved = match points[index].needs_fresh_parse {
                 true => Solved::FreshlyParsed,
                 false if has_audit_failed.take() => Solved::AfterFailedAudit,
                 false => return done(index, outcome),
             };
             done(index, Outcome { solved, ..outcome })
-        })
+        };
+        // No fast path has been proved at those tolerances.
+        if *tightens && points.iter().all(|point| point.start.is_none()) {
+            return workers.stream(Task::Arbitrate(Update::Reload), points, done);
+        }
+        Starter { model, workers, proof, standings, take_note }.stream(points, done)
     }
 
     fn width(&self) -> usize {
@@ -273,6 +282,7 @@ impl Evaluator for Simulator {
             notes.extend(unless_cancelled(self.check_tolerances(model, design, &[]))?.unwrap_or_default());
             review.count(model.corners.len() * tolerances::simulations(&self.workers.circuit));
         }
+        self.tightens = notes.iter().any(|note| note.concern == Concern::LooseTolerance);
         Ok(Finding::of_notes(notes, model, claim))
     }
 }

@@ -49,7 +49,7 @@ pub(super) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
     let points: Vec<Point> = model.at_all_corners(model.nominal(design)).collect();
     let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
     let corners = || model.corners.keys().zip(usual.iter().zip(&tight));
-    let mut notes = Vec::new();
+    let (mut notes, mut doubtful) = (Vec::new(), Vec::new());
     for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
         let shift = |(corner, (usual, tight)): (CornerId, (&_, &_))| Shift::of(id, corner, [usual, tight]);
         let shifts: Vec<Shift> = corners().filter_map(shift).collect();
@@ -66,12 +66,17 @@ pub(super) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
             None => continue,
         };
         if gravest.is_doubtful(spec, sigma) {
-            notes.push(gravest.note(spec, Concern::SolverTolerance));
+            doubtful.push((gravest, spec));
         } else if largest.is_noticed(spec, sigma) {
             let is_flaw = largest.size() > TOLERATED_SHARE * largest.size_of_spec(spec);
             notes.push(largest.note(spec, if is_flaw { Concern::Flaw } else { Concern::Harmless }));
         }
     }
+    // A large shift shows a circuit that has no sound solution, which its user must look at.
+    let is_mended = model.confirmations.known_flaw != Some(Concern::SolverTolerance)
+        && doubtful.iter().all(|(shift, spec)| shift.size() <= ALWAYS_REPORTED * shift.size_of_spec(spec));
+    let concern = if is_mended { Concern::LooseTolerance } else { Concern::SolverTolerance };
+    notes.extend(doubtful.into_iter().map(|(shift, spec)| shift.note(spec, concern)));
     let fails_tightened = corners().find_map(|(_, (usual, tight))| tight.failure().filter(|_| usual.failure.is_none()));
     if let Some(reason) = fails_tightened {
         let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
@@ -170,12 +175,13 @@ impl Shift {
     }
 
     fn note(self, spec: &Spec, concern: Concern) -> Note {
-        let message = format!(
-            "`{}` {} when reltol, abstol and vntol are tightened, so it depends on where the solver stops; \
-             check the bias, or tighten them under [simulator] options",
-            spec.name(),
-            self.in_words(spec)
-        );
+        let sequel = match concern {
+            Concern::LooseTolerance => "so dies are counted with the tighter ones; to be quicker, state those",
+            _ => "so it depends on where the solver stops; check the bias, or tighten them",
+        };
+        let (name, shift) = (spec.name(), self.in_words(spec));
+        let message =
+            format!("`{name}` {shift} when reltol, abstol and vntol are tightened, {sequel} under [simulator] options");
         concern.note(spec.location.remark(message)).about([spec.name()])
     }
 }
