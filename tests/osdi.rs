@@ -68,8 +68,8 @@ fn a_model_that_refuses_is_quoted() {
             format!("op: the operating point did not converge; {SAYS} n1: the resistor has broken down"),
         ),
     ] {
-        let result = with_compiled_resistor(&PICKY.replace(old, new)).json("evaluate p.toml --samples 3");
-        assert_eq!(result["failures"], serde_json::json!({ reason: 3 }));
+        let (_, errors) = with_compiled_resistor(&PICKY.replace(old, new)).run("evaluate p.toml --samples 3", 2);
+        assert_contains(&errors, &format!("every simulation has failed: {reason}"));
     }
 }
 
