@@ -362,3 +362,10 @@ fn dies_are_counted_with_tighter_tolerances_where_the_usual_ones_flatter_a_spec(
     assert_contains(&result, "counted with the tighter ones");
     assert_close(timeless(&result)["specs"]["v"]["mean"].as_f64().unwrap(), exact, 1e-4);
 }
+
+#[test]
+fn the_only_analysis_sets_the_parameters_that_a_measure_reads() {
+    let netlist = DIVIDER.replace("0 2\n", "0 {supply}\n.param supply=1\n");
+    let settings = "analysis.high = { run = 'op', set.supply = 2 }\nspec.power.measure = '-supply * i(v1)'";
+    assert_close(nominal(&problem(&netlist, settings))[0], 2e-3, 1e-9);
+}
