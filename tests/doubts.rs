@@ -369,3 +369,12 @@ fn the_only_analysis_sets_the_parameters_that_a_measure_reads() {
     let settings = "analysis.high = { run = 'op', set.supply = 2 }\nspec.power.measure = '-supply * i(v1)'";
     assert_close(nominal(&problem(&netlist, settings))[0], 2e-3, 1e-9);
 }
+
+#[test]
+fn among_several_analyses_a_measure_says_whose_parameter_it_reads() {
+    let netlist = DIVIDER.replace("0 2\n", "0 {supply}\n.param supply=1\n");
+    let settings = "spec.power.measure = 'supply * draw'\nspec.draw = { analysis = 'high', measure = '-i(v1)', max = 1 }\n\
+        analysis = { usual = 'op', high = { run = 'op', set.supply = 2 } }\n";
+    let message = refusal(&sandbox(&netlist, &format!("{settings}{SPREAD}")), "p.toml:2");
+    assert_contains(&message, "say with `analysis` which is meant");
+}

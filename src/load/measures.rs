@@ -11,8 +11,8 @@ use crate::measure::{
     AnalysisId, AnalysisOutline, BenchId, BenchOutline, Compiler, Measure, ScriptRequest, Signal, Variants,
     WrittenMeasure,
 };
-use crate::model::{Note, Spec, SpecId};
-use crate::netlist::Bindings;
+use crate::model::{Concern, Note, Spec, SpecId};
+use crate::netlist::{Bindings, Formula};
 
 /// A problem without a netlist has no measures. Each that has two variants starts with the compiled one.
 pub(super) fn compile(
@@ -58,6 +58,12 @@ pub(super) fn compile(
             Variants::Both { compiled, scripted } => (compiled, Some(scripted), false),
         };
         check_analyses(&measure, analyses, benches)?;
+        if let Some((parameter, analysis)) = set_elsewhere(&measure, analyses, &compiler.outputs, bindings) {
+            notes.push(Concern::Ambiguous.note(spec.location.remark(format!(
+                "this reads the netlist's `{parameter}` beside signals of `{analysis}`, which sets another; \
+                 say with `analysis` which is meant"
+            ))));
+        }
         measures.push(NamedMeasure {
             name: spec.name.clone(),
             measure,
@@ -86,6 +92,28 @@ pub(super) fn compile(
         analyses.push(analysis);
     }
     Ok(measures)
+}
+
+/// Finds a parameter that `measure` reads from no analysis, though it reads signals of one that sets it. Returns both names.
+fn set_elsewhere<'a>(
+    measure: &Measure,
+    analyses: &'a TiSlice<AnalysisId, Analysis>,
+    outputs: &'a TiSlice<BenchId, Vec<Formula>>,
+    bindings: &Bindings,
+) -> Option<(&'a str, &'a str)> {
+    let leaves = measure.leaves();
+    let setter_of = |name: &str| {
+        leaves.iter().find_map(|leaf| {
+            let Measure::Signal { analysis, .. } = leaf else { return None };
+            Some(&analyses[*analysis]).filter(|own| own.settings.iter().any(|setting| setting.key(bindings) == name))
+        })
+    };
+    leaves.iter().find_map(|leaf| {
+        let Measure::Parameter { analysis, index } = leaf else { return None };
+        let idle = Some(&analyses[*analysis]).filter(|own| !own.simulates())?;
+        let name = &*outputs[idle.bench][*index].text;
+        Some((name, setter_of(name)?.name.as_str()))
+    })
 }
 
 /// Refuses a measure of an analysis that only the script can run, if the script cannot give what it reads.
