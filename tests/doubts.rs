@@ -372,9 +372,12 @@ fn the_only_analysis_sets_the_parameters_that_a_measure_reads() {
 
 #[test]
 fn among_several_analyses_a_measure_says_whose_parameter_it_reads() {
-    let netlist = DIVIDER.replace("0 2\n", "0 {supply}\n.param supply=1\n");
-    let settings = "spec.power.measure = 'supply * draw'\nspec.draw = { analysis = 'high', measure = '-i(v1)', max = 1 }\n\
-        analysis = { usual = 'op', high = { run = 'op', set.supply = 2 } }\n";
-    let message = refusal(&sandbox(&netlist, &format!("{settings}{SPREAD}")), "p.toml:2");
-    assert_contains(&message, "say with `analysis` which is meant");
+    let netlist = DIVIDER.replace("0 2\n", "0 {supply}\n.param supply=1 half={supply/2} quarter={half/2}\n");
+    for parameter in ["supply", "quarter"] {
+        let settings = format!(
+            "spec.power.measure = '{parameter} * draw'\nspec.draw = {{ analysis = 'high', measure = '-i(v1)', max = 1 }}\n\
+             analysis = {{ usual = 'op', high = {{ run = 'op', set.supply = 2 }} }}\n{SPREAD}"
+        );
+        assert_contains(&refusal(&sandbox(&netlist, &settings), "p.toml:2"), "say with `analysis` which is meant");
+    }
 }

@@ -12,7 +12,7 @@ use crate::measure::{
     WrittenMeasure,
 };
 use crate::model::{Concern, Note, Spec, SpecId};
-use crate::netlist::{Bindings, Formula};
+use crate::netlist::{Bindings, Target};
 
 /// A problem without a netlist has no measures. Each that has two variants starts with the compiled one.
 pub(super) fn compile(
@@ -58,12 +58,6 @@ pub(super) fn compile(
             Variants::Both { compiled, scripted } => (compiled, Some(scripted), false),
         };
         check_analyses(&measure, analyses, benches)?;
-        if let Some((parameter, analysis)) = set_elsewhere(&measure, analyses, &compiler.outputs, bindings) {
-            notes.push(Concern::Ambiguous.note(spec.location.remark(format!(
-                "this reads the netlist's `{parameter}` beside signals of `{analysis}`, which sets another; \
-                 say with `analysis` which is meant"
-            ))));
-        }
         measures.push(NamedMeasure {
             name: spec.name.clone(),
             measure,
@@ -91,28 +85,42 @@ pub(super) fn compile(
         }
         analyses.push(analysis);
     }
+    for (spec, named) in specs.iter().zip(&measures) {
+        if let Some((parameter, analysis)) = set_elsewhere(&named.measure, analyses, benches, bindings) {
+            notes.push(Concern::Ambiguous.note(spec.location.remark(format!(
+                "this reads the netlist's `{parameter}` beside results of `{analysis}`, which gives it another value; \
+                 say with `analysis` which is meant"
+            ))));
+        }
+    }
     Ok(measures)
 }
 
-/// Finds a parameter that `measure` reads from no analysis, though it reads signals of one that sets it. Returns both names.
+/// Finds a parameter that `measure` reads as the netlist has it, beside results of an analysis whose settings move it.
+/// Returns both names.
 fn set_elsewhere<'a>(
     measure: &Measure,
     analyses: &'a TiSlice<AnalysisId, Analysis>,
-    outputs: &'a TiSlice<BenchId, Vec<Formula>>,
+    benches: &'a Benches<'_>,
     bindings: &Bindings,
 ) -> Option<(&'a str, &'a str)> {
     let leaves = measure.leaves();
-    let setter_of = |name: &str| {
-        leaves.iter().find_map(|leaf| {
-            let Measure::Signal { analysis, .. } = leaf else { return None };
-            Some(&analyses[*analysis]).filter(|own| own.settings.iter().any(|setting| setting.key(bindings) == name))
-        })
+    let analysis_of_result = |leaf: &&Measure| match **leaf {
+        Measure::Signal { analysis, .. } | Measure::Axis { analysis } | Measure::Figure { analysis, .. } => {
+            Some(&analyses[analysis])
+        }
+        _ => None,
     };
     leaves.iter().find_map(|leaf| {
         let Measure::Parameter { analysis, index } = leaf else { return None };
         let idle = Some(&analyses[*analysis]).filter(|own| !own.simulates())?;
-        let name = &*outputs[idle.bench][*index].text;
-        Some((name, setter_of(name)?.name.as_str()))
+        let name = &*benches.benches[idle.bench].outputs[*index].text;
+        let is_given = |other: &str| bindings.design.contains(other) || bindings.fixed.contains_key(other);
+        let ingredients = benches.as_written(idle.bench).ingredients_of(&Target::parameter(name), is_given);
+        let moves_it = |key: &str| key == name || (!is_given(name) && ingredients.parameters.contains(key));
+        let mut others = leaves.iter().filter_map(analysis_of_result);
+        let setter = others.find(|other| other.settings.iter().any(|setting| moves_it(setting.key(bindings))))?;
+        Some((name, setter.name.as_str()))
     })
 }
 

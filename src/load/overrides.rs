@@ -43,9 +43,8 @@ pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note
 
 /// Lists the values that a design variable or a set value of this `name` replaces.
 fn targets_of(name: &str, bindings: &Bindings) -> Vec<Target> {
-    let as_parameter = Target { subcircuit: String::new(), device: String::new(), key: name.into() };
     let driven = bindings.targets.iter().filter(|(_, own)| *own == name);
-    driven.map(|(target, _)| target.clone()).chain([as_parameter]).collect()
+    driven.map(|(target, _)| target.clone()).chain([Target::parameter(name)]).collect()
 }
 
 fn notes_on_set_draws(circuit: &Circuit) -> Vec<Note> {

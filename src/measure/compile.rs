@@ -192,7 +192,8 @@ impl<'a> Compiler<'a> {
             Some(Definition { kind: DefinitionKind::Meas(_), name, .. }) if function == "real" => {
                 slips::of_meas_operand(name, first, context.location)
             }
-            _ => slips::of_nested_sweep(function, analysis.name, context.location).filter(|_| analysis.is_nested),
+            _ if analysis.is_nested => slips::of_nested_sweep(function, analysis.name, context.location),
+            _ => None,
         }
     }
 
@@ -220,10 +221,7 @@ impl<'a> Compiler<'a> {
         let in_control = context.definition.is_some_and(|id| self.written(id).is_command);
         let own_bench = context.definition.map_or(BenchId::MAIN, |id| id.bench);
         let default_analysis = self.analyses.rposition(|analysis| analysis.bench == own_bench && analysis.is_plain);
-        // Signals are read from the only analysis, so its settings hold for the parameters beside them too.
-        let only_with_settings = matches!(&self.analyses[..self.idle].raw, [only] if !only.is_plain);
-        let only = only_with_settings.then(|| AnalysisId::from(0));
-        let analysis = context.analysis.or(only).or(default_analysis).unwrap_or(self.idle);
+        let analysis = self.site(context).analysis_with_settings().or(default_analysis).unwrap_or(self.idle);
         let bench = self.analyses[analysis].bench;
         if self.benches[bench].library.parameter(name).is_some() || self.bindings.design.contains(name) {
             let outputs = &mut self.outputs[bench];

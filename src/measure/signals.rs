@@ -105,6 +105,12 @@ impl SignalSite<'_> {
         with(Op::Multiply, with(Op::Power, apply(Op::Divide, amplitudes, self.location)?, 2.0)?, 100.0)
     }
 
+    /// Returns the analysis whose settings hold for a parameter here: the one that is meant, or the only one.
+    pub(super) fn analysis_with_settings(self) -> Option<AnalysisId> {
+        let only = || self.analysis_of("a parameter").ok().filter(|&only| !self.analyses[only].is_plain);
+        self.analysis.or_else(only)
+    }
+
     fn analysis_of(self, what: &str) -> Result<AnalysisId> {
         let analyses = &self.analyses[..self.idle].raw;
         match (self.analysis.filter(|&analysis| analysis != self.idle), analyses) {

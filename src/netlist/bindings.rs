@@ -94,6 +94,13 @@ pub(crate) struct Target {
     pub(crate) key: String,
 }
 
+impl Target {
+    /// Returns the top-level `.param` of this name.
+    pub(crate) fn parameter(name: &str) -> Self {
+        Self { subcircuit: String::new(), device: String::new(), key: name.into() }
+    }
+}
+
 /// How a parameter of `[process]` varies.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Variation {
