@@ -3,6 +3,7 @@
 //! A [`Problem`] names a netlist, what may be sized, what varies and what must hold. A
 //! [`Simulator`] keeps that circuit loaded in a pool of ngspice instances inside this process.
 //! [`optimize`] and [`evaluate`] run on it, or on any other [`Evaluator`], and return a [`Report`].
+//! A [`Job`] does either as the command does, with its checks, its journal and its folder.
 //!
 //! ```
 //! use yieldopt::{Problem, SearchOptions, Simulator, SimulatorOptions};
@@ -18,44 +19,42 @@
 //! The library never prints or exits. It logs through [`log`], and returns typed [`Error`]s.
 
 mod apply;
-mod base;
-mod circuit;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod command;
 mod drafting;
-mod estimate;
-mod evaluation;
-mod expr;
+mod job;
 mod journal;
-mod load;
-mod measure;
-mod model;
-mod netlist;
 mod problem;
 pub mod report;
 mod run;
-mod script;
-mod search;
-mod sim;
+mod simulator;
 pub mod study;
 
 pub use apply::{ApplyOptions, Change, Changes};
 pub use base::error::{Diagnostic, Error, Result};
 pub use drafting::draft_problem;
-pub use estimate::{
-    Contributions, CornerSummary, Estimate, EstimateOptions, FailureRegion, Guidance, RareFailures, SpecSummary, Worst,
-    Yield,
-};
-pub use evaluation::{CancelToken, Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome};
+pub use job::{Engine, Finished, Job, Options, Stopped};
 pub use journal::Journal;
-pub use model::{Corner, DesignVariable, Goal, Outcome, Point, Reading, Relaxation, Sampling, Spec, Stop, TradeOff};
+pub use model::evaluation::{
+    CancelToken, Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome,
+};
+pub use model::{
+    Coordinates, Corner, DesignVariable, Goal, Method, Objective, Outcome, Point, Reading, Relaxation, Sampling,
+    SearchOptions, Spec, Stop, TradeOff,
+};
 pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting};
 pub use run::{
-    Ending, GoalState, Prediction, Report, Search, Settings, Spent, Stopped, Verdict, evaluate, evaluate_at, optimize,
-    optimize_keeping_design,
+    Ending, EstimateOptions, GoalState, Prediction, Report, Search, Settings, Spent, Verdict, evaluate, evaluate_at,
+    optimize,
 };
-pub use search::{Coordinates, Method, Objective, SearchOptions};
-pub use sim::{Backend, Simulator, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};
+pub use sign_off::{
+    Contributions, CornerSummary, Estimate, FailureRegion, Guidance, RareFailures, SpecSummary, Worst, Yield,
+};
+pub use simulate::{Backend, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};
 #[cfg(feature = "mpi")]
-pub use sim::{with_cluster, with_communicator};
+pub use simulate::{with_cluster, with_communicator};
+pub use simulator::Simulator;
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/embedding.md")]

@@ -288,10 +288,12 @@ fn without_a_budget_it_says_whether_it_converged_or_reached_its_cap() {
     assert_eq!(optimize(&formula, report.settings.search.as_ref().unwrap()).design(), report.design());
 
     let problem = Problem::from_text(OFFSET, &[]).unwrap();
-    let (mut never_works, options) = (|_: &Point| Outcome::failed("no licence"), SearchOptions::new().verify(5));
-    let stopped = yieldopt::optimize_keeping_design(&problem, &mut never_works, &options, &mut ()).unwrap_err();
+    let (mut never_works, mut options) = (|_: &Point| Outcome::failed("no licence"), yieldopt::Options::new());
+    options.set("verify", "5").unwrap();
+    let job = yieldopt::Job::optimize(&problem, &options).unwrap();
+    let stopped = job.run(yieldopt::Engine::Host(&mut never_works), &mut ()).unwrap_err();
     assert_contains(&stopped.error.to_string(), "every simulation has failed: no licence");
-    let report = stopped.unverified.unwrap();
+    let report = stopped.report.unwrap();
     assert_eq!((report.stopped, report.simulations), (Some(Stop::Cap), Some(500 + 3 * 60 + 11)));
     assert_eq!(report.design(), problem.start());
     assert_contains(&report::text(&problem, &report), "at its cap");

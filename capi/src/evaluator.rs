@@ -2,7 +2,7 @@
 
 use std::ffi::{CString, c_char, c_void};
 
-use yieldopt::{Evaluator, Outcome, Problem, Reading, Result, Simulator};
+use yieldopt::{Outcome, Problem, Reading, Result, Simulator};
 
 use crate::boundary::{create, destroy, exclusive, fill, or_null, shared};
 use crate::error::{YoStatus, bad_input, c_string, guarded};
@@ -26,10 +26,10 @@ pub(crate) enum Engine {
 }
 
 impl Engine {
-    pub(crate) fn evaluator(&mut self) -> &mut dyn Evaluator {
+    pub(crate) fn borrowed(&mut self) -> yieldopt::Engine<'_> {
         match self {
-            Self::Ngspice(simulator) => &mut **simulator,
-            Self::Host(host) => host,
+            Self::Ngspice(simulator) => yieldopt::Engine::Ngspice(simulator),
+            Self::Host(host) => yieldopt::Engine::Host(host),
         }
     }
 
@@ -63,7 +63,7 @@ pub unsafe extern "C" fn yo_evaluator_ngspice(
     unsafe {
         create(out, || {
             let problem = &shared(problem, "problem")?.problem;
-            let simulator = Simulator::new(problem, &YoOptions::or_default(options).simulator)?;
+            let simulator = Simulator::new(problem, &YoOptions::or_default(options).named.simulator)?;
             Ok(YoEvaluator::new(problem, Engine::Ngspice(Box::new(simulator))))
         })
     }
@@ -113,7 +113,7 @@ pub unsafe extern "C" fn yo_evaluator_run(
 ) -> YoStatus {
     guarded(|| unsafe {
         let YoEvaluator { engine, problem, outcomes, failures } = exclusive(evaluator, "evaluator")?;
-        *outcomes = engine.evaluator().evaluate(&shared(points, "points")?.read(problem)?)?;
+        *outcomes = engine.borrowed().evaluator().evaluate(&shared(points, "points")?.read(problem)?)?;
         let failure = |outcome: &Outcome| problem.failure(outcome).map(c_string);
         *failures = outcomes.iter().map(failure).collect();
         let specs = problem.specs().len();

@@ -3,8 +3,7 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::ops::ControlFlow;
 
-use yieldopt::report::SampleTable;
-use yieldopt::{Journal, Observer, Outcome, Point, Problem, Progress, Result};
+use yieldopt::{Finished, Job, Observer, Progress};
 
 use crate::boundary::{array, create, exclusive};
 use crate::error::{YoStatus, c_string};
@@ -22,13 +21,6 @@ struct HostObserver<'a> {
     options: &'a YoOptions,
     progress: YoProgress,
     user: *mut c_void,
-    samples: Option<SampleTable>,
-}
-
-impl<'a> HostObserver<'a> {
-    fn new(problem: &Problem, options: &'a YoOptions, progress: YoProgress, user: *mut c_void) -> Self {
-        Self { options, progress, user, samples: options.keeps_samples.then(|| SampleTable::new(problem)) }
-    }
 }
 
 impl Observer for HostObserver<'_> {
@@ -48,10 +40,6 @@ impl Observer for HostObserver<'_> {
             unsafe { callback(self.user, simulations, design.as_ptr()) };
         }
     }
-
-    fn sample(&mut self, index: usize, point: &Point, outcome: &Outcome) -> Result<()> {
-        self.samples.as_mut().map_or(Ok(()), |table| table.sample(index, point, outcome))
-    }
 }
 
 /// Sizes the evaluator's problem, then verifies the design. `progress` may be NULL.
@@ -67,20 +55,16 @@ pub unsafe extern "C" fn yo_optimize(
         create(out, || {
             let YoEvaluator { engine, problem, .. } = exclusive(evaluator, "evaluator")?;
             let options = YoOptions::or_default(options);
-            let mut observer = HostObserver::new(problem, &options, progress, user);
-            let report = match &options.journal {
-                None => yieldopt::optimize(problem, engine.evaluator(), &options.search, &mut observer)?,
-                Some(path) => {
-                    let mut journal = Journal::open(path, problem, &options.search, engine.evaluator())?;
-                    yieldopt::optimize(problem, &mut journal, &options.search, &mut observer)?
-                }
-            };
-            Ok(YoReport::new(problem, report, observer.samples))
+            let (job, mut observer) =
+                (Job::optimize(problem, &options.named)?, HostObserver { options: &options, progress, user });
+            let Finished { report, samples, .. } = job.run(engine.borrowed(), &mut observer)?;
+            Ok(YoReport::new(problem, report, samples))
         })
     }
 }
 
 /// Estimates the yield of `design`, which has a value for each design variable. `progress` may be NULL.
+/// So may `design`, for the one that the options name, or else the start.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn yo_evaluate(
     evaluator: *mut YoEvaluator,
@@ -93,11 +77,12 @@ pub unsafe extern "C" fn yo_evaluate(
     unsafe {
         create(out, || {
             let YoEvaluator { engine, problem, .. } = exclusive(evaluator, "evaluator")?;
-            let (design, options) =
-                (array(design, problem.variables().len(), "design")?, YoOptions::or_default(options));
-            let mut observer = HostObserver::new(problem, &options, progress, user);
-            let report = yieldopt::evaluate(problem, engine.evaluator(), design, &options.estimate, &mut observer)?;
-            Ok(YoReport::new(problem, report, observer.samples))
+            let options = YoOptions::or_default(options);
+            let design = (!design.is_null()).then(|| array(design, problem.variables().len(), "design")).transpose()?;
+            let (job, mut observer) =
+                (Job::evaluate(problem, design, &options.named)?, HostObserver { options: &options, progress, user });
+            let Finished { report, samples, .. } = job.run(engine.borrowed(), &mut observer)?;
+            Ok(YoReport::new(problem, report, samples))
         })
     }
 }

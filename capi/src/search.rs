@@ -26,7 +26,7 @@ pub unsafe extern "C" fn yo_search_new(
         create(out, || {
             let problem = &shared(problem, "problem")?.problem;
             Ok(YoSearch {
-                search: Search::new(problem, &YoOptions::or_default(options).search)?,
+                search: Search::new(problem, &YoOptions::or_default(options).named.search)?,
                 specs: problem.specs().len(),
                 asked: Table::default(),
             })

@@ -1,14 +1,13 @@
 //! Reads keyword arguments into the library's options. A keyword that is `None` or absent keeps its default.
 
-use std::str::FromStr;
+use std::path::PathBuf;
 
 use pyo3::exceptions::PyOverflowError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use yieldopt::study::CompareOptions;
-use yieldopt::{Error, EstimateOptions, Goal, LoadOptions, Method, SearchOptions, SimulatorOptions};
+use yieldopt::{Goal, LoadOptions, Method, Options};
 
-use crate::command::common::{BYTES_PER_MIB, with};
 use crate::errors::{InputError, exception};
 
 #[derive(FromPyObject)]
@@ -27,13 +26,17 @@ impl<'py> Keywords<'py> {
         })
     }
 
-    pub(crate) fn flag(&self, name: &str) -> PyResult<bool> {
-        self.0.get_item(name)?.map_or(Ok(false), |value| value.is_truthy())
-    }
-
-    /// Returns the variant that a keyword names.
-    fn choice<T: FromStr<Err = Error>>(&self, name: &str) -> PyResult<Option<T>> {
-        self.get::<String>(name)?.map(|text| text.parse().map_err(exception)).transpose()
+    /// Takes every keyword as the option of its name.
+    pub(crate) fn options(&self) -> PyResult<Options> {
+        let mut options = Options::new();
+        for (name, value) in self.0.iter().filter(|(_, value)| !value.is_none()) {
+            let text = match value.extract::<PathBuf>() {
+                Ok(text_or_path) => text_or_path.into_os_string(),
+                Err(_) => value.str()?.to_string().to_lowercase().into(),
+            };
+            options.set(&name.to_string(), text).map_err(exception)?;
+        }
+        Ok(options)
     }
 
     /// Returns a yield, which may be a text such as `99%` or `3 sigma`.
@@ -45,54 +48,19 @@ impl<'py> Keywords<'py> {
     }
 
     pub(crate) fn load_options(&self) -> PyResult<LoadOptions> {
-        Ok(with(LoadOptions::new(), self.get("ngspice")?, LoadOptions::library))
-    }
-
-    pub(crate) fn simulator_options(&self) -> PyResult<SimulatorOptions> {
-        let memory = self.get::<usize>("worker_memory")?.map(|mib| mib.saturating_mul(BYTES_PER_MIB));
-        let mut options = SimulatorOptions::new();
-        options = with(options, self.get("workers")?, SimulatorOptions::workers);
-        options = with(options, self.choice("backend")?, SimulatorOptions::backend);
-        options = with(options, self.choice("update")?, SimulatorOptions::update);
-        options = with(options, self.get("ngspice")?, SimulatorOptions::library);
-        options = with(options, self.get("worker_program")?, SimulatorOptions::worker_program);
-        Ok(with(options, memory, SimulatorOptions::memory_budget))
-    }
-
-    pub(crate) fn search_options(&self) -> PyResult<SearchOptions> {
-        let mut options = SearchOptions::new();
-        options = with(options, self.choice("method")?, SearchOptions::method);
-        options = with(options, self.get("budget")?, SearchOptions::budget);
-        options = with(options, self.get("verify")?, SearchOptions::verify);
-        options = with(options, self.choice("sampling")?, SearchOptions::sampling);
-        options = with(options, self.get("batch")?, SearchOptions::batch);
-        options = with(options, self.choice("objective")?, SearchOptions::objective);
-        options = with(options, self.choice("coordinates")?, SearchOptions::coordinates);
-        options = with(options, self.get("sensitivities")?, SearchOptions::sensitivities);
-        Ok(with(options, self.get("seed")?, SearchOptions::seed))
-    }
-
-    pub(crate) fn estimate_options(&self) -> PyResult<EstimateOptions> {
-        let mut options = EstimateOptions::new();
-        options = with(options, self.get("samples")?, EstimateOptions::samples);
-        options = with(options, self.choice("sampling")?, EstimateOptions::sampling);
-        options = with(options, self.get("confidence")?, EstimateOptions::confidence);
-        options = with(options, self.target()?, EstimateOptions::target);
-        options = with(options, self.get("rare")?, EstimateOptions::rare);
-        options = with(options, self.get("sensitivities")?, EstimateOptions::sensitivities);
-        Ok(with(options, self.get("seed")?, EstimateOptions::seed))
+        Ok(self.get("ngspice")?.into_iter().fold(LoadOptions::new(), LoadOptions::library))
     }
 
     pub(crate) fn compare_options(&self) -> PyResult<CompareOptions> {
         let parse = |names: Vec<String>| names.iter().map(|name| name.parse()).collect::<Result<Vec<Method>, _>>();
         let methods = self.get("methods")?.map(parse).transpose().map_err(exception)?;
-        let mut options = CompareOptions::new().search(self.search_options()?);
-        options = with(options, methods, CompareOptions::methods);
-        options = with(options, self.get("budgets")?, CompareOptions::budgets);
-        options = with(options, self.get("seeds")?, CompareOptions::seeds);
-        options = with(options, self.get("samples")?, CompareOptions::samples);
-        options = with(options, self.get("rescore")?, CompareOptions::rescore);
-        options = with(options, self.target()?, CompareOptions::target);
-        Ok(options.stop_at_target(self.flag("stop_at_target")?))
+        let mut options = CompareOptions::new();
+        options = methods.into_iter().fold(options, CompareOptions::methods);
+        options = self.get("budgets")?.into_iter().fold(options, CompareOptions::budgets);
+        options = self.get("seeds")?.into_iter().fold(options, CompareOptions::seeds);
+        options = self.get("samples")?.into_iter().fold(options, CompareOptions::samples);
+        options = self.get("rescore")?.into_iter().fold(options, CompareOptions::rescore);
+        options = self.target()?.into_iter().fold(options, CompareOptions::target);
+        Ok(options.stop_at_target(self.get("stop_at_target")?.unwrap_or(false)))
     }
 }

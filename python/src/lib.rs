@@ -4,9 +4,6 @@
 //! and `_native.pyi` has the signatures.
 
 mod caller;
-#[expect(dead_code, reason = "the command's own `main` is not called here")]
-#[path = "../../src/bin/yieldopt/main.rs"]
-mod command;
 mod engine;
 mod errors;
 mod files;
@@ -29,7 +26,7 @@ use pyo3::prelude::*;
 /// Runs the `yieldopt` command in this process, and returns its exit status.
 #[pyfunction]
 fn run_command(py: Python<'_>, arguments: Vec<OsString>, own_program: PathBuf) -> u8 {
-    py.detach(|| command::execute(arguments, own_program) as u8)
+    py.detach(|| yieldopt::command::execute(arguments, own_program))
 }
 
 #[pymodule]

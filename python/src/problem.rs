@@ -6,7 +6,6 @@ use pyo3::prelude::*;
 use yieldopt::{EstimateOptions, ProblemBuilder, Setting};
 
 use crate::caller::detached;
-use crate::command::common;
 use crate::errors::exception;
 use crate::keywords::Keywords;
 use crate::points::{PlainOutcome, PointIn, PointOut, point_out};
@@ -46,7 +45,7 @@ impl Problem {
     #[staticmethod]
     fn load(py: Python<'_>, name: PathBuf, keywords: Keywords<'_>) -> PyResult<Self> {
         let options = keywords.load_options()?;
-        detached(py, || common::load(&name, &options)).map(Self)
+        detached(py, || options.open(&name)).map(Self)
     }
 
     /// Applies `edits` in turn to a problem like `base`, or to an empty one. An edit without a value takes its key out.

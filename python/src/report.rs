@@ -5,7 +5,6 @@ use std::path::PathBuf;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use yieldopt::report::{self, SampleTable};
-use yieldopt::{Observer, Outcome, Point, Result};
 
 use crate::caller::detached;
 use crate::errors::exception;
@@ -16,25 +15,7 @@ use crate::problem::Problem;
 pub(crate) struct Report {
     pub(crate) report: yieldopt::Report,
     pub(crate) problem: yieldopt::Problem,
-    pub(crate) samples: Option<Samples>,
-}
-
-/// All that `samples.csv` would hold.
-pub(crate) struct Samples {
-    table: SampleTable,
-    /// Each row that has a failure, with that.
-    failures: Vec<(usize, String)>,
-}
-
-impl Samples {
-    pub(crate) fn new(problem: &yieldopt::Problem) -> Self {
-        Self { table: SampleTable::new(problem), failures: Vec::new() }
-    }
-
-    pub(crate) fn add(&mut self, index: usize, point: &Point, outcome: &Outcome) -> Result<()> {
-        self.failures.extend(outcome.failure().map(|reason| (self.table.dies().len(), reason.to_owned())));
-        self.table.sample(index, point, outcome)
-    }
+    pub(crate) samples: Option<SampleTable>,
 }
 
 type Array<'py, T> = Bound<'py, PyArray1<T>>;
@@ -74,13 +55,13 @@ impl Report {
     }
 
     fn samples<'py>(&self, py: Python<'py>) -> Option<Columns<'py>> {
-        let Samples { table, failures } = self.samples.as_ref()?;
+        let table = self.samples.as_ref()?;
         let signed = |indices: &[usize]| PyArray1::from_iter(py, indices.iter().map(|&index| index as i64));
         let specs = (0..).map_while(|index| table.spec(index));
         let process = (0..).map_while(|index| table.process_variable(index));
         let values = specs.chain(process).map(|column| PyArray1::from_slice(py, column)).collect();
         let passed = PyArray1::from_slice(py, table.passed());
-        Some((signed(table.dies()), signed(table.corners()), passed, failures.clone(), values))
+        Some((signed(table.dies()), signed(table.corners()), passed, table.failures().to_vec(), values))
     }
 
     fn die<'py>(&self, py: Python<'py>, index: usize, corner: usize) -> PyResult<PointOut<'py>> {

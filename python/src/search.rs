@@ -3,10 +3,9 @@
 use std::sync::Mutex;
 
 use pyo3::prelude::*;
-use yieldopt::{Outcome, Result};
+use yieldopt::{Diagnostic, Outcome, Result};
 
 use crate::caller::detached;
-use crate::command::status::bad_input;
 use crate::keywords::Keywords;
 use crate::points::{PlainOutcome, PointOut, point_out};
 use crate::problem::Problem;
@@ -23,7 +22,7 @@ impl Search {
         py: Python<'_>,
         step: impl FnOnce(&mut yieldopt::Search) -> Result<T> + Send,
     ) -> PyResult<T> {
-        detached(py, || step(&mut *self.search.lock().map_err(|_| bad_input("this search broke down earlier"))?))
+        detached(py, || step(&mut *self.search.lock().map_err(|_| Diagnostic::new("this search broke down earlier"))?))
     }
 }
 
@@ -31,7 +30,7 @@ impl Search {
 impl Search {
     #[new]
     fn new(py: Python<'_>, problem: &Problem, keywords: Keywords<'_>) -> PyResult<Self> {
-        let (problem, options) = (problem.0.clone(), keywords.search_options()?);
+        let (problem, options) = (problem.0.clone(), keywords.options()?.search);
         let search = detached(py, || yieldopt::Search::new(&problem, &options))?;
         Ok(Self { search: Mutex::new(search), problem })
     }

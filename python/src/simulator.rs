@@ -1,7 +1,6 @@
 //! A pool of ngspice instances, which outlives single runs.
 
 use std::sync::{Mutex, TryLockError};
-use std::time::Instant;
 
 use numpy::{Complex64, PyArray1};
 use pyo3::prelude::*;
@@ -24,11 +23,7 @@ pub(crate) struct Simulator {
     process_id: u32,
 }
 
-pub(crate) struct Pool {
-    pub(crate) simulator: yieldopt::Simulator,
-    /// The time that starting took, until a run's report has claimed it.
-    pub(crate) start_seconds: f64,
-}
+type Pool = yieldopt::Simulator;
 
 /// The severity, message, file and line.
 type Finding = (String, String, Option<String>, Option<usize>);
@@ -72,15 +67,14 @@ impl Drop for Simulator {
 impl Simulator {
     #[new]
     fn new(py: Python<'_>, problem: &Problem, keywords: Keywords<'_>) -> PyResult<Self> {
-        let (began, cancel, problem) = (Instant::now(), CancelToken::new(), problem.0.clone());
-        let options = keywords.simulator_options()?.cancel(cancel.clone());
-        let simulator = interruptibly(py, &cancel, |_| yieldopt::Simulator::new(&problem, &options))?.whole()?;
-        let pool = Pool { simulator, start_seconds: began.elapsed().as_secs_f64() };
+        let (cancel, problem) = (CancelToken::new(), problem.0.clone());
+        let options = keywords.options()?.simulator.cancel(cancel.clone());
+        let pool = interruptibly(py, &cancel, |_| yieldopt::Simulator::new(&problem, &options))?.whole()?;
         Ok(Self { pool: Mutex::new(Some(pool)), problem, cancel, process_id: std::process::id() })
     }
 
     fn version(&self, py: Python<'_>) -> PyResult<String> {
-        self.run(py, |pool, _| Ok(pool.simulator.version().to_owned()))?.whole()
+        self.run(py, |pool, _| Ok(pool.version().to_owned()))?.whole()
     }
 
     fn close(&self, py: Python<'_>) -> PyResult<()> {
@@ -90,20 +84,19 @@ impl Simulator {
     }
 
     fn check(&self, py: Python<'_>) -> PyResult<Vec<Finding>> {
-        let findings =
-            self.run(py, |pool, _| study::check(&self.problem, &mut pool.simulator, Depth::Full))?.whole()?;
+        let findings = self.run(py, |pool, _| study::check(&self.problem, pool, Depth::Full))?.whole()?;
         Ok(findings.into_iter().map(|it| (it.severity.to_string(), it.message, it.file, it.line)).collect())
     }
 
     fn simulate(&self, py: Python<'_>, points: Vec<PointIn>) -> PyResult<Vec<PlainOutcome>> {
         let points: Vec<Point> = points.into_iter().map(|point| point.of(&self.problem)).collect::<PyResult<_>>()?;
-        let outcomes = self.run(py, |pool, _| pool.simulator.evaluate(&points))?.whole()?;
+        let outcomes = self.run(py, |pool, _| pool.evaluate(&points))?.whole()?;
         Ok(outcomes.iter().map(|outcome| PlainOutcome::of(&self.problem, outcome)).collect())
     }
 
     fn waveforms<'py>(&self, py: Python<'py>, point: PointIn) -> PyResult<Vec<Analysis<'py>>> {
         let point = point.of(&self.problem)?;
-        let analyses = self.run(py, |pool, _| pool.simulator.waveforms(&point))?.whole()?;
+        let analyses = self.run(py, |pool, _| pool.waveforms(&point))?.whole()?;
         Ok(analyses.iter().map(|analysis| columns(py, analysis)).collect())
     }
 }

@@ -180,7 +180,7 @@ def test_a_result_shows_as_text_and_as_its_page(divider):
     [
         ({"method": "trust-regin"}, yieldopt.InputError, "trust-region"),
         ({"budget": -1}, yieldopt.InputError, "`budget` cannot be -1"),
-        ({"budget": "many"}, TypeError, "`budget` cannot be 'many'"),
+        ({"budget": "many"}, yieldopt.InputError, "`budget` cannot be many"),
         ({"budgett": 5}, TypeError, "budgett"),
         ({"resume": True}, yieldopt.InputError, "`out`"),
         ({"require_proof": True}, yieldopt.InputError, "target"),

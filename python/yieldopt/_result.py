@@ -38,10 +38,9 @@ class Result:
 
     problem: Problem
 
-    def __init__(self, problem: Problem, native: _native.Report, *, requires_proof: bool = False) -> None:
+    def __init__(self, problem: Problem, native: _native.Report) -> None:
         self.problem = problem
         self._native = native
-        self._requires_proof = requires_proof
         self._fields = self.to_dict()
 
     @property
@@ -65,7 +64,7 @@ class Result:
         """Whether the command would have ended with status 1, or the run was interrupted before any verdict."""
         if self.verdict is None:
             return self._fields["ending"] == "cancelled" and self.problem.goal is not None
-        return self._native.misses_goal() or (self._requires_proof and self.verdict != "proved")
+        return self._native.misses_goal()
 
     @property
     def warnings(self) -> list[str]:

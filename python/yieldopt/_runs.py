@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-import csv
 import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from csv import writer as csv_writer
 from typing import TYPE_CHECKING, Any
 
 from . import _native
@@ -43,6 +43,8 @@ def optimize(
     out: FilePath | None = None,
     force: bool = False,
     resume: bool = False,
+    journal: FilePath | None = None,
+    csv: FilePath | None = None,
     keep_samples: bool = True,
     progress: ProgressOption = None,
     simulator: AnySimulator | None = None,
@@ -59,6 +61,8 @@ def optimize(
     batch, objective, coordinates: They tune the methods, as the command's flags do.
     sensitivities: Also find which design variable moves which spec, as `out` does.
     out, force, resume: The folder for the run's files, and whether to replace or go on with an earlier run in it.
+    journal: Without `out`, the file in which the run is recorded, and from which it resumes.
+    csv: The file that gets a row for each counted simulation.
     keep_samples: Whether the result has its `samples`, which take 8 bytes for each value.
     progress: Whether a bar shows, or a callable that takes each `Progress`. An exception of that ends the run.
     simulator: A `Simulator`, a callable from a `Point` to its `Outcome`, or a `Batched` one. The default is ngspice.
@@ -66,26 +70,9 @@ def optimize(
 
     Raises `Interrupted` after Ctrl-C, with what has been found so far.
     """
-    if resume and (out is None or force):
-        raise InputError("`resume` needs `out`, and cannot go with `force`")
+    keywords = _job_options(locals())
     with engine_for(problem, simulator, options) as engine, watching(problem, progress) as tell:
-        keywords: dict[str, object] = {
-            "method": method,
-            "budget": budget,
-            "verify": verify,
-            "sampling": _sampling(sampling, require_proof, has_target=problem.goal is not None),
-            "seed": seed,
-            "batch": batch,
-            "objective": objective,
-            "coordinates": coordinates,
-            "sensitivities": sensitivities or out is not None,
-            "out": out,
-            "force": force,
-            "resume": resume,
-            "keep_samples": keep_samples,
-            "progress": tell,
-        }
-        return _result(problem, *_native.optimize(problem._native, engine, keywords), require_proof)
+        return _result(problem, *_native.optimize(problem._native, engine, keywords, tell))
 
 
 def evaluate(
@@ -104,6 +91,7 @@ def evaluate(
     seed: int | None = None,
     out: FilePath | None = None,
     force: bool = False,
+    csv: FilePath | None = None,
     keep_samples: bool = True,
     progress: ProgressOption = None,
     simulator: AnySimulator | None = None,
@@ -121,31 +109,16 @@ def evaluate(
 
     The other keywords and the exceptions are those of `optimize`.
     """
-    of_drawn_dies = {"samples": samples, "sampling": sampling, "confidence": confidence, "target": target}
-    if nominal or points is not None:
-        flags = {"rare": rare, "sensitivities": sensitivities, "require_proof": require_proof}
-        _refuse_beside_chosen_dies({**of_drawn_dies, **flags, "points": nominal and points is not None})
+    keywords = _job_options(locals())
+    is_file = isinstance(design, str | os.PathLike)
+    values = None if is_file else problem._design(design.design if isinstance(design, Result) else design)
+    keywords |= {"design": design if is_file else None, "rare": RARE_SIMULATIONS if rare is True else rare or None}
     with (
         _table_file(points) as table,
         engine_for(problem, simulator, options) as engine,
         watching(problem, progress) as tell,
     ):
-        keywords: dict[str, object] = {
-            **of_drawn_dies,
-            "sampling": _sampling(sampling, require_proof, has_target=target is not None or problem.goal is not None),
-            "nominal": nominal,
-            "points": table,
-            "design_file": design if isinstance(design, str | os.PathLike) else None,
-            "rare": RARE_SIMULATIONS if rare is True else rare or None,
-            "sensitivities": sensitivities or out is not None,
-            "seed": seed,
-            "out": out,
-            "force": force,
-            "keep_samples": keep_samples,
-            "progress": tell,
-        }
-        values = problem._design(design.design if isinstance(design, Result) else design)
-        return _result(problem, *_native.evaluate(problem._native, engine, values, keywords), require_proof)
+        return _result(problem, *_native.evaluate(problem._native, engine, values, keywords | {"points": table}, tell))
 
 
 def check(
@@ -186,13 +159,9 @@ def compare(
             "rescore": rescore,
             "target": target,
             "stop_at_target": stop_at_target,
-            "seed": seed,
-            "batch": batch,
-            "objective": objective,
-            "coordinates": coordinates,
-            "progress": tell,
         }
-        comparison: dict[str, Any] = json.loads(_native.compare(problem._native, engine, keywords))
+        of_search = {"seed": seed, "batch": batch, "objective": objective, "coordinates": coordinates}
+        comparison: dict[str, Any] = json.loads(_native.compare(problem._native, engine, keywords, of_search, tell))
         return comparison
 
 
@@ -206,31 +175,24 @@ def calibrate(
 ) -> dict[str, Any]:
     """Test that the loss of `zo-mc-sgd` ranks designs as the yield does. Return what `calibrate --json` prints."""
     with engine_for(problem, simulator, options) as engine, watching(problem, progress) as tell:
-        text = _native.calibrate(problem._native, engine, {"seed": seed, "progress": tell})
+        text = _native.calibrate(problem._native, engine, {"seed": seed}, tell)
         calibration: dict[str, Any] = json.loads(text)
         return calibration
 
 
-def _result(
-    problem: Problem, report: _native.Report, interruption: BaseException | None, requires_proof: bool
-) -> Result:
-    result = Result(problem, report, requires_proof=requires_proof)
+def _job_options(arguments: Mapping[str, object]) -> dict[str, object]:
+    """Return those of a function's arguments that are options of its job, each of which has its option's name."""
+    others = ("problem", "progress", "simulator", "options")
+    return {name: value for name, value in arguments.items() if name not in others}
+
+
+def _result(problem: Problem, report: _native.Report, interruption: BaseException | None) -> Result:
+    result = Result(problem, report)
     if type(interruption) is KeyboardInterrupt:
         raise Interrupted(result)
     if interruption is not None:
         raise interruption
     return result
-
-
-def _sampling(asked: str | None, require_proof: bool, *, has_target: bool) -> str | None:
-    if require_proof and not has_target:
-        raise InputError("`require_proof` needs a target yield; set `yield` under `goal` in the problem")
-    return asked or ("plain" if require_proof else None)
-
-
-def _refuse_beside_chosen_dies(keywords: Mapping[str, object]) -> None:
-    if given := [name for name, value in keywords.items() if value is not None and value is not False]:
-        raise InputError(f"`nominal` and `points` choose the dies, so {', '.join(given)} cannot be set")
 
 
 @contextlib.contextmanager
@@ -246,7 +208,7 @@ def _table_file(points: FilePath | Mapping[str, Iterable[object]] | None) -> Ite
         path = os.path.join(folder, "points.csv")
         with open(path, "w", newline="", encoding="utf-8") as file:
             rows = zip(*columns.values(), strict=True)
-            csv.writer(file).writerows([list(columns), *([str(cell) for cell in row] for row in rows)])
+            csv_writer(file).writerows([list(columns), *([str(cell) for cell in row] for row in rows)])
         try:
             yield path
         except InputError as error:

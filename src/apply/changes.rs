@@ -11,10 +11,10 @@ use super::inputs::Inputs;
 use super::netlists::{self, Way};
 use super::plan::{EditedFile, Plan, ValueEdit, copy_path};
 use super::xschem::{self, Schematics, Simulated};
-use crate::base::error::{Error, Result};
-use crate::base::wording;
 use crate::problem::{Problem, Size};
 use crate::run::Report;
+use base::error::{Error, Result};
+use base::wording;
 
 /// How a design is written back.
 #[derive(Clone, Debug, Default)]

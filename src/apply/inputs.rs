@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use super::plan::{copy_path, is_foreign};
-use crate::base::error::{Error, Result};
-use crate::base::files;
-use crate::base::paths::real_path;
-use crate::netlist::Target;
 use crate::problem::{InputFile, Size, hash_without_sizes};
 use crate::run::Report;
+use base::error::{Error, Result};
+use base::files;
+use base::paths::real_path;
+use spice::netlist::Target;
 
 pub(super) struct Inputs<'a> {
     all: Vec<Input<'a>>,

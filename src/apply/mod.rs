@@ -7,8 +7,6 @@
 //! | [`netlists`], [`xschem`] | Each find the places in one kind of file, and in those that it leads to |
 //! | [`inputs`] | Refuses files that are not those of the result |
 //! | [`changes`] | Shows the edits, and makes them |
-//!
-//! It imports `base`, `expr`, `netlist`, `problem` and `run`.
 
 mod changes;
 mod inputs;

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use super::plan::{Found, Match, Plan, is_foreign};
-use crate::base::error::Result;
-use crate::base::paths;
-use crate::netlist::{self, Include, Place, Sources};
+use base::error::Result;
+use base::paths;
+use spice::netlist::{self, Include, Place, Sources};
 
 /// How a netlist comes to be read.
 #[derive(Clone, Copy)]

@@ -8,11 +8,11 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 
 use super::saved_text::SavedText;
-use crate::base::error::{Location, Result};
-use crate::base::paths::{is_pdk_file, real_path};
-use crate::expr::number;
-use crate::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 use crate::problem::Size;
+use base::error::{Location, Result};
+use base::paths::{is_pdk_file, real_path};
+use spice::expr::number;
+use spice::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 
 pub(super) struct Plan<'a> {
     sizes: BTreeMap<Target, &'a Size>,

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 
-use crate::base::error::{Error, Result};
-use crate::base::files;
+use base::error::{Error, Result};
+use base::files;
 
 /// What stands in the view for any character outside ASCII. As a letter, it is part of the word around it, and
 /// it reads a micro sign rightly.

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use indexmap::{IndexMap, IndexSet};
 
-use crate::model::Note;
+use model::Note;
 
 /// Returns the table, or nothing if there is no doubt. A key that only the user can answer for is a comment.
 pub(super) fn table(notes: &[Note]) -> String {

@@ -2,20 +2,19 @@
 //!
 //! Only a parse can tell which mode a bench needs. Only a run of its own lines can tell which of a script's vectors
 //! are numbers, and how often a loop gives each.
-//!
-//! It imports `base`, `circuit`, `load`, `model`, `problem` and `sim`.
 
 mod doubts;
 mod refusals;
 
 use std::path::Path;
 
-use crate::base::error::{Error, Result};
-use crate::circuit::{self, Reach};
-use crate::load::{Draft, NO_FOLDER, Reading, Trial};
-use crate::model::Note;
 use crate::problem::{LoadOptions, TEXT_NAME};
-use crate::sim::{self, Simulator, SimulatorOptions};
+use crate::simulator::Simulator;
+use base::error::{Error, Result};
+use load::{Draft, NO_FOLDER, Reading, Trial};
+use model::Note;
+use simulate::SimulatorOptions;
+use spice::circuit::{self, Reach};
 
 /// The mode that reads the models of both LTspice and PSpice.
 const VENDOR_MODE: &str = "ltpsa";
@@ -89,8 +88,8 @@ impl LoadOptions {
         notes.extend(circuit::check_decks(problem.model(), problem.circuit()?, Reach::OneDesign)?);
         if let Ok(mut simulator) = Simulator::new(&problem, &self.simulator_options()) {
             // A difference is for a run to report, since no key of a draft should settle that.
-            drop(simulator.witness(&problem.start()));
-            notes.extend_from_slice(simulator.notes());
+            drop(simulator.ngspice.witness(&problem.start()));
+            notes.extend_from_slice(simulator.ngspice.notes());
         }
         Ok(notes)
     }
@@ -111,7 +110,7 @@ impl LoadOptions {
         let Some(text) = draft.trial_problem(needs_transient_op) else { return Trial::default() };
         let transcripts = self.load_text(&text, &[]).and_then(|problem| {
             let nominal = problem.model().nominal(&problem.start());
-            sim::transcribe(problem.circuit()?, &nominal, self.simulator_options())
+            simulate::transcribe(problem.circuit()?, &nominal, self.simulator_options())
         });
         match transcripts.map(|mut transcripts| transcripts.pop_first()) {
             Ok(Some((_, transcript))) => {

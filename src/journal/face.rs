@@ -8,14 +8,13 @@ use super::format_1;
 use super::header::{self, FORMAT, Header, settings_of};
 use super::lines::Line;
 use super::recorder::{History, Recorder, Sink};
-use crate::base::error::{Location, Result};
-use crate::evaluation::{Evaluator, Finding, Review, SearchLog};
-use crate::model::{Outcome, Point};
 use crate::problem::Problem;
-use crate::search::SearchOptions;
+use base::error::{Location, Result};
+use model::evaluation::{Evaluator, Finding, Review, SearchLog};
+use model::{Outcome, Point, SearchOptions};
 
 /// The settings that may differ when a run is resumed. The budget may only grow.
-const FREE_SETTINGS: [&str; 4] = ["budget", "verify", "sampling", "sensitivities"];
+const FREE_SETTINGS: [&str; 5] = ["budget", "verify", "sampling", "require_proof", "sensitivities"];
 
 /// An evaluator that records another's outcomes in a file, and gives back those that the file has already.
 ///
@@ -65,9 +64,9 @@ impl<'a> Journal<'a> {
             Some(contents) => contents,
             None => file.append(json(&today)).map(|()| Contents::new(today.clone()))?,
         };
-        // Release 0.1.0 had no cap, and its runs keep their budgets unless they are given another.
-        let keeps_budget = (header.format < FORMAT || history.is_legacy) && options.has_only_a_cap(problem.model());
-        let budget = if keeps_budget { history.budget() } else { options.budget.unwrap_or_default() };
+        // A run that asks for no budget keeps one that is above the cap.
+        let least_budget = if options.has_only_a_cap(problem.model()) { history.budget() } else { 0 };
+        let budget = options.budget.unwrap_or_default().max(least_budget);
         if budget < history.budget() {
             let was_cap = options.clone().budget(history.budget()).has_only_a_cap(problem.model());
             let as_cap = if was_cap { " as the cap of a search without one" } else { "" };
@@ -77,7 +76,7 @@ impl<'a> Journal<'a> {
 
         let mut sink = LazyFile { file, migrated: None, resumption: None };
         if header.format < FORMAT {
-            let lines = format_1::migrate(path, &header, old_entries, problem, &options, evaluator)?;
+            let lines = format_1::decode(path, &header, old_entries, problem, &options, evaluator)?;
             lines.iter().for_each(|line| history.add(line.clone()));
             last_versions = today.versions.clone();
             sink.migrated = Some((Header { depends_on: header.depends_on, ..today.clone() }, lines));
@@ -117,11 +116,14 @@ impl Contents {
         if self.header.format < FORMAT {
             return self.old_entries.extend(raw.parse(|text| serde_json::from_str(text).ok()));
         }
+        if format_1::is_mark(raw.text) {
+            return;
+        }
         let fits = |line: &Line| match line {
             Line::Best(checkpoint) | Line::Ended(checkpoint) | Line::Restarted(checkpoint) => {
                 problem.model().check_design(&checkpoint.best).is_ok()
             }
-            Line::Simulation(_) | Line::Legacy {} | Line::Resumed { .. } => true,
+            Line::Simulation(_) | Line::Resumed { .. } => true,
         };
         let Some(line) = raw.parse(|text| Line::from_text(text).filter(fits)) else { return };
         if let Line::Resumed { versions, .. } = &line {

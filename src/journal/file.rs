@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use serde::Serialize;
 
-use crate::base::error::{Error, Location, Result};
+use base::error::{Error, Location, Result};
 
 /// A power cut loses at most this much work. Syncing each line would cost more than a small simulation.
 const SYNC_INTERVAL: Duration = Duration::from_secs(1);

@@ -5,13 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::file::RawLine;
-use crate::base::error::Result;
-use crate::base::{build, wording};
-use crate::evaluation::Evaluator;
 use crate::problem::Problem;
 use crate::run;
+use base::error::Result;
+use base::wording;
+use model::evaluation::Evaluator;
 
 pub(super) const FORMAT: u32 = 2;
+/// A hash of the sources, the locked dependencies and the target. Two builds with the same one search alike.
+const FINGERPRINT: &str = env!("YIELDOPT_FINGERPRINT");
 /// The versions that tell of yieldopt itself. A run may be resumed by another one.
 const OWN_VERSIONS: [&str; 2] = ["yieldopt", "build"];
 /// A value this long is a hash, which would tell the reader of a message nothing.
@@ -39,7 +41,7 @@ impl Header {
             problem.hashes_without_confirmations().into_iter().partition(|(_, hash)| problem.is_data_file(hash));
         depends_on.extend(settings);
         let mut versions = run::versions_with(evaluator);
-        versions.insert("build".to_owned(), build::FINGERPRINT.to_owned());
+        versions.insert("build".to_owned(), FINGERPRINT.to_owned());
         Self { format: FORMAT, depends_on, data_files: Some(data_files), versions }
     }
 

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::header::Named;
-use crate::base::files;
-use crate::evaluation::Checkpoint;
-use crate::model::{FailureKind, Outcome, Point, Solved, Weakest};
+use base::files;
+use model::evaluation::Checkpoint;
+use model::{FailureKind, Outcome, Point, Solved, Weakest};
 
 /// Each line opens with this, a hash of the rest of it, and `CHECK_END`.
 const CHECK_START: &str = "{\"check\":\"";
@@ -18,9 +18,6 @@ const CHECK_DIGITS: usize = 12;
 #[serde(rename_all = "snake_case")]
 pub(super) enum Line {
     Simulation(Record),
-    /// The run began in release 0.1.0, and so goes on with that one's default method and without warm starts.
-    #[serde(alias = "cold_starts")]
-    Legacy {},
     /// Where the search stood.
     Best(Checkpoint),
     /// The search used up the budget that was then in force, or stopped by itself.

@@ -3,8 +3,6 @@
 //! A run is deterministic, so resuming is running again with the recorded outcomes in place of
 //! simulations. If the search has changed since, it starts afresh from the best recorded design.
 //! `docs/commands.md` describes the format.
-//!
-//! It imports `base`, `evaluation`, `model`, `problem`, `run` and `search`.
 
 mod face;
 mod file;

@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::lines::{Line, PointKey, Record};
-use crate::base::error::Result;
-use crate::evaluation::{self, Checkpoint, Course, Evaluator, Finding, Review, SearchLog};
-use crate::model::{Outcome, Point, Solved};
+use base::error::Result;
+use model::evaluation::{self, Checkpoint, Course, Evaluator, Finding, Review, SearchLog};
+use model::{Outcome, Point, Solved};
 
 /// Where new lines go.
 pub(super) trait Sink {
@@ -32,8 +32,6 @@ pub(super) struct History {
     latest: Option<Checkpoint>,
     /// The search ended at `latest`, under the last budget.
     has_ended: bool,
-    /// The run began in release 0.1.0.
-    pub(super) is_legacy: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -64,7 +62,6 @@ impl History {
                 }
                 self.outcomes.entry(exact).or_default().push(record.into_outcome());
             }
-            Line::Legacy {} => self.is_legacy = true,
             Line::Best(checkpoint) => self.latest = Some(checkpoint),
             Line::Ended(checkpoint) => (self.latest, self.has_ended) = (Some(checkpoint), true),
             Line::Resumed { budget, .. } if budget > self.budget() => {
@@ -127,7 +124,7 @@ impl<'a, Lines: Sink> Recorder<'a, Lines> {
     }
 
     /// Writes a line that is no simulation, and takes note of it.
-    pub(super) fn note(&mut self, line: Line) -> Result<()> {
+    fn note(&mut self, line: Line) -> Result<()> {
         self.history.add(line.clone());
         self.sink.append(line)
     }
@@ -149,8 +146,7 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
                 None => unrecorded.push(place),
             }
         }
-        let as_started = if self.history.is_legacy { Point::cold } else { Point::clone };
-        let to_simulate: Vec<Point> = unrecorded.iter().map(|&place| as_started(&points[place])).collect();
+        let to_simulate: Vec<Point> = unrecorded.iter().map(|&place| points[place].clone()).collect();
         self.evaluator.stream(&to_simulate, &mut |at, outcome| {
             let place = *unrecorded.get(at).ok_or_else(evaluation::mismatch)?;
             let record = Record::new(search_index(place), &points[place], &outcome);
@@ -177,10 +173,6 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
 }
 
 impl<Lines: Sink> SearchLog for Recorder<'_, Lines> {
-    fn legacy_budget(&self) -> Option<usize> {
-        self.history.is_legacy.then(|| self.history.budget())
-    }
-
     fn begin_search(&mut self) -> Course {
         if let Some(end) = self.history.latest.clone().filter(|_| self.history.has_ended) {
             self.history.forget_course();

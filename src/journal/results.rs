@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 
 use super::file::{LineFile, json};
 use super::header::{Header, Named};
-use crate::base::error::Result;
-use crate::evaluation::Evaluator;
 use crate::problem::Problem;
+use base::error::Result;
+use model::evaluation::Evaluator;
 
 pub(crate) struct ResultLog(LineFile);
 

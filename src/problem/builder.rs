@@ -4,10 +4,10 @@ use std::ops::{Bound, RangeBounds, RangeInclusive};
 
 use super::face::Problem;
 use super::load_options::LoadOptions;
-use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::files;
-use crate::load::{Document, Literal};
-use crate::netlist::{Sources, Version};
+use base::error::{Diagnostic, Error, Result};
+use base::files;
+use load::{Document, Literal};
+use spice::netlist::{Sources, Version};
 
 /// What stands for the builder's settings among a result's `inputs`.
 const INPUT_NAME: &str = "the problem as built";

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::{files, wording};
-use crate::model::{Concern, Note};
-use crate::netlist::{Sources, Version};
+use base::error::{Diagnostic, Error, Result};
+use base::{files, wording};
+use model::{Concern, Note};
+use spice::netlist::{Sources, Version};
 
 const FILES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/netlists.rs"));
 

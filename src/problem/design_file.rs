@@ -9,8 +9,8 @@ use serde_json::Value;
 use super::face::Problem;
 use super::points::read_table;
 use super::sheet::{Heading, Notation, Row, is_unit, readings_of};
-use crate::base::error::{Error, Location, Result};
-use crate::base::{files, wording};
+use base::error::{Error, Location, Result};
+use base::{files, wording};
 
 const SEVERAL_NUMBERS: &str =
     "the rows have several numbers; head the design's column `value`, and put a number with a comma in quotes";

@@ -3,17 +3,16 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::builtin;
-use crate::base::error::{Error, Result};
-use crate::base::files;
-use crate::base::wording;
-use crate::circuit::Circuit;
-use crate::expr::Suffixes;
-use crate::load::{self, Document, Loaded};
-use crate::model::{Concern, Corner, CornerId, DesignVariable, Goal, Model, Note, Outcome, Point, Spec};
-use crate::netlist::{Compat, Sources, Version};
-use crate::search::SearchOptions;
+use base::error::{Error, Result};
+use base::{files, wording};
+use load::{Document, Loaded};
+use model::{Concern, Corner, CornerId, DesignVariable, Goal, Model, Note, Outcome, Point, SearchOptions, Spec};
+use spice::circuit::Circuit;
+use spice::expr::Suffixes;
+use spice::netlist::{Compat, Sources, Version};
 
 /// A validated problem: what may be sized, what varies and what must hold, and the circuit if it has one.
 ///
@@ -35,6 +34,7 @@ pub(super) struct Parts {
     pub(super) version: Version,
     pub(super) loaded: Loaded,
     corner_names: Vec<String>,
+    load_seconds: f64,
 }
 
 impl Problem {
@@ -116,6 +116,7 @@ impl Problem {
 
     /// Reads `document` by the rules of ngspice's `version`.
     pub(super) fn of(document: Document, sources: Sources, version: Version) -> Result<Self> {
+        let began = Instant::now();
         let mut loaded = load::load(&document, sources, version)?;
         if builtin::has_paper_models(&loaded.sources) {
             // They reproduce the paper, whose results rest on where the solver stops, and whose mirrors share draws.
@@ -125,7 +126,12 @@ impl Problem {
             loaded.notes.extend(builtin::note_on_paper(version));
         }
         let corner_names = loaded.model.corners.iter().map(|corner| corner.name.clone()).collect();
-        Ok(Self(Arc::new(Parts { document, version, loaded, corner_names })))
+        let load_seconds = began.elapsed().as_secs_f64();
+        Ok(Self(Arc::new(Parts { document, version, loaded, corner_names, load_seconds })))
+    }
+
+    pub(crate) fn load_seconds(&self) -> f64 {
+        self.0.load_seconds
     }
 
     /// The same problem as another version of ngspice reads it, if it has the same variables there.

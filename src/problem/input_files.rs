@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 use super::face::Problem;
 use super::load_options::TEXT_NAME;
 use super::sized::Size;
-use crate::base::{files, paths};
-use crate::netlist::{self, Contents, Target};
+use base::{files, paths};
+use spice::netlist::{self, Contents, Target};
 
 /// What a result keeps of an input besides its hash.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 
 use super::builtin::BuiltIn;
 use super::face::Problem;
-use crate::base::error::Result;
-use crate::base::macros::setters;
-use crate::load::Document;
-use crate::netlist::{Relocation, Sources, Version};
+use base::error::{Error, Result};
+use base::setters;
+use load::Document;
+use spice::netlist::{Relocation, Sources, Version};
 
 /// The file name of a problem that was given as text.
 pub(crate) const TEXT_NAME: &str = "problem.toml";
@@ -53,7 +53,7 @@ impl LoadOptions {
     /// Reads a problem file and the netlists that it names.
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) names the file, line and cause of the first mistake.
+    /// [`Error::Input`] names the file, line and cause of the first mistake.
     pub fn load(&self, path: impl AsRef<Path>) -> Result<Problem> {
         self.read(Sources::default(), path.as_ref())
     }
@@ -70,10 +70,33 @@ impl LoadOptions {
     /// Reads one of [`BuiltIn::all`], by its name.
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if there is none of that name.
+    /// [`Error::Input`] if there is none of that name.
     pub fn built_in(&self, name: &str) -> Result<Problem> {
         let built_in = BuiltIn::named(name)?;
         self.read(Sources::in_memory(built_in.files()), built_in.file_name().as_ref())
+    }
+
+    /// Reads a problem as the command does: a file, or else a built-in problem of this name.
+    ///
+    /// # Errors
+    /// As for [`load`](Self::load), and [`Error::Input`] if `name` is that of a netlist.
+    pub fn open(&self, name: impl AsRef<Path>) -> Result<Problem> {
+        let name = name.as_ref();
+        let has_extension = |extensions: &[&str]| {
+            name.extension().is_some_and(|own| extensions.iter().any(|other| own.eq_ignore_ascii_case(other)))
+        };
+        if has_extension(&["cir", "spice", "sp", "net", "spi", "ckt"]) {
+            return Err(Error::input(format!(
+                "{0} is a netlist; `yieldopt init {0}` drafts the problem file that goes with it",
+                name.display()
+            )));
+        }
+        if name.is_file() || name.extension().is_some() || name.components().count() > 1 {
+            return self.load(name);
+        }
+        let name = name.to_string_lossy();
+        BuiltIn::named(&name).map_err(|error| Error::input(format!("there is no such file, and {error}")))?;
+        self.built_in(&name)
     }
 
     fn read(&self, mut sources: Sources, path: &Path) -> Result<Problem> {
@@ -99,7 +122,7 @@ impl Problem {
     /// Reads a problem file and the netlists that it names, with the default [`LoadOptions`].
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) names the file, line and cause of the first mistake.
+    /// [`Error::Input`] names the file, line and cause of the first mistake.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         LoadOptions::new().load(path)
     }
@@ -115,7 +138,7 @@ impl Problem {
     /// Reads one of [`BuiltIn::all`], by its name.
     ///
     /// # Errors
-    /// [`Error::Input`](crate::Error::Input) if there is none of that name.
+    /// [`Error::Input`] if there is none of that name.
     pub fn built_in(name: &str) -> Result<Self> {
         LoadOptions::new().built_in(name)
     }

@@ -1,6 +1,4 @@
 //! [`Problem`], the public face of a model with an optional circuit, and the ways to get one.
-//!
-//! It imports `base`, `circuit`, `expr`, `load`, `measure`, `model`, `netlist` and `search`.
 
 mod builder;
 mod builtin;

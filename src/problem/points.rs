@@ -5,9 +5,9 @@ use std::path::Path;
 
 use super::face::Problem;
 use super::sheet::{Heading, Notation, Row, Sheet, is_unit};
-use crate::base::error::{Error, Location, Result};
-use crate::base::{files, wording};
-use crate::model::{CornerId, Point};
+use base::error::{Error, Location, Result};
+use base::{files, wording};
+use model::{CornerId, Point};
 
 /// The columns with which `samples.csv` begins.
 pub(crate) const OWN_COLUMNS: [&str; 4] = ["sample", "corner", "passed", "failure"];

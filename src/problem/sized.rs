@@ -5,12 +5,12 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::face::Problem;
-use crate::base::error::{Error, Result};
-use crate::base::paths;
-use crate::circuit::Circuit;
-use crate::expr::number;
-use crate::measure::BenchId;
-use crate::netlist::{self, NewValues, Target};
+use base::error::{Error, Result};
+use base::paths;
+use spice::circuit::Circuit;
+use spice::expr::number;
+use spice::measure::BenchId;
+use spice::netlist::{self, NewValues, Target};
 
 /// A written value is the design's to so many digits, of itself or of its range if that is narrower.
 const DIGITS_WRITTEN: usize = 6;

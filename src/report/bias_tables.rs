@@ -5,12 +5,12 @@ use std::collections::{BTreeMap, HashMap};
 use maud::{Markup, html};
 
 use super::circuit_view::CircuitView;
-use crate::base::notation::engineering;
-use crate::base::wording::list;
-use crate::circuit::Analysis;
-use crate::measure::Sweep;
 use crate::problem::Problem;
-use crate::sim::{Bias, Bipolar, Mosfet, Region};
+use base::notation::engineering;
+use base::wording::list;
+use simulate::{Bias, Bipolar, Mosfet, Region};
+use spice::circuit::Analysis;
+use spice::measure::Sweep;
 
 /// So many transistors are in view. The rest are folded away, and those past the last number are left out.
 const IN_VIEW: usize = 40;

@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 
-use crate::base::math::Moments;
-use crate::base::notation::told_apart;
+use base::math::Moments;
+use base::notation::told_apart;
 
 const MARGINS: [f64; 4] = [48.0, 16.0, 8.0, 36.0];
 const MOST_TICKS: usize = 11;

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use super::corners;
-use crate::base::error::Result;
-use crate::model::Point;
 use crate::problem::Problem;
 use crate::run::Report;
-use crate::sim::{Bias, Inspection, Simulator, Sketch};
+use crate::simulator::Simulator;
+use base::error::Result;
+use model::Point;
+use simulate::{Bias, Inspection, Sketch};
 
 /// The spread takes one simulation for every so many of the run.
 const RUN_PER_SPREAD: usize = 8;
@@ -42,7 +43,7 @@ impl CircuitView {
         let model = problem.model();
         let design = report.design_in(problem)?;
         let nominal = model.nominal(&design);
-        let Some(mut inspection) = simulator.inspection(&nominal)? else { return Ok(None) };
+        let Some(mut inspection) = simulator.ngspice.inspection(&nominal)? else { return Ok(None) };
 
         let start = report.method.map(|_| model.nominal(&problem.start()));
         let nominals: Vec<Point> = start.into_iter().chain([nominal.clone()]).collect();

@@ -4,11 +4,11 @@ use maud::{Markup, html};
 
 use super::percent;
 use super::table::Table;
-use crate::base::notation::engineering;
-use crate::estimate::CornerSummary;
-use crate::model::Spec;
 use crate::problem::Problem;
 use crate::run::Report;
+use base::notation::engineering;
+use model::Spec;
+use sign_off::CornerSummary;
 
 /// Up to so many corners are listed in full. Of more, only the worst few are.
 const FEW_CORNERS: usize = 8;

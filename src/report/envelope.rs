@@ -1,7 +1,7 @@
 //! The band that holds many waveforms, each of which has its own steps.
 
 use super::chart::Axis;
-use crate::sim::{COLUMNS, Polyline};
+use simulate::{COLUMNS, Polyline};
 
 /// Returns the outline of the band: along its top, and back along its bottom.
 pub(super) fn outline(lines: &[Polyline], x: Axis<'_>) -> Vec<(f64, f64)> {

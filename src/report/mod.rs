@@ -1,7 +1,4 @@
 //! Results as people and other programs read them: terminal text, HTML pages, CSV, and decks for `ngspice`.
-//!
-//! It imports `base`, `circuit`, `estimate`, `evaluation`, `expr`, `measure`, `model`, `netlist`, `problem`, `run`,
-//! `script`, `sim` and `study`.
 
 mod bias_tables;
 mod chart;

@@ -6,11 +6,11 @@ use super::chart::{Axis, Chart};
 use super::page::{AFTER, BEFORE, figure, legend};
 use super::table::Table;
 use super::target_percent;
-use crate::base::math::normal_quantile;
-use crate::base::notation::{engineering, told_apart};
-use crate::model::{Spec, TradeOff};
 use crate::problem::Problem;
 use crate::run::Report;
+use base::math::normal_quantile;
+use base::notation::{engineering, told_apart};
+use model::{Spec, TradeOff};
 
 const CHART_SIZE: [f64; 2] = [640.0, 220.0];
 

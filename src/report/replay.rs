@@ -5,16 +5,17 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 
-use crate::base::error::{Error, Result};
-use crate::base::{paths, wording};
-use crate::circuit::{Analysis, Circuit, ScriptText};
-use crate::expr::number;
-use crate::measure::{AnalysisId, Signal};
-use crate::model::Point;
-use crate::netlist::{self, Deck, Spelling, Values};
 use crate::problem::Problem;
-use crate::script::{NO_OPERATION, Role, Statement};
-use crate::sim::{self, Guess, Simulator, SimulatorOptions, Tightening, vector_name};
+use crate::simulator::Simulator;
+use base::error::{Error, Result};
+use base::{paths, wording};
+use model::Point;
+use simulate::{Guess, SimulatorOptions, Tightening, vector_name};
+use spice::circuit::{Analysis, Circuit, ScriptText};
+use spice::expr::number;
+use spice::measure::{AnalysisId, Signal};
+use spice::netlist::{self, Deck, Spelling, Values};
+use spice::script::{NO_OPERATION, Role, Statement};
 
 /// The variable that counts a script's resets, each of which may have parameters of its own.
 const RESETS: &str = "const.yo_resets";
@@ -79,7 +80,7 @@ pub fn replay_file(
     let elsewhere: IndexSet<String> =
         runs.extract_if(.., |run| !Arc::ptr_eq(&run.deck, &deck)).map(|run| run.analysis.name.clone()).collect();
     if runs.iter().any(Run::alters_parameters) {
-        let mut transcripts = sim::transcribe(&scripted, point, SimulatorOptions::new())?;
+        let mut transcripts = simulate::transcribe(&scripted, point, SimulatorOptions::new())?;
         for run in runs.iter_mut().filter(|run| run.alters_parameters()) {
             run.learn_resets(point, &transcripts.remove(&run.id).unwrap_or_default().resets)?;
         }
@@ -127,7 +128,7 @@ fn guesses(problem: &Problem, point: &Point, runs: &[Run<'_>]) -> BTreeMap<Analy
     let analyses: Vec<AnalysisId> = runs.iter().map(|run| run.id).collect();
     let simulator = Simulator::new(problem, &SimulatorOptions::new().workers(1));
     // A circuit that cannot be simulated here has no warm numbers to repeat, and its deck may help to find out why.
-    simulator.and_then(|mut simulator| simulator.guesses(point, &analyses)).unwrap_or_default()
+    simulator.and_then(|mut simulator| simulator.ngspice.guesses(point, &analyses)).unwrap_or_default()
 }
 
 /// Adds the deck's cards to `lines`, with a parameter for each value that some run changes. Returns the first values.

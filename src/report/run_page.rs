@@ -7,14 +7,14 @@ use super::circuit_view::CircuitView;
 use super::page::{AFTER, BEFORE, figure, frame, legend};
 use super::table::Table;
 use super::{bias_tables, corners, outlook, run_tables, target_percent, verdict, waveform_plots};
-use crate::base::error::Error;
-use crate::base::math::{normal_quantile, quantile};
-use crate::base::notation::engineering;
-use crate::estimate::{Contributions, Estimate};
-use crate::model::Spec;
 use crate::problem::Problem;
 use crate::run::{Ending, Report};
-use crate::sim::Simulator;
+use crate::simulator::Simulator;
+use base::error::Error;
+use base::math::{normal_quantile, quantile};
+use base::notation::engineering;
+use model::Spec;
+use sign_off::{Contributions, Estimate};
 
 const BINS: usize = 48;
 

@@ -2,13 +2,13 @@
 
 use super::table::{Table, printable};
 use super::{corners, outlook, percent, verdict};
-use crate::base::notation::engineering;
-use crate::base::wording::list;
-use crate::estimate::{Contributions, Estimate, SpecSummary};
-use crate::evaluation::WitnessOutcome;
-use crate::model::{Ground, Spec, Stop};
 use crate::problem::Problem;
 use crate::run::{Ending, Report};
+use base::notation::engineering;
+use base::wording::list;
+use model::evaluation::WitnessOutcome;
+use model::{Ground, Spec, Stop};
+use sign_off::{Contributions, Estimate, SpecSummary};
 
 /// A run's result for a terminal: the answer, then the specs and the design before and after.
 pub fn text(problem: &Problem, report: &Report) -> String {
@@ -77,7 +77,7 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
     remarks.extend(report.witness.as_ref().and_then(|witness| match witness.outcome {
         WitnessOutcome::Agreed => None,
         WitnessOutcome::NotWitnessed => Some(format!("Not witnessed: {}.", witness.reason.as_deref()?)),
-        WitnessOutcome::Differed => Some("This is of another circuit than ngspice reads; see the warnings.".to_owned()),
+        _ => Some("This is of another circuit than ngspice reads; see the warnings.".to_owned()),
     }));
     let difference = report.warm_start.objection.as_ref().filter(|objection| objection.ground == Ground::Difference);
     remarks.extend(difference.map(|objection| format!("Solved without warm starts: {}.", objection.reason)));
@@ -128,7 +128,7 @@ fn why_stopped(stop: Stop) -> Option<&'static str> {
         }
         Stop::Converged => Some("The search stopped when more simulations no longer helped."),
         Stop::Cap => Some("The search stopped at its cap on simulations; a larger budget may find more."),
-        Stop::Budget => None,
+        _ => None,
     }
 }
 

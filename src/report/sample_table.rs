@@ -1,9 +1,9 @@
 //! Keeps the simulations of an estimate in memory, as one array for each column.
 
-use crate::base::error::Result;
-use crate::evaluation::Observer;
-use crate::model::{Outcome, Point};
 use crate::problem::Problem;
+use base::error::Result;
+use model::evaluation::Observer;
+use model::{Outcome, Point};
 
 /// An observer that keeps what `samples.csv` would hold. Each array has one entry for each simulation:
 /// the first die at each corner, then the second die, and so on.
@@ -23,6 +23,7 @@ pub struct SampleTable {
     dies: Vec<usize>,
     corners: Vec<usize>,
     passed: Vec<bool>,
+    failures: Vec<(usize, String)>,
     specs: Vec<Vec<f64>>,
     process: Vec<Vec<f64>>,
 }
@@ -35,6 +36,7 @@ impl SampleTable {
             dies: Vec::new(),
             corners: Vec::new(),
             passed: Vec::new(),
+            failures: Vec::new(),
             specs: vec![Vec::new(); problem.specs().len()],
             process: vec![Vec::new(); problem.process_variables().len()],
         }
@@ -55,6 +57,11 @@ impl SampleTable {
         &self.passed
     }
 
+    /// Returns each simulation that has a failure, by its place in the arrays, with the reason.
+    pub fn failures(&self) -> &[(usize, String)] {
+        &self.failures
+    }
+
     /// Returns the values of the spec with this index, if there is such a one. A missing value is NaN.
     pub fn spec(&self, index: usize) -> Option<&[f64]> {
         self.specs.get(index).map(Vec::as_slice)
@@ -68,6 +75,7 @@ impl SampleTable {
 
 impl Observer for SampleTable {
     fn sample(&mut self, index: usize, point: &Point, outcome: &Outcome) -> Result<()> {
+        self.failures.extend(outcome.failure().map(|reason| (self.dies.len(), reason.to_owned())));
         self.dies.push(index);
         self.corners.push(point.corner());
         self.passed.push(self.problem.passes(outcome));

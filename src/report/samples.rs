@@ -2,9 +2,9 @@
 
 use std::io::{self, Write};
 
-use crate::expr::number;
-use crate::model::{Outcome, Point};
 use crate::problem::{OWN_COLUMNS, Problem};
+use model::{Outcome, Point};
+use spice::expr::number;
 
 /// Streams `samples.csv`: one row for each simulation, with its specs and its process variables' values.
 #[derive(Debug)]

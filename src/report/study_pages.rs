@@ -54,7 +54,7 @@ pub fn calibration_page(calibration: &Calibration) -> String {
     let losses: Vec<f64> = calibration.designs.iter().map(|point| point.0).collect();
     let mut designs =
         Chart::new(Axis::around([1.0, losses.len() as f64], false, "rank by mean loss"), share, Chart::SMALL);
-    let ranked = crate::base::math::ascending(&losses).into_iter().zip(1..);
+    let ranked = base::math::ascending(&losses).into_iter().zip(1..);
     designs.dots(0, ranked.map(|(design, rank)| (f64::from(rank), calibration.designs[design].1)));
     let body = html! {
         @for (index, table) in calibration_tables(calibration).iter().enumerate() {

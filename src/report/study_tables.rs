@@ -3,9 +3,9 @@
 use super::percent;
 use super::samples::as_text;
 use super::table::{Table, printable};
-use crate::base::notation::engineering;
-use crate::base::wording::list;
 use crate::study::{Calibration, Comparison};
+use base::notation::engineering;
+use base::wording::list;
 
 /// Comparisons for a terminal.
 pub fn comparison_text(comparisons: &[Comparison]) -> String {

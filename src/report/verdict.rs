@@ -1,9 +1,9 @@
 //! Puts a yield, its interval and the verdict on its target into words.
 
 use super::{percent, target_percent};
-use crate::base::wording::list;
-use crate::estimate::{Estimate, Guidance, RareFailures, Yield};
 use crate::run::{GoalState, Prediction, Report, Verdict};
+use base::wording::list;
+use sign_off::{Estimate, Guidance, RareFailures, Yield};
 
 const SEARCH_IS_LOCAL: &str = "The search is local, so try another seed or a larger budget before you loosen a limit.";
 const WAYS_ON: &str =

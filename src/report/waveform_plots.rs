@@ -6,14 +6,14 @@ use super::chart::{Axis, Chart, Side};
 use super::circuit_view::{CircuitView, Spread};
 use super::page::{AFTER, BEFORE, WORST};
 use super::{envelope, run_tables};
-use crate::base::math::Moments;
-use crate::base::wording::shorten;
-use crate::circuit::Analysis;
-use crate::measure::{Dimension, Place, Sweep};
-use crate::model::Spec;
 use crate::problem::Problem;
 use crate::run::Report;
-use crate::sim::{Plot, Polyline, Sketch};
+use base::math::Moments;
+use base::wording::shorten;
+use model::Spec;
+use simulate::{Plot, Polyline, Sketch};
+use spice::circuit::Analysis;
+use spice::measure::{Dimension, Place, Sweep};
 
 /// An axis is logarithmic only if it spans this ratio, and so has a few ticks.
 const RATIO_FOR_LOGARITHM: f64 = 10.0;

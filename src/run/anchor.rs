@@ -1,6 +1,6 @@
 //! Chooses the design from whose operating point a search's points are solved.
 
-use crate::model::{Objection, Outcome, Point, WarmStart};
+use model::{Objection, Outcome, Point, WarmStart};
 
 /// The anchor moves to the best design after as many simulations as came before it, within these bounds.
 /// Each move has every worker solve one die cold and parse its decks again.

@@ -1,9 +1,9 @@
 //! Drives a search to its end on an evaluator, and keeps its observer and its journal informed.
 
 use super::search::Search;
-use crate::base::error::Result;
-use crate::evaluation::{Checkpoint, Course, Stage, TracePoint, Watched, unless_cancelled};
-use crate::model::{Outcome, Slopes};
+use base::error::Result;
+use model::evaluation::{Checkpoint, Course, Stage, TracePoint, Watched, unless_cancelled};
+use model::{Outcome, Slopes};
 
 /// A report's trace has about so many points.
 const TRACE_POINTS: usize = 50;
@@ -113,7 +113,7 @@ impl Trace {
         let simulations = search.simulations();
         let stretch = simulations - self.since;
         if stretch * TRACE_POINTS >= search.budget() {
-            self.points.push(TracePoint { simulations, passing: self.passed as f64 / stretch as f64 });
+            self.points.push(TracePoint::new(simulations, self.passed as f64 / stretch as f64));
             (self.since, self.passed) = (simulations, 0);
         }
     }

@@ -3,15 +3,16 @@
 use std::collections::BTreeSet;
 use std::time::Instant;
 
+use super::estimate_options::EstimateOptions;
 use super::given_dies::GivenDie;
-use super::record::{Ending, Report, Spent};
+use super::record::{Ending, Report, Settings, Spent};
 use super::review::Checks;
-use super::verdict::{ASSUMPTION_OF_RARE_FAILURES, Evidence, GoalState, Prediction, Verdict};
-use crate::base::error::{Error, Result};
-use crate::estimate::{self, Detail, EstimateOptions, Estimated, RareWork};
-use crate::evaluation::{Evaluator, Moment, Observer, Stage, Watched, unless_cancelled};
-use crate::model::{Claim, Point, Slopes};
+use super::verification::verify;
 use crate::problem::Problem;
+use base::error::{Error, Result};
+use model::evaluation::{Evaluator, Moment, Observer, Stage, Watched};
+use model::{Claim, Point, Slopes};
+use sign_off::Estimated;
 
 /// Estimates the yield of `design`, and each spec's statistics.
 ///
@@ -40,13 +41,12 @@ pub fn evaluate(
     let model = problem.model();
     model.check_has_yield()?;
     model.check_design(design)?;
-    options.validate()?;
+    options.validate(model)?;
     let claim = if design == problem.start() { Claim::YieldOfStart } else { Claim::Yield };
     let mut checks = Checks::new(problem, claim, design)?;
     let mut watched = Watched::new(model, evaluator, observer);
-    let mut report = verify(problem, design, options, &Slopes::default(), &mut checks, &mut watched)?;
-    checks.conclude(&mut report);
-    Ok(report)
+    let report = verify(problem, design, options, &Slopes::default(), &mut checks, &mut watched)?;
+    Ok(checks.conclude(report))
 }
 
 /// Does as [`evaluate`] for dies of the caller's choosing, each at every corner: the nominal one, or a table's.
@@ -73,20 +73,22 @@ pub fn evaluate_at(
     let (mut watched, began) = (Watched::new(model, evaluator, observer), Instant::now());
     let Estimated { estimate: result, was_cancelled, start_used, .. } = watched.with_recount(|watched| {
         watched.begin(Stage::Verify, dies.len() * model.corners.len());
-        estimate::estimate_at(model, dies, watched)
+        sign_off::estimate_at(model, dies, watched)
     })?;
-    let mut report = Report::new(problem, watched.evaluator, 0, result);
-    report.ending = if was_cancelled { Ending::Cancelled } else { Ending::Finished };
-    report.warm_start = start_used.or_not_asked(model.counts_warm_dies);
-    let design = report.design();
-    report.settings.dies = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
-    report.seconds.insert("verify".into(), began.elapsed().as_secs_f64());
-    report.spend(Spent { verify: watched.simulations, ..Spent::default() });
-    report.warnings.extend(warning_of_several_designs(dies));
+    let design: Vec<f64> = result.design.values().copied().collect();
+    let given = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
+    let report = Report {
+        ending: if was_cancelled { Ending::Cancelled } else { Ending::Finished },
+        warm_start: start_used.or_not_asked(model.counts_warm_dies),
+        settings: Settings { dies: given, ..Settings::default() },
+        seconds: [("verify".into(), began.elapsed().as_secs_f64())].into(),
+        spent: Some(Spent::new(0, watched.simulations, 0)),
+        warnings: Vec::from_iter(warning_of_several_designs(dies)),
+        ..Report::new(problem, watched.evaluator, 0, result)
+    };
     checks.check_dies(&report)?;
     checks.review(evaluator, Moment::AtEnd, &design)?;
-    checks.conclude(&mut report);
-    Ok(report)
+    Ok(checks.conclude(report))
 }
 
 fn warning_of_several_designs(dies: &[Point]) -> Option<String> {
@@ -94,89 +96,4 @@ fn warning_of_several_designs(dies: &[Point]) -> Option<String> {
     let designs = dies.iter().map(bits).collect::<BTreeSet<_>>().len();
     (designs > 1)
         .then(|| format!("the dies are of {designs} designs; the statistics pool them, under the first's sizes"))
-}
-
-impl EstimateOptions {
-    /// Returns the die with this index, of those that an estimate with these options draws, at the first corner.
-    ///
-    /// It starts warm only if the estimate's dies do.
-    pub fn sample(&self, problem: &Problem, design: &[f64], index: usize) -> Point {
-        problem.model().as_counted(Point::new(design, self.sampler(problem.model()).sample(index)))
-    }
-}
-
-/// Checks `design`, estimates its yield, and checks what that has shown. A guided estimate starts from `slopes`.
-pub(super) fn verify(
-    problem: &Problem,
-    design: &[f64],
-    options: &EstimateOptions,
-    slopes: &Slopes,
-    checks: &mut Checks<'_>,
-    watched: &mut Watched<'_>,
-) -> Result<Report> {
-    checks.review(watched.evaluator, Moment::BeforeDies, design)?;
-    let spent_before = watched.simulations;
-    let report = watched.with_recount(|watched| estimate(problem, design, options, slopes, spent_before, watched))?;
-    if report.ending != Ending::Cancelled {
-        checks.check_dies(&report)?;
-    }
-    checks.review(watched.evaluator, Moment::AtEnd, design)?;
-    Ok(report)
-}
-
-/// Estimates the yield, and then whatever else `options` asks for.
-fn estimate(
-    problem: &Problem,
-    design: &[f64],
-    options: &EstimateOptions,
-    slopes: &Slopes,
-    spent_before: usize,
-    watched: &mut Watched<'_>,
-) -> Result<Report> {
-    let (model, began) = (problem.model(), Instant::now());
-    let options = options.with_defaults(model);
-    watched.begin(Stage::Verify, options.most_dies().saturating_mul(model.corners.len()));
-    let mut estimated = estimate::estimate(model, design, &options, Detail::Full, slopes, watched)?;
-    let (seconds, spent_on_dies) = (began.elapsed().as_secs_f64(), watched.simulations - spent_before);
-
-    // A journal of release 0.1.0 is read by its order, which has no simulations for the causes.
-    let is_legacy = watched.evaluator.search_log().is_some_and(|log| log.legacy_budget().is_some());
-    let may_simulate = (!estimated.was_cancelled && !is_legacy).then_some(&mut *watched);
-    let explained = unless_cancelled(estimate::add_contributions(model, &mut estimated, &options, may_simulate))?;
-    let mut was_cancelled = estimated.was_cancelled || explained.is_none();
-    let mut report = Report::new(problem, watched.evaluator, options.seed, estimated.estimate);
-    report.warm_start = estimated.start_used.or_not_asked(model.counts_warm_dies);
-    report.seconds.insert("verify".into(), seconds);
-    if options.sensitivities && !was_cancelled {
-        let found = unless_cancelled(estimate::sensitivities(model, design, &report.result, watched))?;
-        (was_cancelled, report.sensitivities) = (found.is_none(), found.unwrap_or_default());
-    }
-    let checks = watched.simulations - spent_before - spent_on_dies;
-
-    let target = options.target_of(model);
-    let is_undecided = |&target: &f64| evidence(&report, &options).judge(target).0 == GoalState::Undecided;
-    let undecided = target.filter(is_undecided);
-    let to_decide = undecided.filter(|_| options.rare_until_decided).map(RareWork::ToDecide);
-    if let Some(work) = options.rare.map(RareWork::Simulations).or(to_decide).filter(|_| !was_cancelled) {
-        report.rare = unless_cancelled(estimate::rare_failures(model, &report.result, work, &options, watched))?;
-        was_cancelled = report.rare.is_none();
-    }
-    report.ending = if was_cancelled {
-        Ending::Cancelled
-    } else if report.result.yield_.samples < options.most_dies() && undecided.is_none() {
-        Ending::Early
-    } else {
-        Ending::Finished
-    };
-    report.spend(Spent { verify: watched.simulations - spent_before - checks, checks, ..Spent::default() });
-    report.goal = target.map(|target| Verdict::new(model, evidence(&report, &options), target));
-    let unasked = report.rare.as_ref().filter(|_| !options.trusts_rare_failures());
-    report.predicted = unasked
-        .map(|rare| Prediction { estimate: 1.0 - rare.probability, assumption: ASSUMPTION_OF_RARE_FAILURES.into() });
-    report.settings.estimate = Some(options);
-    Ok(report)
-}
-
-fn evidence<'a>(report: &'a Report, options: &EstimateOptions) -> Evidence<'a> {
-    Evidence::new(&report.result, report.warm_start.is_warm, report.rare.as_ref(), options)
 }

@@ -3,10 +3,10 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::{Error, Result};
-use crate::base::wording;
-use crate::model::{Model, Point};
 use crate::problem::Problem;
+use base::error::{Error, Result};
+use base::wording;
+use model::{Model, Point};
 
 /// How one die differs from the nominal die of the result's design.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -6,16 +6,15 @@ use std::path::Path;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
+use super::estimate_options::EstimateOptions;
 use super::given_dies::GivenDie;
 use super::verdict::{Evidence, Prediction, Verdict};
-use crate::base::error::{Error, Location, Result};
-use crate::base::files;
-use crate::base::macros::named_enum;
-use crate::estimate::{Estimate, EstimateOptions, RareFailures};
-use crate::evaluation::{Evaluator, TracePoint, Witness};
-use crate::model::{Point, StartUsed, Stop};
 use crate::problem::{self, InputFile, Problem, Size};
-use crate::search::{Method, SearchOptions};
+use base::error::{Error, Location, Result};
+use base::{files, named_enum};
+use model::evaluation::{Evaluator, TracePoint, Witness};
+use model::{Method, Point, SearchOptions, StartUsed, Stop};
+use sign_off::{Estimate, RareFailures};
 
 /// The format of result files.
 pub(crate) const FORMAT: u32 = 1;
@@ -127,6 +126,17 @@ pub struct Spent {
     pub total: usize,
 }
 
+impl Spent {
+    pub(super) fn new(search: usize, verify: usize, checks: usize) -> Self {
+        Self { search, verify, checks, total: search + verify + checks }
+    }
+
+    pub(super) fn plus(self, more: Option<Self>) -> Self {
+        let more = more.unwrap_or_default();
+        Self::new(self.search + more.search, self.verify + more.verify, self.checks + more.checks)
+    }
+}
+
 /// A run's options, with their defaults filled in.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -180,16 +190,10 @@ impl Report {
         self
     }
 
-    /// Whether there is a target yield that is neither proved nor supported.
+    /// Whether there is a target yield that is neither proved nor supported, or is not proved where a proof is required.
     pub fn misses_goal(&self) -> bool {
-        self.goal.as_ref().is_some_and(|goal| !goal.state.is_met())
-    }
-
-    /// Counts more simulations, by their purpose.
-    pub(super) fn spend(&mut self, more: Spent) {
-        let Spent { search, verify, checks, .. } = self.spent.unwrap_or_default();
-        let (search, verify, checks) = (search + more.search, verify + more.verify, checks + more.checks);
-        self.spent = Some(Spent { search, verify, checks, total: search + verify + checks });
+        let requires_proof = self.settings.estimate.as_ref().is_some_and(|options| options.require_proof);
+        self.goal.as_ref().is_some_and(|goal| !goal.state.is_met() || (requires_proof && !goal.proved))
     }
 
     /// Reads a design of `problem` from a result or its folder, or from a file that a person wrote: JSON, lines

@@ -1,12 +1,14 @@
 //! Gathers the findings of a run, from its problem and its evaluator, and stops it at any that may raise the yield.
 
+use indexmap::IndexSet;
+
 use super::record::{Report, Spent};
-use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::notation::engineering;
-use crate::estimate::{Estimate, SpecSummary};
-use crate::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
-use crate::model::{Claim, Concern, Model, Note, Objection, Spec};
 use crate::problem::Problem;
+use base::error::{Diagnostic, Error, Result};
+use base::notation::engineering;
+use model::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
+use model::{Claim, Concern, Model, Note, Objection, Spec};
+use sign_off::{Estimate, SpecSummary};
 
 /// As a share of a value: how far it may be moved by being written with fewer digits.
 const ROUNDING: f64 = 1e-5;
@@ -72,17 +74,18 @@ impl<'a> Checks<'a> {
         self.take_notes(on_values.into_iter().chain(note_on_spread(model, dies, is_met)))
     }
 
-    /// Puts all that was found into the report.
-    pub(super) fn conclude(self, report: &mut Report) {
-        report.warnings.extend(self.findings.into_vec().iter().map(Finding::to_string));
+    /// Returns `report` with all that was found.
+    pub(super) fn conclude(self, report: Report) -> Report {
         // A resumed run may have this from its journal alone.
         let second_solution = report.warm_start.objection.as_ref().and_then(Objection::warning);
-        if let Some(warning) = second_solution {
-            report.warnings.retain(|other| *other != warning);
-            report.warnings.insert(0, warning);
+        let found = self.findings.into_vec().into_iter().map(|finding| finding.to_string());
+        let warnings: IndexSet<String> = second_solution.into_iter().chain(report.warnings).chain(found).collect();
+        Report {
+            warnings: warnings.into_iter().collect(),
+            spent: Some(Spent::new(0, 0, self.simulations).plus(report.spent)),
+            witness: self.witness,
+            ..report
         }
-        report.spend(Spent { checks: self.simulations, ..Spent::default() });
-        report.witness = self.witness;
     }
 
     fn take_notes(&mut self, notes: impl IntoIterator<Item = Note>) -> Result<()> {

@@ -3,12 +3,13 @@
 use std::collections::VecDeque;
 
 use super::anchor::Anchor;
-use crate::base::error::{Error, Result};
-use crate::base::machine::cores;
-use crate::evaluation::Checkpoint;
-use crate::model::{Model, Objection, Outcome, Outlook, Point, Slopes, Stop};
+use super::methods::new_strategy;
 use crate::problem::Problem;
-use crate::search::{self, Edition, SearchOptions, Strategy};
+use base::error::{Error, Result};
+use base::machine::cores;
+use model::evaluation::Checkpoint;
+use model::{Model, Objection, Outcome, Outlook, Point, SearchOptions, Slopes, Stop};
+use search::Strategy;
 
 /// A batch needs two dies to show a difference. One wider than any machine is a slip of the keyboard.
 const NARROWEST_BATCH: usize = 2;
@@ -37,7 +38,6 @@ const WIDEST_BATCH: usize = 1 << 16;
 pub struct Search {
     model: Model,
     pub(super) options: SearchOptions,
-    edition: Edition,
     strategy: Box<dyn Strategy>,
     /// The threads on which the strategy may fit its models.
     threads: usize,
@@ -78,7 +78,7 @@ impl Search {
         if options.batch.is_some_and(|batch| !(NARROWEST_BATCH..=WIDEST_BATCH).contains(&batch)) {
             return Err(Error::input(format!("a batch must be from {NARROWEST_BATCH} to {WIDEST_BATCH} dies")));
         }
-        Ok(Self::from_start(model.clone(), options, Edition::Current))
+        Ok(Self::from_start(model.clone(), options))
     }
 
     /// Returns the points to simulate next, or `None` when the search is over.
@@ -135,7 +135,7 @@ impl Search {
 
     /// Returns the design that the search would end with now, within its bounds and on its grids.
     pub fn best(&self) -> Vec<f64> {
-        search::snapped(&self.model, &self.strategy.best(&self.model))
+        search::space::snapped(&self.model, &self.strategy.best(&self.model))
     }
 
     /// Returns the number of outcomes told so far.
@@ -143,9 +143,14 @@ impl Search {
         self.simulations
     }
 
-    fn from_start(model: Model, options: SearchOptions, edition: Edition) -> Self {
+    fn from_start(model: Model, options: SearchOptions) -> Self {
+        let strategy = new_strategy(&model, &options);
+        Self::with_strategy(model, options, strategy)
+    }
+
+    pub(crate) fn with_strategy(model: Model, options: SearchOptions, strategy: Box<dyn Strategy>) -> Self {
         Self {
-            strategy: search::new_strategy(&model, &options, edition),
+            strategy,
             anchor: Anchor::new(&model.start(), 0, None),
             threads: cores(),
             earlier_budgets: VecDeque::new(),
@@ -153,13 +158,7 @@ impl Search {
             simulations: 0,
             model,
             options,
-            edition,
         }
-    }
-
-    /// Returns the search that release 0.1.0 would make of this one, with this `budget`.
-    pub(super) fn into_legacy(self, budget: usize) -> Self {
-        Self::from_start(self.model, self.options.budget(budget), Edition::Legacy)
     }
 
     /// Keeps the fits to as many threads as the simulations have `workers`, since that is the user's share of the machine.
@@ -169,18 +168,18 @@ impl Search {
 
     /// Begins again as a journal says: from `restart` if there is one, and through each of `budgets` in turn.
     pub(super) fn follow(&mut self, restart: Option<&Checkpoint>, budgets: &[usize]) {
+        self.options.budget = self.options.budget.max(budgets.last().copied());
         let earlier_budgets: VecDeque<usize> =
             budgets.iter().copied().filter(|&budget| budget < self.budget()).collect();
         if let Some(Checkpoint { best, simulations, objection, .. }) = restart {
             // The same seed would draw the same dies again.
             let seed = self.options.seed.map(|seed| seed ^ (*simulations as u64).rotate_right(u32::BITS));
             self.model = self.model.starting_at(best);
-            self.strategy =
-                search::new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() }, self.edition);
+            self.strategy = new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() });
             (self.pending, self.simulations) = (Vec::new(), *simulations);
             self.anchor = Anchor::new(best, *simulations, objection.clone());
         } else if !earlier_budgets.is_empty() {
-            let fresh = Self::from_start(self.model.clone(), self.options.clone(), self.edition);
+            let fresh = Self::from_start(self.model.clone(), self.options.clone());
             *self = Self { threads: self.threads, ..fresh };
         }
         self.earlier_budgets = earlier_budgets;

@@ -3,9 +3,10 @@
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use crate::base::macros::named_enum;
-use crate::estimate::{self, Estimate, EstimateOptions, RareFailures, SpecSummary};
-use crate::model::{Model, Relaxation, TradeOff};
+use super::estimate_options::EstimateOptions;
+use base::named_enum;
+use model::{Model, Outlook, Relaxation, TradeOff};
+use sign_off::{Estimate, RareFailures, SpecSummary};
 
 /// A spec stands in a goal's way if it has this share in the failing dies. It also does if it is within
 /// three sigmas of its limit, which is a Cpk of 1, even if it fails no die.
@@ -14,7 +15,7 @@ const CONFLICTING_CPK: f64 = 1.0;
 /// Dies can tell whether a target is met once it allows one of them to fail. This is just under 1, for rounding.
 const LEAST_FAILURES_ALLOWED: f64 = 0.999;
 
-pub(super) const ASSUMPTION_OF_RARE_FAILURES: &str = "the worst-case points show every way to fail";
+const ASSUMPTION_OF_RARE_FAILURES: &str = "the worst-case points show every way to fail";
 const ASSUMPTION_OF_WARM_STARTS: &str = "each die that starts warm ends where a cold start would";
 const ASSUMPTION_OF_STRATA: &str = "the sets of stratified dies show how far their yield scatters";
 
@@ -89,6 +90,12 @@ pub struct Prediction {
     pub assumption: String,
 }
 
+impl From<&RareFailures> for Prediction {
+    fn from(rare: &RareFailures) -> Self {
+        Self { estimate: 1.0 - rare.probability, assumption: ASSUMPTION_OF_RARE_FAILURES.into() }
+    }
+}
+
 /// What a run has found of one design's yield, as far as its user has asked to rest on it.
 #[derive(Clone, Copy)]
 pub(super) struct Evidence<'a> {
@@ -103,14 +110,12 @@ impl<'a> Evidence<'a> {
         Self { dies, are_warm: false, are_stratified: false, rare: None }
     }
 
-    pub(super) fn new(
-        dies: &'a Estimate,
-        are_warm: bool,
-        rare: Option<&'a RareFailures>,
-        options: &EstimateOptions,
-    ) -> Self {
-        let rare = rare.filter(|_| options.trusts_rare_failures());
-        Self { dies, are_warm, are_stratified: options.method().is_stratified(), rare }
+    pub(super) fn new(dies: &'a Estimate, are_warm: bool, options: &EstimateOptions) -> Self {
+        Self { dies, are_warm, are_stratified: options.method().is_stratified(), rare: None }
+    }
+
+    pub(super) fn with_rare(self, rare: Option<&'a RareFailures>) -> Self {
+        Self { rare, ..self }
     }
 
     /// Returns what has been shown of `target`, and what that assumes.
@@ -122,7 +127,7 @@ impl<'a> Evidence<'a> {
         assumptions.extend(self.are_warm.then_some(ASSUMPTION_OF_WARM_STARTS));
         match self.rare {
             _ if counted.low >= target => {
-                let needs_strata = self.are_stratified && !estimate::is_proved_as_plain_dies(&counted, target);
+                let needs_strata = self.are_stratified && !sign_off::is_proved_as_plain_dies(&counted, target);
                 assumptions.extend(needs_strata.then_some(ASSUMPTION_OF_STRATA));
                 (if assumptions.is_empty() { GoalState::Proved } else { GoalState::Supported }, assumptions)
             }
@@ -163,7 +168,7 @@ impl Verdict {
             ..Self::default()
         };
         if state == GoalState::Undecided {
-            verdict.dies_to_decide = estimate::dies_to_decide(&evidence.dies.yield_, target);
+            verdict.dies_to_decide = sign_off::dies_to_decide(&evidence.dies.yield_, target);
             verdict.rare_simulations_to_decide = evidence.rare.and_then(|rare| rare.simulations_to_decide(target));
         }
         if evidence.falls_short_of(target) {
@@ -176,6 +181,11 @@ impl Verdict {
                 .collect();
         }
         verdict
+    }
+
+    /// Adds what a search has found of other goals. The dies have the last word on whether anything must give way.
+    pub(super) fn with_outlook(self, Outlook { trade_off, relaxations }: Outlook) -> Self {
+        Self { trade_off, relaxations: if self.met { Vec::new() } else { relaxations }, ..self }
     }
 }
 

@@ -17,15 +17,16 @@ use indexmap::IndexMap;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use crate::base::error::Result;
-use crate::base::math::Moments;
-use crate::base::random::{self, Purpose, Rng};
-use crate::estimate::Sampler;
-use crate::evaluation::{Evaluator, Observer, Stage, Watched};
-use crate::model::{DesignVariable, Model, Outcome, Point, Sampling, SpecId};
 use crate::problem::Problem;
 use crate::run::{FORMAT, versions_with};
-use crate::search::{Loss, TermKind, pass_rate};
+use base::error::Result;
+use base::math::Moments;
+use base::random::{self, Purpose, Rng};
+use model::evaluation::{Evaluator, Observer, Stage, Watched};
+use model::{DesignVariable, Model, Outcome, Point, Sampling, SpecId};
+use search::dies::pass_rate;
+use search::loss::{Loss, TermKind};
+use sign_off::Sampler;
 
 /// The paper measures each yield on this many dies.
 const DIES: usize = 64;

@@ -1,14 +1,14 @@
 //! Finds what would waste a run, or make its yield mislead.
 
-use crate::base::error::{Diagnostic, Error, Result};
-use crate::base::math::Moments;
-use crate::base::wording;
-use crate::circuit::{self, Reach};
-use crate::estimate::Sampler;
-use crate::evaluation::{Evaluator, Finding};
-use crate::model::{Claim, Concern, FailureKind, Model, Note, Outcome, Point, Sampling, SpecId};
 use crate::problem::Problem;
-use crate::sim::Simulator;
+use crate::simulator::Simulator;
+use base::error::{Diagnostic, Error, Result};
+use base::math::Moments;
+use base::wording;
+use model::evaluation::{Evaluator, Finding};
+use model::{Claim, Concern, FailureKind, Model, Note, Outcome, Point, Sampling, SpecId};
+use sign_off::Sampler;
+use spice::circuit::{self, Reach};
 
 /// So many dies give each spec's sigma to about a quarter, which is enough to judge a shift by.
 const DIES: usize = 8;
@@ -46,12 +46,12 @@ pub fn check(problem: &Problem, simulator: &mut Simulator, depth: Depth) -> Resu
     notes.extend(circuit::check_decks(model, problem.circuit()?, reach)?);
     if depth == Depth::Full {
         check_variation(model, &mut notes);
-        match simulator.witness(&model.start())? {
+        match simulator.ngspice.witness(&model.start())? {
             Ok(_) => check_by_simulation(model, simulator, &mut notes)?,
             Err(difference) => notes.push(Concern::Flaw.note(difference)),
         }
     }
-    notes.extend_from_slice(simulator.notes());
+    notes.extend_from_slice(simulator.ngspice.notes());
     let mut findings =
         Finding::of_notes(notes, model, if depth == Depth::Values { Claim::Values } else { Claim::Yield });
     findings.sort_by_key(|finding| finding.severity);
@@ -70,7 +70,7 @@ pub fn check_tolerances(
     design: &[f64],
     sigmas: &[Option<f64>],
 ) -> Result<Vec<Finding>> {
-    let notes = simulator.check_tolerances(problem.model(), design, sigmas)?;
+    let notes = simulator.ngspice.check_tolerances(problem.model(), design, sigmas)?;
     Ok(Finding::of_notes(notes, problem.model(), Claim::Yield))
 }
 
@@ -102,7 +102,7 @@ fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec
         notes.push(Concern::Pessimistic.note(Diagnostic::new(remark)));
     }
     let sigmas: Vec<Option<f64>> = model.specs.keys().map(|spec| sigma_of(spec, &varied)).collect();
-    notes.extend(simulator.check_tolerances(model, &start, &sigmas)?);
+    notes.extend(simulator.ngspice.check_tolerances(model, &start, &sigmas)?);
 
     // The bounds are tried on a varied die, since a size may act only through a sigma.
     let bounds = (0..model.variables.len()).flat_map(|index| circuit::at_bounds(model, index));

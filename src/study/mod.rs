@@ -1,6 +1,4 @@
 //! Questions about a problem, or about the methods: [`check`], [`calibrate`] and [`compare`].
-//!
-//! It imports `base`, `circuit`, `estimate`, `evaluation`, `journal`, `model`, `problem`, `run`, `search` and `sim`.
 
 mod calibrate;
 mod check;
@@ -12,4 +10,4 @@ pub use check::{Depth, check, check_tolerances};
 pub use compare::{CompareOptions, Comparison, Run, Standing, compare};
 pub use synthetic::Synthetic;
 
-pub use crate::evaluation::{Finding, Severity};
+pub use model::evaluation::{Finding, Severity};

@@ -13,13 +13,14 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::base::error::{Error, Result};
-use crate::base::math::{log_normal_density, normal_cdf};
-use crate::base::random::{self, Purpose, Rng};
-use crate::evaluation::Evaluator;
-use crate::model::{Outcome, Point};
 use crate::problem::Problem;
-use crate::search::{DEFAULT_EPSILON, DEFAULT_PAIRS, Loss, Pairs};
+use base::error::{Error, Result};
+use base::math::{log_normal_density, normal_cdf};
+use base::random::{self, Purpose, Rng};
+use model::evaluation::Evaluator;
+use model::{Outcome, Point};
+use search::loss::Loss;
+use search::pairs::{DEFAULT_EPSILON, DEFAULT_PAIRS, Pairs};
 
 /// The length of each row of B, and so each residual's sigma, whatever the number of normals.
 const RESIDUAL_SIGMA: f64 = 0.5;

@@ -10,12 +10,12 @@ use std::path::{Path, PathBuf};
 
 use super::netlists::{self, Way};
 use super::plan::{Found, Match, Plan, is_foreign, plain_value};
-use crate::base::error::{Location, Result};
-use crate::netlist::{self, Contents};
+use base::error::{Location, Result};
 use card::{InstanceCard, Source};
 use records::{Attributes, Record};
 use simulated::Drawn;
 pub(super) use simulated::Simulated;
+use spice::netlist::{self, Contents};
 use symbols::Symbol;
 pub(super) use symbols::library_folders;
 

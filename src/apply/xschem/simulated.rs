@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 
 use crate::apply::plan::plain_value;
-use crate::base::error::{Location, Result};
-use crate::netlist::{self, Contents, Place, Target};
+use base::error::{Location, Result};
+use spice::netlist::{self, Contents, Place, Target};
 
 /// A value that a schematic gives.
 pub(crate) struct Drawn {

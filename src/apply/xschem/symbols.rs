@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::records::{Attributes, records};
 use crate::apply::saved_text::SavedText;
-use crate::base::paths;
-use crate::netlist;
+use base::paths;
+use spice::netlist;
 
 /// Where distributions and `make install` put xschem's own symbols.
 const INSTALLED_LIBRARIES: [&str; 2] = ["/usr/local/share/xschem/xschem_library", "/usr/share/xschem/xschem_library"];

@@ -6,8 +6,8 @@ mod units;
 pub(super) use numbers::Notation;
 pub(super) use units::{Heading, is_unit};
 
-use crate::base::error::{Location, Result};
-use crate::base::wording;
+use base::error::{Location, Result};
+use base::wording;
 
 /// A table with one column needs none of the others, and its commas then belong to its numbers.
 const NO_DELIMITER: u8 = 0;

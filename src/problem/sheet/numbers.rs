@@ -1,7 +1,7 @@
 //! Reads numbers with a decimal point or a decimal comma, and with their thousands set apart or not.
 
-use crate::base::wording;
-use crate::expr::{Suffixes, number};
+use base::wording;
+use spice::expr::{Suffixes, number};
 
 /// Two readings lie a thousand apart, so at most one is within this factor of a variable's usual value.
 const NEAR_USUAL: f64 = 10.0;

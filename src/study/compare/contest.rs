@@ -7,12 +7,12 @@ use parking_lot::Mutex;
 
 use super::options::CompareOptions;
 use super::standings::{Comparison, Run, Standing};
-use crate::base::error::{Error, Result};
-use crate::estimate::{self, Detail, EstimateOptions, Estimated};
-use crate::evaluation::{Evaluator, Watched};
-use crate::model::Slopes;
 use crate::problem::Problem;
 use crate::run::{FORMAT, Search, Searched, drive};
+use base::error::{Error, Result};
+use model::Slopes;
+use model::evaluation::{Evaluator, Watched};
+use sign_off::{Detail, Estimated, Plan};
 
 /// The runs so far, in the order in which a result lists them.
 pub(super) type Runs = BTreeMap<RunId, Run>;
@@ -107,14 +107,14 @@ impl<'a> Contest<'a> {
         if let Some(&score) = self.scores.lock().get(&key) {
             return Ok(score);
         }
-        let options = match dies {
-            Dies::HeldOut => EstimateOptions::new().samples(self.options.samples).seed(self.first_seed),
-            Dies::Fresh => EstimateOptions::new().samples(self.options.rescore).seed(!self.first_seed),
+        let plan = match dies {
+            Dies::HeldOut => Plan::plain(self.options.samples, self.first_seed),
+            Dies::Fresh => Plan::plain(self.options.rescore, !self.first_seed),
         };
         let model = self.problem.model();
         let mut unobserved = ();
         let mut watched = Watched::new(model, evaluator, &mut unobserved);
-        match estimate::estimate(model, design, &options, Detail::Brief, &Slopes::default(), &mut watched)? {
+        match sign_off::estimate(model, design, &plan, Detail::Brief, &Slopes::default(), &mut watched)? {
             Estimated { was_cancelled: true, .. } => Err(Error::Cancelled),
             Estimated { estimate, .. } => Ok(*self.scores.lock().entry(key).or_insert(estimate.yield_.estimate)),
         }

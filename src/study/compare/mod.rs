@@ -10,12 +10,12 @@ mod standings;
 pub use options::CompareOptions;
 pub use standings::{Comparison, Run, Standing};
 
-use crate::base::error::{Error, Result};
-use crate::evaluation::{Evaluator, Observer, Progress, Stage, unless_cancelled};
 use crate::journal::{ResultLog, settings_of};
 use crate::problem::Problem;
 use crate::run::{Search, versions_with};
+use base::error::{Error, Result};
 use contest::{Contest, Dies, Runs};
+use model::evaluation::{Evaluator, Observer, Progress, Stage, unless_cancelled};
 
 /// Runs each method at each budget and seed. Several run at once, so that the evaluator stays busy.
 ///
@@ -47,7 +47,7 @@ pub fn compare(
                 log.iter_mut().try_for_each(|log| log.append(&run))?;
                 contest.enter(run, &mut runs);
             }
-            let progress = Progress { stage: Stage::Study, done: runs.len(), total };
+            let progress = Progress::new(Stage::Study, runs.len(), total);
             if observer.progress(&progress).is_break() { Err(Error::Cancelled) } else { Ok(()) }
         };
         let all = sharing::run_all(evaluator, &jobs, |job, evaluator| contest.work(job, evaluator), finished);

@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use crate::base::error::{Error, Result};
-use crate::base::macros::setters;
-use crate::search::{Method, SearchOptions};
+use base::error::{Error, Result};
+use base::setters;
+use model::{Method, SearchOptions};
 
 /// Settings of a comparison. The defaults are the paper's protocol.
 #[derive(Clone, Debug)]

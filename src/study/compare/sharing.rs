@@ -4,9 +4,9 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crossbeam_channel::{Receiver, Sender};
 
-use crate::base::error::{Error, Result};
-use crate::evaluation::{self, Evaluator};
-use crate::model::{Outcome, Point};
+use base::error::{Error, Result};
+use model::evaluation::{self, Evaluator};
+use model::{Outcome, Point};
 
 enum Message<Output> {
     Batch(Vec<Point>, Sender<Vec<Outcome>>),

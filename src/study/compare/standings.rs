@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::base::math::{Moments, median};
-use crate::search::Method;
+use base::math::{Moments, median};
+use model::Method;
 
 /// A mean of yields that is the target exactly may round to just below it.
 const ROUNDING: f64 = 1e-12;

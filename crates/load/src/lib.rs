@@ -1,0 +1,188 @@
+//! Turns the statement of a problem into a model and a circuit.
+//!
+//! A problem file and a `ProblemBuilder` both give a [`Document`], so one
+//! set of stages checks both. Each stage takes what those before it made:
+//!
+//! | Stage | Makes |
+//! |---|---|
+//! | [`products`] | A corner for each combination of the values that one lists |
+//! | [`specs`], [`search`], [`simulator`], [`confirmations`] | The parts that need no netlist |
+//! | [`benches`] | Each netlist as a library, and the analyses as they are written |
+//! | [`variables`] | The design variables, and what the problem does to the netlists' parameters |
+//! | [`grids`], [`parts`] | For those: the values that a variable may take; the tolerances of single parts |
+//! | [`copies`], [`units`] | The instances that are one device; the limits in plain units, by [`unit_names`] |
+//! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
+//! | [`measures`] | Each spec's measure |
+//! | [`scripts`] | What the benches' scripts need of the decks |
+//! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
+//! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
+//! | [`overrides`], [`script_overrides`] | A note wherever a size or a script takes the place of something else |
+//! | [`folding`] | One line for the notes of each kind |
+//!
+//! A problem without a netlist goes the same way with an empty one, which evaluates its spreads.
+//! [`draft`] goes the other way, from a netlist to the text of a problem file.
+
+mod benches;
+mod conditions;
+mod confirmations;
+mod copies;
+mod correlations;
+mod document;
+mod draft;
+mod fixed_values;
+mod folding;
+mod grids;
+mod item;
+mod measures;
+mod overrides;
+mod parts;
+mod products;
+mod reach;
+mod script_overrides;
+mod scripts;
+mod search;
+mod simulator;
+mod specs;
+mod stimuli;
+mod survey;
+mod unit_names;
+mod units;
+mod variables;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use typed_index_collections::TiVec;
+
+pub use document::Document;
+pub use draft::{Draft, NO_FOLDER, Reading, Trial};
+pub use item::Literal;
+
+use base::error::Result;
+use base::stack::on_large_stack;
+use benches::Benches;
+use conditions::Conditions;
+use item::Item;
+use model::{Concern, DesignVariable, Model, Note, SearchOptions};
+use simulator::SimulatorSection;
+use spice::circuit::Circuit;
+use spice::measure::BenchId;
+use spice::netlist::{Compat, Sources, Version};
+use variables::Variables;
+
+const KEYS: [&str; 14] = [
+    "format",
+    "name",
+    "netlist",
+    "simulator",
+    "set",
+    "design",
+    "process",
+    "statistics",
+    "analysis",
+    "spec",
+    "corner",
+    "search",
+    "goal",
+    "confirm",
+];
+
+/// All that a document comes to.
+#[derive(Debug)]
+pub struct Loaded {
+    pub name: String,
+    pub model: Model,
+    /// `None` where the host simulates.
+    pub circuit: Option<Arc<Circuit>>,
+    pub search: SearchOptions,
+    /// What reading the files turned up, and the user has not confirmed.
+    pub notes: Vec<Note>,
+    /// The files that were read.
+    pub sources: Sources,
+    /// The file of each bench.
+    pub netlists: TiVec<BenchId, PathBuf>,
+}
+
+/// Reads `document` and the files that it names, by the rules of ngspice's `version`.
+pub fn load(document: &Document, sources: Sources, version: Version) -> Result<Loaded> {
+    let root = document.root.with_suffixes(Compat::without_mode(version).suffixes());
+    let root = products::with_corners_written_out(root)?;
+    on_large_stack(|| {
+        run_stages(&Document { root, path: document.path.clone(), text: document.text.clone() }, sources, version)
+    })
+}
+
+fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Result<Loaded> {
+    let root = &document.root;
+    if let Some(format) = root.get("format").filter(|format| format.count().ok() != Some(1)) {
+        return Err(format.error("is not 1, the only one that this version of yieldopt reads"));
+    }
+    root.with_keys(&KEYS)?;
+    let mut specs = specs::read_specs(root)?;
+    let goal = root.read("goal", |item| specs::read_goal(item, &specs))?;
+    let search = root.read("search", search::read_options)?.unwrap_or_default();
+    let confirmations = root.read("confirm", confirmations::read)?.unwrap_or_default();
+    let mut notes = Vec::new();
+    let simulator = SimulatorSection::read(document, version, &mut sources, &mut notes)?;
+
+    let mut benches = Benches::read(document, simulator.compat.clone(), &mut sources)?;
+    let sections = conditions::read_sections(root, &mut benches, &mut sources)?;
+    let Variables { design, mut bindings } = Variables::read(root, &mut benches, &simulator.options, &mut notes)?;
+    if let Some(item) = root.get("statistics").and_then(|statistics| statistics.get("copies")) {
+        copies::read(item, &mut benches)?;
+    }
+    notes.extend(units::settle(root, &mut specs, &benches)?);
+    let Conditions { mut analyses, corners, corner_setups } =
+        Conditions::read(root, sections, &mut benches, &mut bindings)?;
+    let measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut notes)?;
+    notes.extend(benches.libraries.iter().flat_map(|library| library.notes.iter().cloned()));
+
+    let main_netlist = benches.main_path().to_owned();
+    let mut circuit = Circuit {
+        libraries: benches.libraries,
+        benches: benches.benches,
+        corners: corner_setups,
+        analyses,
+        measures,
+        bindings,
+        process: Default::default(),
+        correlation: Default::default(),
+        start: design.iter().map(DesignVariable::start).collect(),
+        timeout: simulator.timeout,
+        allows_transient_op: simulator.allows_transient_op,
+        allows_warm_start: simulator.warm_start != Some(false),
+        osdi: simulator.osdi,
+        witness: simulator.witness,
+        decks: Arc::default(),
+    };
+    scripts::prepare(&mut circuit, &mut notes);
+    let process = survey::find_process(root, &mut circuit, &mut notes)?;
+    let counts_warm_dies = simulator.warm_start.or((!document.has_netlist()).then_some(false));
+    let model = Model { variables: design, process, specs, corners, goal, confirmations, counts_warm_dies };
+    scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
+    survey::check_analyses(&circuit, &model)?;
+    if document.has_netlist() {
+        notes.extend(script_overrides::notes(&circuit, &model)?);
+        notes.extend(overrides::notes(&model.variables, &circuit));
+        notes.extend(reach::notes(root, &model, &circuit)?);
+        notes.extend(stimuli::notes(&circuit));
+        notes.extend(fixed_values::notes(root, &model, &circuit)?);
+    }
+    if document.has_netlist() && !sources.is_in_memory(&main_netlist) {
+        notes.extend(simulator::note_on_startup(&main_netlist));
+    }
+    notes.retain(|note| !(simulator.states_mode && note.concern == Concern::MissingMode));
+    let notes = notes.into_iter().filter_map(|note| model.confirmations.unless_confirmed(note));
+    let notes = folding::fold(notes, &document.path.to_string_lossy());
+
+    let stem = document.path.file_stem().unwrap_or_default().to_string_lossy();
+    Ok(Loaded {
+        name: root.read("name", Item::text)?.unwrap_or(&stem).to_owned(),
+        model,
+        circuit: document.has_netlist().then(|| Arc::new(circuit)),
+        search,
+        notes,
+        sources,
+        netlists: benches.paths,
+    })
+}

@@ -1,0 +1,175 @@
+//! Compiles each spec's measure, and adds the runs of scripts that the measures read.
+
+use typed_index_collections::{TiSlice, TiVec};
+
+use super::benches::{Benches, default_names};
+use super::item::Item;
+use base::error::Result;
+use base::wording;
+use model::{Concern, Note, Spec, SpecId};
+use spice::circuit::{Analysis, Bench, NamedMeasure};
+use spice::measure::{
+    AnalysisId, AnalysisOutline, BenchId, BenchOutline, Compiler, Measure, ScriptRequest, Signal, Variants,
+    WrittenMeasure,
+};
+use spice::netlist::{Bindings, Target};
+
+/// A problem without a netlist has no measures. Each that has two variants starts with the compiled one.
+pub(super) fn compile(
+    root: &Item,
+    specs: &TiSlice<SpecId, Spec>,
+    benches: &mut Benches<'_>,
+    bindings: &Bindings,
+    analyses: &mut TiVec<AnalysisId, Analysis>,
+    notes: &mut Vec<Note>,
+) -> Result<TiVec<SpecId, NamedMeasure>> {
+    let written = read_measures(root, benches)?;
+    let outline = |(id, analysis)| {
+        let Analysis { name, sweep, command, bench, settings, statement, .. }: &Analysis = analysis;
+        let is_stated = benches.analyses.get::<AnalysisId>(id).is_some_and(|written| written.item.is_some());
+        let (sweep, bench, statement) = (*sweep, *bench, *statement);
+        AnalysisOutline {
+            name,
+            sweep,
+            command,
+            bench,
+            is_plain: settings.is_empty(),
+            is_one_point: analysis.is_one_point(),
+            is_nested: analysis.is_nested(),
+            is_stated,
+            statement,
+        }
+    };
+    let outlines: TiVec<AnalysisId, AnalysisOutline<'_>> = analyses.iter_enumerated().map(outline).collect();
+    let outline = |Bench { as_written, script, .. }: &'_ Bench| (*as_written, script.clone());
+    let scripts: TiVec<BenchId, _> = benches.benches.iter().map(outline).collect();
+    let bench_outlines: TiVec<BenchId, BenchOutline<'_>> = scripts
+        .iter()
+        .map(|(library, script)| BenchOutline { library: &benches.libraries[*library], script })
+        .collect();
+    let outputs = benches.benches.iter().map(|bench| bench.outputs.clone()).collect();
+    let mut compiler = Compiler::new(&outlines, &bench_outlines, bindings, &written, outputs);
+
+    let mut measures = TiVec::new();
+    for (id, spec) in specs.iter_enumerated().take(written.len()) {
+        let (measure, alternative, is_scripted) = match compiler.compile(id)? {
+            Variants::Compiled(compiled) => (compiled, None, false),
+            Variants::Scripted(scripted) => (scripted, None, true),
+            Variants::Both { compiled, scripted } => (compiled, Some(scripted), false),
+        };
+        check_analyses(&measure, analyses, benches)?;
+        measures.push(NamedMeasure {
+            name: spec.name.clone(),
+            measure,
+            alternative,
+            is_scripted,
+            is_required: spec.has_limit(),
+        });
+    }
+
+    let Compiler { outputs, figures, .. } = compiler;
+    let requests = figures.requests;
+    notes.extend(figures.notes);
+    let is_read = |id: AnalysisId| {
+        let reads_it = |leaf: &Measure| matches!(leaf, Measure::Signal { analysis, .. } if *analysis == id);
+        requests.iter().any(|request| request.stand_in.is_some_and(|(_, stand_in)| stand_in == id))
+            || measures.iter().any(|named: &NamedMeasure| named.measure.leaves().into_iter().any(reads_it))
+    };
+    notes.extend(figures.passed_over.into_iter().filter(|(id, _)| !is_read(*id)).map(|(_, note)| note));
+    benches.benches.iter_mut().zip(outputs).for_each(|(bench, outputs)| bench.outputs = outputs);
+    for ScriptRequest { bench, stand_in } in requests {
+        let mut analysis = Analysis::of_script(bench, root.location.clone());
+        if let Some(((statement, id), run)) = stand_in.zip(analysis.script.as_mut()) {
+            run.stand_ins.insert(statement, analyses[id].clone());
+            (analysis.name, analysis.settings) = (analyses[id].name.clone(), analyses[id].settings.clone());
+        }
+        analyses.push(analysis);
+    }
+    for (spec, named) in specs.iter().zip(&measures) {
+        if let Some((parameter, analysis)) = set_elsewhere(&named.measure, analyses, benches, bindings) {
+            notes.push(Concern::Ambiguous.note(spec.location.remark(format!(
+                "this reads the netlist's `{parameter}` beside results of `{analysis}`, which gives it another value; \
+                 say with `analysis` which is meant"
+            ))));
+        }
+    }
+    Ok(measures)
+}
+
+/// Finds a parameter that `measure` reads as the netlist has it, beside results of an analysis whose settings move it.
+/// Returns both names.
+fn set_elsewhere<'a>(
+    measure: &Measure,
+    analyses: &'a TiSlice<AnalysisId, Analysis>,
+    benches: &'a Benches<'_>,
+    bindings: &Bindings,
+) -> Option<(&'a str, &'a str)> {
+    let leaves = measure.leaves();
+    let analysis_of_result = |leaf: &&Measure| match **leaf {
+        Measure::Signal { analysis, .. } | Measure::Axis { analysis } | Measure::Figure { analysis, .. } => {
+            Some(&analyses[analysis])
+        }
+        _ => None,
+    };
+    leaves.iter().find_map(|leaf| {
+        let Measure::Parameter { analysis, index } = leaf else { return None };
+        let idle = Some(&analyses[*analysis]).filter(|own| !own.simulates())?;
+        let name = &*benches.benches[idle.bench].outputs[*index].text;
+        let is_given = |other: &str| bindings.design.contains(other) || bindings.fixed.contains_key(other);
+        let ingredients = benches.as_written(idle.bench).ingredients_of(&Target::parameter(name), is_given);
+        let moves_it = |key: &str| key == name || (!is_given(name) && ingredients.parameters.contains(key));
+        let mut others = leaves.iter().filter_map(analysis_of_result);
+        let setter = others.find(|other| other.settings.iter().any(|setting| moves_it(setting.key(bindings))))?;
+        Some((name, setter.name.as_str()))
+    })
+}
+
+/// Refuses a measure of an analysis that only the script can run, if the script cannot give what it reads.
+fn check_analyses(measure: &Measure, analyses: &TiSlice<AnalysisId, Analysis>, benches: &Benches<'_>) -> Result<()> {
+    for leaf in measure.leaves() {
+        let (id, signal) = match leaf {
+            Measure::Signal { analysis, signal, .. } => (*analysis, Some(signal)),
+            Measure::Axis { analysis } | Measure::Parameter { analysis, .. } => (*analysis, None),
+            _ => continue,
+        };
+        let Some(why_scripted) = benches.analyses.get(id).and_then(|written| written.why_scripted.as_ref()) else {
+            continue;
+        };
+        let Analysis { name, statement, bench, location, .. } = &analyses[id];
+        let hindrance = match (statement, signal) {
+            (None, _) => "it does not run exactly once",
+            (_, Some(Signal::NoiseOf(_))) => "a script does not keep each device's noise",
+            (_, Some(Signal::Noise(_))) if benches.benches[*bench].script.mentions("sqrnoise") => {
+                "the script squares its noise"
+            }
+            _ => continue,
+        };
+        return Err(location.error(format!(
+            "analysis `{name}` cannot be used: {why_scripted}, and {hindrance}. \
+             State the analysis under [analysis], with `set` for what changes"
+        )));
+    }
+    Ok(())
+}
+
+fn read_measures(root: &Item, benches: &Benches<'_>) -> Result<TiVec<SpecId, WrittenMeasure>> {
+    let specs = root.section("spec")?;
+    if !benches.has_netlist() {
+        return match specs.iter().find_map(|item| item.get("measure")) {
+            Some(measure) => Err(measure.error("needs a circuit: give `netlist = \"FILE\"` at the top of the file")),
+            None => Ok(TiVec::new()),
+        };
+    }
+    let find_analysis = |choice: &Item| {
+        let (name, known) = (choice.name()?, benches.analyses.iter().map(|written| &written.name));
+        let found = benches.analyses.position(|written| written.name == name);
+        let is_hidden = default_names(&benches.as_written(BenchId::MAIN).control.analyses).contains(&name);
+        let hint = if is_hidden { "; [analysis] replaces the netlist's own, so state it there too" } else { "" };
+        found.ok_or_else(|| choice.location.error(wording::unknown("analysis", &name, known) + hint))
+    };
+    let read = |item: &Item| {
+        let (analysis, measure) = (item.read("analysis", find_analysis)?, item.required("measure")?);
+        Ok(WrittenMeasure { name: item.key.clone(), formula: measure.formula(measure.text()?), analysis })
+    };
+    specs.iter().map(read).collect()
+}

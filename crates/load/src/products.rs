@@ -1,0 +1,82 @@
+//! Writes out a corner that lists several sections, values or temperatures as one corner for each combination.
+
+use std::collections::HashSet;
+
+use super::item::Item;
+use base::error::Result;
+use spice::expr::number;
+
+/// More corners than this are a slip, and would take minutes only to load.
+const MOST_CORNERS: usize = 2000;
+
+/// One way to settle the lists of an item.
+#[derive(Clone)]
+struct Choice {
+    /// The item without any list.
+    item: Item,
+    /// A word for what was taken from each list.
+    labels: Vec<String>,
+}
+
+pub(super) fn with_corners_written_out(root: Item) -> Result<Item> {
+    let Some(section) = root.get("corner") else { return Ok(root) };
+    let (mut corners, mut names) = (Vec::new(), HashSet::new());
+    for corner in section.entries()? {
+        corner.entries()?;
+        for Choice { item, labels } in choices(corner)? {
+            let name = [vec![corner.key.clone()], labels].concat().join("_");
+            if !names.insert(name.clone()) {
+                return Err(corner.error(format!("gives the corner `{name}` twice")));
+            }
+            corners.push(item.table_like(&name, item.entries()?.to_vec()));
+        }
+    }
+    let section = section.table_like(&section.key, corners);
+    let entries = root.entries()?.iter().map(|entry| if entry.key == section.key { &section } else { entry });
+    Ok(root.table_like(&root.key, entries.cloned().collect()))
+}
+
+/// The last list changes fastest.
+fn choices(item: &Item) -> Result<Vec<Choice>> {
+    if item.is_list() {
+        if item.list().is_empty() {
+            return Err(item.error("lists nothing, so there would be no corner"));
+        }
+        let choice = |element: &Item| Ok(Choice { item: element.clone(), labels: vec![label(element)?] });
+        return item.list().iter().map(choice).collect();
+    }
+    let Ok(entries) = item.entries() else { return Ok(vec![Choice { item: item.clone(), labels: Vec::new() }]) };
+    let mut combinations: Vec<Vec<Choice>> = vec![Vec::new()];
+    for entry in entries {
+        let own = choices(entry)?;
+        if combinations.len() * own.len() > MOST_CORNERS {
+            return Err(item.error(format!("gives over {MOST_CORNERS} corners")));
+        }
+        let extended = |earlier: &Vec<Choice>| -> Vec<Vec<Choice>> {
+            own.iter().map(|choice| earlier.iter().chain([choice]).cloned().collect()).collect()
+        };
+        combinations = combinations.iter().flat_map(extended).collect();
+    }
+    let joined = |combination: Vec<Choice>| {
+        let (entries, labels): (Vec<Item>, Vec<Vec<String>>) =
+            combination.into_iter().map(|Choice { item, labels }| (item, labels)).unzip();
+        Choice { item: item.table_like(&item.key, entries), labels: labels.concat() }
+    };
+    Ok(combinations.into_iter().map(joined).collect())
+}
+
+/// Returns `125c` for a temperature, `vdd1.8` for a value and `ss` for a section. A table has those of its entries.
+fn label(element: &Item) -> Result<String> {
+    if let Ok(entries) = element.entries() {
+        let labels = entries.iter().map(label).collect::<Result<Vec<_>>>()?;
+        return Ok(if labels.is_empty() { "nominal".into() } else { labels.join("_") });
+    }
+    match element.number() {
+        Ok(celsius) if element.key == "temp" => Ok(format!("{}c", number::exact(celsius))),
+        Ok(value) => {
+            let gap = if element.key.ends_with(|last: char| last.is_ascii_digit()) { "_" } else { "" };
+            Ok(format!("{}{gap}{}", element.key, number::with_suffix(value)))
+        }
+        Err(error) => element.name().map_err(|_| error),
+    }
+}

@@ -1,0 +1,100 @@
+//! Finds the lines of a script that override what the problem sizes, sets or varies.
+
+use base::error::Result;
+use model::{Concern, Model, Note};
+use spice::circuit::{Circuit, Setting};
+use spice::expr::Input;
+use spice::measure::{AnalysisId, Measure};
+use spice::netlist::{Bindings, Deck, Route};
+use spice::script::{Role, Script, Statement, StatementId, Step};
+
+/// What a statement overrides.
+struct Overridden {
+    /// The name by which the user confirms it.
+    name: String,
+    /// What a message calls it.
+    label: String,
+}
+
+pub(super) fn notes(circuit: &Circuit, model: &Model) -> Result<Vec<Note>> {
+    let mut notes = Vec::new();
+    // Whichever measures are compiled now, ngspice may have to give them all.
+    let circuit = &circuit.measuring(|_| true);
+    for (id, analysis) in circuit.needed_analyses() {
+        let Some(run) = &analysis.script else { continue };
+        let (deck, _) = circuit.deck_at(&model.nominal(&circuit.start), analysis)?;
+        let (script, judged) = (&circuit.benches[analysis.bench].script, judged_analyses(circuit, model, id));
+        for step in &run.program.steps {
+            let Some(Overridden { name, label }) = overridden(&step.statement, circuit, &deck) else { continue };
+            let reaches_a_limit = judged.iter().any(|&analysis| holds_at(script, step, analysis));
+            // What a script trims, and then undoes, is its own affair.
+            if !reaches_a_limit
+                && !holds_at(script, step, script.statements.rposition(|own| own.role == Role::Analysis))
+            {
+                continue;
+            }
+            let concern = if reaches_a_limit { Concern::Override } else { Concern::Intended };
+            let remark = format!("the script sets {label} here, and so overrides the problem");
+            notes.push(concern.note(step.statement.location.remark(remark)).about([name]));
+        }
+    }
+    Ok(notes)
+}
+
+/// Lists the analyses of a `run` of a script on which a limit or the goal rests. `None` stands for any of them.
+fn judged_analyses(circuit: &Circuit, model: &Model, run: AnalysisId) -> Vec<Option<StatementId>> {
+    let script = &circuit.benches[circuit.analyses[run].bench].script;
+    let served = |id: &AnalysisId| circuit.analyses[run].script.as_ref()?.served.get(id).copied();
+    let improved = model.improvement().map(|improvement| improvement.spec);
+    let judged =
+        circuit.measures.iter_enumerated().filter(|&(spec, named)| named.is_required || improved == Some(spec));
+    let analysis_of = |leaf: &Measure| match leaf {
+        Measure::Figure { analysis, figure, .. } if *analysis == run => {
+            let figure = &script.figures[figure.figure];
+            Some(figure.analysis.filter(|_| !figure.is_repeated))
+        }
+        Measure::Signal { analysis, .. } => served(analysis).map(Some),
+        _ => None,
+    };
+    judged.flat_map(|(_, named)| named.measure.leaves()).filter_map(analysis_of).collect()
+}
+
+/// Whether the change that `step` makes may be in force at the `analysis`. A `reset` undoes all but `alterparam`.
+fn holds_at(script: &Script, step: &Step, analysis: Option<StatementId>) -> bool {
+    let Some(analysis) = analysis else { return true };
+    if analysis < step.id {
+        return step.statement.depth > 0 && script.statements[analysis].depth > 0;
+    }
+    let is_reset = |statement: &Statement| statement.role == Role::Reset && statement.depth == 0;
+    step.statement.role == Role::ParameterChange || !script.statements[step.id..analysis].iter().any(is_reset)
+}
+
+fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<Overridden> {
+    let bindings = &circuit.bindings;
+    if let Some(("", name)) = statement.altered_parameter() {
+        let is_set = bindings.settings.contains(name) || bindings.fixed.contains_key(name);
+        return (is_set || bindings.design.contains(name) || bindings.varied.contains_key(name))
+            .then(|| Overridden { name: name.to_owned(), label: format!("`{name}`") });
+    }
+    let mut options = bindings.options.iter().filter_map(|option| option.split('=').next());
+    if let Some(option) = options.find(|&option| statement.role == Role::Change && statement.writes.contains(option)) {
+        return Some(Overridden { name: option.to_owned(), label: format!("the option `{option}`") });
+    }
+    if statement.role == Role::Change && statement.writes.contains("temp") {
+        return circuit
+            .bindings
+            .sets_temperature
+            .then(|| Overridden { name: "temp".into(), label: "the temperature".into() });
+    }
+    let route = statement.altered_value()?;
+    let (Route::Device(target) | Route::Model(target)) = &route else { return None };
+    let is_of_problem = |input: Input| match input {
+        Input::Setting(index) => !Setting::key_of(bindings, index).is_some_and(Bindings::is_altered_key),
+        Input::Design(_) | Input::Process(_) => true,
+    };
+    let slot = deck.slots.position(|slot| slot.route == route).filter(|_| !statement.builds_on(&route))?;
+    deck.inputs_of_slot(slot)
+        .into_iter()
+        .any(is_of_problem)
+        .then(|| Overridden { name: target.clone(), label: deck.slots[slot].label.clone() })
+}

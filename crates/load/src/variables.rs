@@ -1,0 +1,228 @@
+//! Reads `[set]`, `[design]`, `[process]` and `[statistics]`: what the problem does to the netlists' parameters.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::benches::Benches;
+use super::grids::Grid;
+use super::item::Item;
+use super::parts;
+use base::error::Result;
+use base::notation::engineering;
+use base::wording;
+use model::{Concern, DesignVariable, Note, Shape};
+use spice::expr::{is_name, number};
+use spice::measure::BenchId;
+use spice::netlist::{self, Bindings, Formula, Library, Request, Variation, literal_value};
+
+/// As a share of a bound: what rounding may put a start beyond it.
+const START_SLACK: f64 = 1e-12;
+
+pub(super) struct Variables {
+    pub(super) design: Vec<DesignVariable>,
+    pub(super) bindings: Bindings,
+}
+
+impl Variables {
+    /// `options` are the words of a last `.option` card.
+    pub(super) fn read(
+        root: &Item,
+        benches: &mut Benches<'_>,
+        options: &[String],
+        notes: &mut Vec<Note>,
+    ) -> Result<Self> {
+        let mut bindings = Bindings { options: options.to_vec(), ..Bindings::default() };
+        for item in root.section("set")? {
+            bind_settable(item, benches, &mut bindings)?;
+            bindings.fixed.insert(item.key.clone(), item.number()?);
+        }
+        let design = read_design(root, benches, &mut bindings, notes)?;
+        let libraries: Vec<&Library> = benches.libraries.iter().map(AsRef::as_ref).collect();
+        notes.extend(netlist::bind_junctions(&libraries, &mut bindings));
+        for item in root.section("process")? {
+            let variation = read_variation(item)?;
+            if parts::bind(item, &variation, benches, &mut bindings, notes)? {
+                continue;
+            }
+            check_parameter(item, benches, &bindings)?;
+            let start = design.iter().find(|variable| variable.name == item.key).map(DesignVariable::start);
+            let written = || benches.libraries.iter().find_map(|library| library.parameter(&item.key)?.as_number());
+            let nominal = start.or(bindings.fixed.get(&item.key).copied()).or_else(written);
+            notes.extend(parts::note_on_bare_number(item, nominal));
+            bindings.varied.insert(item.key.clone(), variation);
+            if !benches.has_netlist() {
+                // Nothing else would use the variable, or give it a value.
+                bindings.fixed.entry(item.key.clone()).or_insert(0.0);
+                benches.benches[BenchId::MAIN].outputs.push(Formula::of_word(&item.key, item.location.clone()));
+            }
+        }
+        if let Some(item) = root.get("statistics") {
+            item.with_keys(&["scale", "correlate", "global", "mismatch", "redraw", "copies"])?;
+            bindings.scale = item.read("scale", Item::positive)?.unwrap_or(1.0);
+            bindings.die_wide = item.read("global", Item::flag)?.unwrap_or(true);
+            bindings.mismatch = item.read("mismatch", Item::flag)?.unwrap_or(true);
+            bindings.redraw = item.read("redraw", Item::flag)?.unwrap_or(false);
+        }
+        Ok(Self { design, bindings })
+    }
+}
+
+/// Makes sure that the key of `item` can be set: it is a parameter, or else a part such as a supply, which becomes one.
+pub(super) fn bind_settable(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<()> {
+    let Err(no_parameter) = check_parameter(item, benches, bindings) else { return Ok(()) };
+    let (_, target) = benches
+        .target(&item.key)
+        .map_err(|cause| if benches.has_part(&item.key) { item.location.error(cause) } else { no_parameter })?;
+    let plain = |library: &Arc<Library>| -> Vec<Option<f64>> {
+        library.written_values(&target).iter().map(|written| library.plain_value(written.as_ref()?)).collect()
+    };
+    let written: Vec<Option<f64>> = benches.libraries.iter().flat_map(plain).collect();
+    let Some(value) = written.first().copied().flatten().filter(|&first| written.iter().all(|&own| own == Some(first)))
+    else {
+        return Err(item.error("is a part whose value is not one plain number in all benches; set a `.param` instead"));
+    };
+    bindings.fixed.entry(item.key.clone()).or_insert(value);
+    match bindings.targets.insert(target, item.key.clone()) {
+        Some(other) if other != item.key => Err(item.error(format!("is driven by `{other}` already"))),
+        _ => Ok(()),
+    }
+}
+
+/// Checks that the key of `item` is a top-level parameter of some bench.
+fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<()> {
+    let name = item.key.as_str();
+    let is_known =
+        benches.libraries.iter().any(|library| library.parameter(name).is_some()) || bindings.design.contains(name);
+    if is_known {
+        return Ok(());
+    }
+    if !benches.has_netlist() {
+        return if is_name(name) {
+            Ok(())
+        } else {
+            Err(item.error("must be a plain name, of letters, digits and `_`"))
+        };
+    }
+    let known = benches.libraries.iter().flat_map(|library| library.parameter_names());
+    Err(item.location.error(wording::unknown("parameter", name, known)))
+}
+
+fn read_design(
+    root: &Item,
+    benches: &Benches<'_>,
+    bindings: &mut Bindings,
+    notes: &mut Vec<Note>,
+) -> Result<Vec<DesignVariable>> {
+    let before_sizing = bindings.clone();
+    let mut variables = Vec::new();
+    for item in root.section("design")? {
+        let targets = item
+            .with_keys(&["min", "max", "start", "step", "series", "values", "sets"])?
+            .get("sets")
+            .map_or(&[][..], Item::list);
+        if targets.is_empty() {
+            check_parameter(item, benches, bindings)?;
+        }
+        if !is_name(&item.key) || bindings.fixed.contains_key(&item.key) {
+            return Err(item.error("must be a plain name, and not also under [set]"));
+        }
+        let written =
+            targets.iter().map(|path| bind_target(path, &item.key, benches, bindings)).collect::<Result<Vec<_>>>()?;
+        if written.windows(2).any(|pair| pair[0] != pair[1]) {
+            let remark = format!("`{}` drives values that differ in the netlist; all get the same", item.key);
+            notes.push(note_on_moved_start(item, &remark));
+        }
+        let in_netlist = match written.first() {
+            Some(value) => *value,
+            None => parameter_value(item, benches, &before_sizing)?,
+        };
+        variables.push(read_variable(item, in_netlist, notes)?);
+        bindings.design.insert(item.key.clone());
+    }
+    Ok(variables)
+}
+
+/// Has `variable` drive the value at `path`, and returns the plain number that is written there, if one is.
+fn bind_target(path: &Item, variable: &str, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<Option<f64>> {
+    let (library, target) = benches.target(&path.name()?).map_err(|cause| path.location.error(cause))?;
+    if let Some(other) = bindings.targets.insert(target.clone(), variable.to_owned()) {
+        return Err(path.location.error(format!("`{target}` is driven by `{other}` already")));
+    }
+    Ok(literal_value(library, &target).and_then(|formula| library.plain_value(&formula)))
+}
+
+/// The netlist's value of the parameter that `item` names.
+fn parameter_value(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<Option<f64>> {
+    let defined = benches.libraries.iter().find_map(|library| Some((library, library.parameter(&item.key)?)));
+    let Some((library, formula)) = defined else { return Ok(None) };
+    if let Some(value) = formula.as_number() {
+        return Ok(Some(value));
+    }
+    let outputs = [Formula::of_word(&item.key, item.location.clone())];
+    Ok(netlist::constant_values(Request { library, bindings, outputs: &outputs, aliases: &BTreeMap::new() })?.pop())
+}
+
+fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Note>) -> Result<DesignVariable> {
+    let Grid { min, max, step, values } = Grid::read(item)?;
+    let written = item.read("start", Item::number)?.or(in_netlist);
+    let written = written.ok_or_else(|| item.error("needs `start`, since no netlist gives it a plain value"))?;
+    let slack = START_SLACK * min.abs().max(max.abs());
+    // A list ends at its own values, and a start beyond those is only off the grid.
+    if values.is_empty() && !(min - slack..=max + slack).contains(&written) {
+        let [start, min, max] = [written, min, max].map(|value| engineering(value, ""));
+        return Err(item
+            .error(format!("starts at {start}, outside its range of {min} to {max}; mend the range or give `start`")));
+    }
+    let (name, location) = (item.key.clone(), item.location.clone());
+    let mut variable = DesignVariable { name, min, max, start: written, step, values, nominal: written, location }
+        .starting_at(written);
+    variable.nominal = variable.snap(in_netlist.unwrap_or(written));
+    if (variable.start - written).abs() > slack {
+        let start = engineering(variable.start, "");
+        notes
+            .push(note_on_moved_start(item, &format!("`{}` is off its grid, and starts at {start} instead", item.key)));
+    }
+    Ok(variable)
+}
+
+/// A `start` of the variable's own says that the starting design need not be the netlist's.
+fn note_on_moved_start(item: &Item, remark: &str) -> Note {
+    match item.get("start") {
+        Some(_) => Concern::Intended.note(item.location.remark(remark)),
+        None => {
+            Concern::MovedStart.note(item.location.remark(format!("{remark}. Give it a `start` to choose that value")))
+        }
+    }
+}
+
+fn read_variation(item: &Item) -> Result<Variation> {
+    item.with_keys(&["sigma", "tolerance", "distribution", "mismatch", "parts"])?;
+    // The first of the shapes is the default.
+    let (spread, shapes): (&Item, &[(&str, Shape)]) = match (item.get("sigma"), item.get("tolerance")) {
+        (Some(sigma), None) => (sigma, &[("normal", Shape::Normal), ("lognormal", Shape::LogNormal)]),
+        (None, Some(tolerance)) => (tolerance, &[("uniform", Shape::Uniform)]),
+        _ => return Err(item.error("needs either `sigma` (normal) or `tolerance` (uniform)")),
+    };
+    let text = match (spread.number(), spread.text()) {
+        (Ok(value), _) => number::exact(value),
+        (Err(_), Ok(text)) => without_plus_or_minus(text.trim()).to_owned(),
+        (Err(error), Err(_)) => return Err(error),
+    };
+    let percentage = text.strip_suffix('%');
+    if number::strict(percentage.unwrap_or(&text), spread.suffixes).is_ok_and(|value| value < 0.0) {
+        return Err(spread.error("cannot be negative"));
+    }
+    let formula = spread.formula(&percentage.map_or_else(|| text.clone(), |percent| format!("({percent}) / 100")));
+    let follows_sizes = !formula.expr()?.names().is_empty();
+    Ok(Variation {
+        shape: item.read("distribution", |item| item.choice(shapes))?.unwrap_or(shapes[0].1),
+        spread: formula,
+        is_relative: percentage.is_some(),
+        is_mismatch: item.read("mismatch", Item::flag)?.unwrap_or(follows_sizes),
+    })
+}
+
+/// A data sheet writes a spread as `±1%`.
+fn without_plus_or_minus(spread: &str) -> &str {
+    ["±", "+/-", "+-"].iter().find_map(|sign| spread.strip_prefix(sign)).map_or(spread, str::trim_start)
+}

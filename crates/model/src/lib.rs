@@ -1,0 +1,145 @@
+//! The model of a sizing problem: what may change, what varies, and what must hold.
+//!
+//! It knows no SPICE and no optimizer. A [`Point`] is one simulation to run, and an [`Outcome`] what came of it.
+
+mod concern;
+mod corner;
+mod correlation;
+pub mod evaluation;
+mod goal;
+mod ids;
+mod note;
+mod outcome;
+mod outlook;
+mod point;
+mod process;
+mod sampling;
+mod search_options;
+mod shape;
+mod spec;
+mod start;
+mod variable;
+
+use typed_index_collections::TiVec;
+
+pub use concern::{Claim, Concern};
+pub use corner::Corner;
+pub use correlation::Correlation;
+pub use goal::{Goal, Improvement};
+pub use ids::{CornerId, SpecId};
+pub use note::{Confirmations, Note};
+pub use outcome::{FailureKind, Outcome, Reading, Weakest};
+pub use outlook::{Outlook, Relaxation, Slopes, Stop, TradeOff};
+pub use point::Point;
+pub use process::{Distribution, Distributions, Process, SigmaLaw};
+pub use sampling::Sampling;
+pub use search_options::{Coordinates, Method, Objective, SearchOptions};
+pub use shape::Shape;
+pub use spec::{Limit, LossSettings, Spec};
+pub use start::{Ground, Objection, Solved, StartUsed, WarmStart};
+pub use variable::DesignVariable;
+
+use base::error::{Error, Result};
+
+/// All that a search or an estimate needs to know of a problem.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub variables: Vec<DesignVariable>,
+    pub process: Process,
+    pub specs: TiVec<SpecId, Spec>,
+    /// There is at least one.
+    pub corners: TiVec<CornerId, Corner>,
+    pub goal: Option<Goal>,
+    pub confirmations: Confirmations,
+    /// Whether the user lets a yield rest on dies that start warm. It is `None` if a netlist's problem does not say.
+    pub counts_warm_dies: Option<bool>,
+}
+
+impl Model {
+    /// The starting design.
+    pub fn start(&self) -> Vec<f64> {
+        self.variables.iter().map(DesignVariable::start).collect()
+    }
+
+    /// The same model, to be searched from `design`.
+    pub fn starting_at(&self, design: &[f64]) -> Self {
+        let variables = self.variables.iter().zip(design).map(|(variable, &value)| variable.starting_at(value));
+        Self { variables: variables.collect(), ..self.clone() }
+    }
+
+    /// The number of process variables.
+    pub fn dimension(&self) -> usize {
+        self.process.names.len()
+    }
+
+    /// Each side of each spec, in the order of the specs.
+    pub fn limits(&self) -> Vec<Limit> {
+        self.specs.iter_enumerated().flat_map(|(id, spec)| spec.limits(id)).collect()
+    }
+
+    /// The spec that the goal improves, if there is one.
+    pub fn improvement(&self) -> Option<Improvement> {
+        self.goal.and_then(|goal| goal.improvement)
+    }
+
+    /// The die with no variation, at the first corner.
+    pub fn nominal(&self, design: &[f64]) -> Point {
+        Point::new(design, vec![0.0; self.dimension()])
+    }
+
+    /// Returns `die` as a yield counts it. Only a cold start is sure to find the operating point that ngspice would.
+    pub fn as_counted(&self, die: Point) -> Point {
+        if self.counts_warm_dies == Some(true) { die.warm() } else { die }
+    }
+
+    pub fn at_all_corners(&self, die: Point) -> impl Iterator<Item = Point> + use<> {
+        (0..self.corners.len()).map(move |corner| die.at_corner(corner))
+    }
+
+    /// Whether a simulation succeeded and meets every limit.
+    pub fn passes(&self, outcome: &Outcome) -> bool {
+        self.failure(outcome).is_none() && self.specs.iter_enumerated().all(|(id, spec)| spec.accepts(outcome.of(id)))
+    }
+
+    /// Whether a simulation succeeded and gave a margin for every limit, met or not.
+    pub fn is_measured(&self, outcome: &Outcome) -> bool {
+        self.failure(outcome).is_none() && self.limits().iter().all(|limit| limit.margin(outcome).is_some())
+    }
+
+    pub fn failure<'a>(&self, outcome: &'a Outcome) -> Option<&'a str> {
+        outcome.failure().filter(|_| !self.is_excused(outcome))
+    }
+
+    /// Takes an outcome from any simulator, and applies the rule for missing values: a die fails
+    /// for want of a value only if that spec has a limit.
+    pub fn accept(&self, outcome: Outcome) -> Result<Outcome> {
+        let (given, wanted) = (outcome.readings.len(), self.specs.len());
+        if given != wanted && !(given == 0 && outcome.failure.is_some()) {
+            return Err(Error::input(format!("an outcome has {given} values, but the problem has {wanted} specs")));
+        }
+        Ok(if self.is_excused(&outcome) { Outcome { failure: None, kind: None, ..outcome } } else { outcome })
+    }
+
+    /// Whether the outcome lacks nothing but values on which no limit rests.
+    fn is_excused(&self, outcome: &Outcome) -> bool {
+        let is_lacking = |(id, spec): (SpecId, &Spec)| spec.has_limit() && outcome.of(id) == Reading::Missing;
+        outcome.kind == Some(FailureKind::NotMeasured) && !self.specs.iter_enumerated().any(is_lacking)
+    }
+
+    pub fn check_design(&self, design: &[f64]) -> Result<()> {
+        if design.len() == self.variables.len() && design.iter().all(|value| value.is_finite()) {
+            return Ok(());
+        }
+        Err(Error::input(format!("a design of this problem is {} finite numbers", self.variables.len())))
+    }
+
+    /// Refuses a model whose yield would mean nothing.
+    pub fn check_has_yield(&self) -> Result<()> {
+        if self.limits().is_empty() {
+            return Err(Error::input(
+                "no spec has a `min` or a `max`, so there is no yield; only the nominal die's values can be had",
+            ));
+        }
+        self.process.why_still().map_or(Ok(()), |cause| Err(Error::input(cause)))
+    }
+}

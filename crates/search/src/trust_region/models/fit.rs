@@ -1,0 +1,125 @@
+//! Fits a Gaussian process to one spec.
+//!
+//! Each round inverts the kernel, picks the likeliest [warp](super::warp), judges the [outliers], and
+//! updates the [hyperparameters](evidence). One last inversion gives the posterior.
+
+use nalgebra::DVector;
+
+use super::evidence;
+use super::kernel::{Gram, Hyperparameters, Posterior, TrainingSet, inner_products};
+use super::outliers::{self, Suspicion, Trust};
+use super::part::Part;
+use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
+use super::warp::{Transform, WarpHints, Warped};
+use model::Spec;
+use surrogate::dense;
+
+pub(super) struct Fit {
+    pub(super) set: TrainingSet,
+    pub(super) hyperparameters: Hyperparameters,
+    pub(super) transform: Transform,
+    pub(super) posterior: Posterior,
+    /// The share of each process slope's prior variance that the data has removed.
+    pub(super) process_resolved: DVector<f64>,
+    /// What [`Part::ProcessPairs`] adds to the variance from die to die.
+    pub(super) curvature_variance: f64,
+    /// What the other points said of each value, under the hyperparameters that the fit began with.
+    pub(super) foreseen: Vec<f64>,
+}
+
+impl Fit {
+    /// Fits the values of `spec` in `set`, starting from the last fit's `hyperparameters` and `trust` in each value.
+    ///
+    /// A `lucky_side` is as in [`WarpHints`].
+    ///
+    /// Returns `None` if the values that have not collapsed are too few or all alike, or if the kernel is singular.
+    pub(super) fn of_spec(
+        spec: &Spec,
+        set: TrainingSet,
+        mut hyperparameters: Hyperparameters,
+        suspicions: &[Suspicion],
+        trust: &mut [Trust],
+        lucky_side: Option<f64>,
+    ) -> Option<Self> {
+        let bounds: Vec<f64> = spec.min.into_iter().chain(spec.max).collect();
+        let reference =
+            if bounds.is_empty() { *set.values.first()? } else { bounds.iter().sum::<f64>() / bounds.len() as f64 };
+        let hints = WarpHints { reference, may_have_outliers: !suspicions.contains(&Suspicion::Cleared), lucky_side };
+        let mut rounds_left = rounds(&set, &hyperparameters);
+        let mut sorting_rounds_left = SORTING_ROUNDS;
+        let warps_of = |trust: &[Trust]| {
+            let live = Some(outliers::live_values(&set.values, trust)).filter(|live| live.len() >= FEWEST_VALUES)?;
+            Warped::candidates(&set.values, &live, hints)
+        };
+        let mut candidates = warps_of(trust)?;
+        let mut foreseen = Vec::new();
+        loop {
+            let gram = Gram::new(&set, &hyperparameters);
+            let own_noise: Vec<f64> = trust.iter().map(|trust| trust.noise()).collect();
+            let inverse = gram.inverse(&hyperparameters.weights, &own_noise)?;
+            let warped = Warped::likeliest(&candidates, &inverse)?;
+            let posterior = Posterior::new(inverse, &warped.targets);
+            if foreseen.is_empty() {
+                let left_out = |point: usize| warped.targets[point] - posterior.left_out(point, own_noise[point]).miss;
+                foreseen = (0..own_noise.len()).map(|point| warped.transform.value(left_out(point))).collect();
+            }
+            if rounds_left == 0 {
+                let curvature_variance = curvature_variance(&set, &gram, &hyperparameters, &posterior);
+                let fit = Self::new(set, hyperparameters, warped.transform, posterior, curvature_variance);
+                return Some(Self { foreseen, ..fit });
+            }
+            let has_resorted = outliers::judge(spec, &set, warped, &posterior, suspicions, trust);
+            if has_resorted {
+                candidates = warps_of(trust)?;
+            }
+            // A collapse that has just been found has spoilt this posterior, so nothing else is learnt from it.
+            if has_resorted && sorting_rounds_left > 0 {
+                sorting_rounds_left -= 1;
+            } else {
+                evidence::update(&mut hyperparameters, &set, &gram, &posterior);
+                rounds_left -= 1;
+            }
+        }
+    }
+
+    pub(super) fn new(
+        set: TrainingSet,
+        hyperparameters: Hyperparameters,
+        transform: Transform,
+        posterior: Posterior,
+        curvature_variance: f64,
+    ) -> Self {
+        let process_resolved = evidence::resolved_shares(
+            &set.process,
+            &hyperparameters.process_relevance,
+            hyperparameters.weight(Part::Process),
+            &posterior.inverse,
+        );
+        Self { set, hyperparameters, transform, posterior, process_resolved, curvature_variance, foreseen: Vec::new() }
+    }
+}
+
+fn rounds(set: &TrainingSet, hyperparameters: &Hyperparameters) -> usize {
+    let is_warm = hyperparameters.is_fitted && set.values.len() >= FEWEST_WARM_POINTS;
+    if is_warm { WARM_ROUNDS } else { COLD_ROUNDS }
+}
+
+/// Returns the variance over the dies of the part Q = w b²: that of its fit, and the share of its prior that is left.
+///
+/// ```text
+/// 2 w² αᵀ B² α + w (1 − tr(Q K⁻¹ Q) / tr Q),    where B² has the entries (Σⱼ ρⱼ² ξⱼ ξ′ⱼ)²
+/// ```
+pub(super) fn curvature_variance(
+    set: &TrainingSet,
+    gram: &Gram<'_>,
+    hyperparameters: &Hyperparameters,
+    posterior: &Posterior,
+) -> f64 {
+    let weight = hyperparameters.weight(Part::ProcessPairs);
+    let squared_relevance = hyperparameters.process_relevance.map(|rho| rho * rho);
+    let b_squared = inner_products(&set.process, &squared_relevance).map(|b| b * b);
+    let fitted = 2.0 * weight * weight * dense::times(&b_squared, &posterior.alpha).dot(&posterior.alpha);
+    let q = gram.b.map(|b| weight * b * b);
+    let resolved = dense::product(&posterior.inverse, &q).dot(&q) / q.trace().max(f64::MIN_POSITIVE);
+    fitted.max(0.0) + weight * (1.0 - resolved).max(0.0)
+}

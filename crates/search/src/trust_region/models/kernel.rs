@@ -1,0 +1,199 @@
+//! The kernel of one response's Gaussian process, over the design, the process sample and the corner.
+//!
+//! ```text
+//! K = level + Σₚ wₚ Kₚ
+//! ```
+//!
+//! Each Kₚ is one [`Part`], and wₚ is its weight. All parts are polynomials in the process sample, so that it can be
+//! integrated out in closed form.
+
+use std::sync::Arc;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::likeness::Likeness;
+use super::part::{PARTS, Part};
+use super::settings::{FINE_ROUGHNESS_POWER, JITTER, LEVEL_VARIANCE, NOISE_SHARE_OF_DIE, ROUGHNESS_RATE, prior_weight};
+use base::math::dot;
+use surrogate::dense;
+
+/// How a simulation's die was drawn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in super::super) enum Die {
+    /// As the fab would make it.
+    Plain,
+    NearWorstCase,
+    Nominal,
+}
+
+/// The simulations near the centre that measured one response, the nearest first.
+pub(super) struct TrainingSet {
+    /// Each row is one point's x, in radii from the centre.
+    pub(super) design: DMatrix<f64>,
+    /// Each row is one point's ξ, in units of the sigmas at the centre.
+    pub(super) process: DMatrix<f64>,
+    pub(super) dies: Vec<Die>,
+    /// Points with equal labels are of one varied die.
+    pub(super) die_labels: Vec<usize>,
+    pub(super) corners: Vec<usize>,
+    pub(super) likeness: Arc<Likeness>,
+    /// The response, in its own units.
+    pub(super) values: Vec<f64>,
+}
+
+/// What a fit learns about a response, and hands on to the next fit.
+#[derive(Clone)]
+pub(super) struct Hyperparameters {
+    /// The weight w of each part.
+    pub(super) weights: [f64; PARTS],
+    /// The relevance ρ of each design variable. They sum to 1.
+    pub(super) design_relevance: DVector<f64>,
+    /// The relevance ρ of each process variable. They sum to 1.
+    pub(super) process_relevance: DVector<f64>,
+    /// û, whose length is 1. It is 0 until a fit has found one that can be believed.
+    pub(super) process_direction: DVector<f64>,
+    /// Whether any data has shaped them yet.
+    pub(super) is_fitted: bool,
+}
+
+impl Hyperparameters {
+    pub(super) fn prior(design_variables: usize, process_variables: usize) -> Self {
+        let even = |count: usize| DVector::repeat(count, 1.0 / count as f64);
+        Self {
+            weights: Part::ALL.map(prior_weight),
+            design_relevance: even(design_variables),
+            process_relevance: even(process_variables),
+            process_direction: DVector::zeros(process_variables),
+            is_fitted: false,
+        }
+    }
+
+    pub(super) fn weight(&self, part: Part) -> f64 {
+        self.weights[part as usize]
+    }
+}
+
+/// A Gaussian process given its targets y. Its mean at a new point is kᵀ α, where k is the kernel between that
+/// point and the fitted ones.
+pub(super) struct Posterior {
+    /// K⁻¹
+    pub(super) inverse: DMatrix<f64>,
+    /// α = K⁻¹ y
+    pub(super) alpha: DVector<f64>,
+}
+
+/// What the other points say of one point that is left out of the fit.
+pub(super) struct LeftOut {
+    /// Its target, less their prediction.
+    pub(super) miss: f64,
+    /// The variance of that prediction.
+    pub(super) variance: f64,
+}
+
+impl Posterior {
+    pub(super) fn new(inverse: DMatrix<f64>, targets: &DVector<f64>) -> Self {
+        Self { alpha: dense::times(&inverse, targets), inverse }
+    }
+
+    /// Point i would be missed by αᵢ / (K⁻¹)ᵢᵢ, with a variance of 1 / (K⁻¹)ᵢᵢ less the `own_noise` that it was given.
+    pub(super) fn left_out(&self, point: usize, own_noise: f64) -> LeftOut {
+        let precision = self.inverse[(point, point)];
+        LeftOut { miss: self.alpha[point] / precision, variance: (1.0 / precision - own_noise).max(JITTER) }
+    }
+}
+
+/// The ingredients of the parts, for every pair of points of a training set.
+pub(super) struct Gram<'a> {
+    set: &'a TrainingSet,
+    pub(super) a: DMatrix<f64>,
+    pub(super) b: DMatrix<f64>,
+    /// Each point's ûᵀ ξ.
+    along_direction: DVector<f64>,
+    design_squares: DMatrix<f64>,
+    /// Only its lower triangle is filled, to save half of the exponentials.
+    roughness: DMatrix<f64>,
+    far_noise: Vec<f64>,
+}
+
+impl<'a> Gram<'a> {
+    pub(super) fn new(set: &'a TrainingSet, hyperparameters: &Hyperparameters) -> Self {
+        let Hyperparameters { design_relevance, process_relevance, process_direction, .. } = hyperparameters;
+        let a = inner_products(&set.design, design_relevance);
+        // Distance counts half by relevance and half evenly: a variable that seems idle here may not be so far away.
+        let far_noise = |point: usize| {
+            let evenly = set.design.row(point).norm_squared() / set.design.ncols() as f64;
+            let squared_distance = 0.5 * (a[(point, point)] + evenly);
+            squared_distance.powi(3)
+        };
+        Self {
+            set,
+            b: inner_products(&set.process, process_relevance),
+            along_direction: dense::times(&set.process, process_direction),
+            design_squares: inner_products(&set.design.map(|x| x * x), design_relevance),
+            far_noise: (0..set.values.len()).map(far_noise).collect(),
+            roughness: roughness(&a),
+            a,
+        }
+    }
+
+    /// Returns each Kₚ between two points, in the order of [`Part::ALL`]. `row` must be at least `column`.
+    #[inline(always)]
+    pub(super) fn parts(&self, row: usize, column: usize) -> [f64; PARTS] {
+        let pair = (row, column);
+        let (a, b, roughness) = (self.a[pair], self.b[pair], self.roughness[pair]);
+        let t = self.along_direction[row] * self.along_direction[column];
+        let corners = (self.set.corners[row], self.set.corners[column]);
+        let kappa = self.set.likeness.of_corners[corners];
+        let same_point = f64::from(row == column);
+        let mut parts = [0.0; PARTS];
+        parts[Part::Design as usize] = a;
+        parts[Part::DesignPairs as usize] = a * a;
+        parts[Part::DesignSquares as usize] = self.design_squares[pair];
+        parts[Part::Roughness as usize] = roughness;
+        parts[Part::FineRoughness as usize] = roughness.powi(FINE_ROUGHNESS_POWER);
+        parts[Part::Process as usize] = b;
+        parts[Part::ProcessPairs as usize] = b * b;
+        parts[Part::Skew as usize] = t * t;
+        parts[Part::Mixed as usize] = a * b;
+        parts[Part::Spread as usize] = a * t;
+        parts[Part::Traits as usize] = kappa;
+        parts[Part::TraitPairs as usize] = kappa * kappa;
+        parts[Part::Corner as usize] = kappa * f64::from(corners.0 == corners.1);
+        parts[Part::CornerDesign as usize] = kappa * kappa * a;
+        parts[Part::CornerProcess as usize] = kappa * kappa * b;
+        let same_die = f64::from(self.set.die_labels[row] == self.set.die_labels[column]);
+        parts[Part::Noise as usize] = same_point.max(NOISE_SHARE_OF_DIE * same_die);
+        parts[Part::FarNoise as usize] = same_point * self.far_noise[row];
+        parts
+    }
+
+    /// Returns K⁻¹, where K has each point's `own_noise` added to its diagonal.
+    pub(super) fn inverse(&self, weights: &[f64; PARTS], own_noise: &[f64]) -> Option<DMatrix<f64>> {
+        let count = own_noise.len();
+        let mut kernel = DMatrix::zeros(count, count);
+        for (column, noise) in own_noise.iter().enumerate() {
+            for row in column..count {
+                kernel[(row, column)] = LEVEL_VARIANCE + dot(&self.parts(row, column), weights);
+            }
+            kernel[(column, column)] = kernel[(column, column)] * (1.0 + JITTER) + noise;
+        }
+        dense::invert(kernel)
+    }
+}
+
+/// Returns the lower triangle of exp(−rate d²), where d is the distance that these inner `products` measure.
+fn roughness(products: &DMatrix<f64>) -> DMatrix<f64> {
+    let own = products.diagonal();
+    let mut roughness = DMatrix::zeros(own.len(), own.len());
+    for column in 0..own.len() {
+        for row in column..own.len() {
+            let squared_distance = own[row] + own[column] - 2.0 * products[(row, column)];
+            roughness[(row, column)] = (-ROUGHNESS_RATE * squared_distance).exp();
+        }
+    }
+    roughness
+}
+
+pub(super) fn inner_products(rows: &DMatrix<f64>, relevance: &DVector<f64>) -> DMatrix<f64> {
+    dense::row_products(&dense::scaled_columns(rows, relevance), rows)
+}

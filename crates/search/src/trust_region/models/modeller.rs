@@ -1,0 +1,125 @@
+//! Fits one set of models after another, and carries what each fit has learnt on to the next.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::around::Models;
+use super::history::{History, Window};
+use super::kernel::Die;
+use super::likeness::Likeness;
+use super::neighbourhood::Neighbourhood;
+use super::settings::SHARED_BREAKAGE;
+use super::spec_memory::SpecMemory;
+use super::surrogate::Surrogate;
+use super::threads::Threads;
+use super::{boundary, outliers};
+use model::{Model, Outcome, Point, SpecId};
+
+pub(in super::super) struct Modeller {
+    history: History,
+    likeness: Arc<Likeness>,
+    specs: Vec<SpecMemory>,
+    threads: Threads,
+}
+
+/// One way in which the circuit breaks.
+struct Breakage {
+    /// The place of the first spec that shows it, among the modeller's.
+    first_spec: usize,
+    rows: BTreeSet<usize>,
+}
+
+impl Modeller {
+    pub(in super::super) fn new(problem: &Model, batch: Option<usize>) -> Self {
+        let improved = problem.improvement().map(|improvement| improvement.spec);
+        let matters = |&spec: &SpecId| problem.specs[spec].has_limit() || improved == Some(spec);
+        Self {
+            history: History::new(problem, batch),
+            likeness: Arc::new(Likeness::of(problem)),
+            specs: problem.specs.keys().filter(matters).map(|spec| SpecMemory::new(problem, spec)).collect(),
+            threads: Threads::default(),
+        }
+    }
+
+    pub(in super::super) fn use_threads(&mut self, threads: usize) {
+        self.threads.resize(threads.min(self.specs.len()));
+    }
+
+    /// Returns the number of simulations that it has been given.
+    pub(in super::super) fn simulations(&self) -> usize {
+        self.history.count()
+    }
+
+    pub(in super::super) fn remember(&mut self, position: Vec<f64>, point: &Point, die: Die, outcome: &Outcome) {
+        self.history.add(position, point, die, outcome);
+    }
+
+    /// Fits the simulations nearest to `centre`, as many as the `window` holds.
+    pub(in super::super) fn fit(&mut self, problem: &Model, centre: &[f64], radii: Vec<f64>, window: Window) -> Models {
+        let near = Neighbourhood::new(problem, &self.history, window, &self.likeness, centre, &radii);
+        let are_suspect = Self::suspects(&mut self.specs, problem, &near);
+        let fit_spec = |memory: &mut SpecMemory| (memory.spec, memory.fit(problem, &near, &are_suspect));
+        let (mut specs, mut unfolded) = (BTreeMap::new(), BTreeMap::new());
+        for (spec, (plain, signed)) in self.threads.map(&mut self.specs, fit_spec) {
+            specs.insert(spec, plain);
+            unfolded.extend(signed.map(|signed| (spec, signed)));
+        }
+
+        let mut breakages = self.breakages(problem, &near);
+        let all_rows: Vec<usize> = (0..near.simulations.len()).collect();
+        let has_working_die = all_rows.iter().any(|row| breakages.iter().all(|breakage| !breakage.rows.contains(row)));
+        let fit_boundary = |Breakage { first_spec, rows }: &mut Breakage| {
+            let signs = all_rows.iter().map(|row| if rows.contains(row) { -1.0 } else { 1.0 }).collect();
+            let fit = boundary::fit(near.training_set(&all_rows, signs), self.specs[*first_spec].of_boundary.clone())?;
+            Some((*first_spec, Surrogate::new(fit, &near.laws)))
+        };
+        let mut boundaries = Vec::new();
+        for (first_spec, surrogate) in self.threads.map(&mut breakages, fit_boundary).into_iter().flatten() {
+            self.specs[first_spec].of_boundary = surrogate.handed_on();
+            boundaries.push(surrogate);
+        }
+        self.history.mark_as_seen();
+        Models { specs, unfolded, boundaries, has_working_die, centre: centre.to_vec(), units: radii }
+    }
+
+    /// Returns for each simulation whether it looks broken before any fit: it lacks a value, or has one far off.
+    fn suspects(specs: &mut [SpecMemory], problem: &Model, near: &Neighbourhood<'_>) -> Vec<bool> {
+        let mut are_suspect: Vec<bool> = near.simulations.iter().map(|it| !problem.is_measured(&it.outcome)).collect();
+        for memory in specs {
+            let (rows, values) = near.values_of(memory.spec);
+            memory.is_cleared = outliers::follow_their_designs(&near.designs(&rows), &values);
+            if !memory.is_cleared {
+                let beyond_gap = outliers::beyond_gap(&problem.specs[memory.spec], &values, &near.dies(&rows));
+                beyond_gap.into_iter().for_each(|place| are_suspect[rows[place]] = true);
+            }
+        }
+        are_suspect
+    }
+
+    /// Groups the broken simulations by the specs that show it. Specs that mostly break together share a group.
+    ///
+    /// One stage that turns off has a nearly flat boundary, which few simulations can place. Two together have none.
+    fn breakages(&self, problem: &Model, near: &Neighbourhood<'_>) -> Vec<Breakage> {
+        let mut breakages: Vec<Breakage> = Vec::new();
+        for (place, memory) in self.specs.iter().enumerate() {
+            let is_broken = |&row: &usize| {
+                let simulation = near.simulations[row];
+                let mut limits = problem.specs[memory.spec].limits(memory.spec);
+                simulation.outcome.has_failed_outright()
+                    || limits.any(|limit| limit.margin(&simulation.outcome).is_none())
+                    || memory.has_collapsed(simulation.serial)
+            };
+            let rows: BTreeSet<usize> = (0..near.simulations.len()).filter(is_broken).collect();
+            let is_alike = |other: &&mut Breakage| {
+                other.rows.intersection(&rows).count() as f64
+                    >= SHARED_BREAKAGE * other.rows.len().min(rows.len()) as f64
+            };
+            match breakages.iter_mut().find(is_alike) {
+                Some(other) => other.rows.extend(rows),
+                None if rows.is_empty() => {}
+                None => breakages.push(Breakage { first_spec: place, rows }),
+            }
+        }
+        breakages
+    }
+}

@@ -1,0 +1,96 @@
+//! Models one spec: as it is, and also unfolded if it seems to hide a sign.
+
+use super::fold::Fold;
+use super::kernel::{Die, Hyperparameters};
+use super::neighbourhood::Neighbourhood;
+use super::outliers::{self, Suspicion, Trust};
+use super::response::{Observed, Response, SpecModel};
+use super::settings::LEAST_MISS_OF_A_CREASE;
+use super::surrogate::Surrogate;
+use super::unfolding::{Unfolded, Unfolding};
+use model::{Limit, Model, SpecId};
+
+/// What the last fits have learnt of one spec.
+pub(super) struct SpecMemory {
+    pub(super) spec: SpecId,
+    /// Its limit, if it has just one.
+    only_limit: Option<Limit>,
+    plain: Response,
+    unfolding: Option<Unfolding>,
+    /// Whether its values follow their designs, so that none can have collapsed.
+    pub(super) is_cleared: bool,
+    /// Those of the boundary, for a way to break that this spec is the first to show.
+    pub(super) of_boundary: Hyperparameters,
+}
+
+impl SpecMemory {
+    pub(super) fn new(problem: &Model, spec: SpecId) -> Self {
+        let limits: Vec<Limit> = problem.specs[spec].limits(spec).collect();
+        Self {
+            spec,
+            only_limit: (limits.len() == 1).then(|| limits[0]),
+            plain: Response::new(prior(problem)),
+            unfolding: None,
+            is_cleared: false,
+            of_boundary: prior(problem),
+        }
+    }
+
+    /// Whether the fit that judges its limits has left out the simulation with this `serial`.
+    pub(super) fn has_collapsed(&self, serial: usize) -> bool {
+        let believed = self.unfolding.as_ref().filter(|unfolding| unfolding.is_believed);
+        believed.map_or(&self.plain, |unfolding| &unfolding.response).trust_in(serial) == Trust::Collapsed
+    }
+
+    /// Fits its values in the neighbourhood, of whose simulations some `are_suspect`.
+    pub(super) fn fit(
+        &mut self,
+        problem: &Model,
+        near: &Neighbourhood<'_>,
+        are_suspect: &[bool],
+    ) -> (SpecModel, Option<Unfolded>) {
+        let spec = &problem.specs[self.spec];
+        let all = self.observed(near.values_of(self.spec), are_suspect);
+        let model = if outliers::is_nominal_too_good(spec, &all.values, &near.dies(&all.rows)) {
+            let pairs = all.rows.iter().copied().zip(all.values.iter().copied());
+            let varied = pairs.filter(|(row, _)| near.simulations[*row].die != Die::Nominal).unzip();
+            self.plain.fit(spec, near, &self.observed(varied, are_suspect), self.lucky_side(problem))
+        } else {
+            self.plain.fit(spec, near, &all, self.lucky_side(problem))
+        };
+        self.choose_fold(problem, if let SpecModel::Fitted(surrogate) = &model { Some(surrogate) } else { None });
+        let unfolded =
+            self.unfolding.as_mut().and_then(|unfolding| unfolding.fit(spec, near, all, &self.plain.foresight));
+        (model, unfolded)
+    }
+
+    fn observed(&self, (rows, values): (Vec<usize>, Vec<f64>), are_suspect: &[bool]) -> Observed {
+        let suspicion_of = |&row: &usize| match are_suspect[row] {
+            _ if self.is_cleared => Suspicion::Cleared,
+            true => Suspicion::Suspect,
+            false => Suspicion::None,
+        };
+        Observed { suspicions: rows.iter().map(suspicion_of).collect(), rows, values }
+    }
+
+    /// Returns the sign of the spec's only limit, if its tails may differ in a way that the fits have missed.
+    ///
+    /// One more warp makes a short search less steady, so it is tried only where margin has a price.
+    fn lucky_side(&self, problem: &Model) -> Option<f64> {
+        let is_wanted = self.plain.foresight.is_blind() && problem.improvement().is_some();
+        self.only_limit.filter(|_| is_wanted).map(|limit| limit.sign)
+    }
+
+    /// Keeps an unfolding that is believed. Otherwise it follows what the `plain` surrogate suggests.
+    fn choose_fold(&mut self, problem: &Model, plain: Option<&Surrogate>) {
+        let may_gain = self.plain.foresight.typical_miss().is_none_or(|miss| miss > LEAST_MISS_OF_A_CREASE);
+        let limit = self.only_limit.filter(|_| may_gain);
+        let suggested = plain.zip(limit).and_then(|(plain, limit)| Fold::suggested_by(plain, limit));
+        let kept = self.unfolding.take().filter(|it| plain.is_some() && it.is_believed || Some(it.fold) == suggested);
+        self.unfolding = kept.or_else(|| suggested.map(|fold| Unfolding::new(fold, prior(problem))));
+    }
+}
+
+fn prior(problem: &Model) -> Hyperparameters {
+    Hyperparameters::prior(problem.variables.len(), problem.dimension())
+}

@@ -1,0 +1,35 @@
+//! Picks the dies of a pool that the model puts furthest out in each spec, however safe it holds them.
+//!
+//! A spec may follow its slope smoothly and then fall off a cliff, as when a transistor leaves saturation. No residual
+//! of the random dies warns of that, but these dies are the first to go over the edge.
+
+use super::pairs::{Pair, Pairs};
+use super::predictor::Predictor;
+use super::settings::{DIES_PER_BLOCK, EXTREMES_PER_SIDE};
+use model::SpecId;
+
+/// Returns those of the extreme pairs among the first `pool` dies that have not been simulated, each with its spec.
+pub(super) fn unsimulated(pool: usize, pairs: &Pairs<'_>, predictors: &[Predictor]) -> Vec<(Pair, SpecId)> {
+    let watched: Vec<(&Predictor, usize)> =
+        predictors.iter().filter_map(|it| Some((it, it.tightest_corner()?))).collect();
+    let mut extremes: Vec<Vec<(f64, usize)>> = vec![Vec::new(); watched.len()];
+    for first in (0..pool).step_by(DIES_PER_BLOCK) {
+        let x = pairs.regressors(first..pool.min(first + DIES_PER_BLOCK));
+        for ((predictor, corner), values) in watched.iter().zip(&mut extremes) {
+            values.extend(predictor.predict(&x).column(*corner).iter().copied().zip(first..));
+            values.sort_by(|a, b| a.0.total_cmp(&b.0));
+            if values.len() > 2 * EXTREMES_PER_SIDE {
+                values.drain(EXTREMES_PER_SIDE..values.len() - EXTREMES_PER_SIDE);
+            }
+        }
+    }
+    let mut chosen: Vec<(Pair, SpecId)> = Vec::new();
+    for ((predictor, corner), values) in watched.into_iter().zip(extremes) {
+        for pair in values.into_iter().map(|(_, die)| (die, corner.into())) {
+            if !pairs.outcomes.contains_key(&pair) && chosen.iter().all(|&(other, _)| other != pair) {
+                chosen.push((pair, predictor.spec));
+            }
+        }
+    }
+    chosen
+}

@@ -1,0 +1,131 @@
+//! Estimates a yield from many dies, of which a model picks the few pairs of die and corner that need simulating.
+//!
+//! 1. Random dies are simulated, each at one corner. Each spec is fitted to them ([`regression`]). At least 300 are
+//!    predicted beforehand, which is the audit, and the model's error is widened to cover their residuals ([`predictor`]).
+//! 2. A pool of dies is predicted at every corner. The riskiest pairs are simulated and the specs fitted again, until
+//!    the number of failing dies is known ([`risk`]). So are its most extreme dies, risky or not ([`extremes`]).
+//! 3. Dies of a wider spread look for failures that no slope leads to ([`wide_dies`]).
+//! 4. If a target is still undecided, the pool grows ([`steering`]).
+//!
+//! The pool is a plain sample, and the model only says which of its dies fail. So nothing that the model has learnt,
+//! here or from a search, biases the count, as long as the dies that it clears do pass. Where the simulations speak
+//! against that, the dies are counted plainly instead, and no pair is simulated twice.
+
+mod extremes;
+mod pairs;
+mod predictor;
+mod regression;
+mod risk;
+mod settings;
+mod steering;
+mod summary;
+mod surface;
+mod wide_dies;
+
+use super::counting::Detail;
+use super::interval::{self, PassCount};
+use super::monte_carlo::{self, Estimated};
+use super::summary::Guidance;
+use crate::plan::{DEFAULT_DIES, MOST_SIMULATIONS_UNASKED, Plan};
+use base::error::{Error, Result};
+use model::evaluation::Watched;
+use model::{Model, Sampling, Slopes};
+use pairs::Pairs;
+use settings::{AUDITED_DIES, FEWEST_COUNTED_DIES, MOST_BRIEF_SIMULATIONS};
+use steering::{Halt, Look, Steering};
+use summary::Findings;
+
+const ASSUMPTION: &str = "a die passes where the model puts it well inside every limit";
+
+/// Estimates the statistics of `design`. The model starts from the `slopes` that a search has found, if any.
+pub(super) fn estimate(
+    problem: &Model,
+    design: &[f64],
+    plan: &Plan,
+    detail: Detail,
+    slopes: &Slopes,
+    watched: &mut Watched<'_>,
+) -> Result<Estimated> {
+    let pairs = Pairs::new(problem, design, plan.sampler(problem), watched);
+    let mut steering = Steering::new(pairs, plan, detail, slopes);
+    watched.progress.total = watched.progress.total.min(steering.cap());
+    let halt = match steering.run(watched) {
+        Ok(look) => return conclude(&steering, &look, plan, detail, watched),
+        Err(halt) => halt,
+    };
+
+    let Pairs { outcomes: known, start_used, .. } = &steering.pairs;
+    let is_complete = |die: &usize| problem.corners.keys().all(|corner| known.contains_key(&(*die, corner)));
+    let complete_dies = (0..).take_while(is_complete).count();
+    let counting = match halt {
+        Halt::Error(Error::Cancelled) => Plan { sampling: Sampling::Plain, most_dies: complete_dies, ..*plan },
+        Halt::Error(error) => return Err(error),
+        Halt::NoNeed | Halt::Objection(_) => counting_instead(problem, plan, detail, complete_dies),
+    };
+    let to_simulate = counting.most_dies.saturating_mul(problem.corners.len());
+    watched.progress.total = watched.progress.done.saturating_add(to_simulate);
+    let mut estimated = monte_carlo::count(problem, design, &counting, detail, (known, start_used), watched)?;
+    match halt {
+        Halt::Error(_) => estimated.was_cancelled = true,
+        Halt::NoNeed => {}
+        Halt::Objection(reason) => {
+            estimated.estimate.guided = Some(Guidance {
+                objection: Some(reason.to_owned()),
+                simulations: watched.progress.done,
+                low_without_model: estimated.estimate.yield_.low,
+                ..Guidance::default()
+            });
+        }
+    }
+    Ok(estimated)
+}
+
+/// The pool's size was meant for predictions, so a count has a cap of its own.
+fn counting_instead(problem: &Model, plan: &Plan, detail: Detail, known_dies: usize) -> Plan {
+    let corners = problem.corners.len();
+    let cap = match detail {
+        Detail::Brief => (MOST_BRIEF_SIMULATIONS / corners).max(FEWEST_COUNTED_DIES),
+        Detail::Full if plan.target.is_some() => (MOST_SIMULATIONS_UNASKED / corners).max(DEFAULT_DIES),
+        Detail::Full => usize::MAX,
+    };
+    // Even a target that a few dies decide gets the simulations of an audit, for the sake of each spec's statistics.
+    Plan {
+        sampling: Sampling::Plain,
+        most_dies: plan.most_dies.min(cap),
+        fewest_dies: known_dies.max(AUDITED_DIES / corners).max(FEWEST_COUNTED_DIES),
+        ..*plan
+    }
+}
+
+fn conclude(
+    steering: &Steering<'_>,
+    look: &Look,
+    plan: &Plan,
+    detail: Detail,
+    watched: &mut Watched<'_>,
+) -> Result<Estimated> {
+    let Steering { pairs, predictors, random, .. } = steering;
+    let findings = Findings { pairs, predictors, random: *random, pool: look.pool, risk: &look.risk };
+    let mut estimated = findings.estimate(steering.interval(look), plan.confidence);
+    estimated.estimate.guided = Some(Guidance {
+        assumption: Some(ASSUMPTION.to_owned()),
+        objection: None,
+        low_without_model: low_without_model(steering.random_pairs(), pairs.problem.corners.len(), plan.confidence),
+        simulations: watched.progress.done,
+        audited: steering.audited(),
+        wide_dies: steering.wide_dies,
+        presumed_failures: look.risk.presumed.len(),
+    });
+    if detail == Detail::Full {
+        for (pair, outcome) in pairs.outcomes.clone().sorted_by(|a, _, b, _| a.cmp(b)) {
+            watched.tell(pair.0, [(&pairs.point(pair), &outcome)])?;
+        }
+    }
+    Ok(estimated)
+}
+
+/// A failing die fails at one corner at least, so the dies fail at most `corners` times as often as the `random` pairs.
+fn low_without_model(random: PassCount, corners: usize, confidence: f64) -> f64 {
+    let failing_pairs = 1.0 - interval::exact(random.passed as f64, random.total as f64, confidence).low;
+    (1.0 - corners as f64 * failing_pairs).max(0.0)
+}

@@ -1,0 +1,75 @@
+//! Keeps the pairs of die and corner that have been simulated, all from one kind of start.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+
+use super::super::counting::Known;
+use super::super::regressors::regressors;
+use super::super::sampling::Sampler;
+use base::error::Result;
+use model::evaluation::Watched;
+use model::{CornerId, Model, Outcome, Point, Solved, StartUsed};
+
+/// One die, by its index, at one corner.
+pub(super) type Pair = (usize, CornerId);
+
+pub(super) struct Pairs<'a> {
+    pub(super) problem: &'a Model,
+    design: Arc<[f64]>,
+    sampler: Sampler,
+    /// In the order in which they were simulated, so the random ones come first.
+    pub(super) outcomes: Known,
+    pub(super) start_used: StartUsed,
+}
+
+impl<'a> Pairs<'a> {
+    pub(super) fn new(problem: &'a Model, design: &[f64], sampler: Sampler, watched: &Watched<'_>) -> Self {
+        let start_used = StartUsed { is_warm: false, objection: watched.second_solution.clone() };
+        Self { problem, design: design.into(), sampler, outcomes: Known::new(), start_used }
+    }
+
+    pub(super) fn design(&self) -> &[f64] {
+        &self.design
+    }
+
+    pub(super) fn point(&self, (die, corner): Pair) -> Point {
+        self.point_of(self.sampler.sample(die), corner)
+    }
+
+    /// Returns the point of any `sample`, started as the pairs are.
+    pub(super) fn point_of(&self, sample: Vec<f64>, corner: CornerId) -> Point {
+        let point = Point::new(self.design.clone(), sample).at(corner);
+        if self.start_used.objection.is_some() { point } else { self.problem.as_counted(point) }
+    }
+
+    /// Returns a row for each of the `dies`.
+    pub(super) fn regressors(&self, dies: impl ExactSizeIterator<Item = usize>) -> DMatrix<f64> {
+        regressors(self.problem, dies.map(|die| self.sampler.sample(die)))
+    }
+
+    /// Simulates the `batch`. If an outcome objects to warm starts, every pair that had one is simulated again.
+    pub(super) fn simulate(&mut self, batch: &[Pair], watched: &mut Watched<'_>) -> Result<()> {
+        let points: Vec<Point> = batch.iter().map(|&pair| self.point(pair)).collect();
+        let outcomes = run_by_corner(&points, watched)?;
+        let objection = outcomes.iter().find_map(|outcome| outcome.solved.objection()).cloned();
+        self.start_used.is_warm |= outcomes.iter().any(|outcome| outcome.solved == Solved::Warm);
+        self.outcomes.extend(batch.iter().copied().zip(outcomes));
+
+        let Some(objection) = objection.filter(|_| self.start_used.objection.is_none()) else { return Ok(()) };
+        watched.heed(Some(&objection));
+        self.start_used = StartUsed { is_warm: false, objection: Some(objection) };
+        let were_warm = self.outcomes.iter().filter(|(_, outcome)| outcome.solved == Solved::Warm);
+        self.simulate(&were_warm.map(|(&pair, _)| pair).collect::<Vec<_>>(), watched)
+    }
+}
+
+/// Returns the outcomes of `points` in their order. Those of one corner run together, so that a worker seldom changes it.
+pub(super) fn run_by_corner(points: &[Point], watched: &mut Watched<'_>) -> Result<Vec<Outcome>> {
+    let mut order: Vec<usize> = (0..points.len()).collect();
+    order.sort_by_key(|&place| points[place].corner);
+    let sorted: Vec<Point> = order.iter().map(|&place| points[place].clone()).collect();
+    let mut outcomes: Vec<(usize, Outcome)> = order.into_iter().zip(watched.run(&sorted)?).collect();
+    outcomes.sort_by_key(|&(place, _)| place);
+    Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
+}

@@ -1,0 +1,214 @@
+//! What an estimate says, as it appears in `result.json`.
+
+use std::cmp::Ordering;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use model::{CornerId, Model, SpecId};
+
+/// Values whose spread is below this share of their mean differ only by rounding.
+pub(super) const LEAST_RELATIVE_SPREAD: f64 = 1e-12;
+
+/// The statistics of one design, over the dies that were simulated.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// The value of each design variable, by its name.
+    pub design: IndexMap<String, f64>,
+    /// The share of dies that meet every spec at every corner.
+    #[serde(rename = "yield")]
+    pub yield_: Yield,
+    /// The statistics of each spec, by its name.
+    pub specs: IndexMap<String, SpecSummary>,
+    /// The share of dies that pass at each corner, by its name. It is empty if there is only one corner.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub corners: IndexMap<String, f64>,
+    /// The number of failed simulations for each reason, the commonest first.
+    pub failures: IndexMap<String, usize>,
+    /// The first failed simulation, or else the one furthest beyond or nearest to a limit, in sigmas.
+    /// It is `None` if no die was simulated, or if none failed and no spec has a limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst: Option<Worst>,
+    /// What a model had to do with the yield. It is `None` if none was asked for or needed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guided: Option<Guidance>,
+    /// Some simulation was made, and each failed before it came to its measures.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub has_only_failed_simulations: bool,
+}
+
+/// How a guided estimate came about. It has either an assumption or an objection.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Guidance {
+    /// What the yield and its interval assume.
+    pub assumption: Option<String>,
+    /// Why the model was given up, and the dies were counted plainly instead.
+    pub objection: Option<String>,
+    /// The lower end of the yield's interval that holds with no assumption.
+    pub low_without_model: f64,
+    /// The number of simulations of this estimate.
+    pub simulations: usize,
+    /// The number of random dies that the model predicted before they were simulated, each at one corner.
+    pub audited: usize,
+    /// The number of dies of a wider spread that looked for failures which the model does not see.
+    pub wide_dies: usize,
+    /// The number of dies that count as failing on the model's word.
+    pub presumed_failures: usize,
+}
+
+/// A yield with its confidence interval.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Yield {
+    /// The share of the dies that passed. It is 0 if none was simulated.
+    pub estimate: f64,
+    /// The interval's lower end. For dies of the caller's choosing, the interval is from 0 to 1.
+    pub low: f64,
+    /// The interval's upper end.
+    pub high: f64,
+    /// The probability that an interval made in this way holds the true yield.
+    pub confidence: f64,
+    /// The number of dies that were counted.
+    pub samples: usize,
+    /// The number of dies that met every spec at every corner.
+    pub passed: usize,
+    /// The number of dies that could not be simulated or measured, and so failed.
+    pub errors: usize,
+}
+
+/// The statistics of one spec over the dies.
+///
+/// The mean, the spread, the quantiles and the contributions are those of its worst corner, which is the one where its
+/// mean is nearest to a limit, or furthest beyond one.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SpecSummary {
+    /// The mean of the values. It is `None` if none was measured.
+    pub mean: Option<f64>,
+    /// The standard deviation of the values. It is `None` if none was measured.
+    pub std: Option<f64>,
+    /// The least value at any corner. It is `None` if none was measured.
+    pub min: Option<f64>,
+    /// The greatest value at any corner. It is `None` if none was measured.
+    pub max: Option<f64>,
+    /// The share of dies that meet it at every corner.
+    #[serde(rename = "yield")]
+    pub yield_: f64,
+    /// The share of the failing dies that miss it. A die may miss several.
+    pub failure_share: f64,
+    /// The distance from the mean to the nearest limit, in units of three sigma, at the corner where that is
+    /// least. It is negative if the mean misses the limit, and `None` if the spec has no limit or does not vary.
+    pub cpk: Option<f64>,
+    /// The quantiles of the first 10,000 dies, by their level, such as `0.05`. A level that too few dies resolve is
+    /// left out.
+    pub quantiles: IndexMap<String, f64>,
+    /// The number of readings that a sweep cut short.
+    pub clipped: usize,
+    /// The number of readings that could not be measured.
+    pub missing: usize,
+    /// For a spec of saturation, the number of simulations that missed it because of each transistor, the commonest
+    /// first. Where several transistors miss it at once, the one with the least margin counts.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub unsaturated: IndexMap<String, usize>,
+    /// The name of the worst corner. It is `None` if there is only one corner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub worst_corner: Option<String>,
+    /// The name of the corner at which the most dies miss it. It is `None` if none does, or if there is only one corner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub most_failing_corner: Option<String>,
+    /// The spec at each corner, by the corner's name. It is empty if there is only one corner.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub corners: IndexMap<String, CornerSummary>,
+    /// What causes the spread. It is `None` if there is no spread, if the dies are too few, or if the caller chose
+    /// them. The estimate of a search's start has none either.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub contributions: Option<Contributions>,
+    /// The first values, sorted, for plots.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub values: Vec<f64>,
+}
+
+/// The statistics of one spec at one corner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct CornerSummary {
+    /// The mean of the values. It is `None` if none was measured there.
+    pub mean: Option<f64>,
+    /// The standard deviation of the values. It is `None` if none was measured there.
+    pub std: Option<f64>,
+    /// The share of dies that meet it there.
+    #[serde(rename = "yield")]
+    pub yield_: f64,
+}
+
+/// The shares of a spec's variance that a fit gives to each cause.
+///
+/// A cause that cannot be told from chance is left out.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Contributions {
+    /// The share of each process variable, the largest first.
+    pub variables: IndexMap<String, f64>,
+    /// The share of each device, the largest first. A variable that belongs to no device stands for itself.
+    pub devices: IndexMap<String, f64>,
+    /// The share that is left. It is large if the causes act together, or if the dies are too few.
+    pub unexplained: f64,
+    /// Whether these are shares of the spread of the dies' ranks, because the values collapse or are far from linear.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub by_rank: bool,
+    /// Whether some cause is correlated with another variable. Correlated causes divide their joint share by how far
+    /// each would move the spec alone.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub correlated: bool,
+}
+
+/// One simulation, which `yieldopt replay` writes as a deck.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Worst {
+    /// The die's index, from which `EstimateOptions::sample` draws it again.
+    pub sample: usize,
+    /// The corner's name.
+    pub corner: String,
+    /// The spec that makes it the worst. It is `None` if the simulation failed.
+    pub spec: Option<String>,
+}
+
+impl SpecSummary {
+    /// Whether it has one value on all dies, at each corner.
+    #[doc(hidden)]
+    pub fn is_still(&self) -> bool {
+        let is_still = |mean: Option<f64>, std: Option<f64>| {
+            mean.zip(std).is_some_and(|(mean, std)| std <= LEAST_RELATIVE_SPREAD * mean.abs())
+        };
+        is_still(self.mean, self.std) && self.corners.values().all(|corner| is_still(corner.mean, corner.std))
+    }
+}
+
+impl Estimate {
+    pub(super) fn worst_corner_of(&self, problem: &Model, spec: SpecId) -> CornerId {
+        let name = self.specs.get_index(spec.into()).and_then(|(_, summary)| summary.worst_corner.as_ref());
+        problem.corners.position(|corner| Some(&corner.name) == name).unwrap_or(CornerId::FIRST)
+    }
+
+    /// Returns the spec that fails the most dies, or if none fails any, the one with the least Cpk.
+    ///
+    /// Returns `None` if no spec fails a die or has a Cpk.
+    pub fn limiting_spec(&self) -> Option<&str> {
+        let rank = |spec: &SpecSummary| (spec.yield_, spec.cpk.unwrap_or(f64::INFINITY));
+        let candidates = self.specs.iter().filter(|(_, spec)| spec.yield_ < 1.0 || spec.cpk.is_some());
+        let (name, _) = candidates.min_by(|(_, a), (_, b)| rank(a).partial_cmp(&rank(b)).unwrap_or(Ordering::Equal))?;
+        Some(name)
+    }
+}

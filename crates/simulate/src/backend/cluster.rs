@@ -1,0 +1,257 @@
+//! Workers on the ranks of an MPI job. Rank 0 searches; each other rank simulates one point at a time.
+//!
+//! All messages go over a duplicate of the host's communicator, so that none can be taken for one of the host's.
+#![allow(unsafe_code)]
+
+use std::mem::ManuallyDrop;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use mpi::ffi;
+use mpi::raw::FromRaw;
+use mpi::topology::{Rank, SimpleCommunicator};
+use mpi::traits::{Communicator, Destination, Source};
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::job::{self, Collector, Dispatcher, Fault, Job, Reply, Setup, Task};
+use super::pool::Pool;
+use crate::worker::point::Worker;
+use base::error::{Error, Result};
+use model::Point;
+
+const COORDINATOR: Rank = 0;
+
+/// It is set on rank 0, while the search runs there.
+static CLUSTER: Mutex<Option<Cluster>> = Mutex::new(None);
+
+struct Cluster {
+    communicator: SimpleCommunicator,
+    /// For each rank, the serial number of the setup that it holds.
+    setups: Vec<Option<u64>>,
+}
+
+// SAFETY: a communicator is a handle that any thread may use, and the lock lets one do so at a time.
+unsafe impl Send for Cluster {}
+
+#[derive(Serialize, Deserialize)]
+enum Order<'a> {
+    Adopt(Setup),
+    Run(Job<'a>),
+    /// Ends the point in hand, if it has not ended yet. Its reply is still due.
+    Interrupt,
+    Leave,
+}
+
+/// Runs `search` on rank 0 of an MPI job, and has the other ranks simulate for it until it returns.
+///
+/// Every rank calls this. Inside `search`, a `Simulator` may use
+/// [`Backend::Mpi`](crate::Backend::Mpi). Rank 0 gets the result, and the others `None`.
+/// MPI is initialized and finalized here, unless the host has initialized it.
+///
+/// # Errors
+/// [`Error::Input`] if there is only one rank, or if MPI has been finalized. [`Error::Simulator`] if
+/// the ranks run different builds of yieldopt.
+pub fn with_cluster<T>(search: impl FnOnce() -> T) -> Result<Option<T>> {
+    check_not_finalized()?;
+    let _universe = mpi::initialize_with_threading(mpi::Threading::Serialized);
+    run_on(SimpleCommunicator::world().duplicate(), search)
+}
+
+/// Like [`with_cluster`], on the ranks of a communicator of a host that has started MPI itself.
+///
+/// `handle` is the communicator as `MPI_Comm_c2f` gives it, which is an integer under every MPI. Each of
+/// its ranks calls this. It stays the host's, and carries no message of yieldopt's.
+///
+/// # Errors
+/// As for [`with_cluster`], and [`Error::Input`] if MPI has not been initialized or the communicator is null.
+///
+/// # Safety
+/// `handle` must be that of a live intra-communicator, of the MPI library with which yieldopt was built.
+pub unsafe fn with_communicator<T>(handle: i32, search: impl FnOnce() -> T) -> Result<Option<T>> {
+    check_not_finalized()?;
+    if !mpi::environment::is_initialized() {
+        return Err(Error::input("MPI has not been initialized, so the host can have no communicator"));
+    }
+    // SAFETY: MPI is running, the caller vouches for the handle, and the host's communicator is never freed.
+    let own = unsafe {
+        match ffi::RSMPI_Comm_f2c(handle) {
+            raw if raw == ffi::RSMPI_COMM_NULL => return Err(Error::input("the communicator is null")),
+            raw if raw == ffi::RSMPI_COMM_WORLD => SimpleCommunicator::world().duplicate(),
+            raw if raw == ffi::RSMPI_COMM_SELF => SimpleCommunicator::self_comm().duplicate(),
+            raw => ManuallyDrop::new(SimpleCommunicator::from_raw(raw)).duplicate(),
+        }
+    };
+    run_on(own, search)
+}
+
+fn check_not_finalized() -> Result<()> {
+    match mpi::environment::is_finalized() {
+        true => Err(Error::input("MPI has been finalized, and cannot start again in this process")),
+        false => Ok(()),
+    }
+}
+
+fn run_on<T>(communicator: SimpleCommunicator, search: impl FnOnce() -> T) -> Result<Option<T>> {
+    if communicator.size() < 2 {
+        return Err(Error::input("the MPI backend needs 2 ranks or more: start it with `mpirun -n 3` or `srun`"));
+    }
+    if communicator.rank() != COORDINATOR {
+        return serve(&communicator).map(|()| None);
+    }
+    /// Lets the other ranks go, even if the search panics.
+    struct Dismissal;
+    impl Drop for Dismissal {
+        fn drop(&mut self) {
+            if let Some(Cluster { communicator, .. }) = CLUSTER.lock().take() {
+                (1..communicator.size()).for_each(|rank| drop(send(&communicator, rank, &Order::Leave)));
+            }
+        }
+    }
+    *CLUSTER.lock() = Some(Cluster { setups: vec![None; communicator.size() as usize], communicator });
+    let _dismissal = Dismissal;
+    Ok(Some(search()))
+}
+
+fn serve(communicator: &SimpleCommunicator) -> Result<()> {
+    // A pool of one keeps this thread free to enforce the timeout.
+    let mut pool: Result<Pool, Fault> = Err(Fault::Simulator("this rank has no circuit".into()));
+    loop {
+        match receive(communicator)?.0 {
+            Order::Leave => return Ok(()),
+            Order::Interrupt => {}
+            Order::Adopt(setup) => pool = Worker::pool(setup, 1).map_err(Fault::from),
+            Order::Run(job) => {
+                let (task, point) = job.unpack();
+                let answer = |pool| run_one(pool, task, point, communicator);
+                let reply: Reply = pool.as_mut().map_err(|fault| fault.clone()).and_then(answer);
+                send(communicator, COORDINATOR, &reply)?;
+            }
+        }
+    }
+}
+
+fn run_one(pool: &mut Pool, task: Task, point: Point, communicator: &SimpleCommunicator) -> Reply {
+    let mut only = Err(job::out_of_turn().into());
+    // While a reply is due, the only order that can come is to interrupt.
+    pool.run(task, &[point], &|| has_message(communicator), &mut |_, reply| {
+        only = reply;
+        Ok(())
+    })?;
+    only
+}
+
+/// The other ranks, as the workers of one simulator.
+pub(crate) struct Ranks {
+    serial: u64,
+    /// The encoded order to adopt the circuit.
+    setup: Vec<u8>,
+    workers: usize,
+}
+
+impl Ranks {
+    pub(crate) fn new(setup: Setup) -> Result<Self> {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        let workers = CLUSTER.lock().as_ref().ok_or_else(outside_cluster)?.setups.len() - 1;
+        Ok(Self { serial: SERIAL.fetch_add(1, Ordering::Relaxed), setup: job::encode(&Order::Adopt(setup))?, workers })
+    }
+
+    fn hand_out(&self, cluster: &mut Cluster, rank: Rank, task: Task, point: &Point) -> Result<()> {
+        if cluster.setups[rank as usize].replace(self.serial) != Some(self.serial) {
+            cluster.communicator.process_at_rank(rank).send(&self.setup[..]);
+        }
+        send(&cluster.communicator, rank, &Order::Run(Job::new(task, point)))
+    }
+
+    /// Leaves in `in_hand` the ranks whose replies are still due, each with the index of its point.
+    fn run_batch(&self, cluster: &mut Cluster, batch: Batch<'_>, in_hand: &mut [Option<usize>]) -> Result<()> {
+        let mut waiting = batch.points.iter().enumerate();
+        for (rank, (index, point)) in (1..cluster.communicator.size()).zip(waiting.by_ref()) {
+            self.hand_out(cluster, rank, batch.task, point)?;
+            in_hand[rank as usize] = Some(index);
+        }
+        while in_hand.iter().any(Option::is_some) {
+            if (batch.is_cancelled)() {
+                return Err(Error::Cancelled);
+            }
+            if !has_message(&cluster.communicator) {
+                std::thread::yield_now();
+                continue;
+            }
+            let (reply, rank) = receive::<Reply>(&cluster.communicator)?;
+            let finished = in_hand[rank as usize].take().ok_or_else(job::out_of_turn)?;
+            if let Some((index, point)) = waiting.next() {
+                self.hand_out(cluster, rank, batch.task, point)?;
+                in_hand[rank as usize] = Some(index);
+            }
+            (batch.done)(finished, reply)?;
+        }
+        Ok(())
+    }
+}
+
+/// The arguments of [`Dispatcher::run`].
+struct Batch<'a> {
+    task: Task,
+    points: &'a [Point],
+    is_cancelled: &'a dyn Fn() -> bool,
+    done: Collector<'a>,
+}
+
+impl Dispatcher for Ranks {
+    fn run(
+        &mut self,
+        task: Task,
+        points: &[Point],
+        is_cancelled: &dyn Fn() -> bool,
+        done: Collector<'_>,
+    ) -> Result<()> {
+        let mut cluster = CLUSTER.lock();
+        let cluster = cluster.as_mut().ok_or_else(outside_cluster)?;
+        let mut in_hand = vec![None; cluster.setups.len()];
+        let status = self.run_batch(cluster, Batch { task, points, is_cancelled, done }, &mut in_hand);
+        // The replies still under way are drained, or the next batch would get them.
+        let busy: Vec<Rank> = (0..).zip(in_hand).filter_map(|(rank, index)| index.map(|_| rank)).collect();
+        busy.iter().try_for_each(|&rank| send(&cluster.communicator, rank, &Order::Interrupt))?;
+        busy.iter().for_each(|&rank| drop(cluster.communicator.process_at_rank(rank).receive_vec::<u8>()));
+        status
+    }
+
+    fn width(&self) -> usize {
+        self.workers
+    }
+
+    /// Each machine has a library of its own, so every rank is asked.
+    fn start(&mut self) -> Result<String> {
+        let mut versions = job::versions(self, self.workers)?;
+        match versions.iter().position(|version| *version != versions[0]) {
+            None => Ok(versions.swap_remove(0)),
+            Some(worker) => Err(Error::Simulator(format!(
+                "rank {} has {}, and rank 1 has {}; every rank needs the same libngspice",
+                worker + 1,
+                versions[worker],
+                versions[0]
+            ))),
+        }
+    }
+}
+
+fn outside_cluster() -> Error {
+    Error::input("the MPI backend works only inside `with_cluster` or `with_communicator`")
+}
+
+fn has_message(communicator: &SimpleCommunicator) -> bool {
+    communicator.any_process().immediate_probe().is_some()
+}
+
+fn send(communicator: &SimpleCommunicator, rank: Rank, message: &impl Serialize) -> Result<()> {
+    communicator.process_at_rank(rank).send(&job::encode(message)?[..]);
+    Ok(())
+}
+
+fn receive<Message: DeserializeOwned>(communicator: &SimpleCommunicator) -> Result<(Message, Rank)> {
+    let (bytes, status) = communicator.any_process().receive_vec::<u8>();
+    let message = postcard::from_bytes(&bytes)
+        .map_err(|_| Error::Simulator("the ranks run different versions of yieldopt".into()))?;
+    Ok((message, status.source_rank()))
+}

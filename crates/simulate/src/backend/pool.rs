@@ -1,0 +1,205 @@
+//! Threads that each own a runner, and take the points of a batch as they free up. One that is stuck is replaced.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::{Receiver, Sender, TryRecvError};
+use parking_lot::{Condvar, Mutex};
+
+use super::job::{Answer, Collector, Dispatcher, Fault, Reply, Runner, Task};
+use crate::worker::watchdog::{POLL, Watchdog};
+use base::error::{Error, Result};
+use base::limits;
+use model::Point;
+
+/// A search sends its next batch within microseconds, and waking a sleeping thread takes longer.
+const STAY_AWAKE: Duration = Duration::from_micros(300);
+/// A pool that is dropped waits this long for its interrupted threads, and then leaves them behind.
+const PATIENCE_AT_THE_END: Duration = Duration::from_secs(1);
+
+pub(crate) type Factory = Arc<dyn Fn(Arc<Watchdog>) -> Box<dyn Runner> + Send + Sync>;
+
+pub(crate) struct Pool {
+    threads: Vec<WorkerThread>,
+    factory: Factory,
+}
+
+struct WorkerThread {
+    batches: Sender<Arc<Batch>>,
+    watchdog: Arc<Watchdog>,
+    in_hand: Arc<Mutex<Option<InHand>>>,
+    handle: JoinHandle<()>,
+}
+
+/// The point that a thread is working on. Whoever takes this answers for the point.
+struct InHand {
+    batch: Arc<Batch>,
+    index: usize,
+}
+
+struct Batch {
+    task: Task,
+    points: Vec<Point>,
+    /// The index of the first point that no thread has taken.
+    next: AtomicUsize,
+    replies: Mutex<Replies>,
+    /// The coordinator is woken only at the end: with every core simulating, each wake-up would take time from a worker.
+    all_finished: Condvar,
+}
+
+struct Replies {
+    uncollected: Vec<(usize, Reply)>,
+    still_to_come: usize,
+}
+
+impl Pool {
+    pub(crate) fn new(workers: usize, factory: Factory) -> Result<Self> {
+        Ok(Self { threads: (0..workers).map(|_| WorkerThread::start(&factory)).collect::<Result<_>>()?, factory })
+    }
+
+    fn collect(&mut self, batch: &Arc<Batch>, is_cancelled: &dyn Fn() -> bool, done: Collector<'_>) -> Result<()> {
+        loop {
+            let Replies { uncollected, still_to_come } = batch.wait();
+            uncollected.into_iter().try_for_each(|(index, reply)| done(index, reply))?;
+            if still_to_come == 0 {
+                return Ok(());
+            }
+            if is_cancelled() {
+                return Err(Error::Cancelled);
+            }
+            self.replace_stuck_threads(batch)?;
+        }
+    }
+
+    /// Nothing can stop a thread that is stuck inside ngspice. It ends if it ever returns.
+    fn replace_stuck_threads(&mut self, batch: &Arc<Batch>) -> Result<()> {
+        for thread in self.threads.iter_mut().filter(|thread| thread.watchdog.poll()) {
+            let stuck = std::mem::replace(thread, WorkerThread::start(&self.factory)?);
+            if let Some(InHand { batch, index }) = stuck.in_hand.lock().take() {
+                batch.finish(index, Ok(Answer::timed_out()));
+            }
+            log::warn!(
+                target: "yieldopt", "a simulation could not be interrupted, and its thread was abandoned; worker processes can be killed"
+            );
+            thread.offer(batch);
+        }
+        Ok(())
+    }
+}
+
+impl Dispatcher for Pool {
+    fn run(
+        &mut self,
+        task: Task,
+        points: &[Point],
+        is_cancelled: &dyn Fn() -> bool,
+        done: Collector<'_>,
+    ) -> Result<()> {
+        let batch = Arc::new(Batch {
+            task,
+            points: points.to_vec(),
+            next: AtomicUsize::new(0),
+            replies: Mutex::new(Replies { uncollected: Vec::new(), still_to_come: points.len() }),
+            all_finished: Condvar::new(),
+        });
+        // A narrow batch keeps to the first threads, so that the others need not load the circuit.
+        self.threads.iter().take(points.len()).for_each(|thread| thread.offer(&batch));
+        self.collect(&batch, is_cancelled, done).inspect_err(|_| {
+            batch.next.store(points.len(), Ordering::Relaxed);
+            self.threads.iter().for_each(|thread| thread.watchdog.abandon());
+        })
+    }
+
+    fn width(&self) -> usize {
+        self.threads.len()
+    }
+}
+
+impl Drop for Pool {
+    fn drop(&mut self) {
+        // Each thread leaves its loop once its sender is dropped, and they should all do so at once.
+        let threads: Vec<_> = self.threads.drain(..).map(|thread| (thread.in_hand, thread.handle)).collect();
+        let deadline = Instant::now() + PATIENCE_AT_THE_END;
+        for (in_hand, handle) in threads {
+            while in_hand.lock().is_some() && Instant::now() < deadline {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            if in_hand.lock().is_none() {
+                let _ = handle.join();
+            }
+        }
+    }
+}
+
+impl WorkerThread {
+    fn start(factory: &Factory) -> Result<Self> {
+        let (batches, inbox) = crossbeam_channel::unbounded();
+        let (watchdog, in_hand) = (Arc::<Watchdog>::default(), Arc::<Mutex<Option<InHand>>>::default());
+        let body = {
+            let (factory, watchdog, in_hand) = (factory.clone(), watchdog.clone(), in_hand.clone());
+            move || work(&inbox, &mut *factory(watchdog.clone()), &watchdog, &in_hand)
+        };
+        let builder = std::thread::Builder::new().name("yieldopt worker".into()).stack_size(limits::STACK_BYTES);
+        let handle =
+            builder.spawn(body).map_err(|cause| Error::Simulator(format!("cannot start a worker thread: {cause}")))?;
+        Ok(Self { batches, watchdog, in_hand, handle })
+    }
+
+    fn offer(&self, batch: &Arc<Batch>) {
+        // The receiver lives as long as the thread.
+        let _ = self.batches.send(batch.clone());
+    }
+}
+
+impl Batch {
+    fn finish(&self, index: usize, reply: Reply) {
+        let mut replies = self.replies.lock();
+        replies.uncollected.push((index, reply));
+        replies.still_to_come -= 1;
+        if replies.still_to_come == 0 {
+            self.all_finished.notify_one();
+        }
+    }
+
+    /// Takes the replies so far, at the batch's end or after one poll.
+    fn wait(&self) -> Replies {
+        let mut replies = self.replies.lock();
+        if replies.still_to_come > 0 {
+            self.all_finished.wait_for(&mut replies, POLL);
+        }
+        Replies { uncollected: std::mem::take(&mut replies.uncollected), still_to_come: replies.still_to_come }
+    }
+}
+
+fn work(inbox: &Receiver<Arc<Batch>>, runner: &mut dyn Runner, watchdog: &Watchdog, in_hand: &Mutex<Option<InHand>>) {
+    while let Some(batch) = next_batch(inbox) {
+        loop {
+            // In this order, a point that is taken just as its batch ends is still abandoned.
+            watchdog.rearm();
+            let index = batch.next.fetch_add(1, Ordering::Relaxed);
+            let Some(point) = batch.points.get(index) else { break };
+            *in_hand.lock() = Some(InHand { batch: batch.clone(), index });
+            let reply = catch_unwind(AssertUnwindSafe(|| runner.run(batch.task, point)));
+            let was_replaced = in_hand.lock().take().is_none();
+            if was_replaced {
+                return;
+            }
+            let panicked = |_| Err(Fault::Simulator("a worker panicked; this is a bug".into()));
+            batch.finish(index, reply.unwrap_or_else(panicked));
+        }
+    }
+}
+
+fn next_batch(inbox: &Receiver<Arc<Batch>>) -> Option<Arc<Batch>> {
+    let began = Instant::now();
+    loop {
+        match inbox.try_recv() {
+            Err(TryRecvError::Empty) if began.elapsed() < STAY_AWAKE => std::thread::yield_now(),
+            Err(TryRecvError::Empty) => return inbox.recv().ok(),
+            received => return received.ok(),
+        }
+    }
+}

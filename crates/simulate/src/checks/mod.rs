@@ -1,0 +1,17 @@
+//! Holds each fast path to ngspice's own, slower answer.
+//!
+//! | Check | Holds | To |
+//! |---|---|---|
+//! | [`witness`] | The flat decks | ngspice's reading of the user's text |
+//! | [`translations`] | Compiled measures | The bench's own |
+//! | [`agreement`] | Updates by `alter` or `reset` | A fresh parse |
+//! | [`tolerances`] | The solver's tolerances and sweeps | Tighter and finer ones |
+//!
+//! [`yardstick`] says when two outcomes differ, and [`subjects`] on which decks a point runs.
+
+pub(crate) mod agreement;
+pub(crate) mod subjects;
+pub(crate) mod tolerances;
+pub(crate) mod translations;
+pub(crate) mod witness;
+pub(crate) mod yardstick;

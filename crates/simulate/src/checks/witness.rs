@@ -1,0 +1,262 @@
+//! Holds the compiler to ngspice's own reading of the user's text.
+//!
+//! One design is simulated both ways: at the nominal die and at one that moves every draw, and at
+//! each corner that brings a deck or a setting of its own. The specs are compared, and so are the
+//! two circuits as ngspice lists them. A spec that differs stops the run, unless that is shown to be noise.
+
+use std::collections::{BTreeSet, HashSet};
+
+use super::subjects::{Subject, Subjects};
+use super::translations::{Comparison, Decision};
+use super::yardstick::{Disagreement, Yardstick};
+use crate::backend::job::{Answer, Mismatch, Task, Testimony};
+use crate::backend::workers::Workers;
+use base::error::{Diagnostic, Result};
+use base::random::{self, Purpose};
+use model::evaluation::{Witness, WitnessOutcome};
+use model::{Concern, CornerId, FailureKind, Model, Note, Outcome, Point};
+use spice::circuit::{Circuit, WitnessPolicy};
+use spice::script::{Role, Statement};
+
+/// Every draw of the moved die takes this unit normal. It is no round number, and leaves most circuits working.
+const MOVED_NORMAL: f64 = 0.61;
+/// So many pairs of dies, so many sigmas to either side of a point, show how much its specs jump about.
+const NEIGHBOUR_PAIRS: usize = 4;
+const NEIGHBOUR_SIGMAS: f64 = 1e-3;
+
+/// What came of holding one design to ngspice.
+#[derive(Clone)]
+pub(crate) struct Verdict {
+    pub(crate) witness: Witness,
+    pub(crate) notes: Vec<Note>,
+    /// The difference at which the run must stop.
+    pub(crate) stop: Option<Diagnostic>,
+    pub(crate) translations: Decision,
+}
+
+/// What came of one point.
+enum Ruling {
+    Agreed,
+    /// The circuits differ, but no spec shows it.
+    DiffersUnseen(Diagnostic),
+    /// Neither reading gives a value there, for this reason.
+    NoValue(String),
+    /// ngspice cannot run the user's text, for this reason.
+    Unreadable(String),
+    Differs(Diagnostic),
+}
+
+pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> Result<Verdict> {
+    let circuit = workers.circuit.clone();
+    let mut verdict =
+        Verdict { witness: Witness::default(), notes: Vec::new(), stop: None, translations: Decision::default() };
+    if circuit.witness == WitnessPolicy::Off {
+        verdict.witness.reason = Some("the problem switches the witness off".into());
+        return Ok(verdict);
+    }
+
+    let corners = corners_to_hear(model, workers, design);
+    let has_draws = model.dimension() > 0 || circuit.libraries.iter().any(|library| library.original.has_random_calls);
+    let normals = if has_draws { &[0.0, MOVED_NORMAL][..] } else { &[0.0] };
+    let dies = || normals.iter().map(|&normal| Point::new(design, [normal]));
+    let points: Vec<Point> = corners.iter().flat_map(|&corner| dies().map(move |die| die.at(corner))).collect();
+    let names = corners.iter().map(|&corner| model.corners[corner].name.clone());
+    verdict.witness = Witness::begun(benches_in_use(&circuit), names.collect());
+
+    let answers = workers.answers(Task::Witness { is_tightened: false }, &points)?;
+    let yardstick = Yardstick::of(model, &circuit);
+    let (mut comparison, scripted) = (Comparison::default(), circuit.measuring(|_| true));
+    for answer in &answers {
+        let Answer::Testimony(testimony) = answer else { continue };
+        verdict.notes.extend(testimony.complaints.iter().map(|complaint| note_on_complaint(&scripted, complaint)));
+        if let Some(translated) = &testimony.translated {
+            comparison.add(&circuit, &yardstick, translated, &testimony.ours);
+        }
+    }
+    verdict.translations = comparison.decide(model, &circuit);
+    verdict.notes.append(&mut verdict.translations.notes);
+
+    let (mut why_no_value, mut unseen) = (None, None);
+    for (point, answer) in points.iter().zip(answers) {
+        let ruling = rule(model, &yardstick, workers, point, answer)?;
+        verdict.witness.points += usize::from(!matches!(ruling, Ruling::NoValue(_) | Ruling::Unreadable(_)));
+        match ruling {
+            Ruling::Agreed => {}
+            Ruling::DiffersUnseen(difference) => unseen = unseen.or(Some(difference)),
+            Ruling::NoValue(reason) => why_no_value = why_no_value.or(Some(reason)),
+            Ruling::Unreadable(reason) => {
+                verdict.not_witnessed(
+                    format!("ngspice cannot run the netlist as it is written: {reason}"),
+                    circuit.witness,
+                );
+            }
+            Ruling::Differs(difference) => return Ok(verdict.differing(difference, circuit.witness)),
+        }
+    }
+    if let Some(difference) = unseen {
+        return Ok(verdict.differing(difference, circuit.witness));
+    }
+    if let Some(reason) = why_no_value.filter(|_| verdict.witness.points == 0) {
+        // The run has its own, louder way to say that its dies fail.
+        verdict
+            .witness
+            .note(WitnessOutcome::NotWitnessed, Some(format!("no die that was tried gives a value: {reason}")));
+    }
+    Ok(verdict)
+}
+
+/// A measure that fails has no value. But a failed `alter`, as of a misspelt part, leaves another circuit than is meant.
+/// So may a failed `if`, and a command that goes on without a variable, as one of the environment.
+fn note_on_complaint(circuit: &Circuit, complaint: &Diagnostic) -> Note {
+    let may_change_a_value = |statement: &&Statement| match statement.role {
+        Role::Change | Role::ParameterChange | Role::Condition | Role::Loop => true,
+        Role::Show | Role::Assignment | Role::Measure => false,
+        _ => complaint.message.contains("no such variable"),
+    };
+    let at_its_line = |statement: &&Statement| Some(&statement.location) == complaint.location.as_ref();
+    match circuit.statements().filter(at_its_line).find(may_change_a_value) {
+        Some(statement) => Concern::Slip.note(complaint.clone()).about([&statement.text]),
+        None => Concern::Harmless.note(complaint.clone()),
+    }
+}
+
+impl Verdict {
+    fn not_witnessed(&mut self, reason: String, policy: WitnessPolicy) {
+        if self.witness.outcome == WitnessOutcome::Agreed {
+            let concern = if policy == WitnessPolicy::Stop { Concern::NotWitnessed } else { Concern::Intended };
+            self.notes.push(concern.note(Diagnostic::new(format!("the circuit was not witnessed, since {reason}"))));
+        }
+        self.witness.note(WitnessOutcome::NotWitnessed, Some(reason));
+    }
+
+    fn differing(mut self, difference: Diagnostic, policy: WitnessPolicy) -> Self {
+        self.witness.note(WitnessOutcome::Differed, Some(difference.to_string()));
+        let with =
+            |advice: &str| Diagnostic { message: format!("{}. {advice}", difference.message), ..difference.clone() };
+        if policy == WitnessPolicy::Stop {
+            self.stop = Some(with("To go on with yieldopt's reading, write `witness = \"warn\"` under [simulator]"));
+        } else {
+            self.notes.push(Concern::Intended.note(with("The run goes on with yieldopt's reading")));
+        }
+        self
+    }
+}
+
+/// Lists the first corner, and each that has a deck or sets something that none before it does.
+fn corners_to_hear(model: &Model, workers: &Workers, design: &[f64]) -> Vec<CornerId> {
+    let mut subjects = Subjects::new(&workers.circuit);
+    let (mut decks, mut settings) = (HashSet::new(), HashSet::new());
+    let mut corners = Vec::new();
+    for (corner, setup) in workers.circuit.corners.iter_enumerated() {
+        let before = decks.len() + settings.len();
+        let own = subjects.of(&model.nominal(design).at(corner));
+        decks.extend(own.iter().copied().filter(|&id| matches!(subjects.get(id), Subject::Deck { .. })));
+        settings.extend(setup.settings.iter().map(|setting| setting.input));
+        if corners.is_empty() || decks.len() + settings.len() > before {
+            corners.push(corner);
+        }
+    }
+    corners
+}
+
+fn benches_in_use(circuit: &Circuit) -> Vec<String> {
+    let benches: BTreeSet<_> = circuit.needed_analyses().map(|(_, analysis)| analysis.bench).collect();
+    benches.into_iter().map(|bench| circuit.benches[bench].name.clone()).collect()
+}
+
+fn rule(model: &Model, yardstick: &Yardstick, workers: &mut Workers, point: &Point, answer: Answer) -> Result<Ruling> {
+    let Answer::Testimony(testimony) = answer else {
+        let Outcome { failure, kind, .. } = answer.into_outcome()?;
+        return Ok(match kind {
+            // The worker was given up, so nothing but ngspice's reader can have held it.
+            Some(FailureKind::TimedOut) => Ruling::Unreadable("it hangs".into()),
+            _ => Ruling::NoValue(failure.unwrap_or_default()),
+        });
+    };
+    let Testimony { ours, theirs, mismatch, .. } = *testimony;
+    let theirs = match theirs {
+        Ok(theirs) => theirs,
+        Err(reason) => return Ok(Ruling::Unreadable(reason)),
+    };
+    let outcomes = [&ours, &theirs];
+    let place = place_of(model, point);
+
+    Ok(match (yardstick.disagreement(outcomes), mismatch) {
+        (None, Some(Mismatch { diagnostic, is_certain: true })) => Ruling::DiffersUnseen(Diagnostic {
+            message: format!(
+                "ngspice reads the netlist otherwise, though no spec shows it {place}: {}",
+                diagnostic.message
+            ),
+            ..diagnostic
+        }),
+        (None, _) if !ours.has_value() => Ruling::NoValue(ours.failure.unwrap_or_default()),
+        (None, _) => Ruling::Agreed,
+        (Some(disagreement), mismatch) => {
+            let beyond_noise = match &mismatch {
+                Some(Mismatch { is_certain: true, .. }) => Some(disagreement),
+                _ => beyond_noise(model, yardstick, workers, point, outcomes, mismatch.is_none())?,
+            };
+            beyond_noise
+                .map_or(Ruling::Agreed, |disagreement| Ruling::Differs(describe(disagreement, mismatch, &place)))
+        }
+    })
+}
+
+fn describe(
+    Disagreement { name, values: [ours, theirs] }: Disagreement<'_>,
+    mismatch: Option<Mismatch>,
+    place: &str,
+) -> Diagnostic {
+    let values = format!("{place}, `{name}` is {ours} here and {theirs} in ngspice");
+    let Some(Mismatch { diagnostic, .. }) = mismatch else {
+        return Diagnostic::new(format!("one circuit gives two results: {values}"));
+    };
+    let message =
+        format!("ngspice reads the netlist otherwise: {values}. The first difference is that {}", diagnostic.message);
+    Diagnostic { message, ..diagnostic }
+}
+
+/// Finds the first spec whose difference is not rounding, nor where the solver stops, nor a jump between like dies.
+fn beyond_noise<'a>(
+    model: &Model,
+    yardstick: &'a Yardstick,
+    workers: &mut Workers,
+    point: &Point,
+    usual: [&Outcome; 2],
+    is_same_circuit: bool,
+) -> Result<Option<Disagreement<'a>>> {
+    let mut open = yardstick.differing_specs(usual);
+    open.retain(|&spec| !(is_same_circuit && yardstick.is_rounding(spec, usual)));
+    if !open.is_empty()
+        && let Answer::Testimony(tight) = workers.answer(Task::Witness { is_tightened: true }, point)?
+        && let Ok(theirs) = &tight.theirs
+    {
+        open.retain(|&spec| !yardstick.is_noise_in(spec, usual, [&tight.ours, theirs]));
+    }
+    if !open.is_empty() {
+        let neighbours = workers.run(Task::Reference, &neighbours_of(model, point))?;
+        open.retain(|&spec| !yardstick.is_within_scatter(spec, usual, &neighbours));
+    }
+    Ok(open.first().map(|&spec| yardstick.describe(spec, usual)))
+}
+
+/// Returns dies that are all but the one of `point`. They break the ties of its equal draws, as rounding may.
+fn neighbours_of(model: &Model, point: &Point) -> Vec<Point> {
+    let mut rng = random::generator(0, Purpose::Study);
+    let pair = |_| {
+        let normals = random::normals(&mut rng, model.dimension());
+        [NEIGHBOUR_SIGMAS, -NEIGHBOUR_SIGMAS].map(|sigmas| {
+            let sample: Vec<f64> = normals.iter().map(|normal| point.sample[0] + sigmas * normal).collect();
+            Point::new(point.design.clone(), sample).at(point.corner)
+        })
+    };
+    (0..NEIGHBOUR_PAIRS).flat_map(pair).collect()
+}
+
+fn place_of(model: &Model, point: &Point) -> String {
+    let die = if point.sample[0] == 0.0 { "at the nominal die" } else { "at a die that moves every draw" };
+    match model.corners.len() {
+        1 => die.to_owned(),
+        _ => format!("{die} of corner `{}`", model.corners[point.corner].name),
+    }
+}

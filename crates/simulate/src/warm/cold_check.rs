@@ -1,0 +1,108 @@
+//! Says which warm outcomes are also solved cold, and what a difference between the two means.
+//!
+//! A cold solve stops at ngspice's usual tolerances, and so may itself be the one that is off. Where the two
+//! differ, a third solve decides, which is cold and has tight tolerances.
+
+use rand::RngExt;
+
+use crate::backend::job::Task;
+use crate::backend::workers::Workers;
+use crate::checks::agreement::PathProof;
+use crate::checks::yardstick::{Disagreement, Yardstick};
+use base::error::Result;
+use base::random::{self, Purpose};
+use model::{FailureKind, Ground, Objection, Outcome, Point};
+
+/// One point in so many is solved cold whatever it gives warm.
+pub(crate) const CHECK_PERIOD: u32 = 20;
+
+/// Two solves agree to this share, which is twice ngspice's default `reltol`. A value so near a limit is checked.
+const SOLVER_NOISE: f64 = 2e-3;
+/// A difference of more than this share is not put down to the cold solve's having stopped early.
+const SECOND_SOLUTION: f64 = 0.25;
+
+#[derive(Clone)]
+pub(crate) struct ColdCheck {
+    yardstick: Yardstick,
+    /// What the cold solves of a trial have given, if there was one.
+    tried: Vec<Outcome>,
+}
+
+/// One point, solved both ways.
+pub(crate) struct Pair {
+    pub(crate) point: Point,
+    pub(crate) warm: Outcome,
+    pub(crate) cold: Outcome,
+}
+
+impl ColdCheck {
+    /// `typical` outcomes give each spec the size by which its differences are judged.
+    pub(crate) fn new<'a>(yardstick: Yardstick, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
+        Self { yardstick: yardstick.sized_by(typical), tried: Vec::new() }
+    }
+
+    /// Takes note of a trial that has passed. A die of its design is checked if it lies beyond all of these.
+    pub(crate) fn after_trial(self, pairs: impl Iterator<Item = Pair>) -> Self {
+        Self { tried: pairs.map(|pair| pair.cold).collect(), ..self }
+    }
+
+    /// Whether `point`, which has given `warm`, is to be solved cold.
+    pub(crate) fn is_due(&self, point: &Point, warm: &Outcome) -> bool {
+        let is_of_tried_design =
+            point.start.as_ref().is_some_and(|start| start.needs_trial && start.design == point.design);
+        let is_unlike_the_trial = is_of_tried_design && self.yardstick.is_beyond_all(SOLVER_NOISE, warm, &self.tried);
+        self.is_in_doubt(warm) || is_unlike_the_trial || is_drawn(point)
+    }
+
+    /// Whether a warm outcome has stalled, lacks a value, or is too near a limit to be trusted.
+    pub(crate) fn is_in_doubt(&self, warm: &Outcome) -> bool {
+        warm.failure.is_some() || self.yardstick.is_near_a_limit(SOLVER_NOISE, warm)
+    }
+
+    /// Returns what each pair says against warm starts. `die` tells in words what kind of die theirs are.
+    pub(crate) fn objections(
+        &self,
+        pairs: &[Pair],
+        die: &str,
+        workers: &mut Workers,
+        proof: &mut PathProof,
+    ) -> Result<Vec<Option<Objection>>> {
+        let differing: Vec<usize> = (0..pairs.len()).filter(|&place| self.differs(&pairs[place])).collect();
+        let points: Vec<Point> = differing.iter().map(|&place| pairs[place].point.cold()).collect();
+        let mut objections = vec![None; pairs.len()];
+        for (place, tight) in differing.into_iter().zip(workers.run(Task::Arbitrate(proof.path_at(&points)), &points)?)
+        {
+            objections[place] = self.objection(&pairs[place], &tight, die);
+        }
+        Ok(objections)
+    }
+
+    fn differs(&self, Pair { warm, cold, .. }: &Pair) -> bool {
+        let are_comparable = warm.failure.is_none() && cold.kind != Some(FailureKind::TimedOut);
+        are_comparable && self.difference(warm, cold).is_some()
+    }
+
+    /// A difference counts if it is beyond the solver's noise, or however small if it changes a verdict.
+    fn difference(&self, warm: &Outcome, other: &Outcome) -> Option<Disagreement<'_>> {
+        self.yardstick
+            .disagreement_beyond(SOLVER_NOISE, [warm, other])
+            .or_else(|| self.yardstick.other_verdict([warm, other]))
+    }
+
+    fn objection(&self, Pair { warm, cold, .. }: &Pair, tight: &Outcome, die: &str) -> Option<Objection> {
+        let (ground, difference) = match self.yardstick.disagreement_beyond(SECOND_SOLUTION, [warm, cold]) {
+            Some(far_apart) => (Ground::SecondSolution, far_apart),
+            None => (Ground::Difference, self.difference(warm, tight).and(self.difference(warm, cold))?),
+        };
+        let Disagreement { name, values: [warm, cold] } = difference;
+        let reason = format!("on {die}, `{name}` is {warm} from a warm start and {cold} from a cold one");
+        Some(Objection { ground, reason })
+    }
+}
+
+/// Draws lots with the point as the seed, so that neither its place in a run nor a resumed run matters.
+fn is_drawn(point: &Point) -> bool {
+    let bits = point.design.iter().chain(point.sample.iter()).map(|value| value.to_bits());
+    let seed = bits.fold(point.corner() as u64, u64::wrapping_add);
+    random::generator(seed, Purpose::ColdCheck).random_ratio(1, CHECK_PERIOD)
+}

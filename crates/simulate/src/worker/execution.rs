@@ -1,0 +1,268 @@
+//! Runs one analysis or script of a point on its session, and copies what it gives.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use typed_index_collections::TiVec;
+
+use super::ledger::Transcript;
+use super::results::{self, Saved, VectorAddresses};
+use super::scripting::Performance;
+use super::session::{Session, Stop};
+use super::shared_op::{SharedOps, Solving};
+use super::tightening::Tightening;
+use super::watchdog::Watchdog;
+use crate::backend::job::Task;
+use crate::inspection::bias::Bias;
+use crate::inspection::waveforms::Waveforms;
+use crate::options::Update;
+use crate::warm::guess::Guess;
+use model::CornerId;
+use spice::circuit::{Analysis, Circuit, LibraryId, ScriptRun, ScriptText};
+use spice::measure::{AnalysisId, AnalysisResults, Sweep};
+use spice::netlist::{Deck, Inputs, Spelling, Values};
+
+/// Before a probe, the deck is parsed and set up with its values times this. Any factor does that leaves no value as it was.
+const PROBE_VALUE_FACTOR: f64 = 0.8;
+
+/// The session that simulates one library, with what it used last.
+pub(crate) struct LibrarySession {
+    pub(crate) session: Session,
+    pub(crate) deck: Option<Arc<Deck>>,
+    addresses: TiVec<AnalysisId, VectorAddresses>,
+    /// The cards that a script has put into the loaded circuit.
+    script_cards: Vec<String>,
+    /// The guess that the loaded circuit has.
+    guess: Option<Arc<Guess>>,
+}
+
+impl LibrarySession {
+    pub(crate) fn new(session: Session, circuit: &Circuit) -> Self {
+        let addresses = circuit.analyses.iter().map(|_| VectorAddresses::default()).collect();
+        Self { session, deck: None, addresses, script_cards: Vec::new(), guess: None }
+    }
+}
+
+/// What the analyses of one point have given.
+pub(crate) struct Harvest {
+    pub(crate) results: TiVec<AnalysisId, AnalysisResults>,
+    /// The rest is kept only for the tasks that ask for them.
+    pub(crate) waveforms: Vec<Waveforms>,
+    pub(crate) transcripts: BTreeMap<AnalysisId, Transcript>,
+    pub(crate) bias: Option<Bias>,
+    pub(crate) guess: Option<Guess>,
+    pub(crate) iterations: usize,
+}
+
+impl Harvest {
+    pub(crate) fn new(circuit: &Circuit) -> Self {
+        let results = circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
+        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new(), bias: None, guess: None, iterations: 0 }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.waveforms.clear();
+        self.transcripts.clear();
+        (self.bias, self.guess, self.iterations) = (None, None, 0);
+        for results in &mut self.results {
+            results.is_valid = false;
+            results.parameters.clear();
+        }
+    }
+}
+
+/// One analysis of one point, whose deck has been found.
+pub(crate) struct Execution<'a> {
+    pub(crate) circuit: &'a Circuit,
+    pub(crate) shared_ops: &'a SharedOps,
+    pub(crate) corner: CornerId,
+    pub(crate) watchdog: &'a Watchdog,
+    pub(crate) id: AnalysisId,
+    pub(crate) library: LibraryId,
+    pub(crate) deck: &'a Arc<Deck>,
+    pub(crate) inputs: Inputs<'a>,
+    pub(crate) values: &'a Values,
+    /// It is `None` for a cold start.
+    pub(crate) guess: Option<&'a Arc<Guess>>,
+    pub(crate) task: Task,
+    /// The task by whose path the deck's values reach ngspice.
+    pub(crate) way: Task,
+}
+
+impl Execution<'_> {
+    pub(crate) fn run(&self, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        if used.guess.as_ref().map(Arc::as_ptr) != self.guess.map(Arc::as_ptr) {
+            used.guess = self.guess.cloned();
+            used.session.distrust();
+        }
+        match (self.analysis().sweep, &self.analysis().script) {
+            _ if matches!(self.task, Task::Scout(_)) => self.scout(&mut used.session, harvest),
+            (Some(sweep), _) => self.run_analysis(sweep, used, harvest),
+            (None, Some(run)) => self.run_script(run, used, harvest),
+            (None, None) => Ok(()),
+        }
+    }
+
+    fn analysis(&self) -> &Analysis {
+        &self.circuit.analyses[self.id]
+    }
+
+    fn tightening(&self) -> Option<Tightening> {
+        self.guess.map(|_| Tightening::Warm).or(self.task.is_tightened().then_some(Tightening::Check))
+    }
+
+    fn scout(&self, session: &mut Session, harvest: &mut Harvest) -> Result<(), Stop> {
+        self.bring_up_to_date(session, &|| vec![".save all".to_owned()])?;
+        let opening = self.analysis().opening();
+        let plots = self.solve(session, &opening, opening.sweep.unwrap_or(Sweep::Op))?;
+        harvest.guess = Some(Guess::read(&mut session.instance, self.deck, &plots[0])?);
+        Ok(())
+    }
+
+    /// Runs the command of `analysis`, and returns the plots that it made.
+    fn solve(&self, session: &mut Session, analysis: &Analysis, sweep: Sweep) -> Result<Vec<String>, Stop> {
+        if sweep == Sweep::Tran || self.circuit.allows_transient_op {
+            let interrupter = session.instance.interrupter();
+            self.watchdog.interrupt_with(move || interrupter.interrupt());
+        }
+        results::run(session, self.deck, sweep, &analysis.command_at(self.values.outputs(), Spelling::Safe))
+    }
+
+    /// Returns the session's Newton iterations so far, if the task is to count them.
+    fn iterations(&self, session: &mut Session) -> usize {
+        if matches!(self.task, Task::Count(_)) { session.iterations().unwrap_or(0) } else { 0 }
+    }
+
+    fn iterations_since(&self, before: usize, session: &mut Session) -> usize {
+        self.iterations(session).saturating_sub(before) + self.guess.map_or(0, |guess| guess.cost_in_iterations())
+    }
+
+    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
+        self.bring_up_to_date(session, &|| self.extra_cards())?;
+        if task == Task::Load {
+            return Ok(());
+        }
+        if let Some(tightening) = self.tightening() {
+            session.instance.command(&tightening.command(deck, self.analysis()))?;
+        }
+
+        let before = self.iterations(session);
+        let refined = (task == Task::Refined).then(|| self.analysis().refined(self.values.outputs())).flatten();
+        let plots = self.solve(session, refined.as_ref().unwrap_or(self.analysis()), sweep);
+        harvest.iterations += self.iterations_since(before, session);
+        let plots = plots?;
+        if matches!(task, Task::Bias(_)) {
+            harvest.bias = Some(Bias::read(&mut session.instance, deck)?);
+            return Ok(());
+        }
+        let is_plain = matches!(task, Task::Reference | Task::Refined | Task::Waveforms);
+        let &Self { corner, inputs, values, .. } = self;
+        let solving = Solving { analysis: self.analysis(), corner, deck, inputs, values };
+        let mut shared = if is_plain { Vec::new() } else { self.shared_ops.solved_by(self.circuit, &solving) };
+        shared.retain(|&op| !harvest.results[op].is_valid);
+        [self.id]
+            .into_iter()
+            .chain(shared)
+            .try_for_each(|id| self.read(id, session, &plots, &mut addresses[id], harvest))
+    }
+
+    fn run_script(&self, run: &ScriptRun, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+        let (&Self { circuit, deck, task, .. }, LibrarySession { session, addresses, script_cards, .. }) = (self, used);
+        let text = ScriptText {
+            circuit,
+            analysis: self.analysis(),
+            run,
+            deck,
+            outputs: self.values.outputs(),
+            spelling: Spelling::Safe,
+        };
+        let cards = text.cards();
+        if *script_cards != cards {
+            *script_cards = cards;
+            session.distrust();
+        }
+        let all_cards = || [script_cards.clone(), self.guess_cards()].concat();
+        match run.program.values_to_restore(deck) {
+            Some(altered) => {
+                self.bring_up_to_date(session, &all_cards)?;
+                session.restore(altered)?;
+            }
+            None => session.update(deck, self.values.slots(), Update::Reload, &all_cards)?,
+        }
+        if task == Task::Load {
+            return Ok(());
+        }
+
+        let &Self { library, inputs, watchdog, .. } = self;
+        let (guess, tightening) = (self.guess.map(Arc::as_ref), self.tightening());
+        let performance = Performance { text, library, inputs, pinned_normal: None, guess, tightening, watchdog };
+        // A script that resets the circuit also resets this count, and so only its last part is counted.
+        let before = if run.program.has_reset() { 0 } else { self.iterations(session) };
+        let transcript = performance
+            .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], harvest))?;
+        harvest.iterations += self.iterations_since(before, session);
+        harvest.transcripts.extend((task == Task::Transcribe).then(|| (self.id, transcript.clone())));
+        transcript.fill(&mut harvest.results[self.id])
+    }
+
+    /// Copies the results of the analysis `id` from `plots`, which this one has made.
+    fn read(
+        &self,
+        id: AnalysisId,
+        session: &mut Session,
+        plots: &[String],
+        addresses: &mut VectorAddresses,
+        harvest: &mut Harvest,
+    ) -> Result<(), Stop> {
+        let (analysis, results) = (&self.circuit.analyses[id], &mut harvest.results[id]);
+        self.values.outputs().clone_into(&mut results.parameters);
+        results::read(session, self.deck, analysis, plots, addresses, results)?;
+        if self.task == Task::Waveforms {
+            harvest.waveforms.push(results::read_waveforms(session, analysis, plots, addresses, results)?);
+        }
+        Ok(())
+    }
+
+    /// The cards that go with the deck: what to save, whether to keep an AC run's operating point, and where to start.
+    fn extra_cards(&self) -> Vec<String> {
+        let is_own =
+            |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
+        let own = || self.circuit.needed_analyses().filter(is_own);
+        let keeps_op = own().any(|(id, _)| self.shared_ops.contains(id)).then(|| ".option keepopinfo".to_owned());
+        let which = if matches!(self.task, Task::Waveforms | Task::Bias(_)) { Saved::All } else { Saved::Measured };
+        keeps_op
+            .into_iter()
+            .chain([results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe)])
+            .chain(self.guess_cards())
+            .collect()
+    }
+
+    fn guess_cards(&self) -> Vec<String> {
+        self.guess.map(|guess| guess.cards(self.deck)).unwrap_or_default()
+    }
+
+    /// Puts the point's values into the session's circuit.
+    fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Stop> {
+        let update = match self.way {
+            Task::Load => Update::Alter,
+            Task::ParseFirst(update) => {
+                if !session.has_values(self.values.slots()) {
+                    session.distrust();
+                }
+                update
+            }
+            Task::Probe(update) | Task::TightenedProbe(update) => {
+                if !session.holds(self.deck, update) {
+                    let others: TiVec<_, f64> =
+                        self.values.slots().iter().map(|value| PROBE_VALUE_FACTOR * value).collect();
+                    session.update(self.deck, &others, update, extra_cards)?;
+                    session.set_up()?;
+                }
+                update
+            }
+            other => other.plain_path().unwrap_or(Update::Reload),
+        };
+        session.update(self.deck, self.values.slots(), update, extra_cards)
+    }
+}

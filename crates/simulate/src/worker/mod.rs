@@ -1,0 +1,24 @@
+//! What runs on a worker. Each layer knows only the next:
+//!
+//! | Layer | Does |
+//! |---|---|
+//! | [`point`] | Runs each analysis of one point, and measures the [`results`]. For the witness it runs [`two_readings`] |
+//! | [`execution`] | Runs one of those analyses, or a script, on its session |
+//! | [`scripting`] | Has ngspice run a bench's own lines, and keeps their figures in a [`ledger`] |
+//! | [`session`] | Brings the values of one loaded deck up to date |
+
+pub(crate) mod devices;
+pub(crate) mod execution;
+pub(crate) mod ledger;
+pub(crate) mod listing;
+pub(crate) mod mismatch;
+pub(crate) mod point;
+pub(crate) mod results;
+pub(crate) mod scripting;
+pub(crate) mod session;
+pub(crate) mod session_key;
+pub(crate) mod shared_op;
+pub(crate) mod stale;
+pub(crate) mod tightening;
+pub(crate) mod two_readings;
+pub(crate) mod watchdog;

@@ -1,0 +1,390 @@
+//! Turns a point into an outcome, on the calling thread.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use typed_index_collections::TiVec;
+
+use super::execution::{Execution, Harvest, LibrarySession};
+use super::session::{OnStall, Session, Stop};
+use super::session_key::{Role, SessionKey};
+use super::shared_op::SharedOps;
+use super::watchdog::Watchdog;
+use super::{results, stale, two_readings};
+use crate::backend::job::{Answer, Reply, Runner, Setup, Task};
+use crate::backend::pool::Pool;
+use crate::inspection::polyline::Polyline;
+use crate::inspection::waveforms::Waveforms;
+use crate::library::messages;
+use crate::options::Update;
+use crate::warm::guess::{self, Guess, Guesses};
+use base::error::{Diagnostic, Error, Result};
+use model::{FailureKind, Outcome, Point};
+use spice::circuit::{Analysis, Circuit};
+use spice::measure::{AnalysisId, BenchId};
+use spice::netlist::{Deck, FlattenError, Inputs, Memory, Values, Version};
+
+/// Before a probe, a die is run with its normals times this. Any factor does that leaves none as it was.
+const PROBE_NORMAL_FACTOR: f64 = -0.5;
+
+pub(crate) struct Worker {
+    circuit: Arc<Circuit>,
+    /// The libngspice file, if one was chosen.
+    library_file: Option<PathBuf>,
+    watchdog: Arc<Watchdog>,
+    sessions: BTreeMap<SessionKey, LibrarySession>,
+    /// The same for fresh parses, which must neither disturb those nor inherit from them.
+    references: BTreeMap<SessionKey, LibrarySession>,
+    shared_ops: SharedOps,
+    /// For each analysis, the first that has the same first point.
+    leaders: TiVec<AnalysisId, AnalysisId>,
+    guesses: Guesses,
+    /// The analyses that are needed, in the order in which they run.
+    order: Arc<[AnalysisId]>,
+    // The rest is of the point in hand, and is kept only to save allocations.
+    harvest: Harvest,
+    process: Vec<f64>,
+    settings: Vec<f64>,
+    values: Values,
+}
+
+impl Runner for Worker {
+    fn run(&mut self, task: Task, point: &Point) -> Reply {
+        if point.start.is_some() && task.may_start_warm() {
+            for &id in self.order.clone().iter() {
+                self.find_guess(id, point)?;
+            }
+        }
+        match task {
+            Task::Start => {
+                let key = SessionKey {
+                    library: self.circuit.benches[BenchId::MAIN].as_written,
+                    script: None,
+                    role: Role::Cold,
+                };
+                let started = self.start_session(key)?;
+                let version = started.session.version.clone();
+                self.sessions.insert(key, started);
+                Ok(Answer::Started { version })
+            }
+            Task::Guess(id) => Ok(Answer::Guess(self.find_guess(id, point)?.as_deref().cloned())),
+            Task::Probe(update) | Task::TightenedProbe(update) => {
+                self.sessions.values_mut().for_each(|used| used.session.distrust());
+                self.after_another_die(task, update, point)
+            }
+            Task::Prove(update) => {
+                self.references.clear();
+                let fresh = self.run(Task::Reference, point)?;
+                let fast = if fresh.has_timed_out() { fresh.clone() } else { self.run(Task::Probe(update), point)? };
+                Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into(), stale: self.stale_parameter() })
+            }
+            Task::Audit(update) => {
+                let fast = self.after_another_die(Task::Simulate(update), update, point)?;
+                let fresh = if fast.has_timed_out() { fast.clone() } else { self.run(Task::Reference, point)? };
+                Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into(), stale: None })
+            }
+            Task::Witness { is_tightened } => {
+                two_readings::hear(&self.circuit, self.library_file.as_deref(), &self.watchdog, point, is_tightened)
+            }
+            // A translated measure reads waveforms, and a host can count on those even once ngspice measures instead.
+            Task::Waveforms
+                if self.circuit.measures.iter().any(|named| named.is_scripted && named.alternative.is_some()) =>
+            {
+                let setup =
+                    Setup { circuit: Arc::new(self.circuit.measuring(|_| false)), library: self.library_file.clone() };
+                Self::new(setup, self.watchdog.clone()).run(task, point)
+            }
+            _ if task.is_fresh_parse() => {
+                std::mem::swap(&mut self.sessions, &mut self.references);
+                let reply = self.attempt(task, point);
+                std::mem::swap(&mut self.sessions, &mut self.references);
+                reply
+            }
+            _ => self.attempt(task, point),
+        }
+    }
+}
+
+impl Worker {
+    /// A pool of so many workers, each on a thread of this process.
+    pub(crate) fn pool(setup: Setup, workers: usize) -> Result<Pool> {
+        Pool::new(workers, Arc::new(move |watchdog| Box::new(Self::new(setup.clone(), watchdog))))
+    }
+
+    pub(crate) fn new(Setup { circuit, library }: Setup, watchdog: Arc<Watchdog>) -> Self {
+        let shared_ops = SharedOps::of(&circuit);
+        Self {
+            sessions: BTreeMap::new(),
+            references: BTreeMap::new(),
+            order: running_order(&circuit, |id| shared_ops.contains(id)),
+            shared_ops,
+            leaders: circuit.analyses.keys().map(|id| guess::leader_of(&circuit, id)).collect(),
+            guesses: Guesses::default(),
+            harvest: Harvest::new(&circuit),
+            process: Vec::new(),
+            settings: Vec::new(),
+            values: Values::default(),
+            circuit,
+            library_file: library,
+            watchdog,
+        }
+    }
+
+    /// Returns the guess from which an analysis of a warm point starts, and keeps it for the next points.
+    fn find_guess(&mut self, id: AnalysisId, point: &Point) -> Result<Option<Arc<Guess>>> {
+        let analysis = &self.circuit.analyses[id];
+        let Some(start) = point.start.as_ref().filter(|_| analysis.simulates() && analysis.statement.is_none()) else {
+            return Ok(None);
+        };
+        let opening = (self.circuit.library_for(point.corner, analysis), self.leaders[id]);
+        self.guesses.turn_to(&start.design);
+        if let Some(found) = self.guesses.found.get(&opening) {
+            return Ok(found.clone());
+        }
+        let answer = self.attempt(Task::Scout(opening.1), &self.guesses.nominal_die(&self.circuit, opening))?;
+        let found = self.harvest.guess.take().map(Arc::new);
+        // An interrupt says nothing of the circuit.
+        if !answer.has_timed_out() {
+            self.guesses.found.insert(opening, found.clone());
+        }
+        Ok(found)
+    }
+
+    /// Compares the models of each session that has just been probed with those of its fresh parse.
+    fn stale_parameter(&mut self) -> Option<String> {
+        // What a script alters is put back only before the next die.
+        let mut references = self.references.iter_mut().filter(|(key, _)| key.script.is_none());
+        references
+            .find_map(|(key, fresh)| stale::parameter(&mut self.sessions.get_mut(key)?.session, &mut fresh.session))
+    }
+
+    /// Runs another die first. A value can linger only in an instance that has simulated before.
+    fn after_another_die(&mut self, task: Task, update: Update, point: &Point) -> Reply {
+        let sample = point.sample.iter().map(|normal| PROBE_NORMAL_FACTOR * normal).collect();
+        let before = if task.is_tightened() { task } else { Task::Probe(update) };
+        self.attempt(before, &Point { sample, ..point.clone() })?;
+        self.attempt(task, point)
+    }
+
+    fn attempt(&mut self, task: Task, point: &Point) -> Reply {
+        self.watchdog.begin(self.circuit.timeout);
+        let failure = self.simulate(task, point);
+        let has_timed_out = self.watchdog.end();
+        let warnings = self.sessions.values_mut().flat_map(|used| used.session.warnings.drain(..));
+        let warnings: Vec<Diagnostic> = warnings.filter(|_| task == Task::Load).collect();
+        // An interrupt and a deck that saves everything both stay with an instance.
+        let are_spoilt = has_timed_out || task == Task::Waveforms;
+        self.sessions.retain(|_, used| !are_spoilt && (task == Task::Load || !used.session.has_leaked()));
+        let failure = failure?;
+        if let Some(bias) = self.harvest.bias.take() {
+            return Ok(Answer::Bias(bias));
+        }
+        Ok(match task {
+            _ if has_timed_out => Answer::timed_out(),
+            Task::Sketch(_) => {
+                Answer::Lines { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) }
+            }
+            Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
+            Task::Count(_) => {
+                let answer = Box::new(results::measure(&self.circuit, &self.harvest.results, failure).into());
+                let of_frequencies = self.harvest.results.iter().filter(|own| own.is_valid && own.is_logarithmic);
+                let work = self.harvest.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
+                Answer::Counted { answer, work }
+            }
+            Task::Load => Answer::Loaded { warnings },
+            Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.harvest.waveforms)),
+            Task::Transcribe if !self.harvest.transcripts.is_empty() => {
+                Answer::Transcripts(std::mem::take(&mut self.harvest.transcripts))
+            }
+            _ => results::measure(&self.circuit, &self.harvest.results, failure).into(),
+        })
+    }
+
+    /// Thins each measure, which is a waveform, so that little has to travel.
+    fn lines(&self) -> Vec<Polyline> {
+        let points = self.circuit.measures.iter().map(|named| named.measure.points(&self.harvest.results));
+        points
+            .map(Option::unwrap_or_default)
+            .map(|(points, is_logarithmic)| Polyline::of(&points, is_logarithmic))
+            .collect()
+    }
+
+    /// Runs the analyses, and returns the first failure as an outcome without readings.
+    ///
+    /// One that fails leaves the others' specs worth knowing. Only a warm point ends there, to be solved again cold.
+    fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
+        let circuit = self.circuit.clone();
+        circuit.correlation.apply(&point.sample, &mut self.process);
+        self.harvest.clear();
+        let mut first_failure = None;
+        let order = match task {
+            Task::Bias(id) | Task::Scout(id) => Arc::from([id]),
+            // It shares no operating point, and its analyses come back in the order in which they are stated.
+            Task::Waveforms => running_order(&circuit, |_| false),
+            _ => self.order.clone(),
+        };
+        for &id in order.iter() {
+            let analysis = &circuit.analyses[id];
+            let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
+            let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
+            if is_passed_over || self.harvest.results[id].is_valid || self.watchdog.has_fired() {
+                continue;
+            }
+            let key = self.session_key(id, task, point);
+            let Err(stop) = self.analyse(id, key, task, point) else { continue };
+            let failed = self.recover(stop, analysis, key, task)?;
+            if key.is_warm() {
+                return Ok(Some(failed));
+            }
+            let Outcome { failure, kind, .. } = failed;
+            let reason = failure.unwrap_or_default();
+            if task == Task::Waveforms {
+                let served = analysis
+                    .script
+                    .iter()
+                    .flat_map(|run| run.served.keys())
+                    .filter(|&&id| !self.harvest.results[id].is_valid);
+                let lost = served.map(|&id| &circuit.analyses[id]).filter(|served| served.statement.is_some());
+                let lost = lost.chain(analysis.sweep.map(|_| analysis));
+                self.harvest.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.clone())));
+            }
+            let reason = if analysis.name.is_empty() { reason } else { format!("{}: {reason}", analysis.name) };
+            first_failure.get_or_insert(Outcome { kind, ..Outcome::failed(reason) });
+        }
+        Ok(first_failure)
+    }
+
+    fn session_key(&self, id: AnalysisId, task: Task, point: &Point) -> SessionKey {
+        let analysis = &self.circuit.analyses[id];
+        let role = match task {
+            Task::Scout(_) => Role::Scout,
+            _ if task.is_tightened() => Role::Tight,
+            _ if point.start.is_some() && task.may_start_warm() => Role::Warm(self.leaders[id]),
+            _ => Role::Cold,
+        };
+        let script = analysis.script.as_ref().map(|_| id).filter(|_| role != Role::Scout);
+        SessionKey { library: self.circuit.library_for(point.corner, analysis), script, role }
+    }
+
+    /// Leaves the library's session fit for the next analysis, and returns the failure that `stop` means.
+    fn recover(&mut self, stop: Stop, analysis: &Analysis, key: SessionKey, task: Task) -> Result<Outcome> {
+        match stop {
+            Stop::Error(error) => Err(error),
+            Stop::Refused(cause) if task == Task::Load => Err(cause.into()),
+            Stop::Refused(cause) => {
+                log::debug!(target: "yieldopt", "{cause}");
+                self.sessions.remove(&key);
+                Ok(Outcome::failed("ngspice refuses the circuit with these values"))
+            }
+            Stop::Fatal => {
+                let last_words = self.sessions.remove(&key).map(|mut lost| lost.session.instance.take_errors());
+                Ok(Outcome::failed(messages::failure_reason(&last_words.unwrap_or_default())))
+            }
+            // Warm solves stall too often to parse anew each time, and one at a single point has changed no value.
+            Stop::Failed(failure) if key.is_warm() && key.script.is_none() && !analysis.is_swept() => Ok(failure),
+            Stop::Failed(failure) => {
+                // A failed sweep can leave a source at the value where it stopped.
+                self.sessions.entry(key).and_modify(|used| used.session.distrust());
+                Ok(failure)
+            }
+        }
+    }
+
+    fn analyse(&mut self, id: AnalysisId, key: SessionKey, task: Task, point: &Point) -> Result<(), Stop> {
+        let circuit = self.circuit.clone();
+        let analysis = &circuit.analyses[id];
+        let deck = self.deck(key, analysis, point)?;
+        self.harvest.results[id].parameters.clear();
+        self.harvest.results[id].parameters.extend_from_slice(self.values.outputs());
+        if !analysis.simulates() {
+            return Ok(());
+        }
+        let slot_fault = deck.slot_without_value(&self.values).map(|slot| format!("{} is not finite", slot.label));
+        if let Some(fault) = slot_fault.or_else(|| analysis.fault(self.values.outputs()).map(str::to_owned)) {
+            return Err(Stop::failed(fault));
+        }
+
+        let guess = match key.role {
+            Role::Warm(leader) => {
+                let found = self.guesses.found.get(&(key.library, leader)).cloned().flatten();
+                Some(found.ok_or_else(|| Stop::failed("the nominal die has no operating point"))?)
+            }
+            Role::Cold | Role::Tight | Role::Scout => None,
+        };
+
+        // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
+        let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
+        let is_slowest = task.plain_path() == Some(Update::Reload) && !needs_fresh_parses;
+        let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.script.is_some() && is_slowest);
+        let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
+        {
+            Some(used) => used,
+            None => self.start_session(key).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
+        };
+        used.deck = Some(deck.clone());
+        let execution = Execution {
+            circuit: &circuit,
+            shared_ops: &self.shared_ops,
+            corner: point.corner,
+            watchdog: &self.watchdog,
+            id,
+            library: key.library,
+            deck: &deck,
+            inputs: Inputs { design: &point.design, process: &self.process, settings: &self.settings },
+            values: &self.values,
+            guess: guess.as_ref(),
+            task,
+            way: if needs_fresh_parses { Task::Reference } else { task },
+        };
+        let result = execution.run(&mut used, &mut self.harvest);
+        let is_spoilt = analysis.script.as_ref().is_some_and(|run| run.program.spoils_instance && task != Task::Load);
+        let is_worth_its_memory = !matches!(task, Task::Scout(_) | Task::Tightened);
+        let is_kept = is_worth_its_memory && !is_spoilt && !used.session.instance.is_lost();
+        // An instance that gave up is kept until its last words have been read.
+        if is_kept || matches!(result, Err(Stop::Fatal)) {
+            self.sessions.insert(key, used);
+        }
+        result
+    }
+
+    /// The deck that holds for this analysis of the point; its values are left in `self.values`.
+    fn deck(&mut self, key: SessionKey, analysis: &Analysis, point: &Point) -> Result<Arc<Deck>, Stop> {
+        self.circuit.fill_settings(point.corner, analysis, &mut self.settings);
+        let inputs = Inputs { design: &point.design, process: &self.process, settings: &self.settings };
+        let last = self.sessions.get(&key).and_then(|used| used.deck.as_ref());
+        if let Some(deck) = last.filter(|deck| deck.evaluate(&inputs, &mut self.values)) {
+            return Ok(deck.clone());
+        }
+        self.circuit.deck(key.library, analysis.bench, inputs, &mut self.values).map_err(|error| match error {
+            FlattenError::OutsideBins { .. } => {
+                Stop::Failed(Outcome::failed_as(FailureKind::OutsideBins, error.into_reason()))
+            }
+            FlattenError::Other(Error::Input(_)) => Stop::failed(error.into_reason()),
+            FlattenError::Other(other) => Stop::Error(other),
+        })
+    }
+
+    fn start_session(&self, key: SessionKey) -> Result<LibrarySession> {
+        let mode = self.circuit.libraries[key.library].compat.ngbehavior();
+        let on_stall = if key.is_warm() { OnStall::GiveUp } else { OnStall::Step };
+        let session = Session::start(self.library_file.as_deref(), &self.circuit, key.library, mode, on_stall)?;
+        Ok(LibrarySession::new(session, &self.circuit))
+    }
+
+    /// Instances are replaced all through a run, and an upgrade may have replaced their library meanwhile.
+    fn of_same_version(&self, used: LibrarySession) -> Result<LibrarySession> {
+        let (expected, found) = (self.circuit.version(), &used.session.version);
+        if Version::parse(found).unwrap_or_default() == expected {
+            return Ok(used);
+        }
+        Err(Error::Simulator(format!("the run began on {expected}, but the library is now {found}")))
+    }
+}
+
+/// Scripts come first and shared operating points last, since those before them may give their results.
+fn running_order(circuit: &Circuit, is_shared: impl Fn(AnalysisId) -> bool) -> Arc<[AnalysisId]> {
+    let mut order: Vec<AnalysisId> = circuit.needed_analyses().map(|(id, _)| id).collect();
+    order.sort_by_key(|&id| (circuit.analyses[id].script.is_none(), is_shared(id)));
+    order.into()
+}

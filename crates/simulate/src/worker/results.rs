@@ -1,0 +1,274 @@
+//! Runs an analysis and copies its results, trusting them only if they are fresh, whole and finite.
+
+use std::collections::BTreeSet;
+
+use typed_index_collections::TiSlice;
+
+use super::devices::{self, Transistor};
+use super::session::{Session, Stop};
+use crate::inspection::waveforms::{Waveform, Waveforms};
+use crate::library::messages;
+use base::wording;
+use model::{FailureKind, Outcome, Reading, Weakest};
+use spice::circuit::{Analysis, Circuit, NamedMeasure};
+use spice::measure::{AnalysisId, AnalysisResults, Samples, Signal, Sweep};
+use spice::netlist::{Deck, Spelling};
+
+const AXES: [&str; 6] = ["frequency", "time", "v-sweep", "i-sweep", "temp-sweep", "res-sweep"];
+/// A transient that ends before this share of its stop time was given up. Its last step may fall a little short.
+const SHARE_OF_STOP_TIME: f64 = 0.999;
+
+/// Where an analysis leaves its vectors. A name that a plot lacks would be taken from ngspice's
+/// constants, so each is looked up once for each load.
+#[derive(Default)]
+pub(crate) struct VectorAddresses {
+    spelling: Spelling,
+    /// The load of the session for which these hold.
+    generation: Option<u64>,
+    axis: Option<Address>,
+    signals: Vec<Source>,
+}
+
+/// Where one signal comes from.
+enum Source {
+    Vector(Address),
+    /// The spectra of several devices, whose powers add.
+    Noise(Vec<Address>),
+    Saturation(Vec<Transistor>),
+}
+
+impl VectorAddresses {
+    pub(crate) fn spelt(spelling: Spelling) -> Self {
+        Self { spelling, ..Self::default() }
+    }
+}
+
+#[derive(Clone)]
+struct Address {
+    /// Its place among the analysis's plots. A value that is asked of a device has none.
+    plot: Option<usize>,
+    name: String,
+}
+
+impl Address {
+    /// Copies the vector into `samples`, and tells whether it exists.
+    fn read(&self, session: &mut Session, plots: &[String], samples: &mut Samples) -> Result<bool, Stop> {
+        Ok(match self.plot.map(|position| plots.get(position)) {
+            None => session.instance.read(&self.name, samples)?,
+            Some(Some(plot)) => session.instance.read(&format!("{plot}.{}", self.name), samples)?,
+            Some(None) => false,
+        })
+    }
+}
+
+/// Runs `command`, which is an analysis of the kind `sweep`, and returns the plots that it made.
+pub(crate) fn run(session: &mut Session, deck: &Deck, sweep: Sweep, command: &str) -> Result<Vec<String>, Stop> {
+    let instance = &mut session.instance;
+    instance.command("destroy all")?;
+    instance.take_errors();
+    instance.take_model_output();
+    instance.command(command)?;
+    let has_succeeded = instance.has_succeeded()?;
+    let mut plots = instance.plots()?;
+    instance.forget_commands()?;
+    plots.retain(|plot| plot != "const");
+    session.has_swept = matches!(sweep, Sweep::Tran | Sweep::Dc);
+    if has_succeeded && !plots.is_empty() {
+        return Ok(plots);
+    }
+    let (errors, model_output) = (instance.take_errors(), instance.take_model_output());
+    let modules: BTreeSet<&str> = deck.compiled_models.iter().map(|model| model.module.as_str()).collect();
+    Err(Stop::failed(messages::failure_reason_with_model(&errors, &model_output, &wording::list(modules))))
+}
+
+/// Fills `results` from those of `plots` that are of the analysis's kind.
+pub(crate) fn read(
+    session: &mut Session,
+    deck: &Deck,
+    analysis: &Analysis,
+    plots: &[String],
+    addresses: &mut VectorAddresses,
+    results: &mut AnalysisResults,
+) -> Result<(), Stop> {
+    if addresses.generation != Some(session.generation) {
+        *addresses = find_addresses(session, deck, analysis, plots, addresses.spelling)?;
+    }
+    let incomplete = || Stop::failed("ngspice's results are incomplete or not finite");
+    let read = |session: &mut Session, address: &Address, samples: &mut Samples| -> Result<(), Stop> {
+        if address.read(session, plots, samples)? && samples.is_finite() { Ok(()) } else { Err(incomplete()) }
+    };
+    results.axis.clear();
+    if let Some(address) = &addresses.axis {
+        let mut axis = Samples::default();
+        read(session, address, &mut axis)?;
+        results.axis.extend((0..axis.len()).map(|index| axis.get(index).re));
+    }
+    results.signals.resize_with(addresses.signals.len(), Samples::default);
+    for (index, (source, samples)) in addresses.signals.iter().zip(&mut results.signals).enumerate() {
+        match source {
+            Source::Vector(address) => read(session, address, samples)?,
+            Source::Noise(parts) => {
+                let mut total = Vec::new();
+                for part in parts {
+                    read(session, part, samples)?;
+                    devices::add_noise(&mut total, samples);
+                }
+                *samples = Samples::Real(total);
+            }
+            Source::Saturation(transistors) => {
+                let (margin, name) =
+                    devices::least_margin(&mut session.instance, transistors)?.ok_or_else(incomplete)?;
+                *samples = Samples::Real(vec![margin]);
+                results.weakest.insert(index, name.to_owned());
+            }
+        }
+    }
+    let is_whole = |samples: &Samples| samples.len() == results.axis.len() || samples.len() == 1;
+    let ends_before = |stop: f64| results.axis.last().is_none_or(|&end| end < stop * SHARE_OF_STOP_TIME);
+    if analysis.stop_time(&results.parameters).is_some_and(ends_before) || !results.signals.iter().all(is_whole) {
+        return Err(incomplete());
+    }
+    results.is_logarithmic = matches!(analysis.sweep, Some(Sweep::Ac | Sweep::Noise));
+    results.is_valid = true;
+    Ok(())
+}
+
+/// Reads every spec. A spec without a value fails the die, unless it has no limit or an analysis has `failed` already.
+pub(crate) fn measure(
+    circuit: &Circuit,
+    results: &TiSlice<AnalysisId, AnalysisResults>,
+    mut failed: Option<Outcome>,
+) -> Outcome {
+    let read = |NamedMeasure { name, measure, is_required, .. }: &NamedMeasure| {
+        measure.read(results).unwrap_or_else(|reason| {
+            if *is_required && failed.is_none() {
+                failed = Some(Outcome::failed_as(FailureKind::MeasureFailed, format!("{name}: {reason}")));
+            }
+            Reading::Missing
+        })
+    };
+    let readings = circuit.measures.iter().map(read).collect();
+    let mut weakest = Weakest::new();
+    if results.iter().any(|own| !own.weakest.is_empty()) {
+        let measures = circuit.measures.iter_enumerated();
+        weakest.extend(measures.filter_map(|(spec, named)| Some((spec, named.measure.weakest(results)?.to_owned()))));
+    }
+    Outcome { readings, weakest, ..failed.unwrap_or_else(|| Outcome::of_readings(Vec::new())) }
+}
+
+/// Every vector of an analysis whose `results` have just been read.
+pub(crate) fn read_waveforms(
+    session: &mut Session,
+    analysis: &Analysis,
+    plots: &[String],
+    addresses: &VectorAddresses,
+    results: &AnalysisResults,
+) -> Result<Waveforms, Stop> {
+    let axis_name = addresses.axis.as_ref().map(|axis| &axis.name);
+    let axis = axis_name.map(|name| Waveform::new(name, &Samples::Real(results.axis.clone())));
+    let measured = addresses.signals.iter().zip(&results.signals).filter_map(|(source, samples)| match source {
+        Source::Vector(address) => Some(Waveform::new(&address.name, samples)),
+        Source::Noise(_) | Source::Saturation(_) => None,
+    });
+    let mut signals: Vec<Waveform> = measured.collect();
+    let mut samples = Samples::default();
+    for address in vectors_of(session, analysis, plots)? {
+        if Some(&address.name) != axis_name && address.read(session, plots, &mut samples)? {
+            signals.push(Waveform::new(&address.name, &samples));
+        }
+    }
+    Ok(Waveforms::new(&analysis.name, axis, signals))
+}
+
+/// An AC analysis may also leave the plot of its operating point, which belongs to another analysis.
+fn vectors_of(session: &mut Session, analysis: &Analysis, plots: &[String]) -> Result<Vec<Address>, Stop> {
+    let is_op = analysis.sweep == Some(Sweep::Op);
+    let mut vectors = Vec::new();
+    for (position, plot) in plots.iter().enumerate().filter(|(_, plot)| plot.starts_with("op") == is_op) {
+        vectors.extend(session.instance.vectors(plot)?.into_iter().map(|name| Address { plot: Some(position), name }));
+    }
+    Ok(vectors)
+}
+
+fn find_addresses(
+    session: &mut Session,
+    deck: &Deck,
+    analysis: &Analysis,
+    plots: &[String],
+    spelling: Spelling,
+) -> Result<VectorAddresses, Stop> {
+    let vectors = vectors_of(session, analysis, plots)?;
+    let find = |wanted: &str| {
+        let wrapped = format!("v({wanted})");
+        let is_wanted = |name: &str| name.eq_ignore_ascii_case(wanted) || name.eq_ignore_ascii_case(&wrapped);
+        vectors.iter().find(|vector| is_wanted(&vector.name)).cloned()
+    };
+    let mut signals = Vec::new();
+    for (signal, location) in analysis.signals.iter().flatten() {
+        let name = vector_name(signal, spelling);
+        let source = match signal {
+            Signal::NoiseOf(path) => {
+                let parts: Vec<Address> =
+                    devices::noise_vectors(deck, path, spelling).iter().filter_map(|name| find(name)).collect();
+                (!parts.is_empty()).then_some(Source::Noise(parts)).ok_or(name)
+            }
+            Signal::Saturation(paths) => {
+                devices::transistors(&mut session.instance, deck, paths, spelling)?.map(Source::Saturation)
+            }
+            Signal::Internal(..) if !session.instance.read(&name, &mut Samples::default())? => Err(name),
+            Signal::Internal(..) if !is_saved(analysis, signal) => Ok(Source::Vector(Address { plot: None, name })),
+            _ => find(&name).map(Source::Vector).ok_or(name),
+        };
+        let absent = |name: String| {
+            Stop::Error(location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)))
+        };
+        signals.push(source.map_err(absent)?);
+    }
+    let axis = AXES.into_iter().filter(|_| analysis.sweep != Some(Sweep::Op)).find_map(find);
+    Ok(VectorAddresses { spelling, generation: Some(session.generation), axis, signals })
+}
+
+/// Which nodes and branches ngspice is to store.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Saved {
+    Measured,
+    All,
+}
+
+/// The card that keeps ngspice from storing what nothing reads.
+pub(crate) fn save_card<'a>(analyses: impl Iterator<Item = &'a Analysis>, which: Saved, spelling: Spelling) -> String {
+    let mut names = BTreeSet::new();
+    for analysis in analyses.filter(|analysis| analysis.sweep.is_some()) {
+        let saved =
+            analysis.signals.iter().flatten().map(|(signal, _)| signal).filter(|signal| is_saved(analysis, signal));
+        let own: Vec<String> = saved
+            .map(|signal| match signal {
+                Signal::Voltage(node) => format!("v({})", spelling.node(node)),
+                Signal::Noise(_) | Signal::NoiseOf(_) => "all".to_owned(),
+                _ => vector_name(signal, spelling),
+            })
+            .collect();
+        // An analysis that saves no node refuses to run.
+        names.extend(own.iter().all(|name| name.starts_with('@')).then(|| "all".to_owned()));
+        names.extend(own);
+    }
+    let has_all = which == Saved::All || names.contains("all");
+    names.retain(|name| !has_all || name.starts_with('@'));
+    names.into_iter().fold(if has_all { ".save all" } else { ".save" }.to_owned(), |card, name| card + " " + &name)
+}
+
+pub(crate) fn is_saved(analysis: &Analysis, signal: &Signal) -> bool {
+    !signal.is_of_device() || analysis.is_swept()
+}
+
+pub fn vector_name(signal: &Signal, spelling: Spelling) -> String {
+    match signal {
+        Signal::Voltage(node) => spelling.node(node),
+        Signal::Current(device) => format!("{}#branch", spelling.device(device)),
+        Signal::Internal(device, key) => spelling.device_value(device, key),
+        Signal::Noise(name) => name.clone(),
+        // These two are made of many vectors, so their names are only for messages.
+        Signal::NoiseOf(path) => format!("onoise({path})"),
+        Signal::Saturation(paths) => format!("saturation({})", paths.join(", ")),
+    }
+}

@@ -1,0 +1,30 @@
+//! Names the sessions of a worker, each of which is an instance of ngspice.
+
+use spice::circuit::LibraryId;
+use spice::measure::AnalysisId;
+
+/// Each library that has been used has a session, and another for each run of its script, which may set anything.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SessionKey {
+    pub(crate) library: LibraryId,
+    pub(crate) script: Option<AnalysisId>,
+    pub(crate) role: Role,
+}
+
+/// Each of these needs cards or options of its own, and so has its own session.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Role {
+    Cold,
+    /// It starts cold, and has tighter tolerances.
+    Tight,
+    /// It finds guesses, and so saves every node.
+    Scout,
+    /// It starts from the guess of this leader.
+    Warm(AnalysisId),
+}
+
+impl SessionKey {
+    pub(crate) fn is_warm(self) -> bool {
+        matches!(self.role, Role::Warm(_))
+    }
+}

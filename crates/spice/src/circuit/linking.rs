@@ -1,0 +1,138 @@
+//! Works out from the measures in use what each analysis must give, and what of each script must run.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::analysis::Analysis;
+use super::compiled::{Circuit, NamedMeasure};
+use crate::measure::{AnalysisId, BenchId, Measure, Sweep};
+use crate::script::{Program, Role, Statement, StatementId, Wanted};
+use model::SpecId;
+
+impl NamedMeasure {
+    /// Whether it is compiled, and could be left to ngspice.
+    pub fn is_translation(&self) -> bool {
+        !self.is_scripted && self.alternative.is_some()
+    }
+}
+
+impl Circuit {
+    /// Returns the same circuit with ngspice's own measures for the specs that `is_scripted`, wherever there is a choice.
+    pub fn measuring(&self, is_scripted: impl Fn(SpecId) -> bool) -> Self {
+        let mut circuit = self.clone();
+        for (spec, named) in circuit.measures.iter_mut_enumerated() {
+            if let Some(alternative) = named.alternative.as_mut().filter(|_| named.is_scripted != is_scripted(spec)) {
+                std::mem::swap(&mut named.measure, alternative);
+                named.is_scripted = !named.is_scripted;
+            }
+        }
+        circuit.link();
+        circuit
+    }
+
+    pub fn has_translations(&self) -> bool {
+        self.measures.iter().any(NamedMeasure::is_translation)
+    }
+
+    /// Lists the statements of all scripts that run.
+    pub fn statements(&self) -> impl Iterator<Item = &Statement> {
+        self.needed_analyses()
+            .filter_map(|(_, analysis)| analysis.script.as_ref())
+            .flat_map(|run| run.program.statements())
+    }
+
+    /// Whether a run of a script gives the results of the analysis `id`.
+    pub fn is_served(&self, id: AnalysisId) -> bool {
+        let mut runs = self.needed_analyses().filter_map(|(_, analysis)| analysis.script.as_ref());
+        runs.any(|run| run.served.contains_key(&id))
+    }
+
+    /// Fills in the analyses' signals and the scripts' programs.
+    pub fn link(&mut self) {
+        let mut wanted = self.collect_reads();
+        let in_scripts = self.needed_analyses().filter_map(|(_, analysis)| Some((analysis.bench, analysis.statement?)));
+        for (bench, statement) in in_scripts.collect::<Vec<_>>() {
+            if let Some(run) = self.script_as_written(bench) {
+                wanted.entry(run).or_default().analyses.insert(statement);
+            }
+        }
+        for (id, wanted) in wanted {
+            self.analyses[id].signals = Some(Vec::new());
+            self.give_program(id, &wanted);
+        }
+        // Some analysis must be needed, or the netlist would not even be flattened.
+        if self.needed_analyses().next().is_none() {
+            self.analyses
+                .iter_mut()
+                .filter(|analysis| !analysis.simulates())
+                .for_each(|idle| idle.signals = Some(Vec::new()));
+        }
+    }
+
+    /// Gives each analysis the signals that the measures read, and returns the figures that they read of each script.
+    fn collect_reads(&mut self) -> BTreeMap<AnalysisId, Wanted> {
+        self.analyses.iter_mut().for_each(|analysis| analysis.signals = None);
+        let mut wanted: BTreeMap<AnalysisId, Wanted> = BTreeMap::new();
+        for leaf in self.measures.iter_mut().flat_map(|named| named.measure.leaves_mut()) {
+            match leaf {
+                Measure::Signal { analysis, signal, location, index } => {
+                    let signals = self.analyses[*analysis].signals.get_or_insert_default();
+                    *index = signals.iter().position(|(other, _)| other == signal).unwrap_or_else(|| {
+                        signals.push((signal.clone(), location.clone()));
+                        signals.len() - 1
+                    });
+                }
+                Measure::Parameter { analysis, .. } | Measure::Axis { analysis } => {
+                    self.analyses[*analysis].signals.get_or_insert_default();
+                }
+                Measure::Figure { analysis, figure, .. } => {
+                    wanted.entry(*analysis).or_default().figures.insert(figure.figure);
+                }
+                Measure::Number(_) | Measure::Apply(..) | Measure::Call(..) => {}
+            }
+        }
+        wanted
+    }
+
+    /// Finds the run of the script of `bench` in which the problem replaces no analysis. It is the bench's first.
+    fn script_as_written(&self, bench: BenchId) -> Option<AnalysisId> {
+        self.analyses.position(|analysis| analysis.bench == bench && analysis.script.is_some())
+    }
+
+    fn give_program(&mut self, id: AnalysisId, wanted: &Wanted) {
+        let bench = &self.benches[self.analyses[id].bench];
+        let program = Program::new(&bench.script, &self.libraries[bench.as_written], wanted, bench.may_skip_analyses);
+        let statement_of = |other: &Analysis| match other.statement {
+            Some(statement) => wanted.analyses.contains(&statement).then_some(statement),
+            None => self.same_statement(&self.analyses[id], &program, other),
+        };
+        let others = self.needed_analyses().filter(|(_, other)| other.bench == self.analyses[id].bench);
+        let served = others.filter_map(|(other, analysis)| Some((other, statement_of(analysis)?))).collect();
+        if let Some(run) = &mut self.analyses[id].script {
+            (run.program, run.served) = (Arc::new(program), served);
+        }
+    }
+
+    /// Finds the statement in the `program` of `run` that does just what `analysis` does.
+    fn same_statement(&self, run: &Analysis, program: &Program, analysis: &Analysis) -> Option<StatementId> {
+        let script = &self.benches[run.bench].script;
+        let is_altered_noise = analysis.sweep == Some(Sweep::Noise) && script.mentions("sqrnoise");
+        if analysis.sweep.is_none()
+            || analysis.settings != run.settings
+            || analysis.reads_device_noise()
+            || is_altered_noise
+        {
+            return None;
+        }
+        // A device's values are those of the last analysis, and `run` may hold several.
+        let alone = program.steps.iter().filter(|step| step.statement.depth == 0 && step.statement.keyword() != "run");
+        let mut analyses = alone.filter(|step| step.statement.role == Role::Analysis && !script.is_changed_at(step.id));
+        let found = analyses.find(|step| {
+            let stand_in = run.script.as_ref().and_then(|run| run.stand_ins.get(&step.id));
+            stand_in
+                .map_or(&step.statement.analysis, |stand_in| &stand_in.command)
+                .eq_ignore_ascii_case(&analysis.command)
+        });
+        found.map(|step| step.id)
+    }
+}

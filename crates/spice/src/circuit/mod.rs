@@ -1,0 +1,19 @@
+//! A problem's circuit: its benches, analyses and measures, compiled for ngspice.
+//!
+//! [`Circuit`] is all that a worker needs, in a form that can be sent to another process. It knows no optimizer.
+
+mod analysis;
+mod checks;
+mod compiled;
+mod distributions;
+mod linking;
+mod names;
+mod refinement;
+mod script_text;
+
+pub use analysis::{Analysis, Origin, ScriptRun, Setting};
+pub use checks::{Reach, at_bounds, check_decks};
+pub use compiled::{Bench, Circuit, CornerSetup, LibraryId, NamedMeasure, WitnessPolicy};
+pub use distributions::{CornerInputs, DistributionPrograms, LibraryDistributions};
+pub use names::check_signal;
+pub use script_text::ScriptText;

@@ -1,0 +1,188 @@
+//! The operations on plain numbers.
+
+use serde::{Deserialize, Serialize};
+
+/// LTspice mode takes an exponent for a whole number if it is one to this relative error.
+const WHOLE_EXPONENT_TOLERANCE: f64 = 1e-14;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum Op {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Remainder,
+    Quotient,
+    Negate,
+    /// `^` as written; a netlist's compatibility mode picks one of the next four for it.
+    Power,
+    Pow,
+    PowOfMagnitude,
+    PowHspice,
+    PowLtspice,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    NotEqual,
+    And,
+    Or,
+    Not,
+    Select,
+    /// The first argument, unless it is NaN, which stands for "not set".
+    OrElse,
+    /// Maps a unit normal to a uniform number within ±1.
+    ToUniform,
+    Min,
+    Max,
+    Abs,
+    Sign,
+    Square,
+    Sqrt,
+    Exp,
+    Ln,
+    Log10,
+    Truncate,
+    Round,
+    Floor,
+    Ceil,
+    Sin,
+    Cos,
+    Tan,
+    Asin,
+    Acos,
+    Atan,
+    Sinh,
+    Cosh,
+    Tanh,
+    Asinh,
+    Acosh,
+    Atanh,
+}
+
+impl Op {
+    /// The functions of ngspice's parameter expressions, with their argument counts.
+    pub(crate) const FUNCTIONS: [(&str, Self, usize); 30] = [
+        ("abs", Self::Abs, 1),
+        ("sgn", Self::Sign, 1),
+        ("sqr", Self::Square, 1),
+        ("sqrt", Self::Sqrt, 1),
+        ("exp", Self::Exp, 1),
+        ("ln", Self::Ln, 1),
+        ("log", Self::Ln, 1),
+        ("log10", Self::Log10, 1),
+        ("int", Self::Truncate, 1),
+        ("nint", Self::Round, 1),
+        ("floor", Self::Floor, 1),
+        ("ceil", Self::Ceil, 1),
+        ("sin", Self::Sin, 1),
+        ("cos", Self::Cos, 1),
+        ("tan", Self::Tan, 1),
+        ("asin", Self::Asin, 1),
+        ("acos", Self::Acos, 1),
+        ("atan", Self::Atan, 1),
+        ("arctan", Self::Atan, 1),
+        ("sinh", Self::Sinh, 1),
+        ("cosh", Self::Cosh, 1),
+        ("tanh", Self::Tanh, 1),
+        ("asinh", Self::Asinh, 1),
+        ("acosh", Self::Acosh, 1),
+        ("atanh", Self::Atanh, 1),
+        ("pow", Self::Pow, 2),
+        ("pwr", Self::PowOfMagnitude, 2),
+        ("min", Self::Min, 2),
+        ("max", Self::Max, 2),
+        ("ternary_fcn", Self::Select, 3),
+    ];
+
+    /// The infix operators, each before any other that it starts with.
+    pub(crate) const SYMBOLS: [(&str, Self); 20] = [
+        ("^", Self::Power),
+        ("**", Self::Power),
+        ("<=", Self::LessOrEqual),
+        (">=", Self::GreaterOrEqual),
+        ("==", Self::Equal),
+        ("!=", Self::NotEqual),
+        ("<>", Self::NotEqual),
+        ("&&", Self::And),
+        ("||", Self::Or),
+        ("&", Self::And),
+        ("|", Self::Or),
+        ("+", Self::Add),
+        ("-", Self::Subtract),
+        ("*", Self::Multiply),
+        ("/", Self::Divide),
+        ("%", Self::Remainder),
+        ("\\", Self::Quotient),
+        ("<", Self::Less),
+        (">", Self::Greater),
+        ("=", Self::Equal),
+    ];
+
+    /// Finds the operation of a function, and its count of arguments.
+    pub(crate) fn function(name: &str) -> Option<(Self, usize)> {
+        Self::FUNCTIONS.iter().find(|(known, ..)| *known == name).map(|&(_, op, arity)| (op, arity))
+    }
+
+    /// Computes the operation. Arguments past the operation's own are ignored.
+    #[inline]
+    pub(crate) fn apply(self, [a, b, c]: [f64; 3]) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Remainder => a - b * (a / b).trunc(),
+            Self::Quotient => (a / b).abs().trunc(),
+            Self::Negate => -a,
+            Self::Power | Self::Pow => a.powf(b),
+            Self::PowOfMagnitude => a.abs().powf(b),
+            Self::PowHspice if a == 0.0 => 0.0,
+            Self::PowLtspice if a < 0.0 && (b - b.round()).abs() > WHOLE_EXPONENT_TOLERANCE * b.abs() => 0.0,
+            Self::PowHspice | Self::PowLtspice => a.powf(if a < 0.0 { b.round() } else { b }),
+            Self::Less => f64::from(a < b),
+            Self::LessOrEqual => f64::from(a <= b),
+            Self::Greater => f64::from(a > b),
+            Self::GreaterOrEqual => f64::from(a >= b),
+            Self::Equal => f64::from(a == b),
+            Self::NotEqual => f64::from(a != b),
+            Self::And => f64::from(a != 0.0 && b != 0.0),
+            Self::Or => f64::from(a != 0.0 || b != 0.0),
+            Self::Not => f64::from(a == 0.0),
+            Self::Select if a != 0.0 => b,
+            Self::Select => c,
+            Self::OrElse if a.is_nan() => b,
+            Self::OrElse => a,
+            Self::ToUniform => statrs::function::erf::erf(a / std::f64::consts::SQRT_2),
+            // `f64::min` would hide a NaN, and with it a failed measure.
+            Self::Min | Self::Max if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Abs => a.abs(),
+            Self::Sign if a == 0.0 => 0.0,
+            Self::Sign => a.signum(),
+            Self::Square => a * a,
+            Self::Sqrt => a.sqrt(),
+            Self::Exp => a.exp(),
+            Self::Ln => a.ln(),
+            Self::Log10 => a.log10(),
+            Self::Truncate => a.trunc(),
+            Self::Round => a.round_ties_even(),
+            Self::Floor => a.floor(),
+            Self::Ceil => a.ceil(),
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => a.tan(),
+            Self::Asin => a.asin(),
+            Self::Acos => a.acos(),
+            Self::Atan => a.atan(),
+            Self::Sinh => a.sinh(),
+            Self::Cosh => a.cosh(),
+            Self::Tanh => a.tanh(),
+            Self::Asinh => a.asinh(),
+            Self::Acosh => a.acosh(),
+            Self::Atanh => a.atanh(),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! A measure with its names resolved, and its value for one simulation.
+
+use std::borrow::Cow;
+
+use serde::{Deserialize, Serialize};
+use typed_index_collections::TiSlice;
+
+use super::clipping::Clipping;
+use super::function::Function;
+use super::results::{AnalysisId, AnalysisResults, Giving, NoNumber, Signal};
+use super::wave::{self, Quantity};
+use crate::expr::Op;
+use crate::script::FigureKey;
+use base::error::Location;
+use model::Reading;
+
+/// Why a measure has no value: one of our reasons, or what ngspice said of a script's line.
+type Failure = Cow<'static, str>;
+
+/// A measure with its names resolved.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Measure {
+    Number(f64),
+    /// One of the deck's requested outputs.
+    Parameter {
+        analysis: AnalysisId,
+        index: usize,
+    },
+    Signal {
+        analysis: AnalysisId,
+        signal: Signal,
+        location: Location,
+        /// Its place among the analysis's signals, once the circuit has been linked.
+        index: usize,
+    },
+    /// What ngspice gives as it runs a bench's own lines.
+    Figure {
+        analysis: AnalysisId,
+        figure: FigureKey,
+        pick: Pick,
+    },
+    /// Time, frequency, or what a DC analysis sweeps.
+    Axis {
+        analysis: AnalysisId,
+    },
+    Apply(Op, Vec<Measure>),
+    Call(Function, Vec<Measure>),
+}
+
+/// Which of the values that a script gives for one figure.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Pick {
+    /// The one that has so many before it.
+    FromStart(usize),
+    /// The one that has so many after it.
+    FromEnd(usize),
+    /// All of them, as a waveform over their count.
+    Each,
+}
+
+impl Pick {
+    fn of<'a>(self, givings: &[Giving]) -> Result<Quantity<'a>, Failure> {
+        let in_words = |cause: &NoNumber| Failure::from(cause.to_string());
+        let value = |giving: &Giving| giving.as_ref().copied().map_err(in_words);
+        let picked = match self {
+            Self::FromStart(before) => givings.get(before),
+            Self::FromEnd(after) => givings.iter().rev().nth(after),
+            Self::Each if givings.is_empty() => None,
+            Self::Each => return Ok(Quantity::series(givings.iter().map(value).collect::<Result<_, _>>()?)),
+        };
+        // A script that ended early has said why in the last place.
+        let why_missing = || match givings.last() {
+            Some(Err(cause)) => in_words(cause),
+            _ => "the script does not give it on this die".into(),
+        };
+        Ok(value(picked.ok_or_else(why_missing)?)?.into())
+    }
+}
+
+impl Measure {
+    /// Lists all that it reads, and its numbers.
+    pub fn leaves(&self) -> Vec<&Self> {
+        match self {
+            Self::Apply(_, arguments) | Self::Call(_, arguments) => arguments.iter().flat_map(Self::leaves).collect(),
+            leaf => vec![leaf],
+        }
+    }
+
+    pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
+        match self {
+            Self::Apply(_, arguments) | Self::Call(_, arguments) => {
+                arguments.iter_mut().flat_map(Self::leaves_mut).collect()
+            }
+            leaf => vec![leaf],
+        }
+    }
+
+    /// Returns the transistor that is nearest to leaving saturation, or furthest out of it, if this holds any there.
+    pub fn weakest<'a>(&self, data: &'a TiSlice<AnalysisId, AnalysisResults>) -> Option<&'a str> {
+        let margins = self.leaves().into_iter().filter_map(|leaf| match *leaf {
+            Self::Signal { analysis, index, .. } if data[analysis].is_valid => {
+                Some((data[analysis].weakest.get(&index)?, data[analysis].signals[index].get(0).re))
+            }
+            _ => None,
+        });
+        margins.min_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(transistor, _)| transistor.as_str())
+    }
+
+    pub fn read(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Result<Reading, Failure> {
+        let clipping = Clipping::default();
+        let value = self.value(data, &clipping)?.number()?;
+        if !value.is_finite() {
+            return Err("the value is not finite".into());
+        }
+        let reading = clipping.reading(value, |nudged| self.value(data, nudged).ok()?.number().ok());
+        reading.ok_or_else(|| "the sweep ends too soon to bound the value; widen it".into())
+    }
+
+    /// Returns its value, which may be infinite.
+    pub(super) fn number(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Option<f64> {
+        self.value(data, &Clipping::default()).ok()?.number().ok()
+    }
+
+    /// Returns the finite points of a real waveform, and whether its axis is logarithmic.
+    pub fn points(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Option<(Vec<(f64, f64)>, bool)> {
+        Some(self.value(data, &Clipping::default()).ok()?.finite_points())
+    }
+
+    fn value<'a>(
+        &self,
+        data: &'a TiSlice<AnalysisId, AnalysisResults>,
+        clipping: &Clipping,
+    ) -> Result<Quantity<'a>, Failure> {
+        let valid =
+            |analysis: AnalysisId| Some(&data[analysis]).filter(|data| data.is_valid).ok_or("its analysis failed");
+        let values = |arguments: &[Self]| -> Result<Vec<Quantity<'a>>, Failure> {
+            arguments.iter().map(|argument| argument.value(data, clipping)).collect()
+        };
+        match *self {
+            Self::Number(value) => Ok(value.into()),
+            Self::Parameter { analysis, index } => {
+                Ok((*data[analysis].parameters.get(index).ok_or("its analysis failed")?).into())
+            }
+            Self::Signal { analysis, index, .. } => {
+                Ok(Quantity::of_signal(valid(analysis)?, &data[analysis].signals[index]))
+            }
+            Self::Figure { analysis, ref figure, pick } => {
+                pick.of(valid(analysis)?.figures.get(figure).map_or(&[], Vec::as_slice))
+            }
+            Self::Axis { analysis } => Ok(Quantity::of_axis(valid(analysis)?)),
+            Self::Apply(op, ref arguments) => Ok(wave::apply(op, &values(arguments)?)?),
+            Self::Call(function, ref arguments) => Ok(function.call(values(arguments)?, clipping)?),
+        }
+    }
+}

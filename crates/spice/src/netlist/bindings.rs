@@ -1,0 +1,145 @@
+//! What a problem does to a netlist's parameters.
+
+use std::collections::BTreeMap;
+
+use indexmap::{IndexMap, IndexSet};
+use serde::{Deserialize, Serialize};
+
+use super::Formula;
+use base::error::Location;
+use model::Shape;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Bindings {
+    pub fixed: BTreeMap<String, f64>,
+    /// The design variables, in order.
+    pub design: IndexSet<String>,
+    /// Literal values that the problem drives, each with the name of a design variable, or a fixed or derived value.
+    pub targets: BTreeMap<Target, String>,
+    /// The values that follow a design variable, by the names under which `targets` has them.
+    pub derived: BTreeMap<String, Derived>,
+    /// The values that are drawn for each part.
+    pub parts: BTreeMap<Target, PartTolerance>,
+    /// The parameters that corners, analyses and scripts set. In `Inputs::settings` the temperature precedes them.
+    pub settings: IndexSet<String>,
+    pub sets_temperature: bool,
+    pub varied: IndexMap<String, Variation>,
+    /// This factor multiplies every spread.
+    pub scale: f64,
+    pub die_wide: bool,
+    pub mismatch: bool,
+    /// A random `.param` is drawn anew at each use, as ngspice does.
+    pub redraw: bool,
+    /// Words for a last `.option` card.
+    pub options: Vec<String>,
+    /// The unit normal that every draw takes, in place of a sample's.
+    pub pinned_normal: Option<f64>,
+}
+
+impl Bindings {
+    /// Returns the key among the settings of what `alterparam` sets. The `subcircuit` is empty for the top level.
+    pub fn altered_key(subcircuit: &str, parameter: &str) -> String {
+        format!("{subcircuit} {parameter}")
+    }
+
+    pub fn is_altered_key(key: &str) -> bool {
+        key.contains(' ')
+    }
+
+    pub(super) fn has_altered_parameters(&self) -> bool {
+        self.settings.iter().any(|key| Self::is_altered_key(key))
+    }
+
+    /// Whether the problem states a spread at `location`.
+    pub(super) fn states_spread_at(&self, location: &Location) -> bool {
+        self.varied.values().any(|variation| variation.spread.location == *location)
+            || self.parts.values().any(|tolerance| tolerance.location == *location)
+    }
+
+    /// Returns the same with every draw at `normal`, even one that the problem switches off.
+    pub(crate) fn with_every_draw_at(&self, normal: f64) -> Self {
+        Self { pinned_normal: Some(normal), die_wide: true, mismatch: true, ..self.clone() }
+    }
+}
+
+impl Default for Bindings {
+    fn default() -> Self {
+        Self {
+            fixed: BTreeMap::new(),
+            design: IndexSet::new(),
+            targets: BTreeMap::new(),
+            derived: BTreeMap::new(),
+            parts: BTreeMap::new(),
+            settings: IndexSet::new(),
+            sets_temperature: false,
+            varied: IndexMap::new(),
+            scale: 1.0,
+            die_wide: true,
+            mismatch: true,
+            redraw: false,
+            options: Vec::new(),
+            pinned_normal: None,
+        }
+    }
+}
+
+/// A value written in the netlist.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Target {
+    /// The subcircuit is empty at the top level.
+    pub subcircuit: String,
+    /// The device is empty for a parameter of the subcircuit itself.
+    pub device: String,
+    /// `value` is the one that an element takes without a key.
+    pub key: String,
+}
+
+impl Target {
+    /// Returns the top-level `.param` of this name.
+    pub fn parameter(name: &str) -> Self {
+        Self { subcircuit: String::new(), device: String::new(), key: name.into() }
+    }
+}
+
+/// How a parameter of `[process]` varies.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Variation {
+    pub shape: Shape,
+    pub spread: Formula,
+    /// The spread is a fraction of the nominal value.
+    pub is_relative: bool,
+    pub is_mismatch: bool,
+}
+
+/// A value that was worked out from a width, and so moves with the design variable that is that width.
+///
+/// ```text
+/// value = offset + factor · width       or, if it is inverse,       offset + factor / width
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Derived {
+    /// The index of the design variable.
+    pub(crate) width: usize,
+    pub(crate) offset: f64,
+    pub(crate) factor: f64,
+    pub(crate) is_inverse: bool,
+}
+
+impl Derived {
+    pub fn at(&self, design: &[f64]) -> f64 {
+        let width = design[self.width];
+        self.offset + if self.is_inverse { self.factor / width } else { self.factor * width }
+    }
+}
+
+/// How one value of a part varies. Each instance of the part has a draw of its own.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct PartTolerance {
+    pub shape: Shape,
+    pub spread: f64,
+    /// The spread is a fraction of the nominal value.
+    pub is_relative: bool,
+    /// The path of an instance whose draw has another name than its path, and that name.
+    pub renamed: Option<(String, String)>,
+    pub location: Location,
+}

@@ -1,0 +1,16 @@
+//! What a caller asks to have flattened.
+
+use std::collections::BTreeMap;
+
+use crate::netlist::{Bindings, Formula, Library};
+
+/// All that a flat deck depends on, apart from the point at which it is made.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub library: &'a Library,
+    pub bindings: &'a Bindings,
+    /// Top-level expressions whose values are wanted beside the deck's.
+    pub outputs: &'a [Formula],
+    /// The paths of instances that take their process variables from one of another name.
+    pub aliases: &'a BTreeMap<String, String>,
+}

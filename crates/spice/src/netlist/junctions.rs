@@ -1,0 +1,208 @@
+//! Finds the junction sizes that a schematic has worked out from a transistor's width, and left as plain numbers.
+//!
+//! A transistor of width W in f fingers has n stripes of drain or of source, each d deep:
+//!
+//! ```text
+//! n = ⌊(f + 1) / 2⌋ for the drain, and ⌊(f + 2) / 2⌋ for the source
+//! ad, as = n · d · W / f        pd, ps = 2 n · (W / f + d)        nrd, nrs = d / W
+//! ```
+//!
+//! The depth is not on the card, so each law is laid through the number that is.
+
+use super::block::{Block, BlockId};
+use super::card::Card;
+use super::{Bindings, Derived, Formula, Library, Target};
+use crate::expr::Expr;
+use base::{limits, wording};
+use model::{Concern, Note};
+
+const JUNCTION_KEYS: [&str; 6] = ["ad", "as", "pd", "ps", "nrd", "nrs"];
+
+/// A design variable that is a transistor's width.
+struct SizedWidth {
+    variable: usize,
+    /// The width that the card was written for.
+    as_drawn: f64,
+    fingers: f64,
+}
+
+/// Has the junctions of each sized transistor follow its width, and returns a note for each whose cannot.
+pub fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) -> Vec<Note> {
+    let (mut notes, mut found) = (Vec::new(), Vec::new());
+    for library in libraries {
+        for (id, block) in library.blocks.iter_enumerated() {
+            for card in block.cards().into_iter().filter(|card| card.text.starts_with(['m', 'n', 'x'])) {
+                let transistor = Transistor { library, id, block, card, bindings };
+                let junctions = transistor.junctions();
+                if (junctions.is_empty() && !transistor.has_fixed_sum())
+                    || !(transistor.is_sized("w") || transistor.is_sized("nf"))
+                {
+                    continue;
+                }
+                match transistor
+                    .sized_width()
+                    .filter(|_| transistor.is_alike_in(libraries) && !transistor.has_fixed_sum())
+                {
+                    Some(width) => {
+                        found.extend(
+                            junctions.iter().map(|&(key, value)| (transistor.target(key), width.law(key, value))),
+                        );
+                    }
+                    None => {
+                        let remark = card.location.remark(format!(
+                            "`{}` is sized, but its junctions keep their plain numbers ({}); \
+                         write them as expressions of its width",
+                            card.keyword(),
+                            wording::list(transistor.fixed_keys())
+                        ));
+                        notes.push(Concern::IdleSize.note(remark).about([card.keyword()]));
+                    }
+                }
+            }
+        }
+    }
+    for (target, law) in found {
+        // No parameter can have a name with a space.
+        let name = format!("derived {target}");
+        bindings.derived.insert(name.clone(), law);
+        bindings.targets.insert(target, name);
+    }
+    notes
+}
+
+impl SizedWidth {
+    fn law(&self, key: &str, written: f64) -> Derived {
+        let Self { variable: width, as_drawn, fingers } = *self;
+        let proportional = Derived { width, offset: 0.0, factor: written / as_drawn, is_inverse: false };
+        let stripes = match key {
+            "nrd" | "nrs" => return Derived { factor: written * as_drawn, is_inverse: true, ..proportional },
+            "pd" => ((fingers + 1.0) / 2.0).floor(),
+            "ps" => ((fingers + 2.0) / 2.0).floor(),
+            _ => return proportional,
+        };
+        // A perimeter that is too short for both sides of each stripe leaves out the side under the gate.
+        let slopes = [2.0 * stripes / fingers, stripes / fingers];
+        match slopes.into_iter().find(|slope| slope * as_drawn <= written) {
+            Some(factor) => Derived { offset: written - factor * as_drawn, factor, ..proportional },
+            None => proportional,
+        }
+    }
+}
+
+struct Transistor<'a> {
+    library: &'a Library,
+    id: BlockId,
+    block: &'a Block,
+    card: &'a Card,
+    bindings: &'a Bindings,
+}
+
+impl Transistor<'_> {
+    fn target(&self, key: &str) -> Target {
+        Target { subcircuit: self.block.name.clone(), device: self.card.keyword().into(), key: key.into() }
+    }
+
+    fn value(&self, key: &str) -> Option<Formula> {
+        self.library.value_in(self.card, key)
+    }
+
+    /// Lists those that are plain numbers, and that the problem does not set itself.
+    fn junctions(&self) -> Vec<(&'static str, f64)> {
+        let written = JUNCTION_KEYS.into_iter().filter_map(|key| Some((key, self.value(key)?.as_number()?)));
+        written.filter(|&(key, value)| value > 0.0 && !self.bindings.targets.contains_key(&self.target(key))).collect()
+    }
+
+    /// Lists the junctions that depend on no parameter.
+    fn fixed_keys(&self) -> impl Iterator<Item = &'static str> {
+        let is_fixed = |formula: Formula| {
+            formula.as_number() != Some(0.0) && formula.behavioural_expr().is_ok_and(|expr| expr.names().is_empty())
+        };
+        JUNCTION_KEYS.into_iter().filter(move |key| self.value(key).is_some_and(is_fixed))
+    }
+
+    /// Whether a junction is worked out from numbers alone, as in `{2 * 1p}`.
+    fn has_fixed_sum(&self) -> bool {
+        self.fixed_keys().any(|key| self.value(key).is_some_and(|formula| formula.as_number().is_none()))
+    }
+
+    /// A target reaches every card of its name, in each bench and each branch, so one law must fit them all.
+    fn is_alike_in(&self, libraries: &[&Library]) -> bool {
+        let is_same_text = |key: &str| {
+            let own = self.value(key).map(|formula| formula.text);
+            let mut all = libraries.iter().flat_map(|other| other.written_values(&self.target(key)));
+            all.all(|other| other.map(|formula| formula.text) == own)
+        };
+        let width_in = |library: &Library| library.parameter(self.value("w")?.bare_text())?.as_number();
+        let mut with_card = libraries.iter().filter(|other| !other.written_values(&self.target("w")).is_empty());
+        JUNCTION_KEYS.into_iter().chain(["w", "nf"]).all(is_same_text)
+            && with_card.all(|other| width_in(other) == width_in(self.library))
+    }
+
+    fn is_sized(&self, key: &str) -> bool {
+        let driver = self.bindings.targets.get(&self.target(key));
+        driver.is_some_and(|name| self.bindings.design.contains(name))
+            || self.value(key).is_some_and(|formula| self.may_follow_design(&formula, self.id, &mut Vec::new()))
+    }
+
+    /// Whether a design variable may reach `formula` of the block `id`, through definitions and the arguments of calls.
+    fn may_follow_design(&self, formula: &Formula, id: BlockId, seen: &mut Vec<(BlockId, String)>) -> bool {
+        let blocks = &self.library.blocks;
+        formula.behavioural_expr().map(Expr::names).unwrap_or_default().into_iter().any(|name| {
+            let home = if blocks[id].parameters.contains_key(name) { id } else { BlockId::TOP };
+            if seen.iter().any(|(block, other)| *block == home && other == name) {
+                return false;
+            }
+            seen.push((home, name.to_owned()));
+            let is_driven = |subcircuit: &str, device: &str| {
+                let target = Target { subcircuit: subcircuit.into(), device: device.into(), key: name.into() };
+                self.bindings.targets.contains_key(&target)
+            };
+            (home == BlockId::TOP && self.bindings.design.contains(name))
+                || is_driven(&blocks[home].name, "")
+                || blocks[home].parameters.get(name).is_some_and(|own| self.may_follow_design(own, home, seen))
+                || self.calls_of(home).into_iter().any(|(caller, call)| {
+                    is_driven(&blocks[caller].name, call.keyword())
+                        || self
+                            .library
+                            .value_in(call, name)
+                            .is_some_and(|given| self.may_follow_design(&given, caller, seen))
+                })
+        })
+    }
+
+    fn calls_of(&self, callee: BlockId) -> Vec<(BlockId, &Card)> {
+        let blocks = &self.library.blocks;
+        let cards =
+            blocks.iter_enumerated().flat_map(|(id, block)| block.cards().into_iter().map(move |card| (id, card)));
+        cards.filter(|&(id, card)| self.library.callee(id, card) == Some(callee)).collect()
+    }
+
+    /// Returns `None` unless the width is a design variable itself, and the count of fingers a plain number.
+    fn sized_width(&self) -> Option<SizedWidth> {
+        let fingers =
+            self.value("nf").map_or(Some(1.0), |formula| formula.as_number()).filter(|_| !self.is_sized("nf"))?;
+        let written = self.value("w")?;
+        let (name, as_drawn) = match self.bindings.targets.get(&self.target("w")) {
+            Some(name) => (name.as_str(), written.as_number()?),
+            None => {
+                let name = written.bare_text();
+                (name, self.library.parameter(name).filter(|_| !self.is_hidden(name, self.id, 0))?.as_number()?)
+            }
+        };
+        let variable = self.bindings.design.get_index_of(name)?;
+        (as_drawn > 0.0 && fingers >= 1.0).then_some(SizedWidth { variable, as_drawn, fingers })
+    }
+
+    /// Whether the block `id`, or one that calls it, has a parameter that hides the top level's `name`.
+    fn is_hidden(&self, name: &str, id: BlockId, depth: usize) -> bool {
+        if id == BlockId::TOP {
+            return false;
+        }
+        if self.library.blocks[id].parameters.contains_key(name) || depth > limits::NESTING {
+            return true;
+        }
+        let mut callers: Vec<BlockId> = self.calls_of(id).into_iter().map(|(caller, _)| caller).collect();
+        callers.dedup();
+        callers.into_iter().any(|caller| self.is_hidden(name, caller, depth + 1))
+    }
+}

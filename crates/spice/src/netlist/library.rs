@@ -1,0 +1,182 @@
+//! A whole netlist as its definitions, and the stages that load it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::block::{Block, BlockId, Blocks, Function};
+use super::control::Control;
+use super::data_files::DataFiles;
+use super::model::family_of;
+use super::original::Original;
+use super::path_map::Guesses;
+use super::read::{self, Link, Netlist};
+use super::sort::{self, Hidden, Sorted};
+use super::temperature::TemperatureParameters;
+use super::{Bindings, Compat, Formula, Sources, hierarchy, own_mode};
+use base::error::{Location, Result};
+use model::Note;
+
+/// A whole netlist, with its includes.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Library {
+    pub(super) blocks: Blocks,
+    pub(super) globals: BTreeSet<String>,
+    pub compat: Compat,
+    pub original: Original,
+    pub data_files: DataFiles,
+    pub(super) temperature: TemperatureParameters,
+    /// The cards that stand for the `option` commands which a script gives before its first analysis.
+    pub(super) script_options: Vec<String>,
+    /// Its script may alter a value of the loaded circuit.
+    pub(super) is_altered: bool,
+    /// Its script names models, so each keeps ngspice's name for it, and shares no card with another.
+    pub(super) keeps_model_names: bool,
+    #[serde(skip)]
+    pub control: Control,
+    #[serde(skip)]
+    pub notes: Vec<Note>,
+    /// The `.lib` sections that the netlist asks for.
+    #[serde(skip)]
+    pub sections: BTreeSet<String>,
+    /// For each of those that is asked for from outside any other, all the sections of its file.
+    #[serde(skip)]
+    pub sections_beside: IndexMap<String, Vec<String>>,
+    /// Only a draft may rest on these.
+    #[serde(skip)]
+    pub guesses: Guesses,
+    hidden: Vec<Hidden>,
+    #[serde(skip)]
+    pub(super) links: Vec<Link>,
+}
+
+impl Library {
+    pub fn empty() -> Self {
+        Self { blocks: vec![Block::default()].into(), ..Self::default() }
+    }
+
+    /// Reads the netlist at `path` with all that it includes. `swaps` replaces the names of `.lib` sections.
+    pub fn load(sources: &mut Sources, path: &Path, compat: &Compat, swaps: &BTreeMap<String, String>) -> Result<Self> {
+        let netlist = read::read(sources, path, compat, swaps)?;
+        let (original, unused) = Original::of(&netlist);
+        let Netlist {
+            compat,
+            cards,
+            mut commands,
+            links,
+            mut notes,
+            sections,
+            sections_beside,
+            guesses,
+            main_file,
+            ..
+        } = netlist;
+        let data_files = DataFiles::read(&cards, path, &compat, sources);
+        own_mode::remove_mode_block(&mut commands);
+        let Sorted { mut blocks, has_branches, control, script_options, hidden, notes: sorting_notes } =
+            sort::sort(cards, commands, &main_file, &compat)?;
+        notes.extend(sorting_notes);
+        notes.retain(|note| !note.diagnostic.location.as_ref().is_some_and(|location| unused.contains(location)));
+
+        let globals_of = |blocks: &Blocks| blocks.iter().flat_map(|block| block.globals.clone()).collect();
+        let all_globals = globals_of(&blocks);
+        if compat.is_pspice() {
+            hierarchy::derive_models(&mut blocks);
+        }
+        hierarchy::settle(&mut blocks);
+        let globals = if has_branches { all_globals } else { globals_of(&blocks) };
+        let keeps_model_names = control.names_models(|name| blocks[BlockId::TOP].models.contains_key(family_of(name)));
+        Ok(Self {
+            temperature: TemperatureParameters::of(&blocks[BlockId::TOP]),
+            data_files,
+            blocks,
+            globals,
+            compat,
+            original,
+            script_options,
+            is_altered: control.alters(),
+            keeps_model_names,
+            control,
+            notes,
+            sections,
+            sections_beside,
+            hidden,
+            guesses,
+            links,
+        })
+    }
+
+    pub fn parameter(&self, name: &str) -> Option<&Formula> {
+        self.top().parameters.get(name)
+    }
+
+    pub fn parameter_names(&self) -> impl Iterator<Item = &str> {
+        self.top().parameters.keys().map(String::as_str)
+    }
+
+    /// Lists what this library's sections define in vain, where they are others than those of the one `as_written`.
+    ///
+    /// Each name comes with the place of the definition that counts in both.
+    pub fn overruled_swaps<'a>(&'a self, as_written: &'a Self) -> impl Iterator<Item = (&'a str, &'a Location)> {
+        let top = self.top();
+        let parameters = top.parameters.iter().filter_map(|(name, winner)| {
+            let (swapped, usual) = (top.replaced.get(name)?, as_written.top().replaced.get(name)?);
+            let is_overruled =
+                ![usual, &winner.text].contains(&swapped) && as_written.parameter(name)?.text == winner.text;
+            is_overruled.then_some((name.as_str(), &winner.location))
+        });
+        let is_lost = move |Hidden { name, file, by }: &&Hidden| {
+            let is_used =
+                top.models.contains_key(family_of(name)) || self.blocks.iter().any(|block| block.name == *name);
+            !std::ptr::eq(self, as_written) && is_used && self.is_of_section(file) && !self.is_of_section(&by.file)
+        };
+        parameters.chain(self.hidden.iter().filter(is_lost).map(|hidden| (hidden.name.as_str(), &hidden.by)))
+    }
+
+    /// Whether the temperature that it gives itself differs from die to die.
+    pub fn varies_temperature(&self, bindings: &Bindings) -> bool {
+        self.temperature.has_draw || bindings.varied.keys().any(|name| self.temperature.contains(name))
+    }
+
+    /// Whether the `subcircuit`, or the top level if that is empty, has the parameter `name`.
+    pub fn has_parameter_in(&self, subcircuit: &str, name: &str) -> bool {
+        self.blocks.iter().any(|block| block.name == subcircuit && block.parameters.contains_key(name))
+    }
+
+    /// Returns the card that defines the top-level function `name`, unless ngspice could crash on it.
+    pub(crate) fn function_card(&self, name: &str) -> Option<String> {
+        let Function { parameters, body } =
+            self.top().functions.get(name).filter(|_| self.original.hazard.is_none())?;
+        let body = body.text.split_whitespace().collect::<Vec<_>>().join(" ");
+        Some(format!(".func {name}({}) {{{body}}}", parameters.join(",")))
+    }
+
+    /// Lists the files that the netlist includes, directly or not.
+    pub fn included_files(&self) -> impl Iterator<Item = &Path> {
+        self.links.iter().map(|link| link.target.as_path())
+    }
+
+    /// Finds an include that takes a file from `folder`, though another of that name lies beside its own file.
+    ///
+    /// It returns the line, and that other file.
+    pub fn include_diverted_to(&self, folder: &Path) -> Option<(&Location, &Path)> {
+        let mut from_there = self.links.iter().filter(|link| link.target.starts_with(folder));
+        from_there.find_map(|link| {
+            let own = link.passed_over.as_deref().filter(|own| !own.starts_with(folder))?;
+            Some((&link.card.location, own))
+        })
+    }
+
+    /// Whether `file` is read for one of its `.lib` sections, or from within one.
+    pub(super) fn is_of_section(&self, file: &str) -> bool {
+        self.links
+            .iter()
+            .any(|link| (link.section.is_some() || link.is_within_section) && link.target == Path::new(file))
+    }
+
+    pub(super) fn top(&self) -> &Block {
+        &self.blocks[BlockId::TOP]
+    }
+}

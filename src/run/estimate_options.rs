@@ -1,0 +1,185 @@
+//! What a caller may ask of an estimate, and how many dies it takes where the caller leaves that open.
+
+use serde::{Deserialize, Serialize};
+
+use crate::problem::Problem;
+use base::error::{Error, Result};
+use base::named_setters;
+use model::{Model, Point, Sampling, SearchOptions};
+use sign_off::{DEFAULT_CONFIDENCE, DEFAULT_DIES, MOST_SIMULATIONS_UNASKED, Plan};
+
+/// A caller who asks for a plain proof gets up to this many dies. That proves 99.99% if no die fails.
+const MOST_DIES_FOR_A_PROOF: usize = 100_000;
+/// A guided estimate draws up to this many dies for each failure that its target allows. That decides a design which
+/// fails nine tenths as many.
+const MOST_DIES_PER_ALLOWED_FAILURE: f64 = 3_000.0;
+/// It also draws no more normals than this, which takes some seconds.
+const MOST_NORMALS: usize = 100_000_000;
+/// A target above this, about 3.75 sigma, leaves too few failures to count.
+const HIGHEST_COUNTABLE_TARGET: f64 = 0.99991;
+
+/// The settings of an estimate: how many dies to draw and how, and what to find besides the yield.
+///
+/// The setters accept any value. [`evaluate`](crate::evaluate) checks them, and returns an error for one out of range.
+///
+/// ```
+/// use yieldopt::{EstimateOptions, Sampling};
+/// let options = EstimateOptions::new().samples(4096).sampling(Sampling::Sobol);
+/// ```
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct EstimateOptions {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) samples: Option<usize>,
+    pub(crate) seed: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) sampling: Option<Sampling>,
+    pub(crate) confidence: f64,
+    pub(crate) target: Option<f64>,
+    pub(crate) rare: Option<usize>,
+    pub(crate) sensitivities: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) require_proof: bool,
+    /// So many dies are counted even if the target is decided sooner, for the sake of each spec's statistics.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) fewest_samples: Option<usize>,
+    /// Whether importance sampling goes on to a target that is too high to count.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) rare_until_decided: bool,
+}
+
+impl Default for EstimateOptions {
+    fn default() -> Self {
+        Self {
+            samples: None,
+            seed: 0,
+            sampling: None,
+            confidence: DEFAULT_CONFIDENCE,
+            target: None,
+            rare: None,
+            sensitivities: false,
+            require_proof: false,
+            fewest_samples: None,
+            rare_until_decided: false,
+        }
+    }
+}
+
+impl EstimateOptions {
+    /// Returns the defaults: plain dies from seed 0, and an interval at a confidence of 0.95.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    named_setters! {
+        /// Sets the number of dies, which must be at least 1. With a target, it is the most.
+        ///
+        /// The default is 1,000. With a target, or for a problem with a goal, it is as many as decide that, within the
+        /// caps of `docs/sign-off.md`.
+        samples: usize,
+        /// Sets the seed, which fixes the dies. The default is 0.
+        seed: u64,
+        /// Sets how the dies are drawn. The default is [`Sampling::Plain`].
+        sampling: Sampling,
+        /// Sets the confidence of the intervals, which must be between 0 and 1. The default is 0.95.
+        confidence: f64,
+        /// Stops the estimate as soon as this yield is decided. It needs plain or guided sampling.
+        target: f64,
+        /// Also estimates the failure rate by importance sampling, in this many further simulations. A target may
+        /// then be supported on that estimate.
+        rare: usize,
+        /// Also finds which design variable moves which spec. That takes two simulations for each variable, at each
+        /// corner that is the worst for some spec.
+        sensitivities: bool,
+        /// Sets whether anything but a proof misses the target. The dies then go on to 100,000.
+        require_proof: bool,
+    }
+
+    /// Returns the die with this index, of those that an estimate with these options draws, at the first corner.
+    ///
+    /// It starts warm only if the estimate's dies do.
+    pub fn sample(&self, problem: &Problem, design: &[f64], index: usize) -> Point {
+        problem.model().as_counted(Point::new(design, self.plan().sampler(problem.model()).sample(index)))
+    }
+
+    /// Returns how the design of a search with these `options` is verified.
+    pub(crate) fn after_search(options: &SearchOptions) -> Self {
+        Self {
+            samples: options.verify,
+            sampling: options.sampling,
+            seed: options.seed.unwrap_or_default(),
+            sensitivities: options.sensitivities.unwrap_or_default(),
+            require_proof: options.require_proof.unwrap_or_default(),
+            ..Self::new()
+        }
+    }
+
+    pub(crate) fn validate(&self, problem: &Model) -> Result<()> {
+        let is_share = |share: f64| share > 0.0 && share < 1.0;
+        if self.samples == Some(0) {
+            return Err(Error::input("the number of samples must be at least 1"));
+        }
+        if !is_share(self.confidence) {
+            return Err(Error::input("the confidence must be between 0 and 1, as in 0.95"));
+        }
+        if !self.target.is_none_or(is_share) {
+            return Err(Error::input("the target yield must be between 0 and 1, as in 0.99"));
+        }
+        if self.target.is_some() && self.method().is_stratified() {
+            return Err(Error::input("stopping at a target needs plain or guided sampling"));
+        }
+        if self.require_proof && self.target_of(problem).is_none() {
+            return Err(Error::input("a proof needs a target yield; set `yield` under [goal] in the problem"));
+        }
+        Ok(())
+    }
+
+    /// Returns the options that a result records. They fix the most dies, and what stops the estimate sooner.
+    pub(crate) fn with_defaults(&self, problem: &Model) -> Self {
+        let fixed = Self { samples: Some(self.most_dies()), sampling: Some(self.method()), ..self.clone() };
+        let is_open = self.samples.is_none() && !self.method().is_stratified();
+        let Some(target) = self.target_of(problem).filter(|_| is_open) else { return fixed };
+
+        let is_rare = target > HIGHEST_COUNTABLE_TARGET;
+        let most_dies = match self.sampling.or(self.require_proof.then_some(Sampling::Plain)) {
+            Some(Sampling::Plain) => MOST_DIES_FOR_A_PROOF,
+            _ if is_rare => return Self { rare_until_decided: self.rare.is_none(), ..fixed },
+            Some(Sampling::Guided) => {
+                let wanted = (MOST_DIES_PER_ALLOWED_FAILURE / (1.0 - target)) as usize;
+                wanted.min(MOST_NORMALS / problem.dimension().max(1))
+            }
+            _ if self.target.is_some() => MOST_DIES_FOR_A_PROOF,
+            _ => MOST_SIMULATIONS_UNASKED / problem.corners.len(),
+        };
+        if most_dies <= DEFAULT_DIES {
+            return fixed;
+        }
+        let is_plain_goal = self.target.is_none() && self.method() == Sampling::Plain;
+        let fewest_samples = is_plain_goal.then_some(DEFAULT_DIES);
+        Self { samples: Some(most_dies), target: Some(target), fewest_samples, ..fixed }
+    }
+
+    /// Returns the yield against which the estimate is held: its own target, or else the problem's goal.
+    pub(crate) fn target_of(&self, problem: &Model) -> Option<f64> {
+        self.target.or(problem.goal.map(|goal| goal.target_yield))
+    }
+
+    /// Whether the user has asked to rest a verdict on an estimate of rare failures.
+    pub(crate) fn trusts_rare_failures(&self) -> bool {
+        self.rare.is_some() || self.method() == Sampling::Guided
+    }
+
+    pub(crate) fn most_dies(&self) -> usize {
+        self.samples.unwrap_or(DEFAULT_DIES)
+    }
+
+    pub(crate) fn method(&self) -> Sampling {
+        self.sampling.unwrap_or(Sampling::Plain)
+    }
+
+    pub(crate) fn plan(&self) -> Plan {
+        let Self { seed, confidence, target, .. } = *self;
+        let (fewest_dies, most_dies) = (self.fewest_samples.unwrap_or_default(), self.most_dies());
+        Plan { sampling: self.method(), seed, confidence, target, fewest_dies, most_dies }
+    }
+}
