@@ -7,13 +7,13 @@ NAME := yieldopt-$(VERSION)-$(shell uname -m)-linux
 STAGE := dist/$(NAME)
 
 SOUND_SET := ota folded_cascode bandgap ldo comparator sram filter dac
-QUICK_TESTS := architecture bad_input dialect host journals measures snapshots
+QUICK_TESTS := architecture:: bad_input:: dialect:: host:: journals:: measures:: search:: snapshots:: statistics::
 PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.toml)
 
 # The tools that build and check the Python package live in an environment of their own.
 PYTHON_TOOLS := $(abspath $(TARGET))/python-tools
 
-.PHONY: run test test-python quick paper comparison search-bench sign-off-bench dist wheel
+.PHONY: run test test-python quick paper comparison search-bench sign-off-bench speed-bench dist wheel
 
 run:
 	scripts/setup run
@@ -30,7 +30,11 @@ quick:
 	scripts/setup test
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
-	cargo test --locked --lib $(QUICK_TESTS:%=--test %)
+	cargo test --workspace --locked --lib
+	cargo test --workspace --locked --test suite -- $(QUICK_TESTS)
+
+# These write their tables into docs/.
+paper comparison search-bench sign-off-bench speed-bench: export WRITE_DOCS := 1
 
 paper:
 	scripts/setup run
@@ -43,10 +47,15 @@ comparison:
 search-bench:
 	scripts/setup run
 	cargo bench --locked --bench search
+	SEEDS=20 DIES=5000 cargo bench --locked --bench search -- $(addsuffix :0,$(wildcard benches/search/problems/*.toml))
 	$(if $(PDK_ROOT),cargo bench --locked --bench search -- examples/gf180mcu/two_stage.toml:800)
 
 sign-off-bench:
 	cargo bench --locked --bench sign_off
+
+speed-bench:
+	scripts/setup run
+	cargo bench --locked --bench speed --bench soak
 
 dist:
 	scripts/setup run

@@ -36,9 +36,17 @@ pub use base::error::{Diagnostic, Error, Result};
 pub use drafting::draft_problem;
 pub use job::{Engine, Finished, Job, Options, Stopped};
 pub use journal::Journal;
-pub use model::evaluation::{
-    CancelToken, Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome,
-};
+/// ```
+/// use yieldopt::{CancelToken, Ending, Problem, SearchOptions, Simulator, SimulatorOptions};
+/// let (problem, token) = (Problem::built_in("ota")?, CancelToken::new());
+/// let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().cancel(token.clone()))?;
+/// token.cancel();
+/// let report = yieldopt::optimize(&problem, &mut simulator, &SearchOptions::new(), &mut ())?;
+/// assert_eq!(report.ending, Ending::Cancelled);
+/// # Ok::<(), yieldopt::Error>(())
+/// ```
+pub use model::evaluation::CancelToken;
+pub use model::evaluation::{Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome};
 pub use model::{
     Coordinates, Corner, DesignVariable, Goal, Method, Objective, Outcome, Point, Reading, Relaxation, Sampling,
     SearchOptions, Spec, Stop, TradeOff,

@@ -26,8 +26,9 @@ struct Case {
 #[serde(deny_unknown_fields)]
 struct Step {
     run: String,
-    /// The exit statuses that pass; by default 0 and 1.
-    status: Option<Vec<i32>>,
+    /// The exit status that it must end with.
+    #[serde(default)]
+    status: i32,
     /// Dotted paths into the JSON on standard output, each with its least and greatest value.
     #[serde(default)]
     values: BTreeMap<String, [f64; 2]>,
@@ -49,7 +50,7 @@ impl Step {
         let printed = String::from_utf8_lossy(&[&output.stdout[..], &output.stderr].concat()).into_owned();
         let fail = |cause: String| Err(format!("`{}` {cause}:\n{printed}", self.run));
 
-        if !output.status.code().is_some_and(|code| self.status.as_deref().unwrap_or(&[0, 1]).contains(&code)) {
+        if output.status.code() != Some(self.status) {
             return fail(format!("ends with {}", output.status));
         }
         let json: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap_or_default();

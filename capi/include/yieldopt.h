@@ -367,12 +367,11 @@ enum YoStatus yo_options_new(struct YoOptions **out);
 
 // Sets one option from its text, as in `yo_options_set(options, "budget", "200")`.
 //
-// Of simulators: workers, backend, update, library, worker_program, memory_budget.
-// Of searches: method, budget, batch, objective, coordinates, verify, journal.
-// Of estimates: samples, confidence, target, rare. Of both: seed, sampling, sensitivities, keep_samples.
+// The names are those of the command's flags, with `_` for `-`, and `docs/commands.md` lists them. A switch, such as
+// `require_proof`, is "true" or "false", and an empty path is none. A run passes over the options of another kind.
 //
-// `journal` is a file in which `yo_optimize` records its run, and from which it resumes; "" is none.
-// `keep_samples` is "true" or "false", and says whether a report has the values of each die.
+// Beside those, `library` is `ngspice`, `memory_budget` is `worker_memory` in bytes, and `worker_program` is what
+// runs as a worker process. `keep_samples` says whether a report has the values of each die.
 enum YoStatus yo_options_set(struct YoOptions *options,
                              const char *name,
                              const char *value);
@@ -480,6 +479,7 @@ enum YoStatus yo_optimize(struct YoEvaluator *evaluator,
                           struct YoReport **out);
 
 // Estimates the yield of `design`, which has a value for each design variable. `progress` may be NULL.
+// So may `design`, for the one that the options name, or else the start.
 enum YoStatus yo_evaluate(struct YoEvaluator *evaluator,
                           const double *design,
                           const struct YoOptions *options,

@@ -7,9 +7,9 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
-use super::inputs::Inputs;
+use super::inputs::ResultInputs;
 use super::netlists::{self, Way};
-use super::plan::{EditedFile, Plan, ValueEdit, copy_path};
+use super::plan::{EditPlan, EditedFile, ValueEdit, copy_path};
 use super::xschem::{self, Schematics, Simulated};
 use crate::problem::{Problem, Size};
 use crate::run::Report;
@@ -55,10 +55,10 @@ impl ApplyOptions {
         &self,
         report: &'a Report,
         sizes: &[Size],
-        plan: &Plan<'_>,
+        plan: &EditPlan<'_>,
         named: &[&Path],
-    ) -> Result<Inputs<'a>> {
-        let mut inputs = Inputs::new(report, sizes);
+    ) -> Result<ResultInputs<'a>> {
+        let mut inputs = ResultInputs::new(report, sizes);
         let of_problem: Vec<&Path> =
             self.problem.iter().flat_map(Problem::input_files).filter(|path| path.is_file()).collect();
         let netlists = plan.files.values().map(|file| file.path.as_path()).filter(|path| !is_schematic(path));
@@ -132,7 +132,7 @@ impl Changes {
         }
         let named: Vec<&Path> = files.iter().map(AsRef::as_ref).collect();
         let (schematics, others): (Vec<&Path>, Vec<&Path>) = named.iter().partition(|path| is_schematic(path));
-        let mut plan = Plan::new(&sizes);
+        let mut plan = EditPlan::new(&sizes);
         let folders = xschem::library_folders(&options.symbol_folders);
         let mut reader = Schematics::new(&mut plan, &folders);
         reader.plan_all(&schematics)?;

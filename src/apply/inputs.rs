@@ -11,7 +11,7 @@ use base::files;
 use base::paths::real_path;
 use spice::netlist::Target;
 
-pub(super) struct Inputs<'a> {
+pub(super) struct ResultInputs<'a> {
     all: Vec<Input<'a>>,
     targets: BTreeSet<Target>,
     /// The file that has been found to be each input, by that input's name.
@@ -26,7 +26,7 @@ struct Input<'a> {
     without_sizes: Option<&'a str>,
 }
 
-impl<'a> Inputs<'a> {
+impl<'a> ResultInputs<'a> {
     pub(super) fn new(report: &'a Report, sizes: &[Size]) -> Self {
         let input = |(name, hash): (&'a String, &'a String)| match report.input_files.get(name) {
             Some(InputFile { path, without_sizes }) => {
@@ -99,7 +99,7 @@ impl<'a> Inputs<'a> {
     fn hashes_of(&self, path: &Path) -> Result<Hashes> {
         let bytes = files::read_bytes(path).map_err(Error::input)?;
         let mut hashes = Hashes { whole: vec![files::sha256(&bytes)], without_sizes: Vec::new() };
-        if let Ok(text) = files::decode(bytes) {
+        if let Ok(text) = files::decode(&bytes).map(|decoded| files::normalized(&decoded.text)) {
             hashes.whole.push(files::sha256(text.as_bytes()));
             let sized = self.targets.iter().map(|target| target.subcircuit.as_str());
             let subcircuits: BTreeSet<&str> = sized.chain([""]).filter(|_| !is_foreign(path)).collect();

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use super::plan::{Found, Match, Plan, is_foreign};
+use super::plan::{EditPlan, Found, Match, is_foreign};
 use base::error::Result;
 use base::paths;
 use spice::netlist::{self, Include, Place, Sources};
@@ -17,7 +17,7 @@ pub(super) enum Way<'a> {
 }
 
 /// Plans the edits of the netlist at `path`.
-pub(super) fn plan(plan: &mut Plan<'_>, path: &Path, way: Way<'_>) -> Result<()> {
+pub(super) fn plan(plan: &mut EditPlan<'_>, path: &Path, way: Way<'_>) -> Result<()> {
     let mut matches = Vec::new();
     collect(plan, path, way, path, &mut matches)?;
     // Only the last definition of a parameter counts, and an earlier one may be a default that other benches use.
@@ -32,7 +32,7 @@ pub(super) fn plan(plan: &mut Plan<'_>, path: &Path, way: Way<'_>) -> Result<()>
 }
 
 fn collect<'a>(
-    plan: &mut Plan<'a>,
+    plan: &mut EditPlan<'a>,
     path: &Path,
     way: Way<'_>,
     bench: &Path,

@@ -14,7 +14,7 @@ use base::paths::{is_pdk_file, real_path};
 use spice::expr::number;
 use spice::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 
-pub(super) struct Plan<'a> {
+pub(super) struct EditPlan<'a> {
     sizes: BTreeMap<Target, &'a Size>,
     /// The sizes that have a place, even if it holds their value already.
     placed: HashSet<String>,
@@ -61,7 +61,7 @@ pub(super) enum Found<'a> {
     Include(Include),
 }
 
-impl<'a> Plan<'a> {
+impl<'a> EditPlan<'a> {
     pub(super) fn new(sizes: &'a [Size]) -> Self {
         let sizes = sizes.iter().map(|size| (size.target(), size)).collect();
         Self {

@@ -27,8 +27,11 @@ pub(super) fn start_logging() {
             writeln!(out, "{label}{}", printable(&record.args().to_string()))
         })
         .build();
+    let level = logger.filter();
     // A Python program that has made a run has a logger already.
-    let _ = LogWrapper::new(BARS.clone(), logger).try_init();
+    if LogWrapper::new(BARS.clone(), logger).try_init().is_ok() {
+        log::set_max_level(level);
+    }
 }
 
 /// A reader that has gone, as `head` does, is no error.
@@ -73,7 +76,7 @@ pub(super) fn show_error(error: &Error, as_json: bool) {
 fn with_excerpt(diagnostic: &Diagnostic) -> Option<String> {
     let (file, number) = (diagnostic.file()?, diagnostic.line()?);
     // Nobody wrote a journal's lines, so they would explain nothing.
-    let text = std::fs::read_to_string(Some(file).filter(|file| !file.ends_with(output::JOURNAL))?).ok()?;
+    let text = base::files::read(Some(file).filter(|file| !file.ends_with(output::JOURNAL))?.as_ref()).ok()?;
     let line = printable(text.lines().nth(number.checked_sub(1)?).filter(|line| line.len() < LONGEST_EXCERPT)?);
     let span = line.len() - line.trim_start().len()..line.trim_end().len().max(line.len() - line.trim_start().len());
     let snippet = Snippet::source(&line).line_start(number).path(file).annotation(AnnotationKind::Primary.span(span));

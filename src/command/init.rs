@@ -35,7 +35,7 @@ fn two_folders(text: &str) -> Result<(String, PathBuf), &'static str> {
 fn refuse_netlist(path: &Path) -> Result<()> {
     let is_problem = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
         || !path.is_file()
-        || std::fs::read_to_string(path).is_ok_and(|text| text.parse::<toml::Table>().is_ok());
+        || base::files::read(path).is_ok_and(|text| text.parse::<toml::Table>().is_ok());
     if is_problem {
         Ok(())
     } else {

@@ -102,7 +102,7 @@ fn cold_if_that_decides(warm: Point, problem: &Problem, simulator: &mut dyn Eval
 /// Returns the run whose dies are meant. A design that a person wrote has none, and nor has a run of the nominal die.
 fn earlier_run(path: &Path, problem: &Problem) -> Result<Option<Report>> {
     let claims_format = || {
-        let json = std::fs::read_to_string(path).ok().and_then(|text| text.parse::<serde_json::Value>().ok());
+        let json = base::files::read(path).ok().and_then(|text| text.parse::<serde_json::Value>().ok());
         path.is_dir() || json.is_some_and(|json| json.get("format").is_some())
     };
     let report = match Report::load(path) {

@@ -186,7 +186,7 @@ fn is_name_of_journal(name: &str) -> bool {
 
 /// The result of every command has a format, and names its problem or problems.
 fn is_result(path: &Path) -> bool {
-    let json = path.is_file().then(|| std::fs::read_to_string(path).ok()?.parse::<serde_json::Value>().ok()).flatten();
+    let json = base::files::read(path).ok().and_then(|text| text.parse::<serde_json::Value>().ok());
     json.is_some_and(|json| json["format"].is_u64() && json.get("problem").or(json.get("problems")).is_some())
 }
 

@@ -39,13 +39,13 @@ use model::{Point, SearchOptions};
 pub struct Job<'a> {
     problem: &'a Problem,
     options: &'a Options,
-    task: Task,
+    task: Work,
     /// The files that it must not replace.
     inputs: Vec<PathBuf>,
 }
 
 #[derive(Debug)]
-enum Task {
+enum Work {
     Optimize(SearchOptions),
     Estimate { design: Vec<f64>, options: EstimateOptions },
     Simulate { dies: Vec<Point> },
@@ -102,7 +102,7 @@ impl<'a> Job<'a> {
         EstimateOptions::after_search(&problem.resolve(&search)).validate(problem.model())?;
         require_limits(problem)?;
         Search::new(problem, &search)?;
-        Self::new(problem, options, Task::Optimize(search))
+        Self::new(problem, options, Work::Optimize(search))
     }
 
     /// Prepares to [`evaluate`](crate::evaluate) `design`. Without one it takes that of the options, or else the start.
@@ -120,19 +120,19 @@ impl<'a> Job<'a> {
             refuse_options_of_drawn_dies(options)?;
         }
         let task = match &options.points {
-            Some(path) => Task::Simulate { dies: read_points(path, problem, &design)? },
-            None if options.nominal => Task::Simulate { dies: vec![problem.model().nominal(&design)] },
+            Some(path) => Work::Simulate { dies: read_points(path, problem, &design)? },
+            None if options.nominal => Work::Simulate { dies: vec![problem.model().nominal(&design)] },
             None => {
                 options.estimate.validate(problem.model())?;
                 require_limits(problem)?;
                 let has_sensitivities = options.estimate.sensitivities || options.out.is_some();
-                Task::Estimate { design, options: options.estimate.clone().sensitivities(has_sensitivities) }
+                Work::Estimate { design, options: options.estimate.clone().sensitivities(has_sensitivities) }
             }
         };
         Self::new(problem, options, task)
     }
 
-    fn new(problem: &'a Problem, options: &'a Options, task: Task) -> Result<Self> {
+    fn new(problem: &'a Problem, options: &'a Options, task: Work) -> Result<Self> {
         let job = Self { problem, options, task, inputs: output::inputs(problem, &[&options.design, &options.points]) };
         Folder::check(options, job.journal_name())?;
         if let Some(path) = &options.csv {
@@ -188,35 +188,35 @@ impl<'a> Job<'a> {
         let problem = self.problem;
         let journal = folder.map(|folder| folder.path(output::JOURNAL)).or(self.options.journal.clone());
         match (&self.task, journal) {
-            (Task::Optimize(options), None) => run::search_and_verify(problem, evaluator, options, observer),
-            (Task::Optimize(options), Some(path)) => {
+            (Work::Optimize(options), None) => run::search_and_verify(problem, evaluator, options, observer),
+            (Work::Optimize(options), Some(path)) => {
                 let mut journal = Journal::open(path, problem, options, evaluator)?;
                 if self.options.resume || journal.recorded() > 0 {
                     log::info!("resuming after {} recorded simulations", journal.recorded());
                 }
                 run::search_and_verify(problem, &mut journal, options, observer)
             }
-            (Task::Estimate { design, options }, _) => {
+            (Work::Estimate { design, options }, _) => {
                 Ok((run::evaluate(problem, evaluator, design, options, observer)?, Ok(())))
             }
-            (Task::Simulate { dies }, _) => Ok((run::evaluate_at(problem, evaluator, dies, observer)?, Ok(()))),
+            (Work::Simulate { dies }, _) => Ok((run::evaluate_at(problem, evaluator, dies, observer)?, Ok(()))),
         }
     }
 
     fn depth(&self) -> Depth {
         match self.task {
-            Task::Optimize(_) => Depth::Bounds,
-            Task::Estimate { .. } => Depth::Design,
-            Task::Simulate { .. } => Depth::Values,
+            Work::Optimize(_) => Depth::Bounds,
+            Work::Estimate { .. } => Depth::Design,
+            Work::Simulate { .. } => Depth::Values,
         }
     }
 
     fn journal_name(&self) -> Option<&'static str> {
-        matches!(self.task, Task::Optimize(_)).then_some(output::JOURNAL)
+        matches!(self.task, Work::Optimize(_)).then_some(output::JOURNAL)
     }
 
     fn outputs(&self) -> Vec<String> {
-        if matches!(self.task, Task::Optimize(_)) {
+        if matches!(self.task, Work::Optimize(_)) {
             folder::search_files(self.problem)
         } else {
             folder::estimate_files()

@@ -2,7 +2,7 @@
 //!
 //! Format 1 holds each outcome with its place in the run and a hash, but not its point. So the search is run again on
 //! the recorded outcomes, by its method as that was in 0.1.0, and the points that followed it are listed here.
-//! `tests/journals.rs` holds this to a journal of every method.
+//! `tests/suite/journals.rs` holds this to a journal of every method.
 
 use std::collections::BTreeMap;
 use std::path::Path;

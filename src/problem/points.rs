@@ -77,13 +77,13 @@ pub fn read_points(path: impl AsRef<Path>, problem: &Problem, design: &[f64]) ->
     Ok(read_table(&text, &Location::start_of(path.as_ref().to_string_lossy()), problem, design)?.dies)
 }
 
-pub(super) struct Table {
+pub(super) struct PointTable {
     pub(super) dies: Vec<Point>,
     /// The design variables that have a column.
     pub(super) design_columns: Vec<usize>,
 }
 
-pub(super) fn read_table(text: &str, file: &Location, problem: &Problem, design: &[f64]) -> Result<Table> {
+pub(super) fn read_table(text: &str, file: &Location, problem: &Problem, design: &[f64]) -> Result<PointTable> {
     let is_known = |heading: &Heading| variable_of(heading, problem).is_some() || OWN_COLUMNS.contains(&&*heading.name);
     let mut sheet = Sheet::read(text, file, is_known)?;
     let columns = read_columns(&mut sheet, problem, design)?;
@@ -102,7 +102,7 @@ pub(super) fn read_table(text: &str, file: &Location, problem: &Problem, design:
     }
     let points = into_points(&dies, problem)?;
     let of_design = |column: &Column| if let Variable::Design(index) = column.variable { Some(index) } else { None };
-    Ok(Table {
+    Ok(PointTable {
         dies: without_repeats(&dies, points, place_of("sample")),
         design_columns: columns.iter().filter_map(of_design).collect(),
     })

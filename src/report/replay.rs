@@ -21,7 +21,7 @@ use spice::script::{NO_OPERATION, Role, Statement};
 const RESETS: &str = "const.yo_resets";
 
 /// One analysis of the point, or one run of a script.
-struct Run<'a> {
+struct ReplayedAnalysis<'a> {
     circuit: &'a Circuit,
     id: AnalysisId,
     analysis: &'a Analysis,
@@ -66,20 +66,21 @@ pub fn replay_file(
     let plain = translated.needed_analyses().filter(|(_, own)| own.sweep.is_some() && own.statement.is_none());
     let scripts = scripted.needed_analyses().filter(|(_, own)| own.script.is_some());
     let all = plain.map(|(id, _)| (&translated, id)).chain(scripts.map(|(id, _)| (&*scripted, id)));
-    let mut runs = all.map(|(circuit, id)| Run::new(circuit, id, point)).collect::<Result<Vec<_>>>()?;
+    let mut runs = all.map(|(circuit, id)| ReplayedAnalysis::new(circuit, id, point)).collect::<Result<Vec<_>>>()?;
 
-    let is_asked_for =
-        |run: &&Run<'_>| analysis.is_none_or(|asked| run.names().any(|name| name.eq_ignore_ascii_case(asked)));
+    let is_asked_for = |run: &&ReplayedAnalysis<'_>| {
+        analysis.is_none_or(|asked| run.names().any(|name| name.eq_ignore_ascii_case(asked)))
+    };
     let Some(deck) = runs.iter().find(is_asked_for).map(|run| run.deck.clone()) else {
         return Err(Error::input(wording::unknown(
             "analysis",
             analysis.unwrap_or_default(),
-            runs.iter().flat_map(Run::names),
+            runs.iter().flat_map(ReplayedAnalysis::names),
         )));
     };
     let elsewhere: IndexSet<String> =
         runs.extract_if(.., |run| !Arc::ptr_eq(&run.deck, &deck)).map(|run| run.analysis.name.clone()).collect();
-    if runs.iter().any(Run::alters_parameters) {
+    if runs.iter().any(ReplayedAnalysis::alters_parameters) {
         let mut transcripts = simulate::transcribe(&scripted, point, SimulatorOptions::new())?;
         for run in runs.iter_mut().filter(|run| run.alters_parameters()) {
             run.learn_resets(point, &transcripts.remove(&run.id).unwrap_or_default().resets)?;
@@ -121,7 +122,7 @@ pub fn replay_file(
 }
 
 /// Returns the guess from which each of `runs` starts, or nothing if the point is solved cold.
-fn guesses(problem: &Problem, point: &Point, runs: &[Run<'_>]) -> BTreeMap<AnalysisId, Guess> {
+fn guesses(problem: &Problem, point: &Point, runs: &[ReplayedAnalysis<'_>]) -> BTreeMap<AnalysisId, Guess> {
     if point.start.is_none() || !runs[0].circuit.allows_warm_start {
         return BTreeMap::new();
     }
@@ -132,7 +133,7 @@ fn guesses(problem: &Problem, point: &Point, runs: &[Run<'_>]) -> BTreeMap<Analy
 }
 
 /// Adds the deck's cards to `lines`, with a parameter for each value that some run changes. Returns the first values.
-fn cards(deck: &Deck, runs: &[Run<'_>], lines: &mut Vec<String>) -> Parameters {
+fn cards(deck: &Deck, runs: &[ReplayedAnalysis<'_>], lines: &mut Vec<String>) -> Parameters {
     let first = runs[0].values.slots();
     let all_values = || runs.iter().flat_map(|run| run.after_resets.iter().chain([&run.values]));
     lines.extend(deck.render(first, |slot| all_values().any(|values| values.slots()[slot] != first[slot])));
@@ -172,7 +173,7 @@ fn alter_parameters(loaded: &mut Parameters, wanted: Parameters) -> Vec<String> 
     changed.map(|(name, value)| format!("alterparam {name}={}", number::exact(value))).collect()
 }
 
-impl<'a> Run<'a> {
+impl<'a> ReplayedAnalysis<'a> {
     fn new(circuit: &'a Circuit, id: AnalysisId, point: &Point) -> Result<Self> {
         let analysis = &circuit.analyses[id];
         let (deck, values) = circuit.deck_at(point, analysis)?;

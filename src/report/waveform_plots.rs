@@ -31,15 +31,15 @@ struct Lines {
 }
 
 /// One limit of a spec, where it lies on a plot.
-struct Limit<'a> {
+struct LimitLine<'a> {
     spec: &'a str,
     /// The stretch of the axis over which it is a height, or the level at which it is a position.
-    shape: Shape,
+    shape: PlotShape,
     bound: f64,
     is_least: bool,
 }
 
-enum Shape {
+enum PlotShape {
     Height([f64; 2]),
     Position(Option<f64>),
 }
@@ -148,7 +148,7 @@ fn figure(problem: &Problem, analysis: &Analysis, plot: &Plot, lines: &Lines) ->
     let x_label = axis_label(analysis);
     let is_of_frequency = matches!(analysis.sweep, Some(Sweep::Ac | Sweep::Noise));
     let x = Axis::exactly([positions.min, positions.max], is_of_frequency && spans_decades(&positions), &x_label);
-    let heights = lines.points().map(|(_, y)| y).chain(limits.iter().filter_map(Limit::height));
+    let heights = lines.points().map(|(_, y)| y).chain(limits.iter().filter_map(LimitLine::height));
     let mut chart = Chart::new(x, height_axis(plot.dimension, heights.collect()), Chart::WIDE);
 
     if !lines.spread.is_empty() {
@@ -181,7 +181,7 @@ fn spec_named<'a>(problem: &'a Problem, name: &str) -> Option<&'a Spec> {
 }
 
 /// Lists the limits that have a place on the plot, whose axis has this `range`.
-fn limits<'a>(problem: &Problem, plot: &'a Plot, lines: &Lines, range: [f64; 2]) -> Vec<Limit<'a>> {
+fn limits<'a>(problem: &Problem, plot: &'a Plot, lines: &Lines, range: [f64; 2]) -> Vec<LimitLine<'a>> {
     let main = || lines.main().into_iter().flat_map(Polyline::points).map(|(x, _)| x);
     // A sweep accumulates rounding, so that its ends miss their nominal values slightly.
     const ROUNDING: f64 = 1e-9;
@@ -192,36 +192,36 @@ fn limits<'a>(problem: &Problem, plot: &'a Plot, lines: &Lines, range: [f64; 2])
         for (bound, is_least) in gauge.bounds([spec.min(), spec.max()]).into_iter().zip([true, false]) {
             let Some(bound) = bound else { continue };
             let shape = match gauge.place {
-                Place::HeightAt(x) => is_inside(x).then_some(Shape::Height([x, x])),
-                Place::FirstHeight => main().next().map(|x| Shape::Height([x, x])),
-                Place::LastHeight => main().last().map(|x| Shape::Height([x, x])),
+                Place::HeightAt(x) => is_inside(x).then_some(PlotShape::Height([x, x])),
+                Place::FirstHeight => main().next().map(|x| PlotShape::Height([x, x])),
+                Place::LastHeight => main().last().map(|x| PlotShape::Height([x, x])),
                 Place::Peak([from, to]) | Place::Trough([from, to]) => {
-                    Some([from.max(range[0]), to.min(range[1])]).filter(|[from, to]| from <= to).map(Shape::Height)
+                    Some([from.max(range[0]), to.min(range[1])]).filter(|[from, to]| from <= to).map(PlotShape::Height)
                 }
-                Place::Crossing(level) => is_inside(bound).then_some(Shape::Position(Some(level))),
-                Place::Position => is_inside(bound).then_some(Shape::Position(None)),
+                Place::Crossing(level) => is_inside(bound).then_some(PlotShape::Position(Some(level))),
+                Place::Position => is_inside(bound).then_some(PlotShape::Position(None)),
             };
-            limits.extend(shape.map(|shape| Limit { spec: name, shape, bound, is_least }));
+            limits.extend(shape.map(|shape| LimitLine { spec: name, shape, bound, is_least }));
         }
     }
     limits
 }
 
-impl Limit<'_> {
+impl LimitLine<'_> {
     fn height(&self) -> Option<f64> {
         match self.shape {
-            Shape::Height(_) => Some(self.bound),
-            Shape::Position(level) => level,
+            PlotShape::Height(_) => Some(self.bound),
+            PlotShape::Position(level) => level,
         }
     }
 
     fn draw(&self, chart: &mut Chart<'_>) {
         let Self { spec, bound, is_least, .. } = *self;
         match self.shape {
-            Shape::Height(ends) => {
+            PlotShape::Height(ends) => {
                 chart.limit(spec, ends.map(|x| (x, bound)), if is_least { Side::Above } else { Side::Below });
             }
-            Shape::Position(level) => {
+            PlotShape::Position(level) => {
                 let ends = level.map_or([f64::MIN, f64::MAX], |level| [level, level]);
                 chart.limit(spec, ends.map(|y| (bound, y)), if is_least { Side::Right } else { Side::Left });
             }

@@ -1,23 +1,54 @@
 //! Reads files as people save them, in whichever encoding and with whichever line ends.
 
+use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
 use sha2::{Digest, Sha256};
 
 use super::limits;
 
-/// So many bytes at the start of a file tell its encoding.
-const TELLING_BYTES: usize = 512;
+/// Some programs fill the end of a file with these.
+const PADDING: [char; 2] = ['\0', '\u{1a}'];
 
-/// Reads a text file in whichever encoding it was saved, or says why it cannot be read.
-pub fn read(path: &Path) -> Result<String, String> {
-    text_of(path, read_bytes(path)?)
+/// A file's text as it stands there, without any byte-order mark.
+#[derive(Debug)]
+pub struct Decoded {
+    pub text: String,
+    pub encoding: &'static Encoding,
 }
 
-/// Decodes the `bytes` that were read from `path`, or says why they are not text.
-pub fn text_of(path: &Path, bytes: Vec<u8>) -> Result<String, String> {
+/// Turns bytes into text. A byte-order mark names the encoding, and without one it is UTF-8 or else Latin-1.
+///
+/// Nothing guesses among other encodings: a detector takes a lone `µ` for another letter, and `10µ` would then be 10.
+pub fn decode(bytes: &[u8]) -> Result<Decoded, &'static str> {
+    let (text, encoding, _) = if str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 }.decode(bytes);
+    if text.trim_end_matches(PADDING).contains('\0') {
+        return Err("it is not text, or is UTF-16 without a byte-order mark; save it as UTF-8");
+    }
+    Ok(Decoded { text: text.into_owned(), encoding })
+}
+
+/// Returns `text` with every line end as `\n`, and with plain spaces and minus signs.
+pub fn normalized(text: &str) -> String {
+    let mut text = text.trim_end_matches(PADDING).to_owned();
+    if text.contains('\r') {
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    }
+    if !text.is_ascii() {
+        text = text.replace(['\u{a0}', '\u{202f}'], " ").replace('\u{feff}', "").replace('\u{2212}', "-");
+    }
+    text
+}
+
+/// Reads a text file in whichever way it was saved, or says why it cannot be read.
+pub fn read(path: &Path) -> Result<String, String> {
+    Ok(normalized(&decode_file(path, &read_bytes(path)?)?.text))
+}
+
+/// Decodes the `bytes` that were read from `path`.
+pub fn decode_file(path: &Path, bytes: &[u8]) -> Result<Decoded, String> {
     decode(bytes).map_err(|cause| format!("cannot read {}: {cause}", path.display()))
 }
 
@@ -38,42 +69,8 @@ pub fn sha256(bytes: &[u8]) -> String {
     Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-/// Returns the encoding that the first of these `bytes` show, if they show one, and the length of its mark.
-pub fn encoding_of(bytes: &[u8]) -> (Option<&'static Encoding>, usize) {
-    let head = &bytes[..bytes.len().min(TELLING_BYTES)];
-    let mostly_zero = |parity: usize| head.iter().skip(parity).step_by(2).filter(|&&b| b == 0).count() * 4 > head.len();
-    match Encoding::for_bom(bytes) {
-        Some((encoding, mark)) => (Some(encoding), mark),
-        None if mostly_zero(1) => (Some(UTF_16LE), 0),
-        None if mostly_zero(0) => (Some(UTF_16BE), 0),
-        None => (None, 0),
-    }
-}
-
 /// Whether the file is in an encoding that the `ngspice` program does not read.
 pub fn is_utf_16(path: &Path) -> bool {
-    let mut head = Vec::new();
-    let _ = std::fs::File::open(path).and_then(|file| file.take(TELLING_BYTES as u64).read_to_end(&mut head));
-    encoding_of(&head).0.is_some_and(|encoding| [UTF_16LE, UTF_16BE].contains(&encoding))
-}
-
-/// Decodes UTF-8, UTF-16 or Windows-1252, with every line end made `\n`.
-pub fn decode(bytes: Vec<u8>) -> Result<String, &'static str> {
-    let (encoding, mark) = encoding_of(&bytes);
-    let mut text = match encoding {
-        Some(encoding) => encoding.decode_without_bom_handling(&bytes[mark..]).0.into_owned(),
-        None => String::from_utf8(bytes)
-            .unwrap_or_else(|error| WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into_owned()),
-    };
-    text.truncate(text.trim_end_matches(['\0', '\u{1a}']).len());
-    if text.contains('\0') {
-        return Err("it is not text in UTF-8, UTF-16 or Latin-1");
-    }
-    if text.contains('\r') {
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
-    }
-    if !text.is_ascii() {
-        text = text.replace(['\u{a0}', '\u{202f}'], " ").replace('\u{feff}', "").replace('\u{2212}', "-");
-    }
-    Ok(text)
+    let mut mark = [0; 2];
+    File::open(path).and_then(|mut file| file.read_exact(&mut mark)).is_ok() && Encoding::for_bom(&mark).is_some()
 }

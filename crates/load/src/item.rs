@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::unit_names::split_share;
 use base::error::{Error, Location, Result};
 use base::{paths, wording};
 use spice::expr::{Suffixes, number};
@@ -203,11 +204,11 @@ impl Item {
             .ok_or_else(|| self.error("must be a whole number, 0 or more"))
     }
 
-    /// A number, or a percentage such as "99%".
+    /// A number, or a share such as "99%" or "100ppm".
     pub(super) fn fraction(&self) -> Result<f64> {
-        match self.text().ok().and_then(|text| text.trim().strip_suffix('%')) {
-            Some(percent) => number::strict(percent, self.suffixes)
-                .map(|value| value / 100.0)
+        match self.text().ok().and_then(split_share) {
+            Some((parts, _, whole)) => number::strict(parts, self.suffixes)
+                .map(|value| value / whole)
                 .map_err(|cause| self.location.error(cause)),
             None => self.number(),
         }

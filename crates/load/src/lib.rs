@@ -162,7 +162,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;
     if document.has_netlist() {
-        notes.extend(script_overrides::notes(&circuit, &model)?);
+        notes.extend(script_overrides::notes(root, &circuit, &model)?);
         notes.extend(overrides::notes(&model.variables, &circuit));
         notes.extend(reach::notes(root, &model, &circuit)?);
         notes.extend(stimuli::notes(&circuit));
@@ -185,4 +185,11 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         sources,
         netlists: benches.paths,
     })
+}
+
+/// Loads a problem and its `files` from their texts, as the tests of other crates do.
+pub fn load_text(problem: &str, files: &[(&str, &str)]) -> Result<Loaded> {
+    const NAME: &str = "problem.toml";
+    let mut sources = Sources::in_memory(files.iter().copied().chain([(NAME, problem)]));
+    load(&Document::read(&mut sources, NAME.as_ref())?, sources, Version::OLDEST_KNOWN)
 }

@@ -3,27 +3,18 @@
 use base::wording;
 use model::{Concern, DesignVariable, Note};
 use spice::circuit::Circuit;
-use spice::netlist::{Bindings, Formula, Library, Target};
+use spice::netlist::{Bindings, Formula, Ingredients, Library, Target};
+
+const LOST_SPREAD: &str = "its spread; give a `.param` inside its formula";
 
 pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note> {
     let mut notes = Vec::new();
     for DesignVariable { name, location, .. } in variables {
         let own = targets_of(name, &circuit.bindings);
         for target in &own {
-            if differs_by_corner(target, circuit) {
-                let remark = location.remark(format!(
-                    "the sections of the corners give `{target}` different values, \
-                     and the design's takes the place of them all"
-                ));
-                notes.push(Concern::Override.note(remark).about([name]));
-            }
-            if let Some(lost) = displaced_variation(target, circuit) {
-                let remark = location.remark(format!(
-                    "`{name}` takes the place of the whole formula of `{target}`, and so of {lost}; \
-                     size a `.param` inside that formula"
-                ));
-                notes.push(Concern::Override.note(remark).about([name]));
-            }
+            let note =
+                |lost: String| Concern::Override.note(location.remark(remark_on(name, target, &lost))).about([name]);
+            notes.extend(lost_to_constant(target, circuit).map(note));
             let places: Vec<Formula> = circuit.libraries.iter().flat_map(|library| library.places_of(target)).collect();
             let twins = circuit.libraries.iter().flat_map(|library| library.twins_of(target, &places));
             let twins: Vec<String> = twins.filter(|twin| !own.contains(twin)).map(|twin| format!("`{twin}`")).collect();
@@ -37,7 +28,7 @@ pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note
             }
         }
     }
-    notes.extend(notes_on_set_draws(circuit));
+    notes.extend(notes_on_set_values(circuit));
     notes
 }
 
@@ -47,33 +38,54 @@ fn targets_of(name: &str, bindings: &Bindings) -> Vec<Target> {
     driven.map(|(target, _)| target.clone()).chain([Target::parameter(name)]).collect()
 }
 
-fn notes_on_set_draws(circuit: &Circuit) -> Vec<Note> {
+/// A value under `[set]` is a constant, as a size is. That of a corner or an analysis can only take a spread away.
+fn notes_on_set_values(circuit: &Circuit) -> Vec<Note> {
     let (bindings, mut notes) = (&circuit.bindings, Vec::new());
     for name in bindings.fixed.keys().chain(&bindings.settings) {
-        for (target, library) in targets_of(name, bindings)
-            .iter()
-            .flat_map(|own| circuit.libraries.iter().map(move |library| (own, library)))
-        {
-            let is_random = library.ingredients_of(target, |other| bindings.fixed.contains_key(other)).has_draw;
-            if let Some(place) = library.places_of(target).first().filter(|_| is_random) {
-                let remark =
-                    format!("the problem sets `{target}`, and so takes its spread away; set a `.param` inside it");
-                notes.push(Concern::Override.note(place.location.remark(remark)).about([name]));
+        for target in targets_of(name, bindings) {
+            let lost = match bindings.settings.contains(name) {
+                true => ingredients(&target, circuit).any(|found| found.has_draw).then(|| LOST_SPREAD.to_owned()),
+                false => lost_to_constant(&target, circuit),
+            };
+            let place = circuit.libraries.iter().find_map(|library| library.places_of(&target).into_iter().next());
+            if let Some((lost, place)) = lost.zip(place) {
+                notes
+                    .push(Concern::Override.note(place.location.remark(remark_on(name, &target, &lost))).about([name]));
             }
         }
     }
     notes
 }
 
-/// Names what would move `target` from die to die or from corner to corner, if no design variable replaced it.
-fn displaced_variation(target: &Target, circuit: &Circuit) -> Option<String> {
-    let Bindings { design, fixed, settings, varied, .. } = &circuit.bindings;
-    circuit.libraries.iter().find_map(|library| {
-        let found = library.ingredients_of(target, |name| design.contains(name) || fixed.contains_key(name));
-        let moving = found.parameters.iter().find(|&name| settings.contains(name) || varied.contains_key(name));
-        let moving = moving.map(|name| format!("`{name}`, which the problem sets or varies"));
-        moving.or_else(|| found.has_draw.then(|| "its spread".to_owned()))
+fn remark_on(name: &str, target: &Target, lost: &str) -> String {
+    format!("the problem's `{name}` takes the place of all that gives `{target}`, and so of {lost}")
+}
+
+/// Names what would move `target` from die to die or from corner to corner, if no constant replaced it.
+fn lost_to_constant(target: &Target, circuit: &Circuit) -> Option<String> {
+    if differs_by_corner(target, circuit) {
+        return Some("the different values of the corners' sections".into());
+    }
+    let Bindings { settings, varied, .. } = &circuit.bindings;
+    ingredients(target, circuit).find_map(|found| {
+        let moves = |name: &&String| {
+            settings.contains(*name)
+                || varied.contains_key(*name)
+                || differs_by_corner(&Target::parameter(name), circuit)
+        };
+        let moving =
+            found.parameters.iter().find(moves).map(|name| {
+                format!("`{name}`, which a corner sets or which varies; give a `.param` inside that formula")
+            });
+        moving.or_else(|| found.has_draw.then(|| LOST_SPREAD.to_owned()))
     })
+}
+
+/// Lists what `target` is worked out from, in each library.
+fn ingredients<'a>(target: &'a Target, circuit: &'a Circuit) -> impl Iterator<Item = Ingredients> + 'a {
+    let Bindings { design, fixed, .. } = &circuit.bindings;
+    let is_given = |name: &str| design.contains(name) || fixed.contains_key(name);
+    circuit.libraries.iter().map(move |library| library.ingredients_of(target, is_given))
 }
 
 fn differs_by_corner(target: &Target, circuit: &Circuit) -> bool {

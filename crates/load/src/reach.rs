@@ -14,7 +14,7 @@ use model::{Concern, CornerId, Model, Note};
 use spice::circuit::{Analysis, Circuit, Setting};
 use spice::expr::Input;
 use spice::measure::{AnalysisId, BenchId};
-use spice::netlist::{Deck, Device, Inputs, Values, Variation};
+use spice::netlist::{Deck, Device, Inputs, SlotId, Values, Variation};
 
 /// Each mismatch variable moves by a multiple of this, wrapped to within a sigma, so that no two cancel.
 const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
@@ -36,6 +36,8 @@ struct Reach {
     idle_swaps: BTreeSet<(CornerId, BenchId)>,
     /// The process variables of a source that an analysis sweeps, each with that analysis.
     swept_spreads: BTreeSet<(usize, AnalysisId)>,
+    /// The settings that a sweep takes the place of without passing through the corner's value, each with that sweep.
+    swept_settings: BTreeSet<(CornerId, usize, AnalysisId)>,
     /// The devices that state a temperature of their own.
     with_own_temperature: BTreeSet<String>,
 }
@@ -118,6 +120,14 @@ impl Reach {
                         reach.swept_spreads.insert((variable, id));
                     }
                 }
+                let is_passed = |&slot: &SlotId| {
+                    analysis.sweeps_past(&deck.slots[slot].route, values.slots()[slot], values.outputs())
+                };
+                for input in deck.slots.keys().filter(is_passed).flat_map(|slot| deck.inputs_of_slot(slot)) {
+                    if let Input::Setting(setting) = input {
+                        reach.swept_settings.insert((point.corner, setting, id));
+                    }
+                }
                 reach.inputs.entry(analysis.bench).or_default().extend(in_force);
                 if point.corner == CornerId::FIRST && circuit.benches.len() > 1 {
                     reach.devices.entry(analysis.bench).or_default().extend(deck.devices.iter().map(local_name));
@@ -193,7 +203,8 @@ impl Reach {
         }
         let note = |((bench, concern), (location, names)): ((BenchId, Concern), (&Location, IndexSet<&str>))| {
             let quoted = wording::list(names.iter().map(|name| format!("`{name}`")));
-            let remark = format!("nothing in {} depends on {quoted}", circuit.benches[bench].name);
+            let hint = if concern == Concern::IdleSpread { ", or it has a share of 0 as its spread" } else { "" };
+            let remark = format!("nothing in {} depends on {quoted}{hint}", circuit.benches[bench].name);
             concern.note(location.remark(remark)).about(names)
         };
         missing.into_iter().map(note).collect()
@@ -250,9 +261,11 @@ impl Reach {
                     format!("a corner sets `{key}`, but nothing in {} depends on that", name_of(bench)),
                 ));
             }
-            let overrides =
-                |analysis: &&Analysis| analysis.settings.iter().any(|own: &Setting| own.input == setting.input);
-            for analysis in circuit.needed_analyses().map(|(_, analysis)| analysis).filter(overrides) {
+            let overrides = |(own, analysis): &(AnalysisId, &Analysis)| {
+                analysis.settings.iter().any(|other| other.input == setting.input)
+                    || self.swept_settings.contains(&(id, setting.input, *own))
+            };
+            for (_, analysis) in circuit.needed_analyses().filter(overrides) {
                 let remark = format!("a corner sets `{key}`, but analysis `{}` has its own", analysis.name);
                 notes.push(Concern::Override.note(location.remark(remark)).about([key]));
             }

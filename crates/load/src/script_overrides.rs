@@ -1,12 +1,13 @@
-//! Finds the lines of a script that override what the problem sizes, sets or varies.
+//! Finds the lines of a script that override what the problem sizes, sets or varies, and those that the problem passes over.
 
+use super::item::Item;
 use base::error::Result;
 use model::{Concern, Model, Note};
-use spice::circuit::{Circuit, Setting};
+use spice::circuit::{Analysis, Circuit, Setting};
 use spice::expr::Input;
-use spice::measure::{AnalysisId, Measure};
+use spice::measure::{AnalysisId, Measure, Sweep};
 use spice::netlist::{Bindings, Deck, Route};
-use spice::script::{Role, Script, Statement, StatementId, Step};
+use spice::script::{Role, Script, Statement, StatementId};
 
 /// What a statement overrides.
 struct Overridden {
@@ -16,20 +17,24 @@ struct Overridden {
     label: String,
 }
 
-pub(super) fn notes(circuit: &Circuit, model: &Model) -> Result<Vec<Note>> {
+pub(super) fn notes(root: &Item, circuit: &Circuit, model: &Model) -> Result<Vec<Note>> {
     let mut notes = Vec::new();
     // Whichever measures are compiled now, ngspice may have to give them all.
     let circuit = &circuit.measuring(|_| true);
     for (id, analysis) in circuit.needed_analyses() {
-        let Some(run) = &analysis.script else { continue };
+        let Some(run) = &analysis.script else {
+            let is_stated = root.get("analysis").is_some_and(|stated| stated.get(&analysis.name).is_some());
+            notes.extend(note_on_lost_change(analysis, &circuit.benches[analysis.bench].script).filter(|_| is_stated));
+            continue;
+        };
         let (deck, _) = circuit.deck_at(&model.nominal(&circuit.start), analysis)?;
         let (script, judged) = (&circuit.benches[analysis.bench].script, judged_analyses(circuit, model, id));
         for step in &run.program.steps {
             let Some(Overridden { name, label }) = overridden(&step.statement, circuit, &deck) else { continue };
-            let reaches_a_limit = judged.iter().any(|&analysis| holds_at(script, step, analysis));
+            let reaches_a_limit = judged.iter().any(|&analysis| holds_at(script, step.id, analysis));
             // What a script trims, and then undoes, is its own affair.
             if !reaches_a_limit
-                && !holds_at(script, step, script.statements.rposition(|own| own.role == Role::Analysis))
+                && !holds_at(script, step.id, script.statements.rposition(|own| own.role == Role::Analysis))
             {
                 continue;
             }
@@ -39,6 +44,30 @@ pub(super) fn notes(circuit: &Circuit, model: &Model) -> Result<Vec<Note>> {
         }
     }
     Ok(notes)
+}
+
+/// A `stated` analysis runs on the netlist as it is written. That is in doubt if the script never analyses it so.
+///
+/// A `set` of its own shows that the user has thought of that, but it can hold no draw.
+fn note_on_lost_change(stated: &Analysis, script: &Script) -> Option<Note> {
+    let of_role =
+        |roles: &'static [Role]| script.statements.iter_enumerated().filter(|(_, own)| roles.contains(&own.role));
+    let is_alike = |own: &Statement| Sweep::named(own.analysis_kind()) == stated.sweep;
+    let has_alike = of_role(&[Role::Analysis]).any(|(_, own)| is_alike(own));
+    let lost_change = |(analysis, _): (StatementId, _)| {
+        let mut alterations =
+            of_role(&[Role::Change, Role::ParameterChange]).filter(|(_, own)| own.keyword().starts_with("alter"));
+        alterations
+            .find(|&(id, own)| holds_at(script, id, Some(analysis)) && (own.has_draws || stated.settings.is_empty()))
+    };
+    let counterparts = of_role(&[Role::Analysis]).filter(|(_, own)| is_alike(own) || !has_alike);
+    let (_, change) = *counterparts.map(lost_change).collect::<Option<Vec<_>>>()?.first()?;
+    let remark = format!(
+        "the script makes this change before it analyses, but `{}` under [analysis] runs without it; \
+         state the change with `set` or under [process], or measure a figure of the script",
+        stated.name
+    );
+    Some(Concern::Override.note(change.location.remark(remark)).about([&stated.name]))
 }
 
 /// Lists the analyses of a `run` of a script on which a limit or the goal rests. `None` stands for any of them.
@@ -59,14 +88,15 @@ fn judged_analyses(circuit: &Circuit, model: &Model, run: AnalysisId) -> Vec<Opt
     judged.flat_map(|(_, named)| named.measure.leaves()).filter_map(analysis_of).collect()
 }
 
-/// Whether the change that `step` makes may be in force at the `analysis`. A `reset` undoes all but `alterparam`.
-fn holds_at(script: &Script, step: &Step, analysis: Option<StatementId>) -> bool {
+/// Whether the change that the statement `id` makes may be in force at the `analysis`. A `reset` undoes all but `alterparam`.
+fn holds_at(script: &Script, id: StatementId, analysis: Option<StatementId>) -> bool {
     let Some(analysis) = analysis else { return true };
-    if analysis < step.id {
-        return step.statement.depth > 0 && script.statements[analysis].depth > 0;
+    let change = &script.statements[id];
+    if analysis < id {
+        return change.depth > 0 && script.statements[analysis].depth > 0;
     }
     let is_reset = |statement: &Statement| statement.role == Role::Reset && statement.depth == 0;
-    step.statement.role == Role::ParameterChange || !script.statements[step.id..analysis].iter().any(is_reset)
+    change.role == Role::ParameterChange || !script.statements[id..analysis].iter().any(is_reset)
 }
 
 fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<Overridden> {

@@ -15,10 +15,7 @@ pub(super) fn read_specs(root: &Item) -> Result<TiVec<SpecId, Spec>> {
 
 fn read_spec(item: &Item) -> Result<Spec> {
     item.with_keys(&KEYS)?;
-    let (min, max) = (item.read("min", Item::number)?, item.read("max", Item::number)?);
-    if min.zip(max).is_some_and(|(min, max)| min > max) {
-        return Err(item.error("has its `min` above its `max`"));
-    }
+    let (min, max) = (item.read("min", Item::fraction)?, item.read("max", Item::fraction)?);
     let loss = LossSettings {
         weight: item.read("weight", Item::positive)?,
         sharpness: item.read("sharpness", Item::positive)?,

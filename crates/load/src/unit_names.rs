@@ -70,6 +70,18 @@ fn power_of(unit: &str) -> i32 {
     if unit.trim_end().ends_with(['²', '2']) { 2 } else { 1 }
 }
 
+/// Splits a share such as `5%` or `100 ppm` into its number, its unit, and how many of that make a whole.
+pub(super) fn split_share(text: &str) -> Option<(&str, &'static str, f64)> {
+    const SHARES: [(&str, f64); 5] = [("%", 1e2), ("percent", 1e2), ("pct", 1e2), ("ppm", 1e6), ("ppb", 1e9)];
+    let text = text.trim();
+    SHARES.into_iter().find_map(|(unit, whole)| {
+        let (number, end) = text.split_at_checked(text.len().checked_sub(unit.len())?)?;
+        // A name such as `mis_pct` is a parameter's.
+        let is_number = unit == "%" || number.trim_end().parse::<f64>().is_ok();
+        (end.eq_ignore_ascii_case(unit) && is_number).then_some((number.trim_end(), unit, whole))
+    })
+}
+
 /// A unit in which no signal comes, so that a measure has to work it out.
 pub(super) struct Scale {
     /// What one of it is as a plain ratio, if it is linear.

@@ -7,7 +7,7 @@ use typed_index_collections::TiSlice;
 
 use super::benches::Benches;
 use super::item::Item;
-use super::unit_names::{Scale, length_factor, without_prefixes};
+use super::unit_names::{Scale, length_factor, split_share, without_prefixes};
 use base::error::Result;
 use base::notation::engineering;
 use model::{Concern, Note, Spec, SpecId};
@@ -36,9 +36,13 @@ enum Conversion {
 pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &Benches<'_>) -> Result<Vec<Note>> {
     let mut notes = Vec::new();
     for (spec, item) in specs.iter_mut().zip(root.section("spec")?) {
+        let measure = item.read("measure", Item::text)?;
+        let texts = measure.map(|measure| written_out(measure, root, benches)).unwrap_or_default();
+        settle_shares(spec, item, &texts)?;
         // A host gives its values in whichever unit it has named.
-        let Some(measure) = item.read("measure", Item::text)? else { continue };
-        let texts = written_out(measure, root, benches);
+        if measure.is_none() {
+            continue;
+        }
         let of_limits = ["min", "max"].into_iter().filter_map(|side| item.get(side)?.text().ok());
         let of_limits = of_limits.map(|limit| limit.trim_start_matches(|c: char| !c.is_alphabetic()));
         let in_decibels = of_limits.filter(|unit| unit.to_lowercase().starts_with("db"));
@@ -53,6 +57,26 @@ pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &B
         }
     }
     Ok(notes)
+}
+
+/// A limit such as "5%" has been read as 0.05. It is 5 where the spec's `unit` or the `texts` of its measure are in percent.
+fn settle_shares(spec: &mut Spec, item: &Item, texts: &[&str]) -> Result<()> {
+    for (side, limit) in [("min", &mut spec.min), ("max", &mut spec.max)] {
+        let Some((_, unit, _)) = item.get(side).and_then(|written| split_share(written.text().ok()?)) else { continue };
+        let scale = Scale::of(&spec.unit).or(Scale::of(unit).filter(|scale| is_converted(scale, texts)));
+        if let Some((limit, factor)) = limit.as_mut().zip(scale.and_then(|scale| scale.factor)) {
+            *limit = number::nearest(*limit / factor, DIGITS_SHOWN);
+        }
+    }
+    match spec.min.zip(spec.max).is_some_and(|(min, max)| min > max) {
+        true => Err(item.error("has its `min` above its `max`")),
+        false => Ok(()),
+    }
+}
+
+fn is_converted(scale: &Scale, texts: &[&str]) -> bool {
+    scale.factor.is_some_and(|factor| conversion_in(texts, factor) != Conversion::None)
+        || texts.iter().any(|text| scale.is_given_by(text))
 }
 
 /// The unit of `spec` is `factor` times the `plain` one.
@@ -110,10 +134,8 @@ fn settle_prefix(
 
 /// Nothing turns a ratio into percent or decibels but the measure, whose `texts` must so show that it does.
 fn note_on_scale(spec: &Spec, unit: &str, scale: &Scale, texts: &[&str]) -> Option<Note> {
-    let is_converted = scale.factor.is_some_and(|factor| conversion_in(texts, factor) != Conversion::None)
-        || texts.iter().any(|text| scale.is_given_by(text));
     let is_sign_test = spec.limit_size() == 0.0 && scale.factor.is_some();
-    (spec.has_limit() && !is_converted && !is_sign_test).then(|| {
+    (spec.has_limit() && !is_converted(scale, texts) && !is_sign_test).then(|| {
         let Spec { name, location, .. } = spec;
         let remark = format!("the limits of `{name}` are in {unit}, but its measure seems not to be; {}", scale.advice);
         Concern::Unit.note(location.remark(remark)).about([name])

@@ -7,6 +7,7 @@ use super::benches::Benches;
 use super::grids::Grid;
 use super::item::Item;
 use super::parts;
+use super::unit_names::split_share;
 use base::error::Result;
 use base::notation::engineering;
 use base::wording;
@@ -203,21 +204,24 @@ fn read_variation(item: &Item) -> Result<Variation> {
         (None, Some(tolerance)) => (tolerance, &[("uniform", Shape::Uniform)]),
         _ => return Err(item.error("needs either `sigma` (normal) or `tolerance` (uniform)")),
     };
-    let text = match (spread.number(), spread.text()) {
-        (Ok(value), _) => number::exact(value),
-        (Err(_), Ok(text)) => without_plus_or_minus(text.trim()).to_owned(),
-        (Err(error), Err(_)) => return Err(error),
+    let text = match spread.text() {
+        Ok(text) => without_plus_or_minus(text.trim()).to_owned(),
+        Err(_) => number::exact(spread.number()?),
     };
-    let percentage = text.strip_suffix('%');
-    if number::strict(percentage.unwrap_or(&text), spread.suffixes).is_ok_and(|value| value < 0.0) {
+    let share = split_share(&text);
+    if number::strict(share.map_or(&text, |(parts, ..)| parts), spread.suffixes).is_ok_and(|value| value < 0.0) {
         return Err(spread.error("cannot be negative"));
     }
-    let formula = spread.formula(&percentage.map_or_else(|| text.clone(), |percent| format!("({percent}) / 100")));
+    let formula = spread.formula(&match (share, spread.number()) {
+        (Some((parts, _, whole)), _) => format!("({parts}) / {whole}"),
+        (None, Ok(value)) => number::exact(value),
+        (None, Err(_)) => text.clone(),
+    });
     let follows_sizes = !formula.expr()?.names().is_empty();
     Ok(Variation {
         shape: item.read("distribution", |item| item.choice(shapes))?.unwrap_or(shapes[0].1),
         spread: formula,
-        is_relative: percentage.is_some(),
+        is_relative: share.is_some(),
         is_mismatch: item.read("mismatch", Item::flag)?.unwrap_or(follows_sizes),
     })
 }

@@ -29,11 +29,12 @@ impl Goal {
     /// Reads a yield that is written as a share, a percentage, or the sigmas of one tail of a normal distribution.
     ///
     /// ```
+    /// # use yieldopt_model as yieldopt;
     /// use yieldopt::Goal;
     ///
     /// assert_eq!(Goal::parse_yield("75%")?, Goal::parse_yield("0.75")?);
     /// assert!((Goal::parse_yield("3 sigma")? - 0.99865).abs() < 1e-6);
-    /// # Ok::<(), yieldopt::Error>(())
+    /// # Ok::<(), base::error::Error>(())
     /// ```
     ///
     /// # Errors

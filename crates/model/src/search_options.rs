@@ -62,6 +62,7 @@ named_enum! {
 /// Settings of a search. What is left unset comes from the problem's `[search]`, or is a default.
 ///
 /// ```
+/// # use yieldopt_model as yieldopt;
 /// use yieldopt::{Method, SearchOptions};
 /// let options = SearchOptions::new().method(Method::ZoMcSgd).budget(400).seed(7);
 /// ```

@@ -10,7 +10,8 @@ pub struct Sloped {
 }
 
 /// Returns the largest error of `function`'s gradient at `point` against central differences, relative to its size.
-#[cfg(test)]
+///
+/// The tests of each gradient use it.
 pub fn gradient_error(function: impl Fn(&[f64]) -> Sloped, point: &[f64]) -> f64 {
     const STEP: f64 = 1e-4;
     let gradient = function(point).gradient;

@@ -22,6 +22,8 @@ mod spec_tally;
 mod stepwise;
 mod summary;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 pub use contributions::add_contributions;
 pub use counting::Detail;

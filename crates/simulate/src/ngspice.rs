@@ -4,12 +4,12 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::backend::job::Task;
+use super::backend::protocol::Task;
 use super::backend::workers::Workers;
 use super::checks::agreement::PathProof;
-use super::checks::tolerances;
+use super::checks::convergence;
 use super::checks::translations::Decision;
-use super::checks::witness::{self, Verdict};
+use super::checks::witness::{self, WitnessResult};
 use super::inspection::inspector::Inspection;
 use super::inspection::waveforms::Waveforms;
 use super::library::messages;
@@ -31,7 +31,7 @@ pub struct Ngspice {
     proof: PathProof,
     starts: Standings,
     /// The design that was last held to ngspice's own reading, and what came of that.
-    witnessed: Option<(Vec<f64>, Verdict)>,
+    witnessed: Option<(Vec<f64>, WitnessResult)>,
     /// It has given outcomes.
     has_simulated: bool,
     /// The run in hand counts its cold dies with tighter tolerances.
@@ -143,13 +143,13 @@ impl Ngspice {
                 verdict
             }
         };
-        let (_, Verdict { witness, notes, stop, .. }) = self.witnessed.insert((design.to_vec(), verdict)).clone();
+        let (_, WitnessResult { witness, notes, stop, .. }) = self.witnessed.insert((design.to_vec(), verdict)).clone();
         self.notes.extend(notes);
         Ok(stop.map_or(Ok(witness), Err))
     }
 
     /// Gives the workers ngspice's own measures in place of the translations that `verdict` has not proved.
-    fn drop_translations(&mut self, verdict: &mut Verdict) -> Result<()> {
+    fn drop_translations(&mut self, verdict: &mut WitnessResult) -> Result<()> {
         let Decision { scripted, difference, .. } = &verdict.translations;
         if let Some(difference) = difference.as_ref().filter(|_| self.has_simulated) {
             verdict.notes.push(Concern::Mended.note(Diagnostic::new(format!(
@@ -180,7 +180,7 @@ impl Ngspice {
     }
 
     pub fn check_tolerances(&mut self, model: &Model, design: &[f64], sigmas: &[Option<f64>]) -> Result<Vec<Note>> {
-        tolerances::check(model, &mut self.workers, design, sigmas)
+        convergence::check(model, &mut self.workers, design, sigmas)
     }
 }
 
@@ -243,7 +243,7 @@ impl Evaluator for Ngspice {
         notes.extend_from_slice(self.notes());
         if moment == Moment::BeforeDies && claim >= Claim::Yield {
             notes.extend(unless_cancelled(self.check_tolerances(model, design, &[]))?.unwrap_or_default());
-            review.count(model.corners.len() * tolerances::simulations(&self.workers.circuit));
+            review.count(model.corners.len() * convergence::simulations(&self.workers.circuit));
         }
         self.tightens = notes.iter().any(|note| note.concern == Concern::LooseTolerance);
         Ok(Finding::of_notes(notes, model, claim))

@@ -37,6 +37,7 @@ named_enum! {
 /// Settings of a `Simulator`.
 ///
 /// ```
+/// # use yieldopt_simulate as yieldopt;
 /// use yieldopt::{Backend, SimulatorOptions};
 /// let options = SimulatorOptions::new().workers(4).backend(Backend::Processes);
 /// ```

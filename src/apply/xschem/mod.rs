@@ -9,7 +9,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
 use super::netlists::{self, Way};
-use super::plan::{Found, Match, Plan, is_foreign, plain_value};
+use super::plan::{EditPlan, Found, Match, is_foreign, plain_value};
 use base::error::{Location, Result};
 use card::{InstanceCard, Source};
 use records::{Attributes, Record};
@@ -23,7 +23,7 @@ pub(super) use symbols::library_folders;
 const NOT_IGNORED: [&str; 5] = ["", "false", "off", "no", "0"];
 
 pub(super) struct Schematics<'p, 'a> {
-    plan: &'p mut Plan<'a>,
+    plan: &'p mut EditPlan<'a>,
     /// Where symbols are looked for.
     folders: &'p [PathBuf],
     symbols: HashMap<PathBuf, Option<Symbol>>,
@@ -34,7 +34,7 @@ pub(super) struct Schematics<'p, 'a> {
 }
 
 impl<'p, 'a> Schematics<'p, 'a> {
-    pub(super) fn new(plan: &'p mut Plan<'a>, folders: &'p [PathBuf]) -> Self {
+    pub(super) fn new(plan: &'p mut EditPlan<'a>, folders: &'p [PathBuf]) -> Self {
         Self { plan, folders, symbols: HashMap::new(), lacking: BTreeSet::new(), drawn: Vec::new() }
     }
 

@@ -1,4 +1,7 @@
 //! Reads a table as a person saves it from a spreadsheet: with any delimiter, titles, units and notes.
+//!
+//! The names of the problem's variables tell the header and the delimiter. A general sniffer does not know them, and
+//! splits a single column of `1000,5` in two.
 
 mod numbers;
 mod units;

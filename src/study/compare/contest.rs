@@ -25,7 +25,7 @@ pub(super) struct RunId {
     seed: u64,
 }
 
-pub(super) enum Job {
+pub(super) enum Entrant {
     Search(RunId),
     Rescore(Run),
 }
@@ -60,7 +60,7 @@ impl<'a> Contest<'a> {
     }
 
     /// The searches that are still to run, or else the designs still to be scored again.
-    pub(super) fn next_jobs(&self, runs: &Runs) -> Vec<Job> {
+    pub(super) fn next_jobs(&self, runs: &Runs) -> Vec<Entrant> {
         let summary = self.summary(runs);
         let is_first_to_reach =
             |method, budget: usize| summary.first_to_reach(method).is_some_and(|standing| standing.budget == budget);
@@ -87,16 +87,16 @@ impl<'a> Contest<'a> {
         // The longest go first, so that none is left to run alone at the end.
         searches.sort_by_key(|id| (Reverse(id.budget), id.seed));
         if !searches.is_empty() || self.options.rescore == 0 {
-            return searches.into_iter().map(Job::Search).collect();
+            return searches.into_iter().map(Entrant::Search).collect();
         }
         let is_due = |run: &&Run| run.rescored.is_none() && is_first_to_reach(run.method, run.budget);
-        runs.values().filter(is_due).cloned().map(Job::Rescore).collect()
+        runs.values().filter(is_due).cloned().map(Entrant::Rescore).collect()
     }
 
-    pub(super) fn work(&self, job: &Job, evaluator: &mut dyn Evaluator) -> Result<Run> {
+    pub(super) fn work(&self, job: &Entrant, evaluator: &mut dyn Evaluator) -> Result<Run> {
         match job {
-            Job::Search(id) => self.search(*id, evaluator),
-            Job::Rescore(run) => {
+            Entrant::Search(id) => self.search(*id, evaluator),
+            Entrant::Rescore(run) => {
                 Ok(Run { rescored: Some(self.score(&run.design, Dies::Fresh, evaluator)?), ..run.clone() })
             }
         }

@@ -1,7 +1,7 @@
 //! `trust-region` as release 0.1.0 had it. It is frozen, and serves only to decode that release's journals.
 //!
 //! A journal of format 1 holds outcomes without their points, so it can be read only by code that asks for the very
-//! same points again. Change nothing here that changes a number; `tests/journals.rs` holds it to such journals.
+//! same points again. Change nothing here that changes a number; `tests/suite/journals.rs` holds it to such journals.
 //! Today's method is [`search::TrustRegion`], whose files explain the ideas that the two share.
 
 mod evidence;

@@ -11,16 +11,6 @@ use super::observer::{Observer, Progress};
 /// Given to `SimulatorOptions::cancel`, it interrupts the
 /// simulations that are running. As an [`Observer`], it ends a run on any evaluator after the next
 /// simulation. Either way the run returns what it has found so far.
-///
-/// ```
-/// use yieldopt::{CancelToken, Ending, Problem, SearchOptions, Simulator, SimulatorOptions};
-/// let (problem, token) = (Problem::built_in("ota")?, CancelToken::new());
-/// let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().cancel(token.clone()))?;
-/// token.cancel();
-/// let report = yieldopt::optimize(&problem, &mut simulator, &SearchOptions::new(), &mut ())?;
-/// assert_eq!(report.ending, Ending::Cancelled);
-/// # Ok::<(), yieldopt::Error>(())
-/// ```
 #[derive(Clone, Debug, Default)]
 pub struct CancelToken(Arc<AtomicBool>);
 

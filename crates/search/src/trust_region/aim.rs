@@ -14,14 +14,14 @@ pub(super) struct Aim {
     /// One that has met it keeps that standing up to this one, so that a slight change of the models cannot end it.
     pub(super) kept_log_hazard: f64,
     /// Without one, a descent stays as near its start as the yield allows.
-    pub(super) objective: Option<Objective>,
+    pub(super) objective: Option<Improved>,
     /// Whether the user asked for this yield. Only then is it pursued at any cost.
     pub(super) is_stated: bool,
 }
 
 /// A spec to push in one direction, at its worst corner.
 #[derive(Clone, Copy)]
-pub(super) struct Objective {
+pub(super) struct Improved {
     pub(super) spec: SpecId,
     /// This is 1 to maximize the spec, and −1 to minimize it.
     pub(super) sign: f64,
@@ -50,7 +50,7 @@ impl Aim {
 
     /// Returns the aim of improving the goal's spec at `target_yield`.
     pub(super) fn improving(problem: &Model, target_yield: f64) -> Self {
-        let objective = problem.improvement().map(|it| Objective { spec: it.spec, sign: it.sign, sigmas: 0.0 });
+        let objective = problem.improvement().map(|it| Improved { spec: it.spec, sign: it.sign, sigmas: 0.0 });
         Self::tight(problem.limits(), log_hazard_of_yield(target_yield), objective)
     }
 
@@ -60,12 +60,12 @@ impl Aim {
     pub(super) fn relaxing(problem: &Model, target_yield: f64, limit: Limit, share: f64) -> Self {
         let [own, rest] = [share, 1.0 - share].map(|share| log_hazard_of_yield(target_yield) + share.ln());
         let others = problem.limits().into_iter().filter(|other| *other != limit).collect();
-        let objective = Objective { spec: limit.spec, sign: limit.sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
+        let objective = Improved { spec: limit.spec, sign: limit.sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
         Self::tight(others, rest, Some(objective))
     }
 
-    /// Where margin has a price, little is kept.
-    fn tight(limits: Vec<Limit>, target_log_hazard: f64, objective: Option<Objective>) -> Self {
+    /// Where margin costs the objective something, little is kept.
+    fn tight(limits: Vec<Limit>, target_log_hazard: f64, objective: Option<Improved>) -> Self {
         Self {
             limits,
             aimed_log_hazard: with_room(target_log_hazard, AIMED_ROOM),

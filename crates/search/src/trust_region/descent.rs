@@ -10,7 +10,7 @@ use super::margin::Caution;
 use super::merit::Merit;
 use super::models::{Die, Modeller, Models, Window};
 use super::probes::Prober;
-use super::progress::Progress;
+use super::progress::Convergence;
 use super::region::Region;
 use super::scatter::{Scatter, towards_random};
 use super::schedule::{Batch, Phase, Schedule};
@@ -19,7 +19,7 @@ use super::settings::{
     POOR_LOG_HAZARD, RADIUS_FACTOR_IF_FAINT, RADIUS_FACTOR_IF_NARROW, RADIUS_FACTOR_WHILE_SETTLING, RESTART_JUMP,
     SIMULATIONS_TO_ARRIVE, STALLED_GAIN, STALLED_LOG_HAZARD, STALLS_TO_RESTART, SURVEY_RADIUS,
 };
-use super::step::{self, Price, Step, Verdict};
+use super::step::{self, Multiplier, Step, StepResult};
 use base::random::Rng;
 use model::{Model, Outcome, Point};
 
@@ -38,7 +38,7 @@ pub(super) struct Descent {
     prober: Prober,
     lead: Lead,
     phase: Phase,
-    price: Price,
+    multiplier: Multiplier,
     /// The step that led to the centre, until it is judged.
     step: Option<Step>,
     last_shift: DVector<f64>,
@@ -51,7 +51,7 @@ pub(super) struct Descent {
     dies: Vec<Die>,
     at_centre: usize,
     candidates: Candidates,
-    progress: Progress,
+    progress: Convergence,
     used: usize,
 }
 
@@ -71,10 +71,10 @@ impl Descent {
             candidates: Candidates::new(&region),
             last_shift: DVector::zeros(region.centre.len()),
             prober: Prober::new(problem.corners.len()),
-            progress: Progress::new(problem.variables.len()),
+            progress: Convergence::new(problem.variables.len()),
             lead: Lead::Opening,
             phase: Phase::Travel,
-            price: Price::least(),
+            multiplier: Multiplier::least(),
             step: None,
             is_along_limits: false,
             steps: 0,
@@ -97,8 +97,8 @@ impl Descent {
             lead: Lead::Models(Arc::new(models)),
             schedule,
             steps: self.steps,
-            // Limits that could not be met are dear, and a low price would spend the first steps on leaving them.
-            price: if self.best().meets_aim { Price::least() } else { self.price },
+            // Limits that could not be met weigh much, and a low multiplier would spend the first steps on leaving them.
+            multiplier: if self.best().meets_aim { Multiplier::least() } else { self.multiplier },
             ..Self::new(problem, aim, region, None)
         }
     }
@@ -199,9 +199,9 @@ impl Descent {
         self.progress.revise(self.candidates.best(&self.aim));
         self.progress.note(self.used, &self.candidates.latest, &self.aim);
         if let Some(step) = step {
-            let verdict = if merit.has_nothing_to_follow() { Verdict::Harmful } else { step.verdict(&merit) };
+            let verdict = if merit.has_nothing_to_follow() { StepResult::Harmful } else { step.verdict(&merit) };
             self.region.resize(self.radius_factor(verdict));
-            if verdict == Verdict::Harmful {
+            if verdict == StepResult::Harmful {
                 self.region.centre = step.from;
                 models = self.fit(problem, shared);
             }
@@ -209,8 +209,9 @@ impl Descent {
         self.lead = Lead::Models(Arc::new(models));
     }
 
-    fn radius_factor(&self, verdict: Verdict) -> f64 {
-        let is_too_narrow = !self.is_along_limits && verdict != Verdict::Harmful && self.region.radius < NARROW_RADIUS;
+    fn radius_factor(&self, verdict: StepResult) -> f64 {
+        let is_too_narrow =
+            !self.is_along_limits && verdict != StepResult::Harmful && self.region.radius < NARROW_RADIUS;
         match self.phase {
             Phase::Travel if is_too_narrow => verdict.radius_factor().max(RADIUS_FACTOR_IF_NARROW),
             Phase::Travel => verdict.radius_factor(),
@@ -231,12 +232,13 @@ impl Descent {
         }
         let log_hazard = merit.log_hazard_at_centre();
         // A gentle slope may hide in a narrow region, or behind the models' doubt about all that lies off the centre.
-        let is_in_rut = self.phase == Phase::Travel && !self.is_along_limits && self.progress.takes_note_of_rut(&aim);
-        let caution = if is_in_rut { Caution::BOLD } else { Caution::to_travel(&aim) };
-        self.resize_before_step(&merit, log_hazard, is_in_rut);
+        let is_in_stall =
+            self.phase == Phase::Travel && !self.is_along_limits && self.progress.takes_note_of_stall(&aim);
+        let caution = if is_in_stall { Caution::BOLD } else { Caution::to_travel(&aim) };
+        self.resize_before_step(&merit, log_hazard, is_in_stall);
 
         let x = match self.phase {
-            Phase::Travel => step::travelling_offset(problem, &merit, &self.region, caution, &mut self.price),
+            Phase::Travel => step::travelling_offset(problem, &merit, &self.region, caution, &mut self.multiplier),
             Phase::Settle | Phase::Trial => self.settling_offset(problem, &merit),
             Phase::Confirm => models.origin(),
         };
@@ -247,7 +249,7 @@ impl Descent {
             return self.prober.focus(&merit, &models.origin());
         }
         self.prober.focus(&merit, &x);
-        let step = Step::new(&merit, &x, &self.region.radii(problem), self.price, &self.last_shift);
+        let step = Step::new(&merit, &x, &self.region.radii(problem), self.multiplier, &self.last_shift);
         let is_poor = log_hazard > STALLED_LOG_HAZARD && !step.is_along_limits;
         self.stalls = if is_poor && step.expected_gain < STALLED_GAIN { self.stalls + 1 } else { 0 };
         self.region.centre = self.region.snapped(problem, &models.position_of(x.as_slice()));
@@ -255,11 +257,11 @@ impl Descent {
         (self.step, self.steps) = (Some(step), self.steps + 1);
     }
 
-    fn resize_before_step(&mut self, merit: &Merit<'_>, log_hazard: f64, is_in_rut: bool) {
+    fn resize_before_step(&mut self, merit: &Merit<'_>, log_hazard: f64, is_in_stall: bool) {
         let may_be_faint = self.steps < EARLY_STEPS || log_hazard > POOR_LOG_HAZARD;
         if self.phase > Phase::Travel {
             self.region.resize(RADIUS_FACTOR_WHILE_SETTLING);
-        } else if is_in_rut {
+        } else if is_in_stall {
             self.region.radius = GREATEST_RADIUS;
         } else if may_be_faint && merit.signal_to_noise() < LEAST_SIGNAL_TO_NOISE {
             self.region.resize(RADIUS_FACTOR_IF_FAINT);
@@ -270,7 +272,7 @@ impl Descent {
     fn settling_offset(&mut self, problem: &Model, merit: &Merit<'_>) -> DVector<f64> {
         let caution = Caution::to_settle(merit.aim);
         loop {
-            let x = step::exact_offset(problem, merit, &self.region, caution, &mut self.price);
+            let x = step::exact_offset(problem, merit, &self.region, caution, &mut self.multiplier);
             let falls_short = merit.log_hazard(&x, caution).value > merit.aim.accepted_log_hazard;
             if !(falls_short && self.is_along_limits && self.region.radius < FIRST_RADIUS) {
                 return x;
@@ -292,7 +294,7 @@ impl Descent {
     /// The simulations so far are kept, and so are the candidates.
     fn start_afresh(&mut self, position: Vec<f64>) {
         self.region = self.region.moved_to(&position, FIRST_RADIUS);
-        (self.home, self.lead, self.price) = (position, Lead::Opening, Price::least());
+        (self.home, self.lead, self.multiplier) = (position, Lead::Opening, Multiplier::least());
         (self.step, self.stalls) = (None, 0);
     }
 

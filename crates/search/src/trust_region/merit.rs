@@ -6,12 +6,12 @@
 //! ```
 //!
 //! h is a [limit's](super::margin) hazard. Their sum treats the limits as independent. P is the
-//! [price](super::step::Price) of missing the aim, and S says how sharply that sets in. f is the objective. Without
+//! [multiplier](super::step::Multiplier) of the penalty for missing the aim, and S says how sharply that sets in. f is the objective. Without
 //! one, f is a slight pull towards the start, so that no size grows for a margin that nobody wants.
 
 use nalgebra::DVector;
 
-use super::aim::{Aim, Objective};
+use super::aim::{Aim, Improved};
 use super::margin::{Caution, LimitModel, log_hazard_of_sides, soft_maximum};
 use super::models::{Models, SpecModel};
 use super::objective::ObjectiveModel;
@@ -78,13 +78,13 @@ impl<'a> Merit<'a> {
     }
 
     /// Returns cost(x), which a step minimizes. It leaves out the hazard that has no model, which would only flatten it.
-    pub(super) fn cost(&self, x: &DVector<f64>, caution: Caution, price: f64) -> Sloped {
+    pub(super) fn cost(&self, x: &DVector<f64>, caution: Caution, multiplier: f64) -> Sloped {
         let objective = self.objective.as_ref().map_or_else(|| self.pull_towards_home(x), |model| model.cost(x));
         let log_hazard = self.log_hazard_above(LEAST_LOG_HAZARD, x, caution);
         let excess = PENALTY_SHARPNESS * (log_hazard.value - self.aim.aimed_log_hazard);
         Sloped {
-            value: objective.value + price * softplus(excess) / PENALTY_SHARPNESS,
-            gradient: objective.gradient + price / (1.0 + (-excess).exp()) * log_hazard.gradient,
+            value: objective.value + multiplier * softplus(excess) / PENALTY_SHARPNESS,
+            gradient: objective.gradient + multiplier / (1.0 + (-excess).exp()) * log_hazard.gradient,
         }
     }
 
@@ -101,7 +101,7 @@ impl<'a> Merit<'a> {
 
     /// Returns f(x) in a form that can be compared between fits: an objective is in its own units.
     pub(super) fn comparable_cost(&self, x: &DVector<f64>) -> f64 {
-        let Some(Objective { spec, sign, .. }) = self.aim.objective else { return self.pull_towards_home(x).value };
+        let Some(Improved { spec, sign, .. }) = self.aim.objective else { return self.pull_towards_home(x).value };
         match (&self.objective, &self.models.specs[&spec]) {
             (Some(model), _) => -sign * model.in_own_units(x),
             (None, SpecModel::Level(value)) => -sign * value,
@@ -133,8 +133,8 @@ impl<'a> Merit<'a> {
     }
 
     /// Whether the fits miss much of what a die does to that limit's spec.
-    pub(super) fn is_blind_to_dies(&self) -> bool {
-        self.worst_limit().is_some_and(|limit| limit.surrogate.is_blind_to_dies)
+    pub(super) fn misses_process(&self) -> bool {
+        self.worst_limit().is_some_and(|limit| limit.surrogate.misses_process)
     }
 
     /// Returns ‖∇μ‖ / √v for that limit: the sigmas by which one radius of the design moves it.
@@ -172,7 +172,6 @@ impl<'a> Merit<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::Problem;
     use crate::sloped::gradient_error;
     use crate::trust_region::models::{Die, Modeller, Window};
     use base::random;
@@ -184,7 +183,7 @@ mod tests {
                     [process]\na = { sigma = '1 / sqrt(w * l)' }\nb = { sigma = 1 }\n\
                     [spec.near]\nmin = 0\n[spec.missed]\nmax = -4\n[spec.area]\n\
                     [corner.hot]\ntemp = 100\n[corner.cold]\ntemp = 0\n[goal]\nyield = 0.9\nminimize = 'area'";
-        let problem = Problem::from_text(text, &[]).unwrap().model().clone();
+        let problem = load::load_text(text, &[]).unwrap().model;
         let (mut modeller, mut rng) = (Modeller::new(&problem, None), random::generator(1, random::Purpose::Search));
         for index in 0..60 {
             let (x, z, corner) = (random::normals(&mut rng, 2), random::normals(&mut rng, 2), index % 2);

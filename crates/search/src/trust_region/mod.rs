@@ -3,7 +3,7 @@
 //! A pass rate keeps one bit of each simulation. This method keeps each spec's value, together with the die that gave
 //! it, so that the variation is something to model and not noise. A [`descent`] repeats these stages:
 //!
-//! 1. It simulates designs around the centre, in the logarithms of the variables ([`probes`], [`walls`]).
+//! 1. It simulates designs around the centre, in the logarithms of the variables ([`probes`], [`narrow_directions`]).
 //! 2. It fits a Gaussian process to each spec, over the design x, the die and the corner, and one more to which dies
 //!    work at all. Integrating the die out leaves a mean μ and a variance v from die to die ([`models`]).
 //! 3. It judges the centre ([`incumbent`]) and the step that led there, and resizes the region ([`step`]).
@@ -28,6 +28,7 @@ mod incumbent;
 mod margin;
 mod merit;
 mod models;
+mod narrow_directions;
 mod objective;
 mod probes;
 mod progress;
@@ -37,7 +38,6 @@ mod schedule;
 mod settings;
 mod step;
 mod survey;
-mod walls;
 
 use super::strategy::Strategy;
 use aim::Aim;
@@ -52,12 +52,12 @@ use survey::Survey;
 pub struct TrustRegion {
     shared: Shared,
     main: Descent,
-    stage: Stage,
+    stage: SearchStage,
     early_stop: Option<Stop>,
     outlook: Outlook,
 }
 
-enum Stage {
+enum SearchStage {
     /// The main descent is under way. Once it has converged, it ends when it has used so many simulations.
     Descending {
         until: Option<usize>,
@@ -80,8 +80,8 @@ impl Strategy for TrustRegion {
 
     fn tell(&mut self, problem: &Model, points: &[Point], outcomes: &[Outcome]) {
         match &mut self.stage {
-            Stage::Surveying(survey) => survey.tell(problem, &mut self.shared, points, outcomes),
-            Stage::Descending { .. } | Stage::Ended { .. } => {
+            SearchStage::Surveying(survey) => survey.tell(problem, &mut self.shared, points, outcomes),
+            SearchStage::Descending { .. } | SearchStage::Ended { .. } => {
                 self.main.tell(problem, &mut self.shared, points, outcomes)
             }
         }
@@ -115,7 +115,7 @@ impl TrustRegion {
         Self {
             shared: Shared { modeller: Modeller::new(problem, options.batch), rng },
             main: Descent::new(problem, Aim::of(problem), Region::around_start(problem), options.batch),
-            stage: Stage::Descending { until: None },
+            stage: SearchStage::Descending { until: None },
             early_stop: None,
             outlook: Outlook::default(),
         }
@@ -123,10 +123,12 @@ impl TrustRegion {
 
     /// With `may_converge`, the `remaining` simulations are only a cap.
     fn next_batch(&mut self, problem: &Model, remaining: usize, may_converge: bool) -> Vec<Point> {
-        if matches!(self.stage, Stage::Ended { spare } if remaining > spare) && self.early_stop != Some(Stop::Goal) {
-            (self.stage, self.early_stop) = (Stage::Descending { until: None }, None);
+        if matches!(self.stage, SearchStage::Ended { spare } if remaining > spare)
+            && self.early_stop != Some(Stop::Goal)
+        {
+            (self.stage, self.early_stop) = (SearchStage::Descending { until: None }, None);
         }
-        if matches!(self.stage, Stage::Descending { .. }) {
+        if matches!(self.stage, SearchStage::Descending { .. }) {
             let allowance = self.allowance_of_main(problem, remaining, may_converge);
             if allowance > 0 {
                 let may_hold = may_converge || problem.goal.is_some();
@@ -134,12 +136,14 @@ impl TrustRegion {
             }
             let survey = Survey::new(problem, &self.main, &mut self.shared);
             self.outlook = Outlook::default();
-            self.stage = survey.map_or(Stage::Ended { spare: remaining }, |survey| Stage::Surveying(Box::new(survey)));
+            self.stage = survey
+                .map_or(SearchStage::Ended { spare: remaining }, |survey| SearchStage::Surveying(Box::new(survey)));
         }
-        let Stage::Surveying(survey) = &mut self.stage else { return Vec::new() };
+        let SearchStage::Surveying(survey) = &mut self.stage else { return Vec::new() };
         let points = survey.ask(problem, &self.main, &mut self.shared, remaining);
         if points.is_empty()
-            && let Stage::Surveying(survey) = std::mem::replace(&mut self.stage, Stage::Ended { spare: remaining })
+            && let SearchStage::Surveying(survey) =
+                std::mem::replace(&mut self.stage, SearchStage::Ended { spare: remaining })
         {
             self.outlook = survey.conclude(problem, &mut self.main, &mut self.shared);
         }
@@ -148,7 +152,7 @@ impl TrustRegion {
 
     /// Returns the simulations that the main descent may still use, and notes why if that is short of the budget.
     fn allowance_of_main(&mut self, problem: &Model, remaining: usize, may_converge: bool) -> usize {
-        let Stage::Descending { until } = &mut self.stage else { return 0 };
+        let SearchStage::Descending { until } = &mut self.stage else { return 0 };
         if self.main.has_arrived() && (may_converge || problem.goal.is_some()) {
             self.early_stop = Some(if problem.goal.is_some() { Stop::Goal } else { Stop::Enough });
             return 0;

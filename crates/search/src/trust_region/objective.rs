@@ -9,14 +9,14 @@
 
 use nalgebra::DVector;
 
-use super::aim::Objective;
+use super::aim::Improved;
 use super::models::{CornerModel, Fold, Models, Surrogate};
 use super::settings::{LEAST_OBJECTIVE_SLOPE, SIGMAS_FOR_SECOND_TAIL};
 use crate::sloped::Sloped;
 use base::math::argmin;
 
 pub(super) struct ObjectiveModel<'a> {
-    objective: Objective,
+    objective: Improved,
     surrogate: &'a Surrogate,
     /// With a fold, the surrogate is that of u.
     fold: Option<Fold>,
@@ -26,7 +26,7 @@ pub(super) struct ObjectiveModel<'a> {
 }
 
 impl<'a> ObjectiveModel<'a> {
-    pub(super) fn new(models: &'a Models, objective: Objective) -> Option<Self> {
+    pub(super) fn new(models: &'a Models, objective: Improved) -> Option<Self> {
         // The plain fit of a spec with a crease knows its mean well enough, but not its tail.
         let unfolded = models.unfolded.get(&objective.spec).filter(|_| objective.sigmas > 0.0);
         let surrogate = unfolded.map_or(models.surrogate(objective.spec), |unfolded| Some(&unfolded.surrogate))?;

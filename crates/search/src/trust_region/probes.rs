@@ -23,13 +23,13 @@ use super::hazard::limit_hazard;
 use super::margin::Caution;
 use super::merit::Merit;
 use super::models::Die;
+use super::narrow_directions::NarrowDirections;
 use super::region::Region;
 use super::settings::{
     EVEN_CORNER_SHARE, FARTHEST_WORST_CASE, HAZARD_POWER, LEAST_GRID_STEP_CHANCE, LEAST_SIGNAL_TO_NOISE,
     LOG_HAZARD_TO_SHARE_DIES, MANY_PROCESS_VARIABLES, NEAR_AIM, NEAR_PROBE_REACH, NEAR_PROBE_SHARE, NEAREST_WORST_CASE,
     NOMINAL_PROBES_PER_VARIABLE, NOMINAL_SHARE, PROBE_REACH, PROBES_PER_SHARED_DIE, WORST_CASE_SHARE,
 };
-use super::walls::Walls;
 use base::math::{argmin, log_sum_exp};
 use base::random::{self, Rng};
 use model::{CornerId, Model, Point};
@@ -40,7 +40,7 @@ pub(super) struct Prober {
     /// How many plain dies each corner is owed. Dealing by debt keeps even a small batch close to the shares.
     corner_credit: TiVec<CornerId, f64>,
     shifts: Vec<WorstCaseShift>,
-    walls: Walls,
+    narrow_directions: NarrowDirections,
     shares_dies: bool,
 }
 
@@ -63,7 +63,7 @@ impl Prober {
             corner_shares: vec![1.0 / corners as f64; corners].into(),
             corner_credit: vec![0.0; corners].into(),
             shifts: Vec::new(),
-            walls: Walls::default(),
+            narrow_directions: NarrowDirections::default(),
             shares_dies: false,
         }
     }
@@ -107,7 +107,7 @@ impl Prober {
                 *x = reach.max(grid_step) * if rng.random() { 1.0 } else { -1.0 };
             }
         }
-        let shift = self.walls.drawn_in(&shift, reach, grid_steps);
+        let shift = self.narrow_directions.drawn_in(&shift, reach, grid_steps);
         region.centre.iter().zip(&shift).map(|(centre, shift)| centre + shift).collect()
     }
 
@@ -170,7 +170,7 @@ impl Prober {
             shift.chance = WORST_CASE_SHARE * share;
         }
         self.shares_dies = is_lost_among_dies(merit);
-        self.walls = Walls::around(merit, x);
+        self.narrow_directions = NarrowDirections::around(merit, x);
     }
 }
 
@@ -180,6 +180,6 @@ fn is_lost_among_dies(merit: &Merit<'_>) -> bool {
     let log_hazard = merit.log_hazard_at_centre();
     let has_many_variables = worst.worst_corner().process_slopes.len() >= MANY_PROCESS_VARIABLES;
     let is_far_from_aim = log_hazard > merit.aim.aimed_log_hazard + NEAR_AIM;
-    let is_drowned = merit.is_blind_to_dies() && merit.signal_to_noise() < LEAST_SIGNAL_TO_NOISE;
+    let is_drowned = merit.misses_process() && merit.signal_to_noise() < LEAST_SIGNAL_TO_NOISE;
     has_many_variables && log_hazard > LOG_HAZARD_TO_SHARE_DIES || is_drowned && is_far_from_aim
 }

@@ -8,7 +8,7 @@ use super::settings::{
 };
 use base::math::{Moments, median};
 
-pub(super) struct Progress {
+pub(super) struct Convergence {
     /// The fewest simulations over which a gain is looked for.
     shortest_window: usize,
     /// The log hazard of each centre, and the least median of a few in a row.
@@ -17,13 +17,13 @@ pub(super) struct Progress {
     /// The cost of each centre that was at or near the aim, and the least median of a few in a row.
     costs: Vec<f64>,
     least_cost: f64,
-    /// The simulations so far, at the last record of either kind, and when a rut was last noted.
+    /// The simulations so far, at the last record of either kind, and when a stall was last noted.
     used: usize,
     record_set_at: usize,
-    rut_noted_at: usize,
+    stall_noted_at: usize,
 }
 
-impl Progress {
+impl Convergence {
     pub(super) fn new(variables: usize) -> Self {
         Self {
             shortest_window: SHORTEST_WINDOW + WINDOW_PER_VARIABLE * variables,
@@ -33,7 +33,7 @@ impl Progress {
             least_cost: f64::INFINITY,
             used: 0,
             record_set_at: 0,
-            rut_noted_at: 0,
+            stall_noted_at: 0,
         }
     }
 
@@ -62,13 +62,13 @@ impl Progress {
     }
 
     /// Whether the yield has been short of the aim and idle for another window. It says so once for each.
-    pub(super) fn takes_note_of_rut(&mut self, aim: &Aim) -> bool {
-        let is_idle = self.used >= self.record_set_at.max(self.rut_noted_at) + self.shortest_window;
-        let is_in_rut = is_idle && self.least_log_hazard > aim.accepted_log_hazard + NOTABLE_LOG_HAZARD;
-        if is_in_rut {
-            self.rut_noted_at = self.used;
+    pub(super) fn takes_note_of_stall(&mut self, aim: &Aim) -> bool {
+        let is_idle = self.used >= self.record_set_at.max(self.stall_noted_at) + self.shortest_window;
+        let is_in_stall = is_idle && self.least_log_hazard > aim.accepted_log_hazard + NOTABLE_LOG_HAZARD;
+        if is_in_stall {
+            self.stall_noted_at = self.used;
         }
-        is_in_rut
+        is_in_stall
     }
 
     pub(super) fn has_ended(&self) -> bool {

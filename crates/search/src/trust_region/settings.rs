@@ -39,7 +39,7 @@ pub(super) const CORNERS_PER_PROBE: usize = 4;
 pub(super) const MOST_CORNERS_COUNTED: usize = 64;
 /// So many points of a travelling batch are of the centre. Two show what the die alone does to a spec.
 pub(super) const TRAVELLING_AT_CENTRE: usize = 2;
-/// Settling takes this part of a descent's simulations, within these bounds. It is the price of a sure margin.
+/// Settling takes this part of a descent's simulations, within these bounds. That is what a sure margin takes.
 pub(super) const SETTLING_DIVISOR: usize = 10;
 pub(super) const SHORTEST_SETTLING: usize = 8;
 pub(super) const LONGEST_SETTLING: usize = 200;
@@ -201,24 +201,24 @@ pub(super) const NOTABLE_WAY_HOME: f64 = 0.012;
 pub(super) const SIGMAS_FOR_SECOND_TAIL: f64 = 0.25;
 /// The objective's slope counts as at least this, lest a flat one be scaled up without bound.
 pub(super) const LEAST_OBJECTIVE_SLOPE: f64 = 1e-6;
-/// How sharply the price of missing the aim sets in. A sharper one keeps nearer to it, and is harder for the solver.
+/// How sharply the penalty for missing the aim sets in. A sharper one keeps nearer to it, and is harder for the solver.
 pub(super) const PENALTY_SHARPNESS: f64 = 4.0;
-/// An objective changes by about 1 across the region, so above a price of 1 the yield comes first.
-pub(super) const LEAST_PRICE_OF_OBJECTIVE: f64 = 1.5;
-pub(super) const GREATEST_PRICE: f64 = 100.0;
-/// Far from the aim, the price rises by this in each step. A slow rise lets the objective choose the way there.
-pub(super) const PRICE_RISE_FAR_FROM_AIM: f64 = 1.3;
+/// An objective changes by about 1 across the region, so above a multiplier of 1 the yield comes first.
+pub(super) const LEAST_MULTIPLIER_OF_OBJECTIVE: f64 = 1.5;
+pub(super) const GREATEST_MULTIPLIER: f64 = 100.0;
+/// Far from the aim, the multiplier rises by this in each step. A slow rise lets the objective choose the way there.
+pub(super) const MULTIPLIER_RISE_FAR_FROM_AIM: f64 = 1.3;
 /// It rises at once, by this factor at a time, until such a step gains this much log hazard.
-pub(super) const PRICE_RISE_TO_GAIN: f64 = 4.0;
+pub(super) const MULTIPLIER_RISE_TO_GAIN: f64 = 4.0;
 pub(super) const LEAST_STEERED_GAIN: f64 = 0.05;
-/// Where no price gains so much, this share of the greatest gain will do, unless even that gain is mere noise.
+/// Where no multiplier gains so much, this share of the greatest gain will do, unless even that gain is mere noise.
 pub(super) const STEERED_SHARE_OF_GREATEST_GAIN: f64 = 0.5;
 pub(super) const NEGLIGIBLE_GAIN: f64 = 0.002;
 /// Without a goal it does so only above this log hazard, a yield of 0.87, lest sizes grow for the last few dies.
 pub(super) const LOG_HAZARD_TO_STEER: f64 = -2.0;
-/// A settling step is solved again, up to so many times, until the logarithm of its price changes by less than this.
-pub(super) const PRICE_ROUNDS: usize = 4;
-pub(super) const SETTLED_PRICE_CHANGE: f64 = 0.05;
+/// A settling step is solved again, up to so many times, until the logarithm of its multiplier changes by less than this.
+pub(super) const MULTIPLIER_ROUNDS: usize = 4;
+pub(super) const SETTLED_MULTIPLIER_CHANGE: f64 = 0.05;
 
 // The choice of a step.
 
@@ -250,10 +250,10 @@ pub(super) const NEAR_PROBE_SHARE: f64 = 0.35;
 pub(super) const NEAR_PROBE_REACH: f64 = 0.18;
 /// A variable on a coarse grid takes a step with at least this chance, so that its slope is learnt at all.
 pub(super) const LEAST_GRID_STEP_CHANCE: f64 = 0.1;
-/// A probe keeps at least this share of its move across a wall, so that the wall's own slope stays known.
-pub(super) const LEAST_SHARE_ACROSS_WALL: f64 = 0.15;
-/// A wall is left alone if the free directions hold less of its normal than this, since they would move far.
-pub(super) const LEAST_WALL_LEVERAGE: f64 = 0.1;
+/// A probe keeps at least this share of its move in a narrow direction, so that the slope there stays known.
+pub(super) const LEAST_SHARE_OF_NARROW_MOVE: f64 = 0.15;
+/// A narrow direction is left alone if the free directions hold less of its normal than this, since they would move far.
+pub(super) const LEAST_LEVERAGE: f64 = 0.1;
 /// This share of the probes is of the nominal die, until there have been so many simulations for each design variable.
 pub(super) const NOMINAL_SHARE: f64 = 0.85;
 pub(super) const NOMINAL_PROBES_PER_VARIABLE: usize = 2;
@@ -285,7 +285,7 @@ pub(super) const MOST_RELAXED_LIMITS: usize = 4;
 /// A relaxed limit keeps the share of the failures that it has, but within these bounds, since the design will move.
 pub(super) const RELAXED_SHARES: std::ops::RangeInclusive<f64> = 0.1..=0.8;
 /// One that fails no die, and only bars the way, keeps this share.
-pub(super) const RELAXED_SHARE_OF_WALL: f64 = 0.01;
+pub(super) const RELAXED_SHARE_IF_SHARP: f64 = 0.01;
 /// A side descent has so many simulations, and so many more for each design variable.
 pub(super) const SIDE_DESCENT: usize = 40;
 pub(super) const SIDE_DESCENT_PER_VARIABLE: usize = 2;

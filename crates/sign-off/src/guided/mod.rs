@@ -33,7 +33,7 @@ use model::{Model, Sampling, Slopes};
 use pairs::Pairs;
 use settings::{AUDITED_DIES, FEWEST_COUNTED_DIES, MOST_BRIEF_SIMULATIONS};
 use steering::{Halt, Look, Steering};
-use summary::Findings;
+use summary::PoolSummary;
 
 const ASSUMPTION: &str = "a die passes where the model puts it well inside every limit";
 
@@ -105,7 +105,7 @@ fn conclude(
     watched: &mut Watched<'_>,
 ) -> Result<Estimated> {
     let Steering { pairs, predictors, random, .. } = steering;
-    let findings = Findings { pairs, predictors, random: *random, pool: look.pool, risk: &look.risk };
+    let findings = PoolSummary { pairs, predictors, random: *random, pool: look.pool, risk: &look.risk };
     let mut estimated = findings.estimate(steering.interval(look), plan.confidence);
     estimated.estimate.guided = Some(Guidance {
         assumption: Some(ASSUMPTION.to_owned()),

@@ -13,7 +13,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::super::summary::LEAST_RELATIVE_SPREAD;
 use super::pairs::{Pair, Pairs};
-use super::regression::{self, Hyperparameters, LeftOut, TrainingSet};
+use super::regression::{self, Hyperparameters, TrainingSet};
 use super::settings::{
     BELIEVED_TAIL_POWER, FORETOLD_RESIDUALS, GREATEST_RESIDUAL, LEAST_WIDENING, MOST_FITTED_PAIRS, SIGMA_PER_MEDIAN,
     TAIL_RESIDUALS, WILD_CORNER_SPREAD,
@@ -21,6 +21,7 @@ use super::settings::{
 use super::surface::Surface;
 use base::math::{Moments, argmin, median};
 use model::{Limit, Model, SpecId};
+use surrogate::LeftOut;
 
 pub(super) struct Predictor {
     pub(super) spec: SpecId,

@@ -10,9 +10,8 @@
 //! search found. Each kind of term is a [`Part`], whose coefficients have a normal prior with the variance w. Those of
 //! variable j have w ρⱼ, where ρ is the variable's relevance.
 //!
-//! There are more coefficients than pairs, so the fit is made in the dual form, with α = K⁻¹ y for the kernel K of all
-//! the parts. w and ρ go to a maximum of the marginal likelihood by the fixed point of MacKay, *Bayesian Interpolation*
-//! (1992). Slopes of the search that do not fit these dies thus get no weight.
+//! There are more coefficients than pairs, so it is fitted as a Gaussian process, whose marginal likelihood sets w and ρ.
+//! Slopes of the search that do not fit these dies thus get no weight.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -22,7 +21,7 @@ use super::settings::{
 };
 use super::surface::{Surface, bend, cubic};
 use base::math::{ascending, dot};
-use surrogate::dense;
+use surrogate::{Evidence, Kernel, LeftOut, Posterior, dense, inner_products, lower_triangle, typical_relevance};
 
 #[derive(Clone, Copy)]
 enum Part {
@@ -62,14 +61,6 @@ pub(super) struct Hyperparameters {
     search_direction: DVector<f64>,
 }
 
-/// What the other pairs say of one that is left out of the fit.
-#[derive(Clone, Copy)]
-pub(super) struct LeftOut {
-    /// Its value, less their prediction.
-    pub(super) residual: f64,
-    pub(super) variance: f64,
-}
-
 impl Hyperparameters {
     /// `search_slopes` may be empty.
     pub(super) fn first(dimension: usize, search_slopes: &[f64]) -> Self {
@@ -98,17 +89,17 @@ pub(super) fn fit(
     rounds: usize,
 ) -> Option<(Surface, Vec<LeftOut>)> {
     for _ in 0..rounds {
-        let posterior = Posterior::new(set, hyperparameters)?;
-        *hyperparameters = posterior.next_hyperparameters(corners);
+        let gram = Gram::new(set, hyperparameters);
+        *hyperparameters = gram.next_hyperparameters(&gram.posterior()?, corners);
     }
-    let posterior = Posterior::new(set, hyperparameters)?;
-    let left_out =
-        |(alpha, precision): (&f64, &f64)| LeftOut { residual: alpha / precision, variance: 1.0 / precision };
-    let left_out = posterior.alpha.iter().zip(&posterior.inverse.diagonal()).map(left_out).collect();
-    Some((posterior.surface(corners), left_out))
+    let gram = Gram::new(set, hyperparameters);
+    let posterior = gram.posterior()?;
+    let left_out = (0..set.y.len()).map(|pair| posterior.left_out(pair)).collect();
+    Some((gram.surface(&posterior.alpha, corners), left_out))
 }
 
-struct Posterior<'a> {
+/// The ingredients of the parts, for every two pairs.
+struct Gram<'a> {
     set: &'a TrainingSet,
     hyperparameters: &'a Hyperparameters,
     /// Each xⱼ² − 1, with a row for each pair.
@@ -121,48 +112,9 @@ struct Posterior<'a> {
     leading_products: DMatrix<f64>,
     s: DVector<f64>,
     t: DVector<f64>,
-    /// K⁻¹ and α.
-    inverse: DMatrix<f64>,
-    alpha: DVector<f64>,
 }
 
-impl<'a> Posterior<'a> {
-    fn new(set: &'a TrainingSet, hyperparameters: &'a Hyperparameters) -> Option<Self> {
-        let Hyperparameters { weights, relevance, direction, search_direction } = hyperparameters;
-        let products = |rows: &DMatrix<f64>| dense::row_products(&dense::scaled_columns(rows, relevance), rows);
-        let (squares, count) = (set.x.map(bend), set.y.len());
-        let mut leading = ascending((-relevance).as_slice());
-        leading.truncate(VARIABLES_WITH_PRODUCTS);
-        let leading_x = set.x.select_columns(&leading);
-        let mut posterior = Self {
-            set,
-            hyperparameters,
-            slope_products: products(&set.x),
-            square_products: products(&squares),
-            leading_products: dense::row_products(
-                &dense::scaled_columns(&leading_x, &relevance.select_rows(&leading)),
-                &leading_x,
-            ),
-            leading,
-            squares,
-            s: dense::times(&set.x, search_direction),
-            t: dense::times(&set.x, direction),
-            inverse: DMatrix::zeros(0, 0),
-            alpha: DVector::zeros(0),
-        };
-        let mut kernel = DMatrix::zeros(count, count);
-        for column in 0..count {
-            for row in column..count {
-                let level = LEVEL_VARIANCE * f64::from(set.corners[row] == set.corners[column]);
-                kernel[(row, column)] = level + dot(&posterior.parts(row, column), weights);
-            }
-        }
-        posterior.inverse = dense::invert(kernel)?;
-        posterior.alpha = dense::times(&posterior.inverse, &set.y);
-        Some(posterior)
-    }
-
-    /// Returns each part's kernel between two pairs.
+impl Kernel<PARTS> for Gram<'_> {
     #[inline(always)]
     fn parts(&self, row: usize, column: usize) -> [f64; PARTS] {
         let same_corner = f64::from(self.set.corners[row] == self.set.corners[column]);
@@ -180,43 +132,57 @@ impl<'a> Posterior<'a> {
         parts[Part::Noise as usize] = f64::from(row == column);
         parts
     }
+}
+
+impl<'a> Gram<'a> {
+    fn new(set: &'a TrainingSet, hyperparameters: &'a Hyperparameters) -> Self {
+        let Hyperparameters { relevance, direction, search_direction, .. } = hyperparameters;
+        let squares = set.x.map(bend);
+        let mut leading = ascending((-relevance).as_slice());
+        leading.truncate(VARIABLES_WITH_PRODUCTS);
+        Self {
+            set,
+            hyperparameters,
+            slope_products: inner_products(&set.x, relevance),
+            square_products: inner_products(&squares, relevance),
+            leading_products: inner_products(&set.x.select_columns(&leading), &relevance.select_rows(&leading)),
+            leading,
+            squares,
+            s: dense::times(&set.x, search_direction),
+            t: dense::times(&set.x, direction),
+        }
+    }
+
+    fn posterior(&self) -> Option<Posterior> {
+        let TrainingSet { corners, y, .. } = self.set;
+        let kernel = lower_triangle(y.len(), |row, column| {
+            let level = LEVEL_VARIANCE * f64::from(corners[row] == corners[column]);
+            level + dot(&self.parts(row, column), &self.hyperparameters.weights)
+        });
+        Some(Posterior::new(dense::invert(kernel)?, y))
+    }
 
     /// Among more variables than pairs, some match the values by chance. A direction that those have shaped would let the
     /// next fit find what is not there, so û follows the fit only once the data has fixed most of the slopes.
-    fn next_hyperparameters(&self, corners: usize) -> Hyperparameters {
+    fn next_hyperparameters(&self, posterior: &Posterior, corners: usize) -> Hyperparameters {
         let Hyperparameters { relevance, search_direction, .. } = self.hyperparameters;
-        let (surface, fixed) = (self.surface(corners), self.fixed_shares());
+        let surface = self.surface(&posterior.alpha, corners);
+        let fixed = posterior.resolved_shares(&self.set.x, relevance, self.hyperparameters.weight(Part::Slopes));
         let is_fixed = fixed.dot(relevance) > LEAST_FIXED_SHARE;
         Hyperparameters {
-            weights: self.next_weights(),
+            weights: self.next_weights(posterior),
             relevance: self.next_relevance(&surface, &fixed),
             direction: if is_fixed { unit(surface.slopes.column_mean()) } else { search_direction.clone() },
             search_direction: search_direction.clone(),
         }
     }
 
-    /// Returns fⱼ = w ρⱼ xⱼᵀ K⁻¹ xⱼ for each variable: the share of its slope's prior variance that the data has removed.
-    fn fixed_shares(&self) -> DVector<f64> {
-        let sums = dense::product(&self.inverse, &self.set.x).component_mul(&self.set.x).row_sum_tr();
-        let weight = self.hyperparameters.weight(Part::Slopes);
-        sums.zip_map(&self.hyperparameters.relevance, |sum, relevance| (weight * relevance * sum).clamp(0.0, 1.0))
-    }
-
-    /// w ← w αᵀ Kₚ α / tr(K⁻¹ Kₚ), for the kernel Kₚ of each part.
-    fn next_weights(&self) -> [f64; PARTS] {
-        let (mut quadratic_forms, mut traces) = ([0.0; PARTS], [0.0; PARTS]);
-        for column in 0..self.alpha.len() {
-            for row in column..self.alpha.len() {
-                // An entry below the diagonal stands for its mirror image too.
-                let multiplicity = if row == column { 1.0 } else { 2.0 };
-                for (part, value) in self.parts(row, column).into_iter().enumerate() {
-                    quadratic_forms[part] += multiplicity * self.alpha[row] * self.alpha[column] * value;
-                    traces[part] += multiplicity * self.inverse[(row, column)] * value;
-                }
-            }
-        }
+    /// Moves each weight to what the data asks for, by a bounded factor.
+    fn next_weights(&self, posterior: &Posterior) -> [f64; PARTS] {
+        let evidence = posterior.evidence(self);
         std::array::from_fn(|part| {
-            let factor = if traces[part] > 0.0 { quadratic_forms[part] / traces[part] } else { 1.0 };
+            let Evidence { quadratic_form, trace } = evidence[part];
+            let factor = if trace > 0.0 { quadratic_form / trace } else { 1.0 };
             let factor = factor.clamp(1.0 / GREATEST_WEIGHT_FACTOR, GREATEST_WEIGHT_FACTOR);
             (self.hyperparameters.weights[part] * factor).clamp(LEAST_WEIGHT, GREATEST_WEIGHT)
         })
@@ -228,8 +194,8 @@ impl<'a> Posterior<'a> {
     /// ρⱼ ← (eⱼ / Σ e + ρ₀) / (fⱼ + 1),    eⱼ = (mean slope)ⱼ² + 2 γⱼ² + 2 Σₖ Aⱼₖ²
     /// ```
     ///
-    /// eⱼ is the variance that variable j explains. The prior ρ₀ is the harmonic mean of the relevances, which the many
-    /// idle variables set. It is kept up while the pairs are too few to show that a variable is idle.
+    /// eⱼ is the variance that variable j explains, and fⱼ the share of its slope that the data has `fixed`. The prior ρ₀
+    /// is kept up while the pairs are too few to show that a variable is idle.
     fn next_relevance(&self, surface: &Surface, fixed: &DVector<f64>) -> DVector<f64> {
         let relevance = &self.hyperparameters.relevance;
         let mut explained = surface.slopes.column_mean().zip_map(&surface.squares, |b, g| b * b + 2.0 * g * g);
@@ -237,40 +203,37 @@ impl<'a> Posterior<'a> {
             explained[variable] += 2.0 * products.norm_squared();
         }
         let total = explained.sum().max(f64::MIN_POSITIVE);
-        let variables = relevance.len() as f64;
-        let is_scarce = self.alpha.len() < PAIRS_PER_VARIABLE_TO_SINGLE_OUT * relevance.len();
-        let least_prior = if is_scarce { LEAST_RELEVANCE_IF_SCARCE } else { LEAST_RELEVANCE } / variables;
-        let prior = (1.0 / relevance.map(f64::recip).mean()).max(least_prior);
+        let is_scarce = self.set.y.len() < PAIRS_PER_VARIABLE_TO_SINGLE_OUT * relevance.len();
+        let prior = typical_relevance(relevance, if is_scarce { LEAST_RELEVANCE_IF_SCARCE } else { LEAST_RELEVANCE });
         let next = explained.zip_map(fixed, |explained, fixed| (explained / total + prior) / (fixed + 1.0));
         &next / next.sum()
     }
 
     /// Each coefficient is its prior variance times the sum of α and its term over the pairs that have that term.
-    fn surface(&self, corners: usize) -> Surface {
+    fn surface(&self, alpha: &DVector<f64>, corners: usize) -> Surface {
         let Hyperparameters { relevance, direction, search_direction, .. } = self.hyperparameters;
         let weight = |part: Part| self.hyperparameters.weight(part);
         let own_corner = |pair: usize, corner: usize| f64::from(self.set.corners[pair] == corner);
-        let alphas = DMatrix::from_fn(self.alpha.len(), corners, |pair, c| self.alpha[pair] * own_corner(pair, c));
+        let alphas = DMatrix::from_fn(alpha.len(), corners, |pair, c| alpha[pair] * own_corner(pair, c));
         let sums = dense::column_products(&self.set.x, &alphas);
         let (gains, bends) = (alphas.tr_mul(&self.t), alphas.tr_mul(&self.t.map(bend)));
 
         let shared = weight(Part::Slopes) * sums.column_sum().component_mul(relevance)
-            + weight(Part::SearchSlopes) * self.s.dot(&self.alpha) * search_direction;
+            + weight(Part::SearchSlopes) * self.s.dot(alpha) * search_direction;
         let slope = |j: usize, corner: usize| {
             let own = weight(Part::CornerSlopes) * relevance[j] * sums[(j, corner)];
             shared[j] + own + weight(Part::CornerGain) * gains[corner] * direction[j]
         };
         let leading = dense::scaled_columns(&self.set.x, relevance).select_columns(&self.leading).transpose();
         Surface {
-            products: weight(Part::Products)
-                * dense::row_products(&dense::scaled_columns(&leading, &self.alpha), &leading),
+            products: weight(Part::Products) * dense::row_products(&dense::scaled_columns(&leading, alpha), &leading),
             leading: self.leading.clone(),
             slopes: DMatrix::from_fn(relevance.len(), corners, slope),
-            squares: weight(Part::Squares) * self.squares.tr_mul(&self.alpha).component_mul(relevance),
+            squares: weight(Part::Squares) * self.squares.tr_mul(alpha).component_mul(relevance),
             direction: direction.clone(),
             levels: alphas.column_iter().map(|own| LEVEL_VARIANCE * own.sum()).collect(),
             bends: bends.iter().map(|own| weight(Part::Bend) * bends.sum() + weight(Part::CornerBend) * own).collect(),
-            cubic: weight(Part::Cubic) * self.t.map(cubic).dot(&self.alpha),
+            cubic: weight(Part::Cubic) * self.t.map(cubic).dot(alpha),
         }
     }
 }

@@ -15,7 +15,7 @@ use base::math::Moments;
 use model::{CornerId, Outcome, Reading};
 
 /// All that a guided estimate has found.
-pub(super) struct Findings<'a> {
+pub(super) struct PoolSummary<'a> {
     pub(super) pairs: &'a Pairs<'a>,
     pub(super) predictors: &'a [Predictor],
     /// The first so many pairs are the random ones, and are of the first so many dies.
@@ -24,7 +24,7 @@ pub(super) struct Findings<'a> {
     pub(super) risk: &'a Risk,
 }
 
-impl Findings<'_> {
+impl PoolSummary<'_> {
     pub(super) fn estimate(&self, interval: Interval, confidence: f64) -> Estimated {
         let tally = self.tally(&(0..self.random).collect::<Vec<_>>(), true);
         let counted = Counted { tally, was_cancelled: false, start_used: self.pairs.start_used.clone() };
@@ -43,13 +43,10 @@ impl Findings<'_> {
             let x = self.pairs.regressors(block.iter().copied());
             let predicted: Vec<DMatrix<f64>> = self.predictors.iter().map(|it| it.predict(&x)).collect();
             for (row, &die) in block.iter().enumerate() {
-                let simulated = self.pairs.outcomes.get_index(die).filter(|_| keeps_residuals);
                 let reading = |predictor: &Predictor, values: &DMatrix<f64>, corner: CornerId| {
-                    let residual = simulated.and_then(|(&(_, from), outcome)| {
-                        let own = outcome.of(predictor.spec).value()? - values[(row, from.into())];
-                        Some(own * predictor.error(corner.into()) / predictor.error(from.into()))
-                    });
-                    let value = values[(row, corner.into())] + residual.filter(|it| it.is_finite()).unwrap_or(0.0);
+                    let at = |corner: CornerId| values[(row, corner.into())];
+                    let residual = self.residual_moved_to(corner, die, predictor, at).filter(|_| keeps_residuals);
+                    let value = at(corner) + residual.unwrap_or(0.0);
                     if value.is_finite() { Reading::Value(value) } else { Reading::Missing }
                 };
                 let outcome = |corner: CornerId| {
@@ -61,6 +58,23 @@ impl Findings<'_> {
             }
         }
         tally
+    }
+
+    /// Returns a random die's residual r at the corner where it was simulated, scaled to the model's error σ at another:
+    ///
+    /// ```text
+    /// r′ = r σ(to) / σ(from)
+    /// ```
+    fn residual_moved_to(
+        &self,
+        to: CornerId,
+        die: usize,
+        predictor: &Predictor,
+        predicted: impl Fn(CornerId) -> f64,
+    ) -> Option<f64> {
+        let (&(_, from), outcome) = self.pairs.outcomes.get_index(die)?;
+        let residual = outcome.of(predictor.spec).value()? - predicted(from);
+        Some(residual * predictor.error(to.into()) / predictor.error(from.into())).filter(|moved| moved.is_finite())
     }
 
     /// Only the failing dies lower any yield, so those alone are counted, and their shares scaled to the pool.

@@ -14,8 +14,8 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::job::{self, Collector, Dispatcher, Fault, Job, Reply, Setup, Task};
 use super::pool::Pool;
+use super::protocol::{self, Assignment, Collector, Dispatcher, Fault, Reply, Setup, Task};
 use crate::worker::point::Worker;
 use base::error::{Error, Result};
 use model::Point;
@@ -37,7 +37,7 @@ unsafe impl Send for Cluster {}
 #[derive(Serialize, Deserialize)]
 enum Order<'a> {
     Adopt(Setup),
-    Run(Job<'a>),
+    Run(Assignment<'a>),
     /// Ends the point in hand, if it has not ended yet. Its reply is still due.
     Interrupt,
     Leave,
@@ -132,7 +132,7 @@ fn serve(communicator: &SimpleCommunicator) -> Result<()> {
 }
 
 fn run_one(pool: &mut Pool, task: Task, point: Point, communicator: &SimpleCommunicator) -> Reply {
-    let mut only = Err(job::out_of_turn().into());
+    let mut only = Err(protocol::out_of_turn().into());
     // While a reply is due, the only order that can come is to interrupt.
     pool.run(task, &[point], &|| has_message(communicator), &mut |_, reply| {
         only = reply;
@@ -153,14 +153,18 @@ impl Ranks {
     pub(crate) fn new(setup: Setup) -> Result<Self> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let workers = CLUSTER.lock().as_ref().ok_or_else(outside_cluster)?.setups.len() - 1;
-        Ok(Self { serial: SERIAL.fetch_add(1, Ordering::Relaxed), setup: job::encode(&Order::Adopt(setup))?, workers })
+        Ok(Self {
+            serial: SERIAL.fetch_add(1, Ordering::Relaxed),
+            setup: protocol::encode(&Order::Adopt(setup))?,
+            workers,
+        })
     }
 
     fn hand_out(&self, cluster: &mut Cluster, rank: Rank, task: Task, point: &Point) -> Result<()> {
         if cluster.setups[rank as usize].replace(self.serial) != Some(self.serial) {
             cluster.communicator.process_at_rank(rank).send(&self.setup[..]);
         }
-        send(&cluster.communicator, rank, &Order::Run(Job::new(task, point)))
+        send(&cluster.communicator, rank, &Order::Run(Assignment::new(task, point)))
     }
 
     /// Leaves in `in_hand` the ranks whose replies are still due, each with the index of its point.
@@ -179,7 +183,7 @@ impl Ranks {
                 continue;
             }
             let (reply, rank) = receive::<Reply>(&cluster.communicator)?;
-            let finished = in_hand[rank as usize].take().ok_or_else(job::out_of_turn)?;
+            let finished = in_hand[rank as usize].take().ok_or_else(protocol::out_of_turn)?;
             if let Some((index, point)) = waiting.next() {
                 self.hand_out(cluster, rank, batch.task, point)?;
                 in_hand[rank as usize] = Some(index);
@@ -223,7 +227,7 @@ impl Dispatcher for Ranks {
 
     /// Each machine has a library of its own, so every rank is asked.
     fn start(&mut self) -> Result<String> {
-        let mut versions = job::versions(self, self.workers)?;
+        let mut versions = protocol::versions(self, self.workers)?;
         match versions.iter().position(|version| *version != versions[0]) {
             None => Ok(versions.swap_remove(0)),
             Some(worker) => Err(Error::Simulator(format!(
@@ -245,7 +249,7 @@ fn has_message(communicator: &SimpleCommunicator) -> bool {
 }
 
 fn send(communicator: &SimpleCommunicator, rank: Rank, message: &impl Serialize) -> Result<()> {
-    communicator.process_at_rank(rank).send(&job::encode(message)?[..]);
+    communicator.process_at_rank(rank).send(&protocol::encode(message)?[..]);
     Ok(())
 }
 

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use parking_lot::{Condvar, Mutex};
 
-use super::job::{Answer, Collector, Dispatcher, Fault, Reply, Runner, Task};
+use super::protocol::{Answer, Collector, Dispatcher, Fault, Reply, Runner, Task};
 use crate::worker::watchdog::{POLL, Watchdog};
 use base::error::{Error, Result};
 use base::limits;

@@ -1,7 +1,7 @@
 //! Workers in processes of their own, which may crash or hang without harm.
 //!
 //! Each is `yieldopt worker`, with a socket for its standard input. A message is its length in
-//! four bytes, then its `postcard` encoding: first the setup, then one job and one reply at a time.
+//! four bytes, then its `postcard` encoding: first the setup, then one assignment and one reply at a time.
 
 use std::io::{self, BufReader, ErrorKind, Read, Write};
 use std::os::fd::{AsFd, OwnedFd};
@@ -16,7 +16,7 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::job::{Answer, Fault, Job, Reply, Runner, Setup, Task};
+use super::protocol::{Answer, Assignment, Fault, Reply, Runner, Setup, Task};
 use crate::worker::point::Worker;
 use crate::worker::watchdog::{POLL, Watchdog, grace};
 use base::error::{Error, Result};
@@ -81,7 +81,8 @@ impl WorkerProcess {
         if std::mem::replace(&mut process.patience, patience) != patience {
             let _ = process.socket.get_ref().set_read_timeout(Some(patience));
         }
-        match send(process.socket.get_mut(), &Job::new(task, point)).and_then(|()| receive(&mut process.socket)) {
+        match send(process.socket.get_mut(), &Assignment::new(task, point)).and_then(|()| receive(&mut process.socket))
+        {
             Ok(reply) => {
                 process.jobs += 1;
                 let is_heavy = process.jobs.is_multiple_of(JOBS_BETWEEN_WEIGHINGS)
@@ -214,7 +215,7 @@ fn serve(socket: UnixStream, watchdog: Arc<Watchdog>) -> io::Result<()> {
     let mut worker = Worker::new(receive::<Setup>(&mut socket)?, watchdog);
     send(socket.get_mut(), &())?;
     loop {
-        let (task, point) = receive::<Job<'_>>(&mut socket)?.unpack();
+        let (task, point) = receive::<Assignment<'_>>(&mut socket)?.unpack();
         send(socket.get_mut(), &worker.run(task, &point))?;
     }
 }

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::job::{self, Answer, Dispatcher, Setup, Task};
 use super::pool::Pool;
 use super::processes::{ProcessOptions, WorkerProcess};
+use super::protocol::{self, Answer, Dispatcher, Setup, Task};
 use crate::inspection::waveforms::Waveforms;
 use crate::options::{Backend, SimulatorOptions};
 use crate::warm::guess::Guess;
@@ -107,11 +107,11 @@ impl Workers {
             answers[index] = Some(answer);
             Ok(())
         })?;
-        answers.into_iter().collect::<Option<_>>().ok_or_else(job::out_of_turn)
+        answers.into_iter().collect::<Option<_>>().ok_or_else(protocol::out_of_turn)
     }
 
     pub(crate) fn answer(&mut self, task: Task, point: &Point) -> Result<Answer> {
-        self.answers(task, std::slice::from_ref(point))?.pop().ok_or_else(job::out_of_turn)
+        self.answers(task, std::slice::from_ref(point))?.pop().ok_or_else(protocol::out_of_turn)
     }
 
     fn dispatch(
@@ -146,7 +146,7 @@ fn dispatcher(setup: Setup, options: &SimulatorOptions) -> Result<Box<dyn Dispat
                 program: options.worker_program.clone(),
                 memory_budget: options.memory_budget,
                 timeout: setup.circuit.timeout,
-                setup: job::encode(&setup)?,
+                setup: protocol::encode(&setup)?,
             });
             Box::new(Pool::new(
                 workers,

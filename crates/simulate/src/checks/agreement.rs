@@ -17,8 +17,8 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::subjects::{Subject, SubjectId, Subjects};
-use super::yardstick::{Disagreement, Yardstick};
-use crate::backend::job::{Answer, Task};
+use super::tolerance::{Disagreement, Tolerance};
+use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
 use crate::options::Update;
 use base::error::{Diagnostic, Result};
@@ -43,17 +43,17 @@ pub(crate) type Done<'a> = &'a mut dyn FnMut(usize, Outcome) -> Result<()>;
 pub(crate) struct PathProof {
     /// The fastest path that the user allows.
     pub(crate) asked: Update,
-    yardstick: Yardstick,
+    tolerance: Tolerance,
     subjects: Subjects,
     has_fallen_back: bool,
-    standings: FxHashMap<SubjectId, Standing>,
+    standings: FxHashMap<SubjectId, PathState>,
     /// How many points have been run warm, and how many cold. How the two mingle depends on the size of a batch.
     points_run: FxHashMap<bool, usize>,
 }
 
 /// How far the path of one subject has been proved.
 #[derive(Clone, Copy, Default)]
-struct Standing {
+struct PathState {
     /// The place of its path in `PATHS`.
     path: usize,
     is_proved: bool,
@@ -68,7 +68,7 @@ struct Step {
     subjects: Arc<[SubjectId]>,
 }
 
-impl Standing {
+impl PathState {
     fn is_open(self) -> bool {
         !self.is_proved && self.comparisons < COMPARISONS_ALLOWED
     }
@@ -83,7 +83,7 @@ impl PathProof {
         let subjects = Subjects::new(&workers.circuit);
         Self {
             asked,
-            yardstick: Yardstick::of(model, &workers.circuit),
+            tolerance: Tolerance::of(model, &workers.circuit),
             subjects,
             has_fallen_back: false,
             standings: FxHashMap::default(),
@@ -156,7 +156,7 @@ impl PathProof {
 
     /// Plans the first of `points`, up to so many comparisons, as if each of those will agree.
     fn plan(&mut self, points: &[Point], points_run: usize, mut comparisons_left: usize) -> Vec<Step> {
-        let mut hoped_for: FxHashMap<SubjectId, Standing> = FxHashMap::default();
+        let mut hoped_for: FxHashMap<SubjectId, PathState> = FxHashMap::default();
         let mut steps = Vec::new();
         for (count, point) in (points_run..).zip(points) {
             let subjects = self.subjects.of(point);
@@ -177,8 +177,8 @@ impl PathProof {
                 comparisons_left = left;
             }
             if task != Task::Simulate(update) {
-                let after = |before: Standing| match task {
-                    Task::ParseFirst(_) => Standing { parses: before.parses + 1, ..before },
+                let after = |before: PathState| match task {
+                    Task::ParseFirst(_) => PathState { parses: before.parses + 1, ..before },
                     _ => before.after_comparison(is_varied(point)),
                 };
                 let standings: Vec<_> = subjects.iter().map(|&id| (id, after(standing(id)))).collect();
@@ -190,12 +190,12 @@ impl PathProof {
     }
 
     /// Whether the proof of a subject can wait. None can once some path has failed.
-    fn may_put_off(&self, id: SubjectId, standing: Standing) -> bool {
+    fn may_put_off(&self, id: SubjectId, standing: PathState) -> bool {
         let is_deck = matches!(self.subjects.get(id), Subject::Deck { .. });
         is_deck && standing.parses < PARSES_BEFORE_PROOF && !self.has_fallen_back
     }
 
-    fn standing(&self, id: SubjectId) -> Standing {
+    fn standing(&self, id: SubjectId) -> PathState {
         self.standings.get(&id).copied().unwrap_or_default()
     }
 
@@ -266,7 +266,7 @@ impl PathProof {
     fn fall_back(&mut self, subjects: &[SubjectId], failed: Update) -> Update {
         let path = PATHS.iter().position(|&other| other == failed).map_or(0, |place| place + 1);
         for &id in subjects.iter().filter(|&&id| matches!(self.subjects.get(id), Subject::Deck { .. })) {
-            self.standings.insert(id, Standing { path, ..Standing::default() });
+            self.standings.insert(id, PathState { path, ..PathState::default() });
         }
         self.has_fallen_back = true;
         PATHS[path]
@@ -283,15 +283,15 @@ impl PathProof {
     ) -> Result<Option<String>> {
         let has_timed_out = outcomes.iter().any(|outcome| outcome.kind == Some(FailureKind::TimedOut));
         let Some(Disagreement { name, values: [fast, fresh] }) =
-            self.yardstick.disagreement(outcomes).filter(|_| !has_timed_out)
+            self.tolerance.disagreement(outcomes).filter(|_| !has_timed_out)
         else {
             return Ok(None);
         };
         // Noise repeats. What a worker has carried over from earlier dies does not.
         let repeats = !is_audit
-            || self.yardstick.disagreement([outcomes[0], &workers.run_one(Task::Probe(update), point)?]).is_none();
+            || self.tolerance.disagreement([outcomes[0], &workers.run_one(Task::Probe(update), point)?]).is_none();
         let tight = [workers.run_one(Task::TightenedProbe(update), point)?, workers.run_one(Task::Tightened, point)?];
-        let is_noise = repeats && self.yardstick.is_noise(outcomes, tight.each_ref());
+        let is_noise = repeats && self.tolerance.is_noise(outcomes, tight.each_ref());
         Ok((!is_noise).then(|| format!("`{name}` is {fast} against {fresh}")))
     }
 }

@@ -5,13 +5,13 @@
 //! | [`witness`] | The flat decks | ngspice's reading of the user's text |
 //! | [`translations`] | Compiled measures | The bench's own |
 //! | [`agreement`] | Updates by `alter` or `reset` | A fresh parse |
-//! | [`tolerances`] | The solver's tolerances and sweeps | Tighter and finer ones |
+//! | [`convergence`] | The solver's tolerances and sweeps | Tighter and finer ones |
 //!
-//! [`yardstick`] says when two outcomes differ, and [`subjects`] on which decks a point runs.
+//! [`tolerance`] says when two outcomes differ, and [`subjects`] on which decks a point runs.
 
 pub(crate) mod agreement;
+pub(crate) mod convergence;
 pub(crate) mod subjects;
-pub(crate) mod tolerances;
+pub(crate) mod tolerance;
 pub(crate) mod translations;
 pub(crate) mod witness;
-pub(crate) mod yardstick;

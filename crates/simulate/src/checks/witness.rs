@@ -7,9 +7,9 @@
 use std::collections::{BTreeSet, HashSet};
 
 use super::subjects::{Subject, Subjects};
-use super::translations::{Comparison, Decision};
-use super::yardstick::{Disagreement, Yardstick};
-use crate::backend::job::{Answer, Mismatch, Task, Testimony};
+use super::tolerance::{Disagreement, Tolerance};
+use super::translations::{Decision, TranslationCheck};
+use crate::backend::protocol::{Answer, Mismatch, Task, TwoReadings};
 use crate::backend::workers::Workers;
 use base::error::{Diagnostic, Result};
 use base::random::{self, Purpose};
@@ -26,7 +26,7 @@ const NEIGHBOUR_SIGMAS: f64 = 1e-3;
 
 /// What came of holding one design to ngspice.
 #[derive(Clone)]
-pub(crate) struct Verdict {
+pub(crate) struct WitnessResult {
     pub(crate) witness: Witness,
     pub(crate) notes: Vec<Note>,
     /// The difference at which the run must stop.
@@ -35,7 +35,7 @@ pub(crate) struct Verdict {
 }
 
 /// What came of one point.
-enum Ruling {
+enum Agreement {
     Agreed,
     /// The circuits differ, but no spec shows it.
     DiffersUnseen(Diagnostic),
@@ -46,16 +46,16 @@ enum Ruling {
     Differs(Diagnostic),
 }
 
-pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> Result<Verdict> {
+pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> Result<WitnessResult> {
     let circuit = workers.circuit.clone();
     let mut verdict =
-        Verdict { witness: Witness::default(), notes: Vec::new(), stop: None, translations: Decision::default() };
+        WitnessResult { witness: Witness::default(), notes: Vec::new(), stop: None, translations: Decision::default() };
     if circuit.witness == WitnessPolicy::Off {
         verdict.witness.reason = Some("the problem switches the witness off".into());
         return Ok(verdict);
     }
 
-    let corners = corners_to_hear(model, workers, design);
+    let corners = corners_to_compare(model, workers, design);
     let has_draws = model.dimension() > 0 || circuit.libraries.iter().any(|library| library.original.has_random_calls);
     let normals = if has_draws { &[0.0, MOVED_NORMAL][..] } else { &[0.0] };
     let dies = || normals.iter().map(|&normal| Point::new(design, [normal]));
@@ -64,13 +64,13 @@ pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
     verdict.witness = Witness::begun(benches_in_use(&circuit), names.collect());
 
     let answers = workers.answers(Task::Witness { is_tightened: false }, &points)?;
-    let yardstick = Yardstick::of(model, &circuit);
-    let (mut comparison, scripted) = (Comparison::default(), circuit.measuring(|_| true));
+    let tolerance = Tolerance::of(model, &circuit);
+    let (mut comparison, scripted) = (TranslationCheck::default(), circuit.measuring(|_| true));
     for answer in &answers {
-        let Answer::Testimony(testimony) = answer else { continue };
-        verdict.notes.extend(testimony.complaints.iter().map(|complaint| note_on_complaint(&scripted, complaint)));
-        if let Some(translated) = &testimony.translated {
-            comparison.add(&circuit, &yardstick, translated, &testimony.ours);
+        let Answer::TwoReadings(readings) = answer else { continue };
+        verdict.notes.extend(readings.complaints.iter().map(|complaint| note_on_complaint(&scripted, complaint)));
+        if let Some(translated) = &readings.translated {
+            comparison.add(&circuit, &tolerance, translated, &readings.ours);
         }
     }
     verdict.translations = comparison.decide(model, &circuit);
@@ -78,19 +78,19 @@ pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
 
     let (mut why_no_value, mut unseen) = (None, None);
     for (point, answer) in points.iter().zip(answers) {
-        let ruling = rule(model, &yardstick, workers, point, answer)?;
-        verdict.witness.points += usize::from(!matches!(ruling, Ruling::NoValue(_) | Ruling::Unreadable(_)));
-        match ruling {
-            Ruling::Agreed => {}
-            Ruling::DiffersUnseen(difference) => unseen = unseen.or(Some(difference)),
-            Ruling::NoValue(reason) => why_no_value = why_no_value.or(Some(reason)),
-            Ruling::Unreadable(reason) => {
+        let agreement = compare(model, &tolerance, workers, point, answer)?;
+        verdict.witness.points += usize::from(!matches!(agreement, Agreement::NoValue(_) | Agreement::Unreadable(_)));
+        match agreement {
+            Agreement::Agreed => {}
+            Agreement::DiffersUnseen(difference) => unseen = unseen.or(Some(difference)),
+            Agreement::NoValue(reason) => why_no_value = why_no_value.or(Some(reason)),
+            Agreement::Unreadable(reason) => {
                 verdict.not_witnessed(
                     format!("ngspice cannot run the netlist as it is written: {reason}"),
                     circuit.witness,
                 );
             }
-            Ruling::Differs(difference) => return Ok(verdict.differing(difference, circuit.witness)),
+            Agreement::Differs(difference) => return Ok(verdict.differing(difference, circuit.witness)),
         }
     }
     if let Some(difference) = unseen {
@@ -120,7 +120,7 @@ fn note_on_complaint(circuit: &Circuit, complaint: &Diagnostic) -> Note {
     }
 }
 
-impl Verdict {
+impl WitnessResult {
     fn not_witnessed(&mut self, reason: String, policy: WitnessPolicy) {
         if self.witness.outcome == WitnessOutcome::Agreed {
             let concern = if policy == WitnessPolicy::Stop { Concern::NotWitnessed } else { Concern::Intended };
@@ -143,7 +143,7 @@ impl Verdict {
 }
 
 /// Lists the first corner, and each that has a deck or sets something that none before it does.
-fn corners_to_hear(model: &Model, workers: &Workers, design: &[f64]) -> Vec<CornerId> {
+fn corners_to_compare(model: &Model, workers: &Workers, design: &[f64]) -> Vec<CornerId> {
     let mut subjects = Subjects::new(&workers.circuit);
     let (mut decks, mut settings) = (HashSet::new(), HashSet::new());
     let mut corners = Vec::new();
@@ -164,40 +164,46 @@ fn benches_in_use(circuit: &Circuit) -> Vec<String> {
     benches.into_iter().map(|bench| circuit.benches[bench].name.clone()).collect()
 }
 
-fn rule(model: &Model, yardstick: &Yardstick, workers: &mut Workers, point: &Point, answer: Answer) -> Result<Ruling> {
-    let Answer::Testimony(testimony) = answer else {
+fn compare(
+    model: &Model,
+    tolerance: &Tolerance,
+    workers: &mut Workers,
+    point: &Point,
+    answer: Answer,
+) -> Result<Agreement> {
+    let Answer::TwoReadings(readings) = answer else {
         let Outcome { failure, kind, .. } = answer.into_outcome()?;
         return Ok(match kind {
             // The worker was given up, so nothing but ngspice's reader can have held it.
-            Some(FailureKind::TimedOut) => Ruling::Unreadable("it hangs".into()),
-            _ => Ruling::NoValue(failure.unwrap_or_default()),
+            Some(FailureKind::TimedOut) => Agreement::Unreadable("it hangs".into()),
+            _ => Agreement::NoValue(failure.unwrap_or_default()),
         });
     };
-    let Testimony { ours, theirs, mismatch, .. } = *testimony;
+    let TwoReadings { ours, theirs, mismatch, .. } = *readings;
     let theirs = match theirs {
         Ok(theirs) => theirs,
-        Err(reason) => return Ok(Ruling::Unreadable(reason)),
+        Err(reason) => return Ok(Agreement::Unreadable(reason)),
     };
     let outcomes = [&ours, &theirs];
     let place = place_of(model, point);
 
-    Ok(match (yardstick.disagreement(outcomes), mismatch) {
-        (None, Some(Mismatch { diagnostic, is_certain: true })) => Ruling::DiffersUnseen(Diagnostic {
+    Ok(match (tolerance.disagreement(outcomes), mismatch) {
+        (None, Some(Mismatch { diagnostic, is_certain: true })) => Agreement::DiffersUnseen(Diagnostic {
             message: format!(
                 "ngspice reads the netlist otherwise, though no spec shows it {place}: {}",
                 diagnostic.message
             ),
             ..diagnostic
         }),
-        (None, _) if !ours.has_value() => Ruling::NoValue(ours.failure.unwrap_or_default()),
-        (None, _) => Ruling::Agreed,
+        (None, _) if !ours.has_value() => Agreement::NoValue(ours.failure.unwrap_or_default()),
+        (None, _) => Agreement::Agreed,
         (Some(disagreement), mismatch) => {
             let beyond_noise = match &mismatch {
                 Some(Mismatch { is_certain: true, .. }) => Some(disagreement),
-                _ => beyond_noise(model, yardstick, workers, point, outcomes, mismatch.is_none())?,
+                _ => beyond_noise(model, tolerance, workers, point, outcomes, mismatch.is_none())?,
             };
             beyond_noise
-                .map_or(Ruling::Agreed, |disagreement| Ruling::Differs(describe(disagreement, mismatch, &place)))
+                .map_or(Agreement::Agreed, |disagreement| Agreement::Differs(describe(disagreement, mismatch, &place)))
         }
     })
 }
@@ -219,25 +225,25 @@ fn describe(
 /// Finds the first spec whose difference is not rounding, nor where the solver stops, nor a jump between like dies.
 fn beyond_noise<'a>(
     model: &Model,
-    yardstick: &'a Yardstick,
+    tolerance: &'a Tolerance,
     workers: &mut Workers,
     point: &Point,
     usual: [&Outcome; 2],
     is_same_circuit: bool,
 ) -> Result<Option<Disagreement<'a>>> {
-    let mut open = yardstick.differing_specs(usual);
-    open.retain(|&spec| !(is_same_circuit && yardstick.is_rounding(spec, usual)));
+    let mut open = tolerance.differing_specs(usual);
+    open.retain(|&spec| !(is_same_circuit && tolerance.is_rounding(spec, usual)));
     if !open.is_empty()
-        && let Answer::Testimony(tight) = workers.answer(Task::Witness { is_tightened: true }, point)?
+        && let Answer::TwoReadings(tight) = workers.answer(Task::Witness { is_tightened: true }, point)?
         && let Ok(theirs) = &tight.theirs
     {
-        open.retain(|&spec| !yardstick.is_noise_in(spec, usual, [&tight.ours, theirs]));
+        open.retain(|&spec| !tolerance.is_noise_in(spec, usual, [&tight.ours, theirs]));
     }
     if !open.is_empty() {
         let neighbours = workers.run(Task::Reference, &neighbours_of(model, point))?;
-        open.retain(|&spec| !yardstick.is_within_scatter(spec, usual, &neighbours));
+        open.retain(|&spec| !tolerance.is_within_scatter(spec, usual, &neighbours));
     }
-    Ok(open.first().map(|&spec| yardstick.describe(spec, usual)))
+    Ok(open.first().map(|&spec| tolerance.describe(spec, usual)))
 }
 
 /// Returns dies that are all but the one of `point`. They break the ties of its equal draws, as rounding may.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::bias::Bias;
 use super::plots::{self, Plot};
 use super::polyline::Polyline;
-use crate::backend::job::{Answer, Task};
+use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
 use crate::options::{SimulatorOptions, Update};
 use base::error::Result;

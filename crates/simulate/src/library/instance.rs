@@ -284,8 +284,8 @@ unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) 
         let printed =
             line.strip_prefix("stderr ").map(Printed::Error).or(line.strip_prefix("stdout ").map(Printed::Output));
         // SAFETY: `script_line` is still running, and lends the listener to nobody else.
-        let hear = AssertUnwindSafe(|| printed.map(unsafe { listener.as_mut() }));
-        match catch_unwind(hear) {
+        let simulate_both = AssertUnwindSafe(|| printed.map(unsafe { listener.as_mut() }));
+        match catch_unwind(simulate_both) {
             Ok(_) => console.listener.set(Some(listener)),
             Err(_) => console.has_exited.set(true),
         }

@@ -5,10 +5,10 @@
 
 use rand::RngExt;
 
-use crate::backend::job::Task;
+use crate::backend::protocol::Task;
 use crate::backend::workers::Workers;
 use crate::checks::agreement::PathProof;
-use crate::checks::yardstick::{Disagreement, Yardstick};
+use crate::checks::tolerance::{Disagreement, Tolerance};
 use base::error::Result;
 use base::random::{self, Purpose};
 use model::{FailureKind, Ground, Objection, Outcome, Point};
@@ -23,7 +23,7 @@ const SECOND_SOLUTION: f64 = 0.25;
 
 #[derive(Clone)]
 pub(crate) struct ColdCheck {
-    yardstick: Yardstick,
+    tolerance: Tolerance,
     /// What the cold solves of a trial have given, if there was one.
     tried: Vec<Outcome>,
 }
@@ -37,8 +37,8 @@ pub(crate) struct Pair {
 
 impl ColdCheck {
     /// `typical` outcomes give each spec the size by which its differences are judged.
-    pub(crate) fn new<'a>(yardstick: Yardstick, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
-        Self { yardstick: yardstick.sized_by(typical), tried: Vec::new() }
+    pub(crate) fn new<'a>(tolerance: Tolerance, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
+        Self { tolerance: tolerance.sized_by(typical), tried: Vec::new() }
     }
 
     /// Takes note of a trial that has passed. A die of its design is checked if it lies beyond all of these.
@@ -50,13 +50,13 @@ impl ColdCheck {
     pub(crate) fn is_due(&self, point: &Point, warm: &Outcome) -> bool {
         let is_of_tried_design =
             point.start.as_ref().is_some_and(|start| start.needs_trial && start.design == point.design);
-        let is_unlike_the_trial = is_of_tried_design && self.yardstick.is_beyond_all(SOLVER_NOISE, warm, &self.tried);
+        let is_unlike_the_trial = is_of_tried_design && self.tolerance.is_beyond_all(SOLVER_NOISE, warm, &self.tried);
         self.is_in_doubt(warm) || is_unlike_the_trial || is_drawn(point)
     }
 
     /// Whether a warm outcome has stalled, lacks a value, or is too near a limit to be trusted.
     pub(crate) fn is_in_doubt(&self, warm: &Outcome) -> bool {
-        warm.failure.is_some() || self.yardstick.is_near_a_limit(SOLVER_NOISE, warm)
+        warm.failure.is_some() || self.tolerance.is_near_a_limit(SOLVER_NOISE, warm)
     }
 
     /// Returns what each pair says against warm starts. `die` tells in words what kind of die theirs are.
@@ -84,13 +84,13 @@ impl ColdCheck {
 
     /// A difference counts if it is beyond the solver's noise, or however small if it changes a verdict.
     fn difference(&self, warm: &Outcome, other: &Outcome) -> Option<Disagreement<'_>> {
-        self.yardstick
+        self.tolerance
             .disagreement_beyond(SOLVER_NOISE, [warm, other])
-            .or_else(|| self.yardstick.other_verdict([warm, other]))
+            .or_else(|| self.tolerance.other_verdict([warm, other]))
     }
 
     fn objection(&self, Pair { warm, cold, .. }: &Pair, tight: &Outcome, die: &str) -> Option<Objection> {
-        let (ground, difference) = match self.yardstick.disagreement_beyond(SECOND_SOLUTION, [warm, cold]) {
+        let (ground, difference) = match self.tolerance.disagreement_beyond(SECOND_SOLUTION, [warm, cold]) {
             Some(far_apart) => (Ground::SecondSolution, far_apart),
             None => (Ground::Difference, self.difference(warm, tight).and(self.difference(warm, cold))?),
         };
@@ -105,4 +105,38 @@ fn is_drawn(point: &Point) -> bool {
     let bits = point.design.iter().chain(point.sample.iter()).map(|value| value.to_bits());
     let seed = bits.fold(point.corner() as u64, u64::wrapping_add);
     random::generator(seed, Purpose::ColdCheck).random_ratio(1, CHECK_PERIOD)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::checks::tolerance::tests::tolerance;
+
+    fn check() -> ColdCheck {
+        ColdCheck::new(tolerance("min = 0.9"), [Outcome::measured([1.0])].iter())
+    }
+
+    #[test]
+    fn a_small_difference_counts_only_across_a_limit_and_a_large_one_is_a_second_solution() {
+        let ground = |warm: f64, cold: f64, tight: f64| {
+            let [warm, cold, tight] = [warm, cold, tight].map(|value| Outcome::measured([value]));
+            let pair = Pair { point: Point::new([], []), warm, cold };
+            check().objection(&pair, &tight, "a die").map(|objection| objection.ground)
+        };
+        assert_eq!(ground(1.0, 1.001, 1.001), None);
+        assert_eq!(ground(0.9001, 0.8999, 0.8999), Some(Ground::Difference));
+        assert_eq!(ground(1.0, 1.01, 1.01), Some(Ground::Difference));
+        assert_eq!(ground(1.0, 1.01, 1.0), None, "the cold solve is the one that is off");
+        assert_eq!(ground(1.0, 0.1, 1.0), Some(Ground::SecondSolution));
+    }
+
+    #[test]
+    fn a_die_near_a_limit_is_always_checked_and_any_other_once_in_twenty() {
+        let checked = |value: f64| {
+            let (check, warm) = (check(), Outcome::measured([value]));
+            (0..4000).filter(|&die| check.is_due(&Point::new([1.0], [f64::from(die)]), &warm)).count()
+        };
+        assert_eq!([checked(0.9005), checked(f64::NAN)], [4000; 2]);
+        assert!((160..240).contains(&checked(1.0)));
+    }
 }

@@ -4,10 +4,10 @@
 //! pairs. A fault that one die in a thousand has, such as a bandgap that does not start, is so met in most trials.
 
 use super::cold_check::{CHECK_PERIOD, ColdCheck, Pair};
-use crate::backend::job::{Answer, Task};
+use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
 use crate::checks::agreement::PathProof;
-use crate::checks::yardstick::Yardstick;
+use crate::checks::tolerance::Tolerance;
 use base::error::Result;
 use base::random::{self, Purpose, Rng};
 use model::{FailureKind, Ground, Model, Note, Objection, Point, WarmStart};
@@ -40,17 +40,17 @@ impl Trial<'_> {
     /// Runs the trial, or for a start that needs none, only learns the specs' sizes.
     pub(crate) fn run(&mut self, take_note: &mut dyn FnMut(Note)) -> Result<Standing> {
         let mut rng = random::generator(0, Purpose::WarmTrial);
-        let (plain, yardstick) =
-            (self.dies(&mut rng, PLAIN_DIES, 1.0), Yardstick::of(self.model, &self.workers.circuit));
+        let (plain, tolerance) =
+            (self.dies(&mut rng, PLAIN_DIES, 1.0), Tolerance::of(self.model, &self.workers.circuit));
         if !self.start.needs_trial {
             let outcomes = self.workers.run(Task::Simulate(self.proof.path_at(&plain)), &plain)?;
-            return Ok(Ok(ColdCheck::new(yardstick, outcomes.iter())));
+            return Ok(Ok(ColdCheck::new(tolerance, outcomes.iter())));
         }
 
         // The trial takes the fast path too, and must not be misled by it.
         self.proof.prove(self.workers, &plain[0].cold(), take_note)?;
         let (pairs, work) = self.solve(&plain)?;
-        let check = ColdCheck::new(yardstick, pairs.iter().map(|pair| &pair.warm));
+        let check = ColdCheck::new(tolerance, pairs.iter().map(|pair| &pair.warm));
         match (saves_work(&check, &pairs, &work), self.objection(&check, &pairs, "a trial die")?) {
             // The circuit would be solved cold anyway, so this is no cause for a warning.
             (false, Some(found)) => return Ok(Err(Objection { ground: Ground::Difference, ..found })),

@@ -7,12 +7,12 @@ use typed_index_collections::TiVec;
 
 use super::ledger::Transcript;
 use super::results::{self, Saved, VectorAddresses};
-use super::scripting::Performance;
-use super::session::{Session, Stop};
+use super::scripting::ScriptExecution;
+use super::session::{Abort, Session};
 use super::shared_op::{SharedOps, Solving};
 use super::tightening::Tightening;
 use super::watchdog::Watchdog;
-use crate::backend::job::Task;
+use crate::backend::protocol::Task;
 use crate::inspection::bias::Bias;
 use crate::inspection::waveforms::Waveforms;
 use crate::options::Update;
@@ -90,7 +90,7 @@ pub(crate) struct Execution<'a> {
 }
 
 impl Execution<'_> {
-    pub(crate) fn run(&self, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+    pub(crate) fn run(&self, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Abort> {
         if used.guess.as_ref().map(Arc::as_ptr) != self.guess.map(Arc::as_ptr) {
             used.guess = self.guess.cloned();
             used.session.distrust();
@@ -111,7 +111,7 @@ impl Execution<'_> {
         self.guess.map(|_| Tightening::Warm).or(self.task.is_tightened().then_some(Tightening::Check))
     }
 
-    fn scout(&self, session: &mut Session, harvest: &mut Harvest) -> Result<(), Stop> {
+    fn scout(&self, session: &mut Session, harvest: &mut Harvest) -> Result<(), Abort> {
         self.bring_up_to_date(session, &|| vec![".save all".to_owned()])?;
         let opening = self.analysis().opening();
         let plots = self.solve(session, &opening, opening.sweep.unwrap_or(Sweep::Op))?;
@@ -120,7 +120,7 @@ impl Execution<'_> {
     }
 
     /// Runs the command of `analysis`, and returns the plots that it made.
-    fn solve(&self, session: &mut Session, analysis: &Analysis, sweep: Sweep) -> Result<Vec<String>, Stop> {
+    fn solve(&self, session: &mut Session, analysis: &Analysis, sweep: Sweep) -> Result<Vec<String>, Abort> {
         if sweep == Sweep::Tran || self.circuit.allows_transient_op {
             let interrupter = session.instance.interrupter();
             self.watchdog.interrupt_with(move || interrupter.interrupt());
@@ -137,7 +137,7 @@ impl Execution<'_> {
         self.iterations(session).saturating_sub(before) + self.guess.map_or(0, |guess| guess.cost_in_iterations())
     }
 
-    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Abort> {
         let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
         self.bring_up_to_date(session, &|| self.extra_cards())?;
         if task == Task::Load {
@@ -167,7 +167,7 @@ impl Execution<'_> {
             .try_for_each(|id| self.read(id, session, &plots, &mut addresses[id], harvest))
     }
 
-    fn run_script(&self, run: &ScriptRun, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Stop> {
+    fn run_script(&self, run: &ScriptRun, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Abort> {
         let (&Self { circuit, deck, task, .. }, LibrarySession { session, addresses, script_cards, .. }) = (self, used);
         let text = ScriptText {
             circuit,
@@ -196,10 +196,10 @@ impl Execution<'_> {
 
         let &Self { library, inputs, watchdog, .. } = self;
         let (guess, tightening) = (self.guess.map(Arc::as_ref), self.tightening());
-        let performance = Performance { text, library, inputs, pinned_normal: None, guess, tightening, watchdog };
+        let execution = ScriptExecution { text, library, inputs, pinned_normal: None, guess, tightening, watchdog };
         // A script that resets the circuit also resets this count, and so only its last part is counted.
         let before = if run.program.has_reset() { 0 } else { self.iterations(session) };
-        let transcript = performance
+        let transcript = execution
             .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], harvest))?;
         harvest.iterations += self.iterations_since(before, session);
         harvest.transcripts.extend((task == Task::Transcribe).then(|| (self.id, transcript.clone())));
@@ -214,7 +214,7 @@ impl Execution<'_> {
         plots: &[String],
         addresses: &mut VectorAddresses,
         harvest: &mut Harvest,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Abort> {
         let (analysis, results) = (&self.circuit.analyses[id], &mut harvest.results[id]);
         self.values.outputs().clone_into(&mut results.parameters);
         results::read(session, self.deck, analysis, plots, addresses, results)?;
@@ -243,7 +243,7 @@ impl Execution<'_> {
     }
 
     /// Puts the point's values into the session's circuit.
-    fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Stop> {
+    fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Abort> {
         let update = match self.way {
             Task::Load => Update::Alter,
             Task::ParseFirst(update) => {

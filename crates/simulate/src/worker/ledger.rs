@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::session::Stop;
+use super::session::Abort;
 use crate::library::instance::Printed;
 use crate::library::messages;
 use base::error::Diagnostic;
@@ -42,9 +42,9 @@ pub struct Transcript {
 
 impl Transcript {
     /// Moves the figures into `results`. Those that were given before a failure stand.
-    pub(crate) fn fill(self, results: &mut AnalysisResults) -> Result<(), Stop> {
+    pub(crate) fn fill(self, results: &mut AnalysisResults) -> Result<(), Abort> {
         (results.figures, results.is_valid) = (self.givings, true);
-        self.failure.map_or(Ok(()), |reason| Err(Stop::failed(reason)))
+        self.failure.map_or(Ok(()), |reason| Err(Abort::failed(reason)))
     }
 }
 
@@ -75,7 +75,7 @@ impl<'a> Ledger<'a> {
     }
 
     /// Takes a line, and tells whether a reset is next, for the parameters that are last in `resets`.
-    pub(crate) fn hear(&mut self, printed: Printed<'_>) -> bool {
+    pub(crate) fn simulate_both(&mut self, printed: Printed<'_>) -> bool {
         if self.has_ended {
             return false;
         }

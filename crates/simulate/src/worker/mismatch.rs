@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::listing::{Entry, Listing, Token};
-use crate::backend::job::Mismatch;
+use crate::backend::protocol::Mismatch;
 use base::error::Diagnostic;
 use base::wording;
 use spice::circuit::Circuit;
@@ -34,7 +34,7 @@ struct Difference {
     is_certain: bool,
 }
 
-struct Comparison<'a> {
+struct ListingPair<'a> {
     ours: &'a Listing,
     theirs: &'a Listing,
     /// The pairs of models that have been compared.
@@ -44,7 +44,7 @@ struct Comparison<'a> {
 
 /// Returns the first certain mismatch, or else the first of any kind.
 pub(crate) fn first(ours: &Listing, theirs: &Listing, deck: &Deck) -> Option<Mismatch> {
-    let mut comparison = Comparison { ours, theirs, models: BTreeSet::new(), found: Vec::new() };
+    let mut comparison = ListingPair { ours, theirs, models: BTreeSet::new(), found: Vec::new() };
     let written: FxHashMap<String, &Device> =
         deck.devices.iter().map(|device| (identity(&safe_device(&device.name)), device)).collect();
     let mut unmatched: FxHashMap<String, &String> =
@@ -77,7 +77,7 @@ pub(crate) fn of_scripts(circuit: &Circuit, complaints: [&[Diagnostic]; 2]) -> O
     Some(Mismatch { diagnostic, is_certain: false })
 }
 
-impl<'a> Comparison<'a> {
+impl<'a> ListingPair<'a> {
     fn device(&mut self, our_name: &str, their_name: &str, device: Option<&Device>) {
         let (ours, theirs) = (&self.ours.devices[our_name], &self.theirs.devices[their_name]);
         let mut models = None;

@@ -7,13 +7,13 @@ use std::sync::Arc;
 use typed_index_collections::TiVec;
 
 use super::execution::{Execution, Harvest, LibrarySession};
-use super::session::{OnStall, Session, Stop};
-use super::session_key::{Role, SessionKey};
+use super::session::{Abort, OnStall, Session};
+use super::session_key::{SessionKey, SessionRole};
 use super::shared_op::SharedOps;
 use super::watchdog::Watchdog;
 use super::{results, stale, two_readings};
-use crate::backend::job::{Answer, Reply, Runner, Setup, Task};
 use crate::backend::pool::Pool;
+use crate::backend::protocol::{Answer, Reply, Runner, Setup, Task};
 use crate::inspection::polyline::Polyline;
 use crate::inspection::waveforms::Waveforms;
 use crate::library::messages;
@@ -61,7 +61,7 @@ impl Runner for Worker {
                 let key = SessionKey {
                     library: self.circuit.benches[BenchId::MAIN].as_written,
                     script: None,
-                    role: Role::Cold,
+                    role: SessionRole::Cold,
                 };
                 let started = self.start_session(key)?;
                 let version = started.session.version.clone();
@@ -84,9 +84,13 @@ impl Runner for Worker {
                 let fresh = if fast.has_timed_out() { fast.clone() } else { self.run(Task::Reference, point)? };
                 Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into(), stale: None })
             }
-            Task::Witness { is_tightened } => {
-                two_readings::hear(&self.circuit, self.library_file.as_deref(), &self.watchdog, point, is_tightened)
-            }
+            Task::Witness { is_tightened } => two_readings::simulate_both(
+                &self.circuit,
+                self.library_file.as_deref(),
+                &self.watchdog,
+                point,
+                is_tightened,
+            ),
             // A translated measure reads waveforms, and a host can count on those even once ngspice measures instead.
             Task::Waveforms
                 if self.circuit.measures.iter().any(|named| named.is_scripted && named.alternative.is_some()) =>
@@ -258,32 +262,32 @@ impl Worker {
     fn session_key(&self, id: AnalysisId, task: Task, point: &Point) -> SessionKey {
         let analysis = &self.circuit.analyses[id];
         let role = match task {
-            Task::Scout(_) => Role::Scout,
-            _ if task.is_tightened() => Role::Tight,
-            _ if point.start.is_some() && task.may_start_warm() => Role::Warm(self.leaders[id]),
-            _ => Role::Cold,
+            Task::Scout(_) => SessionRole::Scout,
+            _ if task.is_tightened() => SessionRole::Tight,
+            _ if point.start.is_some() && task.may_start_warm() => SessionRole::Warm(self.leaders[id]),
+            _ => SessionRole::Cold,
         };
-        let script = analysis.script.as_ref().map(|_| id).filter(|_| role != Role::Scout);
+        let script = analysis.script.as_ref().map(|_| id).filter(|_| role != SessionRole::Scout);
         SessionKey { library: self.circuit.library_for(point.corner, analysis), script, role }
     }
 
     /// Leaves the library's session fit for the next analysis, and returns the failure that `stop` means.
-    fn recover(&mut self, stop: Stop, analysis: &Analysis, key: SessionKey, task: Task) -> Result<Outcome> {
+    fn recover(&mut self, stop: Abort, analysis: &Analysis, key: SessionKey, task: Task) -> Result<Outcome> {
         match stop {
-            Stop::Error(error) => Err(error),
-            Stop::Refused(cause) if task == Task::Load => Err(cause.into()),
-            Stop::Refused(cause) => {
+            Abort::Error(error) => Err(error),
+            Abort::Refused(cause) if task == Task::Load => Err(cause.into()),
+            Abort::Refused(cause) => {
                 log::debug!(target: "yieldopt", "{cause}");
                 self.sessions.remove(&key);
                 Ok(Outcome::failed("ngspice refuses the circuit with these values"))
             }
-            Stop::Fatal => {
+            Abort::Fatal => {
                 let last_words = self.sessions.remove(&key).map(|mut lost| lost.session.instance.take_errors());
                 Ok(Outcome::failed(messages::failure_reason(&last_words.unwrap_or_default())))
             }
             // Warm solves stall too often to parse anew each time, and one at a single point has changed no value.
-            Stop::Failed(failure) if key.is_warm() && key.script.is_none() && !analysis.is_swept() => Ok(failure),
-            Stop::Failed(failure) => {
+            Abort::Failed(failure) if key.is_warm() && key.script.is_none() && !analysis.is_swept() => Ok(failure),
+            Abort::Failed(failure) => {
                 // A failed sweep can leave a source at the value where it stopped.
                 self.sessions.entry(key).and_modify(|used| used.session.distrust());
                 Ok(failure)
@@ -291,7 +295,7 @@ impl Worker {
         }
     }
 
-    fn analyse(&mut self, id: AnalysisId, key: SessionKey, task: Task, point: &Point) -> Result<(), Stop> {
+    fn analyse(&mut self, id: AnalysisId, key: SessionKey, task: Task, point: &Point) -> Result<(), Abort> {
         let circuit = self.circuit.clone();
         let analysis = &circuit.analyses[id];
         let deck = self.deck(key, analysis, point)?;
@@ -302,15 +306,15 @@ impl Worker {
         }
         let slot_fault = deck.slot_without_value(&self.values).map(|slot| format!("{} is not finite", slot.label));
         if let Some(fault) = slot_fault.or_else(|| analysis.fault(self.values.outputs()).map(str::to_owned)) {
-            return Err(Stop::failed(fault));
+            return Err(Abort::failed(fault));
         }
 
         let guess = match key.role {
-            Role::Warm(leader) => {
+            SessionRole::Warm(leader) => {
                 let found = self.guesses.found.get(&(key.library, leader)).cloned().flatten();
-                Some(found.ok_or_else(|| Stop::failed("the nominal die has no operating point"))?)
+                Some(found.ok_or_else(|| Abort::failed("the nominal die has no operating point"))?)
             }
-            Role::Cold | Role::Tight | Role::Scout => None,
+            SessionRole::Cold | SessionRole::Tight | SessionRole::Scout => None,
         };
 
         // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
@@ -320,7 +324,7 @@ impl Worker {
         let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
         {
             Some(used) => used,
-            None => self.start_session(key).and_then(|used| self.of_same_version(used)).map_err(Stop::Error)?,
+            None => self.start_session(key).and_then(|used| self.of_same_version(used)).map_err(Abort::Error)?,
         };
         used.deck = Some(deck.clone());
         let execution = Execution {
@@ -342,14 +346,14 @@ impl Worker {
         let is_worth_its_memory = !matches!(task, Task::Scout(_) | Task::Tightened);
         let is_kept = is_worth_its_memory && !is_spoilt && !used.session.instance.is_lost();
         // An instance that gave up is kept until its last words have been read.
-        if is_kept || matches!(result, Err(Stop::Fatal)) {
+        if is_kept || matches!(result, Err(Abort::Fatal)) {
             self.sessions.insert(key, used);
         }
         result
     }
 
     /// The deck that holds for this analysis of the point; its values are left in `self.values`.
-    fn deck(&mut self, key: SessionKey, analysis: &Analysis, point: &Point) -> Result<Arc<Deck>, Stop> {
+    fn deck(&mut self, key: SessionKey, analysis: &Analysis, point: &Point) -> Result<Arc<Deck>, Abort> {
         self.circuit.fill_settings(point.corner, analysis, &mut self.settings);
         let inputs = Inputs { design: &point.design, process: &self.process, settings: &self.settings };
         let last = self.sessions.get(&key).and_then(|used| used.deck.as_ref());
@@ -358,10 +362,10 @@ impl Worker {
         }
         self.circuit.deck(key.library, analysis.bench, inputs, &mut self.values).map_err(|error| match error {
             FlattenError::OutsideBins { .. } => {
-                Stop::Failed(Outcome::failed_as(FailureKind::OutsideBins, error.into_reason()))
+                Abort::Failed(Outcome::failed_as(FailureKind::OutsideBins, error.into_reason()))
             }
-            FlattenError::Other(Error::Input(_)) => Stop::failed(error.into_reason()),
-            FlattenError::Other(other) => Stop::Error(other),
+            FlattenError::Other(Error::Input(_)) => Abort::failed(error.into_reason()),
+            FlattenError::Other(other) => Abort::Error(other),
         })
     }
 

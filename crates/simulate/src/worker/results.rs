@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use typed_index_collections::TiSlice;
 
 use super::devices::{self, Transistor};
-use super::session::{Session, Stop};
+use super::session::{Abort, Session};
 use crate::inspection::waveforms::{Waveform, Waveforms};
 use crate::library::messages;
 use base::wording;
@@ -52,7 +52,7 @@ struct Address {
 
 impl Address {
     /// Copies the vector into `samples`, and tells whether it exists.
-    fn read(&self, session: &mut Session, plots: &[String], samples: &mut Samples) -> Result<bool, Stop> {
+    fn read(&self, session: &mut Session, plots: &[String], samples: &mut Samples) -> Result<bool, Abort> {
         Ok(match self.plot.map(|position| plots.get(position)) {
             None => session.instance.read(&self.name, samples)?,
             Some(Some(plot)) => session.instance.read(&format!("{plot}.{}", self.name), samples)?,
@@ -62,7 +62,7 @@ impl Address {
 }
 
 /// Runs `command`, which is an analysis of the kind `sweep`, and returns the plots that it made.
-pub(crate) fn run(session: &mut Session, deck: &Deck, sweep: Sweep, command: &str) -> Result<Vec<String>, Stop> {
+pub(crate) fn run(session: &mut Session, deck: &Deck, sweep: Sweep, command: &str) -> Result<Vec<String>, Abort> {
     let instance = &mut session.instance;
     instance.command("destroy all")?;
     instance.take_errors();
@@ -78,7 +78,7 @@ pub(crate) fn run(session: &mut Session, deck: &Deck, sweep: Sweep, command: &st
     }
     let (errors, model_output) = (instance.take_errors(), instance.take_model_output());
     let modules: BTreeSet<&str> = deck.compiled_models.iter().map(|model| model.module.as_str()).collect();
-    Err(Stop::failed(messages::failure_reason_with_model(&errors, &model_output, &wording::list(modules))))
+    Err(Abort::failed(messages::failure_reason_with_model(&errors, &model_output, &wording::list(modules))))
 }
 
 /// Fills `results` from those of `plots` that are of the analysis's kind.
@@ -89,12 +89,12 @@ pub(crate) fn read(
     plots: &[String],
     addresses: &mut VectorAddresses,
     results: &mut AnalysisResults,
-) -> Result<(), Stop> {
+) -> Result<(), Abort> {
     if addresses.generation != Some(session.generation) {
         *addresses = find_addresses(session, deck, analysis, plots, addresses.spelling)?;
     }
-    let incomplete = || Stop::failed("ngspice's results are incomplete or not finite");
-    let read = |session: &mut Session, address: &Address, samples: &mut Samples| -> Result<(), Stop> {
+    let incomplete = || Abort::failed("ngspice's results are incomplete or not finite");
+    let read = |session: &mut Session, address: &Address, samples: &mut Samples| -> Result<(), Abort> {
         if address.read(session, plots, samples)? && samples.is_finite() { Ok(()) } else { Err(incomplete()) }
     };
     results.axis.clear();
@@ -163,7 +163,7 @@ pub(crate) fn read_waveforms(
     plots: &[String],
     addresses: &VectorAddresses,
     results: &AnalysisResults,
-) -> Result<Waveforms, Stop> {
+) -> Result<Waveforms, Abort> {
     let axis_name = addresses.axis.as_ref().map(|axis| &axis.name);
     let axis = axis_name.map(|name| Waveform::new(name, &Samples::Real(results.axis.clone())));
     let measured = addresses.signals.iter().zip(&results.signals).filter_map(|(source, samples)| match source {
@@ -181,7 +181,7 @@ pub(crate) fn read_waveforms(
 }
 
 /// An AC analysis may also leave the plot of its operating point, which belongs to another analysis.
-fn vectors_of(session: &mut Session, analysis: &Analysis, plots: &[String]) -> Result<Vec<Address>, Stop> {
+fn vectors_of(session: &mut Session, analysis: &Analysis, plots: &[String]) -> Result<Vec<Address>, Abort> {
     let is_op = analysis.sweep == Some(Sweep::Op);
     let mut vectors = Vec::new();
     for (position, plot) in plots.iter().enumerate().filter(|(_, plot)| plot.starts_with("op") == is_op) {
@@ -196,7 +196,7 @@ fn find_addresses(
     analysis: &Analysis,
     plots: &[String],
     spelling: Spelling,
-) -> Result<VectorAddresses, Stop> {
+) -> Result<VectorAddresses, Abort> {
     let vectors = vectors_of(session, analysis, plots)?;
     let find = |wanted: &str| {
         let wrapped = format!("v({wanted})");
@@ -220,7 +220,7 @@ fn find_addresses(
             _ => find(&name).map(Source::Vector).ok_or(name),
         };
         let absent = |name: String| {
-            Stop::Error(location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)))
+            Abort::Error(location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)))
         };
         signals.push(source.map_err(absent)?);
     }

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use super::ledger::{Ledger, STATUS, STEP, Transcript, VALUE};
-use super::session::{Session, Stop};
+use super::session::{Abort, Session};
 use super::tightening::Tightening;
 use super::watchdog::Watchdog;
 use crate::library::instance::{Fatal, Printed};
@@ -24,10 +24,10 @@ use spice::script::{Role, Step};
 const ALL_DIGITS: usize = 17;
 
 /// Reads an analysis's results from these plots, while the script waits.
-pub(crate) type Collector<'a> = &'a mut dyn FnMut(&mut Session, AnalysisId, &[String]) -> Result<(), Stop>;
+pub(crate) type Collector<'a> = &'a mut dyn FnMut(&mut Session, AnalysisId, &[String]) -> Result<(), Abort>;
 
 /// One run of a script, at one point.
-pub(crate) struct Performance<'a> {
+pub(crate) struct ScriptExecution<'a> {
     pub(crate) text: ScriptText<'a>,
     pub(crate) library: LibraryId,
     pub(crate) inputs: Inputs<'a>,
@@ -41,14 +41,14 @@ pub(crate) struct Performance<'a> {
 
 /// The state of a run that has begun.
 struct Running<'a> {
-    performance: &'a Performance<'a>,
+    execution: &'a ScriptExecution<'a>,
     session: &'a mut Session,
     ledger: Ledger<'a>,
     /// The deck for the next reset, if the script alters parameters.
     next_deck: Option<MemoryFile>,
 }
 
-impl Performance<'_> {
+impl ScriptExecution<'_> {
     /// Runs the script. Afterwards the instance may be lost, and otherwise only its circuit may have changed.
     ///
     /// `own_files` are those that the circuit was loaded from.
@@ -57,11 +57,11 @@ impl Performance<'_> {
         session: &mut Session,
         own_files: &[MemoryFile],
         collect: Collector<'_>,
-    ) -> Result<Transcript, Stop> {
+    ) -> Result<Transcript, Abort> {
         let ScriptText { circuit, run, spelling, .. } = self.text;
         let alters_parameters =
             spelling == Spelling::Safe && run.program.statements().any(|own| own.role == Role::ParameterChange);
-        let cannot_store = |cause| Stop::Error(Error::Simulator(format!("cannot hand a netlist to ngspice: {cause}")));
+        let cannot_store = |cause| Abort::Error(Error::Simulator(format!("cannot hand a netlist to ngspice: {cause}")));
         let next_deck = alters_parameters.then(|| MemoryFile::holding(&[])).transpose().map_err(cannot_store)?;
         let in_memory = own_files.iter().chain(&next_deck).map(MemoryFile::path);
         session.instance.confine_to(in_memory.map(PathBuf::from).collect());
@@ -73,9 +73,9 @@ impl Performance<'_> {
 
         let constants = self.prepare(session)?;
         let ledger = Ledger::new(&run.program, circuit.libraries[self.library].compat.suffixes());
-        let mut running = Running { performance: self, session, ledger, next_deck };
+        let mut running = Running { execution: self, session, ledger, next_deck };
         match running.feed(collect) {
-            Err(Stop::Fatal) => running.ledger.lose_instance(&running.session.instance.take_errors()),
+            Err(Abort::Fatal) => running.ledger.lose_instance(&running.session.instance.take_errors()),
             other => other?,
         }
         let transcript = running.ledger.finish();
@@ -136,8 +136,8 @@ impl Performance<'_> {
 }
 
 impl<'a> Running<'a> {
-    fn feed(&mut self, collect: Collector<'_>) -> Result<(), Stop> {
-        let run = self.performance.text.run;
+    fn feed(&mut self, collect: Collector<'_>) -> Result<(), Abort> {
+        let run = self.execution.text.run;
         // The place of the first line of each block that is open.
         let mut headers = Vec::new();
         for (place, step) in run.program.steps.iter().enumerate() {
@@ -154,7 +154,7 @@ impl<'a> Running<'a> {
             // Even where it names no step, this line keeps a branch from being empty, on which ngspice crashes.
             let announcement =
                 Cow::Owned(announced.map_or_else(|| format!("echo {STEP}"), |place| format!("echo {STEP} {place}")));
-            let tightening = (role == Role::Reset).then(|| self.performance.tightening()).flatten().map(Cow::Owned);
+            let tightening = (role == Role::Reset).then(|| self.execution.tightening()).flatten().map(Cow::Owned);
             for line in [announcement].into_iter().chain(self.lines_of(step)).chain(tightening) {
                 self.send(&line, role == Role::End)?;
                 if self.ledger.has_ended {
@@ -171,7 +171,7 @@ impl<'a> Running<'a> {
 
     /// Returns the commands that run a step, and print what the ledger needs of it.
     fn lines_of(&self, step: &'a Step) -> Vec<Cow<'a, str>> {
-        let (text, statement) = (&self.performance.text, &step.statement);
+        let (text, statement) = (&self.execution.text, &step.statement);
         let probe = || Cow::Owned(format!("print length({0}) mean({0})", text.subject(statement)));
         if let Some(lines) = ScriptText::structure(step) {
             return lines.into_iter().map(Cow::Borrowed).collect();
@@ -194,13 +194,13 @@ impl<'a> Running<'a> {
 
     /// Gives ngspice one line. If that `ends_block`, the whole block runs, and only the loss of the instance can stop it.
     fn send(&mut self, line: &str, ends_block: bool) -> Result<(), Fatal> {
-        let Self { performance, session, ledger, next_deck } = self;
+        let Self { execution, session, ledger, next_deck } = self;
         let stopper = session.instance.stopper();
         session.instance.script_line(line, &mut |printed: Printed<'_>| {
-            let is_reset_next = ledger.hear(printed);
+            let is_reset_next = ledger.simulate_both(printed);
             if let Some(file) = next_deck.as_ref().filter(|_| is_reset_next) {
                 let deck =
-                    ledger.transcript.resets.last().map_or(Ok(String::new()), |altered| performance.deck_with(altered));
+                    ledger.transcript.resets.last().map_or(Ok(String::new()), |altered| execution.deck_with(altered));
                 if let Err(reason) =
                     deck.and_then(|deck| file.replace(deck.as_bytes()).map_err(|cause| cause.to_string()))
                 {
@@ -215,7 +215,7 @@ impl<'a> Running<'a> {
 
     /// Lists the plots that the last analysis of the kind of `id` has made. A noise analysis makes two.
     fn newest_plots(&mut self, id: AnalysisId) -> Result<Vec<String>, Fatal> {
-        let sweep = self.performance.text.circuit.analyses[id].sweep;
+        let sweep = self.execution.text.circuit.analyses[id].sweep;
         let mut plots = self.session.instance.plots()?;
         plots.retain(|plot| Sweep::named(plot.trim_end_matches(|c: char| c.is_ascii_digit())) == sweep);
         plots.truncate(if sweep == Some(Sweep::Noise) { 2 } else { 1 });

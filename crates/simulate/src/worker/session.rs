@@ -21,7 +21,7 @@ use spice::netlist::{Deck, OsdiFile, Route, SlotId};
 const LEAK_ALLOWANCE: usize = 1 << 20;
 
 /// Why a simulation went no further.
-pub(crate) enum Stop {
+pub(crate) enum Abort {
     /// The sample fails, for the reason that this outcome holds.
     Failed(Outcome),
     /// ngspice would not parse the deck.
@@ -32,13 +32,13 @@ pub(crate) enum Stop {
     Error(Error),
 }
 
-impl Stop {
+impl Abort {
     pub(crate) fn failed(reason: impl Into<String>) -> Self {
         Self::Failed(Outcome::failed(reason))
     }
 }
 
-impl From<Fatal> for Stop {
+impl From<Fatal> for Abort {
     fn from(_: Fatal) -> Self {
         Self::Fatal
     }
@@ -51,7 +51,7 @@ pub(crate) struct Session {
     library: PathBuf,
     has_code_models: bool,
     pub(crate) has_circuit: bool,
-    loaded: Option<Loaded>,
+    loaded: Option<LoadedDeck>,
     /// Counts the loads; what was learnt of the results' names holds for one.
     pub(crate) generation: u64,
     /// After a transient or a DC sweep, each `altermod` would recompute all models, fatally if they are half updated.
@@ -62,7 +62,7 @@ pub(crate) struct Session {
     pub(crate) warnings: Vec<Diagnostic>,
 }
 
-struct Loaded {
+struct LoadedDeck {
     deck: Arc<Deck>,
     update: Update,
     /// For each slot the command that sets it, or `None` if it goes by parameter.
@@ -158,7 +158,7 @@ impl Session {
     }
 
     /// Has a new instance parse `lines`, and returns the first error that ngspice reports, if it goes on after that.
-    pub(crate) fn load_text(&mut self, lines: Vec<String>, needs_code_models: bool) -> Result<Option<String>, Stop> {
+    pub(crate) fn load_text(&mut self, lines: Vec<String>, needs_code_models: bool) -> Result<Option<String>, Abort> {
         if needs_code_models {
             self.load_code_models()?;
         }
@@ -168,7 +168,7 @@ impl Session {
         let refusal = messages::refusal(&self.instance.take_errors(), result.is_err());
         match result {
             Ok(()) => Ok(refusal),
-            Err(Fatal) => Err(Stop::Refused(Diagnostic::new(refusal.unwrap_or_default()))),
+            Err(Fatal) => Err(Abort::Refused(Diagnostic::new(refusal.unwrap_or_default()))),
         }
     }
 
@@ -195,7 +195,7 @@ impl Session {
         values: &TiSlice<SlotId, f64>,
         update: Update,
         extra: &dyn Fn() -> Vec<String>,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Abort> {
         let is_usable = update != Update::Reload && self.holds(deck, update);
         let mut loaded = match self.loaded.take().filter(|_| is_usable) {
             Some(loaded) => loaded,
@@ -212,7 +212,7 @@ impl Session {
     /// Sets anew the values that a script may have altered. The first die gets them too, so that all start alike.
     ///
     /// A key that ngspice refuses here is one that it refuses in the script too, so its value is still the deck's.
-    pub(crate) fn restore(&mut self, altered: &BTreeSet<Route>) -> Result<(), Stop> {
+    pub(crate) fn restore(&mut self, altered: &BTreeSet<Route>) -> Result<(), Abort> {
         let Some(loaded) = self.loaded.take() else { return Ok(()) };
         for route in altered.iter().filter(|_| loaded.update != Update::Reload) {
             let of_slot = || loaded.deck.slots.position(|slot| slot.route == *route).map(|slot| loaded.sent[slot]);
@@ -233,7 +233,7 @@ impl Session {
         update: Update,
         alters: TiVec<SlotId, Option<Alter>>,
         extra: &dyn Fn() -> Vec<String>,
-    ) -> Result<Loaded, Stop> {
+    ) -> Result<LoadedDeck, Abort> {
         if deck.needs_code_models && !self.has_code_models {
             self.load_code_models()?;
         }
@@ -250,14 +250,14 @@ impl Session {
         // Each value goes in by `alter` even now, so that the state is the same whatever came before.
         let sent =
             values.iter().zip(&alters).map(|(&value, alter)| if alter.is_some() { f64::NAN } else { value }).collect();
-        Ok(Loaded { deck: deck.clone(), update, alters, sent })
+        Ok(LoadedDeck { deck: deck.clone(), update, alters, sent })
     }
 
-    fn check_parse(&mut self, deck: &Deck, result: Result<(), Fatal>) -> Result<(), Stop> {
+    fn check_parse(&mut self, deck: &Deck, result: Result<(), Fatal>) -> Result<(), Abort> {
         let lines = self.instance.take_errors();
         let remark = |message: String| Diagnostic { location: deck.origin_of(&message).cloned(), message };
         match messages::refusal(&lines, result.is_err()) {
-            Some(cause) => Err(Stop::Refused(remark(format!("ngspice refuses the circuit: {cause}")))),
+            Some(cause) => Err(Abort::Refused(remark(format!("ngspice refuses the circuit: {cause}")))),
             None => {
                 let warnings = messages::grouped(&lines, messages::is_warning);
                 self.warnings =
@@ -268,7 +268,7 @@ impl Session {
     }
 
     /// Sends what changed, and tells whether an `alter` was refused.
-    fn send(&mut self, loaded: &mut Loaded, values: &TiSlice<SlotId, f64>) -> Result<bool, Stop> {
+    fn send(&mut self, loaded: &mut LoadedDeck, values: &TiSlice<SlotId, f64>) -> Result<bool, Abort> {
         let mut needs_reset = false;
         for slot in values.keys().filter(|&slot| loaded.alters[slot].is_none() && loaded.sent[slot] != values[slot]) {
             self.instance.command(&format!(
@@ -304,7 +304,7 @@ impl Session {
     }
 
     /// Sets one value, and tells whether ngspice has taken it.
-    fn alter(&mut self, alter: &Alter, value: f64) -> Result<bool, Stop> {
+    fn alter(&mut self, alter: &Alter, value: f64) -> Result<bool, Abort> {
         if self.has_swept && alter.is_of_model {
             self.set_up()?;
         }
@@ -315,11 +315,11 @@ impl Session {
         Ok(self.instance.take_errors().is_empty())
     }
 
-    fn load_code_models(&mut self) -> Result<(), Stop> {
+    fn load_code_models(&mut self) -> Result<(), Abort> {
         let paths = ngspice_sys::code_models(&self.library);
         if paths.is_empty() {
             let folder = self.library.with_file_name("ngspice");
-            return Err(Stop::Error(Error::Simulator(format!(
+            return Err(Abort::Error(Error::Simulator(format!(
                 "the circuit needs ngspice's code models, and {} has none (Debian, Ubuntu: `apt install ngspice`)",
                 folder.display()
             ))));
@@ -329,7 +329,7 @@ impl Session {
                 .map_err(|cause| cause.to_string())
                 .and_then(|file| self.load_plugin("codemodel", &file));
             result
-                .map_err(|cause| Stop::Error(Error::Simulator(format!("cannot load {}: {cause}", path.display()))))?;
+                .map_err(|cause| Abort::Error(Error::Simulator(format!("cannot load {}: {cause}", path.display()))))?;
         }
         self.has_code_models = true;
         Ok(())

@@ -8,12 +8,12 @@ use spice::measure::AnalysisId;
 pub(crate) struct SessionKey {
     pub(crate) library: LibraryId,
     pub(crate) script: Option<AnalysisId>,
-    pub(crate) role: Role,
+    pub(crate) role: SessionRole,
 }
 
 /// Each of these needs cards or options of its own, and so has its own session.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Role {
+pub(crate) enum SessionRole {
     Cold,
     /// It starts cold, and has tighter tolerances.
     Tight,
@@ -25,6 +25,6 @@ pub(crate) enum Role {
 
 impl SessionKey {
     pub(crate) fn is_warm(self) -> bool {
-        matches!(self.role, Role::Warm(_))
+        matches!(self.role, SessionRole::Warm(_))
     }
 }

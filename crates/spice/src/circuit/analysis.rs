@@ -315,6 +315,21 @@ impl Analysis {
 
     /// Whether it sweeps the value that `route` leads to, and so overrides whatever is set there.
     pub fn sweeps(&self, route: &Route) -> bool {
+        self.sweep_of(route).is_some()
+    }
+
+    /// Whether it sweeps the value that `route` leads to, but not through `value`.
+    pub fn sweeps_past(&self, route: &Route, value: f64, outputs: &[f64]) -> bool {
+        self.sweep_of(route).is_some_and(|sweep| {
+            let [start, stop, _] = self.numbers(outputs).as_chunks().0[sweep];
+            let slack = 1e-9 * (stop - start).abs();
+            !(start.min(stop) - slack..=start.max(stop) + slack).contains(&value)
+        })
+    }
+
+    /// Returns which of a DC analysis's sweeps, if any, is of the value that `route` leads to.
+    fn sweep_of(&self, route: &Route) -> Option<usize> {
+        const WORDS_OF_SWEEP: usize = 4;
         let is_swept = |word: &Word| match (word, route) {
             (Word::Keyword(keyword), Route::Temperature) => keyword == "temp",
             (Word::Source(name), Route::Device(value)) => {
@@ -322,7 +337,8 @@ impl Analysis {
             }
             _ => false,
         };
-        self.sweep == Some(Sweep::Dc) && self.words.iter().any(is_swept)
+        let place = self.words.iter().position(is_swept).filter(|_| self.sweep == Some(Sweep::Dc))?;
+        Some(place / WORDS_OF_SWEEP)
     }
 
     /// Where a transient ends.

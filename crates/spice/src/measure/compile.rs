@@ -206,6 +206,14 @@ impl<'a> Compiler<'a> {
         let is_current = |index: SpecId| innermost == Some(Expansion::Spec(index));
         let spec = self.specs.keys().find(|&index| self.specs[index].name == name && !is_current(index));
         if let Some(index) = spec.filter(|_| context.definition.is_none()) {
+            let is_bench_measure = self
+                .figures
+                .find(name, context.analysis)
+                .is_some_and(|(bench, key)| self.benches[bench].script.figures[key.figure].is_assigned);
+            if is_bench_measure && !self.specs[index].formula.text.trim().eq_ignore_ascii_case(name) {
+                let remark = format!("`{name}` is a spec, and also another measure of the bench; rename the spec");
+                self.figures.notes.push(Concern::Ambiguous.note(context.location.remark(remark)));
+            }
             return self.spec(index);
         }
         let reads_figures = self.mode != Figures::None && context.definition.is_none();

@@ -19,6 +19,8 @@ mod periodic;
 mod results;
 mod signals;
 mod slips;
+#[cfg(test)]
+mod tests;
 mod traces;
 mod transient;
 mod typing;

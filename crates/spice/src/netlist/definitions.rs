@@ -82,7 +82,9 @@ fn define(block: &mut Block, card: &Card, pairs: &[Assignment<'_>], notes: &mut 
         if formula.has_random_call() {
             block.macros.insert(key.to_owned());
         } else if block.macros.contains(key) {
-            let remark = format!("as in ngspice, this does not replace the random or live `{key}` above");
+            let remark = format!(
+                "as in ngspice, this does not replace the `{key}` above, which is random or follows the simulation"
+            );
             notes.push(Concern::Slip.note(location.remark(remark)).about([key]));
             continue;
         }

@@ -11,7 +11,7 @@ use super::control::Control;
 use super::data_files::DataFiles;
 use super::model::family_of;
 use super::original::Original;
-use super::path_map::Guesses;
+use super::path_map::PathGuesses;
 use super::read::{self, Link, Netlist};
 use super::sort::{self, Hidden, Sorted};
 use super::temperature::TemperatureParameters;
@@ -46,7 +46,7 @@ pub struct Library {
     pub sections_beside: IndexMap<String, Vec<String>>,
     /// Only a draft may rest on these.
     #[serde(skip)]
-    pub guesses: Guesses,
+    pub guesses: PathGuesses,
     hidden: Vec<Hidden>,
     #[serde(skip)]
     pub(super) links: Vec<Link>,

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
 
-use super::path_map::{Guess, Guesses, Relocation};
+use super::path_map::{PathGuess, PathGuesses, Relocation};
 use super::version::Rule;
 use super::{Compat, Sources, relocation};
 use base::error::{Location, Result};
@@ -20,7 +20,7 @@ pub(super) struct Locator<'a> {
     bench_folder: PathBuf,
     /// The folders of the files read so far, if this version looks there.
     folders_read: IndexSet<PathBuf>,
-    pub(super) guesses: Guesses,
+    pub(super) guesses: PathGuesses,
 }
 
 /// One include.
@@ -35,7 +35,7 @@ pub(super) struct Wanted<'a> {
 impl<'a> Locator<'a> {
     pub(super) fn new(bench: &Path, compat: &'a Compat) -> Self {
         let bench_folder = paths::folder_of(bench).to_owned();
-        Self { compat, bench_folder, folders_read: IndexSet::new(), guesses: Guesses::default() }
+        Self { compat, bench_folder, folders_read: IndexSet::new(), guesses: PathGuesses::default() }
     }
 
     pub(super) fn note_reading(&mut self, file: &Path) {
@@ -69,7 +69,7 @@ impl<'a> Locator<'a> {
             // A wrapper may have the name of the file that it includes.
             let is_another = |(path, _): &(PathBuf, Relocation)| sources.identify(path) != sources.identify(from);
             if let Some((path, relocation)) = found.map_err(ambiguous)?.filter(is_another) {
-                let guess = Guess { file: path.clone(), relocation, location: location.clone() };
+                let guess = PathGuess { file: path.clone(), relocation, location: location.clone() };
                 self.guesses.0.entry((*name).to_owned()).or_insert(guess);
                 return Ok(path);
             }

@@ -70,6 +70,7 @@ pub use flatten::{
     FlattenError, Request, Survey, Variable, constant_values, flatten, is_dropped_option, is_statistics_switch, survey,
 };
 pub use formula::Formula;
+pub use ingredients::Ingredients;
 pub use inputs::Inputs;
 pub use junctions::bind_junctions;
 pub use library::Library;

@@ -24,17 +24,17 @@ impl Relocation {
 
 /// The includes that lead nowhere, by their names as written, each with the file that it is likely to mean.
 #[derive(Debug, Default)]
-pub struct Guesses(pub(super) IndexMap<String, Guess>);
+pub struct PathGuesses(pub(super) IndexMap<String, PathGuess>);
 
 #[derive(Debug)]
-pub(super) struct Guess {
+pub(super) struct PathGuess {
     pub(super) file: PathBuf,
     /// The folder by which it was found.
     pub(super) relocation: Relocation,
     pub(super) location: Location,
 }
 
-impl Guesses {
+impl PathGuesses {
     /// Returns the first line that needs a guess.
     pub fn first_location(&self) -> Option<&Location> {
         self.0.values().next().map(|guess| &guess.location)
@@ -45,7 +45,7 @@ impl Guesses {
         let suits_all = |folder: &Relocation| {
             self.0.iter().all(|(name, other)| folder.apply(name).is_none() || other.relocation == *folder)
         };
-        let entry = |(name, guess): (&String, &Guess)| {
+        let entry = |(name, guess): (&String, &PathGuess)| {
             if !guess.relocation.written.is_empty() && suits_all(&guess.relocation) {
                 return guess.relocation.clone();
             }

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::card::{self, Card, Context, Entry};
 use super::locator::{Locator, Wanted};
-use super::path_map::Guesses;
+use super::path_map::PathGuesses;
 use super::version::Rule;
 use super::{Compat, Sources, sources};
 use base::error::{Error, Location, Result};
@@ -31,7 +31,7 @@ pub(super) struct Netlist {
     pub(super) sections: BTreeSet<String>,
     /// For each section that is asked for from outside any other, all the sections of its file.
     pub(super) sections_beside: IndexMap<String, Vec<String>>,
-    pub(super) guesses: Guesses,
+    pub(super) guesses: PathGuesses,
     /// The mode as the user gave it.
     pub(super) mode_asked_for: Option<String>,
     pub(super) main_file: String,

@@ -46,9 +46,7 @@ impl Sources {
 
     pub fn read(&mut self, path: &Path) -> Result<String, String> {
         let text = match self.in_memory.get(&tidy(path)) {
-            Some(text) => {
-                files::decode(text.clone().into_bytes()).map_err(|why| format!("{}: {why}", path.display()))?
-            }
+            Some(text) => files::normalized(&files::decode_file(path, text.as_bytes())?.text),
             None => files::read(path)?,
         };
         self.record(path, text.as_bytes()).map(|()| text)

@@ -9,7 +9,7 @@ use super::edit::Edits;
 use super::flatten::{Request, flatten, parameter_values};
 use super::inputs::{Inputs, Setting};
 use super::option_names::{first_card_counts, option_card};
-use super::original::{Changes, Pin, Store};
+use super::original::{Pin, Store, TextEdits};
 use super::{Formula, Library, PartTolerance, Target};
 use crate::expr::number;
 use base::error::{Error, Result};
@@ -82,7 +82,7 @@ pub fn original_text(
     for (target, value) in targets {
         library.edit_target(target, &number::exact(value), &mut edits);
     }
-    let changes = Changes {
+    let changes = TextEdits {
         edits,
         pin: Pin { normal, scale: bindings.scale },
         version: library.compat.version,

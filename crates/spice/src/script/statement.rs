@@ -65,7 +65,7 @@ pub struct Statement {
     pub gives: Vec<FigureId>,
     /// For an analysis, its command; for `run`, that of the card that runs last.
     pub analysis: String,
-    pub(super) has_draws: bool,
+    pub has_draws: bool,
 }
 
 /// A command that does nothing, for where ngspice needs one.

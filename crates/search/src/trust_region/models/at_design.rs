@@ -9,7 +9,7 @@
 //! - k(x) is the kernel between design x and the fitted points, averaged over the dies.
 //! - βⱼ(x) is the fitted slope by process variable j, and uⱼ is that slope's posterior variance.
 //! - cⱼ is what the curvature in variable j adds to the mean, and q is what all curvature adds to the variance.
-//! - gⱼ(x) is the variance of variable j at x, over that at the centre. It is 1 unless a [`SigmaLaw`] is known.
+//! - gⱼ(x) is the variance of variable j at x, over that at the centre. It is 1 unless a [`SigmaRate`] is known.
 //!
 //! Everything is in the units of the fit, and x is in radii from the centre. The parts are those of [`Part`].
 
@@ -18,7 +18,7 @@ use nalgebra::DVector;
 use super::kernel::Hyperparameters;
 use super::part::Part;
 use super::settings::{FINE_ROUGHNESS_POWER, LEVEL_VARIANCE, ROUGHNESS_RATE};
-use super::surrogate::{CornerModel, SigmaLaw, Surrogate};
+use super::surrogate::{CornerModel, SigmaRate, Surrogate};
 use crate::sloped::Sloped;
 use surrogate::dense;
 
@@ -86,7 +86,7 @@ impl<'a> AtDesign<'a> {
         let alpha = &fit.posterior.alpha;
         let value = self.kernel(corner).dot(alpha) + curvatures.dot(&self.growth) - curvatures.sum();
         let mut gradient = self.kernel_gradient(corner, alpha);
-        for &SigmaLaw { process_variable: j, design_variable, rate } in laws {
+        for &SigmaRate { process_variable: j, design_variable, rate } in laws {
             gradient[design_variable] += 2.0 * rate * curvatures[j] * self.growth[j];
         }
         Sloped { value, gradient }
@@ -103,7 +103,7 @@ impl<'a> AtDesign<'a> {
 
         // The design acts through β, and through each g that has a law.
         let mut gradient = 2.0 * dense::transposed_times(mixed_slopes, &beta.component_mul(growth));
-        for &SigmaLaw { process_variable: j, design_variable, rate } in laws {
+        for &SigmaRate { process_variable: j, design_variable, rate } in laws {
             let through_curvature = 2.0 * q * mean_growth * rho[j] * growth[j];
             gradient[design_variable] += 2.0 * rate * (linear_terms[j] + through_curvature);
         }

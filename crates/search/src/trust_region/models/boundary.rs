@@ -9,10 +9,11 @@ use nalgebra::DVector;
 
 use super::evidence;
 use super::fit::{Fit, curvature_variance};
-use super::kernel::{Gram, Hyperparameters, LeftOut, Posterior, TrainingSet};
+use super::kernel::{Gram, Hyperparameters, TrainingSet, left_out};
 use super::settings::{BOUNDARY_ROUNDS, FARTHEST_SITE_SIGMAS, FIRST_SITE_NOISE, SITE_STEP};
 use super::warp::Transform;
 use base::math::{log_normal_cdf, log_normal_density};
+use surrogate::{LeftOut, Posterior};
 
 /// Fits a `set` whose values are 1 for a die that works and −1 for one that does not. It needs both kinds.
 pub(super) fn fit(set: TrainingSet, mut hyperparameters: Hyperparameters) -> Option<Fit> {
@@ -28,7 +29,7 @@ pub(super) fn fit(set: TrainingSet, mut hyperparameters: Hyperparameters) -> Opt
             gram = Gram::new(&set, &hyperparameters);
         }
         for (point, site) in sites.iter_mut().enumerate() {
-            site.update(set.values[point], &posterior.left_out(point, site.noise));
+            site.update(set.values[point], &left_out(&posterior, point, site.noise));
         }
         posterior = posterior_of(&gram, &hyperparameters, &sites)?;
     }
@@ -55,7 +56,7 @@ impl Site {
     /// z = sign μ / √v,    r = φ(z) / Φ(z),    w = r (z + r),    noise = v (1 − w) / w,    target = μ + sign √v / (z + r)
     /// ```
     fn update(&mut self, sign: f64, others: &LeftOut) {
-        let (mean, sigma) = (self.target - others.miss, others.variance.sqrt());
+        let (mean, sigma) = (self.target - others.residual, others.variance.sqrt());
         let z = (sign * mean / sigma).clamp(-FARTHEST_SITE_SIGMAS, FARTHEST_SITE_SIGMAS);
         let r = (log_normal_density(z) - log_normal_cdf(z)).exp();
         let w = r * (z + r);

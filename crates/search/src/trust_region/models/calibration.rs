@@ -8,8 +8,8 @@
 //! R = mean (y − μ)² / v  over the plain dies,    v ← v (1 + λ max(0, R − 1))
 //! ```
 //!
-//! λ is 0 while d / N is small, and rises in a line to 1 where d = N. Slopes that [foresee](super::foresight) new dies
-//! are no matter of chance, however few the points, so λ is at most the fit's blindness.
+//! λ is 0 while d / N is small, and rises in a line to 1 where d = N. Slopes that [predict](super::held_out) new dies
+//! are no matter of chance, however few the points, so λ is at most the fit's relative error on those.
 
 use super::kernel::Die;
 use super::outliers::Trust;
@@ -17,12 +17,12 @@ use super::settings::{FEWEST_FOR_SCATTER, GREATEST_SQUARED_SIGMAS, RESOLVED_RATI
 use super::surrogate::Surrogate;
 
 /// Corrects the process variance of a spec's `surrogate`, given the `trust` in each of its values and the
-/// fits' `blindness`, once that is known.
-pub(super) fn calibrate(surrogate: &mut Surrogate, trust: &[Trust], blindness: Option<f64>) {
+/// fits' `relative_error` on new dies, once that is known.
+pub(super) fn calibrate(surrogate: &mut Surrogate, trust: &[Trust], relative_error: Option<f64>) {
     let set = &surrogate.fit.set;
     let varied = set.dies.iter().filter(|&&die| die != Die::Nominal).count().max(1);
     let by_count = (set.process.ncols() as f64 / varied as f64 - RESOLVED_RATIO) / (1.0 - RESOLVED_RATIO);
-    let unresolved = by_count.min(blindness.unwrap_or(1.0)).clamp(0.0, 1.0);
+    let unresolved = by_count.min(relative_error.unwrap_or(1.0)).clamp(0.0, 1.0);
     let is_plain = |&point: &usize| set.dies[point] == Die::Plain && trust[point] != Trust::Collapsed;
     let plain: Vec<usize> = (0..set.values.len()).filter(is_plain).collect();
 

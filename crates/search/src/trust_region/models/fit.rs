@@ -6,13 +6,13 @@
 use nalgebra::DVector;
 
 use super::evidence;
-use super::kernel::{Gram, Hyperparameters, Posterior, TrainingSet, inner_products};
+use super::kernel::{self, Gram, Hyperparameters, TrainingSet};
 use super::outliers::{self, Suspicion, Trust};
 use super::part::Part;
 use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
 use super::warp::{Transform, WarpHints, Warped};
 use model::Spec;
-use surrogate::dense;
+use surrogate::{Posterior, dense, inner_products};
 
 pub(super) struct Fit {
     pub(super) set: TrainingSet,
@@ -24,7 +24,7 @@ pub(super) struct Fit {
     /// What [`Part::ProcessPairs`] adds to the variance from die to die.
     pub(super) curvature_variance: f64,
     /// What the other points said of each value, under the hyperparameters that the fit began with.
-    pub(super) foreseen: Vec<f64>,
+    pub(super) left_out_predictions: Vec<f64>,
 }
 
 impl Fit {
@@ -52,21 +52,24 @@ impl Fit {
             Warped::candidates(&set.values, &live, hints)
         };
         let mut candidates = warps_of(trust)?;
-        let mut foreseen = Vec::new();
+        let mut left_out_predictions = Vec::new();
         loop {
             let gram = Gram::new(&set, &hyperparameters);
             let own_noise: Vec<f64> = trust.iter().map(|trust| trust.noise()).collect();
             let inverse = gram.inverse(&hyperparameters.weights, &own_noise)?;
             let warped = Warped::likeliest(&candidates, &inverse)?;
             let posterior = Posterior::new(inverse, &warped.targets);
-            if foreseen.is_empty() {
-                let left_out = |point: usize| warped.targets[point] - posterior.left_out(point, own_noise[point]).miss;
-                foreseen = (0..own_noise.len()).map(|point| warped.transform.value(left_out(point))).collect();
+            if left_out_predictions.is_empty() {
+                let left_out = |point: usize| {
+                    warped.targets[point] - kernel::left_out(&posterior, point, own_noise[point]).residual
+                };
+                left_out_predictions =
+                    (0..own_noise.len()).map(|point| warped.transform.value(left_out(point))).collect();
             }
             if rounds_left == 0 {
                 let curvature_variance = curvature_variance(&set, &gram, &hyperparameters, &posterior);
                 let fit = Self::new(set, hyperparameters, warped.transform, posterior, curvature_variance);
-                return Some(Self { foreseen, ..fit });
+                return Some(Self { left_out_predictions, ..fit });
             }
             let has_resorted = outliers::judge(spec, &set, warped, &posterior, suspicions, trust);
             if has_resorted {
@@ -89,13 +92,20 @@ impl Fit {
         posterior: Posterior,
         curvature_variance: f64,
     ) -> Self {
-        let process_resolved = evidence::resolved_shares(
+        let process_resolved = posterior.resolved_shares(
             &set.process,
             &hyperparameters.process_relevance,
             hyperparameters.weight(Part::Process),
-            &posterior.inverse,
         );
-        Self { set, hyperparameters, transform, posterior, process_resolved, curvature_variance, foreseen: Vec::new() }
+        Self {
+            set,
+            hyperparameters,
+            transform,
+            posterior,
+            process_resolved,
+            curvature_variance,
+            left_out_predictions: Vec::new(),
+        }
     }
 }
 

@@ -8,11 +8,11 @@ use super::fit::Fit;
 use super::kernel::Hyperparameters;
 use super::part::Part;
 use super::settings::LEVEL_VARIANCE;
-use super::surrogate::{Calibration, CornerModel, Prediction, SigmaLaw, Surrogate};
+use super::surrogate::{CornerModel, Moments, SigmaRate, SpreadCorrection, Surrogate};
 use surrogate::dense;
 
 impl Surrogate {
-    pub(super) fn new(fit: Fit, laws: &[SigmaLaw]) -> Self {
+    pub(super) fn new(fit: Fit, laws: &[SigmaRate]) -> Self {
         let Fit { set, hyperparameters, posterior, process_resolved, .. } = &fit;
         let Hyperparameters { design_relevance, process_relevance, process_direction, .. } = hyperparameters;
         let weight = |part: Part| hyperparameters.weight(part);
@@ -26,11 +26,11 @@ impl Surrogate {
         let designs_by_alpha = designs.map_with_location(|point, _, value| value * posterior.alpha[point]);
         let spread_slopes = weight(Part::Spread) * dense::transposed_times(&designs_by_alpha, &along_direction);
         let squares = designs.component_mul(&set.design);
-        let corners = set.likeness.of_corners.nrows();
+        let corners = set.similarity.of_corners.nrows();
         let mut surrogate = Self {
             corners: TiVec::new(),
-            is_blind_to_dies: false,
-            calibration: Calibration { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
+            misses_process: false,
+            calibration: SpreadCorrection { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
             laws: laws.to_vec(),
             own_products: squares.column_sum(),
             constants: (process_squares.column_sum() + skews).add_scalar(LEVEL_VARIANCE),
@@ -53,27 +53,27 @@ impl Surrogate {
     fn at_corner(&self, corner: usize, at_centre: &AtDesign<'_>) -> CornerModel {
         let Fit { set, hyperparameters, posterior, .. } = &self.fit;
         let level = |other: usize| {
-            let kappa = set.likeness.of_corners[(corner, other)];
+            let kappa = set.similarity.of_corners[(corner, other)];
             let own = self.weight(Part::Corner) * f64::from(corner == other);
             kappa * (self.weight(Part::Traits) + kappa * self.weight(Part::TraitPairs) + own)
         };
         let of_points =
             |of: &dyn Fn(usize) -> f64| DVector::from_fn(set.corners.len(), |point, _| of(set.corners[point]));
-        let slope_likeness = of_points(&|other| set.likeness.of_corners[(corner, other)].powi(2));
-        let weights = slope_likeness.zip_map(&posterior.alpha, |likeness, alpha| {
-            alpha * (self.weight(Part::Process) + likeness * self.weight(Part::CornerProcess))
+        let slope_similarity = of_points(&|other| set.similarity.of_corners[(corner, other)].powi(2));
+        let weights = slope_similarity.zip_map(&posterior.alpha, |similarity, alpha| {
+            alpha * (self.weight(Part::Process) + similarity * self.weight(Part::CornerProcess))
         });
         let model = CornerModel {
-            at_centre: Prediction::default(),
+            at_centre: Moments::default(),
             levels: of_points(&level),
-            slope_weights: self.weight(Part::CornerDesign) * slope_likeness,
+            slope_weights: self.weight(Part::CornerDesign) * slope_similarity,
             own_level: level(corner),
-            own_slope_weight: self.weight(Part::CornerDesign) * set.likeness.of_corners[(corner, corner)],
+            own_slope_weight: self.weight(Part::CornerDesign) * set.similarity.of_corners[(corner, corner)],
             process_slopes: dense::transposed_times(&set.process, &weights)
                 .component_mul(&hyperparameters.process_relevance),
         };
         let mean = at_centre.mean(&model);
-        let at_centre = Prediction {
+        let at_centre = Moments {
             mean: mean.value,
             slope: mean.gradient.norm(),
             process_variance: at_centre.process_variance(&model).value,

@@ -11,11 +11,11 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::likeness::Likeness;
 use super::part::{PARTS, Part};
 use super::settings::{FINE_ROUGHNESS_POWER, JITTER, LEVEL_VARIANCE, NOISE_SHARE_OF_DIE, ROUGHNESS_RATE, prior_weight};
+use super::similarity::Similarity;
 use base::math::dot;
-use surrogate::dense;
+use surrogate::{Kernel, LeftOut, Posterior, dense, inner_products, lower_triangle};
 
 /// How a simulation's die was drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub(super) struct TrainingSet {
     /// Points with equal labels are of one varied die.
     pub(super) die_labels: Vec<usize>,
     pub(super) corners: Vec<usize>,
-    pub(super) likeness: Arc<Likeness>,
+    pub(super) similarity: Arc<Similarity>,
     /// The response, in its own units.
     pub(super) values: Vec<f64>,
 }
@@ -73,33 +73,10 @@ impl Hyperparameters {
     }
 }
 
-/// A Gaussian process given its targets y. Its mean at a new point is kᵀ α, where k is the kernel between that
-/// point and the fitted ones.
-pub(super) struct Posterior {
-    /// K⁻¹
-    pub(super) inverse: DMatrix<f64>,
-    /// α = K⁻¹ y
-    pub(super) alpha: DVector<f64>,
-}
-
-/// What the other points say of one point that is left out of the fit.
-pub(super) struct LeftOut {
-    /// Its target, less their prediction.
-    pub(super) miss: f64,
-    /// The variance of that prediction.
-    pub(super) variance: f64,
-}
-
-impl Posterior {
-    pub(super) fn new(inverse: DMatrix<f64>, targets: &DVector<f64>) -> Self {
-        Self { alpha: dense::times(&inverse, targets), inverse }
-    }
-
-    /// Point i would be missed by αᵢ / (K⁻¹)ᵢᵢ, with a variance of 1 / (K⁻¹)ᵢᵢ less the `own_noise` that it was given.
-    pub(super) fn left_out(&self, point: usize, own_noise: f64) -> LeftOut {
-        let precision = self.inverse[(point, point)];
-        LeftOut { miss: self.alpha[point] / precision, variance: (1.0 / precision - own_noise).max(JITTER) }
-    }
+/// Returns what the other points say of one, with the variance of their prediction: without the point's `own_noise`.
+pub(super) fn left_out(posterior: &Posterior, point: usize, own_noise: f64) -> LeftOut {
+    let LeftOut { residual, variance } = posterior.left_out(point);
+    LeftOut { residual, variance: (variance - own_noise).max(JITTER) }
 }
 
 /// The ingredients of the parts, for every pair of points of a training set.
@@ -136,14 +113,26 @@ impl<'a> Gram<'a> {
         }
     }
 
-    /// Returns each Kₚ between two points, in the order of [`Part::ALL`]. `row` must be at least `column`.
+    /// Returns K⁻¹, where K has each point's `own_noise` added to its diagonal.
+    pub(super) fn inverse(&self, weights: &[f64; PARTS], own_noise: &[f64]) -> Option<DMatrix<f64>> {
+        let entry = |row: usize, column: usize| LEVEL_VARIANCE + dot(&self.parts(row, column), weights);
+        let mut kernel = lower_triangle(own_noise.len(), entry);
+        for (point, noise) in own_noise.iter().enumerate() {
+            kernel[(point, point)] = kernel[(point, point)] * (1.0 + JITTER) + noise;
+        }
+        dense::invert(kernel)
+    }
+}
+
+impl Kernel<PARTS> for Gram<'_> {
+    /// They are in the order of [`Part::ALL`].
     #[inline(always)]
-    pub(super) fn parts(&self, row: usize, column: usize) -> [f64; PARTS] {
+    fn parts(&self, row: usize, column: usize) -> [f64; PARTS] {
         let pair = (row, column);
         let (a, b, roughness) = (self.a[pair], self.b[pair], self.roughness[pair]);
         let t = self.along_direction[row] * self.along_direction[column];
         let corners = (self.set.corners[row], self.set.corners[column]);
-        let kappa = self.set.likeness.of_corners[corners];
+        let kappa = self.set.similarity.of_corners[corners];
         let same_point = f64::from(row == column);
         let mut parts = [0.0; PARTS];
         parts[Part::Design as usize] = a;
@@ -166,34 +155,13 @@ impl<'a> Gram<'a> {
         parts[Part::FarNoise as usize] = same_point * self.far_noise[row];
         parts
     }
-
-    /// Returns K⁻¹, where K has each point's `own_noise` added to its diagonal.
-    pub(super) fn inverse(&self, weights: &[f64; PARTS], own_noise: &[f64]) -> Option<DMatrix<f64>> {
-        let count = own_noise.len();
-        let mut kernel = DMatrix::zeros(count, count);
-        for (column, noise) in own_noise.iter().enumerate() {
-            for row in column..count {
-                kernel[(row, column)] = LEVEL_VARIANCE + dot(&self.parts(row, column), weights);
-            }
-            kernel[(column, column)] = kernel[(column, column)] * (1.0 + JITTER) + noise;
-        }
-        dense::invert(kernel)
-    }
 }
 
 /// Returns the lower triangle of exp(−rate d²), where d is the distance that these inner `products` measure.
 fn roughness(products: &DMatrix<f64>) -> DMatrix<f64> {
     let own = products.diagonal();
-    let mut roughness = DMatrix::zeros(own.len(), own.len());
-    for column in 0..own.len() {
-        for row in column..own.len() {
-            let squared_distance = own[row] + own[column] - 2.0 * products[(row, column)];
-            roughness[(row, column)] = (-ROUGHNESS_RATE * squared_distance).exp();
-        }
-    }
-    roughness
-}
-
-pub(super) fn inner_products(rows: &DMatrix<f64>, relevance: &DVector<f64>) -> DMatrix<f64> {
-    dense::row_products(&dense::scaled_columns(rows, relevance), rows)
+    lower_triangle(own.len(), |row, column| {
+        let squared_distance = own[row] + own[column] - 2.0 * products[(row, column)];
+        (-ROUGHNESS_RATE * squared_distance).exp()
+    })
 }

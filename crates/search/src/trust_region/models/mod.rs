@@ -4,9 +4,9 @@
 //! |---|---|
 //! | [`modeller`], [`around`], [`threads`] | Fits all specs, and holds the result |
 //! | [`history`], [`neighbourhood`] | Which simulations are fitted, and in what form |
-//! | [`part`], [`kernel`], [`likeness`] | The Gaussian process |
+//! | [`part`], [`kernel`], [`similarity`] | The Gaussian process |
 //! | [`spec_memory`], [`response`] | What is carried from one fit of a spec to the next |
-//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`foresight`] | Its fit to a spec |
+//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`held_out`] | Its fit to a spec |
 //! | [`fold`], [`signs`], [`unfolding`] | Its fit to a spec that hides a sign, as a rejection ratio does |
 //! | [`boundary`] | Its fit to which dies work at all |
 //! | [`surrogate`], [`integration`], [`at_design`] | A fit's mean and variances at any design |
@@ -18,11 +18,10 @@ mod calibration;
 mod evidence;
 mod fit;
 mod fold;
-mod foresight;
+mod held_out;
 mod history;
 mod integration;
 mod kernel;
-mod likeness;
 mod modeller;
 mod neighbourhood;
 mod outliers;
@@ -30,6 +29,7 @@ mod part;
 mod response;
 mod settings;
 mod signs;
+mod similarity;
 mod spec_memory;
 mod surrogate;
 mod threads;

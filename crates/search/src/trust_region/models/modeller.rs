@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::around::Models;
 use super::history::{History, Window};
 use super::kernel::Die;
-use super::likeness::Likeness;
 use super::neighbourhood::Neighbourhood;
 use super::settings::SHARED_BREAKAGE;
+use super::similarity::Similarity;
 use super::spec_memory::SpecMemory;
 use super::surrogate::Surrogate;
 use super::threads::Threads;
@@ -17,7 +17,7 @@ use model::{Model, Outcome, Point, SpecId};
 
 pub(in super::super) struct Modeller {
     history: History,
-    likeness: Arc<Likeness>,
+    similarity: Arc<Similarity>,
     specs: Vec<SpecMemory>,
     threads: Threads,
 }
@@ -35,7 +35,7 @@ impl Modeller {
         let matters = |&spec: &SpecId| problem.specs[spec].has_limit() || improved == Some(spec);
         Self {
             history: History::new(problem, batch),
-            likeness: Arc::new(Likeness::of(problem)),
+            similarity: Arc::new(Similarity::of(problem)),
             specs: problem.specs.keys().filter(matters).map(|spec| SpecMemory::new(problem, spec)).collect(),
             threads: Threads::default(),
         }
@@ -56,7 +56,7 @@ impl Modeller {
 
     /// Fits the simulations nearest to `centre`, as many as the `window` holds.
     pub(in super::super) fn fit(&mut self, problem: &Model, centre: &[f64], radii: Vec<f64>, window: Window) -> Models {
-        let near = Neighbourhood::new(problem, &self.history, window, &self.likeness, centre, &radii);
+        let near = Neighbourhood::new(problem, &self.history, window, &self.similarity, centre, &radii);
         let are_suspect = Self::suspects(&mut self.specs, problem, &near);
         let fit_spec = |memory: &mut SpecMemory| (memory.spec, memory.fit(problem, &near, &are_suspect));
         let (mut specs, mut unfolded) = (BTreeMap::new(), BTreeMap::new());

@@ -6,17 +6,17 @@ use nalgebra::DMatrix;
 
 use super::history::{History, Simulation, Window};
 use super::kernel::{Die, TrainingSet};
-use super::likeness::Likeness;
-use super::surrogate::SigmaLaw;
+use super::similarity::Similarity;
+use super::surrogate::SigmaRate;
 use model::{self, Model, SpecId};
 
 pub(super) struct Neighbourhood<'a> {
     /// The nearest comes first, and each is a row of the matrices.
     pub(super) simulations: Vec<&'a Simulation>,
-    pub(super) laws: Vec<SigmaLaw>,
+    pub(super) laws: Vec<SigmaRate>,
     design: DMatrix<f64>,
     process: DMatrix<f64>,
-    likeness: &'a Arc<Likeness>,
+    similarity: &'a Arc<Similarity>,
     history: &'a History,
 }
 
@@ -25,7 +25,7 @@ impl<'a> Neighbourhood<'a> {
         problem: &Model,
         history: &'a History,
         window: Window,
-        likeness: &'a Arc<Likeness>,
+        similarity: &'a Arc<Similarity>,
         centre: &[f64],
         radii: &[f64],
     ) -> Self {
@@ -44,7 +44,7 @@ impl<'a> Neighbourhood<'a> {
             let offsets = design.column(law.design_variable);
             process.column_mut(law.process_variable).zip_apply(&offsets, |xi, x| *xi *= (law.rate * x).exp());
         }
-        Self { simulations, laws, design, process, likeness, history }
+        Self { simulations, laws, design, process, similarity, history }
     }
 
     /// Returns the rows that measured `spec`, and their values.
@@ -81,18 +81,18 @@ impl<'a> Neighbourhood<'a> {
             dies: self.dies(rows),
             die_labels: rows.iter().map(|&row| self.simulations[row].first_of_die).collect(),
             corners: rows.iter().map(|&row| self.simulations[row].corner.into()).collect(),
-            likeness: self.likeness.clone(),
+            similarity: self.similarity.clone(),
             values,
         }
     }
 }
 
 /// Returns the problem's power laws as rates by x. A power is such a rate only where the coordinate is a logarithm.
-fn sigma_laws(problem: &Model, radii: &[f64]) -> Vec<SigmaLaw> {
+fn sigma_laws(problem: &Model, radii: &[f64]) -> Vec<SigmaRate> {
     let mut laws = Vec::new();
     for &model::SigmaLaw { process_variable, design_variable, exponent } in &problem.process.sigma_laws {
         if problem.variables[design_variable].min() > 0.0 {
-            laws.push(SigmaLaw { process_variable, design_variable, rate: exponent * radii[design_variable] });
+            laws.push(SigmaRate { process_variable, design_variable, rate: exponent * radii[design_variable] });
         }
     }
     laws

@@ -6,7 +6,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::kernel::{Die, LeftOut, Posterior, TrainingSet};
+use super::kernel::{Die, TrainingSet, left_out};
 use super::settings::{
     BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSE_SIGMAS, COLLAPSED_NOISE, FEWEST_BEFORE_GAP,
     FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, KNEE_IN_QUARTILE_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE,
@@ -15,7 +15,7 @@ use super::settings::{
 use super::warp::Warped;
 use base::math::{ascending, median, quantile};
 use model::Spec;
-use surrogate::dense;
+use surrogate::{LeftOut, Posterior, dense};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Trust {
@@ -60,7 +60,7 @@ pub(super) fn shortfall(spec: &Spec, value: f64) -> f64 {
 /// Whether the `values` that lie far out merely follow their `designs`, in which case none has collapsed.
 ///
 /// Once a search has closed in, most values lie close together, and any wider probe looks far off. So a plane is
-/// fitted over the designs, and each value's miss r, when it is left out, is held to its distance d from the median:
+/// fitted over the designs, and each value's residual r, when it is left out, is held to its distance d from the median:
 ///
 /// ```text
 /// Σ d² r² < share Σ d⁴,    r = (d − plane) / (1 − leverage)
@@ -139,17 +139,17 @@ pub(super) fn judge(
     let range = live_quartile_range(set, trust);
     let mut has_changed = false;
     for (point, trust) in trust.iter_mut().enumerate() {
-        let LeftOut { miss, variance } = posterior.left_out(point, trust.noise());
+        let LeftOut { residual, variance } = left_out(posterior, point, trust.noise());
         let beyond = shortfall(spec, set.values[point]);
-        let surprise = beyond - shortfall(spec, warped.transform.value(warped.targets[point] - miss));
-        let excess = miss * miss / OUTLIER_SIGMAS.powi(2) - variance;
+        let surprise = beyond - shortfall(spec, warped.transform.value(warped.targets[point] - residual));
+        let excess = residual * residual / OUTLIER_SIGMAS.powi(2) - variance;
         let tolerated_ranges = if excess > 0.0 { KNEE_IN_QUARTILE_RANGES } else { COLLAPSE_IN_QUARTILE_RANGES };
         let is_off = match suspicions[point] {
             Suspicion::Cleared => false,
             Suspicion::None => surprise > tolerated_ranges * range,
             Suspicion::Suspect => true,
         };
-        let judged = if is_off && beyond > 0.0 && miss * miss > COLLAPSE_SIGMAS.powi(2) * variance {
+        let judged = if is_off && beyond > 0.0 && residual * residual > COLLAPSE_SIGMAS.powi(2) * variance {
             Trust::Collapsed
         } else if excess > 0.0 {
             Trust::Outlier(excess)

@@ -7,7 +7,7 @@
 //! ```
 //!
 //! û is the direction of the process in which the last fit found the spec to change. κ is
-//! the [likeness](super::likeness) of two corners.
+//! the [similarity](super::similarity) of two corners.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Part {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::calibration;
 use super::fit::Fit;
-use super::foresight::Foresight;
+use super::held_out::HeldOutErrors;
 use super::kernel::Hyperparameters;
 use super::neighbourhood::Neighbourhood;
 use super::outliers::{self, Suspicion, Trust};
@@ -31,12 +31,12 @@ pub(super) struct Response {
     pub(super) hyperparameters: Hyperparameters,
     /// The trust in each value, by the serial of its simulation.
     trust: BTreeMap<usize, Trust>,
-    pub(super) foresight: Foresight,
+    pub(super) held_out: HeldOutErrors,
 }
 
 impl Response {
     pub(super) fn new(hyperparameters: Hyperparameters) -> Self {
-        Self { hyperparameters, trust: BTreeMap::new(), foresight: Foresight::default() }
+        Self { hyperparameters, trust: BTreeMap::new(), held_out: HeldOutErrors::default() }
     }
 
     pub(super) fn trust_in(&self, serial: usize) -> Trust {
@@ -64,9 +64,9 @@ impl Response {
         };
         let mut surrogate = Surrogate::new(fit, &near.laws);
         let is_news = |&point: &usize| near.is_of_new_die(rows[point]) && trust[point] != Trust::Collapsed;
-        self.foresight.note(&surrogate, (0..rows.len()).filter(is_news));
-        surrogate.is_blind_to_dies = self.foresight.is_blind();
-        calibration::calibrate(&mut surrogate, &trust, self.foresight.blindness());
+        self.held_out.note(&surrogate, (0..rows.len()).filter(is_news));
+        surrogate.misses_process = self.held_out.misses_process();
+        calibration::calibrate(&mut surrogate, &trust, self.held_out.relative_error());
         self.hyperparameters = surrogate.handed_on();
         SpecModel::Fitted(Box::new(surrogate))
     }

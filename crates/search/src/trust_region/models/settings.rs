@@ -58,7 +58,7 @@ pub(super) const JITTER: f64 = 1e-10;
 
 /// The rounds of the fixed point for a first fit, or one of few points, where they are cheap and change much.
 pub(super) const COLD_ROUNDS: usize = 8;
-/// With many points the last fit is a good start, and rounds are dear.
+/// With many points the last fit is a good start, and rounds are costly.
 pub(super) const WARM_ROUNDS: usize = 1;
 /// From this many points on, one more batch changes the fit little enough to count as warm.
 pub(super) const FEWEST_WARM_POINTS: usize = 80;
@@ -81,16 +81,16 @@ pub(super) const LEAST_FREEDOM: f64 = 1e-9;
 /// The prior of a relevance is at least this share of an even split, so that a variable once thought idle can return.
 pub(super) const LEAST_RELEVANCE: f64 = 0.1;
 /// How far that prior follows the others of a process variable's kind. At 1, one that matters alone would be drowned.
-pub(super) const KINSHIP: f64 = 0.7;
+pub(super) const POOLING_WITHIN_KIND: f64 = 0.7;
 
 // The calibration of the spread.
 
 /// With up to so many process variables for each die, the slopes are fixed well enough to be believed.
 pub(super) const RESOLVED_RATIO: f64 = 0.4;
-/// A fit that misses this share of the variance of new dies is blind to them. That is measured on so many dies: more
+/// A fit that misses this share of the variance of new dies misses the process. That is measured on so many dies: more
 /// measure it better, and are slower to show that the fits have learnt.
-pub(super) const BLIND_SHARE: f64 = 0.5;
-pub(super) const DIES_FOR_FORESIGHT: usize = 24;
+pub(super) const GREATEST_UNEXPLAINED_SHARE: f64 = 0.5;
+pub(super) const DIES_HELD_OUT: usize = 24;
 /// The direction û is handed on only if 1 − λ is at least this.
 pub(super) const LEAST_BELIEF_IN_DIRECTION: f64 = 0.5;
 /// Fewer plain dies than this scatter too much to correct anything.

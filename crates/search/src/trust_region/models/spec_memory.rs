@@ -60,7 +60,7 @@ impl SpecMemory {
         };
         self.choose_fold(problem, if let SpecModel::Fitted(surrogate) = &model { Some(surrogate) } else { None });
         let unfolded =
-            self.unfolding.as_mut().and_then(|unfolding| unfolding.fit(spec, near, all, &self.plain.foresight));
+            self.unfolding.as_mut().and_then(|unfolding| unfolding.fit(spec, near, all, &self.plain.held_out));
         (model, unfolded)
     }
 
@@ -75,15 +75,15 @@ impl SpecMemory {
 
     /// Returns the sign of the spec's only limit, if its tails may differ in a way that the fits have missed.
     ///
-    /// One more warp makes a short search less steady, so it is tried only where margin has a price.
+    /// One more warp makes a short search less steady, so it is tried only where margin costs the objective something.
     fn lucky_side(&self, problem: &Model) -> Option<f64> {
-        let is_wanted = self.plain.foresight.is_blind() && problem.improvement().is_some();
+        let is_wanted = self.plain.held_out.misses_process() && problem.improvement().is_some();
         self.only_limit.filter(|_| is_wanted).map(|limit| limit.sign)
     }
 
     /// Keeps an unfolding that is believed. Otherwise it follows what the `plain` surrogate suggests.
     fn choose_fold(&mut self, problem: &Model, plain: Option<&Surrogate>) {
-        let may_gain = self.plain.foresight.typical_miss().is_none_or(|miss| miss > LEAST_MISS_OF_A_CREASE);
+        let may_gain = self.plain.held_out.median_error().is_none_or(|miss| miss > LEAST_MISS_OF_A_CREASE);
         let limit = self.only_limit.filter(|_| may_gain);
         let suggested = plain.zip(limit).and_then(|(plain, limit)| Fold::suggested_by(plain, limit));
         let kept = self.unfolding.take().filter(|it| plain.is_some() && it.is_believed || Some(it.fold) == suggested);

@@ -14,7 +14,7 @@ use surrogate::dense;
 
 /// How the sigma of a process variable follows a design variable, as in Pelgrom's law: σ(x) = σ(0) exp(rate · x).
 #[derive(Clone, Copy)]
-pub(super) struct SigmaLaw {
+pub(super) struct SigmaRate {
     pub(super) process_variable: usize,
     pub(super) design_variable: usize,
     pub(super) rate: f64,
@@ -23,10 +23,10 @@ pub(super) struct SigmaLaw {
 /// A fit, with all that does not depend on x or on the corner worked out once.
 pub(in super::super) struct Surrogate {
     pub(in super::super) corners: TiVec<CornerId, CornerModel>,
-    /// Whether the fits have been [shown](super::foresight) to miss much of what a die does to the response.
-    pub(in super::super) is_blind_to_dies: bool,
+    /// Whether the fits have been [shown](super::held_out) to miss much of what a die does to the response.
+    pub(in super::super) misses_process: bool,
     pub(super) fit: Fit,
-    pub(super) laws: Vec<SigmaLaw>,
+    pub(super) laws: Vec<SigmaRate>,
     /// Each row is ρ x′ for a fitted point x′, so that its product with x is a.
     pub(super) designs: DMatrix<f64>,
     /// Each point's a with itself.
@@ -43,12 +43,12 @@ pub(in super::super) struct Surrogate {
     pub(super) mixed_slopes: DMatrix<f64>,
     /// Each uⱼ.
     pub(super) slope_variances: DVector<f64>,
-    pub(super) calibration: Calibration,
+    pub(super) calibration: SpreadCorrection,
 }
 
 /// What the [calibration](super::calibration) has made of v.
 #[derive(Clone, Copy)]
-pub(super) struct Calibration {
+pub(super) struct SpreadCorrection {
     pub(super) factor: f64,
     pub(super) believed_share: f64,
     pub(super) dies: f64,
@@ -67,7 +67,7 @@ impl Surrogate {
 
     /// Multiplies v by `factor`. The slopes are believed by this `share`, and v rests on so many `dies`.
     pub(super) fn widen(&mut self, factor: f64, share: f64, dies: f64) {
-        self.calibration = Calibration { factor, believed_share: share, dies };
+        self.calibration = SpreadCorrection { factor, believed_share: share, dies };
         self.corners.iter_mut().for_each(|corner| corner.at_centre.process_variance *= factor);
     }
 
@@ -77,7 +77,7 @@ impl Surrogate {
     /// √((1 − R²) / 2N)
     /// ```
     pub(in super::super) fn spread_error(&self, corner: &CornerModel) -> f64 {
-        let Calibration { believed_share, dies, .. } = self.calibration;
+        let SpreadCorrection { believed_share, dies, .. } = self.calibration;
         let explained = believed_share * corner.process_slopes.norm_squared() / corner.at_centre.process_variance;
         ((1.0 - explained.min(1.0).powi(2)) / (2.0 * dies)).sqrt()
     }
@@ -113,7 +113,7 @@ pub(in super::super) struct CornerModel {
     pub(super) own_slope_weight: f64,
     /// β at the centre.
     pub(in super::super) process_slopes: DVector<f64>,
-    pub(in super::super) at_centre: Prediction,
+    pub(in super::super) at_centre: Moments,
 }
 
 impl CornerModel {
@@ -125,7 +125,7 @@ impl CornerModel {
 
 /// μ, ‖∇μ‖, v and m.
 #[derive(Default)]
-pub(in super::super) struct Prediction {
+pub(in super::super) struct Moments {
     pub(in super::super) mean: f64,
     pub(in super::super) slope: f64,
     pub(in super::super) process_variance: f64,

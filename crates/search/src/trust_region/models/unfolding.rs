@@ -1,14 +1,14 @@
 //! Fits the signed quantity u behind a spec that has a [fold](super::fold), and tells when to believe that fit.
 //!
 //! Signs that are free to choose make any magnitudes look smooth. So a new simulation has no say in the signs of the
-//! others, and the fit is believed only once it has [foreseen](super::foresight) the magnitudes of new dies.
+//! others, and the fit is believed only once it has [left_out_predictions](super::held_out) the magnitudes of new dies.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use nalgebra::DVector;
 
 use super::fold::Fold;
-use super::foresight::Foresight;
+use super::held_out::HeldOutErrors;
 use super::kernel::{Gram, Hyperparameters};
 use super::neighbourhood::Neighbourhood;
 use super::outliers::Trust;
@@ -44,13 +44,13 @@ impl Unfolding {
 
     /// Fits u to the `observed` values of `spec`, and returns the fit if it is to be believed.
     ///
-    /// For that it must also foresee new dies better than the `plain` fit of the spec does.
+    /// For that it must also predict new dies better than the `plain` fit of the spec does.
     pub(super) fn fit(
         &mut self,
         spec: &Spec,
         near: &Neighbourhood<'_>,
         observed: Observed,
-        plain: &Foresight,
+        plain: &HeldOutErrors,
     ) -> Option<Unfolded> {
         let signed = self.signed(near, &observed);
         let was_believed = std::mem::take(&mut self.is_believed);
@@ -75,11 +75,11 @@ impl Unfolding {
         else {
             return None;
         };
-        let tolerated = plain.typical_miss().map_or(0.0, |plain| match was_believed {
+        let tolerated = plain.median_error().map_or(0.0, |plain| match was_believed {
             true => plain.min(GREATEST_MISS_TO_STAY_UNFOLDED).max(SHARE_OF_PLAIN_MISS_TO_STAY * plain),
             false => plain.min(GREATEST_MISS_TO_UNFOLD),
         });
-        self.is_believed = shows_crease && self.response.foresight.typical_miss().is_some_and(|miss| miss < tolerated);
+        self.is_believed = shows_crease && self.response.held_out.median_error().is_some_and(|miss| miss < tolerated);
         self.is_believed.then_some(Unfolded { fold: self.fold, surrogate })
     }
 

@@ -36,7 +36,7 @@ enum Question {
 struct Answer {
     question: Question,
     centre: TestedCentre,
-    /// Whether the fits that judged it were blind to the dies, and so may be far off after so short a descent.
+    /// Whether the fits that judged it missed much of what a die does, and so may be far off after so short a descent.
     is_doubtful: bool,
 }
 
@@ -90,7 +90,7 @@ impl Survey {
     pub(super) fn ask(&mut self, problem: &Model, main: &Descent, shared: &mut Shared, remaining: usize) -> Vec<Point> {
         if let Some((question, side, _)) = self.running.take_if(|(_, side, allowance)| side.used() >= *allowance) {
             let centre = Some(side.best().clone()).filter(|centre| centre.meets_aim);
-            let is_doubtful = side.models().is_none_or(|models| Merit::at(models, &side.aim).is_blind_to_dies());
+            let is_doubtful = side.models().is_none_or(|models| Merit::at(models, &side.aim).misses_process());
             self.answers.extend(centre.map(|centre| Answer { question, centre, is_doubtful }));
         }
         if self.running.is_none() {

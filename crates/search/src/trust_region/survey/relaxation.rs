@@ -11,7 +11,7 @@ use super::super::merit::Merit;
 use super::super::models::{Models, SpecModel, Window};
 use super::super::settings::{
     AIMED_ROOM, BOUND_BISECTIONS, CONFLICTING_SLOPE_SHARE, DOUBLINGS, FARTHEST_BOUND_RELAXATION, LIMIT_BISECTIONS,
-    RELAXED_SHARE_OF_WALL, RELAXED_SHARES,
+    RELAXED_SHARE_IF_SHARP, RELAXED_SHARES,
 };
 use super::vicinity::Vicinity;
 use crate::sloped::Sloped;
@@ -24,7 +24,7 @@ pub(super) struct Conflict {
     /// The share of the failures that it is to keep once it is relaxed.
     share: f64,
     /// Whether it fails no die, but has a sharp edge at which the design has halted.
-    is_wall: bool,
+    is_sharp: bool,
 }
 
 impl Conflict {
@@ -42,12 +42,12 @@ pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goa
     let mut pressures: Vec<Pressure> = aim.limits.iter().map(|&limit| Pressure::of(models, &aim, limit)).collect();
     let steepest = pressures.iter().map(|pressure| pressure.slope).fold(0.0, f64::max);
     let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
-    pressures.retain(|it| it.is_wall || it.hazard > notable_hazard || it.slope > CONFLICTING_SLOPE_SHARE * steepest);
+    pressures.retain(|it| it.is_sharp || it.hazard > notable_hazard || it.slope > CONFLICTING_SLOPE_SHARE * steepest);
     pressures.sort_by(|a, b| b.hazard.total_cmp(&a.hazard));
     let total: f64 = pressures.iter().map(|pressure| pressure.hazard).sum();
-    let conflict_of = |Pressure { limit, hazard, is_wall, .. }: Pressure| {
+    let conflict_of = |Pressure { limit, hazard, is_sharp, .. }: Pressure| {
         let share = (hazard / total).max(*RELAXED_SHARES.start()).min(*RELAXED_SHARES.end());
-        Conflict { limit, share: if is_wall { RELAXED_SHARE_OF_WALL } else { share }, is_wall }
+        Conflict { limit, share: if is_sharp { RELAXED_SHARE_IF_SHARP } else { share }, is_sharp }
     };
     pressures.into_iter().map(conflict_of).collect()
 }
@@ -58,20 +58,20 @@ struct Pressure {
     hazard: f64,
     /// The length of the hazard's gradient.
     slope: f64,
-    is_wall: bool,
+    is_sharp: bool,
 }
 
 impl Pressure {
     fn of(models: &Models, aim: &Aim, limit: Limit) -> Self {
-        let (origin, none) = (models.origin(), Self { limit, hazard: 0.0, slope: 0.0, is_wall: false });
+        let (origin, none) = (models.origin(), Self { limit, hazard: 0.0, slope: 0.0, is_sharp: false });
         let sides = LimitModel::all_of(models, limit, aim.sigmas());
         if sides.is_empty() {
             return Self { hazard: hazard_of(models, aim, &[limit], &origin), ..none };
         }
         let log_hazard = |caution: Caution| log_hazard_of_sides(&sides, &origin, caution);
-        let fails_no_die = log_hazard(Caution::NONE).value < aim.aimed_log_hazard + RELAXED_SHARE_OF_WALL.ln();
+        let fails_no_die = log_hazard(Caution::NONE).value < aim.aimed_log_hazard + RELAXED_SHARE_IF_SHARP.ln();
         if fails_no_die && sides.iter().any(|side| side.is_edge_near(&origin)) {
-            return Self { is_wall: true, ..none };
+            return Self { is_sharp: true, ..none };
         }
         let Sloped { value, gradient } = log_hazard(Caution::EXPECTED);
         Self { hazard: value.exp(), slope: value.exp() * gradient.norm(), ..none }
@@ -93,11 +93,11 @@ pub(super) fn all(
     let aim = Aim::improving(problem, goal.target_yield);
     let is_harmless = |limit: &Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != *limit);
     let harmless: Vec<Limit> = aim.limits.iter().copied().filter(is_harmless).collect();
-    let failing = conflicts.iter().filter(|(conflict, _)| !conflict.is_wall).count().max(1);
+    let failing = conflicts.iter().filter(|(conflict, _)| !conflict.is_sharp).count().max(1);
     let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / failing as f64;
 
     let mut relaxations = Vec::new();
-    for &(conflict @ Conflict { limit, share, is_wall }, found) in conflicts {
+    for &(conflict @ Conflict { limit, share, is_sharp }, found) in conflicts {
         let confirmed = found.and_then(|centre| {
             let models = Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models;
             // Its side descent has shown that the other limits leave it its share, though a new fit may doubt that.
@@ -110,7 +110,7 @@ pub(super) fn all(
         };
         let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);
         let key = format!("spec.{}.{}", problem.specs[limit.spec].name, if limit.sign > 0.0 { "min" } else { "max" });
-        let together = together.filter(|&bound| bound != limit.bound && !is_wall);
+        let together = together.filter(|&bound| bound != limit.bound && !is_sharp);
         relaxations.push(Relaxation::new(
             key,
             limit.bound,

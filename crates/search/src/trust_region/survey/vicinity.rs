@@ -9,7 +9,7 @@ use super::super::merit::Merit;
 use super::super::models::{Models, Window};
 use super::super::region::Region;
 use super::super::settings::{PREDICTION_RADIUS, SURVEY_RADIUS};
-use super::super::step::{self, Price};
+use super::super::step::{self, Multiplier};
 use model::Model;
 
 pub(super) struct Vicinity {
@@ -28,6 +28,6 @@ impl Vicinity {
     /// Returns the offset of the design that the models hold best for `aim`.
     pub(super) fn predicted_best(&self, problem: &Model, aim: &Aim) -> DVector<f64> {
         let merit = Merit::at(&self.models, aim);
-        step::exact_offset(problem, &merit, &self.region, Caution::to_settle(aim), &mut Price::least())
+        step::exact_offset(problem, &merit, &self.region, Caution::to_settle(aim), &mut Multiplier::least())
     }
 }

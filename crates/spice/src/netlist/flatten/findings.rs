@@ -28,7 +28,7 @@ pub(super) enum Purpose {
 }
 
 #[derive(Default)]
-pub(super) struct Findings {
+pub(super) struct Observations {
     purpose: Purpose,
     pub(super) notes: Vec<Note>,
     /// Random values of bins and branches that are not in force at the start.
@@ -43,7 +43,7 @@ pub(super) struct Findings {
     users: BTreeMap<String, BTreeSet<String>>,
 }
 
-impl Findings {
+impl Observations {
     pub(super) fn ignored() -> Self {
         Self::default()
     }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use indexmap::{IndexMap, IndexSet};
 
 use super::evaluator::Evaluator;
-use super::findings::Findings;
+use super::findings::Observations;
 use super::random::{DrawId, Draws};
 use super::request::Request;
 use super::scope::ScopeId;
@@ -46,7 +46,7 @@ pub struct Variable {
 pub fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<String>) -> Result<Survey> {
     let all_nominal = IndexSet::new();
     let (mut evaluator, builder) = walk::walk(|| {
-        let mut evaluator = Evaluator::new(request, inputs, &all_nominal, Findings::kept());
+        let mut evaluator = Evaluator::new(request, inputs, &all_nominal, Observations::kept());
         // The parameters of `[process]` come first, so that they are numbered as the problem lists them.
         for (name, variation) in &request.bindings.varied {
             if evaluator.scopes.has_parameter(name, ScopeId::TOP) {
@@ -93,7 +93,7 @@ pub fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<S
     let shared_mismatch = note_on_shared_mismatch(findings, draws);
     let ignored_multipliers = note_on_multipliers(findings);
     let deck = builder.finish(&evaluator, &outputs, process)?;
-    let Findings { mut notes, switches, .. } = evaluator.findings;
+    let Observations { mut notes, switches, .. } = evaluator.findings;
     notes.extend(shared_draws);
     notes.extend(shared_mismatch);
     notes.extend(ignored_multipliers);
@@ -101,7 +101,7 @@ pub fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<S
 }
 
 /// Returns a note for each file, since a PDK's own shared draws are a habit.
-fn notes_on_shared_draws(findings: &Findings, draws: &Draws<'_>, used: &BTreeSet<DrawId>) -> Vec<Note> {
+fn notes_on_shared_draws(findings: &Observations, draws: &Draws<'_>, used: &BTreeSet<DrawId>) -> Vec<Note> {
     let mut by_file: IndexMap<&str, Vec<DrawId>> = IndexMap::new();
     for &id in used.iter().filter(|&&id| findings.is_shared(draws.name(id))) {
         by_file.entry(&draws.get(id).location.file).or_default().push(id);
@@ -116,7 +116,7 @@ fn notes_on_shared_draws(findings: &Findings, draws: &Draws<'_>, used: &BTreeSet
     by_file.into_values().map(note).collect()
 }
 
-fn note_on_shared_mismatch(findings: &Findings, draws: &Draws<'_>) -> Option<Note> {
+fn note_on_shared_mismatch(findings: &Observations, draws: &Draws<'_>) -> Option<Note> {
     let shared: Vec<_> = findings.mismatch_users.iter().filter(|(_, users)| users.len() > 1).collect();
     let (&first, users) = *shared.first()?;
     let names = || shared.iter().map(|&(&id, _)| draws.name(id));
@@ -129,7 +129,7 @@ fn note_on_shared_mismatch(findings: &Findings, draws: &Draws<'_>) -> Option<Not
     Some(Concern::SharedMismatch.note(remark).about(names()))
 }
 
-fn note_on_multipliers(findings: &Findings) -> Option<Note> {
+fn note_on_multipliers(findings: &Observations) -> Option<Note> {
     let location = findings.multiplied.values().next()?;
     Some(Concern::Pessimistic.note(location.remark(format!(
         "mismatch ignores the multiplier `m` of {}, so more copies match no better; \

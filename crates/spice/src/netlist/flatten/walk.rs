@@ -202,7 +202,9 @@ impl<'a> Walker<'_, 'a> {
             let why_ignored = if !block.parameters.contains_key(key) {
                 format!("`{}` has no parameter `{key}`, so it is ignored", block.name)
             } else if block.macros.contains(key) || self.evaluator.scopes.outranks_subcircuits(key) {
-                format!("as in ngspice, this `{key}` is ignored, since a random or live `.param` has that name")
+                format!(
+                    "as in ngspice, this `{key}` is ignored, since a `.param` of that name is random or follows the simulation"
+                )
             } else {
                 self.evaluator.scopes[callee].arguments.insert(key.to_owned(), Rc::new(formula));
                 continue;

@@ -61,7 +61,7 @@ struct Passage {
 }
 
 /// What makes the text that of one point.
-pub(super) struct Changes {
+pub(super) struct TextEdits {
     pub(super) edits: Edits,
     pub(super) pin: Pin,
     pub(super) version: Version,
@@ -109,7 +109,7 @@ impl Original {
     }
 
     /// Returns the lines of the main file, without a title or `.end`.
-    pub(super) fn write(&self, changes: &Changes, store: Store<'_>) -> io::Result<Vec<String>> {
+    pub(super) fn write(&self, changes: &TextEdits, store: Store<'_>) -> io::Result<Vec<String>> {
         let mut text = if self.has_random_calls { changes.pin.functions(changes.version) } else { String::new() };
         let is_left_out = |bin: &usize| changes.bins.as_ref().is_some_and(|bins| !bins.contains(bin));
         let mut including = Vec::new();

@@ -74,7 +74,7 @@ enum Definition<'a> {
     },
 }
 
-struct Search<'a> {
+struct Reachability<'a> {
     cards: &'a [Card],
     /// The definitions that nothing has named so far.
     unnamed: FxHashMap<&'a str, Vec<Definition<'a>>>,
@@ -86,7 +86,7 @@ struct Search<'a> {
 
 pub(super) fn find(netlist: &Netlist) -> InUse {
     let cards = &netlist.cards[..];
-    let mut search = Search {
+    let mut search = Reachability {
         cards,
         unnamed: FxHashMap::default(),
         pending: netlist.commands.iter().map(|command| &*command.text).collect(),
@@ -110,7 +110,7 @@ pub(super) fn find(netlist: &Netlist) -> InUse {
     InUse { unused_lines: UnusedLines::of(netlist, &uses), uses, parameters: search.parameters }
 }
 
-impl<'a> Search<'a> {
+impl<'a> Reachability<'a> {
     /// Takes the top-level card at `place`, and returns the place of the next.
     fn enter(&mut self, place: usize, main_file: &str) -> usize {
         let card = &self.cards[place];

@@ -14,7 +14,7 @@ use indexmap::IndexSet;
 
 pub(super) use site::Site;
 
-use super::findings::Findings;
+use super::findings::Observations;
 use super::piece::Value;
 use super::random::{Draw, Draws, RandomFunction};
 use super::request::Request;
@@ -38,7 +38,7 @@ pub(super) struct Evaluator<'a> {
     pub(super) scopes: Scopes<'a>,
     pub(super) tape: Tape,
     pub(super) draws: Draws<'a>,
-    pub(super) findings: Findings,
+    pub(super) findings: Observations,
     budget: Budget,
 }
 
@@ -48,7 +48,7 @@ impl<'a> Evaluator<'a> {
         request: Request<'a>,
         inputs: Inputs<'a>,
         process: &'a IndexSet<String>,
-        findings: Findings,
+        findings: Observations,
     ) -> Self {
         Self {
             compat: &request.library.compat,

@@ -1,0 +1,187 @@
+//! Finds specs that depend on how precisely ngspice is asked to solve, by solving again with tighter tolerances, and
+//! with finer sweeps.
+
+use crate::backend::protocol::Task;
+use crate::backend::workers::Workers;
+use base::error::{Diagnostic, Result};
+use base::math::Moments;
+use base::notation::engineering;
+use base::random::{self, Purpose};
+use model::{Concern, CornerId, FailureKind, Model, Note, Outcome, Point, Spec, SpecId};
+use spice::circuit::Circuit;
+
+/// A shift goes unnoticed if it is below this share of the spec's sigma, or of the way to its nearest limit.
+const UNNOTICED_SIGMAS: f64 = 0.5;
+const UNNOTICED_SHARE_OF_MARGIN: f64 = 0.05;
+/// As shares of the spec's size: a shift below the first is never reported, and one above the last always is.
+const NEVER_REPORTED: f64 = 0.001;
+const ALWAYS_REPORTED: f64 = 0.05;
+/// A reported shift above this share of the spec's size is a flaw.
+const TOLERATED_SHARE: f64 = 0.01;
+
+/// A shift towards a limit puts the yield in doubt if it is above the first of these, and ends within the second of
+/// that limit. At three sigma, a quarter more doubles the failures.
+const DOUBTFUL_SIGMAS: f64 = 0.25;
+const SAFE_SIGMAS: f64 = 6.0;
+/// So many dies give a sigma to about a quarter, which is enough to judge a shift by.
+const DIES_FOR_A_SIGMA: usize = 8;
+
+/// One spec's value as the bench is written, and with more precision.
+#[derive(Clone, Copy)]
+struct Shift {
+    spec: SpecId,
+    corner: CornerId,
+    usual: f64,
+    tight: f64,
+}
+
+/// Returns how many simulations of the nominal die a check takes for each corner.
+pub(crate) fn simulations(circuit: &Circuit) -> usize {
+    2 + usize::from(has_sweeps(circuit))
+}
+
+fn has_sweeps(circuit: &Circuit) -> bool {
+    circuit.needed_analyses().any(|(_, analysis)| analysis.may_be_refined())
+}
+
+/// `sigmas` are the specs' spreads, where known.
+pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas: &[Option<f64>]) -> Result<Vec<Note>> {
+    let points: Vec<Point> = model.at_all_corners(model.nominal(design)).collect();
+    let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
+    let corners = || model.corners.keys().zip(usual.iter().zip(&tight));
+    let (mut notes, mut doubtful) = (Vec::new(), Vec::new());
+    for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
+        let shift = |(corner, (usual, tight)): (CornerId, (&_, &_))| Shift::of(id, corner, [usual, tight]);
+        let shifts: Vec<Shift> = corners().filter_map(shift).collect();
+        let gravest =
+            shifts.iter().max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)));
+        let largest = shifts.iter().max_by(|a, b| a.size().total_cmp(&b.size()));
+        let Some((&gravest, &largest)) = gravest.zip(largest) else { continue };
+
+        let sigma = match sigmas.get(usize::from(id)).copied().flatten() {
+            Some(sigma) => sigma,
+            None if gravest.may_be_doubtful(spec) || largest.is_noticed(spec, 0.0) => {
+                gravest.sigma(model, workers, design)?
+            }
+            None => continue,
+        };
+        if gravest.is_doubtful(spec, sigma) {
+            doubtful.push((gravest, spec));
+        } else if largest.is_noticed(spec, sigma) {
+            let is_flaw = largest.size() > TOLERATED_SHARE * largest.size_of_spec(spec);
+            notes.push(largest.note(spec, if is_flaw { Concern::Flaw } else { Concern::Harmless }));
+        }
+    }
+    // A large shift shows a circuit that has no sound solution, which its user must look at.
+    let is_mended = model.confirmations.known_flaw != Some(Concern::SolverTolerance)
+        && doubtful.iter().all(|(shift, spec)| shift.size() <= ALWAYS_REPORTED * shift.size_of_spec(spec));
+    let concern = if is_mended { Concern::LooseTolerance } else { Concern::SolverTolerance };
+    notes.extend(doubtful.into_iter().map(|(shift, spec)| shift.note(spec, concern)));
+    let fails_tightened = corners().find_map(|(_, (usual, tight))| tight.failure().filter(|_| usual.failure.is_none()));
+    if let Some(reason) = fails_tightened {
+        let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
+        notes.push(Concern::Harmless.note(Diagnostic::new(message)));
+    }
+    if has_sweeps(&workers.circuit) {
+        let refined = workers.run(Task::Refined, &points)?;
+        for (id, _) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
+            notes.extend(note_on_sweep(model, workers, design, id, [&usual, &refined])?);
+        }
+    }
+    Ok(notes)
+}
+
+/// A note if a finer sweep shows something that the usual one steps over. What its interpolation costs is left alone.
+fn note_on_sweep(
+    model: &Model,
+    workers: &mut Workers,
+    design: &[f64],
+    id: SpecId,
+    [usual, refined]: [&[Outcome]; 2],
+) -> Result<Option<Note>> {
+    let spec = &model.specs[id];
+    let note = |change: String| {
+        let remark = format!("`{}` {change} when its sweep gets more points; give it those", spec.name());
+        Some(Concern::CoarseSweep.note(spec.location.remark(remark)).about([spec.name()]))
+    };
+    let corners = || model.corners.keys().zip(usual.iter().zip(refined));
+    let loses_its_value = |(_, (usual, refined)): (CornerId, (&Outcome, &Outcome))| {
+        let is_unmeasured = matches!(refined.kind, Some(FailureKind::NotMeasured | FailureKind::MeasureFailed));
+        is_unmeasured && spec.accepts(usual.of(id)) && refined.of(id).value().is_none()
+    };
+    if corners().any(loses_its_value) {
+        return Ok(note("has no value".into()));
+    }
+    let shifts = corners().filter_map(|(corner, (usual, refined))| Shift::of(id, corner, [usual, refined]));
+    let large = shifts.filter(|shift| shift.size() > TOLERATED_SHARE * shift.size_of_spec(spec));
+    let gravest = large.max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)));
+    let Some(shift) = gravest.filter(|shift| shift.may_be_doubtful(spec)) else { return Ok(None) };
+    let sigma = shift.sigma(model, workers, design)?;
+    Ok(if shift.size() > sigma && shift.is_doubtful(spec, sigma) { note(shift.in_words(spec)) } else { None })
+}
+
+impl Shift {
+    fn of(spec: SpecId, corner: CornerId, [usual, tight]: [&Outcome; 2]) -> Option<Self> {
+        Some(Self { spec, corner, usual: usual.of(spec).value()?, tight: tight.of(spec).value()? })
+    }
+
+    fn size(self) -> f64 {
+        (self.usual - self.tight).abs()
+    }
+
+    fn size_of_spec(self, spec: &Spec) -> f64 {
+        spec.limit_size().max(self.usual.abs())
+    }
+
+    /// Returns how far the usual value and the tight one are inside their nearest limits.
+    fn margins(self, spec: &Spec) -> [f64; 2] {
+        [self.usual, self.tight].map(|value| spec.margin_of(value))
+    }
+
+    fn share_of_margin_lost(self, spec: &Spec) -> f64 {
+        let [usual, tight] = self.margins(spec);
+        (usual - tight) / usual.abs().max(f64::MIN_POSITIVE)
+    }
+
+    /// Most shifts are so small that no sigma could make them count.
+    fn may_be_doubtful(self, spec: &Spec) -> bool {
+        self.share_of_margin_lost(spec) > DOUBTFUL_SIGMAS / (SAFE_SIGMAS + DOUBTFUL_SIGMAS)
+    }
+
+    /// Whether dies that pass at the usual tolerances would fail at the tight ones.
+    fn is_doubtful(self, spec: &Spec, sigma: f64) -> bool {
+        let [usual, tight] = self.margins(spec);
+        usual - tight > DOUBTFUL_SIGMAS * sigma && tight < SAFE_SIGMAS * sigma && usual >= -sigma
+    }
+
+    fn is_noticed(self, spec: &Spec, sigma: f64) -> bool {
+        let ([margin, _], size) = (self.margins(spec), self.size_of_spec(spec));
+        let unnoticed = (UNNOTICED_SIGMAS * sigma).max(UNNOTICED_SHARE_OF_MARGIN * margin.abs());
+        self.size() > unnoticed.clamp(NEVER_REPORTED * size, ALWAYS_REPORTED * size)
+    }
+
+    /// Returns the spec's sigma at this corner, from a few dies.
+    fn sigma(self, model: &Model, workers: &mut Workers, design: &[f64]) -> Result<f64> {
+        let mut rng = random::generator(0, Purpose::Study);
+        let die = |_| Point::new(design, random::normals(&mut rng, model.dimension())).at(self.corner);
+        let outcomes = workers.run(Task::Reference, &(0..DIES_FOR_A_SIGMA).map(die).collect::<Vec<_>>())?;
+        let values: Moments = outcomes.iter().filter_map(|outcome| outcome.of(self.spec).value()).collect();
+        Ok(if values.count > 1 { values.std() } else { 0.0 })
+    }
+
+    fn in_words(self, spec: &Spec) -> String {
+        let [usual, tight] = [self.usual, self.tight].map(|value| engineering(value, spec.unit()));
+        format!("moves from {usual} to {tight}")
+    }
+
+    fn note(self, spec: &Spec, concern: Concern) -> Note {
+        let sequel = match concern {
+            Concern::LooseTolerance => "so dies are counted with the tighter ones; to be quicker, state those",
+            _ => "so it depends on where the solver stops; check the bias, or tighten them",
+        };
+        let (name, shift) = (spec.name(), self.in_words(spec));
+        let message =
+            format!("`{name}` {shift} when reltol, abstol and vntol are tightened, {sequel} under [simulator] options");
+        concern.note(spec.location.remark(message)).about([spec.name()])
+    }
+}
