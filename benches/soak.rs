@@ -2,6 +2,8 @@
 //!
 //! With `PDK_ROOT` set it also soaks the sky130 example, with its design fixed and moving.
 
+mod manual;
+
 use std::ops::ControlFlow;
 use std::path::Path;
 
@@ -45,17 +47,20 @@ fn resident_megabytes() -> f64 {
 }
 
 fn main() -> Outcome {
-    estimate(&Problem::from_text(PROBLEM, &[("a.cir", NETLIST)])?)?;
+    estimate(
+        "A million dies of a small circuit, 2% of which fail",
+        &Problem::from_text(PROBLEM, &[("a.cir", NETLIST)])?,
+    )?;
     if std::env::var_os("PDK_ROOT").is_none() {
         println!("\nPDK_ROOT is not set, so no foundry circuit is soaked.");
         return Ok(());
     }
     let foundry = Problem::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/sky130/ota.toml"))?;
-    estimate(&foundry)?;
+    estimate("A million dies of the sky130 OTA", &foundry)?;
     searches(&foundry)
 }
 
-fn estimate(problem: &Problem) -> Outcome {
+fn estimate(title: &str, problem: &Problem) -> Outcome {
     let mut simulator = Simulator::new(problem, &SimulatorOptions::new().workers(2))?;
     let mut sizes = Vec::new();
     let mut watch = |progress: &Progress| {
@@ -65,7 +70,7 @@ fn estimate(problem: &Problem) -> Outcome {
     let options = EstimateOptions::new().samples(SIMULATIONS);
     let report = yieldopt::evaluate(problem, &mut simulator, &problem.start(), &options, &mut watch)?;
     println!("\n{SIMULATIONS} dies of {}; failures: {:?}", problem.name(), report.result.failures);
-    judge(&sizes, ALLOWED_MEGABYTES)
+    judge(title, &sizes, ALLOWED_MEGABYTES)
 }
 
 /// A design that moves changes its model bins, and so has ngspice parse again and again.
@@ -80,13 +85,12 @@ fn searches(problem: &Problem) -> Outcome {
         }
         sizes.push(resident_megabytes());
     }
-    println!("\n{WEIGHINGS} searches of {} on one simulator", problem.name());
-    judge(&sizes, ALLOWED_MEGABYTES_IN_SEARCHES)
+    judge(&format!("Then {WEIGHINGS} searches of it, on one simulator"), &sizes, ALLOWED_MEGABYTES_IN_SEARCHES)
 }
 
-fn judge(sizes: &[f64], allowed: f64) -> Outcome {
+fn judge(title: &str, sizes: &[f64], allowed: f64) -> Outcome {
     let (settled, last) = (sizes[WARM_UP], sizes[sizes.len() - 1]);
     let most = sizes[WARM_UP..].iter().copied().fold(0.0, f64::max);
-    println!("  {settled:.1} MB after the warm-up, {last:.1} MB at the end, and {most:.1} MB at most");
+    manual::row("memory", &[title], &[settled, most, last].map(|size| format!("{size:.1} MB")))?;
     if most - settled < allowed { Ok(()) } else { Err("the memory grew".into()) }
 }

@@ -3,6 +3,9 @@
 //! Running every method to a large budget takes hours. So the others start at eight times the budget
 //! that `trust-region` needs, which is halved for those that reach the target.
 
+#[path = "../benches/manual.rs"]
+mod manual;
+
 use yieldopt::study::{CompareOptions, compare};
 use yieldopt::{Method, Objective, Problem, SearchOptions, Simulator, SimulatorOptions};
 
@@ -10,24 +13,27 @@ const SEEDS: usize = 10;
 const RIVALS: [Method; 7] =
     [Method::ZoMcSgd, Method::CmaEs, Method::Bo, Method::Turbo, Method::Pso, Method::RobustAnalog, Method::Random];
 
-fn main() -> yieldopt::Result<()> {
-    println!("| Problem | n | d | Simulations | Mean yield | Worst seed | Best other method | Its simulations |");
-    println!("|---|---|---|---|---|---|---|---|");
+fn main() -> Result<(), Box<dyn std::error::Error>> {
     for name in std::env::args().skip(1) {
         let problem = if name.ends_with(".toml") { Problem::load(&name) } else { Problem::built_in(&name) }?;
         let mut simulator = Simulator::new(&problem, &SimulatorOptions::new())?;
         let options = CompareOptions::new().seeds(SEEDS).samples(200).stop_at_target(true);
         let ours = compare(&problem, &mut simulator, &options.methods(vec![Method::TrustRegion]), &mut ())?;
-        let sizes =
-            format!("{} | {} | {}", problem.name(), problem.variables().len(), problem.process_variables().len());
-        let Some((least, [mean, worst, _])) =
-            ours.first_to_reach(Method::TrustRegion).and_then(|first| Some((first.budget, first.rescored?)))
-        else {
-            println!("| {sizes} | not reached | | | | |");
-            continue;
-        };
-        let (rival, needs) = best_rival(&problem, &mut simulator, 8 * least)?;
-        println!("| {sizes} | {least} | {mean:.3} | {worst:.3} | {rival} | {needs} |");
+        let mut figures = vec![problem.variables().len().to_string(), problem.process_variables().len().to_string()];
+        match ours.first_to_reach(Method::TrustRegion).and_then(|first| Some((first.budget, first.rescored?))) {
+            Some((least, [mean, worst, _])) => {
+                let (rival, needs) = best_rival(&problem, &mut simulator, 8 * least)?;
+                figures.extend([
+                    least.to_string(),
+                    format!("{mean:.3}"),
+                    format!("{worst:.3}"),
+                    format!("`{rival}`"),
+                    needs,
+                ]);
+            }
+            None => figures.extend(["not reached", "–", "–", "–", "–"].map(str::to_owned)),
+        }
+        manual::row("comparison", &[&format!("`{}`", problem.name())], &figures)?;
     }
     Ok(())
 }

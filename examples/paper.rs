@@ -1,6 +1,10 @@
 //! Regenerates the paper's tables and its estimator figure: `make paper`.
 //!
-//! The results go to the folder that is the first argument. A run that was cut off goes on from its journals there.
+//! With `WRITE_DOCS=1` it writes the tables of `docs/paper.md`. The results go to the folder that is the first argument.
+//! A run that was cut off goes on from its journals there.
+
+#[path = "../benches/manual.rs"]
+mod manual;
 
 use std::path::{Path, PathBuf};
 
@@ -19,12 +23,10 @@ const BUDGETS_TO_400: [usize; 5] = [25, 50, 100, 200, 400];
 
 struct Paper {
     folder: PathBuf,
-    tables: String,
 }
 
 fn main() -> Outcome {
-    let mut paper =
-        Paper { folder: std::env::args().nth(1).unwrap_or("target/paper".into()).into(), tables: String::new() };
+    let paper = Paper { folder: std::env::args().nth(1).unwrap_or("target/paper".into()).into() };
     std::fs::create_dir_all(&paper.folder)?;
     let problems: Vec<Problem> = CIRCUITS.iter().map(|name| Problem::built_in(name)).collect::<Result<_, _>>()?;
     paper.estimator()?;
@@ -32,14 +34,14 @@ fn main() -> Outcome {
     let main =
         problems.iter().map(|problem| paper.compare("main", problem, CompareOptions::new().methods(METHODS.into())));
     let main: Vec<Comparison> = main.collect::<Outcome<_>>()?;
-    paper.main_tables(&main);
+    main.iter().try_for_each(write_main_rows)?;
+    paper.default_method(&problems)?;
     paper.objective_ablation(&problems, &main)?;
     paper.sharpness_ablation(&calibrations, &main)?;
     paper.correlated()?;
     std::fs::write(paper.folder.join("comparison.html"), report::comparison_page(&main))?;
     std::fs::write(paper.folder.join("runs.csv"), report::comparison_csv(&main))?;
-    std::fs::write(paper.folder.join("tables.md"), &paper.tables)?;
-    println!("These tables, the figures and every run are in {}.", paper.folder.display());
+    println!("The figures and every run are in {}.", paper.folder.display());
     Ok(())
 }
 
@@ -65,20 +67,35 @@ fn mean_difference(first: &Comparison, second: &Comparison, method: Method) -> f
     differences.iter().sum::<f64>() / differences.len() as f64
 }
 
-impl Paper {
-    fn table(
-        &mut self,
-        title: &str,
-        header: impl IntoIterator<Item = impl ToString>,
-        rows: impl IntoIterator<Item = (String, Vec<String>)>,
-    ) {
-        let header: Vec<String> = header.into_iter().map(|cell| cell.to_string()).collect();
-        let mut text = format!("## {title}\n\n| | {} |\n{}|\n", header.join(" | "), "|---".repeat(header.len() + 1));
-        text.extend(rows.into_iter().map(|(name, cells)| format!("| {name} | {} |\n", cells.join(" | "))));
-        println!("{text}");
-        self.tables += &(text + "\n");
-    }
+fn write_row(table: &str, circuit: &str, figures: &[String]) -> Outcome {
+    manual::row(table, &[&format!("`{circuit}`")], figures)
+}
 
+fn write_main_rows(main: &Comparison) -> Outcome {
+    let standings = |method: Method| main.standings.iter().filter(move |at| at.method == method);
+    write_row("least-budget", &main.problem, &METHODS.map(|method| least_budget(main, method)))?;
+
+    let rescored = main.first_to_reach(Method::ZoMcSgd).and_then(|standing| standing.rescored);
+    let within_400 = |method| standings(method).filter(|at| at.budget <= 400).map(|at| at.mean).fold(0.0, f64::max);
+    let worst_baseline = METHODS[1..].iter().copied().map(within_400).fold(1.0, f64::min);
+    let figures = [
+        rescored.map_or("–".into(), |[mean, ..]| format!("{mean:.3}")),
+        format!("{:.2}", within_400(Method::ZoMcSgd)),
+        format!("{worst_baseline:.2}"),
+    ];
+    write_row("best-yields", &main.problem, &figures)?;
+
+    // The paper has times only for the plain chains.
+    let seconds =
+        |method| standings(method).find(|at| at.budget == 1600).map_or("–".into(), |at| format!("{:.3}", at.seconds));
+    if main.problem.starts_with("csamp") {
+        write_row("own-seconds", &main.problem, &METHODS.map(seconds))
+    } else {
+        Ok(())
+    }
+}
+
+impl Paper {
     fn compare(&self, experiment: &str, problem: &Problem, options: CompareOptions) -> Outcome<Comparison> {
         eprintln!("{experiment}: {}", problem.name());
         let journal = self.folder.join(format!("{experiment}-{}.jsonl", problem.name()));
@@ -94,7 +111,7 @@ impl Paper {
         Ok(Problem::load(file)?)
     }
 
-    fn estimator(&mut self) -> Outcome {
+    fn estimator(&self) -> Outcome {
         const RUNS: u64 = 9;
         let counts = [8, 32, 125, 500, 2_000, 8_000, 32_000, 128_000];
         let mut curves = Vec::new();
@@ -108,15 +125,15 @@ impl Paper {
             };
             curves.push((name, (0..counts.len()).map(spread).collect::<Vec<_>>()));
         }
-        let row = |(name, errors): &(&str, Vec<[f64; 3]>)| {
-            (name.to_string(), errors.iter().map(|error| format!("{:.2}%", 100.0 * error[1])).collect())
-        };
-        self.table("The estimator's error, by the estimates averaged", counts, curves.iter().map(row));
+        for (name, errors) in &curves {
+            let medians: Vec<f64> = errors.iter().map(|error| 100.0 * error[1]).collect();
+            println!("{name}: the estimator's median error is {medians:.2?} percent with {counts:?} estimates");
+        }
         Ok(std::fs::write(self.folder.join("estimator.html"), report::estimator_page(&counts, &curves))?)
     }
 
-    fn circuits(&mut self, problems: &[Problem]) -> Outcome<Vec<study::Calibration>> {
-        let (mut rows, mut calibrations) = (Vec::new(), Vec::new());
+    fn circuits(&self, problems: &[Problem]) -> Outcome<Vec<study::Calibration>> {
+        let mut calibrations = Vec::new();
         for problem in problems {
             let mut simulator = simulator(problem)?;
             let start = yieldopt::evaluate(
@@ -129,62 +146,38 @@ impl Paper {
             let calibration = study::calibrate(problem, &mut simulator, 0, &mut ())?;
             let sizes = [problem.variables().len(), problem.process_variables().len()].map(|size| size.to_string());
             let figures =
-                [start.result.yield_.estimate, calibration.nominal_yield, calibration.rho.unwrap_or(f64::NAN)]
-                    .map(|value| format!("{value:.3}"));
-            rows.push((problem.name().to_owned(), sizes.into_iter().chain(figures).collect()));
+                [start.result.yield_.estimate, calibration.rho.unwrap_or(f64::NAN)].map(|value| format!("{value:.3}"));
+            write_row("paper-circuits", problem.name(), &[sizes, figures].concat())?;
             calibrations.push(calibration);
         }
-        self.table("The circuits", ["n", "d", "starting yield", "nominal yield", "ρs"], rows);
         Ok(calibrations)
     }
 
-    fn main_tables(&mut self, main: &[Comparison]) {
-        let by_method = |cell: fn(&Comparison, Method) -> String| {
-            main.iter().map(move |one| (one.problem.clone(), METHODS.map(|method| cell(one, method)).into()))
-        };
-        self.table("The least budget for a mean yield of 0.95", METHODS, by_method(least_budget));
-        let rescored = |one: &Comparison, method: Method| {
-            let figures = one.first_to_reach(method).and_then(|standing| standing.rescored);
-            figures.map_or("–".into(), |[mean, min, max]| format!("{mean:.3} ({min:.3}–{max:.3})"))
-        };
-        self.table("Those designs on 1,000 fresh samples", METHODS, by_method(rescored));
-        let within_400 = |one: &Comparison, method: Method| {
-            let best = one
-                .standings
-                .iter()
-                .filter(|at| at.method == method && at.budget <= 400)
-                .max_by(|a, b| a.mean.total_cmp(&b.mean));
-            best.map_or("–".into(), |at| format!("{:.2} ({:.2}–{:.2})", at.mean, at.min, at.max))
-        };
-        self.table("The best mean yield within 400 simulations", METHODS, by_method(within_400));
-        let own_time = |one: &Comparison, method: Method| {
-            one.standings
-                .iter()
-                .find(|at| at.method == method && at.budget == 1600)
-                .map_or("–".into(), |at| format!("{:.3}", at.seconds))
-        };
-        self.table("The optimizer's own seconds at a budget of 1,600", METHODS, by_method(own_time).take(3));
+    fn default_method(&self, problems: &[Problem]) -> Outcome {
+        for problem in problems {
+            let options = CompareOptions::new().methods(vec![Method::TrustRegion]).budgets(vec![25, 50]);
+            let standings = self.compare("default", problem, options.seeds(10).samples(1000).rescore(0))?.standings;
+            let figures: Vec<String> =
+                standings.iter().map(|at| format!("{:.2}, and {:.2}", at.mean, at.min)).collect();
+            write_row("default-on-paper", problem.name(), &figures)?;
+        }
+        Ok(())
     }
 
-    fn objective_ablation(&mut self, problems: &[Problem], main: &[Comparison]) -> Outcome {
-        let mut rows = Vec::new();
+    fn objective_ablation(&self, problems: &[Problem], main: &[Comparison]) -> Outcome {
         for (problem, on_yield) in problems.iter().zip(main) {
             let options = CompareOptions::new()
                 .methods(BLACK_BOXES.into())
                 .search(SearchOptions::new().objective(Objective::Loss))
                 .rescore(0);
             let on_loss = self.compare("loss", problem, options)?;
-            rows.push((
-                problem.name().to_owned(),
-                BLACK_BOXES.map(|method| format!("{:+.2}", mean_difference(on_yield, &on_loss, method))).into(),
-            ));
+            let gains = BLACK_BOXES.map(|method| format!("{:.2}", mean_difference(on_yield, &on_loss, method)));
+            write_row("objective", problem.name(), &gains)?;
         }
-        self.table("Mean yield on direct yield, less that on the softplus loss", BLACK_BOXES, rows);
         Ok(())
     }
 
-    fn sharpness_ablation(&mut self, calibrations: &[study::Calibration], main: &[Comparison]) -> Outcome {
-        let mut rows = Vec::new();
+    fn sharpness_ablation(&self, calibrations: &[study::Calibration], main: &[Comparison]) -> Outcome {
         for (calibration, own) in calibrations.iter().zip(main) {
             let problem = self.variant("shared", &own.problem, |text| {
                 let mut shared = ["5", "10", "10"].into_iter();
@@ -202,27 +195,18 @@ impl Paper {
                 [own, &shared].map(|one| least_budget(one, Method::ZoMcSgd)),
                 mean_difference(own, &shared, Method::ZoMcSgd),
             );
-            rows.push((
-                own.problem.clone(),
-                [format!("{best:.3} to {worst:.3}")]
-                    .into_iter()
-                    .chain(budgets)
-                    .chain([format!("{difference:+.3}")])
-                    .collect(),
-            ));
+            println!(
+                "{}: ρs is {best:.3} to {worst:.3} over five sharpnesses. With its own and the shared one, the least \
+                 budgets are {budgets:?}, and the mean yields differ by {difference:+.3}",
+                own.problem
+            );
         }
-        self.table(
-            "Sharpness",
-            ["ρs over five settings", "least budget, own setting", "shared setting", "difference in mean yield"],
-            rows,
-        );
         Ok(())
     }
 
     /// Within each stage, the devices' shifts of one kind have a correlation of 0.5.
-    fn correlated(&mut self) -> Outcome {
+    fn correlated(&self) -> Outcome {
         let methods = [Method::ZoMcSgd, Method::CmaEs, Method::Bo];
-        let mut rows = Vec::new();
         for (name, stages, devices) in [("csamp3", 3, "np"), ("csmiller2", 2, "nrl")] {
             let group = |stage: usize, kind: &str| {
                 format!(
@@ -247,19 +231,13 @@ impl Paper {
                 &problem,
                 CompareOptions::new().methods(methods.into()).budgets(BUDGETS_TO_400.into()).rescore(0),
             )?;
-            rows.push((
-                name.to_owned(),
-                [format!("{:.3}", start.result.yield_.estimate)]
-                    .into_iter()
-                    .chain(methods.map(|method| least_budget(&one, method)))
-                    .collect(),
-            ));
+            let budgets = methods.map(|method| least_budget(&one, method));
+            write_row(
+                "correlation",
+                name,
+                &[&[format!("{:.3}", start.result.yield_.estimate)][..], &budgets].concat(),
+            )?;
         }
-        self.table(
-            "Correlated variation: the least budget",
-            ["starting yield".to_owned()].into_iter().chain(methods.map(|method| method.to_string())),
-            rows,
-        );
         Ok(())
     }
 }

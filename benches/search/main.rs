@@ -4,9 +4,12 @@
 //! A name is one of the table below, a built-in problem or a problem file. With no word, the table is run.
 //! `SEEDS` and `FIRST_SEED` choose the seeds, and `DIES` is the number on which a circuit's yield is counted.
 //! Without it, the failures of a circuit whose goal minimizes a spec are screened for, which needs near linear specs.
+//! `WRITE_DOCS=1` puts the rows into `docs/search.md`.
 //! With `TIMING=1`, a circuit's search is timed instead.
 
 mod formulas;
+#[path = "../manual.rs"]
+mod manual;
 mod scoring;
 mod timing;
 
@@ -20,6 +23,7 @@ const DIES: u64 = 1000;
 /// The budget of a circuit whose job names none.
 const CIRCUIT_BUDGET: usize = 100;
 
+type Outcome = std::result::Result<(), Box<dyn std::error::Error>>;
 type Make = fn() -> Formula;
 
 /// Each formula has its budget. The method is tuned on all but the last.
@@ -51,7 +55,7 @@ struct Score {
     seconds: f64,
 }
 
-fn main() -> Result<()> {
+fn main() -> Outcome {
     let mut jobs: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     if jobs.is_empty() {
         jobs = FORMULAS.iter().map(|(name, ..)| (*name).to_owned()).collect();
@@ -63,7 +67,7 @@ fn main() -> Result<()> {
         if let Some((_, usual_budget, make)) = FORMULAS.iter().find(|(known, ..)| *known == name) {
             let (formula, budget) = (make(), budget.unwrap_or(*usual_budget));
             let scores = for_each_seed(&seeds, |seed| run_formula(&formula, budget, seed))?;
-            print_row(job, &formula.problem, &scores);
+            write_row(name, &formula.problem, budget, scores, true)?;
         } else {
             let problem = if name.ends_with(".toml") { Problem::load(name) } else { Problem::built_in(name) }?;
             let budget = budget.unwrap_or(CIRCUIT_BUDGET);
@@ -72,7 +76,7 @@ fn main() -> Result<()> {
                 continue;
             }
             let scores = for_each_seed(&seeds, |seed| run_circuit(&problem, budget, seed))?;
-            print_row(&format!("{}:{budget}", problem.name()), &problem, &scores);
+            write_row(problem.name(), &problem, budget, scores, false)?;
         }
     }
     Ok(())
@@ -137,23 +141,36 @@ fn run_circuit(problem: &Problem, budget: usize, seed: u64) -> Result<Score> {
     Ok(score)
 }
 
-fn print_row(job: &str, problem: &Problem, scores: &[Score]) {
+fn write_row(name: &str, problem: &Problem, budget: usize, scores: Vec<Score>, is_formula: bool) -> Outcome {
     let mean = |of: fn(&Score) -> f64| scores.iter().map(of).sum::<f64>() / scores.len() as f64;
-    let listed = |of: &dyn Fn(&Score) -> String| scores.iter().map(of).collect::<Vec<_>>().join(" ");
-    print!("{job:<20} {:>5.0} simulations, {:>5.1} s; ", mean(|s| s.simulations as f64), mean(|s| s.seconds));
-    match problem.goal().filter(|_| scores.iter().all(|score| score.improved.is_some())) {
-        Some(goal) => {
-            let allowed = 1.0 - goal.target_yield();
-            println!("improved spec {}", listed(&|score| format!("{:.3e}", score.improved.unwrap_or_default())));
-            println!(
-                "{:>20} failures over those allowed {}",
-                "",
-                listed(&|s| format!("{:.2}", s.failure_rate / allowed))
-            );
+    let worst_rate = scores.iter().map(|score| score.failure_rate).fold(0.0, f64::max);
+    let mut improved: Vec<f64> = scores.iter().filter_map(|score| score.improved).collect();
+    improved.sort_by(f64::total_cmp);
+    let rates: Vec<f64> = scores.iter().map(|score| score.failure_rate).collect();
+    println!(
+        "{name}: {:.1} s a seed; failure rates {rates:.5?}; improved spec {improved:?}",
+        mean(|score| score.seconds)
+    );
+
+    // The first cell after the name says what the problem is.
+    let mut figures = vec![String::new(), problem.variables().len().to_string()];
+    figures.push(if budget > 0 {
+        budget.to_string()
+    } else {
+        format!("{:.0}", mean(|score| score.simulations as f64))
+    });
+    let table = match (problem.goal(), improved.last()) {
+        (Some(goal), Some(&worst)) => {
+            let shown =
+                |value: f64| if is_formula { format!("{:.1}%", 100.0 * (value - 1.0)) } else { format!("{value:.3e}") };
+            let failures = format!("{:.2}", worst_rate / (1.0 - goal.target_yield()));
+            figures.extend([shown(improved[improved.len() / 2]), shown(worst), failures]);
+            if is_formula { "least-cost" } else { "least-cost-of-circuits" }
         }
-        None => {
-            let yields = listed(&|score| format!("{:.3}", 1.0 - score.failure_rate));
-            println!("mean yield {:.3}: {yields}", 1.0 - mean(|score| score.failure_rate));
+        _ => {
+            figures.extend([mean(|score| score.failure_rate), worst_rate].map(|rate| format!("{:.3}", 1.0 - rate)));
+            "highest-yield"
         }
-    }
+    };
+    manual::row(table, &[&format!("`{name}`")], &figures)
 }

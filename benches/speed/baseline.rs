@@ -6,7 +6,7 @@ use std::time::Instant;
 use yieldopt::{EstimateOptions, Evaluator, Point, Problem, Search, SearchOptions, Simulator};
 
 use crate::cold_die::ColdDie;
-use crate::timing::{Lap, Outcome, ROUNDS, die, one_worker, race_laps, ratio, seconds_a_sample};
+use crate::timing::{Lap, Outcome, ROUNDS, die, one_worker, race_laps, seconds_a_sample};
 
 /// How long a cold solve takes differs from die to die, so the rival has this many, each in an instance of its own.
 const RIVAL_DIES: usize = 24;
@@ -63,13 +63,10 @@ fn measure(problem: &Problem) -> Outcome {
         ("a sample of a long warm estimate", Box::new(|| estimate(&warm, &mut used_warm, warm_seeds.next()))),
     ];
     let times = race_laps(rounds, &format!("{}, one worker", problem.name()), laps)?;
-    ratio("a long estimate over the cold analysis", times[1] / times[0]);
-    ratio("a long warm estimate over the cold analysis", times[4] / times[0]);
-    ratio("the first 250 over the cold analysis", times[2] / times[0]);
-    ratio("the search over the cold analysis", times[3] / times[0]);
-    ratio("the search over a long estimate", times[3] / times[1]);
-    ratio("the search over the first 250", times[3] / times[2]);
-    Ok(())
+    // The first cell after the name says what the circuit is.
+    let mut figures = vec![String::new(), format!("{:.2} ms", 1e3 * times[0])];
+    figures.extend([1, 2, 4, 3].map(|lap| format!("{:.2}", times[lap] / times[0])));
+    crate::manual::row("baseline", &[&format!("`{}`", problem.name())], &figures)
 }
 
 fn cold(point: &Point) -> Point {

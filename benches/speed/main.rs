@@ -1,9 +1,12 @@
 //! `cargo bench`: what a sample costs by each path, as ratios within one run.
 //!
-//! With `PDK_ROOT` set it also measures the PDK examples. Words after `--` pick sections.
+//! With `PDK_ROOT` set it also measures the PDK examples. Words after `--` pick sections, and
+//! `WRITE_DOCS=1` puts their rows into the docs.
 
 mod baseline;
 mod cold_die;
+#[path = "../manual.rs"]
+mod manual;
 mod rivals;
 mod scaling;
 mod timing;
@@ -12,12 +15,14 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use rivals::{Plain, spawned_seconds};
-use timing::{Contender, Outcome, die, one_worker, race, rate, ratio, sampling};
+use timing::{Contender, Outcome, die, one_worker, race, rate, ratio, sampling, scaling_row};
 use yieldopt::{
     Backend, BuiltIn, Evaluator, Method, Problem, Search, SearchOptions, Simulator, SimulatorOptions, Update,
 };
 
 type Section = fn() -> Outcome;
+
+const SPAWNING: &str = "Starting `ngspice -b` for each, on the whole netlist";
 
 fn main() -> Outcome {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
@@ -64,8 +69,17 @@ fn paths() -> Outcome {
     );
     ratio("alter over the bare analysis", times[3] / times[0]);
     ratio("alter over that, saving only the output", times[3] / times[1]);
-    ratio("spawning over alter", spawned / times[3]);
-    Ok(())
+    other_way("`csamp5`", "yieldopt with `--update reload`", times[5] / times[3])?;
+    other_way("`csamp5`", "yieldopt with `--update reset`", times[4] / times[3])?;
+    other_way("`csamp5`", SPAWNING, spawned / times[3])
+}
+
+fn other_way(circuit: &str, way: &str, ratio: f64) -> Outcome {
+    manual::row(
+        "other-ways",
+        &[circuit, way],
+        &[if ratio < 10.0 { format!("{ratio:.1}") } else { format!("{ratio:.0}") }],
+    )
 }
 
 fn workers() -> Outcome {
@@ -73,7 +87,7 @@ fn workers() -> Outcome {
     let searching = |name: &'static str, workers: usize| -> Outcome<Contender<'_>> {
         let (mut simulator, problem) = (Simulator::new(&problem, &SimulatorOptions::new().workers(workers))?, &problem);
         let run = move || {
-            let mut search = Search::new(problem, &SearchOptions::new().budget(400))?;
+            let mut search = Search::new(problem, &SearchOptions::new().method(Method::ZoMcSgd).budget(400))?;
             while let Some(points) = search.ask() {
                 let outcomes = simulator.evaluate(points)?;
                 search.tell(&outcomes)?;
@@ -92,10 +106,9 @@ fn workers() -> Outcome {
             searching("zo-mc-sgd, 2 threads", 2)?,
         ],
     )?;
-    ratio("two workers over one, in evaluate", times[0] / times[1]);
-    ratio("two workers over one, in zo-mc-sgd", times[3] / times[4]);
-    ratio("processes' time over threads'", times[2] / times[1]);
-    Ok(())
+    scaling_row("The speed of two workers to that of one, in `evaluate`", times[0] / times[1])?;
+    scaling_row("The same in a search by `zo-mc-sgd`", times[3] / times[4])?;
+    scaling_row("The time of `--backend processes` to that of threads", times[2] / times[1])
 }
 
 fn pdks() -> Outcome {
@@ -124,8 +137,8 @@ fn pdks() -> Outcome {
         )?;
         drop(plain);
         let spawned = rate("spawning ngspice -b", spawned_seconds(&netlist, "hsa", tempfile::tempdir()?.path(), 1)?);
-        ratio("the reset loop over yieldopt", times[0] / times[1]);
-        ratio("spawning over yieldopt", spawned / times[1]);
+        other_way(&format!("{name} OTA"), "A `reset` loop in ngspice, on the whole netlist", times[0] / times[1])?;
+        other_way(&format!("{name} OTA"), SPAWNING, spawned / times[1])?;
         ratio(&format!("ngspice's load over our first result, {first_result:.2} s"), own_load / first_result);
     }
     Ok(())
@@ -246,7 +259,9 @@ fn coordinator() -> Outcome {
     println!("\nThe coordinator's ceiling: 42 process variables, and no simulation");
     for backend in ["threads", "processes", "mpi"] {
         match rivals::verify_seconds(backend, "evaluate p.toml --samples 200000 --workers 1", folder.path())? {
-            Some(seconds) => drop(rate(backend, seconds / 2e5)),
+            Some(seconds) => {
+                manual::row("coordinator", &[&format!("`{backend}`")], &[format!("{:.0}", 2e5 / seconds)])?
+            }
             None => println!("  {backend}: not measured; it needs `--features mpi`"),
         }
     }

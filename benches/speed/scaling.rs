@@ -4,7 +4,7 @@ use yieldopt::{Point, Problem};
 
 use crate::cold_die::ColdDie;
 use crate::rivals;
-use crate::timing::{Outcome, die, ratio, seconds_a_sample};
+use crate::timing::{Outcome, die, scaling_row, seconds_a_sample};
 
 const SAMPLES: usize = 300;
 const COUNTS: [usize; 2] = [200, 2000];
@@ -42,7 +42,9 @@ fn ladder(devices: &str, rung: &str) -> Outcome {
         );
         figures.push([own, megabytes]);
     }
-    ratio("own time, for ten times the size", figures[1][0] / figures[0][0]);
-    ratio("memory, for ten times the size", figures[1][1] / figures[0][1]);
-    Ok(())
+    scaling_row(
+        &format!("yieldopt's own time for 2,000 varying {devices} to that for 200"),
+        figures[1][0] / figures[0][0],
+    )?;
+    scaling_row(&format!("The memory for ten times the {devices}"), figures[1][1] / figures[0][1])
 }

@@ -47,6 +47,10 @@ pub(crate) fn ratio(name: &str, value: f64) {
     println!("  {name:<44}{value:>12.2} times");
 }
 
+pub(crate) fn scaling_row(compared: &str, ratio: f64) -> Outcome {
+    crate::manual::row("scaling", &[compared], &[format!("{ratio:.2}")])
+}
+
 pub(crate) fn sampling<'a>(
     name: &'a str,
     problem: &'a Problem,
