@@ -451,6 +451,9 @@ enum YoStatus yo_report_design(const struct YoReport *report, double *design);
 // Returns 1 if the progress callback or a cancel token ended the run, and else 0.
 int yo_report_cancelled(const struct YoReport *report);
 
+// Returns 1 if the run had a target yield and has not met it, as when the command ends with status 1, and else 0.
+int yo_report_misses_goal(const struct YoReport *report);
+
 // Returns all of the report, as in `result.json`.
 const char *yo_report_json(const struct YoReport *report);
 

@@ -91,6 +91,12 @@ pub unsafe extern "C" fn yo_report_cancelled(report: *const YoReport) -> c_int {
     unsafe { report.as_ref() }.is_some_and(|report| report.report.ending == Ending::Cancelled).into()
 }
 
+/// Returns 1 if the run had a target yield and has not met it, as when the command ends with status 1, and else 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn yo_report_misses_goal(report: *const YoReport) -> c_int {
+    unsafe { report.as_ref() }.is_some_and(|own| own.report.misses_goal()).into()
+}
+
 /// Returns all of the report, as in `result.json`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn yo_report_json(report: *const YoReport) -> *const c_char {

@@ -9,7 +9,7 @@ fn run_example(name: &str, compiler: &str, launcher: &str) {
     let library = std::env::current_exe().unwrap().with_file_name("libyieldopt_c.so");
     std::os::unix::fs::symlink(library, folder.path().join("libyieldopt.so.1")).unwrap();
     let script = format!(
-        "{compiler} -Wall -Wextra -Werror -I \"$0/include\" \"$0/examples/{name}.c\" libyieldopt.so.1 -lm -pthread -o example
+        "{compiler} -Wall -Wextra -Werror -I \"$0/include\" \"$0/{name}.c\" libyieldopt.so.1 -lm -pthread -o example
          LD_LIBRARY_PATH=$PWD {launcher} ./example"
     );
     let output = Command::new("sh").args(["-ec", &script]).arg(root).current_dir(&folder).output().unwrap();
@@ -18,16 +18,21 @@ fn run_example(name: &str, compiler: &str, launcher: &str) {
 
 #[test]
 fn a_host_embeds_the_library() {
-    run_example("embed", "cc", "");
+    run_example("examples/embed", "cc", "");
 }
 
 #[test]
 fn a_tool_builds_checks_resumes_and_shows() {
-    run_example("tool", "cc", "");
+    run_example("examples/tool", "cc", "");
+}
+
+#[test]
+fn a_run_takes_the_options_of_the_command() {
+    run_example("tests/job", "cc", "");
 }
 
 #[cfg(feature = "mpi")]
 #[test]
 fn a_host_lends_its_own_mpi_ranks() {
-    run_example("cluster", "mpicc", "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader -n 4");
+    run_example("examples/cluster", "mpicc", "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader -n 4");
 }

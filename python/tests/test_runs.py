@@ -1,10 +1,12 @@
 """Runs on ngspice, held to the command, to closed forms and to the `ngspice` program."""
 
 import html
+import inspect
 import logging
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy
@@ -13,6 +15,15 @@ import pytest
 from conftest import command_json, timeless
 
 import yieldopt
+from yieldopt._simulator import SimulatorOptions
+
+
+@pytest.mark.parametrize("job", ["optimize", "evaluate"])
+def test_the_keywords_are_the_commands_flags(job):
+    usage = subprocess.check_output([sys.executable, "-m", "yieldopt", job, "--help"], text=True)
+    flags = {flag.replace("-", "_") for flag in re.findall(r"^ +--([a-z-]+)", usage, re.MULTILINE)}
+    keywords = {*inspect.signature(getattr(yieldopt, job)).parameters, *SimulatorOptions.__annotations__}
+    assert keywords - {"problem", "keep_samples", "progress", "simulator", "options"} == flags - {"json"}
 
 
 def test_optimize_gives_what_the_command_gives():

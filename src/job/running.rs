@@ -136,6 +136,10 @@ impl<'a> Job<'a> {
         let job = Self { problem, options, task, inputs: output::inputs(problem, &[&options.design, &options.points]) };
         Folder::check(options, job.journal_name())?;
         if let Some(path) = &options.csv {
+            let place = |path: &PathBuf| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
+            if options.journal.as_ref().is_some_and(|journal| place(journal) == place(path)) {
+                return Err(Error::input("`journal` and `csv` are one file"));
+            }
             output::refuse_existing(path, options.force)?;
             output::refuse_input(path, &job.inputs)?;
         }

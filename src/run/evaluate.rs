@@ -71,15 +71,15 @@ pub fn evaluate_at(
     let mut checks = Checks::new(problem, Claim::Values, &dies[0].design)?;
     checks.review(evaluator, Moment::BeforeDies, &dies[0].design)?;
     let (mut watched, began) = (Watched::new(model, evaluator, observer), Instant::now());
-    let Estimated { estimate: result, was_cancelled, start_used, .. } = watched.with_recount(|watched| {
+    let (Estimated { estimate: result, was_cancelled, .. }, warm_start) = watched.with_recount(|watched| {
         watched.begin(Stage::Verify, dies.len() * model.corners.len());
-        sign_off::estimate_at(model, dies, watched)
+        Ok((sign_off::estimate_at(model, dies, watched)?, watched.start_used()))
     })?;
     let design: Vec<f64> = result.design.values().copied().collect();
     let given = dies.iter().map(|die| GivenDie::of(model, die, &design)).collect();
     let report = Report {
         ending: if was_cancelled { Ending::Cancelled } else { Ending::Finished },
-        warm_start: start_used.or_not_asked(model.counts_warm_dies),
+        warm_start,
         settings: Settings { dies: given, ..Settings::default() },
         seconds: [("verify".into(), began.elapsed().as_secs_f64())].into(),
         spent: Some(Spent::new(0, watched.simulations, 0)),

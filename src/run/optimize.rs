@@ -126,6 +126,8 @@ fn verify_and_compare(
 
 fn estimate_start(model: &Model, verification: Plan, watched: &mut Watched<'_>) -> Result<Estimated> {
     let plan = Plan { most_dies: verification.most_dies.min(MOST_DIES_AT_START), ..verification };
-    watched.begin(Stage::Study, plan.most_dies * model.corners.len());
-    sign_off::estimate(model, &model.start(), &plan, Detail::Brief, &Slopes::default(), watched)
+    watched.with_recount(|watched| {
+        watched.begin(Stage::Study, plan.most_dies * model.corners.len());
+        sign_off::estimate(model, &model.start(), &plan, Detail::Brief, &Slopes::default(), watched)
+    })
 }

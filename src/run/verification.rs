@@ -49,7 +49,7 @@ fn estimate(
     let mut was_cancelled = counted.was_cancelled || sensitivities.is_none();
     let spent_on_checks = watched.simulations - spent_after_dies;
 
-    let (dies, start_used, target) = (counted.estimate, counted.start_used, options.target_of(model));
+    let (dies, start_used, target) = (counted.estimate, watched.start_used(), options.target_of(model));
     let of_dies = Evidence::new(&dies, start_used.is_warm, options);
     let undecided = target.filter(|&target| of_dies.judge(target).0 == GoalState::Undecided);
     let to_decide = undecided.filter(|_| options.rare_until_decided).map(RareWork::ToDecide);
@@ -72,7 +72,7 @@ fn estimate(
         },
         rare,
         sensitivities: sensitivities.unwrap_or_default(),
-        warm_start: start_used.or_not_asked(model.counts_warm_dies),
+        warm_start: start_used,
         spent: Some(Spent::new(0, watched.simulations - spent_before - spent_on_checks, spent_on_checks)),
         seconds: [("verify".into(), seconds)].into(),
         settings: Settings { estimate: Some(options.clone()), ..Settings::default() },

@@ -256,3 +256,22 @@ fn files_of_format_1_open() {
     assert_eq!(resumed.result.yield_.passed, stored.result.yield_.passed);
     assert_close(resumed.design()[0], stored.design()[0], 1e-9);
 }
+
+#[test]
+fn a_journal_and_a_table_need_no_folder_and_options_that_contradict_are_refused() {
+    let sandbox = Sandbox::with(&[]);
+    let command = "optimize filter --budget 30 --verify 10 --journal run.jsonl --csv dies.csv";
+    let first = sandbox.json(command);
+    let (again, remarks) = sandbox.run(&format!("{command} --force --json"), 0);
+    assert_eq!((timeless(&again), sandbox.read("dies.csv").lines().count()), (first, 11));
+    assert_contains(&remarks, "resuming after");
+    for (arguments, cause) in [
+        ("optimize filter --journal run.jsonl --out run", "keeps a journal of its own"),
+        ("optimize filter --journal same --csv same", "`journal` and `csv` are one file"),
+        ("optimize filter --resume", "`resume` needs `out`"),
+        ("evaluate filter --nominal --samples 5", "`samples` cannot be set"),
+        ("evaluate filter --samples many", "`samples` cannot be many"),
+    ] {
+        assert_contains(&sandbox.run(arguments, 2).1, cause);
+    }
+}

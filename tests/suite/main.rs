@@ -26,6 +26,7 @@ mod settings;
 mod sign_off;
 mod snapshots;
 mod statistics;
+mod trade_offs;
 mod versions;
 mod warm_starts;
 mod way_in;

@@ -90,7 +90,7 @@ pub struct SearchOptions {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[doc(hidden)]
     pub sampling: Option<Sampling>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "is_not_asked")]
     #[doc(hidden)]
     pub require_proof: Option<bool>,
     #[doc(hidden)]
@@ -166,6 +166,10 @@ impl SearchOptions {
             sensitivities: self.sensitivities.or(base.sensitivities),
         }
     }
+}
+
+fn is_not_asked(flag: &Option<bool>) -> bool {
+    *flag != Some(true)
 }
 
 fn cap(problem: &Model) -> usize {

@@ -91,7 +91,7 @@ pub struct StartUsed {
 
 impl StartUsed {
     /// Gives the reason for dies that were solved cold by default, unless there is another.
-    pub fn or_not_asked(self, counts_warm_dies: Option<bool>) -> Self {
+    pub(crate) fn or_not_asked(self, counts_warm_dies: Option<bool>) -> Self {
         let reason = "counted dies start warm only with `warm_start = true`".to_owned();
         let not_asked =
             (counts_warm_dies.is_none() && !self.is_warm).then_some(Objection { ground: Ground::NotAsked, reason });

@@ -37,7 +37,7 @@ pub use summary::{Contributions, CornerSummary, Estimate, Guidance, SpecSummary,
 
 use base::error::Result;
 use model::evaluation::Watched;
-use model::{Model, Sampling, Slopes, StartUsed};
+use model::{Model, Sampling, Slopes};
 
 /// Estimates the statistics of `design`, on the dies that `plan` draws. A guided estimate starts from `slopes`.
 pub fn estimate(
@@ -51,6 +51,5 @@ pub fn estimate(
     if plan.sampling == Sampling::Guided {
         return guided::estimate(problem, design, plan, detail, slopes, watched);
     }
-    let start_used = StartUsed { is_warm: false, objection: watched.second_solution.clone() };
-    monte_carlo::count(problem, design, plan, detail, (&counting::Known::new(), &start_used), watched)
+    monte_carlo::count(problem, design, plan, detail, &counting::Known::new(), watched)
 }

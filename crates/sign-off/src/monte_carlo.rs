@@ -18,39 +18,38 @@ use super::tally::Tally;
 use crate::plan::{DEFAULT_CONFIDENCE, Plan};
 use base::error::Result;
 use model::evaluation::Watched;
-use model::{Model, Point, SpecId, StartUsed};
+use model::{Model, Point, SpecId};
 
 /// An estimate from as many dies as were counted.
 pub struct Estimated {
     pub estimate: Estimate,
     /// Whether the observer stopped it before its end.
     pub was_cancelled: bool,
-    pub start_used: StartUsed,
     /// Each spec's value for each of the first dies, at its worst corner.
     pub(super) worst_values: TiVec<SpecId, Vec<Option<f64>>>,
 }
 
 impl Estimated {
     pub(super) fn of(counted: Counted<'_>, design: &[f64], interval: Interval, confidence: f64) -> Self {
-        let Counted { tally, was_cancelled, start_used } = counted;
+        let Counted { tally, was_cancelled } = counted;
         let estimate = tally.summarize(design, interval, confidence);
-        Self { estimate, was_cancelled, start_used, worst_values: tally.worst_values() }
+        Self { estimate, was_cancelled, worst_values: tally.worst_values() }
     }
 }
 
-/// Counts the dies of `design` that `plan` draws, of which some outcomes may be `known` from such a start.
+/// Counts the dies of `design` that `plan` draws, of which some outcomes may be `known`.
 pub(super) fn count(
     problem: &Model,
     design: &[f64],
     plan: &Plan,
     detail: Detail,
-    (known, start_used): (&Known, &StartUsed),
+    known: &Known,
     watched: &mut Watched<'_>,
 ) -> Result<Estimated> {
     let sampler = plan.sampler(problem);
     let shared_design: Arc<[f64]> = design.into();
     let die = &|index: usize| problem.as_counted(Point::new(shared_design.clone(), sampler.sample(index)));
-    let counted = Count { problem, die, plan, detail, known }.run(start_used.objection.clone(), watched)?;
+    let counted = Count { problem, die, plan, detail, known }.run(watched)?;
     let interval = interval_of(&counted.tally, plan);
     Ok(Estimated::of(counted, design, interval, plan.confidence))
 }
@@ -62,7 +61,7 @@ pub fn estimate_at(problem: &Model, dies: &[Point], watched: &mut Watched<'_>) -
     let share_a_design = dies.len() > 1 && dies.iter().all(|die| die.design == dies[0].design);
     let die =
         &|index: usize| if share_a_design { problem.as_counted(dies[index].clone()) } else { dies[index].clone() };
-    let counted = Count { problem, die, plan: &plan, detail: Detail::Full, known: &Known::new() }.run(None, watched)?;
+    let counted = Count { problem, die, plan: &plan, detail: Detail::Full, known: &Known::new() }.run(watched)?;
     let design = dies.first().map_or(&[][..], |die| &die.design);
     Ok(Estimated::of(counted, design, Interval::EVERYTHING, plan.confidence))
 }

@@ -60,14 +60,14 @@ impl Probe<'_> {
 
     /// Moves about the `die` at the worst corner of `spec`, until the slopes there are known for the open inquiries.
     fn move_about(&self, die: usize, spec: SpecId, inquiries: &mut [Inquiry], watched: &mut Watched<'_>) -> Result<()> {
-        let Estimated { estimate, start_used, .. } = self.estimated;
+        let estimate = &self.estimated.estimate;
         let design: Vec<f64> = estimate.design.values().copied().collect();
         let (centre, corner) = (self.sampler.sample(die), estimate.worst_corner_of(self.problem, spec));
         let mut rng = random::generator(0, Purpose::Causes);
         let mut moved = || {
             let sample: Vec<f64> = centre.iter().map(|xi| xi + STEP * random::normal(&mut rng)).collect();
             let point = Point::new(&design[..], sample).at(corner);
-            if start_used.is_warm { point.warm() } else { point }
+            self.problem.as_counted(point)
         };
 
         let (mut points, mut outcomes): (Vec<Point>, Vec<Outcome>) = Default::default();

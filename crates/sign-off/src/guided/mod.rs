@@ -46,7 +46,7 @@ pub(super) fn estimate(
     slopes: &Slopes,
     watched: &mut Watched<'_>,
 ) -> Result<Estimated> {
-    let pairs = Pairs::new(problem, design, plan.sampler(problem), watched);
+    let pairs = Pairs::new(problem, design, plan.sampler(problem));
     let mut steering = Steering::new(pairs, plan, detail, slopes);
     watched.progress.total = watched.progress.total.min(steering.cap());
     let halt = match steering.run(watched) {
@@ -54,7 +54,7 @@ pub(super) fn estimate(
         Err(halt) => halt,
     };
 
-    let Pairs { outcomes: known, start_used, .. } = &steering.pairs;
+    let known = &steering.pairs.outcomes;
     let is_complete = |die: &usize| problem.corners.keys().all(|corner| known.contains_key(&(*die, corner)));
     let complete_dies = (0..).take_while(is_complete).count();
     let counting = match halt {
@@ -64,7 +64,7 @@ pub(super) fn estimate(
     };
     let to_simulate = counting.most_dies.saturating_mul(problem.corners.len());
     watched.progress.total = watched.progress.done.saturating_add(to_simulate);
-    let mut estimated = monte_carlo::count(problem, design, &counting, detail, (known, start_used), watched)?;
+    let mut estimated = monte_carlo::count(problem, design, &counting, detail, known, watched)?;
     match halt {
         Halt::Error(_) => estimated.was_cancelled = true,
         Halt::NoNeed => {}
@@ -117,8 +117,10 @@ fn conclude(
         presumed_failures: look.risk.presumed.len(),
     });
     if detail == Detail::Full {
-        for (pair, outcome) in pairs.outcomes.clone().sorted_by(|a, _, b, _| a.cmp(b)) {
-            watched.tell(pair.0, [(&pairs.point(pair), &outcome)])?;
+        let in_order: Vec<_> = pairs.outcomes.clone().sorted_by(|a, _, b, _| a.cmp(b)).collect();
+        for own in in_order.chunk_by(|((die, _), _), ((other, _), _)| die == other) {
+            let ((die, _), _) = own[0];
+            watched.tell(die, own.iter().map(|(pair, outcome)| (pairs.point(*pair), outcome.clone())))?;
         }
     }
     Ok(estimated)

@@ -1,4 +1,4 @@
-//! Keeps the pairs of die and corner that have been simulated, all from one kind of start.
+//! Keeps the pairs of die and corner that have been simulated.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use super::super::regressors::regressors;
 use super::super::sampling::Sampler;
 use base::error::Result;
 use model::evaluation::Watched;
-use model::{CornerId, Model, Outcome, Point, Solved, StartUsed};
+use model::{CornerId, Model, Outcome, Point};
 
 /// One die, by its index, at one corner.
 pub(super) type Pair = (usize, CornerId);
@@ -20,13 +20,11 @@ pub(super) struct Pairs<'a> {
     sampler: Sampler,
     /// In the order in which they were simulated, so the random ones come first.
     pub(super) outcomes: Known,
-    pub(super) start_used: StartUsed,
 }
 
 impl<'a> Pairs<'a> {
-    pub(super) fn new(problem: &'a Model, design: &[f64], sampler: Sampler, watched: &Watched<'_>) -> Self {
-        let start_used = StartUsed { is_warm: false, objection: watched.second_solution.clone() };
-        Self { problem, design: design.into(), sampler, outcomes: Known::new(), start_used }
+    pub(super) fn new(problem: &'a Model, design: &[f64], sampler: Sampler) -> Self {
+        Self { problem, design: design.into(), sampler, outcomes: Known::new() }
     }
 
     pub(super) fn design(&self) -> &[f64] {
@@ -37,10 +35,9 @@ impl<'a> Pairs<'a> {
         self.point_of(self.sampler.sample(die), corner)
     }
 
-    /// Returns the point of any `sample`, started as the pairs are.
+    /// Returns the point of any `sample`.
     pub(super) fn point_of(&self, sample: Vec<f64>, corner: CornerId) -> Point {
-        let point = Point::new(self.design.clone(), sample).at(corner);
-        if self.start_used.objection.is_some() { point } else { self.problem.as_counted(point) }
+        self.problem.as_counted(Point::new(self.design.clone(), sample).at(corner))
     }
 
     /// Returns a row for each of the `dies`.
@@ -48,19 +45,10 @@ impl<'a> Pairs<'a> {
         regressors(self.problem, dies.map(|die| self.sampler.sample(die)))
     }
 
-    /// Simulates the `batch`. If an outcome objects to warm starts, every pair that had one is simulated again.
     pub(super) fn simulate(&mut self, batch: &[Pair], watched: &mut Watched<'_>) -> Result<()> {
         let points: Vec<Point> = batch.iter().map(|&pair| self.point(pair)).collect();
-        let outcomes = run_by_corner(&points, watched)?;
-        let objection = outcomes.iter().find_map(|outcome| outcome.solved.objection()).cloned();
-        self.start_used.is_warm |= outcomes.iter().any(|outcome| outcome.solved == Solved::Warm);
-        self.outcomes.extend(batch.iter().copied().zip(outcomes));
-
-        let Some(objection) = objection.filter(|_| self.start_used.objection.is_none()) else { return Ok(()) };
-        watched.heed(Some(&objection));
-        self.start_used = StartUsed { is_warm: false, objection: Some(objection) };
-        let were_warm = self.outcomes.iter().filter(|(_, outcome)| outcome.solved == Solved::Warm);
-        self.simulate(&were_warm.map(|(&pair, _)| pair).collect::<Vec<_>>(), watched)
+        self.outcomes.extend(batch.iter().copied().zip(run_by_corner(&points, watched)?));
+        Ok(())
     }
 }
 

@@ -27,7 +27,7 @@ pub(super) struct PoolSummary<'a> {
 impl PoolSummary<'_> {
     pub(super) fn estimate(&self, interval: Interval, confidence: f64) -> Estimated {
         let tally = self.tally(&(0..self.random).collect::<Vec<_>>(), true);
-        let counted = Counted { tally, was_cancelled: false, start_used: self.pairs.start_used.clone() };
+        let counted = Counted { tally, was_cancelled: false };
         let mut estimated = Estimated::of(counted, self.pairs.design(), interval, confidence);
         self.put_yields_of_pool(&mut estimated.estimate);
         self.put_what_was_simulated(&mut estimated.estimate);
