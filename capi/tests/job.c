@@ -28,7 +28,7 @@ int main(void) {
 
     TRY(yo_options_set(options, "out", ""));
     TRY(yo_options_set(options, "design", "run"));
-    TRY(yo_options_set(options, "target", "90%"));
+    TRY(yo_options_set(options, "target", "99%"));
     TRY(yo_options_set(options, "sampling", "guided"));
     EXPECT(!misses_goal(ngspice, options));
     TRY(yo_options_set(options, "require_proof", "true"));
