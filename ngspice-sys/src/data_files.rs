@@ -12,18 +12,18 @@ pub(crate) struct DataFiles(pub(crate) Vec<(String, Arc<[u8]>)>);
 
 impl DataFiles {
     /// Opens the file that `path` asks for, if it is one of these.
-    ///
-    /// A code model puts a folder before the name, and ngspice may have put the name in lower case.
     pub(crate) fn open(&self, path: &[u8]) -> Option<io::Result<*mut libc::FILE>> {
-        let fits = |name: &[u8]| {
-            path.len().checked_sub(name.len()).map(|start| path.split_at(start)).is_some_and(|(folder, ending)| {
-                ending.eq_ignore_ascii_case(name) && matches!(folder.last(), None | Some(b'/'))
-            })
-        };
-        let fitting = self.0.iter().filter(|(name, _)| fits(name.as_bytes()));
+        let fitting = self.0.iter().filter(|(name, _)| asks_for(path, name.as_bytes()));
         let (_, contents) = fitting.max_by_key(|(name, _)| (name.len(), path.ends_with(name.as_bytes())))?;
         Some(stream_of(contents))
     }
+}
+
+/// A code model puts a folder before the name, and ngspice may have put the name in lower case.
+fn asks_for(path: &[u8], name: &[u8]) -> bool {
+    let Some(start) = path.len().checked_sub(name.len()) else { return false };
+    let (folder, ending) = path.split_at(start);
+    ending.eq_ignore_ascii_case(name) && matches!(folder.last(), None | Some(b'/'))
 }
 
 /// The table models ask a descriptor for its size, so `fmemopen` will not do.

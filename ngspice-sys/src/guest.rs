@@ -17,6 +17,7 @@ use crate::object::Object;
 /// The cause of an exit is written just before it, and so many bytes hold it.
 const LAST_WORDS_BYTES: usize = 400;
 
+#[derive(Default)]
 pub(crate) struct Guest {
     /// Code models and OSDI models, which are unloaded before the heap goes.
     pub(crate) plugins: Vec<Object>,
@@ -48,22 +49,7 @@ thread_local! {
 
 impl Guest {
     pub(crate) fn of(library: &Object) -> Self {
-        Self {
-            plugins: Vec::new(),
-            may_load: false,
-            data_files: DataFiles::default(),
-            checked_names: CheckedNames::among(library.statics.clone()),
-            heap: Heap::new(),
-            strtok_position: null_mut(),
-            rand_state: 1,
-            load_error: CString::default(),
-            last_words: Vec::new(),
-            readable: None,
-            is_guarded: false,
-            has_crashed: false,
-            must_stop: Arc::default(),
-            way_out: null(),
-        }
+        Self { checked_names: CheckedNames::among(library.statics.clone()), rand_state: 1, ..Self::default() }
     }
 
     /// The guest whose code is running on this thread, or null.

@@ -28,8 +28,8 @@ pub(crate) struct Heap {
     large_bytes: usize,
 }
 
-impl Heap {
-    pub(crate) fn new() -> Self {
+impl Default for Heap {
+    fn default() -> Self {
         let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
         // SAFETY: a new anonymous mapping.
         let arena = unsafe { libc::mmap(null_mut(), ARENA, libc::PROT_READ | libc::PROT_WRITE, flags, -1, 0) };
@@ -42,7 +42,9 @@ impl Heap {
             large_bytes: 0,
         }
     }
+}
 
+impl Heap {
     pub(crate) fn bytes(&self) -> usize {
         self.slab_classes.len() * SLAB + self.large_bytes
     }
@@ -160,7 +162,7 @@ mod tests {
 
     #[test]
     fn blocks_are_zeroed_keep_their_contents_and_are_reused() {
-        let mut heap = Heap::new();
+        let mut heap = Heap::default();
         for _ in 0..3 {
             let mut block = heap.allocate(1).cast::<u8>();
             for size in 1..3000 {

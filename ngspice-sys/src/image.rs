@@ -1,14 +1,14 @@
 //! Reads from a shared object's file where its imports will sit once it is loaded.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
 use std::sync::Arc;
 
 use elf::endian::NativeEndian;
 use elf::{ElfStream, abi};
-use once_cell::sync::Lazy;
 use parking_lot::Mutex;
 
 use crate::Error;
@@ -24,6 +24,7 @@ pub(crate) struct Slot {
 }
 
 pub(crate) struct Image {
+    pub(crate) file: FileIdentity,
     pub(crate) slots: Vec<Slot>,
     /// The offsets that the loader makes read-only after filling them in.
     pub(crate) read_only: Range<usize>,
@@ -33,10 +34,16 @@ pub(crate) struct Image {
     pub(crate) soname: Option<u64>,
 }
 
-/// A path and its inode.
-type FileIdentity = (PathBuf, u64);
+/// Tells a file from any other, and from itself after a change. A package upgrade puts a new file at the same path.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct FileIdentity {
+    device: u64,
+    inode: u64,
+    bytes: u64,
+    changed: (i64, i64),
+}
 
-static IMAGES: Lazy<Mutex<HashMap<FileIdentity, Arc<Image>>>> = Lazy::new(Mutex::default);
+static IMAGES: Mutex<BTreeMap<FileIdentity, Arc<Image>>> = Mutex::new(BTreeMap::new());
 
 const ADDRESS_RELOCATIONS: [u32; 3] = if cfg!(target_arch = "x86_64") {
     [abi::R_X86_64_JUMP_SLOT, abi::R_X86_64_GLOB_DAT, abi::R_X86_64_64]
@@ -47,23 +54,22 @@ const ADDRESS_RELOCATIONS: [u32; 3] = if cfg!(target_arch = "x86_64") {
 impl Image {
     /// Describes `file`, which was opened from `path`.
     pub(crate) fn of(path: &Path, file: &File) -> Result<Arc<Self>, Error> {
-        use std::os::unix::fs::MetadataExt;
-        // A package upgrade puts a new file at the same path.
-        let inode = file.metadata().map_err(|cause| Error::unusable(path, cause))?.ino();
-        let key = (path.to_owned(), inode);
+        let about = file.metadata().map_err(|cause| Error::unusable(path, cause))?;
+        let changed = (about.ctime(), about.ctime_nsec());
+        let identity = FileIdentity { device: about.dev(), inode: about.ino(), bytes: about.len(), changed };
         let mut images = IMAGES.lock();
-        if let Some(image) = images.get(&key) {
+        if let Some(image) = images.get(&identity) {
             return Ok(image.clone());
         }
-        let image = Arc::new(Self::parse(file).map_err(|cause| Error::unusable(path, cause))?);
+        let image = Arc::new(Self::parse(file, identity).map_err(|cause| Error::unusable(path, cause))?);
         // A descriptor's path means another file each time.
         if !path.starts_with("/proc") {
-            images.insert(key, image.clone());
+            images.insert(identity, image.clone());
         }
         Ok(image)
     }
 
-    fn parse(file: &File) -> Result<Self, Box<dyn std::error::Error>> {
+    fn parse(file: &File, identity: FileIdentity) -> Result<Self, Box<dyn std::error::Error>> {
         let mut elf = ElfStream::<NativeEndian, _>::open_stream(file)?;
         let sections = elf.section_headers().clone();
         let mut relocations = Vec::new();
@@ -89,6 +95,7 @@ impl Image {
         let relro = elf.segments().iter().find(|segment| segment.p_type == abi::PT_GNU_RELRO);
         let bss = elf.segments().iter().find(|s| s.p_type == abi::PT_LOAD && s.p_memsz > s.p_filesz);
         Ok(Self {
+            file: identity,
             slots,
             zeroed: bss.map_or(0..0, |s| (s.p_vaddr + s.p_filesz) as usize..(s.p_vaddr + s.p_memsz) as usize),
             read_only: relro.map_or(0..0, |s| s.p_vaddr as usize..(s.p_vaddr + s.p_memsz) as usize),

@@ -28,7 +28,8 @@ use std::path::PathBuf;
 
 pub use guest::forget_checked_models;
 pub use inspect::{library_version, osdi_modules};
-pub use locate::{OVERRIDE_VARIABLE, code_models, locate};
+use locate::OVERRIDE_VARIABLE;
+pub use locate::{code_models, locate};
 pub use private_copy::{Exit, PrivateCopy, Stopper};
 
 /// Why libngspice could not be loaded.

@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use crate::Error;
 
 /// The environment variable that names the library file to use.
-pub const OVERRIDE_VARIABLE: &str = "YIELDOPT_NGSPICE";
+pub(crate) const OVERRIDE_VARIABLE: &str = "YIELDOPT_NGSPICE";
 
 const FILE_NAMES: [&str; 2] = ["libngspice.so.0", "libngspice.so"];
 const CODE_MODELS: [&str; 7] = ["spice2poly", "analog", "digital", "xtradev", "xtraevt", "table", "tlines"];
 
-/// The library's path: `chosen`, else the one in [`OVERRIDE_VARIABLE`], else the system's.
+/// The library's path: `chosen`, else the one in `YIELDOPT_NGSPICE`, else the system's.
 pub fn locate(chosen: Option<&Path>) -> Result<PathBuf, Error> {
     let from_environment = std::env::var_os(OVERRIDE_VARIABLE).filter(|path| !path.is_empty());
     let path = chosen

@@ -7,6 +7,7 @@
 
 use std::ops::Range;
 
+#[derive(Default)]
 pub(crate) struct CheckedNames {
     /// The addresses of the library's static variables that start as zeros.
     statics: Range<usize>,

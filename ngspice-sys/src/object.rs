@@ -6,13 +6,13 @@ use std::fs::File;
 use std::io::{self, Seek};
 use std::ops::Range;
 use std::os::fd::{AsRawFd, FromRawFd};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 
 use crate::Error;
-use crate::image::Image;
+use crate::image::{FileIdentity, Image};
 
 /// Gives the address that replaces an imported symbol, if one does.
 pub(crate) type Redirect = fn(&str) -> Option<*const c_void>;
@@ -22,48 +22,27 @@ const SPARES_KEPT: usize = 8;
 
 thread_local! {
     /// The files of copies that have been unloaded. Filling a new one takes longer than all the rest of a load.
-    static SPARES: RefCell<Vec<(Original, File)>> = const { RefCell::new(Vec::new()) };
+    static SPARES: RefCell<Vec<(FileIdentity, File)>> = const { RefCell::new(Vec::new()) };
 }
 
-/// Tells a file from any other, and from itself after a change.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Original {
-    device: u64,
-    inode: u64,
-    bytes: u64,
-    changed: (i64, i64),
+fn take_spare(original: FileIdentity) -> Option<File> {
+    SPARES.with_borrow_mut(|spares| Some(spares.remove(spares.iter().position(|(of, _)| *of == original)?).1))
 }
 
-impl Original {
-    fn of(file: &File) -> io::Result<Self> {
-        let about = file.metadata()?;
-        Ok(Self {
-            device: about.dev(),
-            inode: about.ino(),
-            bytes: about.len(),
-            changed: (about.ctime(), about.ctime_nsec()),
-        })
-    }
-
-    fn take_spare(self) -> Option<File> {
-        SPARES.with_borrow_mut(|spares| Some(spares.remove(spares.iter().position(|(of, _)| *of == self)?).1))
-    }
-
-    fn keep_spare(self, memory: File) {
-        // A thread that is ending may have no spares any more.
-        let _ = SPARES.try_with(|spares| {
-            let mut spares = spares.borrow_mut();
-            spares.insert(0, (self, memory));
-            spares.truncate(SPARES_KEPT);
-        });
-    }
+fn keep_spare(original: FileIdentity, memory: File) {
+    // A thread that is ending may have no spares any more.
+    let _ = SPARES.try_with(|spares| {
+        let mut spares = spares.borrow_mut();
+        spares.insert(0, (original, memory));
+        spares.truncate(SPARES_KEPT);
+    });
 }
 
 pub(crate) struct Object {
-    handle: *mut c_void,
+    pub(crate) handle: *mut c_void,
     /// The loader knows the copy by this descriptor's number, so it stays open while loaded.
     memory: Option<File>,
-    original: Original,
+    original: FileIdentity,
     name: String,
     /// The addresses of its static variables that start as zeros.
     pub(crate) statics: Range<usize>,
@@ -73,8 +52,7 @@ impl Object {
     pub(crate) fn load(path: &Path, redirect: Redirect) -> Result<Self, Error> {
         let mut file = File::open(path).map_err(|cause| Error::unusable(path, cause))?;
         let image = Image::of(path, &file)?;
-        let original = Original::of(&file).map_err(|cause| Error::unusable(path, cause))?;
-        let memory = original.take_spare().map_or_else(|| copy_to_memory(&mut file, &image), Ok);
+        let memory = take_spare(image.file).map_or_else(|| copy_to_memory(&mut file, &image), Ok);
         let memory = memory.map_err(|cause| Error::unusable(path, cause))?;
         let name = format!("/proc/self/fd/{}", memory.as_raw_fd());
         // SAFETY: the constructors of libngspice and its models touch only their own globals.
@@ -82,15 +60,11 @@ impl Object {
         // The loader's message starts with the descriptor's path, which means nothing to a user.
         let without_name = |cause: libloading::Error| cause.to_string().replace(&format!("{name}: "), "");
         let handle = library.map_err(|cause| Error::unusable(path, without_name(cause)))?.into_raw();
-        let mut object = Self { handle, memory: Some(memory), original, name, statics: 0..0 };
+        let mut object = Self { handle, memory: Some(memory), original: image.file, name, statics: 0..0 };
         let base = object.base().map_err(|cause| Error::unusable(path, cause))?;
         object.statics = base + image.zeroed.start..base + image.zeroed.end;
         Self::redirect(base, &image, redirect).map_err(|cause| Error::unusable(path, cause))?;
         Ok(object)
-    }
-
-    pub(crate) fn handle(&self) -> *mut c_void {
-        self.handle
     }
 
     /// Another reference to this copy, which must be dropped first.
@@ -136,7 +110,7 @@ impl Drop for Object {
         match self.memory.take() {
             // A later copy under the same descriptor number would be mistaken for this one.
             Some(memory) if still_loaded => std::mem::forget(memory),
-            Some(memory) => self.original.keep_spare(memory),
+            Some(memory) => keep_spare(self.original, memory),
             None => {}
         }
     }

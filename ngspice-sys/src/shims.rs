@@ -201,7 +201,7 @@ unsafe extern "C" fn dlopen(path: *const c_char, _flags: c_int) -> *mut c_void {
     let Some(guest) = (unsafe { guest() }) else { return null_mut() };
     match loaded {
         Ok(plugin) => {
-            let handle = plugin.handle();
+            let handle = plugin.handle;
             guest.plugins.push(plugin);
             handle
         }
