@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use itertools::Itertools;
 use typed_index_collections::TiVec;
 
 use super::document::Document;
 use super::item::Item;
-use base::error::{Diagnostic, Error, Location, Result};
+use base::error::{Diagnostic, Error, Result};
 use base::paths;
 use spice::circuit::{Bench, LibraryId};
 use spice::measure::{AnalysisId, BenchId};
@@ -27,25 +28,22 @@ pub(super) struct Benches<'a> {
 /// An analysis as it is written, in `[analysis]` or in the netlist.
 pub(super) struct WrittenAnalysis<'a> {
     pub(super) name: String,
-    pub(super) command: String,
-    /// Why only the netlist's script can run it.
-    pub(super) why_scripted: Option<Diagnostic>,
-    pub(super) location: Location,
+    pub(super) card: AnalysisCard,
     pub(super) bench: BenchId,
     /// Its entry in `[analysis]`, if it is not the netlist's.
     pub(super) item: Option<&'a Item>,
 }
 
-/// `ac`, then `ac2` for a second of that kind, and so on.
-pub(super) fn default_names(cards: &[AnalysisCard]) -> Vec<String> {
+/// Lists the analyses of a netlist with their names: `ac`, then `ac2` for a second of that kind, and so on.
+pub(super) fn named_analyses(library: &Library) -> Vec<(String, &AnalysisCard)> {
     let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
-    let mut names = Vec::new();
-    for card in cards {
+    let mut named = Vec::new();
+    for card in &library.control.analyses {
         let kind = card.command.split([' ', '(']).next().unwrap_or_default();
         let count = counts.entry(kind).and_modify(|count| *count += 1).or_insert(1);
-        names.push(if *count == 1 { kind.to_owned() } else { format!("{kind}{count}") });
+        named.push((if *count == 1 { kind.to_owned() } else { format!("{kind}{count}") }, card));
     }
-    names
+    named
 }
 
 /// A file of a like name may hold other models, so only a draft guesses, and it writes its guess down.
@@ -55,11 +53,10 @@ fn without_guesses(library: Library) -> Result<Library> {
         let here = paths::real_path(&Path::new(".").join(here));
         format!("`path_map.{} = {}`", toml::Value::from(&**written), toml::Value::from(&*here.to_string_lossy()))
     };
-    let entries: Vec<String> = library.guesses.path_map().iter().map(entry).collect();
     Err(location.error(format!(
         "this include leads nowhere. Mend its path, or if the file of a like name is the right one, \
          write {} under [simulator]",
-        entries.join(" and ")
+        library.guesses.path_map().iter().map(entry).join(" and ")
     )))
 }
 
@@ -80,30 +77,17 @@ impl<'a> Benches<'a> {
             let is_table = item.entries().is_ok();
             let run =
                 if is_table { item.with_keys(&["run", "set", "temp", "netlist"])?.required("run")? } else { item };
-            let command = run.text()?.split_whitespace().collect::<Vec<_>>().join(" ");
+            let command = run.text()?.split_whitespace().join(" ");
+            let card = AnalysisCard { command, location: run.location.clone(), why_scripted: None };
             let bench = item.read("netlist", |path| all.bench_named_by(path, document, sources))?;
-            all.analyses.push(WrittenAnalysis {
-                name: item.key.clone(),
-                command,
-                why_scripted: None,
-                location: run.location.clone(),
-                bench: bench.unwrap_or(BenchId::MAIN),
-                item: Some(item),
-            });
+            let bench = bench.unwrap_or(BenchId::MAIN);
+            all.analyses.push(WrittenAnalysis { name: item.key.clone(), card, bench, item: Some(item) });
         }
         if all.analyses.is_empty() {
-            let cards = all.as_written(BenchId::MAIN).control.analyses.clone();
-            for (name, AnalysisCard { command, location, why_scripted }) in default_names(&cards).into_iter().zip(cards)
-            {
-                all.analyses.push(WrittenAnalysis {
-                    name,
-                    command,
-                    why_scripted,
-                    location,
-                    bench: BenchId::MAIN,
-                    item: None,
-                });
-            }
+            all.analyses = named_analyses(all.as_written(BenchId::MAIN))
+                .into_iter()
+                .map(|(name, card)| WrittenAnalysis { name, card: card.clone(), bench: BenchId::MAIN, item: None })
+                .collect();
         }
         Ok(all)
     }
@@ -112,9 +96,9 @@ impl<'a> Benches<'a> {
         !self.paths.is_empty()
     }
 
-    /// Empty if there is no netlist.
-    pub(super) fn main_path(&self) -> &Path {
-        self.paths.get(BenchId::MAIN).map_or(Path::new(""), PathBuf::as_path)
+    /// Whether `name` is a top-level parameter of some bench.
+    pub(super) fn has_parameter(&self, name: &str) -> bool {
+        self.libraries.iter().any(|library| library.parameter(name).is_some())
     }
 
     pub(super) fn as_written(&self, bench: BenchId) -> &Library {

@@ -12,19 +12,12 @@ use base::wording;
 use model::{Corner, CornerId};
 use spice::circuit::{Analysis, Bench, CornerSetup, LibraryId, Origin, Setting};
 use spice::measure::{AnalysisId, BenchId};
-use spice::netlist::{Bindings, Sources};
+use spice::netlist::{AnalysisCard, Bindings, Sources};
 
 const ABSOLUTE_ZERO_CELSIUS: f64 = -273.15;
 
 /// The replacement of each `.lib` section that a corner swaps.
 type Swaps = BTreeMap<String, String>;
-
-pub(super) struct Conditions {
-    /// Those that are written, and then the one that runs nothing.
-    pub(super) analyses: TiVec<AnalysisId, Analysis>,
-    pub(super) corners: TiVec<CornerId, Corner>,
-    pub(super) corner_setups: TiVec<CornerId, CornerSetup>,
-}
 
 /// The sections that one corner swaps, and each bench's library with those.
 pub(super) struct Sections {
@@ -54,30 +47,28 @@ fn as_written(benches: &Benches<'_>) -> TiVec<BenchId, LibraryId> {
     benches.benches.iter().map(|bench| bench.as_written).collect()
 }
 
-impl Conditions {
-    /// There are `sections` for each corner that `root` states.
-    pub(super) fn read(
-        root: &Item,
-        sections: Vec<Sections>,
-        benches: &mut Benches<'_>,
-        bindings: &mut Bindings,
-    ) -> Result<Self> {
-        let analyses = read_analyses(root, benches, bindings)?;
-        let (mut corners, mut corner_setups) = (TiVec::new(), TiVec::new());
-        for (item, Sections { swaps, libraries }) in root.section("corner")?.iter().zip(sections) {
-            let corner = read_values(item, benches, bindings)?;
-            corner_setups.push(CornerSetup { settings: bind(&corner, bindings), libraries });
-            corners.push(Corner { sections: swaps.into_iter().collect(), ..corner });
-        }
-        if corners.is_empty() {
-            corners.push(Corner { name: "nominal".into(), ..Corner::default() });
-            corner_setups.push(CornerSetup { settings: Vec::new(), libraries: as_written(benches) });
-        }
-        Ok(Self { analyses, corners, corner_setups })
+/// There are `sections` for each corner that `root` states.
+pub(super) fn read_corners(
+    root: &Item,
+    sections: Vec<Sections>,
+    benches: &Benches<'_>,
+    bindings: &mut Bindings,
+) -> Result<(TiVec<CornerId, Corner>, TiVec<CornerId, CornerSetup>)> {
+    let (mut corners, mut setups) = (TiVec::new(), TiVec::new());
+    for (item, Sections { swaps, libraries }) in root.section("corner")?.iter().zip(sections) {
+        let corner = read_values(item, benches, bindings)?;
+        setups.push(CornerSetup { settings: bind(&corner, bindings), libraries });
+        corners.push(Corner { sections: swaps.into_iter().collect(), ..corner });
     }
+    if corners.is_empty() {
+        corners.push(Corner { name: "nominal".into(), ..Corner::default() });
+        setups.push(CornerSetup { settings: Vec::new(), libraries: as_written(benches) });
+    }
+    Ok((corners, setups))
 }
 
-fn read_analyses(
+/// Returns those that are written, and then the one that runs nothing.
+pub(super) fn read_analyses(
     root: &Item,
     benches: &mut Benches<'_>,
     bindings: &mut Bindings,
@@ -85,13 +76,12 @@ fn read_analyses(
     let mut analyses = TiVec::new();
     for id in benches.analyses.keys() {
         let written = &benches.analyses[id];
+        let AnalysisCard { command, location, why_scripted } = &written.card;
         let origin = if written.item.is_some() { Origin::ProblemFile } else { Origin::Netlist };
         let Bench { outputs, script, .. } = &mut benches.benches[written.bench];
-        let mut analysis = match written.why_scripted {
-            None => Analysis::parse(&written.command, origin, &written.location, root.suffixes, outputs)?,
-            Some(_) => {
-                Analysis::in_script(&written.command, script.analysis_at(&written.location), written.location.clone())
-            }
+        let mut analysis = match why_scripted {
+            None => Analysis::parse(command, origin, location, root.suffixes, outputs)?,
+            Some(_) => Analysis::in_script(command, script.analysis_at(location), location.clone()),
         };
         (analysis.name, analysis.bench) = (written.name.clone(), written.bench);
         if let Some(item) = written.item {

@@ -2,6 +2,7 @@
 //!
 //! Keys ignore case.
 
+use std::collections::HashSet;
 use std::fmt;
 use std::path::{Path, PathBuf};
 
@@ -76,8 +77,8 @@ impl Item {
     }
 
     fn convert_table(table: &DeTable<'_>, locate: &impl Fn(usize) -> Location) -> Result<Content> {
-        let mut items: Vec<(usize, Self)> = Vec::new();
-        let mut seen = std::collections::HashSet::new();
+        let mut items = Vec::new();
+        let mut seen = HashSet::new();
         for (key, value) in table {
             let item = Self::convert(key.get_ref().trim().to_lowercase(), locate(key.span().start), value, locate)?;
             if !seen.insert(item.key.clone()) {
@@ -120,10 +121,9 @@ impl Item {
     }
 
     pub(super) fn entries(&self) -> Result<&[Self]> {
-        if let Content::Table(items) = &self.value {
-            Ok(items)
-        } else {
-            Err(self.error("must be a table, such as { key = value }"))
+        match &self.value {
+            Content::Table(items) => Ok(items),
+            _ => Err(self.error("must be a table, such as { key = value }")),
         }
     }
 
@@ -162,6 +162,15 @@ impl Item {
         if let Content::List(items) = &self.value { items } else { std::slice::from_ref(self) }
     }
 
+    /// The elements of the array `key`, which may be missing.
+    pub(super) fn list_at(&self, key: &str) -> &[Self] {
+        self.get(key).map_or(&[], Self::list)
+    }
+
+    pub(super) fn is_list(&self) -> bool {
+        matches!(self.value, Content::List(_))
+    }
+
     pub(super) fn text(&self) -> Result<&str> {
         if let Content::Text(text) = &self.value { Ok(text) } else { Err(self.error("must be a string")) }
     }
@@ -197,21 +206,16 @@ impl Item {
     }
 
     pub(super) fn count(&self) -> Result<usize> {
-        let is_count = |value: &f64| value.fract() == 0.0 && (0.0..=LARGEST_COUNT).contains(value);
-        Some(self.number()?)
-            .filter(is_count)
-            .map(|value| value as usize)
-            .ok_or_else(|| self.error("must be a whole number, 0 or more"))
+        match self.number()? {
+            value if value.fract() == 0.0 && (0.0..=LARGEST_COUNT).contains(&value) => Ok(value as usize),
+            _ => Err(self.error("must be a whole number, 0 or more")),
+        }
     }
 
     /// A number, or a share such as "99%" or "100ppm".
     pub(super) fn fraction(&self) -> Result<f64> {
-        match self.text().ok().and_then(split_share) {
-            Some((parts, _, whole)) => number::strict(parts, self.suffixes)
-                .map(|value| value / whole)
-                .map_err(|cause| self.location.error(cause)),
-            None => self.number(),
-        }
+        let Some((parts, _, whole)) = self.text().ok().and_then(split_share) else { return self.number() };
+        Ok(number::strict(parts, self.suffixes).map_err(|cause| self.location.error(cause))? / whole)
     }
 
     /// One of the named `choices`.
@@ -220,34 +224,20 @@ impl Item {
     }
 }
 
-/// Copies with a difference.
+/// Changes, for a builder and for the stages that rewrite a problem.
 impl Item {
-    pub(super) fn is_list(&self) -> bool {
-        matches!(self.value, Content::List(_))
-    }
-
     /// A table in this one's place, with another key and these entries.
     pub(super) fn table_like(&self, key: &str, entries: Vec<Self>) -> Self {
-        Self {
-            key: key.to_owned(),
-            location: self.location.clone(),
-            value: Content::Table(entries),
-            suffixes: self.suffixes,
-        }
+        let (key, location) = (key.to_owned(), self.location.clone());
+        Self { key, location, value: Content::Table(entries), suffixes: self.suffixes }
     }
-}
 
-/// Changes, for a builder.
-impl Item {
-    /// A copy whose numbers in strings are read with these `suffixes`.
-    pub(super) fn with_suffixes(&self, suffixes: Suffixes) -> Self {
-        let each = |items: &[Self]| items.iter().map(|item| item.with_suffixes(suffixes)).collect();
-        let value = match &self.value {
-            Content::List(items) => Content::List(each(items)),
-            Content::Table(items) => Content::Table(each(items)),
-            plain => plain.clone(),
-        };
-        Self { key: self.key.clone(), location: self.location.clone(), value, suffixes }
+    /// Has all its numbers in strings read with these `suffixes`.
+    pub(super) fn set_suffixes(&mut self, suffixes: Suffixes) {
+        self.suffixes = suffixes;
+        if let Content::List(items) | Content::Table(items) = &mut self.value {
+            items.iter_mut().for_each(|item| item.set_suffixes(suffixes));
+        }
     }
 
     /// The item at the end of `keys`, of which this is the one at `depth`. What is missing on the way is made.

@@ -61,14 +61,12 @@ pub use item::Literal;
 use base::error::Result;
 use base::stack::on_large_stack;
 use benches::Benches;
-use conditions::Conditions;
 use item::Item;
 use model::{Concern, DesignVariable, Model, Note, SearchOptions};
 use simulator::SimulatorSection;
 use spice::circuit::Circuit;
 use spice::measure::BenchId;
 use spice::netlist::{Compat, Sources, Version};
-use variables::Variables;
 
 const KEYS: [&str; 14] = [
     "format",
@@ -105,11 +103,10 @@ pub struct Loaded {
 
 /// Reads `document` and the files that it names, by the rules of ngspice's `version`.
 pub fn load(document: &Document, sources: Sources, version: Version) -> Result<Loaded> {
-    let root = document.root.with_suffixes(Compat::without_mode(version).suffixes());
-    let root = products::with_corners_written_out(root)?;
-    on_large_stack(|| {
-        run_stages(&Document { root, path: document.path.clone(), text: document.text.clone() }, sources, version)
-    })
+    let mut document = document.clone();
+    document.root.set_suffixes(Compat::without_mode(version).suffixes());
+    document.root = products::with_corners_written_out(document.root)?;
+    on_large_stack(|| run_stages(&document, sources, version))
 }
 
 fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Result<Loaded> {
@@ -127,17 +124,16 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
 
     let mut benches = Benches::read(document, simulator.compat.clone(), &mut sources)?;
     let sections = conditions::read_sections(root, &mut benches, &mut sources)?;
-    let Variables { design, mut bindings } = Variables::read(root, &mut benches, &simulator.options, &mut notes)?;
+    let (design, mut bindings) = variables::read(root, &mut benches, &simulator.options, &mut notes)?;
     if let Some(item) = root.get("statistics").and_then(|statistics| statistics.get("copies")) {
         copies::read(item, &mut benches)?;
     }
     notes.extend(units::settle(root, &mut specs, &benches)?);
-    let Conditions { mut analyses, corners, corner_setups } =
-        Conditions::read(root, sections, &mut benches, &mut bindings)?;
+    let mut analyses = conditions::read_analyses(root, &mut benches, &mut bindings)?;
+    let (corners, corner_setups) = conditions::read_corners(root, sections, &benches, &mut bindings)?;
     let measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut notes)?;
     notes.extend(benches.libraries.iter().flat_map(|library| library.notes.iter().cloned()));
 
-    let main_netlist = benches.main_path().to_owned();
     let mut circuit = Circuit {
         libraries: benches.libraries,
         benches: benches.benches,
@@ -168,8 +164,8 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         notes.extend(stimuli::notes(&circuit));
         notes.extend(fixed_values::notes(root, &model, &circuit)?);
     }
-    if document.has_netlist() && !sources.is_in_memory(&main_netlist) {
-        notes.extend(simulator::note_on_startup(&main_netlist));
+    if let Some(main_netlist) = benches.paths.get(BenchId::MAIN).filter(|path| !sources.is_in_memory(path)) {
+        notes.extend(simulator::note_on_startup(main_netlist));
     }
     notes.retain(|note| !(simulator.states_mode && note.concern == Concern::MissingMode));
     let notes = notes.into_iter().filter_map(|note| model.confirmations.unless_confirmed(note));

@@ -2,12 +2,12 @@
 
 use typed_index_collections::{TiSlice, TiVec};
 
-use super::benches::{Benches, default_names};
+use super::benches::{Benches, named_analyses};
 use super::item::Item;
 use base::error::Result;
 use base::wording;
 use model::{Concern, Note, Spec, SpecId};
-use spice::circuit::{Analysis, Bench, NamedMeasure};
+use spice::circuit::{Analysis, NamedMeasure};
 use spice::measure::{
     AnalysisId, AnalysisOutline, BenchId, BenchOutline, Compiler, Measure, ScriptRequest, Signal, Variants,
     WrittenMeasure,
@@ -24,28 +24,12 @@ pub(super) fn compile(
     notes: &mut Vec<Note>,
 ) -> Result<TiVec<SpecId, NamedMeasure>> {
     let written = read_measures(root, benches)?;
-    let outline = |(id, analysis)| {
-        let Analysis { name, sweep, command, bench, settings, statement, .. }: &Analysis = analysis;
-        let is_stated = benches.analyses.get::<AnalysisId>(id).is_some_and(|written| written.item.is_some());
-        let (sweep, bench, statement) = (*sweep, *bench, *statement);
-        AnalysisOutline {
-            name,
-            sweep,
-            command,
-            bench,
-            is_plain: settings.is_empty(),
-            is_one_point: analysis.is_one_point(),
-            is_nested: analysis.is_nested(),
-            is_stated,
-            statement,
-        }
-    };
-    let outlines: TiVec<AnalysisId, AnalysisOutline<'_>> = analyses.iter_enumerated().map(outline).collect();
-    let outline = |Bench { as_written, script, .. }: &'_ Bench| (*as_written, script.clone());
-    let scripts: TiVec<BenchId, _> = benches.benches.iter().map(outline).collect();
-    let bench_outlines: TiVec<BenchId, BenchOutline<'_>> = scripts
+    let outlines: TiVec<AnalysisId, _> =
+        analyses.iter_enumerated().map(|(id, own)| outline(id, own, benches)).collect();
+    let bench_outlines: TiVec<BenchId, _> = benches
+        .benches
         .iter()
-        .map(|(library, script)| BenchOutline { library: &benches.libraries[*library], script })
+        .map(|bench| BenchOutline { library: &benches.libraries[bench.as_written], script: &bench.script })
         .collect();
     let outputs = benches.benches.iter().map(|bench| bench.outputs.clone()).collect();
     let mut compiler = Compiler::new(&outlines, &bench_outlines, bindings, &written, outputs);
@@ -96,6 +80,20 @@ pub(super) fn compile(
     Ok(measures)
 }
 
+fn outline<'a>(id: AnalysisId, analysis: &'a Analysis, benches: &Benches<'_>) -> AnalysisOutline<'a> {
+    AnalysisOutline {
+        name: &analysis.name,
+        sweep: analysis.sweep,
+        command: &analysis.command,
+        bench: analysis.bench,
+        is_plain: analysis.settings.is_empty(),
+        is_one_point: analysis.is_one_point(),
+        is_nested: analysis.is_nested(),
+        is_stated: benches.analyses.get(id).is_some_and(|written| written.item.is_some()),
+        statement: analysis.statement,
+    }
+}
+
 /// Finds a parameter that `measure` reads as the netlist has it, beside results of an analysis whose settings move it.
 /// Returns both names.
 fn set_elsewhere<'a>(
@@ -132,7 +130,7 @@ fn check_analyses(measure: &Measure, analyses: &TiSlice<AnalysisId, Analysis>, b
             Measure::Axis { analysis } | Measure::Parameter { analysis, .. } => (*analysis, None),
             _ => continue,
         };
-        let Some(why_scripted) = benches.analyses.get(id).and_then(|written| written.why_scripted.as_ref()) else {
+        let Some(why_scripted) = benches.analyses.get(id).and_then(|written| written.card.why_scripted.as_ref()) else {
             continue;
         };
         let Analysis { name, statement, bench, location, .. } = &analyses[id];
@@ -163,7 +161,7 @@ fn read_measures(root: &Item, benches: &Benches<'_>) -> Result<TiVec<SpecId, Wri
     let find_analysis = |choice: &Item| {
         let (name, known) = (choice.name()?, benches.analyses.iter().map(|written| &written.name));
         let found = benches.analyses.position(|written| written.name == name);
-        let is_hidden = default_names(&benches.as_written(BenchId::MAIN).control.analyses).contains(&name);
+        let is_hidden = named_analyses(benches.as_written(BenchId::MAIN)).iter().any(|(own, _)| *own == name);
         let hint = if is_hidden { "; [analysis] replaces the netlist's own, so state it there too" } else { "" };
         found.ok_or_else(|| choice.location.error(wording::unknown("analysis", &name, known) + hint))
     };

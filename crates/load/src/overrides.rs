@@ -1,5 +1,6 @@
 //! Finds where a design variable or a set value takes the place of more than the user may mean it to.
 
+use base::error::Location;
 use base::wording;
 use model::{Concern, DesignVariable, Note};
 use spice::circuit::Circuit;
@@ -12,9 +13,7 @@ pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note
     for DesignVariable { name, location, .. } in variables {
         let own = targets_of(name, &circuit.bindings);
         for target in &own {
-            let note =
-                |lost: String| Concern::Override.note(location.remark(remark_on(name, target, &lost))).about([name]);
-            notes.extend(lost_to_constant(target, circuit).map(note));
+            notes.extend(lost_to_constant(target, circuit).map(|lost| note_on_loss(name, target, &lost, location)));
             let places: Vec<Formula> = circuit.libraries.iter().flat_map(|library| library.places_of(target)).collect();
             let twins = circuit.libraries.iter().flat_map(|library| library.twins_of(target, &places));
             let twins: Vec<String> = twins.filter(|twin| !own.contains(twin)).map(|twin| format!("`{twin}`")).collect();
@@ -48,17 +47,15 @@ fn notes_on_set_values(circuit: &Circuit) -> Vec<Note> {
                 false => lost_to_constant(&target, circuit),
             };
             let place = circuit.libraries.iter().find_map(|library| library.places_of(&target).into_iter().next());
-            if let Some((lost, place)) = lost.zip(place) {
-                notes
-                    .push(Concern::Override.note(place.location.remark(remark_on(name, &target, &lost))).about([name]));
-            }
+            notes.extend(lost.zip(place).map(|(lost, place)| note_on_loss(name, &target, &lost, &place.location)));
         }
     }
     notes
 }
 
-fn remark_on(name: &str, target: &Target, lost: &str) -> String {
-    format!("the problem's `{name}` takes the place of all that gives `{target}`, and so of {lost}")
+fn note_on_loss(name: &str, target: &Target, lost: &str, location: &Location) -> Note {
+    let remark = format!("the problem's `{name}` takes the place of all that gives `{target}`, and so of {lost}");
+    Concern::Override.note(location.remark(remark)).about([name])
 }
 
 /// Names what would move `target` from die to die or from corner to corner, if no constant replaced it.
@@ -67,17 +64,14 @@ fn lost_to_constant(target: &Target, circuit: &Circuit) -> Option<String> {
         return Some("the different values of the corners' sections".into());
     }
     let Bindings { settings, varied, .. } = &circuit.bindings;
-    ingredients(target, circuit).find_map(|found| {
-        let moves = |name: &&String| {
-            settings.contains(*name)
-                || varied.contains_key(*name)
-                || differs_by_corner(&Target::parameter(name), circuit)
-        };
-        let moving =
-            found.parameters.iter().find(moves).map(|name| {
-                format!("`{name}`, which a corner sets or which varies; give a `.param` inside that formula")
-            });
-        moving.or_else(|| found.has_draw.then(|| LOST_SPREAD.to_owned()))
+    let moves = |name: &&String| {
+        settings.contains(*name) || varied.contains_key(*name) || differs_by_corner(&Target::parameter(name), circuit)
+    };
+    ingredients(target, circuit).find_map(|found| match found.parameters.iter().find(moves) {
+        Some(name) => {
+            Some(format!("`{name}`, which a corner sets or which varies; give a `.param` inside that formula"))
+        }
+        None => found.has_draw.then(|| LOST_SPREAD.to_owned()),
     })
 }
 

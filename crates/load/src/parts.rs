@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 
+use itertools::Itertools;
+
 use super::benches::Benches;
 use super::item::Item;
 use base::error::Result;
@@ -30,18 +32,12 @@ pub(super) fn bind(
     bindings: &mut Bindings,
     notes: &mut Vec<Note>,
 ) -> Result<bool> {
-    let is_parameter = benches.libraries.iter().any(|library| library.parameter(&item.key).is_some());
     // A tolerance is that of a bought part, unless the entry says whether it is mismatch.
     let is_of_bought_parts = item.get("tolerance").is_some() && item.get("mismatch").is_none();
     let mut renamed = None;
     let targets = if let Some(listed) = item.get("parts") {
-        listed
-            .list()
-            .iter()
-            .map(|path| listed_targets(path, benches, bindings, notes))
-            .collect::<Result<Vec<_>>>()?
-            .concat()
-    } else if is_parameter {
+        listed.list().iter().map(|path| listed_targets(path, benches, bindings, notes)).flatten_ok().try_collect()?
+    } else if benches.has_parameter(&item.key) {
         notes.extend(note_on_shared_draw(item, benches).filter(|_| is_of_bought_parts));
         return Ok(false);
     } else if bindings.design.contains(&item.key) {

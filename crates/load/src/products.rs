@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use itertools::Itertools;
+
 use super::item::Item;
 use base::error::Result;
 use spice::expr::number;
@@ -46,23 +48,21 @@ fn choices(item: &Item) -> Result<Vec<Choice>> {
         return item.list().iter().map(choice).collect();
     }
     let Ok(entries) = item.entries() else { return Ok(vec![Choice { item: item.clone(), labels: Vec::new() }]) };
-    let mut combinations: Vec<Vec<Choice>> = vec![Vec::new()];
+    let (mut of_entries, mut combinations) = (Vec::new(), 1);
     for entry in entries {
         let own = choices(entry)?;
-        if combinations.len() * own.len() > MOST_CORNERS {
+        combinations *= own.len();
+        if combinations > MOST_CORNERS {
             return Err(item.error(format!("gives over {MOST_CORNERS} corners")));
         }
-        let extended = |earlier: &Vec<Choice>| -> Vec<Vec<Choice>> {
-            own.iter().map(|choice| earlier.iter().chain([choice]).cloned().collect()).collect()
-        };
-        combinations = combinations.iter().flat_map(extended).collect();
+        of_entries.push(own);
     }
     let joined = |combination: Vec<Choice>| {
         let (entries, labels): (Vec<Item>, Vec<Vec<String>>) =
             combination.into_iter().map(|Choice { item, labels }| (item, labels)).unzip();
         Choice { item: item.table_like(&item.key, entries), labels: labels.concat() }
     };
-    Ok(combinations.into_iter().map(joined).collect())
+    Ok(of_entries.into_iter().multi_cartesian_product().map(joined).collect())
 }
 
 /// Returns `125c` for a temperature, `vdd1.8` for a value and `ss` for a section. A table has those of its entries.

@@ -105,30 +105,15 @@ impl Reach {
         let moved: Vec<f64> = model.process.are_mismatch.iter().enumerate().map(normal_of).collect();
         let mut settings = Vec::new();
         for point in model.at_all_corners(model.nominal(&circuit.start)) {
-            let mismatched = reach.mismatched.entry(point.corner).or_default();
+            let mut mismatched = BTreeSet::new();
             for (id, analysis) in circuit.needed_analyses() {
                 let (deck, values) = circuit.deck_at(&point, analysis)?;
                 if !analysis.simulates() {
                     reach.idle_inputs.extend(deck.inputs(|_| false));
                     continue;
                 }
-                let in_force = deck.inputs(|route| analysis.sweeps(route));
-                for input in deck.inputs(|route| !analysis.sweeps(route)) {
-                    if let Input::Process(variable) = input
-                        && !in_force.contains(&input)
-                    {
-                        reach.swept_spreads.insert((variable, id));
-                    }
-                }
-                let is_passed = |&slot: &SlotId| {
-                    analysis.sweeps_past(&deck.slots[slot].route, values.slots()[slot], values.outputs())
-                };
-                for input in deck.slots.keys().filter(is_passed).flat_map(|slot| deck.inputs_of_slot(slot)) {
-                    if let Input::Setting(setting) = input {
-                        reach.swept_settings.insert((point.corner, setting, id));
-                    }
-                }
-                reach.inputs.entry(analysis.bench).or_default().extend(in_force);
+                reach.add_swept_inputs(circuit, point.corner, id, &deck, &values);
+                reach.inputs.entry(analysis.bench).or_default().extend(deck.inputs(|route| analysis.sweeps(route)));
                 if point.corner == CornerId::FIRST && circuit.benches.len() > 1 {
                     reach.devices.entry(analysis.bench).or_default().extend(deck.devices.iter().map(local_name));
                     for (input, device) in moved_devices(&deck) {
@@ -151,13 +136,36 @@ impl Reach {
                     }
                 }
             }
+            reach.mismatched.insert(point.corner, mismatched);
         }
         Ok(reach)
     }
 
-    /// Lists the benches that depend on none of `inputs`. One that only a measure reads misses nothing.
-    fn missed_by(&self, inputs: &[Input]) -> Vec<BenchId> {
-        let reads = |read: &BTreeSet<Input>| inputs.iter().any(|input| read.contains(input));
+    /// Records the spreads and the settings whose place the sweep of an analysis takes.
+    fn add_swept_inputs(&mut self, circuit: &Circuit, corner: CornerId, id: AnalysisId, deck: &Deck, values: &Values) {
+        let analysis = &circuit.analyses[id];
+        let in_force = deck.inputs(|route| analysis.sweeps(route));
+        for input in deck.inputs(|route| !analysis.sweeps(route)) {
+            if let Input::Process(variable) = input
+                && !in_force.contains(&input)
+            {
+                self.swept_spreads.insert((variable, id));
+            }
+        }
+        let is_passed =
+            |&slot: &SlotId| analysis.sweeps_past(&deck.slots[slot].route, values.slots()[slot], values.outputs());
+        for input in deck.slots.keys().filter(is_passed).flat_map(|slot| deck.inputs_of_slot(slot)) {
+            if let Input::Setting(setting) = input {
+                self.swept_settings.insert((corner, setting, id));
+            }
+        }
+    }
+
+    /// Lists the benches that do not depend on `input`, which is `None` if no deck has it.
+    ///
+    /// One that only a measure reads misses nothing.
+    fn missed_by(&self, input: Option<Input>) -> Vec<BenchId> {
+        let reads = |read: &BTreeSet<Input>| input.is_some_and(|input| read.contains(&input));
         if reads(&self.idle_inputs) && !self.inputs.values().any(reads) {
             return Vec::new();
         }
@@ -174,15 +182,14 @@ impl Reach {
     /// Returns a note for each bench that some design variables miss, and one for the process variables.
     fn on_variables(&self, model: &Model, circuit: &Circuit) -> Vec<Note> {
         let mut missing: IndexMap<(BenchId, Concern), (&Location, IndexSet<&str>)> = IndexMap::new();
+        let mut add = |bench, concern, location, name| {
+            missing.entry((bench, concern)).or_insert((location, IndexSet::new())).1.insert(name);
+        };
         for (index, variable) in model.variables.iter().enumerate() {
-            for bench in self.missed_by(&[Input::Design(index)]) {
+            for bench in self.missed_by(Some(Input::Design(index))) {
                 let is_doubt = self.has_copy_of_moved_device(bench, Input::Design(index));
                 let concern = if is_doubt { Concern::IdleSize } else { Concern::Harmless };
-                missing
-                    .entry((bench, concern))
-                    .or_insert((&variable.location, IndexSet::new()))
-                    .1
-                    .insert(variable.name());
+                add(bench, concern, &variable.location, variable.name());
             }
         }
         let bindings = &circuit.bindings;
@@ -192,13 +199,13 @@ impl Reach {
             varied.filter(|(_, variation)| variation.spread.as_number() != Some(0.0))
         {
             let input = circuit.process.get_index_of(name).map(Input::Process);
-            let missed = self.missed_by(input.as_slice());
+            let missed = self.missed_by(input);
             for &bench in &missed {
                 let is_doubt = missed.len() == self.inputs.len()
                     || !self.inputs[&bench].iter().any(|other| matches!(other, Input::Process(_)))
                     || input.is_some_and(|input| self.has_copy_of_moved_device(bench, input));
                 let concern = if is_doubt { Concern::IdleSpread } else { Concern::Harmless };
-                missing.entry((bench, concern)).or_insert((&spread.location, IndexSet::new())).1.insert(name);
+                add(bench, concern, &spread.location, name);
             }
         }
         let note = |((bench, concern), (location, names)): ((BenchId, Concern), (&Location, IndexSet<&str>))| {
@@ -239,7 +246,8 @@ impl Reach {
 
     fn missed_by_analysis(&self, circuit: &Circuit, id: AnalysisId) -> Vec<Note> {
         let analysis = &circuit.analyses[id];
-        let is_missed = |setting: &&Setting| self.missed_by(&[Input::Setting(setting.input)]).contains(&analysis.bench);
+        let is_missed =
+            |setting: &&Setting| self.missed_by(Some(Input::Setting(setting.input))).contains(&analysis.bench);
         let note = |setting: &Setting| {
             let (key, bench) = (setting.key(&circuit.bindings), &circuit.benches[analysis.bench].name);
             let remark = format!("analysis `{}` sets `{key}`, but nothing in {bench} depends on that", analysis.name);
@@ -255,11 +263,9 @@ impl Reach {
         let idle = |subject: &str, remark: String| Concern::IdleSetting.note(location.remark(remark)).about([subject]);
         for setting in &circuit.corners[id].settings {
             let key = setting.key(&circuit.bindings);
-            for bench in self.missed_by(&[Input::Setting(setting.input)]) {
-                notes.push(idle(
-                    key,
-                    format!("a corner sets `{key}`, but nothing in {} depends on that", name_of(bench)),
-                ));
+            for bench in self.missed_by(Some(Input::Setting(setting.input))) {
+                let remark = format!("a corner sets `{key}`, but nothing in {} depends on that", name_of(bench));
+                notes.push(idle(key, remark));
             }
             let overrides = |(own, analysis): &(AnalysisId, &Analysis)| {
                 analysis.settings.iter().any(|other| other.input == setting.input)

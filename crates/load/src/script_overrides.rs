@@ -111,10 +111,7 @@ fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<O
         return Some(Overridden { name: option.to_owned(), label: format!("the option `{option}`") });
     }
     if statement.role == Role::Change && statement.writes.contains("temp") {
-        return circuit
-            .bindings
-            .sets_temperature
-            .then(|| Overridden { name: "temp".into(), label: "the temperature".into() });
+        return bindings.sets_temperature.then(|| Overridden { name: "temp".into(), label: "the temperature".into() });
     }
     let route = statement.altered_value()?;
     let (Route::Device(target) | Route::Model(target)) = &route else { return None };

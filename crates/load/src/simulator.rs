@@ -53,31 +53,31 @@ impl SimulatorSection {
         sources: &mut Sources,
         notes: &mut Vec<Note>,
     ) -> Result<Self> {
-        let section = document.root.read("simulator", |item| item.with_keys(&KEYS))?;
-        let get = |key: &str| section.and_then(|section| section.get(key));
-        let listed = |key: &str| get(key).map_or(&[][..], Item::list).iter();
+        let empty = document.root.table_like("simulator", Vec::new());
+        let section = document.root.get("simulator").unwrap_or(&empty).with_keys(&KEYS)?;
 
-        let compat = match get("compat") {
+        let compat = match section.get("compat") {
             Some(item) => Compat::new(item.text()?, version).map_err(|cause| item.location.error(cause))?,
             None => Compat::without_mode(version),
         };
-        sources.search_path = listed("sourcepath").map(|item| item.path(&document.path)).collect::<Result<_>>()?;
-        let relocation = |item: &Item| Ok(Relocation { written: item.key.clone(), here: item.path(&document.path)? });
-        let path_map = get("path_map").map(Item::entries).transpose()?.unwrap_or_default();
-        sources.path_map.extend(path_map.iter().map(relocation).collect::<Result<Vec<_>>>()?);
-        notes.extend(get("options").into_iter().flat_map(notes_on_options));
+        let folders = section.list_at("sourcepath").iter().map(|item| item.path(&document.path));
+        sources.search_path = folders.collect::<Result<_>>()?;
+        for item in section.section("path_map")? {
+            sources.path_map.push(Relocation { written: item.key.clone(), here: item.path(&document.path)? });
+        }
+        notes.extend(section.get("options").into_iter().flat_map(notes_on_options));
         let read_osdi = |item: &Item| OsdiFile::read(sources, &item.path(&document.path)?, &item.location);
-        let seconds = get("timeout").map(Item::positive).transpose()?.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
+        let seconds = section.read("timeout", Item::positive)?.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
         Ok(Self {
             compat,
-            options: get("options").map(read_options).transpose()?.unwrap_or_default(),
+            options: section.read("options", read_options)?.unwrap_or_default(),
             timeout: Duration::from_secs_f64(seconds.min(LONGEST_TIMEOUT_SECONDS)),
-            allows_transient_op: get("transient_op").map(Item::flag).transpose()?.unwrap_or(false),
-            warm_start: get("warm_start").map(Item::flag).transpose()?,
-            states_mode: get("compat").is_some(),
-            witness: get("witness").map_or(Ok(WitnessPolicy::Stop), |item| item.choice(&WITNESS_POLICIES))?,
-            compiles_measures: get("compile_measures").map(Item::flag).transpose()?.unwrap_or(true),
-            osdi: listed("osdi").map(read_osdi).collect::<Result<_>>()?,
+            allows_transient_op: section.read("transient_op", Item::flag)?.unwrap_or(false),
+            warm_start: section.read("warm_start", Item::flag)?,
+            states_mode: section.get("compat").is_some(),
+            witness: section.read("witness", |item| item.choice(&WITNESS_POLICIES))?.unwrap_or(WitnessPolicy::Stop),
+            compiles_measures: section.read("compile_measures", Item::flag)?.unwrap_or(true),
+            osdi: section.list_at("osdi").iter().map(read_osdi).collect::<Result<_>>()?,
         })
     }
 }

@@ -1,7 +1,8 @@
 //! Reads `[set]`, `[design]`, `[process]` and `[statistics]`: what the problem does to the netlists' parameters.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+
+use itertools::Itertools;
 
 use super::benches::Benches;
 use super::grids::Grid;
@@ -14,58 +15,51 @@ use base::wording;
 use model::{Concern, DesignVariable, Note, Shape};
 use spice::expr::{is_name, number};
 use spice::measure::BenchId;
-use spice::netlist::{self, Bindings, Formula, Library, Request, Variation, literal_value};
+use spice::netlist::{self, Bindings, Formula, Library, Request, Target, Variation, literal_value};
 
 /// As a share of a bound: what rounding may put a start beyond it.
 const START_SLACK: f64 = 1e-12;
 
-pub(super) struct Variables {
-    pub(super) design: Vec<DesignVariable>,
-    pub(super) bindings: Bindings,
-}
-
-impl Variables {
-    /// `options` are the words of a last `.option` card.
-    pub(super) fn read(
-        root: &Item,
-        benches: &mut Benches<'_>,
-        options: &[String],
-        notes: &mut Vec<Note>,
-    ) -> Result<Self> {
-        let mut bindings = Bindings { options: options.to_vec(), ..Bindings::default() };
-        for item in root.section("set")? {
-            bind_settable(item, benches, &mut bindings)?;
-            bindings.fixed.insert(item.key.clone(), item.number()?);
-        }
-        let design = read_design(root, benches, &mut bindings, notes)?;
-        let libraries: Vec<&Library> = benches.libraries.iter().map(AsRef::as_ref).collect();
-        notes.extend(netlist::bind_junctions(&libraries, &mut bindings));
-        for item in root.section("process")? {
-            let variation = read_variation(item)?;
-            if parts::bind(item, &variation, benches, &mut bindings, notes)? {
-                continue;
-            }
-            check_parameter(item, benches, &bindings)?;
-            let start = design.iter().find(|variable| variable.name == item.key).map(DesignVariable::start);
-            let written = || benches.libraries.iter().find_map(|library| library.parameter(&item.key)?.as_number());
-            let nominal = start.or(bindings.fixed.get(&item.key).copied()).or_else(written);
-            notes.extend(parts::note_on_bare_number(item, nominal));
-            bindings.varied.insert(item.key.clone(), variation);
-            if !benches.has_netlist() {
-                // Nothing else would use the variable, or give it a value.
-                bindings.fixed.entry(item.key.clone()).or_insert(0.0);
-                benches.benches[BenchId::MAIN].outputs.push(Formula::of_word(&item.key, item.location.clone()));
-            }
-        }
-        if let Some(item) = root.get("statistics") {
-            item.with_keys(&["scale", "correlate", "global", "mismatch", "redraw", "copies"])?;
-            bindings.scale = item.read("scale", Item::positive)?.unwrap_or(1.0);
-            bindings.die_wide = item.read("global", Item::flag)?.unwrap_or(true);
-            bindings.mismatch = item.read("mismatch", Item::flag)?.unwrap_or(true);
-            bindings.redraw = item.read("redraw", Item::flag)?.unwrap_or(false);
-        }
-        Ok(Self { design, bindings })
+/// `options` are the words of a last `.option` card.
+pub(super) fn read(
+    root: &Item,
+    benches: &mut Benches<'_>,
+    options: &[String],
+    notes: &mut Vec<Note>,
+) -> Result<(Vec<DesignVariable>, Bindings)> {
+    let mut bindings = Bindings { options: options.to_vec(), ..Bindings::default() };
+    for item in root.section("set")? {
+        bind_settable(item, benches, &mut bindings)?;
+        bindings.fixed.insert(item.key.clone(), item.number()?);
     }
+    let design = read_design(root, benches, &mut bindings, notes)?;
+    let libraries: Vec<&Library> = benches.libraries.iter().map(AsRef::as_ref).collect();
+    notes.extend(netlist::bind_junctions(&libraries, &mut bindings));
+    for item in root.section("process")? {
+        let variation = read_variation(item)?;
+        if parts::bind(item, &variation, benches, &mut bindings, notes)? {
+            continue;
+        }
+        check_parameter(item, benches, &bindings)?;
+        let start = design.iter().find(|variable| variable.name == item.key).map(DesignVariable::start);
+        let written = || benches.libraries.iter().find_map(|library| library.parameter(&item.key)?.as_number());
+        let nominal = start.or(bindings.fixed.get(&item.key).copied()).or_else(written);
+        notes.extend(parts::note_on_bare_number(item, nominal));
+        bindings.varied.insert(item.key.clone(), variation);
+        if !benches.has_netlist() {
+            // Nothing else would use the variable, or give it a value.
+            bindings.fixed.entry(item.key.clone()).or_insert(0.0);
+            benches.benches[BenchId::MAIN].outputs.push(Formula::of_word(&item.key, item.location.clone()));
+        }
+    }
+    if let Some(item) = root.get("statistics") {
+        item.with_keys(&["scale", "correlate", "global", "mismatch", "redraw", "copies"])?;
+        bindings.scale = item.read("scale", Item::positive)?.unwrap_or(1.0);
+        bindings.die_wide = item.read("global", Item::flag)?.unwrap_or(true);
+        bindings.mismatch = item.read("mismatch", Item::flag)?.unwrap_or(true);
+        bindings.redraw = item.read("redraw", Item::flag)?.unwrap_or(false);
+    }
+    Ok((design, bindings))
 }
 
 /// Makes sure that the key of `item` can be set: it is a parameter, or else a part such as a supply, which becomes one.
@@ -74,12 +68,8 @@ pub(super) fn bind_settable(item: &Item, benches: &Benches<'_>, bindings: &mut B
     let (_, target) = benches
         .target(&item.key)
         .map_err(|cause| if benches.has_part(&item.key) { item.location.error(cause) } else { no_parameter })?;
-    let plain = |library: &Arc<Library>| -> Vec<Option<f64>> {
-        library.written_values(&target).iter().map(|written| library.plain_value(written.as_ref()?)).collect()
-    };
-    let written: Vec<Option<f64>> = benches.libraries.iter().flat_map(plain).collect();
-    let Some(value) = written.first().copied().flatten().filter(|&first| written.iter().all(|&own| own == Some(first)))
-    else {
+    let mut written = benches.libraries.iter().flat_map(|library| plain_values(library, &target));
+    let Some(value) = written.all_equal_value().ok().flatten() else {
         return Err(item.error("is a part whose value is not one plain number in all benches; set a `.param` instead"));
     };
     bindings.fixed.entry(item.key.clone()).or_insert(value);
@@ -89,20 +79,19 @@ pub(super) fn bind_settable(item: &Item, benches: &Benches<'_>, bindings: &mut B
     }
 }
 
+/// Lists the value at each place of `target`, where that is a plain number.
+fn plain_values(library: &Library, target: &Target) -> Vec<Option<f64>> {
+    library.written_values(target).iter().map(|written| library.plain_value(written.as_ref()?)).collect()
+}
+
 /// Checks that the key of `item` is a top-level parameter of some bench.
 fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<()> {
     let name = item.key.as_str();
-    let is_known =
-        benches.libraries.iter().any(|library| library.parameter(name).is_some()) || bindings.design.contains(name);
-    if is_known {
+    if benches.has_parameter(name) || bindings.design.contains(name) || (!benches.has_netlist() && is_name(name)) {
         return Ok(());
     }
     if !benches.has_netlist() {
-        return if is_name(name) {
-            Ok(())
-        } else {
-            Err(item.error("must be a plain name, of letters, digits and `_`"))
-        };
+        return Err(item.error("must be a plain name, of letters, digits and `_`"));
     }
     let known = benches.libraries.iter().flat_map(|library| library.parameter_names());
     Err(item.location.error(wording::unknown("parameter", name, known)))
@@ -117,19 +106,16 @@ fn read_design(
     let before_sizing = bindings.clone();
     let mut variables = Vec::new();
     for item in root.section("design")? {
-        let targets = item
-            .with_keys(&["min", "max", "start", "step", "series", "values", "sets"])?
-            .get("sets")
-            .map_or(&[][..], Item::list);
+        let targets = item.with_keys(&["min", "max", "start", "step", "series", "values", "sets"])?.list_at("sets");
         if targets.is_empty() {
             check_parameter(item, benches, bindings)?;
         }
         if !is_name(&item.key) || bindings.fixed.contains_key(&item.key) {
             return Err(item.error("must be a plain name, and not also under [set]"));
         }
-        let written =
-            targets.iter().map(|path| bind_target(path, &item.key, benches, bindings)).collect::<Result<Vec<_>>>()?;
-        if written.windows(2).any(|pair| pair[0] != pair[1]) {
+        let written: Vec<_> =
+            targets.iter().map(|path| bind_target(path, &item.key, benches, bindings)).try_collect()?;
+        if !written.iter().all_equal() {
             let remark = format!("`{}` drives values that differ in the netlist; all get the same", item.key);
             notes.push(note_on_moved_start(item, &remark));
         }
@@ -188,12 +174,11 @@ fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Note>) ->
 
 /// A `start` of the variable's own says that the starting design need not be the netlist's.
 fn note_on_moved_start(item: &Item, remark: &str) -> Note {
-    match item.get("start") {
-        Some(_) => Concern::Intended.note(item.location.remark(remark)),
-        None => {
-            Concern::MovedStart.note(item.location.remark(format!("{remark}. Give it a `start` to choose that value")))
-        }
-    }
+    let (concern, advice) = match item.get("start") {
+        Some(_) => (Concern::Intended, ""),
+        None => (Concern::MovedStart, ". Give it a `start` to choose that value"),
+    };
+    concern.note(item.location.remark(format!("{remark}{advice}")))
 }
 
 fn read_variation(item: &Item) -> Result<Variation> {

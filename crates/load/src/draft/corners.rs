@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::toml_text::{key, number_value, quoted};
+use super::toml_text::{array, key, number_value};
 use spice::expr::number;
 use spice::netlist::{Library, Outline, Role};
 
@@ -22,35 +22,23 @@ pub(super) fn write(library: &Library, outline: &Outline<'_>) -> String {
     families.retain(|(_, family)| family.len() > 1);
     families.sort_by_key(|(_, family)| std::cmp::Reverse(family.len()));
     for (own, family) in families {
-        let _ =
-            writeln!(out, "# lib.{} = [{}]", key(own), family.into_iter().map(quoted).collect::<Vec<_>>().join(", "));
+        let _ = writeln!(out, "# lib.{} = {}", key(own), array(family));
     }
-    let level = |volts: f64| number_value(number::nearest(volts, SUPPLY_DIGITS));
-    let all = voltages(outline);
-    if let Some((name, volts)) = supply(&all) {
-        let _ = match all.iter().find(|(_, other)| *other == -volts) {
-            // The two halves of a split supply move together.
-            Some((negative, _)) => {
-                let both = |factor: f64| {
-                    format!(
-                        "{{ {} = {}, {} = {} }}",
-                        key(name),
-                        level(factor * volts),
-                        key(negative),
-                        level(-factor * volts)
-                    )
-                };
-                writeln!(out, "# set = [{}]", SUPPLY_FACTORS.map(both).join(", "))
-            }
-            None => writeln!(
-                out,
-                "# set.{} = [{}]",
-                key(name),
-                SUPPLY_FACTORS.map(|factor| level(factor * volts)).join(", ")
-            ),
-        };
-    }
+    out.extend(supply_line(&voltages(outline)));
     out + "# temp = [-40, 27, 125]\n"
+}
+
+/// Returns the line that varies the supply, if one of `voltages` seems to be that.
+fn supply_line(voltages: &[(&str, f64)]) -> Option<String> {
+    let (name, volts) = supply(voltages)?;
+    let level = |volts: f64| number_value(number::nearest(volts, SUPPLY_DIGITS));
+    let levels = SUPPLY_FACTORS.map(|factor| factor * volts);
+    let Some((negative, _)) = voltages.iter().find(|(_, other)| *other == -volts) else {
+        return Some(format!("# set.{} = [{}]\n", key(name), levels.map(level).join(", ")));
+    };
+    // The two halves of a split supply move together.
+    let both = |volts: f64| format!("{{ {} = {}, {} = {} }}", key(name), level(volts), key(negative), level(-volts));
+    Some(format!("# set = [{}]\n", levels.map(both).join(", ")))
 }
 
 /// Lists `own`, and those of `all` that differ from it only in the word for their corner.

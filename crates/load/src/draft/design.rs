@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::toml_text::{key, number_value, quoted};
+use super::toml_text::{array, key, number_value};
 use crate::grids::series_with;
 use spice::expr::number;
 use spice::netlist::{self, Bindings, Deck, Inputs, Library, MAIN_KEY, Outline, Request, Role, Target, WrittenValue};
@@ -45,8 +45,7 @@ pub(super) fn write(library: &Library, outline: &Outline<'_>) -> String {
         let mut keys = format!("min = {min}, max = {max}");
         keys.extend(variable.is_count.then_some(", step = 1"));
         keys.extend(variable.series.map(|series| format!(", series = \"{series}\"")));
-        let paths: Vec<String> = variable.targets.iter().map(|target| quoted(&target.to_string())).collect();
-        keys.extend((!paths.is_empty()).then(|| format!(", sets = [{}]", paths.join(", "))));
+        keys.extend((!variable.targets.is_empty()).then(|| format!(", sets = {}", array(&variable.targets))));
         let (comment, now) = (if variable.is_sized { "" } else { "# " }, number::with_suffix(variable.value));
         let _ = writeln!(out, "{comment}{} = {{ {keys} }}   # now {now}", key(&variable.name));
     }
@@ -119,22 +118,26 @@ fn ranges(library: &Library, variables: &[Variable]) -> Vec<[f64; 2]> {
     let request = Request { library, bindings: &bindings, outputs: &[], aliases: &BTreeMap::new() };
     let survey = netlist::survey(request, Inputs { design: &start, ..Inputs::default() }, &mut IndexSet::new());
     let deck: Option<Deck> = survey.ok().map(|survey| survey.deck);
-    let bound = |index: usize, factor: f64| {
-        let variable = &variables[index];
-        let share = |step: u32| 1.0 - f64::from(step) / f64::from(STEPS_BACK);
-        let candidates = (0..STEPS_BACK).map(|step| variable.value * factor.powf(share(step)));
-        let tidy = |value: f64| match variable.is_count {
-            true => value.round().max(1.0),
-            false => number::nearest(value, BOUND_DIGITS),
-        };
-        let has_bins = |value: &f64| {
-            let mut design = start.clone();
-            design[index] = *value;
-            deck.as_ref()
-                .is_none_or(|deck| deck.size_without_bin(&Inputs { design: &design, ..Inputs::default() }).is_none())
-        };
-        candidates.map(tidy).find(has_bins).unwrap_or(variable.value)
+    let has_bins = |index: usize, value: f64| {
+        let mut design = start.clone();
+        design[index] = value;
+        let inputs = Inputs { design: &design, ..Inputs::default() };
+        deck.as_ref().is_none_or(|deck| deck.size_without_bin(&inputs).is_none())
     };
-    let range = |index: usize| [bound(index, 1.0 / REACH).min(start[index]), bound(index, REACH).max(start[index])];
-    (0..variables.len()).map(range).collect()
+    let range = |(index, variable): (usize, &Variable)| {
+        let bound = |factor| variable.bounds_to_try(factor).find(|&value| has_bins(index, value));
+        let [min, max] = [1.0 / REACH, REACH].map(|factor| bound(factor).unwrap_or(variable.value));
+        [min.min(variable.value), max.max(variable.value)]
+    };
+    variables.iter().enumerate().map(range).collect()
+}
+
+impl Variable {
+    /// Lists round values from `factor` times the present one back towards that.
+    fn bounds_to_try(&self, factor: f64) -> impl Iterator<Item = f64> {
+        (0..STEPS_BACK).map(move |step| {
+            let value = self.value * factor.powf(1.0 - f64::from(step) / f64::from(STEPS_BACK));
+            if self.is_count { value.round().max(1.0) } else { number::nearest(value, BOUND_DIGITS) }
+        })
+    }
 }

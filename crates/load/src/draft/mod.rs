@@ -9,6 +9,8 @@ mod toml_text;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
+
 use base::error::Result;
 use base::stack::on_large_stack;
 use base::{paths, wording};
@@ -18,7 +20,7 @@ use setup::{Listed, Setup};
 pub use specs::Trial;
 use spice::netlist::{self, Outline, Relocation, Role};
 use spice::script::Script;
-use toml_text::quoted;
+use toml_text::{array, comment, quoted};
 
 /// For each kind of part on a board: its letter, a name for all of them, and what is commonly bought.
 const USUAL_TOLERANCES: [(char, &str, &str); 3] =
@@ -126,13 +128,11 @@ impl Setup {
             lines += "transient_op = true   # No operating point is found but by a short transient, which may not have settled.\n";
         }
         if !self.startup.others.is_empty() {
-            let others: Vec<String> = self.startup.others.iter().map(|setting| wording::shorten(setting)).collect();
-            let remark = format!(
-                "not taken from `.spiceinit`: {}; give what matters as `options` under [simulator]",
-                others.join(", ")
-            );
+            let others = self.startup.others.iter().map(|setting| wording::shorten(setting)).join(", ");
+            let remark =
+                format!("not taken from `.spiceinit`: {others}; give what matters as `options` under [simulator]");
             log::warn!(target: "yieldopt", "{remark}");
-            let _ = writeln!(lines, "# Settings {}.", remark.replace(char::is_control, " "));
+            let _ = writeln!(lines, "# Settings {}.", comment(&remark));
         }
         if !lines.is_empty() {
             let origin =
@@ -149,20 +149,18 @@ impl Setup {
                 let _ = writeln!(out, "{}{switch} = 1", if switch.contains("pr_switch") { "# " } else { "" });
             }
         }
-        let _ = match self.variables + self.survey.switches.len() {
-            0 => writeln!(out, "\n[process]   # Nothing in the netlist varies yet: name its parts or parameters here."),
-            _ => {
-                writeln!(out, "\n[process]   # The netlist's own random terms are found unaided; add any others here.")
-            }
+        *out += match self.variables + self.survey.switches.len() {
+            0 => "\n[process]   # Nothing in the netlist varies yet: name its parts or parameters here.\n",
+            _ => "\n[process]   # The netlist's own random terms are found unaided; add any others here.\n",
         };
         let passives =
             outline.values.iter().filter(|own| own.role == Role::Passive && own.target.key == netlist::MAIN_KEY);
         let mut has_example = false;
         for (letter, name, tolerance) in USUAL_TOLERANCES {
             let parts = passives.clone().filter(|own| own.target.device.starts_with(letter));
-            let parts: Vec<String> = parts.map(|own| quoted(&own.target.to_string())).collect();
+            let parts: Vec<_> = parts.map(|own| &own.target).collect();
             if !parts.is_empty() && design::is_board(outline) {
-                let _ = writeln!(out, "# {name} = {{ tolerance = \"{tolerance}\", parts = [{}] }}", parts.join(", "));
+                let _ = writeln!(out, "# {name} = {{ tolerance = \"{tolerance}\", parts = {} }}", array(parts));
                 has_example = true;
             }
         }
@@ -192,11 +190,7 @@ impl Setup {
         };
         let repeated =
             self.library.instances().into_iter().filter(|(name, copies)| copies.len() > 1 && is_own_circuit(name));
-        let (names, groups): (Vec<&str>, Vec<String>) = repeated
-            .map(|(name, copies)| {
-                (name, format!("[{}]", copies.into_iter().map(quoted).collect::<Vec<_>>().join(", ")))
-            })
-            .unzip();
+        let (names, groups): (Vec<&str>, Vec<String>) = repeated.map(|(name, copies)| (name, array(copies))).unzip();
         if names.is_empty() {
             return String::new();
         }

@@ -1,5 +1,6 @@
 //! Works out how a bench is meant to be run: its mode, its search path and its compiled models.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -46,16 +47,11 @@ pub(super) struct Listed {
     pub(super) is_needed: bool,
 }
 
-/// A failure to read the bench under one startup file.
-struct Attempt {
-    error: Error,
-    files_read: usize,
-}
-
 impl Setup {
     /// Reads `netlist` under the first startup file that gives it all that it needs.
     pub(super) fn find(netlist: &Path, reading: Reading<'_>) -> Result<Self> {
-        let (mut incomplete, mut furthest): (Option<Self>, Option<Attempt>) = (None, None);
+        let mut incomplete: Option<Self> = None;
+        let mut failures = Vec::new();
         let candidates = Startup::candidates(netlist);
         let ngspices_own = candidates.first().cloned().unwrap_or_default();
         for (place, mut startup) in candidates.into_iter().enumerate() {
@@ -78,14 +74,13 @@ impl Setup {
                     return Ok(setup);
                 }
                 Ok(setup) => drop(incomplete.get_or_insert(setup)),
-                Err(error) => {
-                    // The error of the attempt that found the most files is the bench's own.
-                    let attempt = Attempt { error, files_read: sources.hashes.len() };
-                    furthest = furthest.filter(|other| other.files_read >= attempt.files_read).or(Some(attempt));
-                }
+                Err(error) => failures.push((sources.hashes.len(), error)),
             }
         }
-        incomplete.ok_or_else(|| furthest.map_or_else(|| Error::input("the netlist cannot be read"), |last| last.error))
+        // The error of the first attempt that found the most files is the bench's own.
+        let furthest = failures.into_iter().min_by_key(|&(files_read, _)| Reverse(files_read));
+        incomplete
+            .ok_or_else(|| furthest.map_or_else(|| Error::input("the netlist cannot be read"), |(_, error)| error))
     }
 
     /// Refuses a search path that ngspice would not use here, if it takes the place of one of the bench's own files.

@@ -5,7 +5,7 @@ use std::fmt::Write;
 
 use super::setup::Setup;
 use super::toml_text::{comment, key, quoted};
-use crate::benches::default_names;
+use crate::benches::named_analyses;
 use base::wording;
 use spice::expr::number;
 use spice::measure::{Giving, Givings, NoNumber, Sweep};
@@ -78,14 +78,14 @@ pub(super) fn write(setup: &Setup, script: &Script, trial: &Trial) -> String {
                     writeln!(specs.text, "\n# `print {}` gives {names}; each can be a spec's measure.", figure.written);
             }
             (None, _) => {
-                given.iter().for_each(|(key, givings)| specs.add_givings(figure, &figure.name_of(key), givings))
+                given.iter().for_each(|(key, givings)| specs.add_figure(figure, &figure.name_of(key), givings))
             }
         }
     }
 
     let cards = &setup.library.control.analyses;
     let is_usable = |card: &AnalysisCard| card.why_scripted.is_none() || script.analysis_at(&card.location).is_some();
-    let usable = default_names(cards).into_iter().zip(cards).filter(|(_, card)| is_usable(card));
+    let usable = named_analyses(&setup.library).into_iter().filter(|(_, card)| is_usable(card));
     let mut analyses: Vec<(String, &str)> = usable.map(|(name, card)| (name, card.command.as_str())).collect();
     let restated = restated_analyses(setup);
     // A stated analysis would take the place of the bench's own, and could not follow its script.
@@ -117,7 +117,7 @@ pub(super) fn restated_analyses(setup: &Setup) -> String {
     let line = |(name, card): (String, &AnalysisCard)| {
         format!("{name} = {}\n", quoted(&with_time_step(&card.command).unwrap_or(card.command.clone())))
     };
-    let lines: String = default_names(cards).into_iter().zip(cards).map(line).collect();
+    let lines: String = named_analyses(&setup.library).into_iter().map(line).collect();
     format!("\n[analysis]   # The bench's `.tran` has no time step, which ngspice needs.\n{lines}")
 }
 
@@ -152,47 +152,37 @@ impl Specs {
         let _ = writeln!(self.text, "\n# `{}` cannot be had: {}", comment(&figure.written), comment(cause));
     }
 
-    fn add_givings(&mut self, figure: &Figure, name: &str, givings: &[Giving]) {
+    fn add_figure(&mut self, figure: &Figure, name: &str, givings: &[Giving]) {
         let is_number = |giving: &Giving| *giving != Err(NoNumber::Waveform);
         match givings {
             _ if !givings.iter().any(is_number) => {}
             // Only what the bench shows is a result each time; a `let` may be on its way to one.
-            [.., last] if givings.len() == 1 || !figure.is_repeated => {
-                self.add_giving(
-                    figure,
-                    name,
-                    &if figure.is_repeated { format!("nth({name}, 1)") } else { name.to_owned() },
-                    last,
-                );
-            }
+            [.., last] if !figure.is_repeated => self.add_value(figure, name, name, last),
+            [only] => self.add_value(figure, name, &format!("nth({name}, 1)"), only),
             _ if givings.len() > MOST_PASSES => {
                 let values: Result<Vec<f64>, NoNumber> = givings.iter().cloned().collect();
                 for (extreme, pick) in [("min", f64::min as fn(f64, f64) -> f64), ("max", f64::max)] {
                     let value = values.clone().map(|values| values.into_iter().reduce(pick).unwrap_or(f64::NAN));
                     let spec = self.free_name(format!("{name}_{extreme}"));
-                    self.add_giving(figure, &spec, &format!("{extreme}(each({name}))"), &value);
+                    self.add_value(figure, &spec, &format!("{extreme}(each({name}))"), &value);
                 }
             }
             _ => {
                 for (count, giving) in (1..).zip(givings).filter(|(_, giving)| is_number(giving)) {
                     let spec = self.free_name(format!("{name}_{count}"));
-                    self.add_giving(figure, &spec, &format!("nth({name}, {count})"), giving);
+                    self.add_value(figure, &spec, &format!("nth({name}, {count})"), giving);
                 }
             }
         }
     }
 
     /// A figure that fails now may have a value once the circuit is sized, so its spec stands as a comment.
-    fn add_giving(&mut self, figure: &Figure, name: &str, measure: &str, giving: &Giving) {
+    fn add_value(&mut self, figure: &Figure, name: &str, measure: &str, giving: &Giving) {
         match giving {
             Ok(value) => self.add(name, measure, Some(*value)),
             Err(cause) => {
-                let _ = writeln!(
-                    self.text,
-                    "\n# `{}` has no value on the nominal die: {}",
-                    comment(&figure.written),
-                    comment(&cause.to_string())
-                );
+                let (written, cause) = (comment(&figure.written), comment(&cause.to_string()));
+                let _ = writeln!(self.text, "\n# `{written}` has no value on the nominal die: {cause}");
                 let _ = writeln!(self.text, "# [spec.{}]\n# measure = {}", key(name), quoted(measure));
             }
         }

@@ -1,5 +1,7 @@
 //! Writes a user's words as TOML, in which they stay text.
 
+use itertools::Itertools;
+
 use spice::expr::number;
 
 /// A number with a scale factor is a string.
@@ -10,6 +12,11 @@ pub(super) fn number_value(value: f64) -> String {
 
 pub(super) fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
+}
+
+/// Returns an array of strings, on one line.
+pub(super) fn array(texts: impl IntoIterator<Item = impl ToString>) -> String {
+    format!("[{}]", texts.into_iter().map(|text| quoted(&text.to_string())).join(", "))
 }
 
 pub(super) fn key(name: &str) -> String {
