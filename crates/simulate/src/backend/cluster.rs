@@ -15,7 +15,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::pool::Pool;
-use super::protocol::{self, Assignment, Collector, Dispatcher, Fault, Reply, Setup, Task};
+use super::protocol::{self, Assignment, Dispatcher, Fault, Reply, Request, Setup, Task};
 use crate::worker::point::Worker;
 use base::error::{Error, Result};
 use model::Point;
@@ -133,11 +133,12 @@ fn serve(communicator: &SimpleCommunicator) -> Result<()> {
 
 fn run_one(pool: &mut Pool, task: Task, point: Point, communicator: &SimpleCommunicator) -> Reply {
     let mut only = Err(protocol::out_of_turn().into());
-    // While a reply is due, the only order that can come is to interrupt.
-    pool.run(task, &[point], &|| has_message(communicator), &mut |_, reply| {
+    let done = &mut |_, reply| {
         only = reply;
         Ok(())
-    })?;
+    };
+    // While a reply is due, the only order that can come is to interrupt.
+    pool.run(Request { task, points: &[point], is_cancelled: &|| has_message(communicator), done })?;
     only
 }
 
@@ -168,14 +169,15 @@ impl Ranks {
     }
 
     /// Leaves in `in_hand` the ranks whose replies are still due, each with the index of its point.
-    fn run_batch(&self, cluster: &mut Cluster, batch: Batch<'_>, in_hand: &mut [Option<usize>]) -> Result<()> {
-        let mut waiting = batch.points.iter().enumerate();
+    fn run_batch(&self, cluster: &mut Cluster, request: Request<'_>, in_hand: &mut [Option<usize>]) -> Result<()> {
+        let Request { task, points, is_cancelled, done } = request;
+        let mut waiting = points.iter().enumerate();
         for (rank, (index, point)) in (1..cluster.communicator.size()).zip(waiting.by_ref()) {
-            self.hand_out(cluster, rank, batch.task, point)?;
+            self.hand_out(cluster, rank, task, point)?;
             in_hand[rank as usize] = Some(index);
         }
         while in_hand.iter().any(Option::is_some) {
-            if (batch.is_cancelled)() {
+            if is_cancelled() {
                 return Err(Error::Cancelled);
             }
             if !has_message(&cluster.communicator) {
@@ -185,35 +187,21 @@ impl Ranks {
             let (reply, rank) = receive::<Reply>(&cluster.communicator)?;
             let finished = in_hand[rank as usize].take().ok_or_else(protocol::out_of_turn)?;
             if let Some((index, point)) = waiting.next() {
-                self.hand_out(cluster, rank, batch.task, point)?;
+                self.hand_out(cluster, rank, task, point)?;
                 in_hand[rank as usize] = Some(index);
             }
-            (batch.done)(finished, reply)?;
+            done(finished, reply)?;
         }
         Ok(())
     }
 }
 
-/// The arguments of [`Dispatcher::run`].
-struct Batch<'a> {
-    task: Task,
-    points: &'a [Point],
-    is_cancelled: &'a dyn Fn() -> bool,
-    done: Collector<'a>,
-}
-
 impl Dispatcher for Ranks {
-    fn run(
-        &mut self,
-        task: Task,
-        points: &[Point],
-        is_cancelled: &dyn Fn() -> bool,
-        done: Collector<'_>,
-    ) -> Result<()> {
+    fn run(&mut self, request: Request<'_>) -> Result<()> {
         let mut cluster = CLUSTER.lock();
         let cluster = cluster.as_mut().ok_or_else(outside_cluster)?;
         let mut in_hand = vec![None; cluster.setups.len()];
-        let status = self.run_batch(cluster, Batch { task, points, is_cancelled, done }, &mut in_hand);
+        let status = self.run_batch(cluster, request, &mut in_hand);
         // The replies still under way are drained, or the next batch would get them.
         let busy: Vec<Rank> = (0..).zip(in_hand).filter_map(|(rank, index)| index.map(|_| rank)).collect();
         busy.iter().try_for_each(|&rank| send(&cluster.communicator, rank, &Order::Interrupt))?;

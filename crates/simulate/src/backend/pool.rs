@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use parking_lot::{Condvar, Mutex};
 
-use super::protocol::{Answer, Collector, Dispatcher, Fault, Reply, Runner, Task};
+use super::protocol::{Answer, Dispatcher, Fault, Reply, Request, Runner, Task};
 use crate::worker::watchdog::{POLL, Watchdog};
 use base::error::{Error, Result};
 use base::limits;
@@ -60,7 +60,7 @@ impl Pool {
         Ok(Self { threads: (0..workers).map(|_| WorkerThread::start(&factory)).collect::<Result<_>>()?, factory })
     }
 
-    fn collect(&mut self, batch: &Arc<Batch>, is_cancelled: &dyn Fn() -> bool, done: Collector<'_>) -> Result<()> {
+    fn collect(&mut self, batch: &Arc<Batch>, Request { is_cancelled, done, .. }: Request<'_>) -> Result<()> {
         loop {
             let Replies { uncollected, still_to_come } = batch.wait();
             uncollected.into_iter().try_for_each(|(index, reply)| done(index, reply))?;
@@ -91,13 +91,8 @@ impl Pool {
 }
 
 impl Dispatcher for Pool {
-    fn run(
-        &mut self,
-        task: Task,
-        points: &[Point],
-        is_cancelled: &dyn Fn() -> bool,
-        done: Collector<'_>,
-    ) -> Result<()> {
+    fn run(&mut self, request: Request<'_>) -> Result<()> {
+        let Request { task, points, .. } = request;
         let batch = Arc::new(Batch {
             task,
             points: points.to_vec(),
@@ -107,7 +102,7 @@ impl Dispatcher for Pool {
         });
         // A narrow batch keeps to the first threads, so that the others need not load the circuit.
         self.threads.iter().take(points.len()).for_each(|thread| thread.offer(&batch));
-        self.collect(&batch, is_cancelled, done).inspect_err(|_| {
+        self.collect(&batch, request).inspect_err(|_| {
             batch.next.store(points.len(), Ordering::Relaxed);
             self.threads.iter().for_each(|thread| thread.watchdog.abandon());
         })

@@ -8,7 +8,7 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::fs::FileExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::time::Duration;
@@ -59,23 +59,18 @@ struct Connection {
     patience: Duration,
 }
 
-enum Attempt {
-    Replied(Reply),
-    /// The process gave no reply, and this is the sample's answer if another gives none either.
-    Lost(Answer),
-}
-
 impl WorkerProcess {
     pub(crate) fn new(options: Arc<ProcessOptions>, watchdog: Arc<Watchdog>) -> Self {
         Self { options, watchdog, process: None }
     }
 
-    fn attempt(&mut self, task: Task, point: &Point) -> Result<Attempt, Fault> {
+    /// The error is for a process that gave no reply. It is the sample's answer if another gives none either.
+    fn attempt(&mut self, task: Task, point: &Point) -> Result<Reply, Answer> {
         // One that died while idle is not the sample's doing.
         self.process.take_if(|process| process.child.try_wait().is_ok_and(|status| status.is_some()));
-        let mut process = match self.process.take() {
-            Some(process) => process,
-            None => self.start()?,
+        let mut process = match self.process.take().map_or_else(|| self.start(), Ok) {
+            Ok(process) => process,
+            Err(fault) => return Ok(Err(fault)),
         };
         let patience = (self.options.timeout + grace(self.options.timeout)) * task.simulations(point);
         if std::mem::replace(&mut process.patience, patience) != patience {
@@ -88,17 +83,17 @@ impl WorkerProcess {
                 let is_heavy = process.jobs.is_multiple_of(JOBS_BETWEEN_WEIGHINGS)
                     && process.resident_bytes() > self.options.memory_budget;
                 self.process = (!is_heavy).then_some(process);
-                Ok(Attempt::Replied(reply))
+                Ok(reply)
             }
             Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
-                Ok(Attempt::Lost(Answer::timed_out()))
+                Err(Answer::timed_out())
             }
             Err(_) => {
                 let reason = match process.end().and_then(|status| status.signal()) {
                     Some(signal) => format!("the worker process died of signal {signal}"),
                     None => "the worker process exited".into(),
                 };
-                Ok(Attempt::Lost(Outcome::failed(reason).into()))
+                Err(Outcome::failed(reason).into())
             }
         }
     }
@@ -120,21 +115,15 @@ impl Runner for WorkerProcess {
     fn run(&mut self, task: Task, point: &Point) -> Reply {
         // The worker keeps its own time; this watchdog serves only to cancel.
         self.watchdog.begin(Duration::MAX);
-        let mut result = match self.watchdog.has_fired() {
-            true => Ok(Attempt::Lost(Answer::timed_out())),
-            false => self.attempt(task, point),
-        };
-        if matches!(result, Ok(Attempt::Lost(_))) && !self.watchdog.has_fired() {
+        let mut result = if self.watchdog.has_fired() { Err(Answer::timed_out()) } else { self.attempt(task, point) };
+        if result.is_err() && !self.watchdog.has_fired() {
             log::debug!(target: "yieldopt", "a worker process was lost; its sample runs once more");
             result = self.attempt(task, point);
         }
         if self.watchdog.end() {
             self.process = None;
         }
-        match result? {
-            Attempt::Replied(reply) => reply,
-            Attempt::Lost(answer) => Ok(answer),
-        }
+        result.unwrap_or_else(Ok)
     }
 }
 
@@ -150,7 +139,7 @@ impl Connection {
             .stderr(Stdio::null())
             .process_group(0)
             .spawn()?;
-        let memory = std::fs::File::open(Path::new("/proc").join(child.id().to_string()).join("status")).ok();
+        let memory = std::fs::File::open(format!("/proc/{}/status", child.id())).ok();
         let mut process = Self { child, socket: BufReader::new(ours), memory, jobs: 0, patience: START_TIMEOUT };
         if receive::<String>(&mut process.socket)? != GREETING {
             return Err(io::Error::other("it is another version of yieldopt"));

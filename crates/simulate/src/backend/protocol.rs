@@ -8,11 +8,11 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::inspection::bias::Bias;
-use crate::inspection::polyline::Polyline;
+use crate::inspection::polyline::Sketch;
 use crate::inspection::waveforms::Waveforms;
 use crate::options::Update;
 use crate::warm::guess::Guess;
-use crate::worker::ledger::Transcript;
+use crate::worker::script_output::ScriptResults;
 use base::error::{Diagnostic, Error, Result};
 use model::{FailureKind, Outcome, Point, WarmStart, Weakest};
 use spice::circuit::Circuit;
@@ -55,7 +55,7 @@ pub(crate) enum Task {
     /// A fresh parse that keeps every vector.
     Waveforms,
     /// A fresh parse that keeps all that the scripts give.
-    Transcribe,
+    RunScripts,
     /// Simulates the point by this path, for a circuit whose measures are waveforms.
     Sketch(Update),
     /// Parses anew, runs only this operating point, and asks each transistor for its values.
@@ -89,7 +89,7 @@ impl Task {
                 | Self::Tightened
                 | Self::Refined
                 | Self::Waveforms
-                | Self::Transcribe
+                | Self::RunScripts
                 | Self::Sketch(_)
                 | Self::Bias(_)
                 | Self::Load
@@ -111,7 +111,7 @@ impl Task {
 
     /// Whether it runs in an instance that no `alter` has reached.
     pub(crate) fn is_fresh_parse(self) -> bool {
-        matches!(self, Self::Reference | Self::Tightened | Self::Refined | Self::Waveforms | Self::Transcribe)
+        matches!(self, Self::Reference | Self::Tightened | Self::Refined | Self::Waveforms | Self::RunScripts)
     }
 
     pub(crate) fn is_tightened(self) -> bool {
@@ -172,12 +172,8 @@ pub(crate) enum Answer {
     Guess(Option<Guess>),
     TwoReadings(Box<TwoReadings>),
     Waveforms(Vec<Waveforms>),
-    Transcripts(BTreeMap<AnalysisId, Transcript>),
-    /// The waveform of each measure, and why the first analysis that failed did so.
-    Lines {
-        lines: Vec<Polyline>,
-        failure: Option<String>,
-    },
+    ScriptResults(BTreeMap<AnalysisId, ScriptResults>),
+    Sketch(Sketch),
     Bias(Bias),
     Loaded {
         warnings: Vec<Diagnostic>,
@@ -232,6 +228,11 @@ impl Answer {
         }
     }
 
+    /// Returns why a worker has given an outcome in place of the answer that its task asks for.
+    pub(crate) fn into_failure(self) -> Result<String> {
+        Ok(self.into_outcome()?.failure.unwrap_or_default())
+    }
+
     /// Returns the outcome with its work. A worker that was lost has counted none.
     pub(crate) fn into_counted(self) -> Result<(Outcome, usize)> {
         match self {
@@ -271,14 +272,19 @@ pub(crate) trait Runner {
     fn run(&mut self, task: Task, point: &Point) -> Reply;
 }
 
-/// Takes each reply of a batch, with the index of its point.
-pub(crate) type Collector<'a> = &'a mut dyn FnMut(usize, Reply) -> Result<()>;
+/// Points that are all to undergo one task.
+pub(crate) struct Request<'a> {
+    pub(crate) task: Task,
+    pub(crate) points: &'a [Point],
+    pub(crate) is_cancelled: &'a dyn Fn() -> bool,
+    /// It takes each reply, with the index of its point.
+    pub(crate) done: &'a mut dyn FnMut(usize, Reply) -> Result<()>,
+}
 
 /// Spreads a batch over its workers.
 pub(crate) trait Dispatcher: Send {
     /// Ends early, and interrupts the points in hand, at an error of `done` or once `is_cancelled`.
-    fn run(&mut self, task: Task, points: &[Point], is_cancelled: &dyn Fn() -> bool, done: Collector<'_>)
-    -> Result<()>;
+    fn run(&mut self, request: Request<'_>) -> Result<()>;
 
     fn width(&self) -> usize;
 
@@ -291,16 +297,15 @@ pub(crate) trait Dispatcher: Send {
 /// Starts ngspice on the first `workers` of an idle dispatcher, and returns the version of each.
 pub(crate) fn versions(dispatcher: &mut (impl Dispatcher + ?Sized), workers: usize) -> Result<Vec<String>> {
     let mut versions = vec![String::new(); workers];
-    dispatcher.run(Task::Start, &vec![Point::new([], []); workers], &|| false, &mut |index, reply| match reply? {
-        Answer::Started { version } => {
-            versions[index] = version;
-            Ok(())
-        }
-        other => {
-            let cause = other.into_outcome()?.failure.unwrap_or_default();
-            Err(Error::Simulator(format!("ngspice did not start: {cause}")))
-        }
-    })?;
+    let done = &mut |index: usize, reply: Reply| {
+        versions[index] = match reply? {
+            Answer::Started { version } => version,
+            lost => return Err(Error::Simulator(format!("ngspice did not start: {}", lost.into_failure()?))),
+        };
+        Ok(())
+    };
+    let points = &vec![Point::new([], []); workers];
+    dispatcher.run(Request { task: Task::Start, points, is_cancelled: &|| false, done })?;
     Ok(versions)
 }
 

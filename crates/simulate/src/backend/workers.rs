@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::pool::Pool;
+use super::pool::{Factory, Pool};
 use super::processes::{ProcessOptions, WorkerProcess};
-use super::protocol::{self, Answer, Dispatcher, Setup, Task};
+use super::protocol::{self, Answer, Dispatcher, Reply, Request, Setup, Task};
 use crate::inspection::waveforms::Waveforms;
 use crate::options::{Backend, SimulatorOptions};
 use crate::warm::guess::Guess;
-use crate::worker::ledger::Transcript;
 use crate::worker::point::Worker;
+use crate::worker::script_output::ScriptResults;
 use base::error::{Diagnostic, Error, Result};
 use model::evaluation::CancelToken;
 use model::{Outcome, Point};
@@ -44,11 +44,10 @@ impl Workers {
     pub(crate) fn load(&mut self, points: &[Point]) -> Result<Vec<Diagnostic>> {
         let mut all = Vec::new();
         for answer in self.answers(Task::Load, points)? {
-            let Answer::Loaded { warnings } = answer else {
-                let cause = answer.into_outcome()?.failure.unwrap_or_default();
-                return Err(Error::input(format!("ngspice cannot load the circuit: {cause}")));
-            };
-            all.extend(warnings);
+            match answer {
+                Answer::Loaded { warnings } => all.extend(warnings),
+                lost => return Err(Error::input(format!("ngspice cannot load the circuit: {}", lost.into_failure()?))),
+            }
         }
         Ok(all)
     }
@@ -77,18 +76,10 @@ impl Workers {
             Answer::Waveforms(waveforms) => Ok(waveforms),
             // The worker was lost, or ran out of time, and every analysis with it.
             other => {
-                let failure = other.into_outcome()?.failure.unwrap_or_default();
+                let failure = other.into_failure()?;
                 let run = self.circuit.needed_analyses().filter(|(_, analysis)| analysis.sweep.is_some());
                 Ok(run.map(|(_, analysis)| Waveforms::failed(&analysis.name, failure.clone())).collect())
             }
-        }
-    }
-
-    /// Returns all that each script gives at `point`.
-    pub(crate) fn transcripts(&mut self, point: &Point) -> Result<BTreeMap<AnalysisId, Transcript>> {
-        match self.answer(Task::Transcribe, point)? {
-            Answer::Transcripts(transcripts) => Ok(transcripts),
-            other => Err(Error::input(other.into_outcome()?.failure.unwrap_or_default())),
         }
     }
 
@@ -96,7 +87,7 @@ impl Workers {
     pub(crate) fn guess(&mut self, id: AnalysisId, point: &Point) -> Result<Option<Guess>> {
         match self.answer(Task::Guess(id), point)? {
             Answer::Guess(guess) => Ok(guess),
-            lost => Err(Error::Simulator(lost.into_outcome()?.failure.unwrap_or_default())),
+            lost => Err(Error::Simulator(lost.into_failure()?)),
         }
     }
 
@@ -130,7 +121,8 @@ impl Workers {
         if is_cancelled() {
             return Err(Error::Cancelled);
         }
-        self.dispatcher.run(task, points, &is_cancelled, &mut |index, reply| done(index, reply?))
+        let done = &mut |index, reply: Reply| done(index, reply?);
+        self.dispatcher.run(Request { task, points, is_cancelled: &is_cancelled, done })
     }
 }
 
@@ -148,10 +140,8 @@ fn dispatcher(setup: Setup, options: &SimulatorOptions) -> Result<Box<dyn Dispat
                 timeout: setup.circuit.timeout,
                 setup: protocol::encode(&setup)?,
             });
-            Box::new(Pool::new(
-                workers,
-                Arc::new(move |watchdog| Box::new(WorkerProcess::new(options.clone(), watchdog))),
-            )?)
+            let factory: Factory = Arc::new(move |watchdog| Box::new(WorkerProcess::new(options.clone(), watchdog)));
+            Box::new(Pool::new(workers, factory)?)
         }
         #[cfg(feature = "mpi")]
         Backend::Mpi => Box::new(super::cluster::Ranks::new(setup)?),
@@ -167,6 +157,9 @@ pub fn transcribe(
     circuit: &Arc<Circuit>,
     point: &Point,
     options: SimulatorOptions,
-) -> Result<BTreeMap<AnalysisId, Transcript>> {
-    Workers::start(circuit, &options.workers(1))?.transcripts(point)
+) -> Result<BTreeMap<AnalysisId, ScriptResults>> {
+    match Workers::start(circuit, &options.workers(1))?.answer(Task::RunScripts, point)? {
+        Answer::ScriptResults(results) => Ok(results),
+        lost => Err(Error::input(lost.into_failure()?)),
+    }
 }

@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::subjects::{Subject, SubjectId, Subjects};
+use super::targets::{TargetId, Targets};
 use super::tolerance::{Disagreement, Tolerance};
 use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
@@ -44,14 +44,17 @@ pub(crate) struct PathProof {
     /// The fastest path that the user allows.
     pub(crate) asked: Update,
     tolerance: Tolerance,
-    subjects: Subjects,
+    targets: Targets,
     has_fallen_back: bool,
-    standings: FxHashMap<SubjectId, PathState>,
-    /// How many points have been run warm, and how many cold. How the two mingle depends on the size of a batch.
+    states: PathStates,
+    /// How many points have been run warm (under `true`), and how many cold.
+    /// How the two mingle depends on the size of a batch.
     points_run: FxHashMap<bool, usize>,
 }
 
-/// How far the path of one subject has been proved.
+type PathStates = FxHashMap<TargetId, PathState>;
+
+/// How far the path of one target has been proved.
 #[derive(Clone, Copy, Default)]
 struct PathState {
     /// The place of its path in `PATHS`.
@@ -65,28 +68,41 @@ struct PathState {
 /// What is to be done with one point.
 struct Step {
     task: Task,
-    subjects: Arc<[SubjectId]>,
+    targets: Arc<[TargetId]>,
 }
 
 impl PathState {
     fn is_open(self) -> bool {
         !self.is_proved && self.comparisons < COMPARISONS_ALLOWED
     }
+}
 
-    fn after_comparison(self, proves: bool) -> Self {
-        Self { is_proved: self.is_proved || proves, comparisons: self.comparisons + 1, ..self }
+impl Step {
+    /// Counts this step in the states of its targets. A comparison is a proof only if it `proves`.
+    fn count_in(&self, states: &mut PathStates, proves: bool) {
+        if matches!(self.task, Task::Simulate(_)) {
+            return;
+        }
+        for &id in self.targets.iter() {
+            let state = states.entry(id).or_default();
+            if matches!(self.task, Task::ParseFirst(_)) {
+                state.parses += 1;
+            } else {
+                state.comparisons += 1;
+                state.is_proved |= proves;
+            }
+        }
     }
 }
 
 impl PathProof {
     pub(crate) fn new(model: &Model, workers: &Workers, asked: Update) -> Self {
-        let subjects = Subjects::new(&workers.circuit);
         Self {
             asked,
             tolerance: Tolerance::of(model, &workers.circuit),
-            subjects,
+            targets: Targets::new(&workers.circuit),
             has_fallen_back: false,
-            standings: FxHashMap::default(),
+            states: FxHashMap::default(),
             points_run: FxHashMap::default(),
         }
     }
@@ -116,7 +132,7 @@ impl PathProof {
                 }
             }
             for step in steps.iter().filter(|step| matches!(step.task, Task::ParseFirst(_))) {
-                step.subjects.iter().for_each(|&id| self.standings.entry(id).or_default().parses += 1);
+                step.count_in(&mut self.states, false);
             }
             for task in PATHS.map(Task::ParseFirst).into_iter().chain(PATHS.map(Task::Simulate)) {
                 let (indices, own) = with_task(points, &steps, task);
@@ -130,7 +146,7 @@ impl PathProof {
 
     /// Returns the slowest path that any deck has needed so far.
     pub(crate) fn slowest_path(&self) -> Update {
-        self.path_for(&self.standings.keys().copied().collect::<Vec<_>>())
+        self.path_for(&self.states.keys().copied().collect::<Vec<_>>())
     }
 
     /// Proves the decks of `point` now, unless that has been done.
@@ -140,9 +156,9 @@ impl PathProof {
         point: &Point,
         take_note: &mut dyn FnMut(Note),
     ) -> Result<()> {
-        let subjects = self.subjects.of(point);
-        subjects.iter().for_each(|&id| self.standings.entry(id).or_default().parses = PARSES_BEFORE_PROOF);
-        if !subjects.iter().any(|&id| self.standing(id).is_open()) || self.path_for(&subjects) == Update::Reload {
+        let targets = self.targets.of(point);
+        targets.iter().for_each(|&id| self.states.entry(id).or_default().parses = PARSES_BEFORE_PROOF);
+        if !targets.iter().any(|&id| self.state(id).is_open()) || self.path_for(&targets) == Update::Reload {
             return Ok(());
         }
         self.stream(workers, std::slice::from_ref(point), &mut |_, _| Ok(()), take_note)
@@ -150,66 +166,53 @@ impl PathProof {
 
     /// Returns the slowest path that any of `points` takes as things stand.
     pub(crate) fn path_at(&mut self, points: &[Point]) -> Update {
-        let subjects: Vec<SubjectId> = points.iter().flat_map(|point| self.subjects.of(point).to_vec()).collect();
-        self.path_for(&subjects)
+        let targets: Vec<TargetId> = points.iter().flat_map(|point| self.targets.of(point).to_vec()).collect();
+        self.path_for(&targets)
     }
 
     /// Plans the first of `points`, up to so many comparisons, as if each of those will agree.
     fn plan(&mut self, points: &[Point], points_run: usize, mut comparisons_left: usize) -> Vec<Step> {
-        let mut hoped_for: FxHashMap<SubjectId, PathState> = FxHashMap::default();
+        let mut hoped_for = self.states.clone();
         let mut steps = Vec::new();
         for (count, point) in (points_run..).zip(points) {
-            let subjects = self.subjects.of(point);
-            let standing = |id: SubjectId| hoped_for.get(&id).copied().unwrap_or_else(|| self.standing(id));
-            let update = if point.needs_fresh_parse { Update::Reload } else { self.path_for(&subjects) };
-            let task = if update == Update::Reload || subjects.is_empty() {
-                Task::Simulate(update)
-            } else if subjects.iter().any(|&id| standing(id).is_open()) {
-                let can_wait = |&id: &SubjectId| !standing(id).is_open() || self.may_put_off(id, standing(id));
-                if subjects.iter().all(can_wait) { Task::ParseFirst(update) } else { Task::Prove(update) }
-            } else if count % AUDIT_PERIOD == 1 {
-                Task::Audit(update)
-            } else {
-                Task::Simulate(update)
+            let targets = self.targets.of(point);
+            let update = if point.needs_fresh_parse { Update::Reload } else { self.path_for(&targets) };
+            let states = targets.iter().map(|&id| (id, hoped_for.get(&id).copied().unwrap_or_default()));
+            let open: Vec<_> = states.filter(|(_, state)| state.is_open()).collect();
+            let task = match open[..] {
+                _ if update == Update::Reload => Task::Simulate(update),
+                [] if count % AUDIT_PERIOD == 1 => Task::Audit(update),
+                [] => Task::Simulate(update),
+                _ if open.iter().all(|&(id, state)| self.may_put_off(id, state)) => Task::ParseFirst(update),
+                _ => Task::Prove(update),
             };
             if matches!(task, Task::Prove(_) | Task::Audit(_)) {
                 let Some(left) = comparisons_left.checked_sub(1) else { break };
                 comparisons_left = left;
             }
-            if task != Task::Simulate(update) {
-                let after = |before: PathState| match task {
-                    Task::ParseFirst(_) => PathState { parses: before.parses + 1, ..before },
-                    _ => before.after_comparison(is_varied(point)),
-                };
-                let standings: Vec<_> = subjects.iter().map(|&id| (id, after(standing(id)))).collect();
-                hoped_for.extend(standings);
-            }
-            steps.push(Step { task, subjects });
+            let step = Step { task, targets };
+            step.count_in(&mut hoped_for, is_varied(point));
+            steps.push(step);
         }
         steps
     }
 
-    /// Whether the proof of a subject can wait. None can once some path has failed.
-    fn may_put_off(&self, id: SubjectId, standing: PathState) -> bool {
-        let is_deck = matches!(self.subjects.get(id), Subject::Deck { .. });
-        is_deck && standing.parses < PARSES_BEFORE_PROOF && !self.has_fallen_back
+    /// Whether the proof of a target can wait. None can once some path has failed.
+    fn may_put_off(&self, id: TargetId, state: PathState) -> bool {
+        self.targets.is_deck(id) && state.parses < PARSES_BEFORE_PROOF && !self.has_fallen_back
     }
 
-    fn standing(&self, id: SubjectId) -> PathState {
-        self.standings.get(&id).copied().unwrap_or_default()
+    fn state(&self, id: TargetId) -> PathState {
+        self.states.get(&id).copied().unwrap_or_default()
     }
 
-    /// The slowest path that any of the decks needs.
-    fn path_for(&self, subjects: &[SubjectId]) -> Update {
-        let is_parsed_anyway = |&id: &SubjectId| match self.subjects.get(id) {
-            Subject::Corner(_) => true,
-            Subject::Deck { needs_fresh_parses, .. } => *needs_fresh_parses,
-        };
-        if subjects.iter().all(is_parsed_anyway) {
+    /// The slowest path that any of the decks needs. Without a deck, that is the parse.
+    fn path_for(&self, targets: &[TargetId]) -> Update {
+        if !targets.iter().any(|&id| self.targets.may_be_updated(id)) {
             return Update::Reload;
         }
         let fastest = PATHS.iter().position(|&path| path == self.asked).unwrap_or(0);
-        PATHS[subjects.iter().map(|&id| self.standing(id).path).fold(fastest, usize::max)]
+        PATHS[targets.iter().map(|&id| self.state(id).path).fold(fastest, usize::max)]
     }
 
     /// Returns the outcome of a point that was compared, and whether the plan for those after it still holds.
@@ -230,15 +233,15 @@ impl PathProof {
         if point.start.is_some() && (fast.failure.is_some() || fresh.failure.is_some()) {
             return Ok((fast, matches!(step.task, Task::Audit(_))));
         }
-        let planned = self.path_for(&step.subjects);
+        let planned = self.path_for(&step.targets);
         let mut update = planned;
         let mut is_audit = matches!(step.task, Task::Audit(_));
         loop {
             let in_specs = self.difference(workers, point, update, [&fast, &fresh], std::mem::take(&mut is_audit))?;
             let Some(difference) = in_specs.or(stale.take()) else { break };
-            let has_served = step.subjects.iter().any(|&id| self.has_served(id));
+            let has_served = step.targets.iter().any(|&id| self.has_served(id));
             let differs = format!("the `{update}` path differs from a fresh parse ({difference})");
-            update = self.fall_back(&step.subjects, update);
+            update = self.fall_back(&step.targets, update);
             take_note(match has_served {
                 false => Concern::Mended.note(Diagnostic::new(format!("{differs}; using `{update}` instead"))),
                 true => Concern::FailedAudit.note(Diagnostic::new(format!(
@@ -249,24 +252,21 @@ impl PathProof {
                 if update == Update::Reload { fresh.clone() } else { workers.run_one(Task::Probe(update), point)? };
         }
 
-        let proves = is_varied(point) && fresh.has_value();
-        for &id in step.subjects.iter() {
-            self.standings.insert(id, self.standing(id).after_comparison(proves));
-        }
-        let is_settled = step.subjects.iter().all(|&id| !self.standing(id).is_open());
+        step.count_in(&mut self.states, is_varied(point) && fresh.has_value());
+        let is_settled = step.targets.iter().all(|&id| !self.state(id).is_open());
         Ok((fast, update == planned && (is_settled || !is_varied(point))))
     }
 
     /// Whether earlier points may have taken the present path of this deck.
-    fn has_served(&self, id: SubjectId) -> bool {
-        matches!(self.subjects.get(id), Subject::Deck { .. }) && !self.standing(id).is_open()
+    fn has_served(&self, id: TargetId) -> bool {
+        self.targets.is_deck(id) && !self.state(id).is_open()
     }
 
-    /// Puts the decks among `subjects` on the path after `failed`, and returns that.
-    fn fall_back(&mut self, subjects: &[SubjectId], failed: Update) -> Update {
+    /// Puts the decks among `targets` on the path after `failed`, and returns that.
+    fn fall_back(&mut self, targets: &[TargetId], failed: Update) -> Update {
         let path = PATHS.iter().position(|&other| other == failed).map_or(0, |place| place + 1);
-        for &id in subjects.iter().filter(|&&id| matches!(self.subjects.get(id), Subject::Deck { .. })) {
-            self.standings.insert(id, PathState { path, ..PathState::default() });
+        for &id in targets.iter().filter(|&&id| self.targets.is_deck(id)) {
+            self.states.insert(id, PathState { path, ..PathState::default() });
         }
         self.has_fallen_back = true;
         PATHS[path]

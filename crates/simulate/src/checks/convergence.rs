@@ -48,15 +48,11 @@ fn has_sweeps(circuit: &Circuit) -> bool {
 pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas: &[Option<f64>]) -> Result<Vec<Note>> {
     let points: Vec<Point> = model.at_all_corners(model.nominal(design)).collect();
     let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
-    let corners = || model.corners.keys().zip(usual.iter().zip(&tight));
     let (mut notes, mut doubtful) = (Vec::new(), Vec::new());
     for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
-        let shift = |(corner, (usual, tight)): (CornerId, (&_, &_))| Shift::of(id, corner, [usual, tight]);
-        let shifts: Vec<Shift> = corners().filter_map(shift).collect();
-        let gravest =
-            shifts.iter().max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)));
+        let shifts = Shift::at_each_corner(id, [&usual, &tight]);
         let largest = shifts.iter().max_by(|a, b| a.size().total_cmp(&b.size()));
-        let Some((&gravest, &largest)) = gravest.zip(largest) else { continue };
+        let Some((gravest, &largest)) = Shift::gravest(&shifts, spec).zip(largest) else { continue };
 
         let sigma = match sigmas.get(usize::from(id)).copied().flatten() {
             Some(sigma) => sigma,
@@ -77,7 +73,8 @@ pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
         && doubtful.iter().all(|(shift, spec)| shift.size() <= ALWAYS_REPORTED * shift.size_of_spec(spec));
     let concern = if is_mended { Concern::LooseTolerance } else { Concern::SolverTolerance };
     notes.extend(doubtful.into_iter().map(|(shift, spec)| shift.note(spec, concern)));
-    let fails_tightened = corners().find_map(|(_, (usual, tight))| tight.failure().filter(|_| usual.failure.is_none()));
+    let fails_tightened =
+        usual.iter().zip(&tight).find_map(|(usual, tight)| tight.failure().filter(|_| usual.failure.is_none()));
     if let Some(reason) = fails_tightened {
         let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
         notes.push(Concern::Harmless.note(Diagnostic::new(message)));
@@ -104,25 +101,33 @@ fn note_on_sweep(
         let remark = format!("`{}` {change} when its sweep gets more points; give it those", spec.name());
         Some(Concern::CoarseSweep.note(spec.location.remark(remark)).about([spec.name()]))
     };
-    let corners = || model.corners.keys().zip(usual.iter().zip(refined));
-    let loses_its_value = |(_, (usual, refined)): (CornerId, (&Outcome, &Outcome))| {
+    let loses_its_value = |(usual, refined): (&Outcome, &Outcome)| {
         let is_unmeasured = matches!(refined.kind, Some(FailureKind::NotMeasured | FailureKind::MeasureFailed));
         is_unmeasured && spec.accepts(usual.of(id)) && refined.of(id).value().is_none()
     };
-    if corners().any(loses_its_value) {
+    if usual.iter().zip(refined).any(loses_its_value) {
         return Ok(note("has no value".into()));
     }
-    let shifts = corners().filter_map(|(corner, (usual, refined))| Shift::of(id, corner, [usual, refined]));
-    let large = shifts.filter(|shift| shift.size() > TOLERATED_SHARE * shift.size_of_spec(spec));
-    let gravest = large.max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)));
-    let Some(shift) = gravest.filter(|shift| shift.may_be_doubtful(spec)) else { return Ok(None) };
+    let mut shifts = Shift::at_each_corner(id, [usual, refined]);
+    shifts.retain(|shift| shift.size() > TOLERATED_SHARE * shift.size_of_spec(spec));
+    let Some(shift) = Shift::gravest(&shifts, spec).filter(|shift| shift.may_be_doubtful(spec)) else {
+        return Ok(None);
+    };
     let sigma = shift.sigma(model, workers, design)?;
     Ok(if shift.size() > sigma && shift.is_doubtful(spec, sigma) { note(shift.in_words(spec)) } else { None })
 }
 
 impl Shift {
-    fn of(spec: SpecId, corner: CornerId, [usual, tight]: [&Outcome; 2]) -> Option<Self> {
-        Some(Self { spec, corner, usual: usual.of(spec).value()?, tight: tight.of(spec).value()? })
+    /// Takes an outcome for each corner, and lists the shifts where both have a value.
+    fn at_each_corner(spec: SpecId, [usual, tight]: [&[Outcome]; 2]) -> Vec<Self> {
+        let shift = |(corner, (usual, tight)): (usize, (&Outcome, &Outcome))| {
+            Some(Self { spec, corner: corner.into(), usual: usual.of(spec).value()?, tight: tight.of(spec).value()? })
+        };
+        usual.iter().zip(tight).enumerate().filter_map(shift).collect()
+    }
+
+    fn gravest(shifts: &[Self], spec: &Spec) -> Option<Self> {
+        shifts.iter().copied().max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)))
     }
 
     fn size(self) -> f64 {

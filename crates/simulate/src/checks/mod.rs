@@ -7,11 +7,11 @@
 //! | [`agreement`] | Updates by `alter` or `reset` | A fresh parse |
 //! | [`convergence`] | The solver's tolerances and sweeps | Tighter and finer ones |
 //!
-//! [`tolerance`] says when two outcomes differ, and [`subjects`] on which decks a point runs.
+//! [`tolerance`] says when two outcomes differ, and [`targets`] on which decks a point runs.
 
 pub(crate) mod agreement;
 pub(crate) mod convergence;
-pub(crate) mod subjects;
+mod targets;
 pub(crate) mod tolerance;
 pub(crate) mod translations;
 pub(crate) mod witness;

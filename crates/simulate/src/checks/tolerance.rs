@@ -73,10 +73,9 @@ impl Tolerance {
 
     /// Finds the first spec that passes in only one of `outcomes`.
     pub(crate) fn other_verdict(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
-        self.specs
-            .keys()
-            .find(|&spec| self.passes_in_only_one(spec, outcomes))
-            .map(|spec| self.describe(spec, outcomes))
+        let passes = |spec: SpecId, outcome: &Outcome| self.specs[spec].accepts(outcome.of(spec));
+        let spec = self.specs.keys().find(|&spec| passes(spec, outcomes[0]) != passes(spec, outcomes[1]))?;
+        Some(self.describe(spec, outcomes))
     }
 
     /// Finds the first spec on which `outcomes` differ by more than this `share`.
@@ -149,11 +148,6 @@ impl Tolerance {
             || (first - second).abs() <= solver_error.min(LARGEST_NOISE * self.size(spec, first, second))
     }
 
-    fn passes_in_only_one(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
-        let [first, second] = outcomes.map(|outcome| self.specs[spec].accepts(outcome.of(spec)));
-        first != second
-    }
-
     fn agree(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> bool {
         self.agree_to(self.shares[spec], spec, outcomes)
     }
@@ -169,11 +163,8 @@ impl Tolerance {
     fn size(&self, spec: SpecId, first: f64, second: f64) -> f64 {
         let Spec { min, max, .. } = self.specs[spec];
         let nearest_limit = min.into_iter().chain(max).min_by(|a, b| (a - first).abs().total_cmp(&(b - first).abs()));
-        first
-            .abs()
-            .max(second.abs())
-            .max(self.share_of_limit * nearest_limit.map_or(0.0, f64::abs))
-            .max(self.least_sizes[spec])
+        let of_limit = self.share_of_limit * nearest_limit.map_or(0.0, f64::abs);
+        first.abs().max(second.abs()).max(of_limit).max(self.least_sizes[spec])
     }
 
     pub(crate) fn describe(&self, spec: SpecId, outcomes: [&Outcome; 2]) -> Disagreement<'_> {

@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use super::subjects::{Subject, Subjects};
+use super::targets::Targets;
 use super::tolerance::{Disagreement, Tolerance};
 use super::translations::{Decision, TranslationCheck};
 use crate::backend::protocol::{Answer, Mismatch, Task, TwoReadings};
@@ -48,11 +48,11 @@ enum Agreement {
 
 pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> Result<WitnessResult> {
     let circuit = workers.circuit.clone();
-    let mut verdict =
+    let mut result =
         WitnessResult { witness: Witness::default(), notes: Vec::new(), stop: None, translations: Decision::default() };
     if circuit.witness == WitnessPolicy::Off {
-        verdict.witness.reason = Some("the problem switches the witness off".into());
-        return Ok(verdict);
+        result.witness.reason = Some("the problem switches the witness off".into());
+        return Ok(result);
     }
 
     let corners = corners_to_compare(model, workers, design);
@@ -61,48 +61,45 @@ pub(crate) fn examine(model: &Model, workers: &mut Workers, design: &[f64]) -> R
     let dies = || normals.iter().map(|&normal| Point::new(design, [normal]));
     let points: Vec<Point> = corners.iter().flat_map(|&corner| dies().map(move |die| die.at(corner))).collect();
     let names = corners.iter().map(|&corner| model.corners[corner].name.clone());
-    verdict.witness = Witness::begun(benches_in_use(&circuit), names.collect());
+    result.witness = Witness::begun(benches_in_use(&circuit), names.collect());
 
     let answers = workers.answers(Task::Witness { is_tightened: false }, &points)?;
     let tolerance = Tolerance::of(model, &circuit);
     let (mut comparison, scripted) = (TranslationCheck::default(), circuit.measuring(|_| true));
     for answer in &answers {
         let Answer::TwoReadings(readings) = answer else { continue };
-        verdict.notes.extend(readings.complaints.iter().map(|complaint| note_on_complaint(&scripted, complaint)));
+        result.notes.extend(readings.complaints.iter().map(|complaint| note_on_complaint(&scripted, complaint)));
         if let Some(translated) = &readings.translated {
             comparison.add(&circuit, &tolerance, translated, &readings.ours);
         }
     }
-    verdict.translations = comparison.decide(model, &circuit);
-    verdict.notes.append(&mut verdict.translations.notes);
+    result.translations = comparison.decide(model, &circuit);
+    result.notes.append(&mut result.translations.notes);
 
     let (mut why_no_value, mut unseen) = (None, None);
     for (point, answer) in points.iter().zip(answers) {
         let agreement = compare(model, &tolerance, workers, point, answer)?;
-        verdict.witness.points += usize::from(!matches!(agreement, Agreement::NoValue(_) | Agreement::Unreadable(_)));
+        result.witness.points += usize::from(!matches!(agreement, Agreement::NoValue(_) | Agreement::Unreadable(_)));
         match agreement {
             Agreement::Agreed => {}
             Agreement::DiffersUnseen(difference) => unseen = unseen.or(Some(difference)),
             Agreement::NoValue(reason) => why_no_value = why_no_value.or(Some(reason)),
             Agreement::Unreadable(reason) => {
-                verdict.not_witnessed(
-                    format!("ngspice cannot run the netlist as it is written: {reason}"),
-                    circuit.witness,
-                );
+                let reason = format!("ngspice cannot run the netlist as it is written: {reason}");
+                result.not_witnessed(reason, circuit.witness);
             }
-            Agreement::Differs(difference) => return Ok(verdict.differing(difference, circuit.witness)),
+            Agreement::Differs(difference) => return Ok(result.differing(difference, circuit.witness)),
         }
     }
     if let Some(difference) = unseen {
-        return Ok(verdict.differing(difference, circuit.witness));
+        return Ok(result.differing(difference, circuit.witness));
     }
-    if let Some(reason) = why_no_value.filter(|_| verdict.witness.points == 0) {
+    if let Some(reason) = why_no_value.filter(|_| result.witness.points == 0) {
         // The run has its own, louder way to say that its dies fail.
-        verdict
-            .witness
-            .note(WitnessOutcome::NotWitnessed, Some(format!("no die that was tried gives a value: {reason}")));
+        let reason = format!("no die that was tried gives a value: {reason}");
+        result.witness.note(WitnessOutcome::NotWitnessed, Some(reason));
     }
-    Ok(verdict)
+    Ok(result)
 }
 
 /// A measure that fails has no value. But a failed `alter`, as of a misspelt part, leaves another circuit than is meant.
@@ -144,13 +141,13 @@ impl WitnessResult {
 
 /// Lists the first corner, and each that has a deck or sets something that none before it does.
 fn corners_to_compare(model: &Model, workers: &Workers, design: &[f64]) -> Vec<CornerId> {
-    let mut subjects = Subjects::new(&workers.circuit);
+    let mut targets = Targets::new(&workers.circuit);
     let (mut decks, mut settings) = (HashSet::new(), HashSet::new());
     let mut corners = Vec::new();
     for (corner, setup) in workers.circuit.corners.iter_enumerated() {
         let before = decks.len() + settings.len();
-        let own = subjects.of(&model.nominal(design).at(corner));
-        decks.extend(own.iter().copied().filter(|&id| matches!(subjects.get(id), Subject::Deck { .. })));
+        let own = targets.of(&model.nominal(design).at(corner));
+        decks.extend(own.iter().copied().filter(|&id| targets.is_deck(id)));
         settings.extend(setup.settings.iter().map(|setting| setting.input));
         if corners.is_empty() || decks.len() + settings.len() > before {
             corners.push(corner);
@@ -187,32 +184,26 @@ fn compare(
     let outcomes = [&ours, &theirs];
     let place = place_of(model, point);
 
-    Ok(match (tolerance.disagreement(outcomes), mismatch) {
-        (None, Some(Mismatch { diagnostic, is_certain: true })) => Agreement::DiffersUnseen(Diagnostic {
-            message: format!(
-                "ngspice reads the netlist otherwise, though no spec shows it {place}: {}",
-                diagnostic.message
-            ),
-            ..diagnostic
-        }),
-        (None, _) if !ours.has_value() => Agreement::NoValue(ours.failure.unwrap_or_default()),
-        (None, _) => Agreement::Agreed,
-        (Some(disagreement), mismatch) => {
-            let beyond_noise = match &mismatch {
-                Some(Mismatch { is_certain: true, .. }) => Some(disagreement),
-                _ => beyond_noise(model, tolerance, workers, point, outcomes, mismatch.is_none())?,
-            };
-            beyond_noise
-                .map_or(Agreement::Agreed, |disagreement| Agreement::Differs(describe(disagreement, mismatch, &place)))
-        }
-    })
+    let Some(disagreement) = tolerance.disagreement(outcomes) else {
+        return Ok(match mismatch {
+            Some(Mismatch { diagnostic, is_certain: true }) => {
+                let cause = &diagnostic.message;
+                let message = format!("ngspice reads the netlist otherwise, though no spec shows it {place}: {cause}");
+                Agreement::DiffersUnseen(Diagnostic { message, ..diagnostic })
+            }
+            _ if !ours.has_value() => Agreement::NoValue(ours.failure.unwrap_or_default()),
+            _ => Agreement::Agreed,
+        });
+    };
+    let real = match &mismatch {
+        Some(Mismatch { is_certain: true, .. }) => Some(disagreement),
+        _ => beyond_noise(model, tolerance, workers, point, outcomes, mismatch.is_none())?,
+    };
+    Ok(real.map_or(Agreement::Agreed, |disagreement| Agreement::Differs(describe(disagreement, mismatch, &place))))
 }
 
-fn describe(
-    Disagreement { name, values: [ours, theirs] }: Disagreement<'_>,
-    mismatch: Option<Mismatch>,
-    place: &str,
-) -> Diagnostic {
+fn describe(disagreement: Disagreement<'_>, mismatch: Option<Mismatch>, place: &str) -> Diagnostic {
+    let Disagreement { name, values: [ours, theirs] } = disagreement;
     let values = format!("{place}, `{name}` is {ours} here and {theirs} in ngspice");
     let Some(Mismatch { diagnostic, .. }) = mismatch else {
         return Diagnostic::new(format!("one circuit gives two results: {values}"));

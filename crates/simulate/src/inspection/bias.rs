@@ -4,7 +4,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::library::instance::{Fatal, Instance};
 use crate::worker::devices::{SATURATION_KEYS, Voltages, designers_name};
-use spice::measure::Samples;
 use spice::netlist::{Deck, Device, Spelling};
 
 /// A silicon junction with less forward voltage than this carries next to nothing.
@@ -136,10 +135,9 @@ impl Bipolar {
 
 /// Returns the value of the first of `keys` that the device's model knows.
 fn first_known(instance: &mut Instance, device: &Device, keys: &[&str]) -> Result<Option<f64>, Fatal> {
-    let mut samples = Samples::default();
     for key in keys {
-        if instance.read(&Spelling::Safe.device_value(&device.name, key), &mut samples)? && samples.is_finite() {
-            return Ok(Some(samples.get(0).re));
+        if let Some(value) = instance.value(&Spelling::Safe.device_value(&device.name, key))? {
+            return Ok(Some(value));
         }
     }
     Ok(None)

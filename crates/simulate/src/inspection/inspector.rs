@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::bias::Bias;
 use super::plots::{self, Plot};
-use super::polyline::Polyline;
+use super::polyline::{Polyline, Sketch};
 use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
 use crate::options::{SimulatorOptions, Update};
@@ -35,13 +35,6 @@ pub struct Inspection {
 struct AddedOp {
     id: AnalysisId,
     like: AnalysisId,
-}
-
-/// The waveforms of one point.
-pub struct Sketch {
-    /// One for each plot. It is empty where the analysis failed, or has only one point.
-    pub lines: Vec<Polyline>,
-    pub failure: Option<String>,
 }
 
 impl Inspection {
@@ -96,7 +89,7 @@ impl Inspection {
         let Some(AddedOp { id, .. }) = self.bias else { return Ok(Vec::new()) };
         let read = |answer: Answer| match answer {
             Answer::Bias(bias) => Ok(Ok(bias)),
-            other => Ok(Err(other.into_outcome()?.failure.unwrap_or_default())),
+            other => Ok(Err(other.into_failure()?)),
         };
         self.workers.answers(Task::Bias(id), points)?.into_iter().map(read).collect()
     }
@@ -105,7 +98,7 @@ impl Inspection {
         let points = if self.plots.is_empty() { &[] } else { points };
         let none = vec![Polyline::default(); self.plots.len()];
         let read = |answer: Answer| match answer {
-            Answer::Lines { lines, failure } => Ok(Sketch { lines, failure }),
+            Answer::Sketch(sketch) => Ok(sketch),
             other => Ok(Sketch { lines: none.clone(), failure: other.into_outcome()?.failure }),
         };
         self.workers.answers(Task::Sketch(update), points)?.into_iter().map(read).collect()

@@ -1,5 +1,6 @@
 //! Chooses the plots that show what a circuit's specs read.
 
+use crate::worker::results::sweep_of_plot;
 use model::Point;
 use spice::circuit::{Analysis, Circuit};
 use spice::measure::{self, AnalysisId, Dimension, Gauge, Measure, Signal, Sweep, Trace, Tracer};
@@ -84,8 +85,7 @@ fn signals_behind(circuit: &Circuit, run: &Analysis, key: &FigureKey, point: &Po
 
 /// Whether `word` reads a vector of some earlier analysis, as `ac1.out` does.
 fn names_a_plot(word: &str) -> bool {
-    word.split_once('.')
-        .is_some_and(|(plot, _)| Sweep::named(plot.trim_end_matches(|c: char| c.is_ascii_digit())).is_some())
+    word.split_once('.').is_some_and(|(plot, _)| sweep_of_plot(plot).is_some())
 }
 
 /// Returns the source's current or the node's voltage that `word` stands for in `line`, if it is one.

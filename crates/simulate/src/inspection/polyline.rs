@@ -1,5 +1,6 @@
 //! Thins a waveform to what a plot can show, and keeps its peaks.
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 /// A sweep is cut into so many columns, each about two pixels wide, and each keeps its lowest and its highest sample.
@@ -12,6 +13,15 @@ const MOST_PASSES: usize = 12;
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Polyline {
     pub passes: Vec<Vec<(f64, f64)>>,
+}
+
+/// The waveforms of one point.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Sketch {
+    /// One for each plot. It is empty where the analysis failed, or has only one point.
+    pub lines: Vec<Polyline>,
+    /// Why the first analysis that failed did so.
+    pub failure: Option<String>,
 }
 
 impl Polyline {
@@ -40,10 +50,9 @@ fn thinned(pass: &[(f64, f64)], is_logarithmic: bool) -> Vec<(f64, f64)> {
     let column = |point: &(f64, f64)| ((position(point) - start) / span * COLUMNS as f64) as usize;
     let mut kept = vec![first];
     for samples in pass.chunk_by(|a, b| column(a) == column(b)) {
-        let by_height = |a: &usize, b: &usize| samples[*a].1.total_cmp(&samples[*b].1);
-        let mut extremes = [(0..samples.len()).min_by(by_height), (0..samples.len()).max_by(by_height)];
-        extremes.sort_unstable();
-        kept.extend(extremes.into_iter().flatten().map(|place| samples[place]));
+        if let Some((lowest, highest)) = samples.iter().position_minmax_by(|a, b| a.1.total_cmp(&b.1)).into_option() {
+            kept.extend([samples[lowest.min(highest)], samples[lowest.max(highest)]]);
+        }
     }
     kept.push(last);
     kept.dedup();

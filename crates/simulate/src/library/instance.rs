@@ -38,11 +38,8 @@ pub(crate) struct Instance {
 #[derive(Default)]
 struct Console {
     errors: RefCell<Vec<String>>,
-    last_output: RefCell<Vec<u8>>,
     /// The last lines that compiled models wrote to standard output.
     model_output: RefCell<Vec<String>>,
-    /// Every line of standard output, while a caller wants them.
-    transcript: RefCell<Option<Vec<String>>>,
     /// Who hears every line, while one command lasts. It is out of this cell while it is called.
     listener: Cell<Option<NonNull<Listener<'static>>>>,
     has_exited: Cell<bool>,
@@ -140,11 +137,15 @@ impl Instance {
 
     /// Gives one line of a script, and hands all that is printed meanwhile to `listener`.
     pub(crate) fn script_line(&mut self, line: &str, listener: &mut Listener<'_>) -> Result<(), Fatal> {
+        self.listen_to(LONGEST_LINE, line, listener)
+    }
+
+    fn listen_to(&mut self, longest: usize, command: &str, listener: &mut Listener<'_>) -> Result<(), Fatal> {
         // SAFETY: only the lifetime changes, and the pointer is taken back before that ends. Nothing in between unwinds.
         let pointer =
             unsafe { std::mem::transmute::<NonNull<Listener<'_>>, NonNull<Listener<'static>>>(listener.into()) };
         self.console.listener.set(Some(pointer));
-        let result = self.command_within(LONGEST_LINE, line);
+        let result = self.command_within(longest, command);
         self.console.listener.set(None);
         result
     }
@@ -161,10 +162,13 @@ impl Instance {
 
     /// Runs a command, and returns the lines that it printed.
     pub(crate) fn output_of(&mut self, command: &str) -> Result<Vec<String>, Fatal> {
-        self.console.transcript.replace(Some(Vec::new()));
-        let result = self.command(command);
-        let lines = self.console.transcript.take();
-        result.map(|()| lines.unwrap_or_default())
+        let mut lines = Vec::new();
+        self.listen_to(LONGEST_COMMAND, command, &mut |printed| {
+            if let Printed::Output(line) = printed {
+                lines.push(line.to_owned());
+            }
+        })?;
+        Ok(lines)
     }
 
     /// Frees what ngspice keeps of past commands.
@@ -184,14 +188,11 @@ impl Instance {
 
     /// Whether the last analysis reported success.
     pub(crate) fn has_succeeded(&mut self) -> Result<bool, Fatal> {
-        self.console.last_output.borrow_mut().clear();
-        self.command("echo $sim_status")?;
-        Ok(self.console.last_output.borrow().trim_ascii() == b"0")
+        Ok(self.output_of("echo $sim_status")?.last().is_some_and(|status| status.trim_ascii() == "0"))
     }
 
     pub(crate) fn version(&mut self) -> Result<String, Fatal> {
-        self.command("version -v")?;
-        Ok(String::from_utf8_lossy(self.console.last_output.borrow().trim_ascii()).into_owned())
+        Ok(self.output_of("version -v")?.pop().unwrap_or_default().trim_ascii().to_owned())
     }
 
     /// What ngspice wrote to its error stream since the last call of this.
@@ -234,6 +235,16 @@ impl Instance {
             }
             !(vector.v_realdata.is_null() && vector.v_compdata.is_null())
         })
+    }
+
+    pub(crate) fn has_vector(&mut self, name: &str) -> Result<bool, Fatal> {
+        self.read(name, &mut Samples::default())
+    }
+
+    /// Returns the first value of a vector, if that exists and is finite.
+    pub(crate) fn value(&mut self, name: &str) -> Result<Option<f64>, Fatal> {
+        let mut samples = Samples::default();
+        Ok((self.read(name, &mut samples)? && samples.is_finite()).then(|| samples.get(0).re))
     }
 
     fn terminated(&mut self, text: &str) -> *mut c_char {
@@ -283,9 +294,9 @@ unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) 
         let line = String::from_utf8_lossy(text);
         let printed =
             line.strip_prefix("stderr ").map(Printed::Error).or(line.strip_prefix("stdout ").map(Printed::Output));
-        // SAFETY: `script_line` is still running, and lends the listener to nobody else.
-        let simulate_both = AssertUnwindSafe(|| printed.map(unsafe { listener.as_mut() }));
-        match catch_unwind(simulate_both) {
+        // SAFETY: `listen_to` is still running, and lends the listener to nobody else.
+        let notify = AssertUnwindSafe(|| printed.map(unsafe { listener.as_mut() }));
+        match catch_unwind(notify) {
             Ok(_) => console.listener.set(Some(listener)),
             Err(_) => console.has_exited.set(true),
         }
@@ -295,18 +306,13 @@ unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) 
             errors.drain(MESSAGES_KEPT / 2..MESSAGES_KEPT * 3 / 4);
         }
         errors.push(String::from_utf8_lossy(line).into_owned());
-    } else if let (Some(line), Ok(mut output)) = (text.strip_prefix(b"stdout "), console.last_output.try_borrow_mut()) {
-        output.clear();
-        output.extend_from_slice(line);
-        if let Ok(Some(transcript)) = console.transcript.try_borrow_mut().as_deref_mut() {
-            transcript.push(String::from_utf8_lossy(line).into_owned());
+    } else if let Some(line) = text.strip_prefix(b"stdout ").filter(|line| messages::is_from_model(line))
+        && let Ok(mut kept) = console.model_output.try_borrow_mut()
+    {
+        if kept.len() >= MODEL_MESSAGES_KEPT {
+            kept.remove(0);
         }
-        if let (true, Ok(mut kept)) = (messages::is_from_model(line), console.model_output.try_borrow_mut()) {
-            if kept.len() >= MODEL_MESSAGES_KEPT {
-                kept.remove(0);
-            }
-            kept.push(String::from_utf8_lossy(line).into_owned());
-        }
+        kept.push(String::from_utf8_lossy(line).into_owned());
     }
     0
 }

@@ -1,5 +1,7 @@
 //! Reads ngspice's messages, which are the only account that it gives of a failure.
 
+use itertools::Itertools;
+
 use base::wording;
 
 /// A message's own lines follow its first, and so many of them say enough.
@@ -55,11 +57,7 @@ pub(crate) fn grouped(messages: &[String], starts: impl Fn(&str) -> bool) -> Vec
     let group = |at: usize| {
         let rest =
             messages[at + 1..].iter().take_while(|line| !is_head(line) && !line.starts_with("Simulation interrupted"));
-        std::iter::once(&messages[at])
-            .chain(rest.take(FOLLOWING_LINES))
-            .map(|line| wording::shorten(line))
-            .collect::<Vec<_>>()
-            .join(" ")
+        std::iter::once(&messages[at]).chain(rest.take(FOLLOWING_LINES)).map(|line| wording::shorten(line)).join(" ")
     };
     (0..messages.len()).filter(|&at| starts(&messages[at])).map(group).collect()
 }
@@ -82,8 +80,7 @@ pub(crate) fn ignored_names(warning: &str) -> Vec<&str> {
 
 fn without_numbers(line: &str) -> String {
     let is_number = |word: &str| word.trim_end_matches([',', '.', ';', ':']).parse::<f64>().is_ok();
-    let words: Vec<&str> = line.split_whitespace().map(|word| if is_number(word) { "…" } else { word }).collect();
-    wording::shorten(&words.join(" "))
+    wording::shorten(&line.split_whitespace().map(|word| if is_number(word) { "…" } else { word }).join(" "))
 }
 
 /// Returns why a command of a script has failed, if the `messages` that it wrote say that it has.

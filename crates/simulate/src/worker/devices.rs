@@ -67,19 +67,24 @@ pub(crate) fn transistors(
         let vector = |key: &str| spelling.device_value(&device.name, key);
         let mut vectors = <[String; 4]>::default();
         for (found, keys) in vectors.iter_mut().zip([&["vgs"][..], &["vds"], &SATURATION_KEYS, &THRESHOLD_KEYS]) {
-            for candidate in keys.iter().copied().map(vector) {
-                if found.is_empty() && instance.read(&candidate, &mut Samples::default())? {
-                    *found = candidate;
-                }
-            }
-            if found.is_empty() {
-                return Ok(Err(vector(keys[0])));
+            match first_vector(instance, keys.iter().copied().map(vector))? {
+                Some(name) => *found = name,
+                None => return Ok(Err(vector(keys[0]))),
             }
         }
         let has_signed_threshold = vectors[3] == vector(THRESHOLD_KEYS[1]);
         all.push(Transistor { name: designers_name(deck, device).to_owned(), vectors, has_signed_threshold });
     }
     Ok(Ok(all))
+}
+
+fn first_vector(instance: &mut Instance, names: impl Iterator<Item = String>) -> Result<Option<String>, Fatal> {
+    for name in names {
+        if instance.has_vector(&name)? {
+            return Ok(Some(name));
+        }
+    }
+    Ok(None)
 }
 
 /// A PDK wraps each transistor in a subcircuit, whose instance is what the schematic shows.
@@ -96,14 +101,11 @@ pub(crate) fn least_margin<'a>(
     transistors: &'a [Transistor],
 ) -> Result<Option<(f64, &'a str)>, Fatal> {
     let mut least: Option<(f64, &str)> = None;
-    let mut samples = Samples::default();
     for Transistor { name, vectors, has_signed_threshold } in transistors {
         let mut values = [0.0; 4];
         for (value, vector) in values.iter_mut().zip(vectors) {
-            if !(instance.read(vector, &mut samples)? && samples.is_finite()) {
-                return Ok(None);
-            }
-            *value = samples.get(0).re;
+            let Some(found) = instance.value(vector)? else { return Ok(None) };
+            *value = found;
         }
         let [vgs, vds, vdsat, threshold] = values;
         let vth = if *has_signed_threshold { threshold * vdsat.signum() } else { threshold };

@@ -1,15 +1,16 @@
 //! Runs one analysis or script of a point on its session, and copies what it gives.
 
 use std::collections::BTreeMap;
+use std::iter::once;
 use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
-use super::ledger::Transcript;
 use super::results::{self, Saved, VectorAddresses};
+use super::script_output::ScriptResults;
 use super::scripting::ScriptExecution;
 use super::session::{Abort, Session};
-use super::shared_op::{SharedOps, Solving};
+use super::shared_op;
 use super::tightening::Tightening;
 use super::watchdog::Watchdog;
 use crate::backend::protocol::Task;
@@ -44,25 +45,25 @@ impl LibrarySession {
 }
 
 /// What the analyses of one point have given.
-pub(crate) struct Harvest {
+#[derive(Default)]
+pub(crate) struct PointOutput {
     pub(crate) results: TiVec<AnalysisId, AnalysisResults>,
     /// The rest is kept only for the tasks that ask for them.
     pub(crate) waveforms: Vec<Waveforms>,
-    pub(crate) transcripts: BTreeMap<AnalysisId, Transcript>,
+    pub(crate) script_results: BTreeMap<AnalysisId, ScriptResults>,
     pub(crate) bias: Option<Bias>,
     pub(crate) guess: Option<Guess>,
     pub(crate) iterations: usize,
 }
 
-impl Harvest {
+impl PointOutput {
     pub(crate) fn new(circuit: &Circuit) -> Self {
-        let results = circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
-        Self { results, waveforms: Vec::new(), transcripts: BTreeMap::new(), bias: None, guess: None, iterations: 0 }
+        Self { results: circuit.analyses.iter().map(|_| AnalysisResults::default()).collect(), ..Self::default() }
     }
 
     pub(crate) fn clear(&mut self) {
         self.waveforms.clear();
-        self.transcripts.clear();
+        self.script_results.clear();
         (self.bias, self.guess, self.iterations) = (None, None, 0);
         for results in &mut self.results {
             results.is_valid = false;
@@ -74,7 +75,7 @@ impl Harvest {
 /// One analysis of one point, whose deck has been found.
 pub(crate) struct Execution<'a> {
     pub(crate) circuit: &'a Circuit,
-    pub(crate) shared_ops: &'a SharedOps,
+    pub(crate) shared_ops: &'a [AnalysisId],
     pub(crate) corner: CornerId,
     pub(crate) watchdog: &'a Watchdog,
     pub(crate) id: AnalysisId,
@@ -85,20 +86,20 @@ pub(crate) struct Execution<'a> {
     /// It is `None` for a cold start.
     pub(crate) guess: Option<&'a Arc<Guess>>,
     pub(crate) task: Task,
-    /// The task by whose path the deck's values reach ngspice.
-    pub(crate) way: Task,
+    /// The deck is parsed for each point, whichever path the task names.
+    pub(crate) needs_fresh_parses: bool,
 }
 
 impl Execution<'_> {
-    pub(crate) fn run(&self, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Abort> {
+    pub(crate) fn run(&self, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
         if used.guess.as_ref().map(Arc::as_ptr) != self.guess.map(Arc::as_ptr) {
             used.guess = self.guess.cloned();
             used.session.distrust();
         }
         match (self.analysis().sweep, &self.analysis().script) {
-            _ if matches!(self.task, Task::Scout(_)) => self.scout(&mut used.session, harvest),
-            (Some(sweep), _) => self.run_analysis(sweep, used, harvest),
-            (None, Some(run)) => self.run_script(run, used, harvest),
+            _ if matches!(self.task, Task::Scout(_)) => self.scout(&mut used.session, output),
+            (Some(sweep), _) => self.run_analysis(sweep, used, output),
+            (None, Some(run)) => self.run_script(run, used, output),
             (None, None) => Ok(()),
         }
     }
@@ -111,11 +112,11 @@ impl Execution<'_> {
         self.guess.map(|_| Tightening::Warm).or(self.task.is_tightened().then_some(Tightening::Check))
     }
 
-    fn scout(&self, session: &mut Session, harvest: &mut Harvest) -> Result<(), Abort> {
+    fn scout(&self, session: &mut Session, output: &mut PointOutput) -> Result<(), Abort> {
         self.bring_up_to_date(session, &|| vec![".save all".to_owned()])?;
         let opening = self.analysis().opening();
         let plots = self.solve(session, &opening, opening.sweep.unwrap_or(Sweep::Op))?;
-        harvest.guess = Some(Guess::read(&mut session.instance, self.deck, &plots[0])?);
+        output.guess = Some(Guess::read(&mut session.instance, self.deck, &plots[0])?);
         Ok(())
     }
 
@@ -137,7 +138,7 @@ impl Execution<'_> {
         self.iterations(session).saturating_sub(before) + self.guess.map_or(0, |guess| guess.cost_in_iterations())
     }
 
-    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Abort> {
+    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
         let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
         self.bring_up_to_date(session, &|| self.extra_cards())?;
         if task == Task::Load {
@@ -150,24 +151,19 @@ impl Execution<'_> {
         let before = self.iterations(session);
         let refined = (task == Task::Refined).then(|| self.analysis().refined(self.values.outputs())).flatten();
         let plots = self.solve(session, refined.as_ref().unwrap_or(self.analysis()), sweep);
-        harvest.iterations += self.iterations_since(before, session);
+        output.iterations += self.iterations_since(before, session);
         let plots = plots?;
         if matches!(task, Task::Bias(_)) {
-            harvest.bias = Some(Bias::read(&mut session.instance, deck)?);
+            output.bias = Some(Bias::read(&mut session.instance, deck)?);
             return Ok(());
         }
         let is_plain = matches!(task, Task::Reference | Task::Refined | Task::Waveforms);
-        let &Self { corner, inputs, values, .. } = self;
-        let solving = Solving { analysis: self.analysis(), corner, deck, inputs, values };
-        let mut shared = if is_plain { Vec::new() } else { self.shared_ops.solved_by(self.circuit, &solving) };
-        shared.retain(|&op| !harvest.results[op].is_valid);
-        [self.id]
-            .into_iter()
-            .chain(shared)
-            .try_for_each(|id| self.read(id, session, &plots, &mut addresses[id], harvest))
+        let mut shared = if is_plain { Vec::new() } else { shared_op::solved_by(self) };
+        shared.retain(|&op| !output.results[op].is_valid);
+        once(self.id).chain(shared).try_for_each(|id| self.read(id, session, &plots, &mut addresses[id], output))
     }
 
-    fn run_script(&self, run: &ScriptRun, used: &mut LibrarySession, harvest: &mut Harvest) -> Result<(), Abort> {
+    fn run_script(&self, run: &ScriptRun, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
         let (&Self { circuit, deck, task, .. }, LibrarySession { session, addresses, script_cards, .. }) = (self, used);
         let text = ScriptText {
             circuit,
@@ -199,11 +195,11 @@ impl Execution<'_> {
         let execution = ScriptExecution { text, library, inputs, pinned_normal: None, guess, tightening, watchdog };
         // A script that resets the circuit also resets this count, and so only its last part is counted.
         let before = if run.program.has_reset() { 0 } else { self.iterations(session) };
-        let transcript = execution
-            .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], harvest))?;
-        harvest.iterations += self.iterations_since(before, session);
-        harvest.transcripts.extend((task == Task::Transcribe).then(|| (self.id, transcript.clone())));
-        transcript.fill(&mut harvest.results[self.id])
+        let script_results = execution
+            .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], output))?;
+        output.iterations += self.iterations_since(before, session);
+        output.script_results.extend((task == Task::RunScripts).then(|| (self.id, script_results.clone())));
+        script_results.fill(&mut output.results[self.id])
     }
 
     /// Copies the results of the analysis `id` from `plots`, which this one has made.
@@ -213,13 +209,13 @@ impl Execution<'_> {
         session: &mut Session,
         plots: &[String],
         addresses: &mut VectorAddresses,
-        harvest: &mut Harvest,
+        output: &mut PointOutput,
     ) -> Result<(), Abort> {
-        let (analysis, results) = (&self.circuit.analyses[id], &mut harvest.results[id]);
+        let (analysis, results) = (&self.circuit.analyses[id], &mut output.results[id]);
         self.values.outputs().clone_into(&mut results.parameters);
         results::read(session, self.deck, analysis, plots, addresses, results)?;
         if self.task == Task::Waveforms {
-            harvest.waveforms.push(results::read_waveforms(session, analysis, plots, addresses, results)?);
+            output.waveforms.push(results::read_waveforms(session, analysis, plots, addresses, results)?);
         }
         Ok(())
     }
@@ -229,13 +225,10 @@ impl Execution<'_> {
         let is_own =
             |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
         let own = || self.circuit.needed_analyses().filter(is_own);
-        let keeps_op = own().any(|(id, _)| self.shared_ops.contains(id)).then(|| ".option keepopinfo".to_owned());
+        let keeps_op = own().any(|(id, _)| self.shared_ops.contains(&id)).then(|| ".option keepopinfo".to_owned());
         let which = if matches!(self.task, Task::Waveforms | Task::Bias(_)) { Saved::All } else { Saved::Measured };
-        keeps_op
-            .into_iter()
-            .chain([results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe)])
-            .chain(self.guess_cards())
-            .collect()
+        let save_card = results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe);
+        keeps_op.into_iter().chain([save_card]).chain(self.guess_cards()).collect()
     }
 
     fn guess_cards(&self) -> Vec<String> {
@@ -244,7 +237,8 @@ impl Execution<'_> {
 
     /// Puts the point's values into the session's circuit.
     fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Abort> {
-        let update = match self.way {
+        let update = match self.task {
+            _ if self.needs_fresh_parses => Update::Reload,
             Task::Load => Update::Alter,
             Task::ParseFirst(update) => {
                 if !session.has_values(self.values.slots()) {

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeSet;
 
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 use super::listing::{Entry, Listing, Token};
@@ -102,11 +103,8 @@ impl<'a> ListingPair<'a> {
             let listed = (&self.ours.models[our_model], &self.theirs.models[their_model]);
             let shown = self.ours.shown_models.get(our_model).zip(self.theirs.shown_models.get(their_model));
             let (ours, theirs) = shown.filter(|_| listed.0.is_partial || listed.1.is_partial).unwrap_or(listed);
-            self.report(
-                device,
-                &format!("model {their_model} of {owner}"),
-                difference(ours, theirs, 0, &mut |_, _| false),
-            );
+            let owner = format!("model {their_model} of {owner}");
+            self.report(device, &owner, difference(ours, theirs, 0, &mut |_, _| false));
         }
     }
 
@@ -217,5 +215,5 @@ fn identity(name: &str) -> String {
 }
 
 fn joined(tokens: &[Token]) -> String {
-    tokens.iter().map(Token::to_string).collect::<Vec<_>>().join(" ")
+    tokens.iter().join(" ")
 }

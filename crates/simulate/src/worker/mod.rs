@@ -4,16 +4,16 @@
 //! |---|---|
 //! | [`point`] | Runs each analysis of one point, and measures the [`results`]. For the witness it runs [`two_readings`] |
 //! | [`execution`] | Runs one of those analyses, or a script, on its session |
-//! | [`scripting`] | Has ngspice run a bench's own lines, and keeps their figures in a [`ledger`] |
+//! | [`scripting`] | Has ngspice run a bench's own lines, and reads their figures from its [`script_output`] |
 //! | [`session`] | Brings the values of one loaded deck up to date |
 
 pub(crate) mod devices;
 pub(crate) mod execution;
-pub(crate) mod ledger;
 pub(crate) mod listing;
 pub(crate) mod mismatch;
 pub(crate) mod point;
 pub(crate) mod results;
+pub(crate) mod script_output;
 pub(crate) mod scripting;
 pub(crate) mod session;
 pub(crate) mod session_key;

@@ -6,15 +6,14 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
-use super::execution::{Execution, Harvest, LibrarySession};
+use super::execution::{Execution, LibrarySession, PointOutput};
 use super::session::{Abort, OnStall, Session};
 use super::session_key::{SessionKey, SessionRole};
-use super::shared_op::SharedOps;
 use super::watchdog::Watchdog;
-use super::{results, stale, two_readings};
+use super::{results, shared_op, stale, two_readings};
 use crate::backend::pool::Pool;
 use crate::backend::protocol::{Answer, Reply, Runner, Setup, Task};
-use crate::inspection::polyline::Polyline;
+use crate::inspection::polyline::{Polyline, Sketch};
 use crate::inspection::waveforms::Waveforms;
 use crate::library::messages;
 use crate::options::Update;
@@ -36,14 +35,15 @@ pub(crate) struct Worker {
     sessions: BTreeMap<SessionKey, LibrarySession>,
     /// The same for fresh parses, which must neither disturb those nor inherit from them.
     references: BTreeMap<SessionKey, LibrarySession>,
-    shared_ops: SharedOps,
+    /// The operating points that an AC analysis may solve.
+    shared_ops: Vec<AnalysisId>,
     /// For each analysis, the first that has the same first point.
     leaders: TiVec<AnalysisId, AnalysisId>,
     guesses: Guesses,
     /// The analyses that are needed, in the order in which they run.
     order: Arc<[AnalysisId]>,
     // The rest is of the point in hand, and is kept only to save allocations.
-    harvest: Harvest,
+    output: PointOutput,
     process: Vec<f64>,
     settings: Vec<f64>,
     values: Values,
@@ -58,11 +58,8 @@ impl Runner for Worker {
         }
         match task {
             Task::Start => {
-                let key = SessionKey {
-                    library: self.circuit.benches[BenchId::MAIN].as_written,
-                    script: None,
-                    role: SessionRole::Cold,
-                };
+                let library = self.circuit.benches[BenchId::MAIN].as_written;
+                let key = SessionKey { library, script: None, role: SessionRole::Cold };
                 let started = self.start_session(key)?;
                 let version = started.session.version.clone();
                 self.sessions.insert(key, started);
@@ -117,15 +114,15 @@ impl Worker {
     }
 
     pub(crate) fn new(Setup { circuit, library }: Setup, watchdog: Arc<Watchdog>) -> Self {
-        let shared_ops = SharedOps::of(&circuit);
+        let shared_ops = shared_op::candidates(&circuit);
         Self {
             sessions: BTreeMap::new(),
             references: BTreeMap::new(),
-            order: running_order(&circuit, |id| shared_ops.contains(id)),
+            order: running_order(&circuit, &shared_ops),
             shared_ops,
             leaders: circuit.analyses.keys().map(|id| guess::leader_of(&circuit, id)).collect(),
             guesses: Guesses::default(),
-            harvest: Harvest::new(&circuit),
+            output: PointOutput::new(&circuit),
             process: Vec::new(),
             settings: Vec::new(),
             values: Values::default(),
@@ -147,7 +144,7 @@ impl Worker {
             return Ok(found.clone());
         }
         let answer = self.attempt(Task::Scout(opening.1), &self.guesses.nominal_die(&self.circuit, opening))?;
-        let found = self.harvest.guess.take().map(Arc::new);
+        let found = self.output.guess.take().map(Arc::new);
         // An interrupt says nothing of the circuit.
         if !answer.has_timed_out() {
             self.guesses.found.insert(opening, found.clone());
@@ -181,37 +178,35 @@ impl Worker {
         let are_spoilt = has_timed_out || task == Task::Waveforms;
         self.sessions.retain(|_, used| !are_spoilt && (task == Task::Load || !used.session.has_leaked()));
         let failure = failure?;
-        if let Some(bias) = self.harvest.bias.take() {
+        if let Some(bias) = self.output.bias.take() {
             return Ok(Answer::Bias(bias));
         }
         Ok(match task {
             _ if has_timed_out => Answer::timed_out(),
             Task::Sketch(_) => {
-                Answer::Lines { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) }
+                Answer::Sketch(Sketch { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) })
             }
             Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
             Task::Count(_) => {
-                let answer = Box::new(results::measure(&self.circuit, &self.harvest.results, failure).into());
-                let of_frequencies = self.harvest.results.iter().filter(|own| own.is_valid && own.is_logarithmic);
-                let work = self.harvest.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
+                let answer = Box::new(results::measure(&self.circuit, &self.output.results, failure).into());
+                let of_frequencies = self.output.results.iter().filter(|own| own.is_valid && own.is_logarithmic);
+                let work = self.output.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
                 Answer::Counted { answer, work }
             }
             Task::Load => Answer::Loaded { warnings },
-            Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.harvest.waveforms)),
-            Task::Transcribe if !self.harvest.transcripts.is_empty() => {
-                Answer::Transcripts(std::mem::take(&mut self.harvest.transcripts))
+            Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.output.waveforms)),
+            Task::RunScripts if !self.output.script_results.is_empty() => {
+                Answer::ScriptResults(std::mem::take(&mut self.output.script_results))
             }
-            _ => results::measure(&self.circuit, &self.harvest.results, failure).into(),
+            _ => results::measure(&self.circuit, &self.output.results, failure).into(),
         })
     }
 
     /// Thins each measure, which is a waveform, so that little has to travel.
     fn lines(&self) -> Vec<Polyline> {
-        let points = self.circuit.measures.iter().map(|named| named.measure.points(&self.harvest.results));
-        points
-            .map(Option::unwrap_or_default)
-            .map(|(points, is_logarithmic)| Polyline::of(&points, is_logarithmic))
-            .collect()
+        let waves =
+            self.circuit.measures.iter().map(|named| named.measure.points(&self.output.results).unwrap_or_default());
+        waves.map(|(points, is_logarithmic)| Polyline::of(&points, is_logarithmic)).collect()
     }
 
     /// Runs the analyses, and returns the first failure as an outcome without readings.
@@ -220,43 +215,44 @@ impl Worker {
     fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
         let circuit = self.circuit.clone();
         circuit.correlation.apply(&point.sample, &mut self.process);
-        self.harvest.clear();
+        self.output.clear();
         let mut first_failure = None;
         let order = match task {
             Task::Bias(id) | Task::Scout(id) => Arc::from([id]),
             // It shares no operating point, and its analyses come back in the order in which they are stated.
-            Task::Waveforms => running_order(&circuit, |_| false),
+            Task::Waveforms => running_order(&circuit, &[]),
             _ => self.order.clone(),
         };
         for &id in order.iter() {
             let analysis = &circuit.analyses[id];
             let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
             let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
-            if is_passed_over || self.harvest.results[id].is_valid || self.watchdog.has_fired() {
+            if is_passed_over || self.output.results[id].is_valid || self.watchdog.has_fired() {
                 continue;
             }
             let key = self.session_key(id, task, point);
-            let Err(stop) = self.analyse(id, key, task, point) else { continue };
-            let failed = self.recover(stop, analysis, key, task)?;
+            let Err(abort) = self.analyse(id, key, task, point) else { continue };
+            let failed = self.recover(abort, analysis, key, task)?;
             if key.is_warm() {
                 return Ok(Some(failed));
             }
             let Outcome { failure, kind, .. } = failed;
             let reason = failure.unwrap_or_default();
             if task == Task::Waveforms {
-                let served = analysis
-                    .script
-                    .iter()
-                    .flat_map(|run| run.served.keys())
-                    .filter(|&&id| !self.harvest.results[id].is_valid);
-                let lost = served.map(|&id| &circuit.analyses[id]).filter(|served| served.statement.is_some());
-                let lost = lost.chain(analysis.sweep.map(|_| analysis));
-                self.harvest.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.clone())));
+                self.add_failed_waveforms(analysis, &reason);
             }
             let reason = if analysis.name.is_empty() { reason } else { format!("{}: {reason}", analysis.name) };
             first_failure.get_or_insert(Outcome { kind, ..Outcome::failed(reason) });
         }
         Ok(first_failure)
+    }
+
+    /// Gives `reason` in place of the waveforms of `analysis`, and of those that its script has yet to serve.
+    fn add_failed_waveforms(&mut self, analysis: &Analysis, reason: &str) {
+        let served = analysis.script.iter().flat_map(|run| run.served.keys());
+        let lacking = served.filter(|&&id| !self.output.results[id].is_valid).map(|&id| &self.circuit.analyses[id]);
+        let lost = lacking.filter(|served| served.statement.is_some()).chain(analysis.sweep.map(|_| analysis));
+        self.output.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.to_owned())));
     }
 
     fn session_key(&self, id: AnalysisId, task: Task, point: &Point) -> SessionKey {
@@ -271,9 +267,9 @@ impl Worker {
         SessionKey { library: self.circuit.library_for(point.corner, analysis), script, role }
     }
 
-    /// Leaves the library's session fit for the next analysis, and returns the failure that `stop` means.
-    fn recover(&mut self, stop: Abort, analysis: &Analysis, key: SessionKey, task: Task) -> Result<Outcome> {
-        match stop {
+    /// Leaves the library's session fit for the next analysis, and returns the failure that `abort` means.
+    fn recover(&mut self, abort: Abort, analysis: &Analysis, key: SessionKey, task: Task) -> Result<Outcome> {
+        match abort {
             Abort::Error(error) => Err(error),
             Abort::Refused(cause) if task == Task::Load => Err(cause.into()),
             Abort::Refused(cause) => {
@@ -299,8 +295,7 @@ impl Worker {
         let circuit = self.circuit.clone();
         let analysis = &circuit.analyses[id];
         let deck = self.deck(key, analysis, point)?;
-        self.harvest.results[id].parameters.clear();
-        self.harvest.results[id].parameters.extend_from_slice(self.values.outputs());
+        self.values.outputs().clone_into(&mut self.output.results[id].parameters);
         if !analysis.simulates() {
             return Ok(());
         }
@@ -321,10 +316,10 @@ impl Worker {
         let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
         let is_slowest = task.plain_path() == Some(Update::Reload) && !needs_fresh_parses;
         let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.script.is_some() && is_slowest);
-        let mut used = match self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit))
-        {
+        let kept = self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit()));
+        let mut used = match kept {
             Some(used) => used,
-            None => self.start_session(key).and_then(|used| self.of_same_version(used)).map_err(Abort::Error)?,
+            None => self.start_session(key).and_then(|used| self.of_same_version(used))?,
         };
         used.deck = Some(deck.clone());
         let execution = Execution {
@@ -339,9 +334,9 @@ impl Worker {
             values: &self.values,
             guess: guess.as_ref(),
             task,
-            way: if needs_fresh_parses { Task::Reference } else { task },
+            needs_fresh_parses,
         };
-        let result = execution.run(&mut used, &mut self.harvest);
+        let result = execution.run(&mut used, &mut self.output);
         let is_spoilt = analysis.script.as_ref().is_some_and(|run| run.program.spoils_instance && task != Task::Load);
         let is_worth_its_memory = !matches!(task, Task::Scout(_) | Task::Tightened);
         let is_kept = is_worth_its_memory && !is_spoilt && !used.session.instance.is_lost();
@@ -387,8 +382,8 @@ impl Worker {
 }
 
 /// Scripts come first and shared operating points last, since those before them may give their results.
-fn running_order(circuit: &Circuit, is_shared: impl Fn(AnalysisId) -> bool) -> Arc<[AnalysisId]> {
+fn running_order(circuit: &Circuit, shared_ops: &[AnalysisId]) -> Arc<[AnalysisId]> {
     let mut order: Vec<AnalysisId> = circuit.needed_analyses().map(|(id, _)| id).collect();
-    order.sort_by_key(|&id| (circuit.analyses[id].script.is_none(), is_shared(id)));
+    order.sort_by_key(|&id| (circuit.analyses[id].script.is_none(), shared_ops.contains(&id)));
     order.into()
 }

@@ -215,17 +215,20 @@ fn find_addresses(
             Signal::Saturation(paths) => {
                 devices::transistors(&mut session.instance, deck, paths, spelling)?.map(Source::Saturation)
             }
-            Signal::Internal(..) if !session.instance.read(&name, &mut Samples::default())? => Err(name),
+            Signal::Internal(..) if !session.instance.has_vector(&name)? => Err(name),
             Signal::Internal(..) if !is_saved(analysis, signal) => Ok(Source::Vector(Address { plot: None, name })),
             _ => find(&name).map(Source::Vector).ok_or(name),
         };
-        let absent = |name: String| {
-            Abort::Error(location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)))
-        };
+        let absent = |name: String| location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name));
         signals.push(source.map_err(absent)?);
     }
     let axis = AXES.into_iter().filter(|_| analysis.sweep != Some(Sweep::Op)).find_map(find);
     Ok(VectorAddresses { spelling, generation: Some(session.generation), axis, signals })
+}
+
+/// Returns the kind of analysis that has made a plot such as `ac1`.
+pub(crate) fn sweep_of_plot(plot: &str) -> Option<Sweep> {
+    Sweep::named(plot.trim_end_matches(|c: char| c.is_ascii_digit()))
 }
 
 /// Which nodes and branches ngspice is to store.

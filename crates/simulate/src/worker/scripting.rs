@@ -7,7 +7,8 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use super::ledger::{Ledger, STATUS, STEP, Transcript, VALUE};
+use super::results::sweep_of_plot;
+use super::script_output::{OutputParser, STATUS, STEP, ScriptResults, VALUE};
 use super::session::{Abort, Session};
 use super::tightening::Tightening;
 use super::watchdog::Watchdog;
@@ -43,7 +44,7 @@ pub(crate) struct ScriptExecution<'a> {
 struct Running<'a> {
     execution: &'a ScriptExecution<'a>,
     session: &'a mut Session,
-    ledger: Ledger<'a>,
+    parser: OutputParser<'a>,
     /// The deck for the next reset, if the script alters parameters.
     next_deck: Option<MemoryFile>,
 }
@@ -57,11 +58,11 @@ impl ScriptExecution<'_> {
         session: &mut Session,
         own_files: &[MemoryFile],
         collect: Collector<'_>,
-    ) -> Result<Transcript, Abort> {
+    ) -> Result<ScriptResults, Abort> {
         let ScriptText { circuit, run, spelling, .. } = self.text;
         let alters_parameters =
             spelling == Spelling::Safe && run.program.statements().any(|own| own.role == Role::ParameterChange);
-        let cannot_store = |cause| Abort::Error(Error::Simulator(format!("cannot hand a netlist to ngspice: {cause}")));
+        let cannot_store = |cause| Error::Simulator(format!("cannot hand a netlist to ngspice: {cause}"));
         let next_deck = alters_parameters.then(|| MemoryFile::holding(&[])).transpose().map_err(cannot_store)?;
         let in_memory = own_files.iter().chain(&next_deck).map(MemoryFile::path);
         session.instance.confine_to(in_memory.map(PathBuf::from).collect());
@@ -72,16 +73,16 @@ impl ScriptExecution<'_> {
         });
 
         let constants = self.prepare(session)?;
-        let ledger = Ledger::new(&run.program, circuit.libraries[self.library].compat.suffixes());
-        let mut running = Running { execution: self, session, ledger, next_deck };
+        let parser = OutputParser::new(&run.program, circuit.libraries[self.library].compat.suffixes());
+        let mut running = Running { execution: self, session, parser, next_deck };
         match running.feed(collect) {
-            Err(Abort::Fatal) => running.ledger.lose_instance(&running.session.instance.take_errors()),
+            Err(Abort::Fatal) => running.parser.lose_instance(&running.session.instance.take_errors()),
             other => other?,
         }
-        let transcript = running.ledger.finish();
+        let script_results = running.parser.finish();
         // An instance that is lost has nothing left to take back.
         let _ = self.clean_up(session, &constants);
-        Ok(transcript)
+        Ok(script_results)
     }
 
     /// Returns the vectors that outlast every plot, of which the script may overwrite some, such as `i`.
@@ -118,8 +119,8 @@ impl ScriptExecution<'_> {
         Ok(())
     }
 
-    /// Returns the text of the deck that holds once these parameters are `altered`.
-    fn deck_with(&self, altered: &BTreeMap<String, f64>) -> Result<String, String> {
+    /// Puts into `file` the deck that holds once these parameters are `altered`.
+    fn write_deck(&self, altered: &BTreeMap<String, f64>, file: &MemoryFile) -> Result<(), String> {
         let ScriptText { circuit, analysis, .. } = self.text;
         let (mut settings, mut values) = (self.inputs.settings.to_vec(), Values::default());
         circuit.alter_settings(altered, &mut settings);
@@ -131,7 +132,9 @@ impl ScriptExecution<'_> {
         }
         let mut cards = ScriptText { deck: &deck, outputs: values.outputs(), ..self.text }.cards();
         cards.extend(self.guess.iter().flat_map(|guess| guess.cards(&deck)));
-        Ok(format!("yieldopt\n{}\n{}\n.end\n", deck.render(values.slots(), |_| false).join("\n"), cards.join("\n")))
+        let (circuit_cards, cards) = (deck.render(values.slots(), |_| false).join("\n"), cards.join("\n"));
+        file.replace(format!("yieldopt\n{circuit_cards}\n{cards}\n.end\n").as_bytes())
+            .map_err(|cause| cause.to_string())
     }
 }
 
@@ -157,7 +160,7 @@ impl<'a> Running<'a> {
             let tightening = (role == Role::Reset).then(|| self.execution.tightening()).flatten().map(Cow::Owned);
             for line in [announcement].into_iter().chain(self.lines_of(step)).chain(tightening) {
                 self.send(&line, role == Role::End)?;
-                if self.ledger.has_ended {
+                if self.parser.has_ended {
                     return Ok(());
                 }
             }
@@ -169,7 +172,7 @@ impl<'a> Running<'a> {
         Ok(())
     }
 
-    /// Returns the commands that run a step, and print what the ledger needs of it.
+    /// Returns the commands that run a step, and print what the parser needs of it.
     fn lines_of(&self, step: &'a Step) -> Vec<Cow<'a, str>> {
         let (text, statement) = (&self.execution.text, &step.statement);
         let probe = || Cow::Owned(format!("print length({0}) mean({0})", text.subject(statement)));
@@ -194,20 +197,16 @@ impl<'a> Running<'a> {
 
     /// Gives ngspice one line. If that `ends_block`, the whole block runs, and only the loss of the instance can stop it.
     fn send(&mut self, line: &str, ends_block: bool) -> Result<(), Fatal> {
-        let Self { execution, session, ledger, next_deck } = self;
+        let Self { execution, session, parser, next_deck } = self;
         let stopper = session.instance.stopper();
         session.instance.script_line(line, &mut |printed: Printed<'_>| {
-            let is_reset_next = ledger.simulate_both(printed);
-            if let Some(file) = next_deck.as_ref().filter(|_| is_reset_next) {
-                let deck =
-                    ledger.transcript.resets.last().map_or(Ok(String::new()), |altered| execution.deck_with(altered));
-                if let Err(reason) =
-                    deck.and_then(|deck| file.replace(deck.as_bytes()).map_err(|cause| cause.to_string()))
-                {
-                    ledger.abort(format!("after `alterparam`, {reason}"));
-                }
+            let altered = parser.take_line(printed);
+            if let Some((altered, file)) = altered.zip(next_deck.as_ref())
+                && let Err(reason) = execution.write_deck(altered, file)
+            {
+                parser.abort(format!("after `alterparam`, {reason}"));
             }
-            if ends_block && ledger.has_ended {
+            if ends_block && parser.has_ended {
                 stopper.stop();
             }
         })
@@ -217,7 +216,7 @@ impl<'a> Running<'a> {
     fn newest_plots(&mut self, id: AnalysisId) -> Result<Vec<String>, Fatal> {
         let sweep = self.execution.text.circuit.analyses[id].sweep;
         let mut plots = self.session.instance.plots()?;
-        plots.retain(|plot| Sweep::named(plot.trim_end_matches(|c: char| c.is_ascii_digit())) == sweep);
+        plots.retain(|plot| sweep_of_plot(plot) == sweep);
         plots.truncate(if sweep == Some(Sweep::Noise) { 2 } else { 1 });
         Ok(plots)
     }

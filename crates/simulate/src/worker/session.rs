@@ -38,6 +38,12 @@ impl Abort {
     }
 }
 
+impl From<Error> for Abort {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
 impl From<Fatal> for Abort {
     fn from(_: Fatal) -> Self {
         Self::Fatal
@@ -50,7 +56,6 @@ pub(crate) struct Session {
     pub(crate) version: String,
     library: PathBuf,
     has_code_models: bool,
-    pub(crate) has_circuit: bool,
     loaded: Option<LoadedDeck>,
     /// Counts the loads; what was learnt of the results' names holds for one.
     pub(crate) generation: u64,
@@ -81,16 +86,13 @@ struct Alter {
 impl Alter {
     /// The brackets bypass ngspice's expression parser, and its unreliable choice of a new bin.
     fn by(route: &Route) -> Option<Self> {
-        match route {
-            Route::Device(target) => {
-                Some(Self { before: format!("alter {target} = [ "), after: " ]", is_of_model: false })
-            }
-            Route::Model(target) => {
-                Some(Self { before: format!("altermod {target} = [ "), after: " ]", is_of_model: true })
-            }
-            Route::Temperature => Some(Self { before: "option temp=".to_owned(), after: "", is_of_model: false }),
-            Route::Parameter | Route::Term => None,
-        }
+        let (before, after) = match route {
+            Route::Device(target) => (format!("alter {target} = [ "), " ]"),
+            Route::Model(target) => (format!("altermod {target} = [ "), " ]"),
+            Route::Temperature => ("option temp=".to_owned(), ""),
+            Route::Parameter | Route::Term => return None,
+        };
+        Some(Self { before, after, is_of_model: matches!(route, Route::Model(_)) })
     }
 }
 
@@ -120,7 +122,6 @@ impl Session {
             instance,
             library: library.to_owned(),
             has_code_models: false,
-            has_circuit: false,
             loaded: None,
             generation: 0,
             has_swept: false,
@@ -147,6 +148,10 @@ impl Session {
         Ok(session)
     }
 
+    pub(crate) fn has_circuit(&self) -> bool {
+        self.generation > 0
+    }
+
     /// Whether `deck` is loaded for the path `update`.
     pub(crate) fn holds(&self, deck: &Arc<Deck>, update: Update) -> bool {
         self.loaded.as_ref().is_some_and(|loaded| Arc::ptr_eq(&loaded.deck, deck) && loaded.update == update)
@@ -164,7 +169,7 @@ impl Session {
         }
         self.instance.take_errors();
         let result = self.instance.load(lines);
-        (self.has_circuit, self.generation) = (true, self.generation + 1);
+        self.generation += 1;
         let refusal = messages::refusal(&self.instance.take_errors(), result.is_err());
         match result {
             Ok(()) => Ok(refusal),
@@ -216,9 +221,8 @@ impl Session {
         let Some(loaded) = self.loaded.take() else { return Ok(()) };
         for route in altered.iter().filter(|_| loaded.update != Update::Reload) {
             let of_slot = || loaded.deck.slots.position(|slot| slot.route == *route).map(|slot| loaded.sent[slot]);
-            if let Some((alter, value)) =
-                Alter::by(route).zip(loaded.deck.constants.get(route).copied().or_else(of_slot))
-            {
+            let value = loaded.deck.constants.get(route).copied().or_else(of_slot);
+            if let Some((alter, value)) = Alter::by(route).zip(value) {
                 self.alter(&alter, value)?;
             }
         }
@@ -238,7 +242,7 @@ impl Session {
             self.load_code_models()?;
         }
         self.instance.command("destroy all")?;
-        if std::mem::replace(&mut self.has_circuit, true) {
+        if self.has_circuit() {
             self.instance.command("remcirc")?;
         }
         self.instance.take_errors();
@@ -256,26 +260,20 @@ impl Session {
     fn check_parse(&mut self, deck: &Deck, result: Result<(), Fatal>) -> Result<(), Abort> {
         let lines = self.instance.take_errors();
         let remark = |message: String| Diagnostic { location: deck.origin_of(&message).cloned(), message };
-        match messages::refusal(&lines, result.is_err()) {
-            Some(cause) => Err(Abort::Refused(remark(format!("ngspice refuses the circuit: {cause}")))),
-            None => {
-                let warnings = messages::grouped(&lines, messages::is_warning);
-                self.warnings =
-                    warnings.into_iter().map(|warning| remark(format!("ngspice says: {warning}"))).collect();
-                Ok(())
-            }
+        if let Some(cause) = messages::refusal(&lines, result.is_err()) {
+            return Err(Abort::Refused(remark(format!("ngspice refuses the circuit: {cause}"))));
         }
+        let warnings = messages::grouped(&lines, messages::is_warning);
+        self.warnings = warnings.into_iter().map(|warning| remark(format!("ngspice says: {warning}"))).collect();
+        Ok(())
     }
 
     /// Sends what changed, and tells whether an `alter` was refused.
     fn send(&mut self, loaded: &mut LoadedDeck, values: &TiSlice<SlotId, f64>) -> Result<bool, Abort> {
         let mut needs_reset = false;
         for slot in values.keys().filter(|&slot| loaded.alters[slot].is_none() && loaded.sent[slot] != values[slot]) {
-            self.instance.command(&format!(
-                "alterparam {}={}",
-                Deck::parameter_name(slot),
-                number::exact(values[slot])
-            ))?;
+            let (name, value) = (Deck::parameter_name(slot), number::exact(values[slot]));
+            self.instance.command(&format!("alterparam {name}={value}"))?;
             needs_reset = true;
         }
         self.instance.take_errors();
@@ -315,21 +313,19 @@ impl Session {
         Ok(self.instance.take_errors().is_empty())
     }
 
-    fn load_code_models(&mut self) -> Result<(), Abort> {
+    fn load_code_models(&mut self) -> Result<()> {
         let paths = ngspice_sys::code_models(&self.library);
         if paths.is_empty() {
             let folder = self.library.with_file_name("ngspice");
-            return Err(Abort::Error(Error::Simulator(format!(
+            return Err(Error::Simulator(format!(
                 "the circuit needs ngspice's code models, and {} has none (Debian, Ubuntu: `apt install ngspice`)",
                 folder.display()
-            ))));
+            )));
         }
         for path in paths {
-            let result = File::open(&path)
-                .map_err(|cause| cause.to_string())
-                .and_then(|file| self.load_plugin("codemodel", &file));
-            result
-                .map_err(|cause| Abort::Error(Error::Simulator(format!("cannot load {}: {cause}", path.display()))))?;
+            let cannot = |cause: String| Error::Simulator(format!("cannot load {}: {cause}", path.display()));
+            let file = File::open(&path).map_err(|cause| cannot(cause.to_string()))?;
+            self.load_plugin("codemodel", &file).map_err(cannot)?;
         }
         self.has_code_models = true;
         Ok(())

@@ -4,6 +4,8 @@
 //! `c2` becomes a current. That may change a spec on only a few dies, so the parameters themselves are compared.
 //! The cards of MOSFETs are too long for that, and have been measured to follow `altermod`.
 
+use itertools::Itertools;
+
 use super::session::Session;
 
 /// Returns the first parameter that is not the same in two sessions of one point, in words.
@@ -11,6 +13,6 @@ pub(crate) fn parameter(fast: &mut Session, fresh: &mut Session) -> Option<Strin
     let [fast, fresh] = [fast, fresh].map(|session| session.instance.output_of("showmod d j q z").ok());
     let (fast, fresh) = (fast?, fresh?);
     let (ours, theirs) = fast.iter().zip(&fresh).find(|(ours, theirs)| ours != theirs)?;
-    let [ours, theirs] = [ours, theirs].map(|line| line.split_whitespace().collect::<Vec<_>>().join(" "));
+    let [ours, theirs] = [ours, theirs].map(|line| line.split_whitespace().join(" "));
     Some(format!("a model has `{ours}` against `{theirs}`"))
 }

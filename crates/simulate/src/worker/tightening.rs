@@ -1,5 +1,7 @@
 //! Sets ngspice's tolerances tighter than a deck has them.
 
+use itertools::Itertools;
+
 use spice::circuit::Analysis;
 use spice::expr::number;
 use spice::measure::Sweep;
@@ -66,8 +68,7 @@ impl Tightening {
             let least = if may_solve_frequencies { WARM_PIVREL } else { 0.0 };
             settings.push(("pivrel", own("pivrel", DEFAULT_PIVREL).max(least)));
         }
-        settings
-            .into_iter()
-            .fold("option".to_owned(), |command, (name, value)| format!("{command} {name}={}", number::exact(value)))
+        let words = settings.into_iter().map(|(name, value)| format!("{name}={}", number::exact(value)));
+        format!("option {}", words.format(" "))
     }
 }

@@ -35,6 +35,8 @@ struct WitnessRun<'a> {
     point: &'a Point,
     /// The unit normal that every draw takes.
     normal: f64,
+    /// That normal, for each process variable.
+    process: &'a [f64],
     is_tightened: bool,
     bins: Bins,
 }
@@ -48,20 +50,20 @@ struct Parse<'a> {
     analyses: Vec<(AnalysisId, &'a Analysis)>,
 }
 
-/// What one reading of the netlists comes to.
+/// What the parses of one reading of the netlists give.
 struct Simulated {
-    outcome: Outcome,
+    results: TiVec<AnalysisId, AnalysisResults>,
+    /// The first analysis that failed.
+    failure: Option<Outcome>,
     /// The circuit of each parse as ngspice has it, unless a script's end has cost the instance.
     listings: Vec<Option<Listing>>,
     complaints: Vec<Diagnostic>,
 }
 
-/// What the parses of one reading have given so far.
-struct Gathered {
-    results: TiVec<AnalysisId, AnalysisResults>,
-    /// The first analysis that failed.
-    failure: Option<Outcome>,
-    complaints: Vec<Diagnostic>,
+impl Simulated {
+    fn outcome(&self, circuit: &Circuit) -> Outcome {
+        results::measure(circuit, &self.results, self.failure.clone())
+    }
 }
 
 /// Answers [`Task::Witness`](crate::backend::protocol::Task::Witness).
@@ -73,13 +75,15 @@ pub(crate) fn simulate_both(
     is_tightened: bool,
 ) -> Reply {
     let normal = point.sample.first().copied().unwrap_or(0.0);
-    let run = WitnessRun { circuit, library_file, watchdog, point, normal, is_tightened, bins: Bins::InReach };
+    let process = &vec![normal; circuit.process.len()];
+    let run = WitnessRun { circuit, library_file, watchdog, point, normal, process, is_tightened, bins: Bins::InReach };
     let scripted = circuit.has_translations().then(|| circuit.measuring(|_| true));
     let by_ngspice = scripted.as_ref().map(|circuit| WitnessRun { circuit, ..run }.both_readings()).transpose()?;
     let readings = match by_ngspice {
         None => run.both_readings()?,
         Some(Ok(readings)) => {
-            let translated = run.simulate_flat()?.map_or_else(Outcome::failed, |(_, simulated)| simulated.outcome);
+            let translated =
+                run.simulate_flat()?.map_or_else(Outcome::failed, |(_, simulated)| simulated.outcome(circuit));
             Ok(TwoReadings { translated: Some(translated), ..readings })
         }
         Some(Err(reason)) => run.both_readings()?.map(|readings| TwoReadings {
@@ -112,8 +116,8 @@ impl<'a> WitnessRun<'a> {
             let of_script = mismatch::of_scripts(self.circuit, [&ours.complaints, &theirs.complaints]);
             of_circuits.chain(of_script).min_by_key(|mismatch| !mismatch.is_certain)
         });
-        let theirs = theirs.map(|theirs| theirs.outcome);
-        Ok(Ok(TwoReadings { ours: ours.outcome, theirs, mismatch, translated: None, complaints: ours.complaints }))
+        let (outcome, theirs) = (ours.outcome(self.circuit), theirs.map(|theirs| theirs.outcome(self.circuit)));
+        Ok(Ok(TwoReadings { ours: outcome, theirs, mismatch, translated: None, complaints: ours.complaints }))
     }
 
     /// The inner error says why the flat decks cannot be run.
@@ -151,8 +155,7 @@ impl<'a> WitnessRun<'a> {
         let library = circuit.library_for(self.point.corner, analysis);
         let (mut settings, mut values) = (Vec::new(), Values::default());
         circuit.fill_settings(self.point.corner, analysis, &mut settings);
-        let process = vec![self.normal; circuit.process.len()];
-        let inputs = Inputs { design: &self.point.design, process: &process, settings: &settings };
+        let inputs = Inputs { design: &self.point.design, process: self.process, settings: &settings };
         let deck = circuit.pinned_deck(library, analysis.bench, inputs, self.pinned_normal(), &mut values)?;
         if let Some(slot) = deck.slot_without_value(&values) {
             return Err(Error::input(format!("{} is not finite", slot.label)));
@@ -163,17 +166,14 @@ impl<'a> WitnessRun<'a> {
     /// Runs the flat decks, or the text whose names are as written. The inner error says why that cannot be done.
     fn simulate(&self, parses: &[Parse<'_>], spelling: Spelling) -> Result<Result<Simulated, String>> {
         let results = self.circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
-        let mut record = Gathered { results, failure: None, complaints: Vec::new() };
+        let mut simulated = Simulated { results, failure: None, listings: Vec::new(), complaints: Vec::new() };
         self.watchdog.begin(self.circuit.timeout);
         let listings: Result<Vec<_>, Abort> =
-            parses.iter().map(|parse| self.run_parse(parse, spelling, &mut record)).collect();
+            parses.iter().map(|parse| self.run_parse(parse, spelling, &mut simulated)).collect();
         let has_timed_out = self.watchdog.end();
         Ok(match listings {
             _ if has_timed_out => Err("it ran past the timeout".to_owned()),
-            Ok(listings) => {
-                let outcome = results::measure(self.circuit, &record.results, record.failure);
-                Ok(Simulated { outcome, listings, complaints: record.complaints })
-            }
+            Ok(listings) => Ok(Simulated { listings, ..simulated }),
             Err(Abort::Refused(cause) | Abort::Error(Error::Input(cause))) => Err(cause.to_string()),
             Err(Abort::Failed(outcome)) => Err(outcome.failure.unwrap_or_default()),
             Err(Abort::Fatal) => Err("ngspice gave up".to_owned()),
@@ -186,7 +186,7 @@ impl<'a> WitnessRun<'a> {
         &self,
         parse: &Parse<'_>,
         spelling: Spelling,
-        record: &mut Gathered,
+        simulated: &mut Simulated,
     ) -> Result<Option<Listing>, Abort> {
         let library = &self.circuit.libraries[parse.library];
         let mut files = Vec::new();
@@ -195,39 +195,30 @@ impl<'a> WitnessRun<'a> {
             Spelling::AsWritten => (self.original_text(parse, &mut files)?, library.original.mode.clone()),
         };
         let (circuit, deck, (_, first)) = (self.circuit, &*parse.deck, parse.analyses[0]);
-        let script = first.script.as_ref().map(|run| ScriptText {
-            circuit,
-            analysis: first,
-            run,
-            deck,
-            outputs: parse.values.outputs(),
-            spelling,
-        });
+        let outputs = parse.values.outputs();
+        let script =
+            first.script.as_ref().map(|run| ScriptText { circuit, analysis: first, run, deck, outputs, spelling });
+        let analyses = parse.analyses.iter().map(|(_, analysis)| *analysis);
         match script {
             Some(text) => lines.extend(text.cards()),
-            None => lines.push(results::save_card(
-                parse.analyses.iter().map(|(_, analysis)| *analysis),
-                Saved::All,
-                spelling,
-            )),
+            None => lines.push(results::save_card(analyses, Saved::All, spelling)),
         }
-        let mut session = Session::start(self.library_file, self.circuit, parse.library, mode, OnStall::Step)
-            .map_err(Abort::Error)?;
+        let mut session = Session::start(self.library_file, circuit, parse.library, mode, OnStall::Step)?;
         let complaint = session.load_text(lines, parse.deck.needs_code_models)?;
         let interrupter = session.instance.interrupter();
         self.watchdog.interrupt_with(move || interrupter.interrupt());
 
-        let mut outputs = parse.values.outputs().to_vec();
+        let mut outputs = outputs.to_vec();
         if spelling == Spelling::AsWritten {
             self.read_parameters(parse, &mut session, &mut outputs)?;
         }
         for &(id, analysis) in &parse.analyses {
-            record.results[id].parameters.clone_from(&outputs);
+            simulated.results[id].parameters.clone_from(&outputs);
             let result = match script {
                 Some(text) => {
-                    self.run_script(&mut session, parse, ScriptText { outputs: &outputs, ..text }, &files, record)
+                    self.run_script(&mut session, parse, ScriptText { outputs: &outputs, ..text }, &files, simulated)
                 }
-                None => self.analyse(&mut session, deck, analysis, spelling, &mut record.results[id]),
+                None => self.analyse(&mut session, deck, analysis, spelling, &mut simulated.results[id]),
             };
             let failed = match result {
                 Ok(()) => continue,
@@ -242,7 +233,7 @@ impl<'a> WitnessRun<'a> {
                 }
                 Err(other) => return Err(other),
             };
-            record.failure.get_or_insert(failed);
+            simulated.failure.get_or_insert(failed);
         }
         if session.instance.is_lost() {
             return Ok(None);
@@ -261,10 +252,9 @@ impl<'a> WitnessRun<'a> {
         parse: &Parse<'_>,
         text: ScriptText<'_>,
         files: &[MemoryFile],
-        record: &mut Gathered,
+        simulated: &mut Simulated,
     ) -> Result<(), Abort> {
-        let process = vec![self.normal; self.circuit.process.len()];
-        let inputs = Inputs { design: &self.point.design, process: &process, settings: &parse.settings };
+        let inputs = Inputs { design: &self.point.design, process: self.process, settings: &parse.settings };
         let execution = ScriptExecution {
             text,
             library: parse.library,
@@ -274,13 +264,13 @@ impl<'a> WitnessRun<'a> {
             tightening: self.is_tightened.then_some(Tightening::Check),
             watchdog: self.watchdog,
         };
-        let mut transcript = execution.run(session, files, &mut |session, served, plots| {
-            let (analysis, results) = (&self.circuit.analyses[served], &mut record.results[served]);
+        let mut script_results = execution.run(session, files, &mut |session, served, plots| {
+            let (analysis, results) = (&self.circuit.analyses[served], &mut simulated.results[served]);
             results.parameters = text.outputs.to_vec();
             results::read(session, text.deck, analysis, plots, &mut VectorAddresses::spelt(text.spelling), results)
         })?;
-        record.complaints.append(&mut transcript.complaints);
-        transcript.fill(&mut record.results[parse.analyses[0].0])
+        simulated.complaints.append(&mut script_results.complaints);
+        script_results.fill(&mut simulated.results[parse.analyses[0].0])
     }
 
     /// The text cannot tell mismatch from die-wide variation, so a deck that has only one of them will not do.
@@ -324,8 +314,7 @@ impl<'a> WitnessRun<'a> {
         };
         let request = self.circuit.request(parse.library, parse.analyses[0].1.bench);
         let inputs = Inputs { design: &self.point.design, process: &[], settings: &parse.settings };
-        let mut lines =
-            netlist::original_text(request, inputs, self.normal, self.bins, &mut store).map_err(Abort::Error)?;
+        let mut lines = netlist::original_text(request, inputs, self.normal, self.bins, &mut store)?;
         lines.extend(self.parameters_of(parse).map(|(index, name)| format!(".csparam yo_output_{index}={{{name}}}")));
         Ok(lines)
     }

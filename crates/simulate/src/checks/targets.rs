@@ -11,13 +11,13 @@ use spice::circuit::{Circuit, LibraryId};
 use spice::netlist::ChosenBy;
 
 id! {
-    /// One of the subjects met so far.
-    pub(crate) struct SubjectId;
+    /// One of the targets met so far.
+    pub(crate) struct TargetId;
 }
 
 /// Something at which a fast path must prove itself before it is trusted.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Subject {
+enum ProofTarget {
     Corner(CornerId),
     /// A library with a choice of bins and branches.
     Deck {
@@ -27,9 +27,10 @@ pub(crate) enum Subject {
     },
 }
 
-pub(crate) struct Subjects {
+/// The corners and decks that have been met so far.
+pub(crate) struct Targets {
     circuit: Arc<Circuit>,
-    all: IndexSet<Subject>,
+    all: IndexSet<ProofTarget>,
     /// What was found last at each corner.
     last: TiVec<CornerId, Option<Found>>,
 }
@@ -37,30 +38,35 @@ pub(crate) struct Subjects {
 struct Found {
     design: Arc<[f64]>,
     chosen_by: ChosenBy,
-    subjects: Arc<[SubjectId]>,
+    targets: Arc<[TargetId]>,
 }
 
-impl Subjects {
+impl Targets {
     pub(crate) fn new(circuit: &Arc<Circuit>) -> Self {
         Self { circuit: circuit.clone(), all: IndexSet::new(), last: circuit.corners.iter().map(|_| None).collect() }
     }
 
-    pub(crate) fn get(&self, id: SubjectId) -> &Subject {
-        &self.all[usize::from(id)]
+    pub(crate) fn is_deck(&self, id: TargetId) -> bool {
+        matches!(self.all[usize::from(id)], ProofTarget::Deck { .. })
+    }
+
+    /// Whether it is a deck that need not be parsed anew for every point.
+    pub(crate) fn may_be_updated(&self, id: TargetId) -> bool {
+        matches!(self.all[usize::from(id)], ProofTarget::Deck { needs_fresh_parses: false, .. })
     }
 
     /// Returns the corner and the decks of a point of this circuit, or nothing if it has no deck at all.
-    pub(crate) fn of(&mut self, point: &Point) -> Arc<[SubjectId]> {
+    pub(crate) fn of(&mut self, point: &Point) -> Arc<[TargetId]> {
         let holds = |last: &&Found| match last.chosen_by {
             ChosenBy::Nothing => true,
             ChosenBy::Design => last.design == point.design,
             ChosenBy::Die => false,
         };
         if let Some(last) = self.last[point.corner].as_ref().filter(holds) {
-            return last.subjects.clone();
+            return last.targets.clone();
         }
 
-        let mut subjects = IndexSet::new();
+        let mut targets = IndexSet::new();
         let mut chosen_by = ChosenBy::Nothing;
         for (_, analysis) in self.circuit.needed_analyses().filter(|(_, analysis)| analysis.simulates()) {
             // The worker will say why there is no deck, which may be so at this die alone.
@@ -69,16 +75,16 @@ impl Subjects {
                 continue;
             };
             chosen_by = chosen_by.max(deck.chosen_by);
-            subjects.insert(Subject::Corner(point.corner));
-            subjects.insert(Subject::Deck {
+            targets.insert(ProofTarget::Corner(point.corner));
+            targets.insert(ProofTarget::Deck {
                 library: self.circuit.library_for(point.corner, analysis),
                 choices: deck.choices(),
                 needs_fresh_parses: self.circuit.needs_fresh_parses(&deck, analysis.bench),
             });
         }
-        let subjects: Arc<[SubjectId]> =
-            subjects.into_iter().map(|subject| self.all.insert_full(subject).0.into()).collect();
-        self.last[point.corner] = Some(Found { design: point.design.clone(), chosen_by, subjects: subjects.clone() });
-        subjects
+        let targets: Arc<[TargetId]> =
+            targets.into_iter().map(|target| self.all.insert_full(target).0.into()).collect();
+        self.last[point.corner] = Some(Found { design: point.design.clone(), chosen_by, targets: targets.clone() });
+        targets
     }
 }
