@@ -44,11 +44,6 @@ impl Setting {
         Self { input: 1 + bindings.settings.insert_full(name.to_owned()).0, value }
     }
 
-    /// Returns the place of the parameter `key` among a deck's settings, if it has one.
-    pub(crate) fn input_of(bindings: &Bindings, key: &str) -> Option<usize> {
-        bindings.settings.get_index_of(key).map(|index| 1 + index)
-    }
-
     /// Returns the key that gives it: `temp`, or a parameter's name.
     pub fn key(self, bindings: &Bindings) -> &str {
         Self::key_of(bindings, self.input).unwrap_or("temp")
@@ -57,11 +52,6 @@ impl Setting {
     /// Returns the key of the parameter at this place among a deck's settings. The temperature has none.
     pub fn key_of(bindings: &Bindings, input: usize) -> Option<&str> {
         input.checked_sub(1).map(|index| bindings.settings[index].as_str())
-    }
-
-    /// How many settings the decks have.
-    pub(super) fn count(bindings: &Bindings) -> usize {
-        1 + bindings.settings.len()
     }
 }
 
@@ -101,6 +91,33 @@ pub(super) enum Word {
     Output(usize),
     Source(String),
     Voltage(Vec<String>),
+}
+
+/// What an analysis takes in one place of its command.
+#[derive(Clone, Copy)]
+enum Argument {
+    Number,
+    /// A source, or `temp`.
+    Source,
+    /// `dec`, `oct` or `lin`.
+    Spacing,
+    Uic,
+}
+
+impl Argument {
+    /// Lists what the `count` arguments of an analysis must be, unless it cannot have so many.
+    fn expected(sweep: Sweep, count: usize, has_uic: bool) -> Option<&'static [Self]> {
+        use Argument::{Number, Source, Spacing, Uic};
+        Some(match (sweep, count, has_uic) {
+            (Sweep::Op, 0, _) => &[],
+            (Sweep::Dc, 4 | 8, _) => &[Source, Number, Number, Number, Source, Number, Number, Number],
+            (Sweep::Ac, 4, _) => &[Spacing, Number, Number, Number],
+            (Sweep::Noise, 5 | 6, _) => &[Source, Spacing, Number, Number, Number, Number],
+            (Sweep::Tran, 2..=4, false) => &[Number; 4],
+            (Sweep::Tran, 3..=5, true) => &[Number, Number, Number, Number, Uic][5 - count..],
+            _ => return None,
+        })
+    }
 }
 
 impl Analysis {
@@ -242,32 +259,26 @@ impl Analysis {
             };
             location.error(format!("`{}` does not fit `{form}`", wording::shorten(command)))
         };
-        let nodes = all
-            .iter()
-            .skip_while(|field| **field != Field::Mark('('))
-            .map_while(|field| (*field != Field::Mark(')')).then_some(field));
-        let nodes: Vec<String> = nodes.filter_map(Field::word).map(str::to_lowercase).collect();
+        let from_bracket = all.iter().skip_while(|field| **field != Field::Mark('('));
+        let in_brackets = from_bracket.take_while(|field| **field != Field::Mark(')'));
+        let nodes: Vec<String> = in_brackets.filter_map(Field::word).map(str::to_lowercase).collect();
         let has_uic = written.last().is_some_and(|word| word.eq_ignore_ascii_case("uic"));
         let arguments = written.get(if sweep == Sweep::Noise { 2 + nodes.len() } else { 1 }..).unwrap_or_default();
-        // One letter an argument: a number, a source, the spacing, or `uic`.
-        let pattern = match (sweep, arguments.len(), has_uic) {
-            _ if all.iter().any(|field| matches!(field, Field::Pair(..))) => return Err(usage()),
-            (Sweep::Op, 0, _) => "",
-            (Sweep::Dc, 4 | 8, _) => "snnnsnnn",
-            (Sweep::Ac, 4, _) => "pnnn",
-            (Sweep::Noise, 5 | 6, _) if matches!(nodes.len(), 1 | 2) => "spnnnn",
-            (Sweep::Tran, 2..=4, false) => "nnnn",
-            (Sweep::Tran, count @ 3..=5, true) => &"nnnnu"[5 - count..],
-            _ => return Err(usage()),
-        };
+        let expected = Argument::expected(sweep, arguments.len(), has_uic).ok_or_else(usage)?;
+        let has_assignment = all.iter().any(|field| matches!(field, Field::Pair(..)));
+        if has_assignment || (sweep == Sweep::Noise && !matches!(nodes.len(), 1 | 2)) {
+            return Err(usage());
+        }
         let mut words = vec![Word::Keyword(keyword)];
         words.extend((sweep == Sweep::Noise).then_some(Word::Voltage(nodes)));
-        for (&word, role) in arguments.iter().zip(pattern.chars()) {
+        for (&word, argument) in arguments.iter().zip(expected) {
             let lower = word.to_lowercase();
-            words.push(match (role, lower.as_str(), number::literal(&lower, suffixes)) {
-                ('p', "dec" | "oct" | "lin", _) | ('s', "temp", _) | ('u', ..) => Word::Keyword(lower),
-                ('p', ..) => return Err(usage()),
-                ('s', ..) => Word::Source(lower),
+            words.push(match (argument, lower.as_str(), number::literal(&lower, suffixes)) {
+                (Argument::Spacing, "dec" | "oct" | "lin", _) | (Argument::Source, "temp", _) | (Argument::Uic, ..) => {
+                    Word::Keyword(lower)
+                }
+                (Argument::Spacing, ..) => return Err(usage()),
+                (Argument::Source, ..) => Word::Source(lower),
                 (_, _, Some(value)) if origin == Origin::Netlist && value.is_finite() => Word::Number(value),
                 (_, _, Some(_)) => Word::Number(number::strict(word, suffixes).map_err(|cause| location.error(cause))?),
                 _ => {
@@ -351,7 +362,6 @@ impl Analysis {
         let numbers = self.numbers(outputs);
         let is_sound_step =
             |sweep: &[f64]| sweep[2] != 0.0 && (0.0..MOST_STEPS).contains(&((sweep[1] - sweep[0]) / sweep[2]));
-        let is_linear = self.words.iter().any(|word| matches!(word, Word::Keyword(keyword) if keyword == "lin"));
         match (self.sweep?, &numbers[..]) {
             _ if numbers.iter().any(|value| !value.is_finite()) => Some("an argument is not finite"),
             (Sweep::Dc, all) if !all.chunks(3).all(is_sound_step) => {
@@ -360,7 +370,7 @@ impl Analysis {
             (Sweep::Ac | Sweep::Noise, &[points, start, stop, ..]) => {
                 let is_sound = (1.0..MOST_POINTS).contains(&points)
                     && stop >= start
-                    && (start > 0.0 || (is_linear && start == 0.0));
+                    && (start > 0.0 || (self.is_spaced("lin") && start == 0.0));
                 (!is_sound).then_some("it needs at least one point, and frequencies that rise from above 0")
             }
             (Sweep::Tran, &[step, stop, ref rest @ ..]) => {
@@ -391,6 +401,11 @@ impl Analysis {
             }
         }
         Ok(())
+    }
+
+    /// Whether its frequencies have this `spacing`: `dec`, `oct` or `lin`.
+    pub(super) fn is_spaced(&self, spacing: &str) -> bool {
+        self.words.contains(&Word::Keyword(spacing.into()))
     }
 
     pub(super) fn numbers(&self, outputs: &[f64]) -> Vec<f64> {

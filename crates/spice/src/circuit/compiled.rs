@@ -127,7 +127,7 @@ impl Circuit {
     /// Fills `settings` for a deck's inputs. The analysis has the last word, and NaN stands for "not set".
     pub fn fill_settings(&self, corner: CornerId, analysis: &Analysis, settings: &mut Vec<f64>) {
         settings.clear();
-        settings.resize(Setting::count(&self.bindings), f64::NAN);
+        settings.resize(1 + self.bindings.settings.len(), f64::NAN);
         for setting in self.corners[corner].settings.iter().chain(&analysis.settings) {
             settings[setting.input] = setting.value;
         }
@@ -135,10 +135,10 @@ impl Circuit {
 
     /// Puts into `settings` the parameters that a script's `alterparam` has set. It passes over one that no netlist has.
     pub fn alter_settings(&self, altered: &BTreeMap<String, f64>, settings: &mut [f64]) {
-        for (input, &value) in
-            altered.iter().filter_map(|(key, value)| Some((Setting::input_of(&self.bindings, key)?, value)))
-        {
-            settings[input] = value;
+        for (key, &value) in altered {
+            if let Some(place) = self.bindings.place_of_setting(key) {
+                settings[place] = value;
+            }
         }
     }
 

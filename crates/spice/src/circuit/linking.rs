@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::analysis::Analysis;
+use super::analysis::{Analysis, ScriptRun};
 use super::compiled::{Circuit, NamedMeasure};
 use crate::measure::{AnalysisId, BenchId, Measure, Sweep};
 use crate::script::{Program, Role, Statement, StatementId, Wanted};
@@ -36,15 +36,16 @@ impl Circuit {
 
     /// Lists the statements of all scripts that run.
     pub fn statements(&self) -> impl Iterator<Item = &Statement> {
-        self.needed_analyses()
-            .filter_map(|(_, analysis)| analysis.script.as_ref())
-            .flat_map(|run| run.program.statements())
+        self.script_runs().flat_map(|run| run.program.statements())
     }
 
     /// Whether a run of a script gives the results of the analysis `id`.
     pub fn is_served(&self, id: AnalysisId) -> bool {
-        let mut runs = self.needed_analyses().filter_map(|(_, analysis)| analysis.script.as_ref());
-        runs.any(|run| run.served.contains_key(&id))
+        self.script_runs().any(|run| run.served.contains_key(&id))
+    }
+
+    fn script_runs(&self) -> impl Iterator<Item = &ScriptRun> {
+        self.needed_analyses().filter_map(|(_, analysis)| analysis.script.as_ref())
     }
 
     /// Fills in the analyses' signals and the scripts' programs.
@@ -62,10 +63,9 @@ impl Circuit {
         }
         // Some analysis must be needed, or the netlist would not even be flattened.
         if self.needed_analyses().next().is_none() {
-            self.analyses
-                .iter_mut()
-                .filter(|analysis| !analysis.simulates())
-                .for_each(|idle| idle.signals = Some(Vec::new()));
+            for idle in self.analyses.iter_mut().filter(|analysis| !analysis.simulates()) {
+                idle.signals = Some(Vec::new());
+            }
         }
     }
 
@@ -127,11 +127,10 @@ impl Circuit {
         // A device's values are those of the last analysis, and `run` may hold several.
         let alone = program.steps.iter().filter(|step| step.statement.depth == 0 && step.statement.keyword() != "run");
         let mut analyses = alone.filter(|step| step.statement.role == Role::Analysis && !script.is_changed_at(step.id));
+        let stand_ins = &run.script.as_ref()?.stand_ins;
         let found = analyses.find(|step| {
-            let stand_in = run.script.as_ref().and_then(|run| run.stand_ins.get(&step.id));
-            stand_in
-                .map_or(&step.statement.analysis, |stand_in| &stand_in.command)
-                .eq_ignore_ascii_case(&analysis.command)
+            let command = stand_ins.get(&step.id).map_or(&step.statement.analysis, |stand_in| &stand_in.command);
+            command.eq_ignore_ascii_case(&analysis.command)
         });
         found.map(|step| step.id)
     }

@@ -17,7 +17,6 @@ impl Analysis {
     /// Returns it with more points, at these values of the bench's outputs. One that needs no more gives none.
     pub fn refined(&self, outputs: &[f64]) -> Option<Self> {
         let mut numbers = self.numbers(outputs);
-        let is_spaced = |spacing: &str| self.words.contains(&Word::Keyword(spacing.into()));
         let steps = match (self.sweep?, &mut numbers[..]) {
             (Sweep::Dc, [start, stop, step, ..]) if !counts_codes(*stop - *start, *step) => {
                 let steps = (*stop - *start) / *step;
@@ -26,13 +25,13 @@ impl Analysis {
                 *stop += *step / 2.0;
                 steps
             }
-            (Sweep::Ac | Sweep::Noise, [points, ..]) if is_spaced("lin") => {
+            (Sweep::Ac | Sweep::Noise, [points, ..]) if self.is_spaced("lin") => {
                 let steps = *points - 1.0;
                 *points = SUBSTEPS * steps + 1.0;
                 steps
             }
             (Sweep::Ac | Sweep::Noise, [points, start, stop, ..]) => {
-                let steps = *points * (*stop / *start).log(if is_spaced("oct") { 2.0 } else { 10.0 });
+                let steps = *points * (*stop / *start).log(if self.is_spaced("oct") { 2.0 } else { 10.0 });
                 *points *= SUBSTEPS;
                 steps
             }

@@ -1,7 +1,6 @@
 //! The text that one point gives to a run of a script: its cards, its draws and its commands.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
 
 use super::analysis::{Analysis, ScriptRun};
 use super::compiled::Circuit;
@@ -9,8 +8,6 @@ use crate::expr::{is_name, number};
 use crate::measure::Signal;
 use crate::netlist::{Deck, Spelling};
 use crate::script::{self, Role, Statement, Step};
-
-static AS_WRITTEN: BTreeMap<String, String> = BTreeMap::new();
 
 #[derive(Clone, Copy)]
 pub struct ScriptText<'a> {
@@ -84,7 +81,7 @@ impl<'a> ScriptText<'a> {
     }
 
     fn spelt<'t>(&self, text: &'t str) -> Cow<'t, str> {
-        script::respelt(text, if self.spelling == Spelling::Safe { &self.deck.spellings } else { &AS_WRITTEN })
+        if self.spelling == Spelling::Safe { script::respelt(text, &self.deck.spellings) } else { text.into() }
     }
 
     fn output(&self, name: &str) -> f64 {

@@ -22,22 +22,12 @@ impl Expr {
         Self::Call(function.to_owned(), arguments.into())
     }
 
-    /// Visits this expression and all inside it.
-    pub(crate) fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
-        visit(self);
-        if let Self::Apply(_, arguments) | Self::Call(_, arguments) = self {
-            arguments.iter().for_each(|argument| argument.walk(visit));
-        }
-    }
-
     /// Lists the names that it reads, without those of functions and probes.
     pub fn names(&self) -> Vec<&str> {
-        let mut names = Vec::new();
-        self.walk(&mut |expr| {
-            if let Self::Name(name) = expr {
-                names.push(name.as_str());
-            }
-        });
-        names
+        match self {
+            Self::Name(name) => vec![name],
+            Self::Apply(_, arguments) | Self::Call(_, arguments) => arguments.iter().flat_map(Self::names).collect(),
+            Self::Number(_) | Self::Probe { .. } => Vec::new(),
+        }
     }
 }

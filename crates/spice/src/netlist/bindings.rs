@@ -46,6 +46,11 @@ impl Bindings {
         key.contains(' ')
     }
 
+    /// Returns the place of the parameter `key` in `Inputs::settings`, if anything sets it.
+    pub(crate) fn place_of_setting(&self, key: &str) -> Option<usize> {
+        self.settings.get_index_of(key).map(|index| 1 + index)
+    }
+
     pub(super) fn has_altered_parameters(&self) -> bool {
         self.settings.iter().any(|key| Self::is_altered_key(key))
     }
@@ -95,9 +100,13 @@ pub struct Target {
 }
 
 impl Target {
+    pub(super) fn new(subcircuit: &str, device: &str, key: &str) -> Self {
+        Self { subcircuit: subcircuit.into(), device: device.into(), key: key.into() }
+    }
+
     /// Returns the top-level `.param` of this name.
     pub fn parameter(name: &str) -> Self {
-        Self { subcircuit: String::new(), device: String::new(), key: name.into() }
+        Self::new("", "", name)
     }
 }
 

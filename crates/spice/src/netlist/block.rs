@@ -6,14 +6,15 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 use typed_index_collections::TiVec;
 
+use super::bindings::Target;
 use super::card::Card;
 use super::formula::Formula;
 use super::model::Model;
-use crate::expr::Expr;
 use base::{id, limits};
 
 id! {
     /// A subcircuit's definition, or the top level.
+    #[derive(Default)]
     pub(super) struct BlockId;
 }
 
@@ -47,22 +48,19 @@ pub(super) struct Block {
     pub(super) globals: Vec<String>,
     /// Whether ngspice hands an instance's `m` on to the devices inside.
     pub(super) multiplies: bool,
-    /// The `Turn::level` of each parameter.
+    /// For each parameter, the length of the longest chain of the block's parameters that its default uses.
     #[serde(skip)]
     levels: OnceCell<Vec<usize>>,
-}
-
-/// When ngspice assigns a parameter: after those that its default uses, and else as written.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Turn {
-    /// The length of the longest chain of the block's parameters that its default uses.
-    level: usize,
-    position: usize,
 }
 
 impl Block {
     pub(super) fn subcircuit(name: String, parent: BlockId, ports: Vec<String>) -> Self {
         Self { name, parent: Some(parent), ports, ..Self::default() }
+    }
+
+    /// Returns the target of the value `key` on one of its cards.
+    pub(super) fn target(&self, card: &Card, key: &str) -> Target {
+        Target::new(&self.name, card.keyword(), key)
     }
 
     /// Lists the cards of the body, in every branch.
@@ -72,16 +70,16 @@ impl Block {
         cards
     }
 
-    pub(super) fn turn_of(&self, name: &str) -> Option<Turn> {
+    /// Returns the key by which ngspice orders the assignments: each after those that it uses, and else as written.
+    pub(super) fn assignment_order(&self, name: &str) -> Option<(usize, usize)> {
         let levels = self.levels.get_or_init(|| self.find_levels());
-        self.parameters.get_index_of(name).map(|position| Turn { level: levels[position], position })
+        self.parameters.get_index_of(name).map(|position| (levels[position], position))
     }
 
     fn find_levels(&self) -> Vec<usize> {
         let mut uses: Vec<Vec<usize>> = Vec::new();
         for (own, formula) in self.parameters.values().enumerate() {
-            let names = formula.behavioural_expr().map(Expr::names).unwrap_or_default();
-            let used = names.into_iter().filter_map(|name| self.parameters.get_index_of(name));
+            let used = formula.names().into_iter().filter_map(|name| self.parameters.get_index_of(name));
             uses.push(used.filter(|&used| used != own).collect());
         }
         // The count of rounds is fixed, since the levels of a cycle would never settle.

@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use super::Compat;
+use super::fields::{Assignment, assignments};
 use crate::expr::{Suffixes, number};
 use base::error::{Location, Result};
 use model::{Concern, Note};
@@ -35,6 +36,16 @@ impl Card {
     /// Returns all that follows the keyword.
     pub(crate) fn rest(&self) -> &str {
         &self.text[self.keyword().len()..]
+    }
+
+    /// Lists its assignments. A card that cannot be read has none.
+    pub(super) fn pairs(&self) -> Vec<Assignment<'_>> {
+        assignments(self.rest()).unwrap_or_default().1
+    }
+
+    /// Returns the place in the file after its last byte.
+    pub(super) fn end(&self) -> usize {
+        self.offset + self.text.len()
     }
 
     /// Returns where `part`, a slice of this card's text, stands in the file.
@@ -78,7 +89,7 @@ pub(super) enum Context {
 
 /// Splits the `text` of `file`.
 pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -> Result<Vec<Entry>> {
-    let mut splitter = Splitter { entries: Vec::new(), open: None, joins_next: false };
+    let mut splitter = Splitter { file: text, entries: Vec::new(), open: None, joins_next: false };
     let mut location = Location { file: file.into(), line: 0 };
     let mut control = (context == Context::Script).then(|| location.clone());
     let mut end_of_line = 0;
@@ -108,7 +119,8 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
                 split_quoted_section(&mut words, &mut path_span);
             }
             let context = if control.is_some() { Context::Script } else { Context::Included };
-            splitter.push(Entry::Link { card: card(trimmed.trim_end()), words, path_span, context });
+            splitter.close();
+            splitter.entries.push(Entry::Link { card: card(trimmed.trim_end()), words, path_span, context });
             continue;
         }
         let code = without_comment(trimmed, control.is_some() || compat.is_pspice());
@@ -133,7 +145,7 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
         } else {
             // ngspice takes these cards out of a script before it runs it.
             let is_command = control.is_some() && !starts_with(".para") && !starts_with(".opt");
-            splitter.add_line(code, card, is_command, offset, text).map_err(|cause| location.error(cause))?;
+            splitter.add_line(code, card(""), is_command).map_err(|cause| location.error(cause))?;
             if let Some(word) = mistaken_mega(code, is_command) {
                 let remark =
                     format!("SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant");
@@ -172,34 +184,29 @@ struct OpenCard {
     is_command: bool,
 }
 
-struct Splitter {
+struct Splitter<'a> {
+    file: &'a str,
     entries: Vec<Entry>,
     open: Option<OpenCard>,
     /// The last line ended in `\\`.
     joins_next: bool,
 }
 
-impl Splitter {
-    fn add_line(
-        &mut self,
-        code: &str,
-        card: impl Fn(&str) -> Card,
-        is_command: bool,
-        offset: usize,
-        file: &str,
-    ) -> Result<(), &'static str> {
+impl Splitter<'_> {
+    /// Takes the `code` of a line. `start` is the card that it would begin, as yet without any text.
+    fn add_line(&mut self, code: &str, start: Card, is_command: bool) -> Result<(), &'static str> {
         let is_joined = std::mem::replace(&mut self.joins_next, code.ends_with("\\\\"));
         let code = code.strip_suffix("\\\\").unwrap_or(code);
         let Some(continuation) = code.strip_prefix('+').or(is_joined.then_some(code)) else {
             self.close();
             let names_file = is_command && code.split_whitespace().next().is_some_and(|word| word.ends_with("osdi"));
             let text = if names_file { code.to_owned() } else { lower_case(code) };
-            self.open = Some(OpenCard { card: card(""), text, is_command });
+            self.open = Some(OpenCard { card: start, text, is_command });
             return Ok(());
         };
         let OpenCard { card, text, .. } = self.open.as_mut().ok_or("this `+` line has no line to continue")?;
         // What lies between the two lines becomes blanks, so that each byte keeps its place.
-        let gap = &file.as_bytes()[card.offset + text.len()..offset + code.len() - continuation.len()];
+        let gap = &self.file.as_bytes()[card.offset + text.len()..start.offset + code.len() - continuation.len()];
         text.extend(gap.iter().map(|&byte| if byte == b'\n' { '\n' } else { ' ' }));
         text.push_str(&lower_case(continuation));
         Ok(())
@@ -211,11 +218,6 @@ impl Splitter {
             self.close();
         }
         self.entries.push(Entry::Command(command));
-    }
-
-    fn push(&mut self, entry: Entry) {
-        self.close();
-        self.entries.push(entry);
     }
 
     fn close(&mut self) {

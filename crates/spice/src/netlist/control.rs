@@ -4,8 +4,9 @@
 //! analyses that a problem can name, and for the measures that may be compiled.
 
 use super::card::Card;
-use super::fields::{Field, fields};
+use super::fields::single_spaced;
 use super::option_names::{PARSER_OPTIONS, is_simulator_option};
+use super::temperature::temperature_option;
 use crate::expr::Suffixes;
 use base::error::{Diagnostic, Location, Result};
 use base::wording;
@@ -161,9 +162,8 @@ impl Control {
 
     /// Whether a command may alter a device, a model or the temperature.
     pub(super) fn alters(&self) -> bool {
-        self.commands
-            .iter()
-            .any(|Command { card, .. }| card.keyword().starts_with("alter") || card.text.contains("temp"))
+        let alters = |card: &Card| card.keyword().starts_with("alter") || card.text.contains("temp");
+        self.commands.iter().any(|command| alters(&command.card))
     }
 
     /// Whether a command may name a model, which must then have ngspice's name for it, and a card of its own.
@@ -198,7 +198,7 @@ impl Control {
     }
 
     fn add_analysis(&mut self, card: &Card, why_scripted: Option<Diagnostic>) -> AnalysisCard {
-        let command = card.text.trim_start_matches('.').split_whitespace().collect::<Vec<_>>().join(" ");
+        let command = single_spaced(card.text.trim_start_matches('.'));
         let uses_variable = command.contains('$').then(|| card.location.remark("it uses a `$` variable of `.control`"));
         let analysis =
             AnalysisCard { command, location: card.location.clone(), why_scripted: why_scripted.or(uses_variable) };
@@ -277,10 +277,7 @@ fn can_be_card(commands: &[Card], place: usize) -> bool {
 /// Returns the cards that stand for an `option` command. Its temperature outranks `.temp`, as that of `.option` does
 /// not.
 fn cards_for(command: &Card) -> Vec<Card> {
-    let temperature = fields(command.rest()).unwrap_or_default().into_iter().find_map(|field| match field {
-        Field::Pair("temp", value) => Some(format!(".temp {value}")),
-        _ => None,
-    });
+    let temperature = temperature_option(command).map(|value| format!(".temp {value}"));
     let texts = [format!(".option{}", command.rest())].into_iter().chain(temperature);
     texts.map(|text| Card { text: text.into(), sequence: AFTER_ALL_CARDS, ..command.clone() }).collect()
 }
@@ -317,7 +314,7 @@ fn measure(card: &Card) -> Definition {
 /// Reads `let NAME = BODY`.
 fn vector(card: &Card) -> Definition {
     let (target, body) = card.rest().split_once('=').unwrap_or((card.rest(), ""));
-    let (name, index) = target.split_once('[').map_or((target, None), |(name, index)| (name, Some(index)));
-    let why_scripted = index.map(|_| card.location.remark("it assigns to one element of a vector"));
+    let name = target.split_once('[').map_or(target, |(name, _)| name);
+    let why_scripted = target.contains('[').then(|| card.location.remark("it assigns to one element of a vector"));
     Definition { why_scripted, ..definition(card, name, DefinitionKind::Let, body) }
 }

@@ -102,6 +102,11 @@ pub(super) fn head_words(head: &str) -> impl Iterator<Item = &str> {
         .filter(|word| !["", "params:"].contains(word))
 }
 
+/// Returns the words of `text` on one line, with one space between them.
+pub(crate) fn single_spaced(text: &str) -> String {
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
 /// A name that a bracket follows.
 pub(super) struct FunctionCall<'a> {
     pub(super) name: &'a str,
@@ -141,9 +146,6 @@ pub(super) fn calls(text: &str) -> impl Iterator<Item = FunctionCall<'_>> {
     })
 }
 
-/// What is said wherever [`has_grouping_braces`] holds.
-const REMARK_ON_GROUPING_BRACES: &str = "as in ngspice, the inner braces group nothing here; use `( )`";
-
 /// Whether `text` has braces around a sum or a product that an operator stands next to, as `2*{a+b}` has.
 pub(super) fn has_grouping_braces(text: &str) -> bool {
     const OPERATORS: [char; 5] = ['+', '-', '*', '/', '^'];
@@ -152,12 +154,8 @@ pub(super) fn has_grouping_braces(text: &str) -> bool {
             return false;
         };
         let has_operator = inside.trim().trim_start_matches('-').contains(OPERATORS) && !is_number(inside.trim());
-        let binds_tighter = |c: char| matches!(c, '*' | '/' | '^');
-        let before = text[..open].trim_end();
-        has_operator
-            && (before.ends_with(binds_tighter)
-                || before.ends_with('-')
-                || after.trim_start().starts_with(binds_tighter))
+        let follows_operator = text[..open].trim_end().ends_with(['*', '/', '^', '-']);
+        has_operator && (follows_operator || after.trim_start().starts_with(['*', '/', '^']))
     })
 }
 
@@ -183,7 +181,8 @@ pub(super) fn note_on_cut(key: &str, location: &Location) -> Note {
 }
 
 pub(super) fn note_on_grouping_braces(expression: &str, location: &Location) -> Note {
-    Concern::Slip.note(location.remark(REMARK_ON_GROUPING_BRACES)).about([wording::shorten(expression)])
+    let remark = "as in ngspice, the inner braces group nothing here; use `( )`";
+    Concern::Slip.note(location.remark(remark)).about([wording::shorten(expression)])
 }
 
 /// Finds where the `name` or `name(arguments)` that ends `text` starts.

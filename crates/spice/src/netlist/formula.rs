@@ -23,8 +23,11 @@ pub struct Formula {
     pub(super) span: Range<usize>,
     origin: Origin,
     suffixes: Suffixes,
+    /// The text as each of ngspice's two parsers reads it.
     #[serde(skip)]
-    trees: OnceCell<Box<Trees>>,
+    as_parameter: LazyTree,
+    #[serde(skip)]
+    as_behavioural: LazyTree,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -37,16 +40,21 @@ enum Origin {
     Draw(Shape),
 }
 
-/// The text as each of ngspice's two parsers reads it.
-#[derive(Clone, Debug)]
-struct Trees {
-    as_behavioural: Result<Expr, String>,
-    as_parameter: OnceCell<Result<Expr, String>>,
-}
+/// The tree is boxed, since most formulas never get one.
+type LazyTree = OnceCell<Box<Result<Expr, String>>>;
 
 impl Formula {
     pub(crate) fn new(text: &str, location: Location, suffixes: Suffixes) -> Self {
-        Self { text: text.into(), location, span: 0..0, origin: Origin::Netlist, suffixes, trees: OnceCell::new() }
+        let (as_parameter, as_behavioural) = (LazyTree::new(), LazyTree::new());
+        Self {
+            text: text.into(),
+            location,
+            span: 0..0,
+            origin: Origin::Netlist,
+            suffixes,
+            as_parameter,
+            as_behavioural,
+        }
     }
 
     /// Makes a formula of one word that has no suffix: a parameter's name, or plain digits.
@@ -96,26 +104,22 @@ impl Formula {
 
     /// Returns the expression as ngspice's parameters read it.
     pub fn expr(&self) -> Result<&Expr> {
-        self.located(self.trees().as_parameter.get_or_init(|| self.parse(Dialect::Parameter)))
+        self.parsed(&self.as_parameter, Dialect::Parameter)
     }
 
     /// Returns the expression as ngspice's behavioural sources read it, which accept more.
     pub(super) fn behavioural_expr(&self) -> Result<&Expr> {
-        self.located(&self.trees().as_behavioural)
+        self.parsed(&self.as_behavioural, Dialect::Behavioural)
     }
 
-    fn trees(&self) -> &Trees {
-        self.trees.get_or_init(|| {
-            Box::new(Trees { as_behavioural: self.parse(Dialect::Behavioural), as_parameter: OnceCell::new() })
-        })
+    /// Lists the names that it reads. One that cannot be parsed reads none.
+    pub(super) fn names(&self) -> Vec<&str> {
+        self.behavioural_expr().map(Expr::names).unwrap_or_default()
     }
 
-    fn parse(&self, dialect: Dialect) -> Result<Expr, String> {
+    fn parsed<'a>(&self, tree: &'a LazyTree, dialect: Dialect) -> Result<&'a Expr> {
         let dialect = if self.origin == Origin::ProblemFile { Dialect::Problem } else { dialect };
-        expr::parse(&self.text, dialect, self.suffixes)
-    }
-
-    fn located<'a>(&self, parsed: &'a Result<Expr, String>) -> Result<&'a Expr> {
+        let parsed: &Result<Expr, String> = tree.get_or_init(|| expr::parse(&self.text, dialect, self.suffixes).into());
         parsed.as_ref().map_err(|cause| self.location.error(cause))
     }
 }

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use super::{Formula, Library, Target};
-use crate::expr::Expr;
 
 #[derive(Default)]
 pub struct Ingredients {
@@ -21,8 +20,7 @@ impl Library {
             self.places_of(target).into_iter().map(|formula| (target.subcircuit.as_str(), formula)).collect();
         while let Some((subcircuit, formula)) = open.pop() {
             found.has_draw |= formula.has_random_call();
-            let names = formula.behavioural_expr().map(Expr::names).unwrap_or_default();
-            for name in names.into_iter().filter(|&name| seen.insert((subcircuit, name.to_owned()))) {
+            for name in formula.names().into_iter().filter(|&name| seen.insert((subcircuit, name.to_owned()))) {
                 if !subcircuit.is_empty() && self.has_parameter_in(subcircuit, name) {
                     open.extend(self.formulas_of_local(subcircuit, name));
                 } else {
@@ -36,13 +34,11 @@ impl Library {
 
     /// Lists the default of a subcircuit's parameter and what each call gives it, with the subcircuit that each is in.
     fn formulas_of_local<'a>(&'a self, subcircuit: &'a str, name: &str) -> Vec<(&'a str, Formula)> {
-        let default = Target { subcircuit: subcircuit.into(), device: String::new(), key: name.into() };
+        let default = Target::new(subcircuit, "", name);
         let mut formulas: Vec<_> = self.places_of(&default).into_iter().map(|own| (subcircuit, own)).collect();
-        for (id, caller) in self.blocks.iter_enumerated() {
-            for card in caller.cards() {
-                if self.callee(id, card).is_some_and(|callee| self.blocks[callee].name == subcircuit) {
-                    formulas.extend(self.value_in(card, name).map(|argument| (caller.name.as_str(), argument)));
-                }
+        for (caller, card) in self.cards() {
+            if self.callee(caller, card).is_some_and(|callee| self.blocks[callee].name == subcircuit) {
+                formulas.extend(self.value_in(card, name).map(|given| (self.blocks[caller].name.as_str(), given)));
             }
         }
         formulas

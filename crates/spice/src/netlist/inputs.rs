@@ -2,6 +2,9 @@
 
 use crate::expr::Input;
 
+/// The input that reads the temperature which a corner or an analysis sets.
+pub(super) const SET_TEMPERATURE: Input = Input::Setting(0);
+
 /// One point. Missing process values are nominal, and missing settings are not set.
 #[derive(Clone, Copy, Default)]
 pub struct Inputs<'a> {
@@ -19,23 +22,5 @@ impl Inputs<'_> {
             Input::Process(index) => self.process.get(index).copied().unwrap_or(0.0),
             Input::Setting(index) => self.settings.get(index).copied().unwrap_or(f64::NAN),
         }
-    }
-}
-
-/// What a corner or an analysis can set.
-#[derive(Clone, Copy)]
-pub(crate) enum Setting {
-    Temperature,
-    /// The parameter with this index in `Bindings::settings`.
-    Parameter(usize),
-}
-
-impl Setting {
-    /// Returns the input that reads this setting from `Inputs::settings`.
-    pub(super) fn input(self) -> Input {
-        Input::Setting(match self {
-            Self::Temperature => 0,
-            Self::Parameter(index) => 1 + index,
-        })
     }
 }

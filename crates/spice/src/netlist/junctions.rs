@@ -9,14 +9,18 @@
 //!
 //! The depth is not on the card, so each law is laid through the number that is.
 
-use super::block::{Block, BlockId};
+use std::collections::BTreeSet;
+
+use super::block::BlockId;
 use super::card::Card;
 use super::{Bindings, Derived, Formula, Library, Target};
-use crate::expr::Expr;
 use base::{limits, wording};
 use model::{Concern, Note};
 
 const JUNCTION_KEYS: [&str; 6] = ["ad", "as", "pd", "ps", "nrd", "nrs"];
+
+/// The parameters that a search has followed, each with its block.
+type SeenParameters = BTreeSet<(BlockId, String)>;
 
 /// A design variable that is a transistor's width.
 struct SizedWidth {
@@ -30,35 +34,18 @@ struct SizedWidth {
 pub fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) -> Vec<Note> {
     let (mut notes, mut found) = (Vec::new(), Vec::new());
     for library in libraries {
-        for (id, block) in library.blocks.iter_enumerated() {
-            for card in block.cards().into_iter().filter(|card| card.text.starts_with(['m', 'n', 'x'])) {
-                let transistor = Transistor { library, id, block, card, bindings };
-                let junctions = transistor.junctions();
-                if (junctions.is_empty() && !transistor.has_fixed_sum())
-                    || !(transistor.is_sized("w") || transistor.is_sized("nf"))
-                {
-                    continue;
-                }
-                match transistor
-                    .sized_width()
-                    .filter(|_| transistor.is_alike_in(libraries) && !transistor.has_fixed_sum())
-                {
-                    Some(width) => {
-                        found.extend(
-                            junctions.iter().map(|&(key, value)| (transistor.target(key), width.law(key, value))),
-                        );
-                    }
-                    None => {
-                        let remark = card.location.remark(format!(
-                            "`{}` is sized, but its junctions keep their plain numbers ({}); \
-                         write them as expressions of its width",
-                            card.keyword(),
-                            wording::list(transistor.fixed_keys())
-                        ));
-                        notes.push(Concern::IdleSize.note(remark).about([card.keyword()]));
-                    }
-                }
+        for (id, card) in library.cards().filter(|(_, card)| card.text.starts_with(['m', 'n', 'x'])) {
+            let transistor = Transistor { library, id, card, bindings };
+            let (junctions, has_fixed_sum) = (transistor.junctions(), transistor.has_fixed_sum());
+            if (junctions.is_empty() && !has_fixed_sum) || !(transistor.is_sized("w") || transistor.is_sized("nf")) {
+                continue;
             }
+            let Some(width) = transistor.sized_width().filter(|_| !has_fixed_sum && transistor.is_alike_in(libraries))
+            else {
+                notes.push(transistor.note_on_fixed_junctions());
+                continue;
+            };
+            found.extend(junctions.iter().map(|&(key, value)| (transistor.target(key), width.law(key, value))));
         }
     }
     for (target, law) in found {
@@ -92,14 +79,22 @@ impl SizedWidth {
 struct Transistor<'a> {
     library: &'a Library,
     id: BlockId,
-    block: &'a Block,
     card: &'a Card,
     bindings: &'a Bindings,
 }
 
 impl Transistor<'_> {
     fn target(&self, key: &str) -> Target {
-        Target { subcircuit: self.block.name.clone(), device: self.card.keyword().into(), key: key.into() }
+        self.library.blocks[self.id].target(self.card, key)
+    }
+
+    fn note_on_fixed_junctions(&self) -> Note {
+        let (name, keys) = (self.card.keyword(), wording::list(self.fixed_keys()));
+        let remark = format!(
+            "`{name}` is sized, but its junctions keep their plain numbers ({keys}); \
+             write them as expressions of its width"
+        );
+        Concern::IdleSize.note(self.card.location.remark(remark)).about([name])
     }
 
     fn value(&self, key: &str) -> Option<Formula> {
@@ -141,40 +136,34 @@ impl Transistor<'_> {
     fn is_sized(&self, key: &str) -> bool {
         let driver = self.bindings.targets.get(&self.target(key));
         driver.is_some_and(|name| self.bindings.design.contains(name))
-            || self.value(key).is_some_and(|formula| self.may_follow_design(&formula, self.id, &mut Vec::new()))
+            || self.value(key).is_some_and(|formula| self.may_follow_design(&formula, self.id, &mut BTreeSet::new()))
     }
 
     /// Whether a design variable may reach `formula` of the block `id`, through definitions and the arguments of calls.
-    fn may_follow_design(&self, formula: &Formula, id: BlockId, seen: &mut Vec<(BlockId, String)>) -> bool {
-        let blocks = &self.library.blocks;
-        formula.behavioural_expr().map(Expr::names).unwrap_or_default().into_iter().any(|name| {
-            let home = if blocks[id].parameters.contains_key(name) { id } else { BlockId::TOP };
-            if seen.iter().any(|(block, other)| *block == home && other == name) {
-                return false;
-            }
-            seen.push((home, name.to_owned()));
-            let is_driven = |subcircuit: &str, device: &str| {
-                let target = Target { subcircuit: subcircuit.into(), device: device.into(), key: name.into() };
-                self.bindings.targets.contains_key(&target)
-            };
-            (home == BlockId::TOP && self.bindings.design.contains(name))
-                || is_driven(&blocks[home].name, "")
-                || blocks[home].parameters.get(name).is_some_and(|own| self.may_follow_design(own, home, seen))
-                || self.calls_of(home).into_iter().any(|(caller, call)| {
-                    is_driven(&blocks[caller].name, call.keyword())
-                        || self
-                            .library
-                            .value_in(call, name)
-                            .is_some_and(|given| self.may_follow_design(&given, caller, seen))
-                })
+    fn may_follow_design(&self, formula: &Formula, id: BlockId, seen: &mut SeenParameters) -> bool {
+        formula.names().into_iter().any(|name| {
+            let home = if self.library.blocks[id].parameters.contains_key(name) { id } else { BlockId::TOP };
+            seen.insert((home, name.to_owned())) && self.parameter_may_follow_design(name, home, seen)
         })
     }
 
-    fn calls_of(&self, callee: BlockId) -> Vec<(BlockId, &Card)> {
-        let blocks = &self.library.blocks;
-        let cards =
-            blocks.iter_enumerated().flat_map(|(id, block)| block.cards().into_iter().map(move |card| (id, card)));
-        cards.filter(|&(id, card)| self.library.callee(id, card) == Some(callee)).collect()
+    /// The same for the parameter `name` of the block `home`.
+    fn parameter_may_follow_design(&self, name: &str, home: BlockId, seen: &mut SeenParameters) -> bool {
+        let Self { library, bindings, .. } = self;
+        let block = &library.blocks[home];
+        let is_sized = (home == BlockId::TOP && bindings.design.contains(name))
+            || bindings.targets.contains_key(&Target::new(&block.name, "", name));
+        if is_sized || block.parameters.get(name).is_some_and(|default| self.may_follow_design(default, home, seen)) {
+            return true;
+        }
+        self.calls_of(home).any(|(caller, call)| {
+            bindings.targets.contains_key(&library.blocks[caller].target(call, name))
+                || library.value_in(call, name).is_some_and(|argument| self.may_follow_design(&argument, caller, seen))
+        })
+    }
+
+    fn calls_of(&self, callee: BlockId) -> impl Iterator<Item = (BlockId, &Card)> {
+        self.library.cards().filter(move |&(id, card)| self.library.callee(id, card) == Some(callee))
     }
 
     /// Returns `None` unless the width is a design variable itself, and the count of fingers a plain number.
@@ -201,7 +190,7 @@ impl Transistor<'_> {
         if self.library.blocks[id].parameters.contains_key(name) || depth > limits::NESTING {
             return true;
         }
-        let mut callers: Vec<BlockId> = self.calls_of(id).into_iter().map(|(caller, _)| caller).collect();
+        let mut callers: Vec<BlockId> = self.calls_of(id).map(|(caller, _)| caller).collect();
         callers.dedup();
         callers.into_iter().any(|caller| self.is_hidden(name, caller, depth + 1))
     }

@@ -6,14 +6,16 @@ use std::path::Path;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
-use super::block::{Block, BlockId, Blocks, Function};
+use super::block::{Block, BlockId, Blocks, Function, Statement};
+use super::card::Card;
 use super::control::Control;
 use super::data_files::DataFiles;
+use super::fields::single_spaced;
 use super::model::family_of;
 use super::original::Original;
 use super::path_map::PathGuesses;
 use super::read::{self, Link, Netlist};
-use super::sort::{self, Hidden, Sorted};
+use super::sort::{self, Hidden};
 use super::temperature::TemperatureParameters;
 use super::{Bindings, Compat, Formula, Sources, hierarchy, own_mode};
 use base::error::{Location, Result};
@@ -47,7 +49,7 @@ pub struct Library {
     /// Only a draft may rest on these.
     #[serde(skip)]
     pub guesses: PathGuesses,
-    hidden: Vec<Hidden>,
+    pub(super) hidden: Vec<Hidden>,
     #[serde(skip)]
     pub(super) links: Vec<Link>,
 }
@@ -61,51 +63,32 @@ impl Library {
     pub fn load(sources: &mut Sources, path: &Path, compat: &Compat, swaps: &BTreeMap<String, String>) -> Result<Self> {
         let netlist = read::read(sources, path, compat, swaps)?;
         let (original, unused) = Original::of(&netlist);
-        let Netlist {
-            compat,
-            cards,
-            mut commands,
-            links,
-            mut notes,
-            sections,
-            sections_beside,
-            guesses,
-            main_file,
-            ..
-        } = netlist;
-        let data_files = DataFiles::read(&cards, path, &compat, sources);
+        let Netlist { mut library, cards, mut commands, main_file, .. } = netlist;
+        library.original = original;
+        library.data_files = DataFiles::read(&cards, path, &library.compat, sources);
         own_mode::remove_mode_block(&mut commands);
-        let Sorted { mut blocks, has_branches, control, script_options, hidden, notes: sorting_notes } =
-            sort::sort(cards, commands, &main_file, &compat)?;
-        notes.extend(sorting_notes);
-        notes.retain(|note| !note.diagnostic.location.as_ref().is_some_and(|location| unused.contains(location)));
+        sort::sort(&mut library, cards, commands, &main_file)?;
+        library.notes.retain(|note| !note.diagnostic.location.as_ref().is_some_and(|place| unused.contains(place)));
+        library.settle_hierarchy();
 
+        library.temperature = TemperatureParameters::of(library.top());
+        library.is_altered = library.control.alters();
+        let is_model = |name: &str| library.top().models.contains_key(family_of(name));
+        library.keeps_model_names = library.control.names_models(is_model);
+        Ok(library)
+    }
+
+    /// Keeps the blocks that are in use, and collects their global nodes.
+    fn settle_hierarchy(&mut self) {
         let globals_of = |blocks: &Blocks| blocks.iter().flat_map(|block| block.globals.clone()).collect();
-        let all_globals = globals_of(&blocks);
-        if compat.is_pspice() {
-            hierarchy::derive_models(&mut blocks);
+        let all_globals = globals_of(&self.blocks);
+        // If there is an `.if` anywhere, ngspice drops no subcircuit as unused.
+        let has_branches = self.blocks.iter().flat_map(|block| &block.body).any(|own| matches!(own, Statement::If(_)));
+        if self.compat.is_pspice() {
+            hierarchy::derive_models(&mut self.blocks);
         }
-        hierarchy::settle(&mut blocks);
-        let globals = if has_branches { all_globals } else { globals_of(&blocks) };
-        let keeps_model_names = control.names_models(|name| blocks[BlockId::TOP].models.contains_key(family_of(name)));
-        Ok(Self {
-            temperature: TemperatureParameters::of(&blocks[BlockId::TOP]),
-            data_files,
-            blocks,
-            globals,
-            compat,
-            original,
-            script_options,
-            is_altered: control.alters(),
-            keeps_model_names,
-            control,
-            notes,
-            sections,
-            sections_beside,
-            hidden,
-            guesses,
-            links,
-        })
+        hierarchy::settle(&mut self.blocks);
+        self.globals = if has_branches { all_globals } else { globals_of(&self.blocks) };
     }
 
     pub fn parameter(&self, name: &str) -> Option<&Formula> {
@@ -149,8 +132,7 @@ impl Library {
     pub(crate) fn function_card(&self, name: &str) -> Option<String> {
         let Function { parameters, body } =
             self.top().functions.get(name).filter(|_| self.original.hazard.is_none())?;
-        let body = body.text.split_whitespace().collect::<Vec<_>>().join(" ");
-        Some(format!(".func {name}({}) {{{body}}}", parameters.join(",")))
+        Some(format!(".func {name}({}) {{{}}}", parameters.join(","), single_spaced(&body.text)))
     }
 
     /// Lists the files that the netlist includes, directly or not.
@@ -174,6 +156,11 @@ impl Library {
         self.links
             .iter()
             .any(|link| (link.section.is_some() || link.is_within_section) && link.target == Path::new(file))
+    }
+
+    /// Lists the cards of all blocks, each with its block.
+    pub(super) fn cards(&self) -> impl Iterator<Item = (BlockId, &Card)> {
+        self.blocks.iter_enumerated().flat_map(|(id, block)| block.cards().into_iter().map(move |card| (id, card)))
     }
 
     pub(super) fn top(&self) -> &Block {

@@ -23,15 +23,6 @@ pub(super) struct Locator<'a> {
     pub(super) guesses: PathGuesses,
 }
 
-/// One include.
-pub(super) struct Wanted<'a> {
-    /// The ways to read its file's name, the likeliest first. There is at least one.
-    pub(super) names: &'a [&'a str],
-    /// The file that it stands in.
-    pub(super) from: &'a Path,
-    pub(super) location: &'a Location,
-}
-
 impl<'a> Locator<'a> {
     pub(super) fn new(bench: &Path, compat: &'a Compat) -> Self {
         let bench_folder = paths::folder_of(bench).to_owned();
@@ -44,11 +35,10 @@ impl<'a> Locator<'a> {
         }
     }
 
-    pub(super) fn locate(
-        &mut self,
-        Wanted { names, from, location }: Wanted<'_>,
-        sources: &Sources,
-    ) -> Result<PathBuf> {
+    /// Finds the file of an include that stands in the file `from`.
+    ///
+    /// `names` are the ways to read its name, the likeliest first. There is at least one.
+    pub(super) fn locate(&mut self, names: &[&str], from: &Path, at: &Location, sources: &Sources) -> Result<PathBuf> {
         let mut cause = String::new();
         for name in names {
             let found = match by_path_map(name, sources) {
@@ -61,15 +51,15 @@ impl<'a> Locator<'a> {
             }
         }
         if names.iter().any(|name| by_path_map(name, sources).is_some()) {
-            return Err(location.error(cause));
+            return Err(at.error(cause));
         }
         for name in names {
-            let ambiguous = |paths: String| location.error(format!("{cause}; it may be {paths}; {PATH_MAP_ADVICE}"));
+            let ambiguous = |paths: String| at.error(format!("{cause}; it may be {paths}; {PATH_MAP_ADVICE}"));
             let found = relocation::find_moved(name, &[paths::folder_of(from), &self.bench_folder], sources);
             // A wrapper may have the name of the file that it includes.
             let is_another = |(path, _): &(PathBuf, Relocation)| sources.identify(path) != sources.identify(from);
             if let Some((path, relocation)) = found.map_err(ambiguous)?.filter(is_another) {
-                let guess = PathGuess { file: path.clone(), relocation, location: location.clone() };
+                let guess = PathGuess { file: path.clone(), relocation, location: at.clone() };
                 self.guesses.0.entry((*name).to_owned()).or_insert(guess);
                 return Ok(path);
             }
@@ -79,7 +69,7 @@ impl<'a> Locator<'a> {
             cause += ", and PDK_ROOT is not set";
         }
         let is_relative = expanded.is_ok_and(|path| path.is_relative()) && !names[0].contains(':');
-        Err(location.error(format!("{cause}; {}", if is_relative { SOURCE_PATH_ADVICE } else { PATH_MAP_ADVICE })))
+        Err(at.error(format!("{cause}; {}", if is_relative { SOURCE_PATH_ADVICE } else { PATH_MAP_ADVICE })))
     }
 
     fn as_ngspice_would(&self, written: &str, from: &Path, sources: &Sources) -> Result<PathBuf, String> {

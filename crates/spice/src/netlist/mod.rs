@@ -6,7 +6,7 @@
 //! |---|---|---|
 //! | [`card::split`] | The text of one file | Its [`card::Entry`]s: cards, commands and includes |
 //! | [`read::read`] | [`Sources`] and a path | A [`read::Netlist`], with the includes written out |
-//! | [`sort::sort`] | Its [`card::Card`]s | [`sort::Sorted`] definitions, in [`block::Blocks`] |
+//! | [`sort::sort`] | Its [`card::Card`]s | Definitions, in [`block::Blocks`] |
 //! | [`hierarchy::settle`] | The blocks | Those in use, which [`Library::load`] returns as a [`Library`] |
 //! | [`survey()`] | A [`Request`] and the starting [`Inputs`] | A [`Survey`]: all process variables, and a first deck |
 //! | [`flatten()`] | A [`Request`] and any [`Inputs`] | The [`Deck`] for the bins and `.if` branches there |
@@ -64,8 +64,8 @@ pub use compat::Compat;
 pub use control::AnalysisCard;
 pub(crate) use control::{Command, Definition, DefinitionKind};
 pub use deck::{ChosenBy, Deck, Device, Memory, Route, SlotId, Values};
-pub(crate) use fields::word_length;
 pub use fields::{Field, fields};
+pub(crate) use fields::{single_spaced, word_length};
 pub use flatten::{
     FlattenError, Request, Survey, Variable, constant_values, flatten, is_dropped_option, is_statistics_switch, survey,
 };

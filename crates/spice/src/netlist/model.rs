@@ -46,7 +46,7 @@ pub(super) struct Model {
 }
 
 /// What follows a model's name.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) struct ModelBody {
     /// The type, such as `nmos`.
     pub(super) kind: String,
@@ -121,10 +121,9 @@ impl Model {
         if REFUSED_TYPES.contains(&kind) {
             return Err(format!("`{kind}` models are not supported"));
         }
-        let (mut parameters, mut unbraced) = (Vec::new(), Vec::new());
-        let mut is_vendor_form = SWITCH_TYPES.contains(&kind);
-        let mut limits: [Option<Formula>; 4] = Default::default();
-        let (mut data_file, mut may_be_bsim4) = (default_file_of(kind).map(str::to_owned), false);
+        let mut body = ModelBody { kind: kind.into(), ..ModelBody::default() };
+        body.is_vendor_form = SWITCH_TYPES.contains(&kind);
+        body.data_file = default_file_of(kind).map(str::to_owned);
         let mut text = String::new();
         for field in &all[2..] {
             let (key, value) = match *field {
@@ -138,14 +137,14 @@ impl Model {
             };
             // The bin is chosen here. Given its range, ngspice would check it again by another rule.
             if let Some(index) = LIMITS.iter().position(|limit| *limit == key) {
-                limits[index] = Some(Formula::in_card(&self.card, value));
+                body.limits[index] = Some(Formula::in_card(&self.card, value));
                 continue;
             }
             if key.ends_with("file") && value.starts_with('"') {
-                data_file = Some(value.trim_matches('"').to_owned());
+                body.data_file = Some(value.trim_matches('"').to_owned());
             } else if key == "level" {
                 let level = number::literal(value, self.card.suffixes);
-                may_be_bsim4 |= level.is_none_or(|level| BSIM4_LEVELS.contains(&level));
+                body.may_be_bsim4 |= level.is_none_or(|level| BSIM4_LEVELS.contains(&level));
             }
             text += " ";
             if !key.is_empty() {
@@ -154,27 +153,20 @@ impl Model {
             }
             let is_text =
                 (["mfg", "type"].contains(&key) && !is_braced(value)) || ["", "true", "false"].contains(&value);
-            is_vendor_form |= kind == "d" && SIMPLE_DIODE_KEYS.contains(&key);
+            body.is_vendor_form |= kind == "d" && SIMPLE_DIODE_KEYS.contains(&key);
             // PSpice's tolerances are percentages, and ngspice drops them.
-            unbraced
-                .extend((is_unbraced_sum(value) && !key.is_empty() && !value.ends_with('%')).then(|| value.to_owned()));
+            if is_unbraced_sum(value) && !key.is_empty() && !value.ends_with('%') {
+                body.unbraced.push(value.to_owned());
+            }
             if is_text || is_literal(value) || is_unbraced_sum(value) || (key.is_empty() && !is_braced(value)) {
                 text += &spelled_for_ngspice(value);
             } else {
                 let formula = Formula::in_card(&self.card, value);
-                parameters.push(ModelParameter { text_before: std::mem::take(&mut text), key: key.into(), formula });
+                let text_before = std::mem::take(&mut text);
+                body.parameters.push(ModelParameter { text_before, key: key.into(), formula });
             }
         }
-        Ok(ModelBody {
-            kind: kind.into(),
-            parameters,
-            last_text: text,
-            limits,
-            unbraced,
-            is_vendor_form,
-            data_file,
-            may_be_bsim4,
-        })
+        Ok(ModelBody { last_text: text, ..body })
     }
 }
 

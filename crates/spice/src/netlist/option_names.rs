@@ -1,5 +1,6 @@
 //! The options that ngspice knows. It passes over any other without a word.
 
+use super::fields::single_spaced;
 use base::wording;
 
 /// The options of the simulator, which stay with the circuit once they are set.
@@ -52,5 +53,5 @@ pub(super) fn remark_on_misspelt_option(name: &str) -> Option<String> {
 
 /// Returns one card, whatever line ends `words` may hold.
 pub(super) fn option_card(words: &str) -> String {
-    words.split_whitespace().fold(".option".to_owned(), |card, word| card + " " + word)
+    single_spaced(&format!(".option {words}"))
 }

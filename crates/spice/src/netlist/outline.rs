@@ -9,7 +9,6 @@ use super::card::Card;
 use super::target::MAIN_KEY;
 use super::waveform_sources::waveform_of;
 use super::{Formula, Library, Target};
-use crate::expr::Expr;
 use base::limits;
 
 /// The letters of controlled sources, switches and code models, of which a macromodel is made.
@@ -81,14 +80,10 @@ impl<'a> Outline<'a> {
                 let kind = Call::of(card).ok().filter(|_| has_model).map_or("", |call| call.subcircuit);
                 for (key, text) in library.values_of(card) {
                     let (formula, role) = (Formula::in_card(card, text), Role::of(card, key));
-                    let target =
-                        Target { subcircuit: block.name.clone(), device: card.keyword().into(), key: key.into() };
-                    match library.plain_value(&formula) {
-                        Some(value) => values.push(WrittenValue { target, value, role, kind: kind.to_owned() }),
-                        None => {
-                            let names = formula.behavioural_expr().map(Expr::names).unwrap_or_default();
-                            names.into_iter().for_each(|name| uses.entry(name.to_owned()).or_default().push(role));
-                        }
+                    if let Some(value) = library.plain_value(&formula) {
+                        values.push(WrittenValue { target: block.target(card, key), value, role, kind: kind.into() });
+                    } else {
+                        formula.names().into_iter().for_each(|name| uses.entry(name.into()).or_default().push(role));
                     }
                 }
             }
@@ -145,8 +140,7 @@ impl Library {
         for block in self.blocks.iter().filter(|block| block.name.is_empty() || !block.parameters.contains_key(name)) {
             for card in block.cards().into_iter().filter(|card| card.text.starts_with(['r', 'c', 'l'])) {
                 if self.value_in(card, MAIN_KEY).is_some_and(|value| value.bare_text() == name) {
-                    let (subcircuit, device) = (block.name.clone(), card.keyword().to_owned());
-                    parts.extend(self.paths_of(&Target { subcircuit, device, key: MAIN_KEY.into() }));
+                    parts.extend(self.paths_of(&block.target(card, MAIN_KEY)));
                 }
             }
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::card::{self, Card, Context, Entry};
-use super::fields::{assignments, cut_at_first_space, head_words};
+use super::fields::{cut_at_first_space, head_words};
 use super::target::values_of;
 use super::{Compat, Target};
 use base::error::Result;
@@ -43,18 +43,14 @@ pub fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<Contents
         let card = match entry {
             Entry::Card(card) => card,
             Entry::Link { card, words, context: Context::Included, .. } => {
+                let is_lib = card.keyword() == ".lib";
                 // A lone word after `.lib` opens a section, unless it looks like a file's name.
                 match &words[..] {
-                    [name] if card.keyword() == ".lib" && !name.contains('.') => section = Some(name.to_lowercase()),
+                    [name] if is_lib && !name.contains('.') => section = Some(name.to_lowercase()),
                     [path, others @ ..] => {
-                        let wanted =
-                            others.first().filter(|_| card.keyword() == ".lib").map(|name| name.to_lowercase());
-                        all.push(Contents::Include(Include {
-                            path: path.clone(),
-                            wanted,
-                            subcircuit,
-                            section: section.clone(),
-                        }));
+                        let wanted = others.first().filter(|_| is_lib).map(|name| name.to_lowercase());
+                        let (path, section) = (path.clone(), section.clone());
+                        all.push(Contents::Include(Include { path, wanted, subcircuit, section }));
                     }
                     [] => {}
                 }
@@ -63,33 +59,29 @@ pub fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<Contents
             _ => continue,
         };
         let place = |subcircuit: &str, device: &str, key: &str, span: Range<usize>| Place {
-            target: Target { subcircuit: subcircuit.into(), device: device.into(), key: key.into() },
+            target: Target::new(subcircuit, device, key),
             span,
             section: section.clone(),
+        };
+        let parameters_of = |owner: &str| -> Vec<Contents> {
+            parameters(&card).into_iter().map(|(key, span)| Contents::Value(place(owner, "", key, span))).collect()
         };
         match card.keyword() {
             ".ends" => drop(open.pop()),
             ".endl" => section = None,
             ".subckt" => {
                 let name = head_words(card.rest()).next().unwrap_or_default();
-                all.extend(
-                    parameters(&card).into_iter().map(|(key, span)| Contents::Value(place(name, "", key, span))),
-                );
+                all.extend(parameters_of(name));
                 open.push(name.to_owned());
             }
-            ".param" | ".params" => {
-                all.extend(
-                    parameters(&card).into_iter().map(|(key, span)| Contents::Value(place(&subcircuit, "", key, span))),
-                );
-            }
+            ".param" | ".params" => all.extend(parameters_of(&subcircuit)),
             device if !device.starts_with('.') => {
                 // A model's name has other values or a size after it, so a bare word without either is a parameter.
                 let has_size = values_of(&card, |_| false).iter().any(|(key, _)| ["value", "w", "l"].contains(key));
                 for (key, value) in values_of(&card, |word| !has_size && !card.text.contains(&format!("{word}("))) {
                     all.push(Contents::Value(place(&subcircuit, device, key, card.span_of(value))));
                 }
-                let end = card.offset + card.text.len();
-                all.push(Contents::EndOfCard(place(&subcircuit, device, "", end..end)));
+                all.push(Contents::EndOfCard(place(&subcircuit, device, "", card.end()..card.end())));
             }
             _ => {}
         }
@@ -98,7 +90,7 @@ pub fn contents(text: &str, file: &str, subcircuit: &str) -> Result<Vec<Contents
 }
 
 fn parameters(card: &Card) -> Vec<(&str, Range<usize>)> {
-    let mut pairs = assignments(card.rest()).unwrap_or_default().1;
+    let mut pairs = card.pairs();
     if pairs.len() > 1 {
         cut_at_first_space(&mut pairs);
     }

@@ -1,37 +1,28 @@
 //! Follows includes and library sections to one list of cards.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 
 use super::card::{self, Card, Context, Entry};
-use super::locator::{Locator, Wanted};
-use super::path_map::PathGuesses;
+use super::locator::Locator;
 use super::version::Rule;
-use super::{Compat, Sources, sources};
+use super::{Compat, Library, Sources, sources};
 use base::error::{Error, Location, Result};
 use base::{limits, paths, wording};
-use model::{Concern, Note};
+use model::Concern;
 
 /// The cards of a file and of all that it includes, in order.
 #[derive(Default)]
 pub(super) struct Netlist {
-    /// The mode in which it was read.
-    pub(super) compat: Compat,
+    /// What reading tells of the library: its mode, links, sections, guesses and notes. It has no blocks yet.
+    pub(super) library: Library,
     pub(super) cards: Vec<Card>,
     pub(super) commands: Vec<Card>,
-    pub(super) links: Vec<Link>,
-    pub(super) notes: Vec<Note>,
-    /// The `.lib` sections that were asked for, before any swap.
-    pub(super) sections: BTreeSet<String>,
-    /// For each section that is asked for from outside any other, all the sections of its file.
-    pub(super) sections_beside: IndexMap<String, Vec<String>>,
-    pub(super) guesses: PathGuesses,
     /// The mode as the user gave it.
     pub(super) mode_asked_for: Option<String>,
     pub(super) main_file: String,
@@ -84,14 +75,14 @@ pub(super) fn read(
         bytes: 0,
         pspice_include: None,
         netlist: Netlist {
-            compat: compat.clone(),
+            library: Library { compat: compat.clone(), ..Library::default() },
             mode_asked_for: compat.as_given(),
             main_file: path.to_string_lossy().into_owned(),
             ..Netlist::default()
         },
     };
     let outcome = reader.include(path, None, None, Context::MainFile);
-    reader.netlist.guesses = reader.locator.guesses;
+    reader.netlist.library.guesses = reader.locator.guesses;
     let Some(location) = reader.pspice_include else { return outcome.map(|()| reader.netlist) };
     // The flat deck has one mode, so that of the included file must serve for all of it.
     if compat.ngbehavior().is_some() {
@@ -101,7 +92,7 @@ pub(super) fn read(
     }
     let compat = Compat::new(PSPICE_AND_LTSPICE, compat.version).map_err(Error::input)?;
     let mut netlist = Netlist { mode_asked_for: None, ..read(sources, path, &compat, swaps)? };
-    netlist.notes.push(Concern::Harmless.note(location.remark(format!(
+    netlist.library.notes.push(Concern::Harmless.note(location.remark(format!(
         "for `.incpslt`, the whole netlist is read in mode `{PSPICE_AND_LTSPICE}`, \
          where ngspice reads only that file so"
     ))));
@@ -140,7 +131,7 @@ impl Reader<'_> {
         if self.open.len() > limits::NESTING {
             return Err(refuse(format!("includes are nested deeper than the limit of {}", limits::NESTING)));
         }
-        if self.netlist.links.len() > limits::INCLUDES || self.bytes > limits::NETLIST_BYTES {
+        if self.netlist.library.links.len() > limits::INCLUDES || self.bytes > limits::NETLIST_BYTES {
             let (files, bytes) = (limits::INCLUDES, limits::NETLIST_BYTES >> 20);
             return Err(refuse(format!("the includes are over the limit of {files} files or {bytes} MiB")));
         }
@@ -160,12 +151,12 @@ impl Reader<'_> {
                 self.files.insert(inclusion.file.clone(), entries.clone());
                 let (body, span) =
                     find_section(&entries, section).map_err(|cause| refuse(format!("{}: {cause}", path.display())))?;
-                if let Some(link) = self.netlist.links.last_mut() {
+                if let Some(link) = self.netlist.library.links.last_mut() {
                     link.section = Some(span);
                 }
                 if !self.is_within_section() {
                     let all = entries.iter().filter_map(section_name).collect();
-                    self.netlist.sections_beside.insert(section.to_owned(), all);
+                    self.netlist.library.sections_beside.insert(section.to_owned(), all);
                 }
                 body
             }
@@ -190,7 +181,7 @@ impl Reader<'_> {
                     self.bytes += card.text.len() + size_of::<Card>();
                     self.netlist.commands.push(card.clone());
                 }
-                Entry::Remark(remark) => self.netlist.notes.push(remark.clone()),
+                Entry::Remark(remark) => self.netlist.library.notes.push(remark.clone()),
                 Entry::Link { card, words, path_span, context } => {
                     let is_lib = card.keyword().starts_with(".lib");
                     match (words.len(), section_length(rest)) {
@@ -226,7 +217,7 @@ impl Reader<'_> {
         // A name with spaces may stand without quotes.
         let whole = (section.is_none() && words.len() > 1).then(|| words.join(" "));
         let names: Vec<&str> = [words[0].as_str()].into_iter().chain(whole.as_deref()).collect();
-        let mut target = self.locator.locate(Wanted { names: &names, from, location: &card.location }, self.sources)?;
+        let mut target = self.locator.locate(&names, from, &card.location, self.sources)?;
         let is_portable =
             paths::resolve_path(&words[0], from).is_ok_and(|path| path == target) && !words[0].contains(['\\', '$']);
         // `a/../b` is not `b` when `a` is a symbolic link.
@@ -234,7 +225,7 @@ impl Reader<'_> {
             target = sources::tidy(&target);
         }
         if let Some(name) = &mut section {
-            self.netlist.sections.insert(name.clone());
+            self.netlist.library.sections.insert(name.clone());
             // A swapped-in section may itself build on the one that it replaces.
             let is_open = |new: &&String| self.open.iter().any(|open| open.section.as_ref() == Some(new));
             *name = self.swaps.get(name).filter(|new| !is_open(new)).unwrap_or(name).clone();
@@ -245,7 +236,7 @@ impl Reader<'_> {
                 && self.sources.identify(path) != self.sources.identify(&target)
         };
         let passed_over = paths::resolve_path(&words[0], from).ok().filter(is_another);
-        self.netlist.links.push(Link {
+        self.netlist.library.links.push(Link {
             passed_over,
             card: card.clone(),
             path_span: path_span.clone(),
@@ -307,7 +298,7 @@ fn find_section<'a>(entries: &'a [Entry], name: &str) -> Result<(&'a [Entry], Ra
     let body = &entries[start + 1..];
     let length = section_length(body).ok_or_else(|| format!("section `{name}` has no `.endl`"))?;
     let span = match (&entries[start], &body[length]) {
-        (Entry::Link { card: head, .. }, Entry::Card(end)) => head.offset + head.text.len()..end.offset,
+        (Entry::Link { card: head, .. }, Entry::Card(end)) => head.end()..end.offset,
         _ => 0..0,
     };
     Ok((&body[..length], span))

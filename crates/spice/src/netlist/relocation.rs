@@ -34,13 +34,9 @@ pub fn find_moved(
             let relocation = Relocation { written: parts[..start].join("/"), here: folder };
             Some((existing(relocation.here.join(ending.join("/")), sources)?, relocation))
         };
-        let above = |folder: &&Path| -> Vec<PathBuf> {
-            let parents = std::iter::successors(Some(folder.to_path_buf()), |folder| Some(folder.join("..")));
-            parents.take(if is_distinctive { 1 + FOLDERS_ABOVE } else { 1 }).collect()
-        };
-        if let Some(found) =
-            folders.iter().flat_map(above).chain(pdk_root().filter(|_| is_distinctive)).find_map(look_in)
-        {
+        let levels_up = if is_distinctive { FOLDERS_ABOVE } else { 0 };
+        let nearby = folders.iter().flat_map(|folder| with_parents(folder).take(1 + levels_up));
+        if let Some(found) = nearby.chain(pdk_root().filter(|_| is_distinctive)).find_map(look_in) {
             return Ok(Some(found));
         }
         // A PDK may have two sets of models under like names, so a path into one must match from the PDK's top.
@@ -59,6 +55,11 @@ pub fn find_moved(
         }
     }
     Ok(None)
+}
+
+/// Lists `folder`, `folder/..` and so on, without end.
+fn with_parents(folder: &Path) -> impl Iterator<Item = PathBuf> {
+    std::iter::successors(Some(folder.to_path_buf()), |folder| Some(folder.join("..")))
 }
 
 pub fn pdk_root() -> Option<PathBuf> {

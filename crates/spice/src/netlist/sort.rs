@@ -5,17 +5,16 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::block::{Block, BlockId, Blocks, Branch, Statement};
+use super::block::{Block, BlockId, Branch, Statement};
 use super::card::Card;
-use super::control::Control;
-use super::fields::{assignments, head_words};
+use super::fields::{assignments, head_words, single_spaced};
 use super::formula::Formula;
 use super::model::{Model, family_of};
 use super::version::Rule;
-use super::{Compat, definitions};
+use super::{Library, definitions};
 use base::error::{Location, Result};
 use base::{limits, wording};
-use model::{Concern, Note};
+use model::Concern;
 
 /// Cards that only ask ngspice for output, which yieldopt takes for itself.
 const OUTPUT_CARDS: [&str; 10] =
@@ -27,18 +26,6 @@ const COMMENT_MARKS: [char; 13] = ['=', '[', ']', '?', '(', ')', '&', '%', '$', 
 /// Cards that reach ngspice with their names and values filled in.
 const CIRCUIT_CARDS: [&str; 6] = [".option", ".options", ".opt", ".temp", ".ic", ".nodeset"];
 
-#[derive(Default)]
-pub(super) struct Sorted {
-    pub(super) blocks: Blocks,
-    /// There is an `.if` somewhere, and so ngspice drops no subcircuit as unused.
-    pub(super) has_branches: bool,
-    pub(super) control: Control,
-    /// The cards that stand for `option` commands.
-    pub(super) script_options: Vec<String>,
-    pub(super) hidden: Vec<Hidden>,
-    pub(super) notes: Vec<Note>,
-}
-
 /// A top-level model or subcircuit that an earlier one of its name, in another file, hides.
 #[derive(Debug, Serialize, Deserialize)]
 pub(super) struct Hidden {
@@ -47,24 +34,22 @@ pub(super) struct Hidden {
     pub(super) by: Location,
 }
 
-/// Sorts the `cards` of a netlist, and the `commands` of its `.control` blocks.
-pub(super) fn sort(cards: Vec<Card>, commands: Vec<Card>, main_file: &str, compat: &Compat) -> Result<Sorted> {
-    let mut sorted = Sorted { blocks: vec![Block::default()].into(), ..Sorted::default() };
-    if let Some(first) = cards.first().filter(|_| compat.is_pspice()) {
-        definitions::add_pspice_parameters(&mut sorted.blocks[BlockId::TOP], first);
+/// Sorts into `library` the `cards` of its netlist, and the `commands` of its `.control` blocks.
+pub(super) fn sort(library: &mut Library, cards: Vec<Card>, commands: Vec<Card>, main_file: &str) -> Result<()> {
+    library.blocks.push(Block::default());
+    if let Some(first) = cards.first().filter(|_| library.compat.is_pspice()) {
+        definitions::add_pspice_parameters(&mut library.blocks[BlockId::TOP], first);
     }
-    let mut sorter = Sorter { cards: cards.into_iter(), main_file, compat, first_places: FxHashMap::default(), sorted };
-    let Stretch { mut body, end } = sorter.stretch(Position { block: BlockId::TOP, depth: 0, in_branch: false })?;
+    let mut sorter = Sorter { cards: cards.into_iter(), main_file, first_places: FxHashMap::default(), library };
+    let (mut body, end) = sorter.take_body(Position { block: BlockId::TOP, depth: 0, in_branch: false })?;
     if let Some(card) = end {
         return Err(card.location.error(format!("`{}` closes nothing", card.keyword())));
     }
-    let mut sorted = sorter.sorted;
-    let options = sorted.control.read_commands(commands);
-    sorted.script_options =
-        options.iter().map(|card| card.text.split_whitespace().collect::<Vec<_>>().join(" ")).collect();
+    let options = library.control.read_commands(commands);
+    library.script_options = options.iter().map(|card| single_spaced(&card.text)).collect();
     body.extend(options.into_iter().map(Statement::Card));
-    sorted.blocks[BlockId::TOP].body = body;
-    Ok(sorted)
+    library.blocks[BlockId::TOP].body = body;
+    Ok(())
 }
 
 /// Where a card stands.
@@ -76,25 +61,17 @@ struct Position {
     in_branch: bool,
 }
 
-/// The body of a block or a branch.
-struct Stretch {
-    body: Vec<Statement>,
-    /// The card that ended it, unless the netlist's end did.
-    end: Option<Card>,
-}
-
 struct Sorter<'a> {
     cards: std::vec::IntoIter<Card>,
     main_file: &'a str,
-    compat: &'a Compat,
     /// Where each top-level model and subcircuit is first defined, by its keyword and its name.
     first_places: FxHashMap<(String, String), Location>,
-    sorted: Sorted,
+    library: &'a mut Library,
 }
 
 impl Sorter<'_> {
-    /// Takes cards up to one that ends a block or a branch.
-    fn stretch(&mut self, at: Position) -> Result<Stretch> {
+    /// Takes the body of a block or a branch. It also returns the card that ends it, unless the netlist's end does.
+    fn take_body(&mut self, at: Position) -> Result<(Vec<Statement>, Option<Card>)> {
         let mut body = Vec::new();
         while let Some(mut card) = self.cards.next() {
             let is_in_definition =
@@ -106,7 +83,7 @@ impl Sorter<'_> {
                 self.note_place(&card);
             }
             match card.keyword() {
-                ".ends" | ".elseif" | ".else" | ".endif" => return Ok(Stretch { body, end: Some(card) }),
+                ".ends" | ".elseif" | ".else" | ".endif" => return Ok((body, Some(card))),
                 ".subckt" | ".if" if at.depth >= limits::NESTING => {
                     let cause = format!("blocks are nested past the limit of {}", limits::NESTING);
                     return Err(card.location.error(cause));
@@ -119,33 +96,30 @@ impl Sorter<'_> {
                     let mut branches = self.branches(card.clone(), at)?;
                     let options = lift_options(&mut branches);
                     if !options.is_empty() {
-                        self.note(
-                            Concern::Slip,
-                            &card,
-                            "as in ngspice, each `.option` in this `.if` holds, whichever branch is taken",
-                        );
+                        let remark = "as in ngspice, each `.option` in this `.if` holds, whichever branch is taken";
+                        self.note(Concern::Slip, &card, remark);
                     }
-                    self.sorted.has_branches = true;
                     body.extend([Statement::If(branches)].into_iter().chain(options));
                 }
                 ".param" | ".params" | ".func" => {
                     if at.in_branch {
                         self.note(Concern::Slip, &card, "as in ngspice, this definition holds whatever its `.if` says");
                     }
-                    definitions::read_card(&mut self.sorted.blocks[at.block], &card, &mut self.sorted.notes)?;
+                    definitions::read_card(&mut self.library.blocks[at.block], &card, &mut self.library.notes)?;
                 }
                 ".model" if at.in_branch => body.push(Statement::Model(Box::new(Model::new(card)?))),
                 ".model" => {
                     let model = Model::new(card)?;
                     let family = family_of(&model.name).to_owned();
-                    self.sorted.blocks[at.block].models.entry(family).or_default().push(model);
+                    self.library.blocks[at.block].models.entry(family).or_default().push(model);
                 }
                 ".global" => {
-                    self.sorted.blocks[at.block].globals.extend(card.rest().split_whitespace().map(str::to_owned))
+                    self.library.blocks[at.block].globals.extend(card.rest().split_whitespace().map(str::to_owned))
                 }
                 keyword if OUTPUT_CARDS.contains(&keyword) => {}
                 keyword if HSPICE_CARDS.contains(&keyword) => {
-                    let is_known = self.compat.version.require(Rule::HspiceCardsAreSkipped, &format!("`{keyword}`"));
+                    let is_known =
+                        self.library.compat.version.require(Rule::HspiceCardsAreSkipped, &format!("`{keyword}`"));
                     is_known.map_err(|cause| card.location.error(cause))?;
                     self.note(Concern::Harmless, &card, format!("as in ngspice, `{keyword}` is passed over"));
                 }
@@ -154,14 +128,14 @@ impl Sorter<'_> {
                 }
                 keyword if !keyword.starts_with('.') || CIRCUIT_CARDS.contains(&keyword) => {
                     if keyword.starts_with(".opt") && card.text.contains("savecurrents") {
-                        self.sorted.control.cards.push(card.clone());
+                        self.library.control.cards.push(card.clone());
                     }
                     body.push(Statement::Card(card));
                 }
-                _ => self.sorted.control.read_card(card, at.block == BlockId::TOP && !at.in_branch)?,
+                _ => self.library.control.read_card(card, at.block == BlockId::TOP && !at.in_branch)?,
             }
         }
-        Ok(Stretch { body, end: None })
+        Ok((body, None))
     }
 
     fn note_place(&mut self, definition: &Card) {
@@ -169,7 +143,7 @@ impl Sorter<'_> {
         let key = (definition.keyword().to_owned(), name.clone());
         let first = self.first_places.entry(key).or_insert_with(|| definition.location.clone());
         if first.file != definition.location.file {
-            self.sorted.hidden.push(Hidden { name, file: definition.location.file.clone(), by: first.clone() });
+            self.library.hidden.push(Hidden { name, file: definition.location.file.clone(), by: first.clone() });
         }
     }
 
@@ -178,27 +152,27 @@ impl Sorter<'_> {
         let mut words = head_words(head).map(str::to_owned);
         let name = words.next().ok_or_else(|| card.location.error("`.subckt` needs a name"))?;
         let parent = at.block;
-        if parent != BlockId::TOP && !self.compat.is_ground("gnd", Some(&self.sorted.blocks[parent].ports)) {
+        if parent != BlockId::TOP && !self.library.compat.is_ground("gnd", Some(&self.library.blocks[parent].ports)) {
             self.note(
                 Concern::Harmless,
                 card,
                 "below this nested subcircuit ngspice takes `gnd` for ground again, and yieldopt does not; move it out",
             );
         }
-        let blocks = &mut self.sorted.blocks;
+        let blocks = &mut self.library.blocks;
         let block = blocks.push_and_get_key(Block::subcircuit(name.clone(), parent, words.collect()));
         // Of two subcircuits with one name, the first counts.
         blocks[parent].subcircuits.entry(name.clone()).or_insert(block);
-        definitions::read_defaults(&mut blocks[block], card, defaults, &mut self.sorted.notes);
-        if self.compat.is_pspice() && self.is_in_vendor_mode(card) {
-            definitions::add_pspice_parameters(&mut self.sorted.blocks[block], card);
+        definitions::read_defaults(&mut blocks[block], card, defaults, &mut self.library.notes);
+        if self.library.compat.is_pspice() && self.is_in_vendor_mode(card) {
+            definitions::add_pspice_parameters(&mut self.library.blocks[block], card);
         }
 
-        let Stretch { body, end } = self.stretch(Position { block, depth: at.depth + 1, in_branch: false })?;
+        let (body, end) = self.take_body(Position { block, depth: at.depth + 1, in_branch: false })?;
         if end.is_none_or(|end| end.keyword() != ".ends") {
             return Err(card.location.error(format!("`.subckt {name}` has no `.ends`")));
         }
-        self.sorted.blocks[block].body = body;
+        self.library.blocks[block].body = body;
         Ok(())
     }
 
@@ -209,7 +183,7 @@ impl Sorter<'_> {
         let mut head = first;
         while head.keyword() != ".endif" {
             let condition = (head.keyword() != ".else").then(|| Formula::in_card(&head, head.rest()));
-            let Stretch { body, end } = self.stretch(Position { depth: at.depth + 1, in_branch: true, ..at })?;
+            let (body, end) = self.take_body(Position { depth: at.depth + 1, in_branch: true, ..at })?;
             branches.push(Branch { condition, body });
             match end {
                 Some(end) if end.keyword() != ".ends" => head = end,
@@ -221,11 +195,12 @@ impl Sorter<'_> {
 
     /// Whether the mode of PSpice or of LTspice applies to `card`.
     fn is_in_vendor_mode(&self, card: &Card) -> bool {
-        self.compat.is_pspice_or_ltspice() && (self.compat.covers_main_file() || *card.location.file != *self.main_file)
+        self.library.compat.is_pspice_or_ltspice()
+            && (self.library.compat.covers_main_file() || *card.location.file != *self.main_file)
     }
 
     fn note(&mut self, concern: Concern, card: &Card, message: impl Into<String>) {
-        self.sorted.notes.push(concern.note(card.location.remark(message)).about([wording::shorten(&card.text)]));
+        self.library.notes.push(concern.note(card.location.remark(message)).about([wording::shorten(&card.text)]));
     }
 }
 

@@ -24,14 +24,13 @@ impl Library {
         let block = &self.blocks[id];
         let rest = path[block.name.len()..].trim_start_matches('.');
         let (device, key) = rest.rsplit_once('.').unwrap_or((rest, MAIN_KEY));
-        let target =
-            |device: &str, key: &str| Target { subcircuit: block.name.clone(), device: device.into(), key: key.into() };
 
         let Some(card) = block.cards().into_iter().find(|card| card.keyword() == device) else {
             if id != BlockId::TOP && block.parameters.contains_key(rest) {
-                return Ok(target("", rest));
+                return Ok(Target::new(&block.name, "", rest));
             }
-            return Err(wording::unknown("device value", path, self.paths_to(key)));
+            let candidates = self.cards().map(|(id, card)| self.blocks[id].target(card, key).to_string());
+            return Err(wording::unknown("device value", path, candidates));
         };
         let keys = self.drivable_keys(card, id);
         if card.text.starts_with('x') && key == "m" && !keys.contains(&key) {
@@ -39,9 +38,9 @@ impl Library {
         }
         let means_main_value = [&card.text[..1], "dc"].contains(&key) && keys.contains(&MAIN_KEY);
         if means_main_value {
-            Ok(target(device, MAIN_KEY))
+            Ok(block.target(card, MAIN_KEY))
         } else if keys.contains(&key) {
-            Ok(target(device, key))
+            Ok(block.target(card, key))
         } else if key == MAIN_KEY {
             Err(format!("`{device}` has no single value; name one of its keys, or write its numbers with a `.param`"))
         } else if let Some(callee) = self.callee_with(id, card, key) {
@@ -65,24 +64,12 @@ impl Library {
 
     /// Lists the cards of a target that is a device's.
     /// Each branch of an `.if`, and each subcircuit of its name, may have one.
-    pub(super) fn cards_of(&self, target: &Target) -> Vec<&Card> {
+    fn cards_of(&self, target: &Target) -> Vec<&Card> {
         self.cards_in(&target.subcircuit).filter(|card| card.keyword() == target.device).collect()
     }
 
     fn cards_in(&self, subcircuit: &str) -> impl Iterator<Item = &Card> {
         self.blocks.iter().filter(move |block| block.name == subcircuit).flat_map(|block| block.cards())
-    }
-
-    /// Lists the path to `key` of every card, as candidates for one that is misspelt.
-    fn paths_to(&self, key: &str) -> Vec<String> {
-        let mut paths = Vec::new();
-        for block in &self.blocks {
-            for card in block.cards() {
-                let target = Target { subcircuit: block.name.clone(), device: card.keyword().into(), key: key.into() };
-                paths.push(target.to_string());
-            }
-        }
-        paths
     }
 
     /// Lists the keys that a card of `block` has, and those that can be added to it.
@@ -104,11 +91,9 @@ impl Library {
     /// Not each of them is written on its card.
     pub fn targets_starting(&self, start: &str) -> Vec<Target> {
         let (subcircuit, start) = start.rsplit_once('.').unwrap_or(("", start));
-        let parts = self
-            .cards_in(subcircuit)
-            .map(Card::keyword)
-            .filter(|name| name.starts_with(start) && !name.starts_with('.'));
-        parts.map(|name| Target { subcircuit: subcircuit.into(), device: name.into(), key: MAIN_KEY.into() }).collect()
+        let names = self.cards_in(subcircuit).map(Card::keyword);
+        let parts = names.filter(|name| name.starts_with(start) && !name.starts_with('.'));
+        parts.map(|name| Target::new(subcircuit, name, MAIN_KEY)).collect()
     }
 
     /// Lists where a value is written: a target's on each of its cards, or a parameter's in each block of its name.
@@ -153,10 +138,9 @@ impl Library {
             edits.add(&default.location, default.span, value.to_owned());
         }
         for card in self.cards_of(target) {
-            let end = card.offset + card.text.len();
             match self.value_in(card, &target.key) {
                 Some(formula) => edits.add(&formula.location, formula.span, value.to_owned()),
-                None => edits.add(&card.location, end..end, format!(" {}={value}", target.key)),
+                None => edits.add(&card.location, card.end()..card.end(), format!(" {}={value}", target.key)),
             }
         }
     }

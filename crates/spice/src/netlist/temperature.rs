@@ -29,7 +29,9 @@ impl TemperatureParameters {
         let cards = top.cards();
         let of_card = cards.iter().rfind(|card| card.keyword() == ".temp");
         let of_card = of_card.map(|card| Formula::in_card(card, card.rest().trim().trim_start_matches('=')));
-        let written = of_card.or_else(|| cards.iter().rev().find_map(|card| of_option(card)));
+        let mut options = cards.iter().rev().filter(|card| card.keyword().starts_with(".opt"));
+        let of_option = |card: &&Card| Some(Formula::in_card(card, temperature_option(card)?));
+        let written = of_card.or_else(|| options.find_map(of_option));
 
         let (mut found, mut formula) = (Self::default(), written.as_ref());
         while let Some((name, definition)) = formula.and_then(|own| top.parameters.get_key_value(own.bare_text())) {
@@ -51,10 +53,10 @@ impl TemperatureParameters {
     }
 }
 
-fn of_option(card: &Card) -> Option<Formula> {
-    let all = card.keyword().starts_with(".opt").then(|| fields(card.rest()))?.ok()?;
-    all.into_iter().find_map(|field| match field {
-        Field::Pair(TEMPERATURE_OWNER, value) => Some(Formula::in_card(card, value)),
+/// Returns the text of the `temp` that an `.option` card or an `option` command gives.
+pub(super) fn temperature_option(card: &Card) -> Option<&str> {
+    fields(card.rest()).ok()?.into_iter().find_map(|field| match field {
+        Field::Pair(TEMPERATURE_OWNER, value) => Some(value),
         _ => None,
     })
 }

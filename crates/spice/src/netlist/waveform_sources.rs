@@ -2,8 +2,7 @@
 
 use super::card::Card;
 use super::fields::head_words;
-use super::{Bindings, Library, MAIN_KEY, Target};
-use crate::expr::Expr;
+use super::{Bindings, Library, MAIN_KEY};
 use model::{Concern, Note};
 
 const WAVEFORMS: [&str; 7] = ["pulse", "sin", "sine", "exp", "pwl", "sffm", "am"];
@@ -28,7 +27,7 @@ impl Library {
             let mut words = card.rest().split(|c: char| !c.is_alphanumeric());
             card.text.starts_with(['v', 'i']) && words.any(|word| ["ac", "acmag"].contains(&word))
         };
-        self.blocks.iter().flat_map(|block| block.cards()).any(is_driven)
+        self.cards().any(|(_, card)| is_driven(card))
     }
 }
 
@@ -41,26 +40,20 @@ pub fn notes_on_ignored_levels(library: &Library, bindings: &Bindings) -> Vec<No
             || bindings.varied.contains_key(name)
     };
     let mut notes = Vec::new();
-    for block in &library.blocks {
-        for card in block.cards() {
-            let Some((waveform, level)) = waveform_of(card).zip(library.value_in(card, MAIN_KEY)) else { continue };
-            let target = Target { subcircuit: block.name.clone(), device: card.keyword().into(), key: MAIN_KEY.into() };
-            // A waveform with parameters of its own may well follow the same setting.
-            let is_fixed =
-                !waveform.contains(['{', '\'']) && !head_words(waveform).any(|word| library.parameter(word).is_some());
-            let follows_parameter =
-                level.behavioural_expr().map(Expr::names).unwrap_or_default().into_iter().any(is_changed);
-            if bindings.targets.contains_key(&target)
-                || bindings.parts.contains_key(&target)
-                || (is_fixed && follows_parameter)
-            {
-                let remark = card.location.remark(format!(
-                    "the problem changes only the DC value of `{}`, which a transient ignores; \
-                     write the waveform with a `.param`, and change that",
-                    card.keyword()
-                ));
-                notes.push(Concern::IdleSetting.note(remark).about([card.keyword()]));
-            }
+    for (block, card) in library.cards() {
+        let Some((waveform, level)) = waveform_of(card).zip(library.value_in(card, MAIN_KEY)) else { continue };
+        let target = library.blocks[block].target(card, MAIN_KEY);
+        let is_targeted = bindings.targets.contains_key(&target) || bindings.parts.contains_key(&target);
+        // A waveform with parameters of its own may well follow the same setting.
+        let is_fixed =
+            !waveform.contains(['{', '\'']) && !head_words(waveform).any(|word| library.parameter(word).is_some());
+        if is_targeted || (is_fixed && level.names().into_iter().any(is_changed)) {
+            let remark = card.location.remark(format!(
+                "the problem changes only the DC value of `{}`, which a transient ignores; \
+                 write the waveform with a `.param`, and change that",
+                card.keyword()
+            ));
+            notes.push(Concern::IdleSetting.note(remark).about([card.keyword()]));
         }
     }
     notes

@@ -7,11 +7,11 @@ use indexmap::IndexSet;
 
 use super::edit::Edits;
 use super::flatten::{Request, flatten, parameter_values};
-use super::inputs::{Inputs, Setting};
+use super::inputs::{Inputs, SET_TEMPERATURE};
 use super::option_names::{first_card_counts, option_card};
-use super::original::{Pin, Store, TextEdits};
+use super::original::{Pin, Store};
 use super::{Formula, Library, PartTolerance, Target};
-use crate::expr::number;
+use crate::expr::{Input, number};
 use base::error::{Error, Result};
 
 /// Which bins of a model ngspice is given. It copies each into every instance, and a PDK has hundreds.
@@ -31,11 +31,11 @@ pub fn original_text(
     store: Store<'_>,
 ) -> Result<Vec<String>> {
     let Request { library, bindings, .. } = request;
-    let is_set = |&(index, _): &(usize, &String)| !inputs.read(Setting::Parameter(index).input()).is_nan();
-    let set_here = bindings.settings.iter().enumerate().filter(is_set).map(|(_, name)| name);
+    let is_set = |place: usize| !inputs.read(Input::Setting(place)).is_nan();
+    let set_here = bindings.settings.iter().filter(|name| bindings.place_of_setting(name).is_some_and(is_set));
     // At the nominal die, ngspice works a varied parameter out for itself.
     let varied = bindings.varied.keys().filter(|_| normal != 0.0);
-    let temperature = inputs.read(Setting::Temperature.input());
+    let temperature = inputs.read(SET_TEMPERATURE);
     let names = bindings
         .design
         .iter()
@@ -49,23 +49,29 @@ pub fn original_text(
 
     let mut targets: BTreeMap<&Target, f64> =
         bindings.targets.iter().filter_map(|(target, name)| Some((target, *values.get(name.as_str())?))).collect();
+    let pin = Pin { normal, scale: bindings.scale, version: library.compat.version };
     let mut edits = Edits::default();
     for (target, tolerance) in bindings.parts.iter().filter(|_| normal != 0.0) {
-        let draw = PinnedDraw { tolerance, normal, scale: bindings.scale };
-        match targets.get_mut(target) {
-            Some(value) => *value = draw.about(*value),
-            None => library.written_values(target).iter().flatten().for_each(|own| draw.edit(library, own, &mut edits)),
+        if let Some(value) = targets.get_mut(target) {
+            *value = pin.value_of_part(tolerance, *value);
+            continue;
+        }
+        for written in library.written_values(target).iter().flatten() {
+            pin_written_value(library, written, tolerance, pin, &mut edits);
         }
     }
-    let (mut written, mut last_cards) = (Vec::new(), Vec::new());
+    let mut last_cards = Vec::new();
     for (&name, &value) in &values {
         let is_written = library.original.has_parameter(name);
         let is_of_another_bench =
             library.parameter(name).is_none() && !bindings.targets.values().any(|other| other == name);
-        written.extend(is_written.then_some((name, value)));
+        if is_written {
+            library.edit_parameter(name, &number::exact(value), &mut edits);
+        }
         // The problem's value outranks every definition, and not only the one that is in force without it.
-        last_cards
-            .extend((is_written || is_of_another_bench).then(|| format!(".param {name}={}", number::exact(value))));
+        if is_written || is_of_another_bench {
+            last_cards.push(format!(".param {name}={}", number::exact(value)));
+        }
     }
 
     let of_problem = bindings.options.iter().filter(|words| !words.is_empty()).map(|words| option_card(words));
@@ -76,50 +82,28 @@ pub fn original_text(
     last_cards.extend(options);
     last_cards.extend((!temperature.is_nan()).then(|| format!(".temp {}", number::exact(temperature))));
 
-    for (name, value) in written {
-        library.edit_parameter(name, &number::exact(value), &mut edits);
-    }
     for (target, value) in targets {
         library.edit_target(target, &number::exact(value), &mut edits);
     }
-    let changes = TextEdits {
-        edits,
-        pin: Pin { normal, scale: bindings.scale },
-        version: library.compat.version,
-        first_cards,
-        last_cards,
-        bins: match bins == Bins::InReach && library.original.has_bins() {
-            true => Some(flatten(pinned, inputs, &IndexSet::new())?.candidate_models),
-            false => None,
-        },
+    let kept_bins = match bins == Bins::InReach && library.original.has_bins() {
+        true => Some(flatten(pinned, inputs, &IndexSet::new())?.candidate_models),
+        false => None,
     };
     let cannot_store = |cause: io::Error| Error::Simulator(format!("cannot hand a netlist to ngspice: {cause}"));
-    library.original.write(&changes, store).map_err(cannot_store)
+    let text = library.original.write(&edits, pin, kept_bins.as_ref(), store).map_err(cannot_store)?;
+    Ok([first_cards, text.lines().map(str::to_owned).collect(), last_cards].concat())
 }
 
-/// A part's tolerance, with its draw at one normal.
-struct PinnedDraw<'a> {
-    tolerance: &'a PartTolerance,
-    normal: f64,
-    scale: f64,
-}
-
-impl PinnedDraw<'_> {
-    fn about(&self, nominal: f64) -> f64 {
-        let PartTolerance { shape, spread, is_relative, .. } = *self.tolerance;
-        shape.value(nominal, self.scale * spread * if is_relative { nominal } else { 1.0 }, self.normal)
+/// Adds the edits that give a part its pinned draw. An expression stays for ngspice to work out, and only gains a
+/// factor or a term.
+fn pin_written_value(library: &Library, written: &Formula, tolerance: &PartTolerance, pin: Pin, edits: &mut Edits) {
+    let (location, span) = (&written.location, written.span.clone());
+    let drawn_about = |nominal: f64| number::exact(pin.value_of_part(tolerance, nominal));
+    if let Some(nominal) = library.plain_value(written) {
+        return edits.add(location, span, drawn_about(nominal));
     }
-
-    /// An expression stays for ngspice to work out, and only gains a factor or a term.
-    fn edit(&self, library: &Library, written: &Formula, edits: &mut Edits) {
-        let (location, span) = (&written.location, written.span.clone());
-        if let Some(nominal) = library.plain_value(written) {
-            return edits.add(location, span, number::exact(self.about(nominal)));
-        }
-        let (operator, operand) =
-            if self.tolerance.is_relative { ('*', self.about(1.0)) } else { ('+', self.about(0.0)) };
-        let brace = usize::from(written.text.starts_with(['{', '\'']));
-        edits.add(location, span.start..span.start + brace, "{(".into());
-        edits.add(location, span.end - brace..span.end, format!("){operator}({})}}", number::exact(operand)));
-    }
+    let (operator, operand) = if tolerance.is_relative { ('*', drawn_about(1.0)) } else { ('+', drawn_about(0.0)) };
+    let brace = usize::from(written.text.starts_with(['{', '\'']));
+    edits.add(location, span.start..span.start + brace, "{(".into());
+    edits.add(location, span.end - brace..span.end, format!("){operator}({operand})}}"));
 }

@@ -7,8 +7,7 @@ use super::evaluator::Evaluator;
 use super::piece::Piece;
 use crate::expr::{Input, Node, is_name, number};
 use crate::netlist::bins::BinUser;
-use crate::netlist::deck::{ChosenBy, CompiledModel, Deck, Device, Guard, Line, Memory, Part, Route, Slot, SlotId};
-use crate::netlist::model::Model;
+use crate::netlist::deck::{ChosenBy, Deck, Device, Guard, Line, Memory, Part, Route, Slot, SlotId};
 use crate::netlist::names::{safe_device, safe_node};
 use base::error::{Location, Result};
 
@@ -20,9 +19,9 @@ const COMMAND_CHARACTERS: [char; 3] = ['`', '$', '\n'];
 #[derive(Default)]
 pub(super) struct DeckBuilder {
     /// The deck so far, without its program and its guards.
-    deck: Deck,
+    pub(super) deck: Deck,
     slot_nodes: TiVec<SlotId, Node>,
-    guards: Vec<Guard<Node>>,
+    pub(super) guards: Vec<Guard<Node>>,
     pub(super) bin_users: Vec<BinUser<Node>>,
 }
 
@@ -60,9 +59,9 @@ impl DeckBuilder {
                 Some(value) if !value.is_finite() => return Err(location.error(format!("{} is {value}", label()))),
                 Some(value) if route != Route::Term => {
                     number::push(&mut text, value);
-                    self.deck
-                        .constants
-                        .extend((keeps_constants && route != Route::Parameter).then_some((route, value)));
+                    if keeps_constants && route != Route::Parameter {
+                        self.deck.constants.insert(route, value);
+                    }
                 }
                 _ if findings.is_scouting() => findings.note_use(tape, node),
                 _ => {
@@ -97,31 +96,6 @@ impl DeckBuilder {
         if flat != written && !is_name(written) {
             self.deck.spellings.insert(written.to_owned(), flat);
         }
-    }
-
-    pub(super) fn add_compiled_model(&mut self, model: CompiledModel) {
-        self.deck.compiled_models.push(model);
-    }
-
-    pub(super) fn add_candidate_model(&mut self, model: &Model) {
-        self.deck.candidate_models.insert(model.card.sequence);
-    }
-
-    pub(super) fn add_event_driven_model(&mut self, location: &Location) {
-        self.deck.event_driven_model.get_or_insert_with(|| location.clone());
-    }
-
-    /// Records that an option is set, with its value if that is a fixed number.
-    pub(super) fn add_option(&mut self, name: String, value: Option<f64>) {
-        self.deck.options.insert(name, value);
-    }
-
-    pub(super) fn add_guard(&mut self, guard: Guard<Node>) {
-        self.guards.push(guard);
-    }
-
-    pub(super) fn require_code_models(&mut self) {
-        self.deck.needs_code_models = true;
     }
 
     pub(super) fn slot_nodes(&self) -> impl Iterator<Item = Node> {

@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
 
-use super::piece::{Piece, Value};
+use super::piece::Piece;
 use super::random::{DrawId, Draws};
-use super::scope::{Evaluation, Scope};
+use super::scope::Scope;
 use crate::expr::{Expr, Input, Node, Tape};
 use base::error::Location;
 use model::Note;
@@ -44,10 +44,6 @@ pub(super) struct Observations {
 }
 
 impl Observations {
-    pub(super) fn ignored() -> Self {
-        Self::default()
-    }
-
     pub(super) fn kept() -> Self {
         Self { purpose: Purpose::Survey, ..Self::default() }
     }
@@ -102,52 +98,34 @@ impl Observations {
         if !self.are_kept() {
             return;
         }
-        let is_zero = |node: Node| tape.as_constant(node) == Some(0.0);
-        let is_off = |name: &str| match top.parameters.get(name) {
-            Some(Evaluation::Done(Value::Number(node))) => is_zero(*node),
-            _ => false,
-        };
+        let is_off = |name: &&str| is_statistics_switch(name) && top.known_constant(name, tape) == Some(0.0);
         for (own, other) in [(0, 1), (1, 0)] {
-            if is_zero(nodes[own]) && tape.is_random(nodes[other]) {
-                let switches =
-                    factors[own].names().into_iter().filter(|name| is_statistics_switch(name) && is_off(name));
-                self.switches.extend(switches.map(str::to_owned));
+            if tape.as_constant(nodes[own]) == Some(0.0) && tape.is_random(nodes[other]) {
+                self.switches.extend(factors[own].names().into_iter().filter(is_off).map(str::to_owned));
             }
         }
     }
 
-    /// Records the declared mismatch among the `pieces` of a device and its model.
-    pub(super) fn note_mismatch_user<'p>(
-        &mut self,
-        tape: &Tape,
-        draws: &Draws<'_>,
-        pieces: impl Iterator<Item = &'p Piece>,
-        device: &str,
-    ) {
-        if self.purpose != Purpose::Survey {
-            return;
-        }
-        for draw in draws.declared_mismatch_in(tape, pieces.filter_map(Piece::node)) {
-            let users = self.mismatch_users.entry(draw).or_default();
-            if users.iter().all(|other| other != device) {
-                users.push(device.to_owned());
-            }
-        }
-    }
-
-    /// Looks among the `pieces` of a device and its model for a multiplier that their mismatch ignores.
+    /// Records the declared mismatch among the `pieces` of a device and its model, and a multiplier that their mismatch
+    /// ignores.
     ///
-    /// A fixed one leaves no trace on the tape, and is taken to be ignored where the PDK `counts_one_copy`.
-    pub(super) fn note_ignored_multiplier<'p>(
+    /// A fixed multiplier leaves no trace on the tape, and is taken to be ignored where the PDK `counts_one_copy`.
+    pub(super) fn note_device<'p>(
         &mut self,
         tape: &Tape,
         draws: &Draws<'_>,
-        pieces: impl Iterator<Item = &'p Piece>,
+        pieces: impl Iterator<Item = &'p Piece> + Clone,
         counts_one_copy: bool,
         (device, location): (&str, &Location),
     ) {
         if self.purpose != Purpose::Survey {
             return;
+        }
+        for draw in draws.declared_mismatch_in(tape, pieces.clone().filter_map(Piece::node)) {
+            let users = self.mismatch_users.entry(draw).or_default();
+            if users.iter().all(|other| other != device) {
+                users.push(device.to_owned());
+            }
         }
         let (mut multipliers, mut random_values) = (Vec::new(), Vec::new());
         for piece in pieces {

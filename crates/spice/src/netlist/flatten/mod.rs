@@ -44,13 +44,11 @@ pub use survey::{Survey, Variable, survey};
 use super::{Deck, Inputs};
 use base::error::{Location, Result};
 use evaluator::Evaluator;
-use findings::Observations;
 use scope::ScopeId;
 
 /// Returns the deck that holds at `inputs`. `process` names the process variables, in order.
 pub fn flatten(request: Request<'_>, inputs: Inputs<'_>, process: &IndexSet<String>) -> Result<Deck, FlattenError> {
-    let (mut evaluator, builder) =
-        walk::walk(|| Ok(Evaluator::new(request, inputs, process, Observations::ignored())))?;
+    let (mut evaluator, builder) = walk::walk(|| Ok(Evaluator::new(request, inputs, process)))?;
     let outputs = evaluator.outputs(request.outputs)?;
     Ok(builder.finish(&evaluator, &outputs, process)?)
 }
@@ -58,7 +56,7 @@ pub fn flatten(request: Request<'_>, inputs: Inputs<'_>, process: &IndexSet<Stri
 /// Returns the nominal values of the request's outputs, without reading the circuit.
 pub fn constant_values(request: Request<'_>) -> Result<Vec<f64>> {
     let no_variables = IndexSet::new();
-    let mut evaluator = Evaluator::new(request, Inputs::default(), &no_variables, Observations::ignored());
+    let mut evaluator = Evaluator::new(request, Inputs::default(), &no_variables);
     let outputs = evaluator.outputs(request.outputs)?;
     Ok(outputs.into_iter().map(|node| evaluator.tape.value(node)).collect())
 }
@@ -70,7 +68,7 @@ pub(super) fn parameter_values<'n>(
     names: impl Iterator<Item = &'n str>,
 ) -> Result<IndexMap<&'n str, f64>> {
     let no_variables = IndexSet::new();
-    let mut evaluator = Evaluator::new(request, inputs, &no_variables, Observations::ignored());
+    let mut evaluator = Evaluator::new(request, inputs, &no_variables);
     let mut values = IndexMap::new();
     for name in names {
         if evaluator.scopes.has_parameter(name, ScopeId::TOP) {

@@ -41,18 +41,10 @@ pub(super) struct FlatModel {
     pub(super) values: Vec<Piece>,
 }
 
-/// A `.model` card in one instance of its subcircuit.
-#[derive(PartialEq, Eq, Hash)]
-struct ModelKey {
-    card_sequence: usize,
-    scope: ScopeId,
-}
-
 /// The models written so far.
+#[derive(Default)]
 pub(super) struct ModelTable {
     size_options: SizeOptions,
-    /// A script names models, so each has ngspice's name for it and a card of its own.
-    keeps_names: bool,
     /// Instances whose models come out alike share one card, and so one flat name.
     shared_names: FxHashMap<Vec<Piece>, String>,
     cards_written: usize,
@@ -60,23 +52,15 @@ pub(super) struct ModelTable {
     bin_users: Option<Vec<BinUser<f64>>>,
     /// Some device's bin depends on those users.
     pub(super) needs_bin_users: bool,
-    evaluated: FxHashMap<ModelKey, FlatModel>,
+    /// Each `.model` card in each instance of its subcircuit, by the card's sequence and that instance.
+    evaluated: FxHashMap<(usize, ScopeId), FlatModel>,
     /// The ranges of each family for which they are the same in every instance, by its first card's sequence.
     bins: FxHashMap<usize, Arc<[Bin]>>,
 }
 
 impl ModelTable {
-    pub(super) fn new(size_options: SizeOptions, keeps_names: bool, bin_users: Option<Vec<BinUser<f64>>>) -> Self {
-        Self {
-            size_options,
-            keeps_names,
-            shared_names: FxHashMap::default(),
-            cards_written: 0,
-            bin_users,
-            needs_bin_users: false,
-            evaluated: FxHashMap::default(),
-            bins: FxHashMap::default(),
-        }
+    pub(super) fn new(size_options: SizeOptions, bin_users: Option<Vec<BinUser<f64>>>) -> Self {
+        Self { size_options, bin_users, ..Self::default() }
     }
 
     /// Returns the model of `family` that `device` gets, and adds it to the deck if it is new.
@@ -93,8 +77,8 @@ impl ModelTable {
             self.note_size_out_of_range(evaluator, family, device)?;
             family.models[0]
         };
-        builder.add_candidate_model(model);
-        let key = ModelKey { card_sequence: model.card.sequence, scope: family.scope };
+        builder.deck.candidate_models.insert(model.card.sequence);
+        let key = (model.card.sequence, family.scope);
         if let Some(known) = self.evaluated.get(&key) {
             return Ok(known.clone());
         }
@@ -105,7 +89,7 @@ impl ModelTable {
             return Ok(FlatModel { name: String::new(), values });
         }
         let sharing_key = checked_values(evaluator, model, family.scope, device)?
-            .filter(|_| !self.keeps_names)
+            .filter(|_| !evaluator.scopes.library().keeps_model_names)
             .map(|checked| [&content[..], &checked].concat());
         let name = match sharing_key.as_ref().and_then(|key| self.shared_names.get(key)) {
             Some(name) => name.clone(),
@@ -149,12 +133,13 @@ impl ModelTable {
         content: &[Piece],
         device: &Instance<'_>,
     ) -> Result<String> {
-        let name = match (self.keeps_names, evaluator.scopes[scope].path.strip_suffix('.')) {
+        let keeps_names = evaluator.scopes.library().keeps_model_names;
+        let name = match (keeps_names, evaluator.scopes[scope].path.strip_suffix('.')) {
             (true, Some(instance)) => format!("{}:{}", safe_device(instance), safe_device(&model.name)),
             (true, None) => safe_device(&model.name),
             (false, _) => safe_device(&format!("y{}_{}", self.cards_written, model.name.replace('.', "_"))),
         };
-        if self.keeps_names {
+        if keeps_names {
             builder.add_spelling(&model.name, safe_device(&model.name));
         }
         let card = [&[Piece::Text(format!(".model {name} "))], content].concat();
@@ -166,11 +151,9 @@ impl ModelTable {
         }
         body.unbraced.iter().for_each(|word| evaluator.findings.note(note_on_unbraced(word, location)));
         let becomes_code_model = body.is_vendor_form && evaluator.compat.is_pspice_or_ltspice();
-        if becomes_code_model {
-            builder.require_code_models();
-        }
+        builder.deck.needs_code_models |= becomes_code_model;
         if body.is_event_driven() {
-            builder.add_event_driven_model(location);
+            builder.deck.event_driven_model.get_or_insert_with(|| location.clone());
         }
         let is_compiled = device.name.starts_with('n');
         let is_alterable = is_compiled || (ALTERABLE_TYPES.contains(&kind.as_str()) && !becomes_code_model);
@@ -178,7 +161,7 @@ impl ModelTable {
         builder.add_card(evaluator, &card, &owner, location, route)?;
         if is_compiled {
             let compiled = CompiledModel { name: model.name.clone(), module: kind.clone(), location: location.clone() };
-            builder.add_compiled_model(compiled);
+            builder.deck.compiled_models.push(compiled);
         }
         self.cards_written += 1;
         Ok(name)
@@ -194,7 +177,7 @@ impl ModelTable {
     ) -> Result<&'m Model, FlattenError> {
         let choice = self.bin_choice(evaluator, family, device)?;
         let candidates = choice.candidates(|node| evaluator.tape.value(node));
-        candidates.for_each(|index| builder.add_candidate_model(family.models[index]));
+        builder.deck.candidate_models.extend(candidates.map(|index| family.models[index].card.sequence));
         let read = |node| evaluator.tape.value(node);
         let chosen = match &self.bin_users {
             Some(users) => choice.choose_or_explain(read, &is_used_by(users, |value| value)),
@@ -213,7 +196,7 @@ impl ModelTable {
             if let Ok(chosen) = chosen
                 && !evaluator.findings.is_scouting()
             {
-                builder.add_guard(Guard::Bin { choice, chosen });
+                builder.guards.push(Guard::Bin { choice, chosen });
             }
         }
         match chosen {

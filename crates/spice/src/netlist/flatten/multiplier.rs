@@ -17,10 +17,7 @@ const COPY_COUNTS: [&str; 2] = ["par", "mult"];
 
 /// Whether the mismatch of a PDK's device in `scope` has been worked out for a single copy.
 pub(super) fn counts_one_copy(evaluator: &Evaluator<'_>, scope: ScopeId) -> bool {
-    COPY_COUNTS.iter().any(|&name| match evaluator.scopes[scope].parameters.get(name) {
-        Some(Evaluation::Done(Value::Number(count))) => evaluator.tape.as_constant(*count) == Some(1.0),
-        _ => false,
-    })
+    COPY_COUNTS.iter().any(|name| evaluator.scopes[scope].known_constant(name, &evaluator.tape) == Some(1.0))
 }
 
 /// Gives the `m` of `scope`, if it has one, to the device whose flat card is `pieces`.

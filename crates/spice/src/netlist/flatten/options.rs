@@ -10,7 +10,7 @@ use crate::expr::{Node, Op, Tape, is_name, number};
 use crate::netlist::block::{BlockId, Statement};
 use crate::netlist::card::Card;
 use crate::netlist::control::{AFTER_ALL_CARDS, AUTOSTOP};
-use crate::netlist::inputs::Setting;
+use crate::netlist::inputs::SET_TEMPERATURE;
 use crate::netlist::option_names::{first_card_counts, remark_on_misspelt_option};
 use crate::netlist::temperature::TEMPERATURE_OWNER;
 use crate::netlist::{Field, Formula, Route, fields};
@@ -28,6 +28,7 @@ const PROBLEM_OPTIONS: &str = "[simulator] options";
 const DEFAULT_TEMPERATURE: f64 = 27.0;
 
 /// The options that decide what a device's sizes mean.
+#[derive(Default)]
 pub(super) struct SizeOptions {
     /// The unit of sizes, in metres.
     pub(super) scale: f64,
@@ -41,19 +42,15 @@ enum OptionValue {
     Number(Node),
 }
 
-struct Located<T> {
-    value: T,
+/// The value of an option that counts so far.
+struct SetOption {
+    value: OptionValue,
     location: Location,
-}
-
-/// The setting of an option that counts so far.
-struct Setter {
-    setting: Located<OptionValue>,
     /// The sequence of its card.
     place: usize,
 }
 
-impl Setter {
+impl SetOption {
     /// A script's options and the problem's outrank the cards.
     fn gives_way_to(&self, key: &str, place: usize) -> bool {
         let is_among_cards = self.place.max(place) < AFTER_ALL_CARDS;
@@ -63,9 +60,9 @@ impl Setter {
 
 #[derive(Default)]
 pub(super) struct OptionTable {
-    all: IndexMap<String, Setter>,
+    all: IndexMap<String, SetOption>,
     /// The value of `.temp`, which outranks `.option temp`.
-    temperature: Option<Located<Node>>,
+    temperature: Option<(Node, Location)>,
 }
 
 impl OptionTable {
@@ -103,25 +100,25 @@ impl OptionTable {
             return Err(card.location.error("ngspice takes one temperature; make a corner of each, with `temp`"));
         }
         let value = evaluator.number(&Formula::in_card(card, text), &Site::die_wide(scope, TEMPERATURE_OWNER))?;
-        self.temperature = Some(Located { value, location: card.location.clone() });
+        self.temperature = Some((value, card.location.clone()));
         Ok(())
     }
 
     /// Adds the options to the deck. Those of the problem file outrank the netlist's.
     pub(super) fn write(mut self, evaluator: &mut Evaluator<'_>, builder: &mut DeckBuilder) -> Result<()> {
         self.read_problem_options(evaluator)?;
-        let temperature_option = match self.all.shift_remove("temp").map(|setter| setter.setting) {
-            Some(Located { value: OptionValue::Number(value), location }) => Some(Located { value, location }),
-            Some(Located { location, .. }) => return Err(location.error("`temp` needs a number")),
+        let temperature_option = match self.all.shift_remove("temp") {
+            Some(SetOption { value: OptionValue::Number(node), location, .. }) => Some((node, location)),
+            Some(SetOption { location, .. }) => return Err(location.error("`temp` needs a number")),
             None => None,
         };
-        if let Some((card, option)) = self.temperature.as_ref().zip(temperature_option.as_ref())
-            && &*option.location.file == PROBLEM_OPTIONS
+        if let (Some((_, card)), Some((_, option))) = (&self.temperature, &temperature_option)
+            && &*option.file == PROBLEM_OPTIONS
         {
-            let remark = card.location.remark("this outranks the problem's option `temp`; give that as a corner");
+            let remark = card.remark("this outranks the problem's option `temp`; give that as a corner");
             evaluator.findings.note(Concern::Override.note(remark).about(["temp"]));
         }
-        for (key, Setter { setting: Located { value, location }, .. }) in self.all {
+        for (key, SetOption { value, location, .. }) in self.all {
             let (card, constant) = match value {
                 OptionValue::Flag => (vec![Piece::Text(format!(".option {key}"))], None),
                 OptionValue::Word(word) => (vec![Piece::Text(format!(".option {key}={word}"))], None),
@@ -131,18 +128,16 @@ impl OptionTable {
                 }
             };
             builder.add_card(evaluator, &card, &key, &location, |_| Route::Parameter)?;
-            builder.add_option(key, constant);
+            builder.deck.options.insert(key, constant);
         }
         write_temperature(evaluator, builder, self.temperature.or(temperature_option))
     }
 
     fn constant(&self, tape: &Tape, name: &str) -> Result<Option<f64>> {
-        let setting = self.all.get(name).map(|setter| &setter.setting);
-        let Some(Located { value: OptionValue::Number(node), location }) = setting else { return Ok(None) };
-        match tape.as_constant(*node) {
-            Some(value) => Ok(Some(value)),
-            None => Err(location.error(format!("`{name}` cannot vary"))),
-        }
+        let Some(SetOption { value: OptionValue::Number(node), location, .. }) = self.all.get(name) else {
+            return Ok(None);
+        };
+        tape.as_constant(*node).map(Some).ok_or_else(|| location.error(format!("`{name}` cannot vary")))
     }
 
     fn read_problem_options(&mut self, evaluator: &mut Evaluator<'_>) -> Result<()> {
@@ -191,8 +186,7 @@ impl OptionTable {
             let is_repeated = keys.contains(&key) && !counts_again;
             keys.push(key);
             if !is_repeated && self.all.get(key).is_none_or(|earlier| earlier.gives_way_to(key, place)) {
-                let setting = Located { value, location: location.clone() };
-                self.all.insert(key.to_owned(), Setter { setting, place });
+                self.all.insert(key.to_owned(), SetOption { value, location: location.clone(), place });
             }
         }
         Ok(())
@@ -226,14 +220,12 @@ fn option_value(
 fn write_temperature(
     evaluator: &mut Evaluator<'_>,
     builder: &mut DeckBuilder,
-    written: Option<Located<Node>>,
+    written: Option<(Node, Location)>,
 ) -> Result<()> {
-    let Located { mut value, location } = written.unwrap_or_else(|| Located {
-        value: evaluator.tape.constant(DEFAULT_TEMPERATURE),
-        location: Location::start_of("the default temperature"),
-    });
+    let default = || (evaluator.tape.constant(DEFAULT_TEMPERATURE), Location::start_of("the default temperature"));
+    let (mut value, location) = written.unwrap_or_else(default);
     if evaluator.bindings.sets_temperature {
-        let setting = evaluator.input(Setting::Temperature.input());
+        let setting = evaluator.input(SET_TEMPERATURE);
         value = evaluator.tape.apply(Op::OrElse, &[setting, value]);
     }
     let card = [".option temp=".into(), Piece::keyed(value, "temp")];

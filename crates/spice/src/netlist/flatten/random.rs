@@ -1,8 +1,7 @@
 //! Turns random terms into named process variables, which yieldopt draws and ngspice never does.
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::FxHashMap;
-use typed_index_collections::TiVec;
 
 use crate::expr::{Input, Node, Op, Program, Tape};
 use crate::netlist::version::Rule;
@@ -71,10 +70,6 @@ impl DrawId {
             Input::Design(_) | Input::Setting(_) => None,
         }
     }
-
-    pub(super) fn tape_input(self) -> Input {
-        Input::Process(self.into())
-    }
 }
 
 /// One random term of the flat circuit.
@@ -95,39 +90,31 @@ pub(super) struct Draws<'a> {
     /// The point at which the tape is recorded, and the names of its process values.
     inputs: Inputs<'a>,
     process: &'a IndexSet<String>,
-    /// The name of each of `all`, in the same order.
-    names: IndexSet<String>,
-    all: TiVec<DrawId, Draw>,
+    /// The terms by name, each in the place of its `DrawId`.
+    all: IndexMap<String, Draw>,
     /// The draws that `[process]` declares as mismatch, each with the first instance that has used it.
     declared_mismatch: FxHashMap<DrawId, Option<String>>,
 }
 
 impl<'a> Draws<'a> {
     pub(super) fn new(bindings: &'a Bindings, inputs: Inputs<'a>, process: &'a IndexSet<String>) -> Self {
-        Self {
-            bindings,
-            inputs,
-            process,
-            names: IndexSet::new(),
-            all: TiVec::new(),
-            declared_mismatch: FxHashMap::default(),
-        }
+        Self { bindings, inputs, process, all: IndexMap::new(), declared_mismatch: FxHashMap::default() }
     }
 
     pub(super) fn contains(&self, name: &str) -> bool {
-        self.names.contains(name)
+        self.all.contains_key(name)
     }
 
     pub(super) fn get(&self, id: DrawId) -> &Draw {
-        &self.all[id]
+        &self.all[usize::from(id)]
     }
 
-    pub(super) fn name(&self, id: DrawId) -> &String {
-        &self.names[usize::from(id)]
+    pub(super) fn name(&self, id: DrawId) -> &str {
+        self.all.get_index(usize::from(id)).map_or("", |(name, _)| name)
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = (DrawId, &Draw)> {
-        self.all.iter_enumerated()
+        self.all.values().enumerate().map(|(index, draw)| (index.into(), draw))
     }
 
     /// Records a term, with its spread scaled as the problem asks, and returns its value.
@@ -166,7 +153,7 @@ impl<'a> Draws<'a> {
             if may_be_first && first.get_or_insert_with(|| instance.to_owned()) == instance {
                 continue;
             }
-            let (name, draw) = (self.name(id).clone(), self.all[id].clone());
+            let (name, draw) = (self.name(id).to_owned(), self.get(id).clone());
             let own =
                 self.record(tape, format!("{instance}.{name}"), Draw { device: instance.to_owned(), ..draw.clone() });
             replacements.insert(self.record(tape, name, draw).1, own.1);
@@ -186,14 +173,12 @@ impl<'a> Draws<'a> {
     /// Keeps `draw` unless its name is known, and returns its unit normal.
     fn record(&mut self, tape: &mut Tape, name: String, draw: Draw) -> (DrawId, Node) {
         let normal_here = self.process.get_index_of(&name).map_or(0.0, |index| self.inputs.read(Input::Process(index)));
-        let (index, is_new) = self.names.insert_full(name);
-        if is_new {
-            self.all.push(draw);
-        }
-        let id = DrawId::from(index);
+        let entry = self.all.entry(name);
+        let id = DrawId::from(entry.index());
+        entry.or_insert(draw);
         match self.bindings.pinned_normal {
             Some(pinned) => (id, tape.constant(pinned)),
-            None => (id, tape.input(id.tape_input(), normal_here)),
+            None => (id, tape.input(Input::Process(id.into()), normal_here)),
         }
     }
 
@@ -202,7 +187,7 @@ impl<'a> Draws<'a> {
         let variable_of = |draw: DrawId| process.get_index_of(self.name(draw));
         let mut used = tape.inputs_of(roots.iter().copied()).into_iter().filter_map(DrawId::of);
         if let Some(unknown) = used.find(|&draw| variable_of(draw).is_none()) {
-            return Err(self.all[unknown].location.error("this random term does not exist at the starting design"));
+            return Err(self.get(unknown).location.error("this random term does not exist at the starting design"));
         }
         Ok(tape.program(roots, |input| match DrawId::of(input) {
             Some(draw) => variable_of(draw).map(Input::Process),

@@ -1,5 +1,6 @@
 //! What a name means inside one instance of a subcircuit: a node, device, parameter, function or model.
 
+use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
@@ -8,13 +9,13 @@ use typed_index_collections::TiVec;
 
 use super::piece::Value;
 use super::request::Request;
-use crate::expr::Node;
+use crate::expr::{Node, Tape};
 use crate::netlist::bins::Geometry;
 use crate::netlist::block::{Block, BlockId, Function, find_subcircuit};
 use crate::netlist::call::Call;
 use crate::netlist::card::Card;
 use crate::netlist::model::{Model, family_of};
-use crate::netlist::{Formula, Library, PartTolerance, safe_device, safe_node};
+use crate::netlist::{Formula, Library, PartTolerance, Target, safe_device, safe_node};
 use base::error::{Location, Result};
 use base::{id, limits, wording};
 
@@ -27,6 +28,7 @@ impl ScopeId {
     pub(super) const TOP: Self = Self(0);
 }
 
+#[derive(Default)]
 pub(super) struct Scope<'a> {
     /// The prefix of flat names, such as `x1.x2.`. It is empty at the top.
     pub(super) path: String,
@@ -51,20 +53,10 @@ pub(super) struct Scope<'a> {
 }
 
 impl Scope<'_> {
-    fn empty(block: BlockId) -> Self {
-        Self {
-            path: String::new(),
-            identity: String::new(),
-            block,
-            caller: None,
-            enclosing: None,
-            ports: FxHashMap::default(),
-            call_location: None,
-            arguments: FxHashMap::default(),
-            parameters: FxHashMap::default(),
-            conditional_models: Vec::new(),
-            literal_size: None,
-        }
+    /// Returns the value of the parameter `name`, if it has been evaluated and is a constant.
+    pub(super) fn known_constant(&self, name: &str, tape: &Tape) -> Option<f64> {
+        let Evaluation::Done(Value::Number(node)) = self.parameters.get(name)? else { return None };
+        tape.as_constant(*node)
     }
 }
 
@@ -89,13 +81,6 @@ pub(super) struct FoundFunction<'a> {
     pub(super) scope: ScopeId,
 }
 
-/// A value of a card that a design variable replaces.
-#[derive(Clone, Copy)]
-pub(super) struct DrivenValue<'a> {
-    pub(super) key: &'a str,
-    pub(super) variable: &'a str,
-}
-
 /// The top level, and every instance opened so far.
 pub(super) struct Scopes<'a> {
     request: Request<'a>,
@@ -118,7 +103,7 @@ impl IndexMut<ScopeId> for Scopes<'_> {
 
 impl<'a> Scopes<'a> {
     pub(super) fn new(request: Request<'a>) -> Self {
-        Self { request, all: vec![Scope::empty(BlockId::TOP)].into() }
+        Self { request, all: vec![Scope { block: BlockId::TOP, ..Scope::default() }].into() }
     }
 
     pub(super) fn library(&self) -> &'a Library {
@@ -158,19 +143,20 @@ impl<'a> Scopes<'a> {
         let scope = Scope {
             path: path + ".",
             identity: alias.unwrap_or_else(|| format!("{}{name}", self[caller].identity)) + ".",
+            block,
             caller: Some(caller),
             enclosing: self.enclosing(caller).find(|&scope| Some(self[scope].block) == definition.parent),
             // The order is reversed, since the first of two ports with one name counts.
             ports: definition.ports.iter().cloned().zip(outer_nodes).rev().collect(),
             call_location: Some(self.user_location(card, caller)),
-            ..Scope::empty(block)
+            ..Scope::default()
         };
         Ok(self.all.push_and_get_key(scope))
     }
 
     /// Frees a finished instance. Nothing looks into it again, and a large circuit has many.
     pub(super) fn close(&mut self, scope: ScopeId) {
-        self[scope] = Scope::empty(self[scope].block);
+        self[scope] = Scope { block: self[scope].block, ..Scope::default() };
     }
 
     pub(super) fn block(&self, scope: ScopeId) -> &'a Block {
@@ -233,25 +219,16 @@ impl<'a> Scopes<'a> {
         safe_device(&self.device_name(scope, name))
     }
 
-    /// Lists the values of `device`, in `scope`'s subcircuit, that design variables drive.
-    pub(super) fn driven_values(&self, scope: ScopeId, device: &str) -> Vec<DrivenValue<'a>> {
-        let subcircuit = &self.block(scope).name;
-        let targets = self.request.bindings.targets.iter();
-        let own = targets.filter(|(target, _)| target.device == device && target.subcircuit == *subcircuit);
-        own.map(|(target, variable)| DrivenValue { key: &target.key, variable }).collect()
+    /// Lists the values of `device` in `scope` that design variables drive, each as its key and its variable.
+    ///
+    /// The defaults of the subcircuit itself name no device.
+    pub(super) fn driven_values(&self, scope: ScopeId, device: &str) -> Vec<(&'a str, &'a String)> {
+        by_key(&self.request.bindings.targets, &self.block(scope).name, device)
     }
 
-    /// Lists the values of `device`, in `scope`'s subcircuit, that have a tolerance, each by its key.
+    /// Lists the values of `device` in `scope` that have a tolerance, each by its key.
     pub(super) fn tolerances(&self, scope: ScopeId, device: &str) -> Vec<(&'a str, &'a PartTolerance)> {
-        let subcircuit = &self.block(scope).name;
-        let parts = self.request.bindings.parts.iter();
-        let own = parts.filter(|(target, _)| target.device == device && target.subcircuit == *subcircuit);
-        own.map(|(target, tolerance)| (target.key.as_str(), tolerance)).collect()
-    }
-
-    /// Lists the defaults of `scope`'s subcircuit that design variables drive. Their targets name no device.
-    pub(super) fn driven_defaults(&self, scope: ScopeId) -> Vec<DrivenValue<'a>> {
-        self.driven_values(scope, "")
+        by_key(&self.request.bindings.parts, &self.block(scope).name, device)
     }
 
     pub(super) fn has_parameter(&self, name: &str, scope: ScopeId) -> bool {
@@ -299,7 +276,7 @@ impl<'a> Scopes<'a> {
         !arguments.contains_key(assigning)
             || formula.as_number().is_some()
             || formula.design_variable().is_some()
-            || block.turn_of(name) < block.turn_of(assigning)
+            || block.assignment_order(name) < block.assignment_order(assigning)
     }
 
     pub(super) fn parameter_names(&self, scope: ScopeId) -> impl Iterator<Item = &'a String> {
@@ -339,4 +316,10 @@ impl<'a> Scopes<'a> {
         }
         wording::unknown("model", name, self.enclosing_blocks(scope).flat_map(|block| block.models.keys()))
     }
+}
+
+/// Lists the entries of `all` that are of one device, each by its key.
+fn by_key<'a, T>(all: &'a BTreeMap<Target, T>, subcircuit: &str, device: &str) -> Vec<(&'a str, &'a T)> {
+    let own = all.iter().filter(|(target, _)| target.device == device && target.subcircuit == subcircuit);
+    own.map(|(target, entry)| (target.key.as_str(), entry)).collect()
 }

@@ -24,11 +24,11 @@ pub(super) fn measure(tape: &Tape, inputs: Inputs<'_>, values: impl Iterator<Ite
     let mut measured = FxHashSet::default();
     for node in values.filter(|&node| tape.is_random(node)) {
         let used = tape.inputs_of([node]);
-        let mut response = Response { program: tape.program(&[node], Some), inputs, output: Vec::new() };
+        let program = tape.program(&[node], Some);
         for draw in used.iter().copied().filter_map(DrawId::of).filter(|&draw| measured.insert(draw)) {
             for &input in &used {
                 let Input::Design(design_variable) = input else { continue };
-                let growth = response.effect(draw, Some(input)) / response.effect(draw, None);
+                let growth = effect(&program, inputs, draw, Some(input)) / effect(&program, inputs, draw, None);
                 let exponent = growth.ln() / STRETCH.ln();
                 if PLAUSIBLE_EXPONENTS.contains(&exponent.abs()) {
                     laws.push(SigmaLaw { draw, design_variable, exponent });
@@ -39,28 +39,18 @@ pub(super) fn measure(tape: &Tape, inputs: Inputs<'_>, values: impl Iterator<Ite
     laws
 }
 
-/// One value of the deck, as a function of its inputs.
-struct Response<'a> {
-    program: Program,
-    inputs: Inputs<'a>,
-    output: Vec<f64>,
-}
-
-impl Response<'_> {
-    /// Returns what one sigma of `draw` does to the value. Of a value that is not 0, the relative change counts.
-    fn effect(&mut self, draw: DrawId, stretched: Option<Input>) -> f64 {
-        let nominal = self.value(None, stretched);
-        let varied = self.value(Some(draw), stretched);
-        if nominal == 0.0 { varied } else { varied / nominal - 1.0 }
-    }
-
-    fn value(&mut self, at_one_sigma: Option<DrawId>, stretched: Option<Input>) -> f64 {
+/// Returns what one sigma of `draw` does to the output of `program`. If that is not 0, the relative change counts.
+fn effect(program: &Program, inputs: Inputs<'_>, draw: DrawId, stretched: Option<Input>) -> f64 {
+    let mut output = Vec::new();
+    let [nominal, varied] = [0.0, 1.0].map(|sigmas| {
         let read = |input: Input| match DrawId::of(input) {
-            Some(draw) => f64::from(Some(draw) == at_one_sigma),
-            None if Some(input) == stretched => self.inputs.read(input) * STRETCH,
-            None => self.inputs.read(input),
+            Some(other) if other == draw => sigmas,
+            Some(_) => 0.0,
+            None if Some(input) == stretched => inputs.read(input) * STRETCH,
+            None => inputs.read(input),
         };
-        self.program.run(read, &mut self.output);
-        self.output[0]
-    }
+        program.run(read, &mut output);
+        output[0]
+    });
+    if nominal == 0.0 { varied } else { varied / nominal - 1.0 }
 }

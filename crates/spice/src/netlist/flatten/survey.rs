@@ -9,7 +9,8 @@ use super::findings::Observations;
 use super::random::{DrawId, Draws};
 use super::request::Request;
 use super::scope::ScopeId;
-use super::{sigma_law, walk};
+use super::sigma_law::{self, SigmaLaw};
+use super::walk;
 use crate::expr::Program;
 use crate::netlist::{Deck, Inputs, Shape};
 use base::error::Result;
@@ -46,7 +47,8 @@ pub struct Variable {
 pub fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<String>) -> Result<Survey> {
     let all_nominal = IndexSet::new();
     let (mut evaluator, builder) = walk::walk(|| {
-        let mut evaluator = Evaluator::new(request, inputs, &all_nominal, Observations::kept());
+        let mut evaluator = Evaluator::new(request, inputs, &all_nominal);
+        evaluator.findings = Observations::kept();
         // The parameters of `[process]` come first, so that they are numbered as the problem lists them.
         for (name, variation) in &request.bindings.varied {
             if evaluator.scopes.has_parameter(name, ScopeId::TOP) {
@@ -65,7 +67,7 @@ pub fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<S
     let first_new = process.len();
     let (mut variables, mut in_use, mut distributions, mut still) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     for (id, draw) in draws.iter() {
-        let name = draws.name(id).clone();
+        let name = draws.name(id).to_owned();
         if !used.contains(&id) {
             still.push(name);
             continue;
@@ -79,24 +81,19 @@ pub fn survey(request: Request<'_>, inputs: Inputs<'_>, process: &mut IndexSet<S
     }
     let distributions = draws.program(tape, &distributions, process)?;
 
-    let mut sigma_laws = Vec::new();
-    for law in sigma_law::measure(tape, inputs, values()) {
-        if let Some(variable) = process.get_index_of(draws.name(law.draw))
-            && variable >= first_new
-        {
-            sigma_laws.push((variable, law.design_variable, law.exponent));
-        }
-    }
+    let of_new_variable = |law: SigmaLaw| {
+        let variable = process.get_index_of(draws.name(law.draw)).filter(|&variable| variable >= first_new)?;
+        Some((variable, law.design_variable, law.exponent))
+    };
+    let sigma_laws = sigma_law::measure(tape, inputs, values()).into_iter().filter_map(of_new_variable).collect();
 
     let has_own_spread = used.iter().any(|&id| !request.bindings.states_spread_at(&draws.get(id).location));
-    let shared_draws = notes_on_shared_draws(findings, draws, &used);
-    let shared_mismatch = note_on_shared_mismatch(findings, draws);
-    let ignored_multipliers = note_on_multipliers(findings);
+    let mut notes = findings.notes.clone();
+    notes.extend(notes_on_shared_draws(findings, draws, &used));
+    notes.extend(note_on_shared_mismatch(findings, draws));
+    notes.extend(note_on_multipliers(findings));
     let deck = builder.finish(&evaluator, &outputs, process)?;
-    let Observations { mut notes, switches, .. } = evaluator.findings;
-    notes.extend(shared_draws);
-    notes.extend(shared_mismatch);
-    notes.extend(ignored_multipliers);
+    let switches = evaluator.findings.switches;
     Ok(Survey { deck, variables, in_use, distributions, sigma_laws, still, switches, has_own_spread, notes })
 }
 

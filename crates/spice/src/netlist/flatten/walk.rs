@@ -9,7 +9,7 @@ use super::error::FlattenError;
 use super::evaluator::{Evaluator, Site};
 use super::models::{ModelTable, evaluate_model};
 use super::options::OptionTable;
-use super::scope::{DrivenValue, Evaluation, ScopeId};
+use super::scope::{Evaluation, ScopeId};
 use super::{device, initial_conditions, multiplier};
 use crate::expr::Node;
 use crate::netlist::Formula;
@@ -45,8 +45,7 @@ fn walk_once(
     bin_users: Option<Vec<BinUser<f64>>>,
 ) -> Result<(DeckBuilder, bool), FlattenError> {
     let mut options = OptionTable::default();
-    let keeps_names = evaluator.scopes.library().keeps_model_names;
-    let models = ModelTable::new(options.read_size_options(evaluator)?, keeps_names, bin_users);
+    let models = ModelTable::new(options.read_size_options(evaluator)?, bin_users);
     let mut walker =
         Walker { evaluator, builder: DeckBuilder::default(), models, options, instance_names: FxHashSet::default() };
     walker.block(ScopeId::TOP)?;
@@ -119,7 +118,7 @@ impl<'a> Walker<'_, 'a> {
             if can_vary {
                 self.evaluator.findings.note_use(&self.evaluator.tape, condition);
                 if !self.evaluator.findings.is_scouting() {
-                    self.builder.add_guard(Guard::Branch { condition, holds });
+                    self.builder.guards.push(Guard::Branch { condition, holds });
                 }
             }
             if holds && !is_decided {
@@ -189,10 +188,10 @@ impl<'a> Walker<'_, 'a> {
         let scopes = &self.evaluator.scopes;
         let block = scopes.block(callee);
         let by_design =
-            |driven: DrivenValue<'a>| (driven.key, Formula::of_design(driven.variable, card.location.clone()));
+            |(key, variable): (&'a str, &String)| (key, Formula::of_design(variable, card.location.clone()));
         // A later argument outranks an earlier one of the same key.
         let mut arguments: Vec<(&str, Formula)> = Vec::new();
-        arguments.extend(scopes.driven_defaults(callee).into_iter().map(by_design));
+        arguments.extend(scopes.driven_values(callee, "").into_iter().map(by_design));
         arguments.extend(call.arguments.iter().map(|&(key, value)| (key, Formula::in_card(card, value))));
         arguments.extend(scopes.driven_values(caller, card.keyword()).into_iter().map(by_design));
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::netlist::card::Card;
-use crate::netlist::fields::{Assignment, assignments, calls};
+use crate::netlist::fields::{Assignment, calls};
 use base::error::Diagnostic;
 
 /// ngspice keeps a word in a buffer of 512 bytes, and counts the open `.subckt` cards in an array of 16.
@@ -40,7 +40,7 @@ pub(super) fn commas_between_assignments(card: &Card) -> Vec<usize> {
         let after = card.span_of(value).end - card.offset..bytes.len();
         after.take_while(|&at| bytes[at] == b',' || bytes[at].is_ascii_whitespace()).filter(|&at| bytes[at] == b',')
     };
-    assignments(card.rest()).unwrap_or_default().1.into_iter().flat_map(commas_after).collect()
+    card.pairs().into_iter().flat_map(commas_after).collect()
 }
 
 /// Lists the functions that `cards` define.
@@ -52,7 +52,7 @@ pub(super) fn function_names<'a>(cards: impl Iterator<Item = &'a Card>) -> BTree
 fn functions_in(card: &Card) -> Vec<Assignment<'_>> {
     let pairs = match card.keyword() {
         ".func" => card.rest().split_once(')').into_iter().collect(),
-        ".param" | ".params" if card.text.contains('(') => assignments(card.rest()).unwrap_or_default().1,
+        ".param" | ".params" if card.text.contains('(') => card.pairs(),
         _ => Vec::new(),
     };
     pairs.into_iter().filter_map(|(signature, body)| Some((signature.split_once('(')?.0.trim(), body))).collect()

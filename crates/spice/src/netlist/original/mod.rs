@@ -19,7 +19,6 @@ use super::control::AUTOSTOP;
 use super::edit::{Edit, Edits};
 use super::model::family_of;
 use super::read::{Boundary, Netlist};
-use super::version::Version;
 use base::error::Diagnostic;
 pub(crate) use pinning::Pin;
 use pruning::{InUse, UnusedLines, Use};
@@ -60,17 +59,6 @@ struct Passage {
     edits: Vec<Edit>,
 }
 
-/// What makes the text that of one point.
-pub(super) struct TextEdits {
-    pub(super) edits: Edits,
-    pub(super) pin: Pin,
-    pub(super) version: Version,
-    pub(super) first_cards: Vec<String>,
-    pub(super) last_cards: Vec<String>,
-    /// The places of the only bins to be written, if any are to be left out.
-    pub(super) bins: Option<BTreeSet<usize>>,
-}
-
 /// Keeps the text of an included file, and returns the path by which ngspice finds it.
 pub(crate) type Store<'a> = &'a mut dyn FnMut(&str) -> io::Result<String>;
 
@@ -108,15 +96,23 @@ impl Original {
         self.items.iter().any(|item| matches!(item, Item::Passage(Passage { bin: Some(_), .. })))
     }
 
-    /// Returns the lines of the main file, without a title or `.end`.
-    pub(super) fn write(&self, changes: &TextEdits, store: Store<'_>) -> io::Result<Vec<String>> {
-        let mut text = if self.has_random_calls { changes.pin.functions(changes.version) } else { String::new() };
-        let is_left_out = |bin: &usize| changes.bins.as_ref().is_some_and(|bins| !bins.contains(bin));
+    /// Returns the text of the main file at one point, without a title or `.end`.
+    ///
+    /// `kept_bins` has the places of the only bins to be written, if any are to be left out.
+    pub(super) fn write(
+        &self,
+        edits: &Edits,
+        pin: Pin,
+        kept_bins: Option<&BTreeSet<usize>>,
+        store: Store<'_>,
+    ) -> io::Result<String> {
+        let mut text = if self.has_random_calls { pin.functions() } else { String::new() };
+        let is_left_out = |bin: &usize| kept_bins.is_some_and(|bins| !bins.contains(bin));
         let mut including = Vec::new();
         for item in &self.items {
             match item {
                 Item::Passage(Passage { bin: Some(bin), .. }) if is_left_out(bin) => {}
-                Item::Passage(passage) => text += &passage.edited(changes.edits.of_file(&passage.file)),
+                Item::Passage(passage) => text += &passage.edited(edits.of_file(&passage.file)),
                 Item::Open(keyword) => including.push((std::mem::take(&mut text), keyword)),
                 Item::Close => {
                     let Some((outer, keyword)) = including.pop() else { continue };
@@ -124,8 +120,7 @@ impl Original {
                 }
             }
         }
-        let lines = changes.first_cards.iter().cloned().chain(text.lines().map(str::to_owned));
-        Ok(lines.chain(changes.last_cards.iter().cloned()).collect())
+        Ok(text)
     }
 
     fn cross(&mut self, boundary: &Boundary) {
@@ -135,7 +130,7 @@ impl Original {
 
 impl Passage {
     fn new(card: &Card, file_text: &str, used: &Use, mut edits: Vec<Edit>) -> Self {
-        let card_end = card.offset + card.text.len();
+        let card_end = card.end();
         let line_end = file_text[card_end..].find('\n').map_or(file_text.len(), |length| card_end + length);
         // Whether the lines below are comments is for ngspice to say.
         let below = file_text[line_end..].split_inclusive('\n').take_while(|line| starts_no_card(line));

@@ -10,6 +10,7 @@
 use std::collections::BTreeSet;
 
 use crate::expr::{Op, number};
+use crate::netlist::PartTolerance;
 use crate::netlist::card::Card;
 use crate::netlist::edit::Edit;
 use crate::netlist::fields::calls;
@@ -22,13 +23,23 @@ pub(crate) struct Pin {
     pub(crate) normal: f64,
     /// This factor multiplies every spread.
     pub(crate) scale: f64,
+    pub(crate) version: Version,
 }
 
 impl Pin {
+    /// Returns the value of a part that has this `tolerance` about its `nominal` value.
+    pub(crate) fn value_of_part(self, tolerance: &PartTolerance, nominal: f64) -> f64 {
+        let PartTolerance { shape, spread, is_relative, .. } = *tolerance;
+        shape.value(nominal, self.scale * spread * if is_relative { nominal } else { 1.0 }, self.normal)
+    }
+
     /// Returns the `.func` cards that stand for the random functions.
-    pub(super) fn functions(self, version: Version) -> String {
-        let varies =
-            if version.follows(Rule::NegativeSpreadIsNominal) { "min(yo_spread,yo_sigmas)>0" } else { "yo_sigmas" };
+    pub(super) fn functions(self) -> String {
+        let varies = if self.version.follows(Rule::NegativeSpreadIsNominal) {
+            "min(yo_spread,yo_sigmas)>0"
+        } else {
+            "yo_sigmas"
+        };
         let sigma = format!("ternary_fcn({varies},yo_spread/yo_sigmas,0)");
         let [normal, uniform, two_point] = [None, Some(Op::ToUniform), Some(Op::Sign)]
             .map(|shape| number::exact(self.scale * shape.map_or(self.normal, |op| op.apply([self.normal; 3]))));

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::netlist::card::Card;
-use crate::netlist::fields::{assignments, head_words};
+use crate::netlist::fields::head_words;
 use crate::netlist::model::family_of;
 use crate::netlist::read::Netlist;
 use base::error::Location;
@@ -50,7 +50,7 @@ impl UnusedLines {
     fn of(netlist: &Netlist, uses: &[Use]) -> Self {
         let of_cards =
             netlist.cards.iter().zip(uses).map(|(card, used)| (card, *used != Use::None || !is_of_circuit(card)));
-        let others = netlist.commands.iter().chain(netlist.links.iter().map(|link| &link.card));
+        let others = netlist.commands.iter().chain(netlist.library.links.iter().map(|link| &link.card));
         let mut cards: FxHashMap<Arc<str>, BTreeMap<u32, bool>> = FxHashMap::default();
         for (Card { location, .. }, is_used) in of_cards.chain(others.map(|card| (card, true))) {
             *cards.entry(location.file.clone()).or_default().entry(location.line).or_default() |= is_used;
@@ -126,7 +126,7 @@ impl<'a> Reachability<'a> {
                 self.define(name, Definition::Cards(places));
             }
             ".param" | ".params" => {
-                for (key, value) in assignments(card.rest()).unwrap_or_default().1 {
+                for (key, value) in card.pairs() {
                     self.define(name_in(key), Definition::Assignment { card: place, value });
                     // A measure of the problem file may read any parameter of the bench itself.
                     self.pending.extend((*card.location.file == *main_file && !key.contains('(')).then_some(key));
@@ -199,9 +199,9 @@ fn name_in(key: &str) -> &str {
 
 /// Leaves out each assignment that is not kept, up to the start of the next.
 fn assignments_of(card: &Card, is_kept: impl Fn(&str) -> bool) -> Use {
-    let pairs = assignments(card.rest()).unwrap_or_default().1;
+    let pairs = card.pairs();
     let starts = pairs.iter().skip(1).map(|(key, _)| card.span_of(key).start);
-    let ends = starts.chain([card.offset + card.text.len()]);
+    let ends = starts.chain([card.end()]);
     let unused = pairs.iter().zip(ends).filter(|((key, _), _)| !is_kept(name_in(key)));
     let left_out: Vec<Range<usize>> = unused.map(|((key, _), end)| card.span_of(key).start..end).collect();
     if left_out.is_empty() { Use::Whole } else { Use::Without(left_out) }

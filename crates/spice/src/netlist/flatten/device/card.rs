@@ -4,7 +4,7 @@ use crate::expr::{Suffixes, is_name, number};
 use crate::netlist::card::Card;
 use crate::netlist::flatten::evaluator::{Evaluator, Site};
 use crate::netlist::flatten::piece::{Piece, Value};
-use crate::netlist::flatten::scope::{DrivenValue, Family, ScopeId};
+use crate::netlist::flatten::scope::{Family, ScopeId};
 use crate::netlist::model::{is_braced, is_literal, is_unbraced_sum, note_on_unbraced, spelled_for_ngspice};
 use crate::netlist::target::MAIN_KEY;
 use crate::netlist::{Field, Formula, PartTolerance, safe_node};
@@ -42,9 +42,9 @@ pub(super) struct DeviceCard<'e, 'a> {
     pub(super) pieces: Vec<Piece>,
     pub(super) nodes: Vec<String>,
     pub(super) model: Option<NamedModel<'a>>,
-    /// The design variables still to be put in.
-    driven: Vec<DrivenValue<'a>>,
-    /// The same for the tolerances, each with its key.
+    /// The design variables still to be put in, each after its key.
+    driven: Vec<(&'a str, &'a String)>,
+    /// The same for the tolerances.
     tolerances: Vec<(&'a str, &'a PartTolerance)>,
     /// ngspice turns the device into others, which `alter` does not find.
     pub(super) is_rewritten: bool,
@@ -194,26 +194,20 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
 
     /// Adds the driven values that the card as written leaves out. A tolerance that is left over has no value to vary.
     pub(super) fn add_unwritten_variables(&mut self) -> Result<()> {
-        for driven in std::mem::take(&mut self.driven) {
-            self.driven = vec![driven];
-            self.pair(driven.key, "")?;
+        for (key, variable) in std::mem::take(&mut self.driven) {
+            self.driven = vec![(key, variable)];
+            self.pair(key, "")?;
         }
-        match self.tolerances.first() {
-            Some((key, tolerance)) => Err(tolerance
-                .location
-                .error(format!("the `{key}` of `{}` cannot have a tolerance", self.card.keyword()))),
-            None => Ok(()),
-        }
+        let Some((key, tolerance)) = self.tolerances.first() else { return Ok(()) };
+        Err(tolerance.location.error(format!("the `{key}` of `{}` cannot have a tolerance", self.card.keyword())))
     }
 
     /// Takes what the problem does to `key`. A device's main value also goes by `value`.
     fn take_binding(&mut self, key: Option<&str>, is_main: bool) -> Binding<'a> {
         let is_meant = |bound: &str| Some(bound) == key || (is_main && bound == MAIN_KEY);
-        let driven = self.driven.iter().position(|driven| is_meant(driven.key));
-        let tolerance = self.tolerances.iter().position(|(bound, _)| is_meant(bound));
         Binding {
-            variable: driven.map(|index| self.driven.remove(index).variable),
-            tolerance: tolerance.map(|index| self.tolerances.remove(index)),
+            variable: self.driven.extract_if(.., |(bound, _)| is_meant(bound)).next().map(|(_, name)| name.as_str()),
+            tolerance: self.tolerances.extract_if(.., |(bound, _)| is_meant(bound)).next(),
         }
     }
 
@@ -234,9 +228,8 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
             (None, Some(value)) if value.is_finite() => Value::Number(self.evaluator.tape.constant(value)),
             (None, None) if is_literal(text) || is_unbraced_sum(text) => {
                 if tolerance.is_some() {
-                    return Err(card
-                        .location
-                        .error(format!("`{text}` is no plain number, so it cannot have a tolerance")));
+                    let cause = format!("`{text}` is no plain number, so it cannot have a tolerance");
+                    return Err(card.location.error(cause));
                 }
                 if !is_literal(text) {
                     self.evaluator.findings.note(note_on_unbraced(text, &card.location_of(text)));
@@ -264,12 +257,17 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
         Ok(())
     }
 
+    /// Notes a slip at `word`, which is a slice of the card's text.
+    pub(super) fn note_slip(&mut self, word: &str, remark: String, subject: &str) {
+        self.evaluator.findings.note(Concern::Slip.note(self.card.location_of(word).remark(remark)).about([subject]));
+    }
+
     fn note_letter_as_point(&mut self, text: &str) {
         let is_understood = self.evaluator.compat.is_ltspice() && b"rcl".contains(&self.letter);
         if let Some(meant) = number::with_letter_as_point(text).filter(|_| !is_understood) {
             let (read, meant) = (text.trim_end_matches(|c: char| c.is_ascii_digit()), number::with_suffix(meant));
             let remark = format!("ngspice reads `{text}` as `{read}`, and so does yieldopt; write `{meant}`");
-            self.evaluator.findings.note(Concern::Slip.note(self.card.location_of(text).remark(remark)).about([text]));
+            self.note_slip(text, remark, text);
         }
     }
 
@@ -290,7 +288,7 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
             }
             _ => return,
         };
-        self.evaluator.findings.note(Concern::Slip.note(self.card.location_of(text).remark(remark)).about([text]));
+        self.note_slip(text, remark, text);
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) fn write<'a>(
     let mut device = DeviceCard::new(evaluator, card, scope, &flat_name);
     let outcome = grammar::read(&mut device);
     if device.needs_code_models {
-        builder.require_code_models();
+        builder.deck.needs_code_models = true;
     }
     outcome?;
     device.add_unwritten_variables()?;
@@ -49,10 +49,9 @@ pub(super) fn write<'a>(
     let all_pieces = pieces.iter().chain(&model_values);
     // Copies of one device have one identity.
     let identity = format!("{}{}", evaluator.scopes[scope].identity, card.keyword());
-    evaluator.findings.note_mismatch_user(&evaluator.tape, &evaluator.draws, all_pieces.clone(), &identity);
     let counts_one_copy = multiplier::counts_one_copy(evaluator, scope);
     let Evaluator { findings, tape, draws, .. } = evaluator;
-    findings.note_ignored_multiplier(tape, draws, all_pieces, counts_one_copy, (&identity, &location));
+    findings.note_device(tape, draws, all_pieces, counts_one_copy, (&identity, &location));
 
     // A controlled current source takes its gain times `m` at the moment that the gain is set.
     let has_multiplied_gain = b"fg".contains(&letter) && number_of(&pieces, "m").is_some();

@@ -8,7 +8,6 @@ use crate::netlist::model::{is_braced, is_literal};
 use crate::netlist::version::Rule;
 use crate::netlist::{Field, fields};
 use base::error::Result;
-use model::Concern;
 
 /// ngspice draws these itself, so that no sample could be repeated.
 const UNREPEATABLE: [&str; 3] = ["trnoise", "trrandom", "external"];
@@ -144,10 +143,7 @@ fn frequency_table(device: &mut DeviceCard<'_, '_>, expression: &str) -> Result<
             Some(value) if Some(value) == number::literal(last, card.suffixes) => {}
             Some(_) => {
                 let remark = format!("{remark}, and so does yieldopt; write `{last}.0`");
-                device
-                    .evaluator
-                    .findings
-                    .note(Concern::Slip.note(card.location_of(last).remark(remark)).about([card.keyword()]));
+                device.note_slip(last, remark, card.keyword());
             }
         }
         rows.push(cut);

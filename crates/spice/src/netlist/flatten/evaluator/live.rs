@@ -73,7 +73,9 @@ impl Evaluator<'_> {
         match self.look_up(name, site, at)? {
             Value::Number(node) => push_in_brackets(out, &[Piece::Term(node)]),
             Value::Live(pieces) => {
-                self.descend(pieces.len(), at, |_| Ok(())).map(|()| push_in_brackets(out, &pieces))?
+                // Each piece that is copied counts against the limit on terms.
+                self.descend(pieces.len(), at, |_| Ok(()))?;
+                push_in_brackets(out, &pieces);
             }
         }
         Ok(())

@@ -44,12 +44,7 @@ pub(super) struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     /// `process` names the process values of `inputs`. A random term that it lacks is nominal.
-    pub(super) fn new(
-        request: Request<'a>,
-        inputs: Inputs<'a>,
-        process: &'a IndexSet<String>,
-        findings: Observations,
-    ) -> Self {
+    pub(super) fn new(request: Request<'a>, inputs: Inputs<'a>, process: &'a IndexSet<String>) -> Self {
         Self {
             compat: &request.library.compat,
             bindings: request.bindings,
@@ -57,7 +52,7 @@ impl<'a> Evaluator<'a> {
             scopes: Scopes::new(request),
             tape: Tape::default(),
             draws: Draws::new(request.bindings, inputs, process),
-            findings,
+            findings: Observations::default(),
             budget: Budget::default(),
         }
     }
@@ -89,8 +84,7 @@ impl<'a> Evaluator<'a> {
     /// Evaluates a passive's value, in which ngspice takes `time` and its like for its own even if they are parameters.
     pub(super) fn passive_value(&mut self, formula: &Formula, site: &Site<'_>) -> Result<Value> {
         let is_hidden = |name: &&str| formula.text.contains(name) && self.scopes.has_parameter(name, site.scope);
-        let is_read = |name: &&str| formula.behavioural_expr().is_ok_and(|expr| expr.names().contains(name));
-        let Some(name) = LIVE_NAMES.into_iter().filter(is_hidden).find(is_read) else {
+        let Some(name) = LIVE_NAMES.into_iter().filter(is_hidden).find(|name| formula.names().contains(name)) else {
             return self.value(formula, site);
         };
         let remark = format!("as in ngspice, `{name}` is the simulator's own here, and not the parameter");
@@ -204,12 +198,8 @@ impl<'a> Evaluator<'a> {
             Some((op, arity)) if arity == arguments.len() => Ok(Some(self.tape.apply(op, arguments))),
             Some((_, arity)) => Err(at.error(wrong_count(name, arity, arguments.len()))),
             None => {
-                let built_in = Op::FUNCTIONS.map(|(name, ..)| name);
-                let known = self
-                    .scopes
-                    .function_names(site.text_scope)
-                    .chain(built_in)
-                    .chain(RANDOM_FUNCTIONS.map(|(name, _)| name));
+                let built_in = Op::FUNCTIONS.iter().map(|entry| entry.0).chain(RANDOM_FUNCTIONS.map(|entry| entry.0));
+                let known = self.scopes.function_names(site.text_scope).chain(built_in);
                 Err(at.error(wording::unknown("function", name, known)))
             }
         }

@@ -5,7 +5,7 @@ use crate::expr::{Input, Node, Op};
 use crate::netlist::flatten::piece::Value;
 use crate::netlist::flatten::random::Draw;
 use crate::netlist::flatten::scope::{Evaluation, ScopeId};
-use crate::netlist::inputs::Setting;
+use crate::netlist::inputs::SET_TEMPERATURE;
 use crate::netlist::target::MAIN_KEY;
 use crate::netlist::temperature::TEMPERATURE_OWNER;
 use crate::netlist::{Bindings, Derived, PartTolerance, Shape, Variation};
@@ -167,7 +167,7 @@ impl Evaluator<'_> {
         if !follows || self.bindings.design.contains(name) {
             return Ok(value);
         }
-        self.or_setting(Setting::Temperature, value, from)
+        self.or_setting(SET_TEMPERATURE, value, from)
     }
 
     /// Returns `value`, or what a script's `alterparam` sets. As in ngspice, that outranks the design and the die.
@@ -180,13 +180,13 @@ impl Evaluator<'_> {
 
     /// Returns `value`, or what a corner, an analysis or a script sets under this `key`.
     fn unless_set(&mut self, key: &str, value: Value, from: &Location) -> Result<Value> {
-        let Some(index) = self.bindings.settings.get_index_of(key) else { return Ok(value) };
-        self.or_setting(Setting::Parameter(index), value, from)
+        let Some(place) = self.bindings.place_of_setting(key) else { return Ok(value) };
+        self.or_setting(Input::Setting(place), value, from)
     }
 
-    fn or_setting(&mut self, setting: Setting, value: Value, from: &Location) -> Result<Value> {
+    fn or_setting(&mut self, setting: Input, value: Value, from: &Location) -> Result<Value> {
         let default = value.into_number(from)?;
-        let setting = self.input(setting.input());
+        let setting = self.input(setting);
         Ok(Value::Number(self.tape.apply(Op::OrElse, &[setting, default])))
     }
 
