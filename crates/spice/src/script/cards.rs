@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::reading::{check_fence, find_names};
 use super::statement::{NO_OPERATION, Role, Statement};
 use super::words;
-use crate::netlist::Card;
+use crate::expr::is_name;
+use crate::netlist::{Card, single_spaced};
 
 /// `run` takes the analysis cards in this order, and ngspice measures only the kind that ran last.
 const ORDER_OF_RUN: [&str; 11] = ["ac", "dc", "op", "tran", "pz", "tf", "disto", "noise", "sens", "pss", "sp"];
@@ -33,7 +34,7 @@ impl Cards {
     pub(super) fn read(cards: &[Card], is_parameter: impl Fn(&str) -> bool) -> Self {
         let mut all = Self::default();
         for card in cards {
-            let rest = card.rest().split_whitespace().collect::<Vec<_>>().join(" ");
+            let rest = single_spaced(card.rest());
             let statement = |role: Role, keyword: &str| {
                 let text = words::as_ngspice_reads(&format!("{keyword} {rest}"));
                 let mut statement = Statement::new(role, text, &card.location, 0);
@@ -46,10 +47,8 @@ impl Cards {
                 ".four" => all.fourier.push(statement(Role::Fourier, "fourier")),
                 ".csparam" => {
                     let constant = statement(Role::Assignment, ".csparam");
-                    all.constants.push(Statement {
-                        writes: constant.subject().map(str::to_owned).into_iter().collect(),
-                        ..constant
-                    });
+                    let writes = constant.subject().map(str::to_owned).into_iter().collect();
+                    all.constants.push(Statement { writes, ..constant });
                 }
                 ".save" => {
                     let is_of_device = |word: &&str| word.contains('@') && !word.contains(['`', '$']);
@@ -86,20 +85,13 @@ impl Cards {
 
     /// Lists the `.probe` cards for the devices that are `mentioned`. A flat deck has no instances to probe.
     pub(super) fn probes(&self, mentioned: &BTreeSet<&str>, currents_read: &BTreeSet<&str>) -> Vec<String> {
-        let device_of = |probe: &str| {
-            let call = words::calls(probe).find(|call| ["i", "p", "vd"].contains(&call.name))?;
-            words::mentions(call.arguments).next().map(str::to_owned)
-        };
         let is_needed = |probe: &&String| {
-            let is_plain = !probe.contains(['`', '$']);
-            is_plain
-                && device_of(probe)
-                    .is_some_and(|device| !device.starts_with('x') && mentioned.contains(device.as_str()))
+            let device = probed_device(probe).filter(|device| !device.starts_with('x'));
+            !probe.contains(['`', '$']) && device.is_some_and(|device| mentioned.contains(device))
         };
         let mut probes: BTreeSet<String> = self.probes.iter().filter(is_needed).cloned().collect();
         if self.probes.iter().any(|probe| probe == "alli" || probe == "(all)") {
-            let lacks_branch =
-                |device: &&&str| device.starts_with(['r', 'c', 'd', 'i']) && crate::expr::is_name(device);
+            let lacks_branch = |device: &&&str| device.starts_with(['r', 'c', 'd', 'i']) && is_name(device);
             probes.extend(currents_read.iter().filter(lacks_branch).map(|device| format!("i({device})")));
         }
         probes.into_iter().map(|probe| format!(".probe {probe}")).collect()
@@ -111,9 +103,7 @@ impl Cards {
     pub(super) fn complete(&self, statements: &mut Vec<Statement>) {
         let turn = |card: &&Statement| ORDER_OF_RUN.iter().position(|kind| *kind == card.analysis_kind());
         let last_to_run = self.analyses.iter().max_by_key(turn).map(|card| card.analysis.clone());
-        for run in
-            statements.iter_mut().filter(|statement| statement.keyword() == "run" && statement.role == Role::Analysis)
-        {
+        for run in statements.iter_mut().filter(|own| own.keyword() == "run" && own.role == Role::Analysis) {
             run.analysis = last_to_run.clone().unwrap_or_default();
             if last_to_run.is_none() {
                 // ngspice only remarks that there is nothing to run.
@@ -124,18 +114,14 @@ impl Cards {
         let own_kinds: BTreeSet<String> =
             statements.iter().map(|statement| statement.analysis_kind().to_owned()).collect();
         let unmeasured = self.analyses.iter().filter(|card| !own_kinds.contains(card.analysis_kind()));
-        statements.extend(unmeasured.map(|card| Statement {
-            text: card.analysis.clone(),
-            reads: BTreeSet::new(),
-            ..card.clone()
-        }));
+        for card in unmeasured {
+            statements.push(Statement { text: card.analysis.clone(), reads: BTreeSet::new(), ..card.clone() });
+        }
         let measured = self.measures.iter().map(|card| (words::first_word(card.rest()).0, card));
         for (kind, card) in measured.chain(self.fourier.iter().map(|card| ("tran", card))) {
             if statements.iter().all(|statement| statement.analysis_kind() != kind) {
-                statements.push(Statement {
-                    analysis: kind.to_owned(),
-                    ..Statement::new(Role::Analysis, "", &card.location, 0)
-                });
+                let without_text = Statement::new(Role::Analysis, "", &card.location, 0);
+                statements.push(Statement { analysis: kind.to_owned(), ..without_text });
             }
         }
 
@@ -145,4 +131,10 @@ impl Cards {
             statements.splice(transient + 1..transient + 1, fourier);
         }
     }
+}
+
+/// Returns the device of a probe such as `i(r1)`.
+fn probed_device(probe: &str) -> Option<&str> {
+    let call = words::calls(probe).find(|call| ["i", "p", "vd"].contains(&call.name))?;
+    words::mentions(call.arguments).next()
 }

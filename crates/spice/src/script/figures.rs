@@ -12,7 +12,7 @@ use typed_index_collections::TiVec;
 use super::statement::{FigureId, Role, Statement, StatementId, enclosing, extent};
 use super::words;
 use crate::expr::is_name;
-use base::error::{Diagnostic, Location};
+use base::error::Diagnostic;
 
 /// ngspice's Fourier analysis lists the harmonics up to this one, unless it is told otherwise.
 pub const LAST_HARMONIC: usize = 9;
@@ -23,8 +23,6 @@ pub struct Figure {
     pub name: String,
     /// What the bench calls it.
     pub written: String,
-    /// Where it is given last.
-    pub(crate) location: Location,
     pub showing: Showing,
     /// The bench sets a vector of this very name, which so outranks a parameter.
     pub(crate) is_assigned: bool,
@@ -175,49 +173,43 @@ impl Finder<'_> {
     fn add_site(&mut self, place: usize) {
         let statement = &self.statements[place];
         let subject = statement.subject().unwrap_or_default();
-        let analysis = self.statements[..place].iter().rposition(|other| other.role == Role::Analysis);
+        let builds_on_itself = !statement.writes.is_disjoint(&statement.reads);
+        let figure = self.figure_at(place, subject);
         let is_shown_somewhere =
             || self.statements.iter().any(|other| other.role == Role::Show && other.text == subject);
         let showing = match statement.role {
             Role::Assignment if is_shown_somewhere() => Showing::Shown,
-            Role::Assignment if analysis.is_none() || !statement.writes.is_disjoint(&statement.reads) => {
-                Showing::Incidental
-            }
+            Role::Assignment if figure.analysis.is_none() || builds_on_itself => Showing::Incidental,
             Role::Assignment => Showing::Computed,
             _ => Showing::Shown,
         };
         // A `let` that builds on itself, or that only some passes reach, is on its way to one result.
-        let is_on_its_way = statement.role == Role::Assignment
-            && (!statement.writes.is_disjoint(&statement.reads) || self.is_conditional(place));
-        let figure = Figure {
-            showing,
-            is_repeated: showing != Showing::Incidental && !is_on_its_way && self.is_in_sweep(place),
-            analysis: analysis.map(StatementId::from),
-            why_unavailable: self.refusal_up_to(place),
-            ..self.figure(subject, statement)
-        };
-        self.statements[place].gives = vec![self.add(figure)];
+        let is_on_its_way = statement.role == Role::Assignment && (builds_on_itself || self.is_conditional(place));
+        let is_repeated = figure.is_repeated && showing != Showing::Incidental && !is_on_its_way;
+        self.statements[place].gives = vec![self.add(Figure { showing, is_repeated, ..figure })];
     }
 
     /// Each signal gives its THD, and then the magnitude of each harmonic.
     fn add_fourier(&mut self, place: usize) {
-        let statement = self.statements[place].clone();
-        let analysis = self.statements[..place].iter().rposition(|other| other.role == Role::Analysis);
-        for signal in words::expressions(words::first_word(statement.rest()).1) {
+        for signal in words::expressions(words::first_word(self.statements[place].rest()).1) {
             let node = signal.strip_prefix("v(").unwrap_or(&signal);
             let harmonics = (1..=LAST_HARMONIC).map(|order| (format!("harmonic{order}"), Showing::Incidental));
             for (what, showing) in [("thd".to_owned(), Showing::Shown)].into_iter().chain(harmonics) {
-                let figure = Figure {
-                    written: format!("{what} of {signal}"),
-                    showing,
-                    is_repeated: self.is_in_sweep(place),
-                    analysis: analysis.map(StatementId::from),
-                    why_unavailable: self.refusal_up_to(place),
-                    ..self.figure(&format!("{what} {node}"), &statement)
-                };
-                let id = self.add(figure);
+                let figure = self.figure_at(place, &format!("{what} {node}"));
+                let id = self.add(Figure { written: format!("{what} of {signal}"), showing, ..figure });
                 self.statements[place].gives.push(id);
             }
+        }
+    }
+
+    /// Makes the figure that the script's statement at `place` calls `subject`.
+    fn figure_at(&self, place: usize, subject: &str) -> Figure {
+        let analysis = self.statements[..place].iter().rposition(|other| other.role == Role::Analysis);
+        Figure {
+            is_repeated: self.is_in_sweep(place),
+            analysis: analysis.map(StatementId::from),
+            why_unavailable: self.refusal_up_to(place),
+            ..self.figure(subject, &self.statements[place])
         }
     }
 
@@ -234,7 +226,6 @@ impl Finder<'_> {
         Figure {
             name,
             written: subject.to_owned(),
-            location: statement.location.clone(),
             showing: Showing::Shown,
             is_assigned,
             is_repeated: false,

@@ -41,11 +41,13 @@ fn varies_die(statement: &Statement) -> bool {
     statement.has_draws || statement.role == Role::Reset
 }
 
+fn shapes_results(statement: &Statement) -> bool {
+    matches!(statement.role, Role::Analysis | Role::Change | Role::ParameterChange | Role::Measure)
+}
+
 fn is_monte_carlo(whole_loop: &[Statement]) -> bool {
-    if !whole_loop.iter().any(varies_die) || !whole_loop.iter().any(|statement| statement.role == Role::Analysis) {
-        return false;
-    }
-    if hands_on_a_change(whole_loop) {
+    let simulates = whole_loop.iter().any(|statement| statement.role == Role::Analysis);
+    if !simulates || !whole_loop.iter().any(varies_die) || hands_on_a_change(whole_loop) {
         return false;
     }
     // What the loop sets is from an earlier pass until this pass has set it from nothing of the kind.
@@ -53,24 +55,21 @@ fn is_monte_carlo(whole_loop: &[Statement]) -> bool {
     let mut place = 1;
     while let Some(statement) = whole_loop.get(place) {
         let is_carried = statement.reads.iter().any(|name| carried.contains(name));
-        let shapes_results = |statement: &Statement| {
-            matches!(statement.role, Role::Analysis | Role::Change | Role::ParameterChange | Role::Measure)
-        };
         let passage = &whole_loop[extent(whole_loop, place)];
         // A block that draws may well spare the first pass, which is then nominal.
         let is_draw_block = statement.role == Role::Condition && passage.iter().any(varies_die);
-        if is_carried && !is_draw_block && passage.iter().any(shapes_results) {
+        if !is_carried {
+            carried.retain(|name| !statement.writes.contains(*name));
+            place += 1;
+        } else if is_draw_block {
+            carried.extend(&statement.writes);
+            place += 1;
+        } else if passage.iter().any(shapes_results) {
             return false;
+        } else {
+            carried.extend(passage.iter().flat_map(|inner| &inner.writes));
+            place += passage.len();
         }
-        let passage = if is_carried && !is_draw_block { passage } else { &passage[..1] };
-        for name in passage.iter().flat_map(|inner| &inner.writes) {
-            if is_carried {
-                carried.insert(name)
-            } else {
-                carried.remove(name)
-            };
-        }
-        place += passage.len();
     }
     true
 }
@@ -93,10 +92,9 @@ fn refuse_repeated_draws(statements: &mut [Statement], monte_carlo_loops: &[usiz
     for place in 0..statements.len() {
         let nearest_loop = enclosing(statements, place).find(|&header| statements[header].role == Role::Loop);
         if statements[place].has_draws && nearest_loop.is_some_and(|header| !monte_carlo_loops.contains(&header)) {
-            let remark = statements[place]
-                .location
-                .remark("this line is not run, since it draws in a loop whose passes are not dies");
-            statements[place].refusal.get_or_insert(remark);
+            let Statement { location, refusal, .. } = &mut statements[place];
+            let remark = "this line is not run, since it draws in a loop whose passes are not dies";
+            refusal.get_or_insert(location.remark(remark));
         }
     }
 }
