@@ -202,14 +202,12 @@ impl<'a> Compiler<'a> {
     }
 
     fn name(&mut self, name: &str, context: Context<'_>) -> Result<Typed> {
+        let figure = self.figures.find(name, context.analysis);
+        let is_bench_measure = figure.as_ref().is_some_and(|figure| self.figures.is_assigned(figure));
         let innermost = self.open.last().copied();
         let is_current = |index: SpecId| innermost == Some(Expansion::Spec(index));
         let spec = self.specs.keys().find(|&index| self.specs[index].name == name && !is_current(index));
         if let Some(index) = spec.filter(|_| context.definition.is_none()) {
-            let is_bench_measure = self
-                .figures
-                .find(name, context.analysis)
-                .is_some_and(|(bench, key)| self.benches[bench].script.figures[key.figure].is_assigned);
             if is_bench_measure && !self.specs[index].formula.text.trim().eq_ignore_ascii_case(name) {
                 let remark = format!("`{name}` is a spec, and also another measure of the bench; rename the spec");
                 self.figures.notes.push(Concern::Ambiguous.note(context.location.remark(remark)));
@@ -217,9 +215,8 @@ impl<'a> Compiler<'a> {
             return self.spec(index);
         }
         let reads_figures = self.mode != Figures::None && context.definition.is_none();
-        let figure = self.figures.find(name, context.analysis).filter(|_| reads_figures);
-        let assigned =
-            figure.clone().filter(|(bench, key)| self.benches[*bench].script.figures[key.figure].is_assigned);
+        let figure = figure.filter(|_| reads_figures);
+        let assigned = figure.clone().filter(|_| is_bench_measure);
         match (self.find_definition(name, context).map(|id| self.definition(id, context)), assigned) {
             (Some(Ok(translation)), Some(_)) if self.is_waveform(&translation) => return Ok(translation),
             (_, Some(assigned)) => return self.figures.read(assigned, None, context.analysis, context.location),
@@ -254,12 +251,8 @@ impl<'a> Compiler<'a> {
             _ => {
                 let specs =
                     self.specs.keys().filter(|&index| !is_current(index)).map(|index| self.specs[index].name.as_str());
-                let known = self
-                    .figures
-                    .names()
-                    .chain(specs)
-                    .chain(self.benches[bench].library.parameter_names())
-                    .chain(NOISE_TOTALS);
+                let parameters = self.benches[bench].library.parameter_names();
+                let known = self.figures.names().chain(specs).chain(parameters).chain(NOISE_TOTALS);
                 Err(context.location.error(wording::unknown("parameter, spec or measure", name, known)))
             }
         }
@@ -327,35 +320,29 @@ impl<'a> Compiler<'a> {
             DefinitionKind::Let => followed.split(' ').next().unwrap_or_default(),
         };
         let Some(sweep) = Sweep::named(keyword) else { return Ok(context.analysis) };
-        let fitting = || {
-            self.analyses.keys().filter(|&analysis| {
-                self.analyses[analysis].bench == bench && self.analyses[analysis].sweep == Some(sweep)
-            })
-        };
-        let stated = self.open.iter().rev().find_map(|expansion| match *expansion {
-            Expansion::Spec(spec) => Some(self.specs[spec].analysis),
+        let is_fitting = |&id: &AnalysisId| self.analyses[id].bench == bench && self.analyses[id].sweep == Some(sweep);
+        let fitting: Vec<AnalysisId> = self.analyses.keys().filter(is_fitting).collect();
+        let plain: Vec<AnalysisId> = fitting.iter().copied().filter(|&id| self.analyses[id].is_plain).collect();
+        let innermost_spec = self.open.iter().rev().find_map(|expansion| match *expansion {
+            Expansion::Spec(spec) => Some(&self.specs[spec]),
             Expansion::Definition(_) => None,
         });
-        let stated = stated.flatten();
-        let as_written =
-            fitting().find(|&analysis| self.analyses[analysis].command == followed && self.analyses[analysis].is_plain);
         // What a command derives from an earlier analysis belongs to that analysis.
-        let is_from_earlier = context.definition.is_some_and(|reader| {
-            let after = &self.written(reader).after;
-            after.as_ref().is_some_and(|analysis| analysis.command != followed)
-        });
-        let stated = fitting().find(|&analysis| Some(analysis) == stated && !is_from_earlier);
-        let only = |analyses: Vec<AnalysisId>| (analyses.len() == 1).then(|| analyses[0]);
-        let only_plain = || only(fitting().filter(|&analysis| self.analyses[analysis].is_plain).collect());
-        match stated.or(as_written).or_else(|| only(fitting().collect())).or_else(only_plain) {
+        let of_reader = context.definition.and_then(|reader| self.written(reader).after.as_ref());
+        let is_from_earlier = of_reader.is_some_and(|analysis| analysis.command != followed);
+        let stated =
+            innermost_spec.and_then(|spec| spec.analysis).filter(|id| fitting.contains(id) && !is_from_earlier);
+        let as_written = plain.iter().copied().find(|&id| self.analyses[id].command == followed);
+        let only = |analyses: &[AnalysisId]| (analyses.len() == 1).then(|| analyses[0]);
+        match stated.or(as_written).or(only(&fitting)).or(only(&plain)) {
             Some(analysis) => Ok(Some(analysis)),
-            None if fitting().next().is_none() => {
+            None if fitting.is_empty() => {
                 Err(context.location.error(format!("`{}` needs an analysis of the kind `{keyword}`", definition.name)))
             }
             None => Err(context.location.error(format!(
                 "say with `analysis` which one `{}` reads: {}",
                 definition.name,
-                wording::list(fitting().map(|analysis| self.analyses[analysis].name))
+                wording::list(fitting.iter().map(|&analysis| self.analyses[analysis].name))
             ))),
         }
     }

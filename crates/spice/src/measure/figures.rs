@@ -8,7 +8,7 @@ use super::outline::{AnalysisOutline, BenchOutline};
 use super::results::{AnalysisId, BenchId, Sweep};
 use super::typing::{Kind, Typed};
 use crate::expr::{Expr, Op};
-use crate::script::{Figure, FigureKey, Script, Statement, StatementId};
+use crate::script::{Figure, FigureKey, StatementId};
 use base::error::{Location, Result};
 use base::wording;
 use model::{Concern, Note};
@@ -33,7 +33,7 @@ impl<'a> FigureReader<'a> {
         analyses: &'a TiSlice<AnalysisId, AnalysisOutline<'a>>,
         benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
     ) -> Self {
-        let requests = benches.keys().map(ScriptRequest::as_written).collect();
+        let requests = benches.keys().map(|bench| ScriptRequest { bench, stand_in: None }).collect();
         Self { analyses, benches, requests, notes: Vec::new(), passed_over: Vec::new(), has_been_asked: false }
     }
 
@@ -46,6 +46,11 @@ impl<'a> FigureReader<'a> {
         let own_bench = named.map(|analysis| self.analyses[analysis].bench);
         let mut benches = self.benches.keys().filter(|&bench| own_bench.is_none_or(|own| own == bench));
         benches.find_map(|bench| Some((bench, self.benches[bench].script.figure(name)?)))
+    }
+
+    /// Whether the bench sets a vector of the figure's very name.
+    pub(super) fn is_assigned(&self, (bench, key): &(BenchId, FigureKey)) -> bool {
+        self.benches[*bench].script.figures[key.figure].is_assigned
     }
 
     /// Compiles `nth(FIGURE, COUNT)` or `each(FIGURE)`.
@@ -85,39 +90,77 @@ impl<'a> FigureReader<'a> {
         location: &Location,
     ) -> Result<Typed> {
         self.has_been_asked = true;
-        let script = self.benches[bench].script;
-        let figure = &script.figures[key.figure];
+        let figure = &self.benches[bench].script.figures[key.figure];
         let name = figure.name_of(&key);
         if let Some(cause) = &figure.why_unavailable {
             return Err(location.error(format!("`{name}` cannot be had: {cause}")));
         }
-        let request = ScriptRequest::for_figure(figure, script, bench, named, self.analyses)
-            .map_err(|cause| location.error(cause))?;
+        let request = ScriptRequest { bench, stand_in: self.stand_in_for(figure, &name, bench, named, location)? };
         if pick.is_none() && figure.is_repeated && request.stand_in.is_none() {
             self.notes.push(Concern::Ambiguous.note(location.remark(format!(
                 "the bench gives `{name}` more than once. As the `measure`, write `nth({name}, -1)` for the last, \
                  `nth({name}, 1)` for the first, or `min(each({name}))` for the least"
             ))));
         }
-        if let Some(followed) = figure.analysis.filter(|_| request.stand_in.is_none()) {
-            self.pass_over(bench, &script.statements[followed], &name, location);
-        }
         let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
         let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };
         Ok((Measure::Figure { analysis, figure: key, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))
     }
 
-    /// Keeps the stated analyses of the kind of `own`, which gives the `figure`, unless one of them is just that.
-    fn pass_over(&mut self, bench: BenchId, own: &Statement, figure: &str, location: &Location) {
-        let sweep = Sweep::named(own.analysis_kind());
-        let is_rival = |other: &AnalysisOutline<'_>| {
-            other.is_stated && other.bench == bench && sweep.is_some() && other.sweep == sweep
+    /// Returns the script's analysis that gives `figure`, and the problem's that takes its place, if one does: that
+    /// which a spec has `named`, or else the problem file's only one of that kind.
+    ///
+    /// Where the script's own analysis runs, the stated ones of its kind are passed over, unless one is just that.
+    fn stand_in_for(
+        &mut self,
+        figure: &Figure,
+        name_in_spec: &str,
+        bench: BenchId,
+        named: Option<AnalysisId>,
+        location: &Location,
+    ) -> Result<Option<(StatementId, AnalysisId)>> {
+        let Some(followed) = figure.analysis else { return Ok(None) };
+        let (analyses, script) = (self.analyses, self.benches[bench].script);
+        let statement = &script.statements[followed];
+        let (kind, sweep) = (statement.analysis_kind(), Sweep::named(statement.analysis_kind()));
+        let fits = |&id: &AnalysisId| sweep.is_some() && analyses[id].sweep == sweep && analyses[id].bench == bench;
+        let is_as_written = |&id: &AnalysisId| match analyses[id].statement {
+            Some(own) => own == followed,
+            None => analyses[id].is_plain && analyses[id].command.eq_ignore_ascii_case(&statement.analysis),
         };
-        let rivals = || self.analyses.iter_enumerated().filter(|(_, other)| is_rival(other));
-        if rivals().any(|(_, other)| other.is_plain && other.command.eq_ignore_ascii_case(&own.analysis)) {
-            return;
+        let stated: Vec<AnalysisId> = analyses.keys().filter(fits).filter(|&id| analyses[id].is_stated).collect();
+        let plain: Vec<AnalysisId> = stated.iter().copied().filter(|&id| analyses[id].is_plain).collect();
+        let is_stated_as_written = stated.iter().any(is_as_written);
+        let chosen = match (named.filter(fits), &stated[..], &plain[..]) {
+            (Some(named), ..) => Some(named),
+            _ if is_stated_as_written || (script.is_changed_at(followed) && !statement.text.is_empty()) => None,
+            (None, &[only], _) | (None, _, &[only]) => Some(only),
+            _ => None,
+        };
+        let refuse = |cause: String| Err(location.error(cause));
+        match chosen.filter(|id| !is_as_written(id)) {
+            Some(id) if analyses[id].statement.is_some() => refuse(format!(
+                "`{}` follows another analysis than `{}`; leave `analysis` out, and pick among its values with `nth`",
+                figure.name, analyses[id].name
+            )),
+            Some(id) => Ok(Some((followed, id))),
+            None if !statement.text.is_empty() => {
+                if !is_stated_as_written {
+                    self.pass_over(&stated, name_in_spec, location);
+                }
+                Ok(None)
+            }
+            None if stated.is_empty() => refuse(format!("`{}` needs an analysis of the kind `{kind}`", figure.name)),
+            None => {
+                let names = wording::list(stated.iter().map(|&id| analyses[id].name));
+                refuse(format!("say with `analysis` which one `{}` reads: {names}", figure.name))
+            }
         }
-        for (id, AnalysisOutline { name, .. }) in rivals() {
+    }
+
+    fn pass_over(&mut self, stated: &[AnalysisId], figure: &str, location: &Location) {
+        for &id in stated {
+            let name = self.analyses[id].name;
             let remark = format!(
                 "`{figure}` is from the bench's own analysis, and nothing reads `{name}`; name that as `analysis`"
             );
@@ -132,54 +175,4 @@ pub struct ScriptRequest {
     pub bench: BenchId,
     /// An analysis of the script, and the problem's that takes its place and brings its settings.
     pub stand_in: Option<(StatementId, AnalysisId)>,
-}
-
-impl ScriptRequest {
-    fn as_written(bench: BenchId) -> Self {
-        Self { bench, stand_in: None }
-    }
-
-    /// Returns the run that gives `figure`: on the analysis that a spec has `named`, or else on the
-    /// problem file's only one of that kind, or else as the script is written.
-    fn for_figure(
-        figure: &Figure,
-        script: &Script,
-        bench: BenchId,
-        named: Option<AnalysisId>,
-        analyses: &TiSlice<AnalysisId, AnalysisOutline<'_>>,
-    ) -> Result<Self, String> {
-        let Some(followed) = figure.analysis else { return Ok(Self::as_written(bench)) };
-        let statement = &script.statements[followed];
-        let (kind, sweep) = (statement.analysis_kind(), Sweep::named(statement.analysis_kind()));
-        let fits =
-            |analysis: &AnalysisOutline<'_>| sweep.is_some() && analysis.sweep == sweep && analysis.bench == bench;
-        let is_as_written = |analysis: &AnalysisOutline<'_>| match analysis.statement {
-            Some(own) => own == followed,
-            None => analysis.is_plain && analysis.command.eq_ignore_ascii_case(&statement.analysis),
-        };
-        let stated: Vec<AnalysisId> =
-            analyses.keys().filter(|&id| analyses[id].is_stated && fits(&analyses[id])).collect();
-        let plain: Vec<AnalysisId> = stated.iter().copied().filter(|&id| analyses[id].is_plain).collect();
-
-        let chosen = match (named.filter(|&id| fits(&analyses[id])), &stated[..], &plain[..]) {
-            (Some(named), ..) => Some(named),
-            _ if script.is_changed_at(followed) && !statement.text.is_empty() => None,
-            _ if stated.iter().any(|&id| is_as_written(&analyses[id])) => None,
-            (None, &[only], _) | (None, _, &[only]) => Some(only),
-            _ => None,
-        };
-        match chosen.filter(|&id| !is_as_written(&analyses[id])) {
-            Some(id) if analyses[id].statement.is_some() => Err(format!(
-                "`{}` follows another analysis than `{}`; leave `analysis` out, and pick among its values with `nth`",
-                figure.name, analyses[id].name
-            )),
-            Some(id) => Ok(Self { bench, stand_in: Some((followed, id)) }),
-            None if !statement.text.is_empty() => Ok(Self::as_written(bench)),
-            None if stated.is_empty() => Err(format!("`{}` needs an analysis of the kind `{kind}`", figure.name)),
-            None => {
-                let names = wording::list(stated.iter().map(|&id| analyses[id].name));
-                Err(format!("say with `analysis` which one `{}` reads: {names}", figure.name))
-            }
-        }
-    }
 }

@@ -22,7 +22,7 @@ const SLOWEST_DECAY: f64 = 0.9;
 /// Returns the final value, if the waveform shows it to within the share `agreement` of its step.
 pub(super) fn final_value(curve: Curve<'_>, agreement: f64) -> Result<f64, Reason> {
     const UNSETTLED: Reason = "the waveform has not settled at its end; let it run longer";
-    let middle = curve.y[curve.peak(-1.0)] + curve.range() / 2.0;
+    let middle = curve.min() + curve.range() / 2.0;
     let edge = curve.crossings(middle, Edge::Any).next().ok_or("the edge never comes")?;
     let end = curve.end().0;
     let boundary = |index: usize| end - (end - edge) / 2.0 * (1.0 - index as f64 / STRETCHES as f64);

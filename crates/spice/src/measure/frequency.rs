@@ -94,7 +94,7 @@ pub(super) fn gain_margin(gain: Curve<'_>, phase: Curve<'_>, clipping: &Clipping
     if phase.y[0] <= half_turn {
         return Err("the sweep starts above the phase crossover; start it lower");
     }
-    let lowest = phase.y[phase.peak(-1.0)];
+    let lowest = phase.min();
     let levels = (0..).map(|turns| half_turn - 360.0 * f64::from(turns)).take_while(|&level| level >= lowest);
     let crossovers = levels.flat_map(|level| phase.crossings(level, Edge::Any));
     let gains = crossovers.map(|frequency| gain.at(frequency)).collect::<Result<Vec<_>, _>>()?;

@@ -193,16 +193,9 @@ impl Function {
 
     fn reduce(self, curve: Curve<'_>, number: impl Fn(usize, f64) -> f64, clipping: &Clipping) -> Result<f64, Reason> {
         Ok(match self {
-            Self::Cross(edge) | Self::CrossLinear(edge) => {
-                let mut crossings = curve.crossings(number(0, 0.0), edge);
-                let count = number(1, 1.0);
-                let passed_over = (count.abs() as usize).saturating_sub(1);
-                if count < 0.0 { crossings.nth_back(passed_over) } else { crossings.nth(passed_over) }.ok_or(
-                    if passed_over == 0 { "the level is never crossed" } else { "the level is not crossed so often" },
-                )?
-            }
-            Self::Min => curve.y[curve.peak(-1.0)],
-            Self::Max => curve.y[curve.peak(1.0)],
+            Self::Cross(edge) | Self::CrossLinear(edge) => nth_crossing(curve, edge, number(0, 0.0), number(1, 1.0))?,
+            Self::Min => curve.min(),
+            Self::Max => curve.max(),
             Self::ArgMin => curve.x[curve.peak(-1.0)],
             Self::ArgMax => curve.x[curve.peak(1.0)],
             Self::PeakToPeak => curve.range(),
@@ -222,4 +215,12 @@ impl Function {
             _ => return Err("the function does not give a number"),
         })
     }
+}
+
+/// Returns where `curve` passes `level` for the time with this `count`. A negative one counts from the end.
+fn nth_crossing(curve: Curve<'_>, edge: Edge, level: f64, count: f64) -> Result<f64, Reason> {
+    let mut crossings = curve.crossings(level, edge);
+    let passed_over = (count.abs() as usize).saturating_sub(1);
+    let found = if count < 0.0 { crossings.nth_back(passed_over) } else { crossings.nth(passed_over) };
+    found.ok_or(if passed_over == 0 { "the level is never crossed" } else { "the level is not crossed so often" })
 }

@@ -38,12 +38,6 @@ pub(super) struct Conversion {
     offset: f64,
 }
 
-/// A function's waveform, without its window or its level, and the place at which the function reads it.
-pub(super) struct WaveReading<'a> {
-    pub(super) wave: &'a Measure,
-    pub(super) place: Option<Place>,
-}
-
 impl Gauge {
     /// Turns a spec's least and greatest value into those of the reading.
     ///
@@ -86,14 +80,16 @@ pub(super) fn unscaled(measure: &Measure) -> (&Measure, Conversion) {
 }
 
 /// Takes apart a call of `function`, which makes a number of the waveform that is first among its `arguments`.
-pub(super) fn read(function: Function, arguments: &[Measure]) -> WaveReading<'_> {
+///
+/// It returns that waveform, without its window or its level, and the place at which the function reads it.
+pub(super) fn read(function: Function, arguments: &[Measure]) -> (&Measure, Option<Place>) {
     let (wave, window) = without_windows(&arguments[0]);
     let is_whole = window == Some(WHOLE_SWEEP);
     let number = arguments.get(1).and_then(constant);
     let place = match (function, wave) {
         // A `.meas` waits for the difference between its signal and its level to cross zero.
         (Function::CrossLinear(_), Measure::Apply(Op::Subtract, parts)) if is_level(&parts[1]) => {
-            return WaveReading { wave: &parts[0], place: constant(&parts[1]).map(Place::Crossing) };
+            return (&parts[0], constant(&parts[1]).map(Place::Crossing));
         }
         (Function::Cross(_) | Function::CrossLinear(_), _) => number.map(Place::Crossing),
         (Function::At | Function::AtLinear, _) => number.map(Place::HeightAt),
@@ -105,7 +101,7 @@ pub(super) fn read(function: Function, arguments: &[Measure]) -> WaveReading<'_>
         (Function::Bandwidth | Function::ArgMax | Function::ArgMin, _) => Some(Place::Position),
         _ => None,
     };
-    WaveReading { wave, place }
+    (wave, place)
 }
 
 const WHOLE_SWEEP: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];

@@ -148,8 +148,7 @@ fn clauses(body: &str, suffixes: Suffixes) -> Option<Vec<Clause<'_>>> {
                 clause.options.extend(value.map(|value| ("val", value)));
             }
             (Some(clause), None) if word == "last" => clause.options.push(("cross", word)),
-            (None, None) => clauses.push(Clause { keyword: word, subject: None, options: Vec::new(), suffixes }),
-            (_, None) if ["when", "targ"].contains(&word) => {
+            (last, None) if last.is_none() || ["when", "targ"].contains(&word) => {
                 clauses.push(Clause { keyword: word, subject: None, options: Vec::new(), suffixes })
             }
             _ => return None,

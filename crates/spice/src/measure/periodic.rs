@@ -35,7 +35,7 @@ impl Cycles {
         let end = curve.end().0;
         let halfway = (curve.x[0] + end) / 2.0;
         let late = curve.starting_at(curve.x.iter().position(|&x| x >= halfway).unwrap_or(0));
-        let (low, high) = (late.y[late.peak(-1.0)], late.y[late.peak(1.0)]);
+        let (low, high) = (late.min(), late.max());
         if high - low <= LEAST_SWING * low.abs().max(high.abs()) {
             return Err(STILL);
         }

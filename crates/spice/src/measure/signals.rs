@@ -11,6 +11,9 @@ use crate::script::{NOISE_TOTALS, NOISE_WAVES};
 use base::error::{Location, Result};
 use base::wording;
 
+/// What may follow the `v` or `i` of a probe, as in `vdb`, each with the function that it stands for.
+const PROBE_SUFFIXES: [(&str, &str); 5] = [("db", "db"), ("m", "mag"), ("p", "phase"), ("r", "real"), ("i", "imag")];
+
 /// Where a signal is written.
 #[derive(Clone, Copy)]
 pub(super) struct SignalSite<'a> {
@@ -45,10 +48,7 @@ impl SignalSite<'_> {
             }
             _ => return Err(self.location.error(format!("`{function}` has too many arguments"))),
         };
-        match [("db", "db"), ("m", "mag"), ("p", "phase"), ("r", "real"), ("i", "imag")]
-            .iter()
-            .find(|entry| entry.0 == part)
-        {
+        match PROBE_SUFFIXES.iter().find(|(suffix, _)| *suffix == part) {
             Some((_, function)) => call(function, vec![whole], self.location),
             None => Ok(whole),
         }

@@ -41,9 +41,9 @@ impl Tracer<'_> {
         let (core, conversion) = gauge::unscaled(measure);
         match core {
             Measure::Call(function, arguments) if self.analysis_of(&arguments[0]).is_some() => {
-                let reading = gauge::read(*function, arguments);
-                let gauge = reading.place.map(|place| Gauge { place, conversion });
-                let mut traces = self.of_reading(*function, reading.wave, gauge);
+                let (wave, place) = gauge::read(*function, arguments);
+                let gauge = place.map(|place| Gauge { place, conversion });
+                let mut traces = self.of_reading(*function, wave, gauge);
                 traces.extend(self.ungauged(&arguments[1..]));
                 traces
             }

@@ -27,7 +27,7 @@ pub(super) fn edge(curve: Curve<'_>, direction: Edge, shares: [f64; 2]) -> Resul
 
 /// Returns the levels between which the edges run: the first and the final value of a step, and the range of pulses.
 fn swing(curve: Curve<'_>) -> Result<(f64, f64), Reason> {
-    let (first, lowest, range) = (curve.y[0], curve.y[curve.peak(-1.0)], curve.range());
+    let (first, lowest, range) = (curve.y[0], curve.min(), curve.range());
     match final_value(curve, AGREEMENT) {
         Ok(last) if (last - first).abs() > RETURN_SHARE * range => Ok((first.min(last), first.max(last))),
         Err(reason) if !comes_back(curve) => Err(reason),

@@ -172,9 +172,16 @@ impl<'a> Curve<'a> {
         Self { x: &self.x[start..], y: &self.y[start..], ..self }
     }
 
-    /// Returns the difference between the greatest value and the least.
+    pub(super) fn min(self) -> f64 {
+        self.y[self.peak(-1.0)]
+    }
+
+    pub(super) fn max(self) -> f64 {
+        self.y[self.peak(1.0)]
+    }
+
     pub(super) fn range(self) -> f64 {
-        self.y[self.peak(1.0)] - self.y[self.peak(-1.0)]
+        self.max() - self.min()
     }
 
     /// Returns the mean, the standard deviation and the range between two positions inside the sweep.
