@@ -406,6 +406,10 @@ fn a_constant_or_a_stated_analysis_takes_nothing_away_unasked() {
     }
     for (netlist, settings) in [
         (with_script("op\nalter r2 = 2k\nop"), stated),
+        (
+            with_card(".model film r rsh=1\n.lib parts.lib tt\nr3 out 0 {k*1meg}"),
+            format!("corner.slow.lib.tt = 'ss'\n{SPREAD}{LEVEL}"),
+        ),
         (with_card(".dc temp -40 125 5"), format!("corner.hot.temp = 125\n{SPREAD}{two_analyses}")),
     ] {
         sandbox(&netlist, &settings).run("evaluate p.toml --samples 20", 0);

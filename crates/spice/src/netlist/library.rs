@@ -111,8 +111,8 @@ impl Library {
             is_overruled.then_some((name.as_str(), &winner.location))
         });
         let is_lost = move |Hidden { name, file, by }: &&Hidden| {
-            let is_used =
-                top.models.contains_key(family_of(name)) || self.blocks.iter().any(|block| block.name == *name);
+            let is_used = top.models.get(family_of(name)).is_some_and(|family| !family.is_empty())
+                || self.blocks.iter().any(|block| block.name == *name);
             !std::ptr::eq(self, as_written) && is_used && self.is_of_section(file) && !self.is_of_section(&by.file)
         };
         parameters.chain(self.hidden.iter().filter(is_lost).map(|hidden| (hidden.name.as_str(), &hidden.by)))
