@@ -2,19 +2,19 @@
 
 use std::fmt;
 use std::fs::{File, OpenOptions};
-use std::io::{self, Write};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 
 use super::inputs::ResultInputs;
 use super::netlists::{self, Way};
-use super::plan::{EditPlan, EditedFile, ValueEdit, copy_path};
+use super::plan::{EditPlan, EditedFile, ValueEdit};
 use super::xschem::{self, Schematics, Simulated};
 use crate::problem::{Problem, Size};
 use crate::run::Report;
 use base::error::{Error, Result};
-use base::wording;
+use base::{paths, wording};
 
 /// How a design is written back.
 #[derive(Clone, Debug, Default)]
@@ -217,22 +217,14 @@ fn is_schematic(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("sch"))
 }
 
-/// Saves the file as `NAME.bak`, or else as `NAME.bak2` and so on, and never in place of another.
+/// Saves the file under a new name, and never in place of another.
 fn keep_copy(file: &EditedFile) -> Result<PathBuf> {
-    let mut count = 1;
-    loop {
-        let path = copy_path(&file.path, count);
-        match File::create_new(&path) {
-            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => count += 1,
-            created => {
-                let saved = created.and_then(|mut copy| {
-                    copy.set_permissions(std::fs::metadata(&file.path)?.permissions())?;
-                    copy.write_all(file.text.bytes()).and_then(|()| copy.sync_all())
-                });
-                return saved.map_err(Error::io(&path)).map(|()| path.clone());
-            }
-        }
-    }
+    let path = paths::next_backup_of(&file.path);
+    let saved = File::create_new(&path).and_then(|mut copy| {
+        copy.set_permissions(std::fs::metadata(&file.path)?.permissions())?;
+        copy.write_all(file.text.bytes()).and_then(|()| copy.sync_all())
+    });
+    saved.map_err(Error::io(&path)).map(|()| path.clone())
 }
 
 /// One line for each change, below its file's name.

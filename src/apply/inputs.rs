@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use super::plan::{copy_path, is_foreign};
+use super::plan::is_foreign;
 use crate::problem::{InputFile, Size, hash_without_sizes};
 use crate::run::Report;
 use base::error::{Error, Result};
 use base::files;
-use base::paths::real_path;
+use base::paths::{backups_of, real_path};
 use spice::netlist::Target;
 
 pub(super) struct ResultInputs<'a> {
@@ -87,7 +87,7 @@ impl<'a> ResultInputs<'a> {
     fn read(&self, path: &Path) -> Result<Hashes> {
         let mut hashes = self.hashes_of(path)?;
         // The copy that `apply` has kept shows what an older result does not: the input without its sizes.
-        for copy in (1..).map(|count| copy_path(path, count)).take_while(|copy| copy.is_file()) {
+        for copy in backups_of(path).take_while(|copy| copy.is_file()) {
             let earlier = self.hashes_of(&copy).unwrap_or_default();
             if earlier.without_sizes.iter().any(|hash| hashes.without_sizes.contains(hash)) {
                 hashes.whole.extend(earlier.whole);

@@ -14,6 +14,7 @@ use base::paths::{is_pdk_file, real_path};
 use spice::expr::number;
 use spice::netlist::{self, Contents, Include, MAIN_KEY, Place, Target};
 
+#[derive(Default)]
 pub(super) struct EditPlan<'a> {
     sizes: BTreeMap<Target, &'a Size>,
     /// The sizes that have a place, even if it holds their value already.
@@ -63,15 +64,7 @@ pub(super) enum Found<'a> {
 
 impl<'a> EditPlan<'a> {
     pub(super) fn new(sizes: &'a [Size]) -> Self {
-        let sizes = sizes.iter().map(|size| (size.target(), size)).collect();
-        Self {
-            sizes,
-            placed: HashSet::new(),
-            files: IndexMap::new(),
-            searched: HashSet::new(),
-            kept: Vec::new(),
-            warnings: BTreeSet::new(),
-        }
+        Self { sizes: sizes.iter().map(|size| (size.target(), size)).collect(), ..Self::default() }
     }
 
     pub(super) fn is_sized(&self, target: &Target) -> bool {
@@ -201,13 +194,6 @@ impl<'a> EditPlan<'a> {
 pub(super) fn plain_value(text: &str) -> Option<f64> {
     let bare = text.trim_matches(|c: char| c.is_whitespace() || "{}'\\".contains(c));
     number::literal(&bare.to_ascii_lowercase(), Default::default())
-}
-
-/// Returns the path of a file's copy with this count from 1: `NAME.bak`, `NAME.bak2` and so on.
-pub(super) fn copy_path(path: &Path, count: usize) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(if count == 1 { ".bak".to_owned() } else { format!(".bak{count}") });
-    name.into()
 }
 
 /// Whether a file that another leads to is a PDK's, which is neither searched nor changed.

@@ -9,6 +9,8 @@ use std::path::{Path, PathBuf};
 
 use sha2::{Digest, Sha256};
 
+use base::{files, paths};
+
 const LIST: &str = ".yieldopt-files";
 /// It stands in place of the hash of a file that a release without such a list may have written.
 const UNKNOWN: &str = "unknown";
@@ -72,9 +74,7 @@ impl Authorship {
 
     /// Renames a file to `NAME.bak`, or else to `NAME.bak2` and so on.
     pub(crate) fn set_aside(&self, name: &str) -> io::Result<()> {
-        let suffixes = std::iter::once(String::new()).chain((2..).map(|count: usize| count.to_string()));
-        let mut copies = suffixes.map(|suffix| self.folder.join(format!("{name}.bak{suffix}")));
-        let copy = copies.find(|path| path.symlink_metadata().is_err()).unwrap_or_default();
+        let copy = paths::next_backup_of(&self.folder.join(name));
         std::fs::rename(self.folder.join(name), &copy)?;
         log::warn!("kept the old {name} as {}", copy.display());
         Ok(())
@@ -103,7 +103,7 @@ fn hash(path: &Path) -> io::Result<String> {
         hasher.update(chunk);
         reader.consume(length);
     }
-    Ok(hasher.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+    Ok(files::hexadecimal(&hasher.finalize()))
 }
 
 /// Opens only a regular file, since a pipe would block.

@@ -6,7 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::authorship::Authorship;
-use crate::problem::Problem;
+use crate::problem::{Problem, result_file};
 use crate::report::SampleWriter;
 use base::error::{Error, Result};
 use model::{Outcome, Point};
@@ -45,8 +45,7 @@ pub(crate) fn refuse_input(path: &Path, inputs: &[PathBuf]) -> Result<()> {
 
 /// Lists the files of `problem`, and those that `others` name. A folder stands for the result in it.
 pub(crate) fn inputs(problem: &Problem, others: &[&Option<PathBuf>]) -> Vec<PathBuf> {
-    let others =
-        others.iter().copied().flatten().map(|path| if path.is_dir() { path.join(RESULT) } else { path.clone() });
+    let others = others.iter().copied().flatten().map(|path| result_file(path));
     problem.input_files().map(Path::to_owned).chain(others).collect()
 }
 
@@ -74,9 +73,7 @@ impl WholeFile {
         let target = path.canonicalize().ok().filter(|_| authorship.is_none());
         let is_special = authorship.is_none() && std::fs::metadata(path).is_ok_and(|metadata| !metadata.is_file());
         let path = target.filter(|_| !is_special).unwrap_or_else(|| path.to_owned());
-        let partial = (!is_special).then(|| {
-            path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().to_string_lossy()))
-        });
+        let partial = (!is_special).then(|| base::paths::partial_of(&path));
         let file = File::create(partial.as_ref().unwrap_or(&path)).map_err(cannot_write(&path))?;
         Ok((Self { path, partial, authorship }, file))
     }

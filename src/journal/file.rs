@@ -77,8 +77,7 @@ impl LineFile {
 
     /// Replaces the whole file. A crash leaves either the old one or the new.
     pub(super) fn replace(&mut self, mut lines: impl Iterator<Item = String>) -> Result<()> {
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy();
-        let mut new = Self::locked(&self.path.with_file_name(format!(".{name}.partial")))?;
+        let mut new = Self::locked(&base::paths::partial_of(&self.path))?;
         new.file.set_len(0).map_err(Error::io(&new.path))?;
         lines.try_for_each(|line| new.append(line))?;
         new.sync()?;

@@ -47,7 +47,7 @@ impl Entry {
         hasher.update((point.corner() as u64).to_le_bytes());
         let values = self.outcome.readings.iter().copied().filter_map(Reading::value);
         values.for_each(|value| hasher.update(value.to_le_bytes()));
-        self.check == hasher.finalize()[..CHECK_BYTES].iter().map(|byte| format!("{byte:02x}")).collect::<String>()
+        self.check == base::files::hexadecimal(&hasher.finalize()[..CHECK_BYTES])
     }
 
     fn refusal(&self, path: &Path) -> Error {

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexMap;
+use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -33,6 +34,10 @@ pub(crate) fn result_file(path: &Path) -> PathBuf {
     if path.is_dir() { path.join("result.json") } else { path.to_owned() }
 }
 
+pub(crate) fn not_a_result(file: &Location, cause: &serde_json::Error) -> Error {
+    Location { line: cause.line().max(1) as u32, ..file.clone() }.error(format!("not a result file: {cause}"))
+}
+
 /// A variable that the file lacks keeps its start, with a warning.
 pub(crate) fn read_design(path: &Path, problem: &Problem) -> Result<Vec<f64>> {
     let path = result_file(path);
@@ -61,7 +66,7 @@ pub(crate) fn read_design(path: &Path, problem: &Problem) -> Result<Vec<f64>> {
 fn without_comments(text: &str) -> String {
     let is_comment =
         |line: &str| ["#", "*", "//", "```", ".end"].iter().any(|mark| line.trim_start().starts_with(mark));
-    text.lines().map(|line| if is_comment(line) { "" } else { line }).collect::<Vec<_>>().join("\n")
+    text.lines().map(|line| if is_comment(line) { "" } else { line }).join("\n")
 }
 
 fn is_variable(cell: &str, problem: &Problem) -> bool {
@@ -81,9 +86,7 @@ fn json_entries(text: &str, file: &Location) -> Result<Vec<Entry>> {
         |part: &&str| if part.trim_start().starts_with('}') { format!(" {part}") } else { format!(",{part}") };
     let text = &parts[1..].iter().map(comma_before).fold(parts[0].to_owned(), |text, part| text + &part);
     let values = serde_json::from_str(text).map(|Nested { design }| design).or_else(|_| serde_json::from_str(text));
-    let values: IndexMap<String, Value> = values.map_err(|cause| {
-        Location { line: cause.line().max(1) as u32, ..file.clone() }.error(format!("not a result file: {cause}"))
-    })?;
+    let values: IndexMap<String, Value> = values.map_err(|cause| not_a_result(file, &cause))?;
     if values.contains_key("format") && values.values().any(|value| value.is_object() || value.is_array()) {
         return Err(file.error("this result has no `design`"));
     }
@@ -103,7 +106,7 @@ fn assignments(line: &str) -> Option<Vec<(String, String)>> {
     if !keyword.eq_ignore_ascii_case(".param") && keyword != "+" {
         return code.split_once(['=', ':']).map(|both| vec![pair(both)]);
     }
-    let joined = code[keyword.len()..].split('=').map(str::trim).collect::<Vec<_>>().join("=");
+    let joined = code[keyword.len()..].split('=').map(str::trim).join("=");
     joined.split_whitespace().map(|word| word.split_once('=').map(pair)).collect()
 }
 
@@ -138,10 +141,8 @@ fn row_entries(text: &str, file: &Location, problem: &Problem) -> Result<Option<
         };
         let (above, rows) = rows.split_at(rows.iter().position(is_entry).unwrap_or(0));
         let headed = |word: &str| above.last()?.cells.iter().position(|cell| Heading::of(cell).name == word);
-        let mut numeric: Vec<usize> =
-            rows.iter().flat_map(|row| (0..row.cells.len()).filter(|&place| is_number(row.cell(place)))).collect();
-        numeric.sort_unstable();
-        numeric.dedup();
+        let numbers = rows.iter().flat_map(|row| row.cells.iter().positions(|cell| is_number(cell)));
+        let numeric: Vec<usize> = numbers.unique().collect();
         let width = above.last().map_or(usize::MAX, |header| header.cells.len());
         let values = match (headed("value"), &numeric[..]) {
             (Some(place), _) if numeric.iter().all(|&other| other < width) => place,

@@ -14,7 +14,7 @@ mod tests;
 
 pub use builder::{ProblemBuilder, Setting};
 pub use builtin::BuiltIn;
-pub(crate) use design_file::{read_design, result_file};
+pub(crate) use design_file::{not_a_result, read_design, result_file};
 pub use face::Problem;
 pub(crate) use input_files::{InputFile, hash_without_sizes};
 pub use load_options::LoadOptions;

@@ -177,12 +177,8 @@ fn is_bookkeeping(heading: &Heading) -> bool {
 /// Whether most cells of a column are numbers, so that it may be a variable under another name.
 fn has_numbers(sheet: &Sheet, place: usize, problem: &Problem) -> bool {
     let notation = Notation::of(std::iter::empty(), ',', problem.suffixes());
-    2 * sheet
-        .rows
-        .iter()
-        .filter(|row| notation.value(row.cell(place).trim_end_matches(|c: char| !c.is_ascii_digit()), 1.0).is_ok())
-        .count()
-        >= sheet.rows.len()
+    let is_number = |cell: &str| notation.value(cell.trim_end_matches(|c: char| !c.is_ascii_digit()), 1.0).is_ok();
+    2 * sheet.rows.iter().filter(|row| is_number(row.cell(place))).count() >= sheet.rows.len()
 }
 
 struct RowReader<'a> {

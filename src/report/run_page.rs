@@ -1,5 +1,6 @@
 //! Draws a run's report as `report.html`.
 
+use itertools::Itertools;
 use maud::{Markup, html};
 
 use super::chart::{Axis, Chart, bars, slider};
@@ -128,10 +129,7 @@ fn histogram(spec: &Spec, all: &[(usize, &[f64])]) -> Markup {
         values.iter().for_each(|&value| counts[((x.share(value) * BINS as f64) as usize).min(BINS - 1)] += 1.0);
         let tallest = counts.iter().copied().fold(1.0, f64::max);
         let edge = |bin: usize| x.value(bin as f64 / BINS as f64);
-        let (first, last) = (
-            counts.iter().position(|&count| count > 0.0).unwrap_or(0),
-            counts.iter().rposition(|&count| count > 0.0).unwrap_or(0),
-        );
+        let (first, last) = counts.iter().positions(|&count| count > 0.0).minmax().into_option().unwrap_or_default();
         let tops =
             (first..=last).flat_map(|bin| [(edge(bin), counts[bin] / tallest), (edge(bin + 1), counts[bin] / tallest)]);
         chart.path("area", series, [(edge(first), 0.0)].into_iter().chain(tops).chain([(edge(last + 1), 0.0)]));

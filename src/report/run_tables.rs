@@ -1,5 +1,7 @@
 //! What is said of a run, in the terminal and on its page alike.
 
+use itertools::Itertools;
+
 use super::table::{Table, printable};
 use super::{corners, outlook, percent, verdict};
 use crate::problem::Problem;
@@ -225,11 +227,11 @@ fn causes(report: &Report) -> Option<Table> {
     for (name, contributions) in
         report.result.specs.iter().filter_map(|(name, spec)| Some((name, spec.contributions.as_ref()?)))
     {
-        let largest =
+        let mut largest =
             contributions.devices.iter().take(4).map(|(device, share)| format!("{device} {:.0}%", 100.0 * share));
         table.add([
             name.clone(),
-            largest.collect::<Vec<_>>().join(", "),
+            largest.join(", "),
             format!("{:.0}%", 100.0 * contributions.unexplained),
             note_on(contributions).to_owned(),
         ]);
@@ -250,13 +252,7 @@ pub(super) fn note_on(contributions: &Contributions) -> &'static str {
 pub(super) fn regions(report: &Report) -> Option<Table> {
     let mut table = Table::new("Worst-case points", ["spec", "corner", "sigma", "furthest out, in sigmas"]);
     for region in report.rare.iter().flat_map(|rare| &rare.regions) {
-        let point = region
-            .point
-            .iter()
-            .take(4)
-            .map(|(name, normal)| format!("{name} {normal:+.1}"))
-            .collect::<Vec<_>>()
-            .join(", ");
+        let point = region.point.iter().take(4).map(|(name, normal)| format!("{name} {normal:+.1}")).join(", ");
         table.add([
             region.spec.clone().unwrap_or("failed simulations".into()),
             region.corner.clone(),

@@ -1,5 +1,7 @@
 //! What is said of a comparison and of a calibration.
 
+use std::collections::BTreeSet;
+
 use super::percent;
 use super::samples::as_text;
 use super::table::{Table, printable};
@@ -37,9 +39,7 @@ pub fn comparison_csv(comparisons: &[Comparison]) -> String {
 }
 
 pub(super) fn comparison_tables(comparison: &Comparison) -> Vec<Table> {
-    let mut budgets: Vec<usize> = comparison.standings.iter().map(|standing| standing.budget).collect();
-    budgets.sort_unstable();
-    budgets.dedup();
+    let budgets: BTreeSet<usize> = comparison.standings.iter().map(|standing| standing.budget).collect();
     let title = format!(
         "{}: least budget for a mean yield of {}, from {:.2}",
         comparison.problem, comparison.target, comparison.start

@@ -2,8 +2,8 @@
 
 use super::search::Search;
 use base::error::Result;
+use model::Outcome;
 use model::evaluation::{Checkpoint, Course, Stage, TracePoint, Watched, unless_cancelled};
-use model::{Outcome, Slopes};
 
 /// A report's trace has about so many points.
 const TRACE_POINTS: usize = 50;
@@ -90,10 +90,8 @@ impl Driver<'_, '_> {
             simulations: self.search.simulations(),
             best: self.search.best(),
             trace: self.trace.points.clone(),
-            stopped: None,
-            outlook: None,
-            slopes: Slopes::default(),
             objection: self.search.objection().cloned(),
+            ..Checkpoint::default()
         }
     }
 }

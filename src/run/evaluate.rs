@@ -1,7 +1,8 @@
 //! Estimates one design's yield, and holds it against the goal.
 
-use std::collections::BTreeSet;
 use std::time::Instant;
+
+use itertools::Itertools;
 
 use super::estimate_options::EstimateOptions;
 use super::given_dies::GivenDie;
@@ -93,7 +94,7 @@ pub fn evaluate_at(
 
 fn warning_of_several_designs(dies: &[Point]) -> Option<String> {
     let bits = |die: &Point| die.design.iter().map(|value| value.to_bits()).collect::<Vec<_>>();
-    let designs = dies.iter().map(bits).collect::<BTreeSet<_>>().len();
+    let designs = dies.iter().map(bits).unique().count();
     (designs > 1)
         .then(|| format!("the dies are of {designs} designs; the statistics pool them, under the first's sizes"))
 }

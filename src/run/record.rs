@@ -173,9 +173,8 @@ impl Report {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = problem::result_file(path.as_ref());
         let file = Location::start_of(path.to_string_lossy());
-        let report: Self = serde_json::from_str(&files::read(&path).map_err(Error::input)?).map_err(|cause| {
-            Location { line: cause.line().max(1) as u32, ..file.clone() }.error(format!("not a result file: {cause}"))
-        })?;
+        let text = files::read(&path).map_err(Error::input)?;
+        let report: Self = serde_json::from_str(&text).map_err(|cause| problem::not_a_result(&file, &cause))?;
         match report.format {
             FORMAT => Ok(report.with_goal_state()),
             other => Err(file.error(format!("format {other} is not one that this version of yieldopt reads"))),

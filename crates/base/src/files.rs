@@ -66,7 +66,11 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>, String> {
 
 /// The SHA-256 hash of `bytes`, in hexadecimal.
 pub fn sha256(bytes: &[u8]) -> String {
-    Sha256::digest(bytes).iter().map(|byte| format!("{byte:02x}")).collect()
+    hexadecimal(&Sha256::digest(bytes))
+}
+
+pub fn hexadecimal(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 /// Whether the file is in an encoding that the `ngspice` program does not read.

@@ -54,6 +54,10 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
 pub fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }
@@ -68,6 +72,11 @@ pub fn ascending(values: &[f64]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..values.len()).collect();
     order.sort_by(|&a, &b| values[a].total_cmp(&values[b]));
     order
+}
+
+/// The same from the greatest to the least.
+pub fn descending(values: impl IntoIterator<Item = f64>) -> Vec<usize> {
+    ascending(&values.into_iter().map(|value| -value).collect::<Vec<_>>())
 }
 
 /// Returns the quantile at `level`, interpolated between its neighbours. `sorted` must hold at least one value.

@@ -1,5 +1,6 @@
 //! Resolves paths as they are written in input files.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 /// A folder that holds one of these is a PDK.
@@ -24,6 +25,21 @@ pub fn folder_of(file: &Path) -> &Path {
 /// Returns `path` with its links followed, or as it is if it leads nowhere.
 pub fn real_path(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
+}
+
+/// Lists the names for earlier contents of the file at `path`: `NAME.bak`, `NAME.bak2` and so on.
+pub fn backups_of(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let counts = [String::new()].into_iter().chain((2..).map(|count: usize| count.to_string()));
+    counts.map(|count| OsString::from_iter([path.as_os_str(), ".bak".as_ref(), count.as_ref()]).into())
+}
+
+pub fn next_backup_of(path: &Path) -> PathBuf {
+    backups_of(path).find(|backup| backup.symlink_metadata().is_err()).unwrap_or_default()
+}
+
+/// Returns the name under which the file at `path` is written until it is whole.
+pub fn partial_of(path: &Path) -> PathBuf {
+    path.with_file_name(format!(".{}.partial", path.file_name().unwrap_or_default().to_string_lossy()))
 }
 
 /// Expands `~`, `$VAR` and `${VAR}` in `written`.

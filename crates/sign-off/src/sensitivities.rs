@@ -7,6 +7,7 @@
 //! f is the spec at its worst corner, and `low` and `high` are values of one variable on either side of the design.
 
 use indexmap::IndexMap;
+use itertools::Itertools;
 use typed_index_collections::TiVec;
 
 use super::summary::Estimate;
@@ -30,9 +31,7 @@ pub fn sensitivities(
 ) -> Result<Sensitivities> {
     let worst_corners: TiVec<SpecId, CornerId> =
         problem.specs.keys().map(|spec| estimate.worst_corner_of(problem, spec)).collect();
-    let mut corners = worst_corners.raw.clone();
-    corners.sort_unstable();
-    corners.dedup();
+    let corners: Vec<CornerId> = worst_corners.iter().copied().sorted().dedup().collect();
 
     let spans: Vec<Span> =
         problem.variables.iter().zip(design).map(|(variable, &value)| Span::new(variable, value)).collect();

@@ -48,14 +48,8 @@ impl Sheet {
         for (delimiter, mut titles) in DELIMITERS.into_iter().zip(readings_of(text, file)?) {
             let rank = |row: &Row| {
                 let known = row.cells.iter().filter(|cell| is_known(&Heading::of(cell))).count();
-                (
-                    known,
-                    if known == 0 && delimiter != b' ' {
-                        row.cells.iter().filter(|cell| !cell.is_empty()).count()
-                    } else {
-                        0
-                    },
-                )
+                let filled = row.cells.iter().filter(|cell| !cell.is_empty()).count();
+                (known, if known == 0 && delimiter != b' ' { filled } else { 0 })
             };
             let ranks: Vec<(usize, usize)> = titles.iter().map(rank).collect();
             let Some(&top) = ranks.iter().max().filter(|&top| best.as_ref().is_none_or(|(other, _)| top > other))

@@ -4,8 +4,8 @@
 
 use nalgebra::DMatrix;
 
-use super::super::stepwise::Slope;
 use super::linear::Explanation;
+use crate::stepwise::Slope;
 use base::math::{Moments, ascending};
 
 /// A die is predicted from its neighbours on either side: the root of the number of dies, divided by this.

@@ -3,9 +3,9 @@
 use indexmap::IndexMap;
 use nalgebra::DMatrix;
 
-use super::super::summary::Contributions;
 use super::curve;
 use super::linear::{self, Explanation};
+use crate::summary::Contributions;
 use base::math::normal_quantile;
 use model::{Model, SpecId};
 

@@ -4,14 +4,14 @@
 //! y = Σⱼ βⱼ xⱼ + e,        shareⱼ = R² (βⱼ² − cⱼ) / Σₖ (βₖ² − cₖ),        R² = 1 − var e / var y
 //! ```
 //!
-//! Each xⱼ is a process variable [as it acts on the circuit](super::super::regressors), so one that is only correlated
+//! Each xⱼ is a process variable [as it acts on the circuit](crate::regressors), so one that is only correlated
 //! with a cause gets no share. cⱼ is the squared standard error of a slope, which is what chance alone adds to βⱼ².
 //! For independent variables these are the shares of the variance. Correlated causes divide their joint share by how
 //! far each would move the spec alone.
 
 use nalgebra::DMatrix;
 
-use super::super::stepwise::{Slope, StepwiseFit};
+use crate::stepwise::{Slope, StepwiseFit};
 use base::math::Moments;
 use model::Correlation;
 

@@ -9,11 +9,11 @@
 
 use nalgebra::DMatrix;
 
-use super::super::monte_carlo::Estimated;
-use super::super::regressors::regressors;
-use super::super::sampling::Sampler;
 use super::inquiry::Inquiry;
 use super::{curve, linear};
+use crate::monte_carlo::Estimated;
+use crate::regressors::regressors;
+use crate::sampling::Sampler;
 use base::error::Result;
 use base::math::{Moments, argmin, median};
 use base::random::{self, Purpose};

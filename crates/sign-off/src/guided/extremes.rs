@@ -3,6 +3,8 @@
 //! A spec may follow its slope smoothly and then fall off a cliff, as when a transistor leaves saturation. No residual
 //! of the random dies warns of that, but these dies are the first to go over the edge.
 
+use itertools::Itertools;
+
 use super::pairs::{Pair, Pairs};
 use super::predictor::Predictor;
 use super::settings::{DIES_PER_BLOCK, EXTREMES_PER_SIDE};
@@ -23,13 +25,8 @@ pub(super) fn unsimulated(pool: usize, pairs: &Pairs<'_>, predictors: &[Predicto
             }
         }
     }
-    let mut chosen: Vec<(Pair, SpecId)> = Vec::new();
-    for ((predictor, corner), values) in watched.into_iter().zip(extremes) {
-        for pair in values.into_iter().map(|(_, die)| (die, corner.into())) {
-            if !pairs.outcomes.contains_key(&pair) && chosen.iter().all(|&(other, _)| other != pair) {
-                chosen.push((pair, predictor.spec));
-            }
-        }
-    }
-    chosen
+    let of_specs = watched.into_iter().zip(extremes).flat_map(|((predictor, corner), values)| {
+        values.into_iter().map(move |(_, die)| ((die, corner.into()), predictor.spec))
+    });
+    of_specs.filter(|(pair, _)| !pairs.outcomes.contains_key(pair)).unique_by(|&(pair, _)| pair).collect()
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use itertools::Itertools;
 use nalgebra::DMatrix;
 
-use super::super::counting::Known;
-use super::super::regressors::regressors;
-use super::super::sampling::Sampler;
+use crate::counting::Known;
+use crate::regressors::regressors;
+use crate::sampling::Sampler;
 use base::error::Result;
 use model::evaluation::Watched;
 use model::{CornerId, Model, Outcome, Point};
@@ -54,10 +55,8 @@ impl<'a> Pairs<'a> {
 
 /// Returns the outcomes of `points` in their order. Those of one corner run together, so that a worker seldom changes it.
 pub(super) fn run_by_corner(points: &[Point], watched: &mut Watched<'_>) -> Result<Vec<Outcome>> {
-    let mut order: Vec<usize> = (0..points.len()).collect();
-    order.sort_by_key(|&place| points[place].corner);
-    let sorted: Vec<Point> = order.iter().map(|&place| points[place].clone()).collect();
-    let mut outcomes: Vec<(usize, Outcome)> = order.into_iter().zip(watched.run(&sorted)?).collect();
-    outcomes.sort_by_key(|&(place, _)| place);
-    Ok(outcomes.into_iter().map(|(_, outcome)| outcome).collect())
+    let by_corner = points.iter().cloned().enumerate().sorted_by_key(|(_, point)| point.corner);
+    let (places, sorted): (Vec<usize>, Vec<Point>) = by_corner.unzip();
+    let outcomes = places.into_iter().zip(watched.run(&sorted)?).sorted_by_key(|&(place, _)| place);
+    Ok(outcomes.map(|(_, outcome)| outcome).collect())
 }

@@ -11,7 +11,6 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::super::summary::LEAST_RELATIVE_SPREAD;
 use super::pairs::{Pair, Pairs};
 use super::regression::{self, Hyperparameters, TrainingSet};
 use super::settings::{
@@ -19,6 +18,7 @@ use super::settings::{
     TAIL_RESIDUALS, WILD_CORNER_SPREAD,
 };
 use super::surface::Surface;
+use crate::summary::LEAST_RELATIVE_SPREAD;
 use base::math::{Moments, argmin, median};
 use model::{Limit, Model, SpecId};
 use surrogate::LeftOut;

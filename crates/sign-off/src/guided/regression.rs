@@ -5,7 +5,7 @@
 //!              + a s + g(c) t + (q + r(c)) (t² − 1) + k (t³ − 3t) + noise
 //! ```
 //!
-//! x holds the die's [regressors](super::super::regressors), and c is the corner. t = û · x is the die's place along
+//! x holds the die's [regressors](crate::regressors), and c is the corner. t = û · x is the die's place along
 //! the slopes of the last fit, where most of the curvature that matters lies. s is its place along the slopes that the
 //! search found. Each kind of term is a [`Part`], whose coefficients have a normal prior with the variance w. Those of
 //! variable j have w ρⱼ, where ρ is the variable's relevance.
@@ -20,7 +20,7 @@ use super::settings::{
     LEAST_WEIGHT, LEVEL_VARIANCE, PAIRS_PER_VARIABLE_TO_SINGLE_OUT, SEARCH_SHARE_OF_RELEVANCE, VARIABLES_WITH_PRODUCTS,
 };
 use super::surface::{Surface, bend, cubic};
-use base::math::{ascending, dot};
+use base::math::{descending, dot};
 use surrogate::{Evidence, Kernel, LeftOut, Posterior, dense, inner_products, lower_triangle, typical_relevance};
 
 #[derive(Clone, Copy)]
@@ -138,7 +138,7 @@ impl<'a> Gram<'a> {
     fn new(set: &'a TrainingSet, hyperparameters: &'a Hyperparameters) -> Self {
         let Hyperparameters { relevance, direction, search_direction, .. } = hyperparameters;
         let squares = set.x.map(bend);
-        let mut leading = ascending((-relevance).as_slice());
+        let mut leading = descending(relevance.iter().copied());
         leading.truncate(VARIABLES_WITH_PRODUCTS);
         Self {
             set,

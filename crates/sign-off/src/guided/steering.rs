@@ -1,7 +1,5 @@
 //! Steers the simulations of a guided estimate: the audit, and then the risky pairs of a growing pool.
 
-use super::super::counting::Detail;
-use super::super::interval::{self, Interval, PassCount};
 use super::extremes;
 use super::pairs::{Pair, Pairs};
 use super::predictor::Predictor;
@@ -14,6 +12,8 @@ use super::settings::{
     TOLERATED_STANDARD_ERRORS,
 };
 use super::wide_dies::WideDies;
+use crate::counting::Detail;
+use crate::interval::{self, Interval, PassCount};
 use crate::plan::{DEFAULT_DIES, MOST_SIMULATIONS_UNASKED, Plan};
 use base::error::Error;
 use base::math::normal_cdf;

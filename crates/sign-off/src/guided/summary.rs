@@ -2,15 +2,15 @@
 
 use nalgebra::DMatrix;
 
-use super::super::counting::Counted;
-use super::super::interval::Interval;
-use super::super::monte_carlo::Estimated;
-use super::super::summary::{Estimate, Worst};
-use super::super::tally::Tally;
 use super::pairs::Pairs;
 use super::predictor::Predictor;
 use super::risk::Risk;
 use super::settings::DIES_PER_BLOCK;
+use crate::counting::Counted;
+use crate::interval::Interval;
+use crate::monte_carlo::Estimated;
+use crate::summary::{Estimate, Worst};
+use crate::tally::Tally;
 use base::math::Moments;
 use model::{CornerId, Outcome, Reading};
 

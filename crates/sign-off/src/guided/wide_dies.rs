@@ -10,14 +10,14 @@
 //! Several such regions hold less than that. This is scaled-sigma sampling, with one scale. It says nothing of a region
 //! that is no likelier at a wider spread, such as a narrow band.
 
-use super::super::interval::{self, PassCount};
-use super::super::regressors::regressors;
 use super::pairs::{Pairs, run_by_corner};
 use super::predictor::Predictor;
 use super::settings::{
     CLEARED_ERRORS, FEWEST_WIDE_DIES, HIDDEN_CONFIDENCE, MOST_SUSPECT_CORNERS, MOST_WIDE_DIES, NEGLIGIBLE_HIDDEN_SHARE,
     TARGET_IN_WIDE_SIGMAS, WIDE_BATCH, WIDE_DIES_PER_CORNER,
 };
+use crate::interval::{self, PassCount};
+use crate::regressors::regressors;
 use base::error::Result;
 use base::math::{normal_cdf, normal_quantile};
 use base::random::{self, Purpose, Rng};

@@ -13,7 +13,7 @@
 use super::point::{Cause, WorstCasePoint, scaled, shows};
 use super::prober::Prober;
 use base::error::Result;
-use base::math::{ascending, dot};
+use base::math::{ascending, dot, norm};
 use base::random;
 use model::CornerId;
 
@@ -39,7 +39,7 @@ pub(super) fn locate(
     prober: &mut Prober<'_, '_>,
 ) -> Result<WorstCasePoint> {
     let thin = thinned(failing, corner, cause, prober)?;
-    let on_ray = prober.boundary_along(&thin, dot(&thin, &thin).sqrt(), corner, cause)?;
+    let on_ray = prober.boundary_along(&thin, norm(&thin), corner, cause)?;
     let is_confirmed = on_ray.is_some();
     let sample = on_ray.map_or(Ok(thin), |sample| prober.pulled_in(sample, corner, cause))?;
     let mut point = WorstCasePoint { cause, corner, sample, has_converged: false, is_confirmed };

@@ -5,7 +5,7 @@ use typed_index_collections::TiVec;
 use super::point::scaled;
 use super::prober::Prober;
 use base::error::Result;
-use base::math::{ascending, dot, normal_quantile};
+use base::math::{descending, dot, normal_quantile};
 use base::random;
 use model::{CornerId, Limit, Model, Outcome};
 
@@ -97,8 +97,7 @@ impl FailureMode {
 
     /// Returns the exploring dies from which a descent may start, the worst first.
     pub(super) fn worst_dies(&self) -> Vec<usize> {
-        let negated: Vec<f64> = self.margin_used.iter().map(|used| -used).collect();
-        let worst_first = ascending(&negated);
+        let worst_first = descending(self.margin_used.iter().copied());
         let least_used = LEAST_SHARE_OF_WORST * self.margin_used[worst_first[0]].min(1.0);
         worst_first.into_iter().take(DIES_CONSIDERED).filter(|&die| self.margin_used[die] > least_used).collect()
     }

@@ -28,7 +28,7 @@ use super::interval::{self, Interval};
 use super::summary::{Estimate, Yield};
 use crate::plan::Plan;
 use base::error::{Error, Result};
-use base::math::{ascending, normal_quantile};
+use base::math::{descending, normal_quantile};
 use base::random::{self, Purpose};
 use mixture::{Mixture, WeightedFailures};
 use model::evaluation::{Stage, Watched};
@@ -241,8 +241,7 @@ fn warnings_of_sampling(failures: &WeightedFailures, high: f64, counted: &Yield)
 }
 
 fn describe(problem: &Model, point: &WorstCasePoint) -> FailureRegion {
-    let negated_sizes: Vec<f64> = point.sample.iter().map(|normal| -normal.abs()).collect();
-    let furthest = ascending(&negated_sizes).into_iter().take(MOST_VARIABLES_SHOWN);
+    let furthest = descending(point.sample.iter().map(|normal| normal.abs())).into_iter().take(MOST_VARIABLES_SHOWN);
     let notable = furthest.filter(|&variable| point.sample[variable].abs() > LEAST_SHARE_SHOWN * point.distance());
     FailureRegion {
         spec: point.cause.map(|limit| problem.specs[limit.spec].name().to_owned()),

@@ -1,6 +1,6 @@
 //! A worst-case point, and the region of failing dies that it stands for.
 
-use base::math::dot;
+use base::math::{dot, norm};
 use model::{CornerId, Limit, Model, Outcome};
 
 /// A failing die belongs to a point of its own cause if it is this share of the way there. That allows for a boundary
@@ -25,7 +25,7 @@ pub(super) struct WorstCasePoint {
 
 impl WorstCasePoint {
     pub(super) fn distance(&self) -> f64 {
-        dot(&self.sample, &self.sample).sqrt()
+        norm(&self.sample)
     }
 
     /// Returns the share of the margin that `sample` uses, if the boundary is the plane through this point.

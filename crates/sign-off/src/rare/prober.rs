@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::point::{Cause, scaled, shows};
 use base::error::Result;
-use base::math::{ascending, dot};
+use base::math::{descending, norm};
 use base::random::Rng;
 use model::evaluation::Watched;
 use model::{CornerId, Model, Outcome, Point};
@@ -50,7 +50,7 @@ impl Prober<'_, '_> {
         corner: CornerId,
         cause: Cause,
     ) -> Result<Option<Vec<f64>>> {
-        let length = dot(direction, direction).sqrt();
+        let length = norm(direction);
         let at = |distance: f64| scaled(direction, distance / length);
         if length == 0.0 || !self.fails(at(reach), corner, cause)? {
             return Ok(None);
@@ -60,8 +60,7 @@ impl Prober<'_, '_> {
 
     /// Returns the `failing` die with each of its furthest variables as near to 0 as it can be while the die fails.
     pub(super) fn pulled_in(&mut self, mut failing: Vec<f64>, corner: CornerId, cause: Cause) -> Result<Vec<f64>> {
-        let negated_sizes: Vec<f64> = failing.iter().map(|xi| -xi.abs()).collect();
-        for variable in ascending(&negated_sizes).into_iter().take(MOST_VARIABLES_PULLED_IN) {
+        for variable in descending(failing.iter().map(|xi| xi.abs())).into_iter().take(MOST_VARIABLES_PULLED_IN) {
             if !self.can_afford(SIMULATIONS_FOR_A_RAY) {
                 break;
             }

@@ -1,13 +1,13 @@
 //! Measures a limit's margin and its gradient at one die.
 //!
 //! Forward differences take a simulation for each process variable. Of hundreds of variables, few move any one spec.
-//! So all are first moved at once, up or down at random, and a [sparse fit](super::super::stepwise) picks out those few.
+//! So all are first moved at once, up or down at random, and a [sparse fit](crate::stepwise) picks out those few.
 
 use nalgebra::DMatrix;
 use rand::RngExt;
 
-use super::super::stepwise::StepwiseFit;
 use super::prober::Prober;
+use crate::stepwise::StepwiseFit;
 use base::error::Result;
 use model::{CornerId, Limit};
 

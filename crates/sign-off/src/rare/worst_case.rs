@@ -23,7 +23,7 @@ use super::point::{ACCOUNTED_SHARE, Cause, WorstCasePoint, cause_of, scaled};
 use super::prober::{FARTHEST, Prober, SIMULATIONS_FOR_A_RAY};
 use super::tangent::{Tangent, Tangents};
 use base::error::Result;
-use base::math::{dot, squared_distance};
+use base::math::{dot, norm, squared_distance};
 use model::{CornerId, Outcome};
 
 /// A limit is searched if its rough distance is within this many times the horizon, since that distance is only rough.
@@ -214,7 +214,7 @@ impl Finder<'_, '_, '_> {
                 }
                 continue;
             };
-            let steepness = dot(&gradient, &gradient).sqrt();
+            let steepness = norm(&gradient);
             if steepness == 0.0 {
                 return Ok(End::Flat);
             }

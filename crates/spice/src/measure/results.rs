@@ -108,6 +108,10 @@ impl Default for Samples {
 }
 
 impl Samples {
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     pub fn len(&self) -> usize {
         match self {
             Self::Real(values) => values.len(),
