@@ -275,7 +275,7 @@ void yo_builder_free(struct YoBuilder *builder);
 // Makes a token that is not cancelled.
 enum YoStatus yo_cancel_new(struct YoCancel **out);
 
-// Ends every run that watches the token, now and until it is reset. A signal handler may call this.
+// Ends the runs that watch the token, and any that start before its reset. A signal handler may call this.
 void yo_cancel(const struct YoCancel *token);
 
 // Lets runs go ahead again.
@@ -310,10 +310,10 @@ enum YoStatus yo_with_communicator(int communicator,
 // Returns the text of this thread's last error, which lasts until its next failing call.
 const char *yo_last_error(void);
 
-// Returns the file in which that error lies, or NULL if it has none. It lasts as long as the text.
+// Returns the file of this thread's last error, or NULL if it has none. It lasts as long as the text.
 const char *yo_last_error_file(void);
 
-// Returns that error's line, counted from 1, or 0 if it has none.
+// Returns the line of this thread's last error, counted from 1, or 0 if it has none.
 size_t yo_last_error_line(void);
 
 // Returns what the host's callback returned, if that was the cause of the error, and else 0.
@@ -321,7 +321,7 @@ int yo_last_error_code(void);
 
 // A callback that is about to return other than 0 may call this first, to say why.
 //
-// The call that it fails then has this message, file and line as its last error. `file` may be NULL.
+// The call that ran the callback then has this message, file and line as its last error. `file` may be NULL.
 void yo_set_host_error(const char *message,
                        const char *file,
                        size_t line);

@@ -14,7 +14,7 @@ pub unsafe extern "C" fn yo_cancel_new(out: *mut *mut YoCancel) -> YoStatus {
     unsafe { create(out, || Ok(YoCancel(CancelToken::new()))) }
 }
 
-/// Ends every run that watches the token, now and until it is reset. A signal handler may call this.
+/// Ends the runs that watch the token, and any that start before its reset. A signal handler may call this.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn yo_cancel(token: *const YoCancel) {
     unsafe { token.as_ref() }.inspect(|token| token.0.cancel());

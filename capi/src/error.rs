@@ -1,4 +1,4 @@
-//! Turns errors and panics into a status, and keeps the rest of them for the calling thread.
+//! Turns errors and panics into a status, and keeps their message, file and line for the calling thread.
 
 use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, CString, c_char, c_int};
@@ -46,7 +46,7 @@ impl std::error::Error for Failure {}
 thread_local! {
     static LAST: RefCell<Failure> = RefCell::default();
     /// What the running callback has said of its failure.
-    static STATED: Cell<Option<Failure>> = const { Cell::new(None) };
+    static CALLBACK_ERROR: Cell<Option<Failure>> = const { Cell::new(None) };
 }
 
 /// Returns the text of this thread's last error, which lasts until its next failing call.
@@ -55,14 +55,14 @@ pub extern "C" fn yo_last_error() -> *const c_char {
     LAST.try_with(|last| last.borrow().message.as_ptr()).unwrap_or(c"".as_ptr())
 }
 
-/// Returns the file in which that error lies, or NULL if it has none. It lasts as long as the text.
+/// Returns the file of this thread's last error, or NULL if it has none. It lasts as long as the text.
 #[unsafe(no_mangle)]
 pub extern "C" fn yo_last_error_file() -> *const c_char {
     let file = LAST.try_with(|last| last.borrow().file.as_ref().map(|file| file.as_ptr()));
     file.ok().flatten().unwrap_or(std::ptr::null())
 }
 
-/// Returns that error's line, counted from 1, or 0 if it has none.
+/// Returns the line of this thread's last error, counted from 1, or 0 if it has none.
 #[unsafe(no_mangle)]
 pub extern "C" fn yo_last_error_line() -> usize {
     LAST.try_with(|last| last.borrow().line).unwrap_or(0)
@@ -76,18 +76,19 @@ pub extern "C" fn yo_last_error_code() -> c_int {
 
 /// A callback that is about to return other than 0 may call this first, to say why.
 ///
-/// The call that it fails then has this message, file and line as its last error. `file` may be NULL.
+/// The call that ran the callback then has this message, file and line as its last error. `file` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn yo_set_host_error(message: *const c_char, file: *const c_char, line: usize) {
     let copied = |text: *const c_char| (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_owned());
     let failure = Failure { message: copied(message).unwrap_or_default(), file: copied(file), line, code: 0 };
-    let _ = STATED.try_with(|stated| stated.set(Some(failure)));
+    let _ = CALLBACK_ERROR.try_with(|stated| stated.set(Some(failure)));
 }
 
-/// Runs a host's callback, which is `what`. A code other than 0 is its error.
+/// Runs a host's callback, which a message calls `what`. A code other than 0 is its error.
 pub(crate) fn call_host(what: &str, callback: impl FnOnce() -> c_int) -> Result<()> {
+    let _ = CALLBACK_ERROR.try_with(Cell::take);
     let code = callback();
-    let stated = STATED.try_with(Cell::take).ok().flatten();
+    let stated = CALLBACK_ERROR.try_with(Cell::take).ok().flatten();
     if code == 0 {
         return Ok(());
     }
@@ -96,6 +97,7 @@ pub(crate) fn call_host(what: &str, callback: impl FnOnce() -> c_int) -> Result<
     Err(Error::host(Failure { code, ..stated.unwrap_or_else(unexplained) }))
 }
 
+/// Runs `call`, catches its panic, keeps any failure as the thread's last error, and returns the status.
 pub(crate) fn guarded(call: impl FnOnce() -> Result<()>) -> YoStatus {
     let (status, failure) = match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(())) => return YoStatus::YoOk,

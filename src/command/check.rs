@@ -23,22 +23,22 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let warnings = findings.len() - errors;
     let process: Vec<&str> = problem.process_variables().collect();
     let json = serde_json::json!({
-        "format": 1, "problem": problem.name(), "errors": errors, "warnings": warnings, "findings": findings, "process": process,
+        "format": crate::run::FORMAT, "problem": problem.name(), "errors": errors, "warnings": warnings, "findings": findings, "process": process,
     });
     common.show(&json, || {
         let lines: String = findings.iter().map(|finding| format!("{}: {finding}\n", finding.severity)).collect();
-        let count = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        let counted = |count: usize, noun: &str| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         let sizes = [
             (problem.variables().len(), "design variable"),
             (process.len(), "process variable"),
             (problem.specs().len(), "spec"),
         ];
-        let sizes = sizes.map(|(size, noun)| count(size, noun)).join(", ");
+        let sizes = sizes.map(|(size, noun)| counted(size, noun)).join(", ");
         printable(&format!(
             "{lines}{}: {sizes}; {}, {}\n",
             problem.name(),
-            count(errors, "error"),
-            count(warnings, "warning")
+            counted(errors, "error"),
+            counted(warnings, "warning")
         ))
     })?;
     Ok(if errors > 0 { Status::Missed } else { Status::Done })

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::lines::{Line, PointKey, Record};
 use base::error::Result;
-use model::evaluation::{self, Checkpoint, Course, Evaluator, Finding, Review, SearchLog};
+use model::evaluation::{self, Checkpoint, Evaluator, Finding, ResumePlan, Review, SearchLog};
 use model::{Outcome, Point, Solved};
 
 /// Where new lines go.
@@ -100,8 +100,8 @@ impl History {
         std::mem::take(&mut self.course).into_values().for_each(|point| drop(self.take(point.exact, |_| true)));
     }
 
-    fn course_to_run(&self) -> Course {
-        Course::Run { restart: self.restart.clone(), budgets: self.budgets.clone() }
+    fn resume_plan(&self) -> ResumePlan {
+        ResumePlan::Run { restart: self.restart.clone(), budgets: self.budgets.clone() }
     }
 
     /// The simulations that the search had used when it last started.
@@ -173,13 +173,13 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
 }
 
 impl<Lines: Sink> SearchLog for Recorder<'_, Lines> {
-    fn begin_search(&mut self) -> Course {
+    fn begin_search(&mut self) -> ResumePlan {
         if let Some(end) = self.history.latest.clone().filter(|_| self.history.has_ended) {
             self.history.forget_course();
-            return Course::Ended(end);
+            return ResumePlan::Ended(end);
         }
         self.search_index = Some(self.history.simulations_at_restart());
-        self.history.course_to_run()
+        self.history.resume_plan()
     }
 
     fn is_off_course(&self, points: &[Point]) -> bool {
@@ -191,7 +191,7 @@ impl<Lines: Sink> SearchLog for Recorder<'_, Lines> {
         recorded.any(|(index, recorded)| recorded.rough != PointKey::rough(&points[index - first]))
     }
 
-    fn restart(&mut self, start: &[f64]) -> Result<Course> {
+    fn restart(&mut self, start: &[f64]) -> Result<ResumePlan> {
         let at_start = || Checkpoint { best: start.to_vec(), ..Checkpoint::default() };
         let mut checkpoint = self.history.latest.clone().unwrap_or_else(at_start);
         // What was simulated after the checkpoint has been paid for, and so counts against the budget.
@@ -199,7 +199,7 @@ impl<Lines: Sink> SearchLog for Recorder<'_, Lines> {
         checkpoint.simulations = checkpoint.simulations.max(recorded);
         self.search_index = Some(checkpoint.simulations);
         self.note(Line::Restarted(checkpoint))?;
-        Ok(self.history.course_to_run())
+        Ok(self.history.resume_plan())
     }
 
     fn checkpoint(&mut self, checkpoint: &Checkpoint) -> Result<()> {

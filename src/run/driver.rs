@@ -3,7 +3,7 @@
 use super::search::Search;
 use base::error::Result;
 use model::Outcome;
-use model::evaluation::{Checkpoint, Course, Stage, TracePoint, Watched, unless_cancelled};
+use model::evaluation::{Checkpoint, ResumePlan, Stage, TracePoint, Watched, unless_cancelled};
 
 /// A report's trace has about so many points.
 const TRACE_POINTS: usize = 50;
@@ -20,12 +20,12 @@ pub(crate) struct Searched {
 pub(crate) fn drive(search: &mut Search, watched: &mut Watched<'_>) -> Result<Searched> {
     watched.begin(Stage::Search, search.budget());
     search.limit_threads(watched.evaluator.width());
-    let course = watched.evaluator.search_log().map(|log| log.begin_search());
-    let searched = match course {
-        Some(Course::Ended(end)) => Searched { end, was_cancelled: false },
-        course => {
+    let plan = watched.evaluator.search_log().map(|log| log.begin_search());
+    let searched = match plan {
+        Some(ResumePlan::Ended(end)) => Searched { end, was_cancelled: false },
+        plan => {
             let mut driver = Driver { search, watched, trace: Trace::default(), last_checkpoint: 0 };
-            course.into_iter().for_each(|course| driver.follow(course));
+            plan.into_iter().for_each(|plan| driver.follow(plan));
             let end = unless_cancelled(driver.run())?;
             Searched { was_cancelled: end.is_none(), end: end.unwrap_or_else(|| driver.checkpoint()) }
         }
@@ -51,8 +51,8 @@ impl Driver<'_, '_> {
                 log::warn!(
                     "the search has changed since its journal was written, and goes on from the best design there"
                 );
-                let course = log.restart(&start)?;
-                self.follow(course);
+                let plan = log.restart(&start)?;
+                self.follow(plan);
             } else if points.is_empty() {
                 let (stopped, outlook) = (Some(self.search.stop()), Some(self.search.outlook()));
                 let end = Checkpoint { stopped, outlook, slopes: self.search.slopes(), ..self.checkpoint() };
@@ -67,8 +67,8 @@ impl Driver<'_, '_> {
         }
     }
 
-    fn follow(&mut self, course: Course) {
-        let Course::Run { restart, budgets } = course else { return };
+    fn follow(&mut self, plan: ResumePlan) {
+        let ResumePlan::Run { restart, budgets } = plan else { return };
         self.search.follow(restart.as_ref(), &budgets);
         let Checkpoint { simulations, trace, .. } = restart.unwrap_or_default();
         self.trace = Trace { points: trace, since: simulations, passed: 0 };

@@ -87,9 +87,9 @@ fn outline<'a>(id: AnalysisId, analysis: &'a Analysis, benches: &Benches<'_>) ->
         command: &analysis.command,
         bench: analysis.bench,
         is_plain: analysis.settings.is_empty(),
-        is_one_point: analysis.is_one_point(),
+        may_be_one_point: analysis.is_one_point(),
         is_nested: analysis.is_nested(),
-        is_stated: benches.analyses.get(id).is_some_and(|written| written.item.is_some()),
+        is_from_problem_file: benches.analyses.get(id).is_some_and(|written| written.item.is_some()),
         statement: analysis.statement,
     }
 }

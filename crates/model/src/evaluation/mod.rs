@@ -14,6 +14,6 @@ pub use cancel::CancelToken;
 pub use evaluator::{Evaluator, Moment, Review, collect, mismatch};
 pub use finding::{Finding, Findings, Severity};
 pub use observer::{Observer, Progress, Stage};
-pub use search_log::{Checkpoint, Course, SearchLog, TracePoint};
+pub use search_log::{Checkpoint, ResumePlan, SearchLog, TracePoint};
 pub use watched::{Watched, unless_cancelled};
 pub use witness::{Witness, WitnessOutcome};

@@ -260,8 +260,10 @@ impl<'a> Compiler<'a> {
 
     fn is_waveform(&self, (measure, kind): &Typed) -> bool {
         let is_doubtful = |leaf: &Measure| match leaf {
-            Measure::Signal { analysis, signal, .. } => signal.is_of_device() || self.analyses[*analysis].is_one_point,
-            Measure::Axis { analysis } => self.analyses[*analysis].is_one_point,
+            Measure::Signal { analysis, signal, .. } => {
+                signal.is_of_device() || self.analyses[*analysis].may_be_one_point
+            }
+            Measure::Axis { analysis } => self.analyses[*analysis].may_be_one_point,
             _ => false,
         };
         kind.wave.is_some()

@@ -128,7 +128,8 @@ impl<'a> FigureReader<'a> {
             Some(own) => own == followed,
             None => analyses[id].is_plain && analyses[id].command.eq_ignore_ascii_case(&statement.analysis),
         };
-        let stated: Vec<AnalysisId> = analyses.keys().filter(fits).filter(|&id| analyses[id].is_stated).collect();
+        let stated: Vec<AnalysisId> =
+            analyses.keys().filter(fits).filter(|&id| analyses[id].is_from_problem_file).collect();
         let plain: Vec<AnalysisId> = stated.iter().copied().filter(|&id| analyses[id].is_plain).collect();
         let is_stated_as_written = stated.iter().any(is_as_written);
         let chosen = match (named.filter(fits), &stated[..], &plain[..]) {

@@ -1,4 +1,4 @@
-//! The analyses and benches as measures see them.
+//! What the compiler of measures needs to know of each analysis and bench. `load` fills these in.
 
 use super::results::{BenchId, Sweep};
 use crate::netlist::Library;
@@ -7,17 +7,16 @@ use crate::script::{Script, StatementId};
 pub struct AnalysisOutline<'a> {
     pub name: &'a str,
     pub sweep: Option<Sweep>,
+    /// Its whole line, such as `ac dec 10 1 1g`.
     pub command: &'a str,
     pub bench: BenchId,
-    /// It sets no parameter.
+    /// It has no settings of its own, and so runs on the bench as written.
     pub is_plain: bool,
-    /// Its sweep may have only one point.
-    pub is_one_point: bool,
+    pub may_be_one_point: bool,
     /// It repeats a DC sweep for each value of a second source.
     pub is_nested: bool,
-    /// The problem file states it, and not the netlist.
-    pub is_stated: bool,
-    /// The statement of the bench's script that it is, if it cannot run without that script.
+    pub is_from_problem_file: bool,
+    /// The statement of the bench's script that runs it. It is `None` if the analysis can run alone.
     pub statement: Option<StatementId>,
 }
 
