@@ -144,6 +144,20 @@ fn the_key_that_a_message_names_settles_its_doubt() {
             "a.cir:6",
         ),
         doubt(resonator(""), spec("measure = 'max(db(v(out)))', max = 20, unit = 'dB'"), "p.toml:2"),
+        doubt(resonator("").replace("r=10", "r=1"), spec("measure = 'max(db(v(out)))', max = 50"), "p.toml:2"),
+        doubt(resonator(".meas ac level max vm(out) from=1k to=1g"), figure(), "a.cir:8"),
+        doubt(with_analysis(".param end=1m\n.tran 1n 9n\n.meas tran level max v(out) to={2*end}"), figure(), "a.cir:8"),
+        doubt(with_script("tran 1n 9n 5n\nmeas tran level max v(out) from=2n to=8n"), figure(), "a.cir:8"),
+        doubt(
+            with_script("foreach load 10 1k\nalter r2 = $load\nop\nlet one = v(out)\nend\nlet level = one / 1"),
+            figure(),
+            "a.cir:7",
+        ),
+        doubt(
+            with_analysis("r3 out 0 1meg ac=1meg\n.ac lin 3 1 3").replace("0 2\n", "0 2 ac 2\n"),
+            format!("corner.low.set.r3 = 1\n{}", spec("measure = 'min(mag(v(out)))', min = 0.5")),
+            "a.cir:6",
+        ),
         doubt(resonator(".meas ac level find v(out) at=1k"), figure(), "a.cir:8"),
         doubt(
             resonator(".meas ac lag find vp(out) at=100k"),
@@ -182,6 +196,12 @@ fn what_has_two_readings_is_refused_until_the_problem_chooses() {
         (doubt(twice, format!("process.r.tolerance = '5%'\n{LEVEL}"), "p.toml:2"), "", "process.r.mismatch = false\n"),
         (doubt(DIVIDER, current("min = 0.05"), "p.toml:2"), "min = 0.05", "min = \"50u\""),
         (doubt(DIVIDER, format!("process.r.tolerance = 0.05\n{LEVEL}"), "p.toml:2"), "0.05", "\"5%\""),
+        (doubt(DIVIDER, format!("process.r1.sigma = 0.01\n{LEVEL}"), "p.toml:2"), "0.01", "\"1%\""),
+        (
+            doubt(DIVIDER.replace("r=1k", "r={2*500}"), format!("process.r.tolerance = 5\n{LEVEL}"), "p.toml:2"),
+            "5",
+            "\"5\"",
+        ),
         (
             doubt(sweep, format!("spec.s = {{ measure = 'level', min = 0.5 }}\n{SPREAD}"), "p.toml:2"),
             "level",

@@ -17,11 +17,13 @@
 //! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
 //! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
 //! | [`overrides`], [`script_overrides`] | A note wherever a size or a script takes the place of something else |
+//! | [`bare_spreads`], [`windows`] | A note for a percentage without its sign, and for a `meas` beyond its sweep |
 //! | [`folding`] | One line for the notes of each kind |
 //!
 //! A problem without a netlist goes the same way with an empty one, which evaluates its spreads.
 //! [`draft`] goes the other way, from a netlist to the text of a problem file.
 
+mod bare_spreads;
 mod benches;
 mod conditions;
 mod confirmations;
@@ -48,6 +50,7 @@ mod survey;
 mod unit_names;
 mod units;
 mod variables;
+mod windows;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -157,10 +160,12 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     let model = Model { variables: design, process, specs, corners, goal, confirmations, counts_warm_dies };
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;
+    notes.extend(bare_spreads::notes(root, &model, &circuit)?);
     if document.has_netlist() {
         notes.extend(script_overrides::notes(root, &circuit, &model)?);
         notes.extend(overrides::notes(&model.variables, &circuit));
         notes.extend(reach::notes(root, &model, &circuit)?);
+        notes.extend(windows::notes(&model, &circuit)?);
         notes.extend(stimuli::notes(&circuit));
         notes.extend(fixed_values::notes(root, &model, &circuit)?);
     }

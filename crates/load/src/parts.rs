@@ -1,28 +1,16 @@
 //! Reads the entries of `[process]` that are of single parts, each of which has a draw of its own.
 
 use std::collections::BTreeSet;
-use std::ops::RangeInclusive;
 
 use itertools::Itertools;
 
 use super::benches::Benches;
 use super::item::Item;
 use base::error::Result;
-use base::notation::engineering;
 use base::wording;
 use model::{Concern, Note, Shape};
-use spice::expr::number;
 use spice::measure::BenchId;
-use spice::netlist::{self, Bindings, PartTolerance, Target, Variation};
-
-/// A bare spread in this range may well be meant as a share or as a percentage.
-const LIKE_A_SHARE: RangeInclusive<f64> = 1e-3..=30.0;
-/// One below this is more likely a share.
-const LEAST_PERCENTAGE: f64 = 0.5;
-/// So many digits hide the rounding of a product with 100.
-const DIGITS_SHOWN: usize = 6;
-/// No part is made to this share of its value.
-const TOO_FINE: f64 = 1e-3;
+use spice::netlist::{Bindings, PartTolerance, Target, Variation};
 
 /// Binds `item` if it is of parts, and returns whether it is. Any other entry is of a parameter.
 pub(super) fn bind(
@@ -76,7 +64,6 @@ pub(super) fn bind(
         if written.is_empty() || written.iter().any(Option::is_none) {
             return Err(item.error(format!("varies `{target}`, which must be written on the part's card")));
         }
-        notes.extend(note_on_bare_number(item, written.iter().flatten().find_map(netlist::Formula::as_number)));
         let tolerance =
             PartTolerance { shape, spread, is_relative, renamed: renamed.clone(), location: item.location.clone() };
         bindings.parts.insert(target, tolerance);
@@ -116,29 +103,9 @@ fn listed_targets(
     Ok(all)
 }
 
-fn spread_of(item: &Item) -> Option<&Item> {
-    item.get("tolerance").or(item.get("sigma"))
-}
-
 /// Returns the spread if it is a number or a percentage.
 fn plain_spread(item: &Item) -> Option<f64> {
-    spread_of(item)?.fraction().ok()
-}
-
-/// A note if the spread of `item` looks like a percentage that has lost its sign.
-pub(super) fn note_on_bare_number(item: &Item, nominal: Option<f64>) -> Option<Note> {
-    let spread = spread_of(item).filter(|spread| spread.text().is_err())?;
-    let (value, nominal) = (spread.number().ok()?, nominal?);
-    let percent = number::rounded(if value < LEAST_PERCENTAGE { 100.0 * value } else { value }, DIGITS_SHOWN);
-    (LIKE_A_SHARE.contains(&value) && value < TOO_FINE * nominal.abs()).then(|| {
-        Concern::Ambiguous.note(spread.location.remark(format!(
-            "the {} of `{}` is {value} itself, on a value of {}; write \"{percent}%\" for a percentage, \
-             or \"{value}\" if it is meant",
-            spread.key,
-            item.key,
-            engineering(nominal, "")
-        )))
-    })
+    item.get("tolerance").or(item.get("sigma"))?.fraction().ok()
 }
 
 fn note_on_shared_draw(item: &Item, benches: &Benches<'_>) -> Option<Note> {

@@ -29,7 +29,10 @@ pub(super) fn prepare(circuit: &mut Circuit, notes: &mut Vec<Note>) {
         let parameters = program.parameters.iter().map(|name| Formula::of_word(name, analysis.location.clone()));
         let draws =
             program.draws.iter().map(|draw| Formula::of_draw(&draw.variable, draw.shape, draw.location.clone()));
-        for formula in parameters.chain(draws) {
+        let ends = program.measure_cards.iter().flat_map(|card| {
+            card.window().into_iter().filter_map(|end| library.formula_of_parameters(end, &card.location))
+        });
+        for formula in parameters.chain(draws).chain(ends) {
             if bench.outputs.iter().all(|known| known.text != formula.text) {
                 bench.outputs.push(formula);
             }

@@ -14,6 +14,9 @@ pub(super) fn notes(circuit: &Circuit) -> Vec<Note> {
         if analysis.has_transient() {
             notes.extend(netlist::notes_on_ignored_levels(library, &circuit.bindings));
         }
+        if analysis.mentions(&["ac", "noise"]) {
+            notes.extend(netlist::notes_on_ac_resistors(library, &circuit.bindings));
+        }
     }
     notes
 }

@@ -41,10 +41,6 @@ pub(super) fn read(
             continue;
         }
         check_parameter(item, benches, &bindings)?;
-        let start = design.iter().find(|variable| variable.name == item.key).map(DesignVariable::start);
-        let written = || benches.libraries.iter().find_map(|library| library.parameter(&item.key)?.as_number());
-        let nominal = start.or(bindings.fixed.get(&item.key).copied()).or_else(written);
-        notes.extend(parts::note_on_bare_number(item, nominal));
         bindings.varied.insert(item.key.clone(), variation);
         if !benches.has_netlist() {
             // Nothing else would use the variable, or give it a value.

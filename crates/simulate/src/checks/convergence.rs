@@ -23,6 +23,8 @@ const TOLERATED_SHARE: f64 = 0.01;
 /// that limit. At three sigma, a quarter more doubles the failures.
 const DOUBTFUL_SIGMAS: f64 = 0.25;
 const SAFE_SIGMAS: f64 = 6.0;
+/// A value that a finer sweep moves by this share of the spec's size is far from settled, and may move as much again.
+const UNSETTLED_SHARE: f64 = 0.1;
 /// So many dies give a sigma to about a quarter, which is enough to judge a shift by.
 const DIES_FOR_A_SIGMA: usize = 8;
 
@@ -114,7 +116,9 @@ fn note_on_sweep(
         return Ok(None);
     };
     let sigma = shift.sigma(model, workers, design)?;
-    Ok(if shift.size() > sigma && shift.is_doubtful(spec, sigma) { note(shift.in_words(spec)) } else { None })
+    let is_unsettled = shift.size() > UNSETTLED_SHARE * shift.size_of_spec(spec) && shift.margins(spec)[0] >= -sigma;
+    let is_doubtful = shift.size() > sigma && (is_unsettled || shift.is_doubtful(spec, sigma));
+    Ok(if is_doubtful { note(shift.in_words(spec)) } else { None })
 }
 
 impl Shift {

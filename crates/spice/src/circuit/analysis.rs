@@ -352,6 +352,15 @@ impl Analysis {
         Some(place / WORDS_OF_SWEEP)
     }
 
+    /// Returns the least and the greatest time, frequency or value of the first source of which it keeps results.
+    pub fn span(&self, outputs: &[f64]) -> Option<[f64; 2]> {
+        match (self.sweep?, &self.numbers(outputs)[..]) {
+            (Sweep::Tran, &[_, stop, ref rest @ ..]) => Some([rest.first().copied().unwrap_or(0.0), stop]),
+            (Sweep::Dc, &[start, stop, ..]) | (_, &[_, start, stop, ..]) => Some([start.min(stop), start.max(stop)]),
+            _ => None,
+        }
+    }
+
     /// Where a transient ends.
     pub fn stop_time(&self, outputs: &[f64]) -> Option<f64> {
         self.numbers(outputs).get(1).copied().filter(|_| self.sweep == Some(Sweep::Tran))

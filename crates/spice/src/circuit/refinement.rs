@@ -5,8 +5,8 @@ use crate::measure::Sweep;
 
 /// Each step is cut into so many, which finds a resonance or a peak of current that the sweep steps over.
 const SUBSTEPS: f64 = 8.0;
-/// A sweep of more points is fine enough, and would take long.
-const MOST_POINTS: f64 = 500.0;
+/// A sweep of more points is fine enough, and would take much memory.
+const MOST_POINTS: f64 = 10_000.0;
 
 impl Analysis {
     /// Whether its user chooses all of its points. A transient's solver adds its own, and a script may count them.

@@ -102,6 +102,10 @@ impl<'a> FigureReader<'a> {
                  `nth({name}, 1)` for the first, or `min(each({name}))` for the least"
             ))));
         }
+        if let Some(header) = figure.last_pass_of.as_ref().filter(|_| !figure.is_repeated) {
+            let remark = format!("`{name}` has only the last pass of this loop; to judge each, print it inside");
+            self.notes.push(Concern::Slip.note(header.remark(remark)).about([&name]));
+        }
         let analysis = AnalysisId::from(self.analyses.len() + self.requests.insert_full(request).0);
         let kind = Kind { wave: (pick == Some(Pick::Each)).then_some(analysis), is_complex: false };
         Ok((Measure::Figure { analysis, figure: key, pick: pick.unwrap_or(Pick::FromEnd(0)) }, kind))

@@ -95,6 +95,13 @@ impl Library {
         self.top().parameters.get(name)
     }
 
+    /// Returns `text` as a formula, if it reads some top-level parameters and nothing else.
+    pub fn formula_of_parameters(&self, text: &str, location: &Location) -> Option<Formula> {
+        let formula = Formula::new(text, location.clone(), self.compat.suffixes());
+        let names = formula.names();
+        (!names.is_empty() && names.iter().all(|name| self.parameter(name).is_some())).then(|| formula.clone())
+    }
+
     pub fn parameter_names(&self) -> impl Iterator<Item = &str> {
         self.top().parameters.keys().map(String::as_str)
     }

@@ -29,6 +29,7 @@ mod edit;
 mod fields;
 mod flatten;
 mod formula;
+mod heeded_values;
 mod hierarchy;
 mod ingredients;
 mod inputs;
@@ -53,7 +54,6 @@ mod startup;
 mod target;
 mod temperature;
 mod version;
-mod waveform_sources;
 mod witnessed;
 
 use ::model::Shape;
@@ -70,6 +70,7 @@ pub use flatten::{
     FlattenError, Request, Survey, Variable, constant_values, flatten, is_dropped_option, is_statistics_switch, survey,
 };
 pub use formula::Formula;
+pub use heeded_values::{notes_on_ac_resistors, notes_on_ignored_levels};
 pub use ingredients::Ingredients;
 pub use inputs::Inputs;
 pub use junctions::bind_junctions;
@@ -89,5 +90,4 @@ pub use startup::Startup;
 pub use target::{MAIN_KEY, literal_value};
 pub(crate) use version::Rule;
 pub use version::Version;
-pub use waveform_sources::notes_on_ignored_levels;
 pub use witnessed::{Bins, original_text};

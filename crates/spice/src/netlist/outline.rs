@@ -6,8 +6,8 @@ use std::path::Path;
 use super::block::{Block, BlockId};
 use super::call::Call;
 use super::card::Card;
+use super::heeded_values::waveform_of;
 use super::target::MAIN_KEY;
-use super::waveform_sources::waveform_of;
 use super::{Formula, Library, Target};
 use base::limits;
 

@@ -12,7 +12,7 @@ use typed_index_collections::TiVec;
 use super::statement::{FigureId, Role, Statement, StatementId, enclosing, extent};
 use super::words;
 use crate::expr::is_name;
-use base::error::Diagnostic;
+use base::error::{Diagnostic, Location};
 
 /// ngspice's Fourier analysis lists the harmonics up to this one, unless it is told otherwise.
 pub const LAST_HARMONIC: usize = 9;
@@ -28,6 +28,8 @@ pub struct Figure {
     pub(crate) is_assigned: bool,
     /// It is given in a loop, or in several places.
     pub is_repeated: bool,
+    /// The `foreach` after which it is given, and of whose passes it has only the last.
+    pub last_pass_of: Option<Location>,
     /// The analysis that it follows.
     pub analysis: Option<StatementId>,
     pub why_unavailable: Option<Diagnostic>,
@@ -207,6 +209,7 @@ impl Finder<'_> {
         let analysis = self.statements[..place].iter().rposition(|other| other.role == Role::Analysis);
         Figure {
             is_repeated: self.is_in_sweep(place),
+            last_pass_of: self.loop_read_after(place).map(|header| self.statements[header].location.clone()),
             analysis: analysis.map(StatementId::from),
             why_unavailable: self.refusal_up_to(place),
             ..self.figure(subject, &self.statements[place])
@@ -229,6 +232,7 @@ impl Finder<'_> {
             showing: Showing::Shown,
             is_assigned,
             is_repeated: false,
+            last_pass_of: None,
             analysis: None,
             why_unavailable: None,
         }
@@ -256,6 +260,31 @@ impl Finder<'_> {
             };
             self.statements[header].role == Role::Loop && !whole_loop.iter().any(is_cut_short)
         })
+    }
+
+    /// Finds a `foreach` that has ended before `place`, and that anew on each pass sets something which is read there.
+    ///
+    /// Other loops, and values that build on themselves or that only some passes set, are on their way to one result.
+    fn loop_read_after(&self, place: usize) -> Option<usize> {
+        let mut read = self.statements[place].reads.clone();
+        for (earlier, statement) in self.statements[..place].iter().enumerate().rev() {
+            if !matches!(statement.role, Role::Assignment | Role::Measure) || statement.writes.is_disjoint(&read) {
+                continue;
+            }
+            read.retain(|name| !statement.writes.contains(name));
+            let Some(header) = enclosing(self.statements, earlier).next() else {
+                read.extend(statement.reads.iter().cloned());
+                continue;
+            };
+            let passes = extent(self.statements, header);
+            let is_sweep = self.statements[header].keyword() == "foreach"
+                && self.statements[header..earlier].iter().any(|inner| inner.role == Role::Analysis)
+                && !self.statements[passes.clone()].iter().any(|inner| inner.text == "break");
+            if is_sweep && !passes.contains(&place) && statement.writes.is_disjoint(&statement.reads) {
+                return Some(header);
+            }
+        }
+        None
     }
 
     fn is_conditional(&self, place: usize) -> bool {

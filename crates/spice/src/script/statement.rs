@@ -132,6 +132,17 @@ impl Statement {
         }
     }
 
+    /// Lists the `from` and the `to` of a `meas` that sums up a window, as they are written.
+    pub fn window(&self) -> Vec<&str> {
+        const OVER_WINDOWS: [&str; 9] = ["max", "min", "pp", "avg", "rms", "integ", "integral", "max_at", "min_at"];
+        let form = self.rest().split(' ').nth(2).filter(|_| self.role == Role::Measure);
+        if !form.is_some_and(|form| OVER_WINDOWS.contains(&form)) {
+            return Vec::new();
+        }
+        let end_in = |word| ["from=", "to="].iter().find_map(|key| str::strip_prefix(word, key));
+        words::split(self.rest(), &[' ']).into_iter().filter_map(end_in).collect()
+    }
+
     /// Whether it is a `.meas` card that computes from others. ngspice does that only once for each parse.
     pub(super) fn is_formula_card(&self) -> bool {
         let form = self.rest().split(' ').nth(2).unwrap_or_default();
