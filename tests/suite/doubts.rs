@@ -158,6 +158,18 @@ fn the_key_that_a_message_names_settles_its_doubt() {
             format!("corner.low.set.r3 = 1\n{}", spec("measure = 'min(mag(v(out)))', min = 0.5")),
             "a.cir:6",
         ),
+        doubt(with_script("set end = 1u\ntran 1n 9n\nmeas tran level max v(out) to=$end"), figure(), "a.cir:9"),
+        doubt(with_card("b1 cube 0 v = v(out)^3"), usual(), "a.cir:6"),
+        doubt(
+            with_card("r3 in leak {r*1g}\nd1 0 leak d\n.model d d is=1e-16"),
+            spec("measure = 'v(leak)', max = 1.5"),
+            "p.toml:2",
+        ),
+        doubt(
+            with_analysis("l1 in a 1m\nr3 a b {r/100}\nc1 b 0 1n\n.ac dec 5 1k 10meg").replace("0 2\n", "0 ac 1\n"),
+            spec("measure = 'max(db(v(b)))', max = 39.5"),
+            "p.toml:2",
+        ),
         doubt(resonator(".meas ac level find v(out) at=1k"), figure(), "a.cir:8"),
         doubt(
             resonator(".meas ac lag find vp(out) at=100k"),

@@ -2,6 +2,8 @@
 //!
 //! ngspice cuts such a window short without a word, and gives 0 for an empty one.
 
+use itertools::Itertools;
+
 use base::error::Result;
 use base::notation::engineering;
 use model::{Concern, Model, Note};
@@ -25,7 +27,8 @@ pub(super) fn notes(model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
             };
             for (measure, step) in measures_of(run) {
                 let Some(span) = span_of(step, run, values.outputs(), suffixes) else { continue };
-                let ends = measure.window().into_iter().filter_map(value_of);
+                let ends =
+                    measure.window().into_iter().filter_map(|end| value_of(constant_of(end, run).unwrap_or(end)));
                 notes.extend(note_on_ends(measure, ends, span).filter(|note| !notes.contains(note)));
             }
         }
@@ -48,6 +51,13 @@ fn measures_of(run: &ScriptRun) -> Vec<(&Statement, &Step)> {
         }
     }
     measures
+}
+
+/// Returns what a script's `$variable` or `$&vector` stands for, if only one line sets it.
+fn constant_of<'a>(word: &str, run: &'a ScriptRun) -> Option<&'a str> {
+    let name = word.strip_prefix('$')?.trim_matches(['&', '{', '}']);
+    let setter = run.program.statements().filter(|statement| statement.writes.contains(name)).exactly_one().ok()?;
+    setter.rest().strip_prefix(name)?.strip_prefix('=')
 }
 
 /// Returns the ends of the sweep that `step` runs, unless they rest on the script's own variables.

@@ -78,7 +78,7 @@ pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
     let fails_tightened =
         usual.iter().zip(&tight).find_map(|(usual, tight)| tight.failure().filter(|_| usual.failure.is_none()));
     if let Some(reason) = fails_tightened {
-        let message = format!("with reltol, abstol and vntol tightened, the nominal die fails ({reason})");
+        let message = format!("with reltol, abstol, vntol and gmin tightened, the nominal die fails ({reason})");
         notes.push(Concern::Harmless.note(Diagnostic::new(message)));
     }
     if has_sweeps(&workers.circuit) {
@@ -157,10 +157,11 @@ impl Shift {
         self.share_of_margin_lost(spec) > DOUBTFUL_SIGMAS / (SAFE_SIGMAS + DOUBTFUL_SIGMAS)
     }
 
-    /// Whether dies that pass at the usual tolerances would fail at the tight ones.
+    /// Whether dies that pass at the usual tolerances would fail at the tight ones, or after one more such shift.
     fn is_doubtful(self, spec: &Spec, sigma: f64) -> bool {
         let [usual, tight] = self.margins(spec);
-        usual - tight > DOUBTFUL_SIGMAS * sigma && tight < SAFE_SIGMAS * sigma && usual >= -sigma
+        let is_near = tight < SAFE_SIGMAS * sigma || (tight < usual - tight && self.size() > sigma);
+        usual - tight > DOUBTFUL_SIGMAS * sigma && is_near && usual >= -sigma
     }
 
     fn is_noticed(self, spec: &Spec, sigma: f64) -> bool {
@@ -189,8 +190,9 @@ impl Shift {
             _ => "so it depends on where the solver stops; check the bias, or tighten them",
         };
         let (name, shift) = (spec.name(), self.in_words(spec));
-        let message =
-            format!("`{name}` {shift} when reltol, abstol and vntol are tightened, {sequel} under [simulator] options");
+        let message = format!(
+            "`{name}` {shift} when reltol, abstol, vntol and gmin are tightened, {sequel} under [simulator] options"
+        );
         concern.note(spec.location.remark(message)).about([spec.name()])
     }
 }

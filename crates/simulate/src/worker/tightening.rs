@@ -28,6 +28,8 @@ const FACTOR_OF_A_CHECK: f64 = 1e-3;
 const FACTOR_OF_A_CHECKED_TRANSIENT: f64 = 0.1;
 /// A transient has the same tolerances at each step as at its first point, and all three count towards its step.
 const FACTOR_OF_A_WARM_TRANSIENT: f64 = 1e-3;
+/// ngspice puts this conductance across each junction, where it may outweigh a leakage.
+const DEFAULT_GMIN: f64 = 1e-12;
 const DEFAULT_TRTOL: f64 = 7.0;
 /// ngspice picks its pivots while the `.nodeset` cards hold every node, and an AC analysis keeps those that pass this
 /// threshold. At the default, a loop that is opened by a huge inductor and capacitor then gives nonsense.
@@ -58,6 +60,9 @@ impl Tightening {
             (own * factor).max(tolerance.tightest).min(own)
         };
         let mut settings = Vec::from(TOLERANCES.each_ref().map(|tolerance| (tolerance.name, tighten(tolerance))));
+        if self == Self::Check && !deck.options.contains_key("gmin") && !is_transient {
+            settings.push(("gmin", DEFAULT_GMIN * FACTOR_OF_A_CHECK));
+        }
         if self == Self::Warm && is_transient {
             // The time step follows from `trtol` times the tolerances, and is to stay as it was.
             let [reltol, ..] = &TOLERANCES;

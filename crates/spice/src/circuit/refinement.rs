@@ -5,6 +5,8 @@ use crate::measure::Sweep;
 
 /// Each step is cut into so many, which finds a resonance or a peak of current that the sweep steps over.
 const SUBSTEPS: f64 = 8.0;
+/// A sweep of frequencies gets at least so many steps, since a resonance may be far narrower than an eighth of a step.
+const FEWEST_FINE_STEPS: f64 = 4_000.0;
 /// A sweep of more points is fine enough, and would take much memory.
 const MOST_POINTS: f64 = 10_000.0;
 
@@ -27,12 +29,12 @@ impl Analysis {
             }
             (Sweep::Ac | Sweep::Noise, [points, ..]) if self.is_spaced("lin") => {
                 let steps = *points - 1.0;
-                *points = SUBSTEPS * steps + 1.0;
+                *points = substeps_of(steps) * steps + 1.0;
                 steps
             }
             (Sweep::Ac | Sweep::Noise, [points, start, stop, ..]) => {
                 let steps = *points * (*stop / *start).log(if self.is_spaced("oct") { 2.0 } else { 10.0 });
-                *points *= SUBSTEPS;
+                *points *= substeps_of(steps);
                 steps
             }
             _ => return None,
@@ -44,6 +46,10 @@ impl Analysis {
         });
         (1.0..MOST_POINTS).contains(&steps).then(|| Self { words: words.collect(), ..self.clone() })
     }
+}
+
+fn substeps_of(steps: f64) -> f64 {
+    (FEWEST_FINE_STEPS / steps).ceil().max(SUBSTEPS)
 }
 
 /// Whether a DC sweep steps by 1, or over the codes of three bits or more. Nothing lies between those.

@@ -5,7 +5,7 @@
 
 use super::table::TABLE_FUNCTIONS;
 use super::{Evaluator, LIVE_NAMES, Site};
-use crate::expr::{self, Dialect, number};
+use crate::expr::{self, Dialect, Op, number};
 use crate::netlist::Formula;
 use crate::netlist::fields::{FunctionCall, has_grouping_braces, note_on_grouping_braces};
 use crate::netlist::flatten::piece::{Piece, Value};
@@ -13,6 +13,7 @@ use crate::netlist::flatten::random::RandomFunction;
 use crate::netlist::model::spelled_for_ngspice;
 use base::error::{Location, Result};
 use base::wording;
+use model::Concern;
 
 /// In a behavioural source these are ngspice's constants, even if a parameter has the name.
 const CONSTANTS: [&str; 2] = ["e", "pi"];
@@ -38,7 +39,8 @@ impl Evaluator<'_> {
     }
 
     fn write(&mut self, text: &str, site: &Site<'_>, at: &Location, out: &mut Vec<Piece>) -> Result<()> {
-        let mut rest = text.trim();
+        let text = text.trim();
+        let mut rest = text;
         while let Some(first) = rest.chars().next() {
             let number_length = number::leading_length(rest).filter(|_| !matches!(first, '+' | '-'));
             let (name, after_name) = expr::split_name(rest);
@@ -58,11 +60,26 @@ impl Evaluator<'_> {
                 if !is_blank && !PUNCTUATION.contains(first) {
                     return Err(at.error(format!("`{first}` has no meaning in `{}`", wording::shorten(text))));
                 }
+                if let Some(exponent) = rest.strip_prefix('^').or(rest.strip_prefix("**")) {
+                    this.note_odd_power(&text[..text.len() - rest.len()], exponent, at);
+                }
                 out.push(Piece::Text(if is_blank { ' ' } else { first }.into()));
                 Ok(&rest[first.len_utf8()..])
             })?;
         }
         Ok(())
+    }
+
+    /// ngspice raises the magnitude of a signal to a power, unless a mode says otherwise.
+    fn note_odd_power(&mut self, base: &str, exponent: &str, at: &Location) {
+        let exponent = exponent.trim_start_matches([' ', '(']);
+        let power = number::leading_length(exponent).and_then(|length| exponent[..length].parse::<f64>().ok());
+        let is_signed =
+            base.trim_end().ends_with(')') && (base.contains("v(") || base.contains("i(")) && !base.contains("abs");
+        if is_signed && power.is_some_and(|power| power % 2.0 == 1.0) && self.compat.power() == Op::PowOfMagnitude {
+            let remark = "as in ngspice, an odd power here loses the sign of its base; write `pwr(x, 3)`, or a product";
+            self.findings.note(Concern::Slip.note(at.remark(remark)).about(["^"]));
+        }
     }
 
     fn write_name(&mut self, name: &str, site: &Site<'_>, at: &Location, out: &mut Vec<Piece>) -> Result<()> {
@@ -91,6 +108,9 @@ impl Evaluator<'_> {
     ) -> Result<&'t str> {
         let name = call.name;
         let (arguments, after) = call.arguments().ok_or_else(|| at.error(format!("`{name}(` is never closed")))?;
+        if let ("pow", [base, exponent]) = (name, &arguments[..]) {
+            self.note_odd_power(base, exponent, at);
+        }
         let spell = |argument: &&str| match name {
             "v" => self.scopes.safe_node(site.scope, argument),
             _ => self.scopes.safe_device(site.scope, argument),
