@@ -85,11 +85,16 @@ pub(crate) unsafe fn fill<T: Copy>(out: *mut T, values: &[T], what: &str) -> Res
     Ok(())
 }
 
+/// Writes one value to the argument `out`.
+pub(crate) unsafe fn put<T: Copy>(out: *mut T, value: T) -> Result<()> {
+    unsafe { fill(out, &[value], "out") }
+}
+
 /// Makes a handle, and leaves NULL in `out` if that fails.
 pub(crate) unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> YoStatus {
     guarded(|| unsafe {
-        fill(out, &[std::ptr::null_mut()], "out")?;
-        fill(out, &[Box::into_raw(Box::new(make()?))], "out")
+        put(out, std::ptr::null_mut())?;
+        put(out, Box::into_raw(Box::new(make()?)))
     })
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{CString, c_char, c_int};
 
 use yieldopt::study::{self, Depth, Finding, Severity};
 
-use crate::boundary::{create, destroy, exclusive, fill, nth, or_null, shared};
+use crate::boundary::{create, destroy, exclusive, nth, or_null, put, shared};
 use crate::error::{YoStatus, c_string, guarded};
 use crate::evaluator::YoEvaluator;
 
@@ -65,7 +65,7 @@ pub unsafe extern "C" fn yo_findings_get(findings: *const YoFindings, index: usi
             file: or_null(file.as_ref()),
             line: finding.line.unwrap_or(0),
         };
-        fill(out, &[view], "out")
+        put(out, view)
     })
 }
 

@@ -4,7 +4,7 @@ use std::ffi::{c_char, c_int};
 
 use yieldopt::{Corner, Point, Problem};
 
-use crate::boundary::{Texts, array, create, destroy, fill, nth, shared, text};
+use crate::boundary::{Texts, array, create, destroy, fill, nth, put, shared, text};
 use crate::error::{YoStatus, c_string, guarded};
 
 /// A validated problem.
@@ -200,11 +200,7 @@ pub unsafe extern "C" fn yo_problem_variable(
 ) -> YoStatus {
     guarded(|| unsafe {
         let variable = nth(shared(problem, "problem")?.problem.variables(), index, "design variable")?;
-        fill(
-            out,
-            &[YoVariable { min: variable.min(), max: variable.max(), step: variable.step().unwrap_or(0.0) }],
-            "out",
-        )
+        put(out, YoVariable { min: variable.min(), max: variable.max(), step: variable.step().unwrap_or(0.0) })
     })
 }
 
@@ -215,7 +211,7 @@ pub unsafe extern "C" fn yo_problem_spec(problem: *const YoProblem, index: usize
         let YoProblem { problem, units, .. } = shared(problem, "problem")?;
         let spec = nth(problem.specs(), index, "spec")?;
         let (min, max) = (spec.min().unwrap_or(f64::NEG_INFINITY), spec.max().unwrap_or(f64::INFINITY));
-        fill(out, &[YoSpec { min, max, unit: units.get(index) }], "out")
+        put(out, YoSpec { min, max, unit: units.get(index) })
     })
 }
 
@@ -233,7 +229,7 @@ pub unsafe extern "C" fn yo_problem_corner(problem: *const YoProblem, index: usi
             sections_replaced: corner.sections_replaced.pointers().as_ptr(),
             section_replacements: corner.section_replacements.pointers().as_ptr(),
         };
-        fill(out, &[view], "out")
+        put(out, view)
     })
 }
 
@@ -247,7 +243,7 @@ pub unsafe extern "C" fn yo_problem_goal(problem: *const YoProblem, out: *mut Yo
             Some((_, Some(spec))) => (-1, spec),
             _ => (0, 0),
         };
-        fill(out, &[YoGoal { target_yield: goal.map_or(f64::NAN, |goal| goal.target_yield()), direction, spec }], "out")
+        put(out, YoGoal { target_yield: goal.map_or(f64::NAN, |goal| goal.target_yield()), direction, spec })
     })
 }
 
@@ -259,9 +255,9 @@ pub unsafe extern "C" fn yo_problem_sized_netlist(
     out: *mut *mut c_char,
 ) -> YoStatus {
     guarded(|| unsafe {
-        fill(out, &[std::ptr::null_mut()], "out")?;
+        put(out, std::ptr::null_mut())?;
         let problem = &shared(problem, "problem")?.problem;
         let netlist = problem.sized_netlist(array(design, problem.variables().len(), "design")?)?;
-        fill(out, &[c_string(&netlist).into_raw()], "out")
+        put(out, c_string(&netlist).into_raw())
     })
 }

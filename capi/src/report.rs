@@ -6,7 +6,7 @@ use std::ffi::{CString, c_char, c_int};
 use yieldopt::report::{self, SampleTable};
 use yieldopt::{Ending, Problem, Report, Result};
 
-use crate::boundary::{Texts, destroy, fill, or_null, shared};
+use crate::boundary::{Texts, destroy, fill, or_null, put, shared};
 use crate::error::{YoStatus, bad_input, c_string, guarded};
 use crate::problem::{YO_PROCESS_VARIABLES, YO_SPECS};
 
@@ -75,7 +75,7 @@ pub unsafe extern "C" fn yo_report_yield(report: *const YoReport, out: *mut YoYi
     guarded(|| unsafe {
         let yieldopt::Yield { estimate, low, high, samples, passed, errors, .. } =
             shared(report, "report")?.report.result.yield_;
-        fill(out, &[YoYield { estimate, low, high, samples, passed, errors }], "out")
+        put(out, YoYield { estimate, low, high, samples, passed, errors })
     })
 }
 
@@ -127,11 +127,7 @@ pub unsafe extern "C" fn yo_report_samples(report: *const YoReport, out: *mut Yo
     guarded(|| unsafe {
         let table = shared(report, "report")?.samples()?;
         let (dies, corners) = (table.dies().as_ptr(), table.corners().as_ptr());
-        fill(
-            out,
-            &[YoSamples { count: table.dies().len(), dies, corners, passed: table.passed().as_ptr().cast() }],
-            "out",
-        )
+        put(out, YoSamples { count: table.dies().len(), dies, corners, passed: table.passed().as_ptr().cast() })
     })
 }
 
@@ -151,6 +147,6 @@ pub unsafe extern "C" fn yo_report_values(
             YO_PROCESS_VARIABLES => table.process_variable(index),
             _ => None,
         };
-        fill(out, &[column.ok_or_else(|| bad_input("there is no such spec or process variable"))?.as_ptr()], "out")
+        put(out, column.ok_or_else(|| bad_input("there is no such spec or process variable"))?.as_ptr())
     })
 }

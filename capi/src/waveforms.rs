@@ -4,7 +4,7 @@ use std::ffi::{CString, c_char, c_int};
 
 use yieldopt::{Waveform, Waveforms};
 
-use crate::boundary::{create, destroy, exclusive, fill, nth, or_null, shared};
+use crate::boundary::{create, destroy, exclusive, nth, or_null, put, shared};
 use crate::error::{YoStatus, bad_input, c_string, guarded};
 use crate::evaluator::YoEvaluator;
 use crate::points::YoPoints;
@@ -102,7 +102,7 @@ pub unsafe extern "C" fn yo_waveforms_get(
             real: waveform.real().as_ptr(),
             imaginary: waveform.imaginary().map_or(std::ptr::null(), <[f64]>::as_ptr),
         };
-        fill(out, &[view], "out")
+        put(out, view)
     })
 }
 

@@ -139,8 +139,7 @@ fn summary<'a>(report: &'a Report, spec: &Spec, corner: &str) -> Option<&'a Corn
 /// Returns the distance from the mean to the nearer limit, in sigmas and as a share of the limit.
 fn margins(spec: &Spec, at: &CornerSummary) -> [f64; 2] {
     let Some(mean) = at.mean.filter(|_| spec.has_limit()) else { return [f64::INFINITY; 2] };
-    let distances = spec.min().map(|min| mean - min).into_iter().chain(spec.max().map(|max| max - mean));
-    let distance = distances.fold(f64::INFINITY, f64::min);
+    let distance = spec.margin_of(mean);
     let sigmas = at.std.filter(|&std| std > 0.0).map_or(f64::INFINITY, |std| distance / std);
     [sigmas, distance / spec.limit_size().max(f64::MIN_POSITIVE)]
 }

@@ -1,12 +1,12 @@
 //! Gathers the findings of a run, from its problem and its evaluator, and stops it at any that may raise the yield.
 
-use indexmap::IndexSet;
+use itertools::Itertools;
 
 use super::record::{Report, Spent};
 use crate::problem::Problem;
 use base::error::{Diagnostic, Error, Result};
 use base::notation::engineering;
-use model::evaluation::{Evaluator, Finding, Findings, Moment, Review, Witness};
+use model::evaluation::{Evaluator, Finding, Moment, Review, Witness};
 use model::{Claim, Concern, Model, Note, Objection, Spec};
 use sign_off::{Estimate, SpecSummary};
 
@@ -19,7 +19,7 @@ pub(super) struct Checks<'a> {
     claim: Claim,
     /// The signs are then ngspice's, and not a host's own.
     has_netlist: bool,
-    findings: Findings,
+    findings: Vec<Finding>,
     witness: Option<Witness>,
     /// The design that the witness has seen last.
     witnessed: Option<Vec<f64>>,
@@ -29,7 +29,7 @@ pub(super) struct Checks<'a> {
 impl<'a> Checks<'a> {
     /// Takes what the problem's files show, for a run that begins with `design`.
     pub(super) fn new(problem: &'a Problem, claim: Claim, design: &[f64]) -> Result<Self> {
-        let (model, has_netlist, findings) = (problem.model(), problem.has_netlist(), Findings::default());
+        let (model, has_netlist, findings) = (problem.model(), problem.has_netlist(), Vec::new());
         let mut checks = Self { model, claim, has_netlist, findings, witness: None, witnessed: None, simulations: 0 };
         checks.take_notes(problem.notes().iter().cloned().chain(notes_on_design(model, design)))?;
         Ok(checks)
@@ -78,10 +78,9 @@ impl<'a> Checks<'a> {
     pub(super) fn conclude(self, report: Report) -> Report {
         // A resumed run may have this from its journal alone.
         let second_solution = report.warm_start.objection.as_ref().and_then(Objection::warning);
-        let found = self.findings.into_vec().into_iter().map(|finding| finding.to_string());
-        let warnings: IndexSet<String> = second_solution.into_iter().chain(report.warnings).chain(found).collect();
+        let found = self.findings.iter().unique_by(|finding| &finding.message).map(Finding::to_string);
         Report {
-            warnings: warnings.into_iter().collect(),
+            warnings: second_solution.into_iter().chain(report.warnings).chain(found).unique().collect(),
             spent: Some(Spent::new(0, 0, self.simulations).plus(report.spent)),
             witness: self.witness,
             ..report

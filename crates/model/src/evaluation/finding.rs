@@ -1,5 +1,6 @@
 //! What a check has found, and how bad it is.
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use crate::{Claim, Concern, Model, Note};
@@ -70,9 +71,7 @@ impl Finding {
             }
             finding
         };
-        let mut findings = Findings::default();
-        findings.extend(notes.iter().map(judge));
-        findings.into_vec()
+        notes.iter().map(judge).unique_by(|finding| finding.message.clone()).collect()
     }
 }
 
@@ -82,23 +81,5 @@ impl std::fmt::Display for Finding {
             (Some(file), Some(line)) => write!(out, "{file}:{line}: {}", self.message),
             _ => out.write_str(&self.message),
         }
-    }
-}
-
-/// Findings in the order found, no message twice.
-#[derive(Default)]
-pub struct Findings(Vec<Finding>);
-
-impl Findings {
-    pub fn extend(&mut self, findings: impl IntoIterator<Item = Finding>) {
-        for finding in findings {
-            if self.0.iter().all(|other| other.message != finding.message) {
-                self.0.push(finding);
-            }
-        }
-    }
-
-    pub fn into_vec(self) -> Vec<Finding> {
-        self.0
     }
 }

@@ -12,7 +12,7 @@ mod witness;
 
 pub use cancel::CancelToken;
 pub use evaluator::{Evaluator, Moment, Review, collect, mismatch};
-pub use finding::{Finding, Findings, Severity};
+pub use finding::{Finding, Severity};
 pub use observer::{Observer, Progress, Stage};
 pub use search_log::{Checkpoint, ResumePlan, SearchLog, TracePoint};
 pub use watched::{Watched, unless_cancelled};

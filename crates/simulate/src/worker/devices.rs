@@ -125,7 +125,7 @@ pub(crate) fn noise_vectors(deck: &Deck, path: &str, spelling: Spelling) -> Vec<
 
 /// Adds uncorrelated noise to `total`. Both are amplitudes.
 pub(crate) fn add_noise(total: &mut Vec<f64>, part: &Samples) {
-    total.resize(part.len(), 0.0);
+    total.resize(part.count(), 0.0);
     for (index, amplitude) in total.iter_mut().enumerate() {
         *amplitude = amplitude.hypot(part.get(index).re);
     }

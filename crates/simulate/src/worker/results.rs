@@ -101,7 +101,7 @@ pub(crate) fn read(
     if let Some(address) = &addresses.axis {
         let mut axis = Samples::default();
         read(session, address, &mut axis)?;
-        results.axis.extend((0..axis.len()).map(|index| axis.get(index).re));
+        results.axis.extend((0..axis.count()).map(|index| axis.get(index).re));
     }
     results.signals.resize_with(addresses.signals.len(), Samples::default);
     for (index, (source, samples)) in addresses.signals.iter().zip(&mut results.signals).enumerate() {
@@ -123,9 +123,10 @@ pub(crate) fn read(
             }
         }
     }
-    let is_whole = |samples: &Samples| samples.len() == results.axis.len() || samples.len() == 1;
-    let ends_before = |stop: f64| results.axis.last().is_none_or(|&end| end < stop * SHARE_OF_STOP_TIME);
-    if analysis.stop_time(&results.parameters).is_some_and(ends_before) || !results.signals.iter().all(is_whole) {
+    let is_whole = |samples: &Samples| samples.count() == results.axis.len() || samples.count() == 1;
+    let times = (analysis.sweep == Some(Sweep::Tran)).then(|| analysis.span(&results.parameters)).flatten();
+    let ends_before = |[_, stop]: [f64; 2]| results.axis.last().is_none_or(|&end| end < stop * SHARE_OF_STOP_TIME);
+    if times.is_some_and(ends_before) || !results.signals.iter().all(is_whole) {
         return Err(incomplete());
     }
     results.is_logarithmic = matches!(analysis.sweep, Some(Sweep::Ac | Sweep::Noise));

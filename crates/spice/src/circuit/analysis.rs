@@ -361,11 +361,6 @@ impl Analysis {
         }
     }
 
-    /// Where a transient ends.
-    pub fn stop_time(&self, outputs: &[f64]) -> Option<f64> {
-        self.numbers(outputs).get(1).copied().filter(|_| self.sweep == Some(Sweep::Tran))
-    }
-
     /// Why ngspice would refuse the numbers, or never finish with them.
     pub fn fault(&self, outputs: &[f64]) -> Option<&'static str> {
         let numbers = self.numbers(outputs);

@@ -108,11 +108,7 @@ impl Default for Samples {
 }
 
 impl Samples {
-    pub fn is_empty(&self) -> bool {
-        self.len() == 0
-    }
-
-    pub fn len(&self) -> usize {
+    pub fn count(&self) -> usize {
         match self {
             Self::Real(values) => values.len(),
             Self::Complex(values) => values.len(),

@@ -31,7 +31,7 @@ impl<'a> Quantity<'a> {
     }
 
     pub(super) fn of_signal(data: &'a AnalysisResults, samples: &'a Samples) -> Self {
-        let axis = if samples.len() == data.axis.len() { &data.axis[..] } else { &[] };
+        let axis = if samples.count() == data.axis.len() { &data.axis[..] } else { &[] };
         Self { axis: axis.into(), is_logarithmic: data.is_logarithmic, samples: Cow::Borrowed(samples) }
     }
 
@@ -63,7 +63,7 @@ impl<'a> Quantity<'a> {
     /// In degrees, without jumps.
     pub(super) fn phase(&self) -> Self {
         let mut previous = 0.0;
-        let unwrapped = (0..self.samples.len()).map(|index| {
+        let unwrapped = (0..self.samples.count()).map(|index| {
             let wrapped = self.samples.get(index).arg().to_degrees();
             previous = if index == 0 { wrapped } else { wrapped + 360.0 * ((previous - wrapped) / 360.0_f64).round() };
             previous
@@ -121,7 +121,7 @@ pub(super) fn apply<'a>(op: Op, arguments: &[Quantity<'a>]) -> Result<Quantity<'
         return Err("waveforms with different sweeps are combined");
     }
     let at = |index: usize| std::array::from_fn(|n| arguments[n.min(arguments.len() - 1)].samples.get(index));
-    let all = (0..shape.samples.len()).map(at);
+    let all = (0..shape.samples.count()).map(at);
     if arguments.iter().all(|value| matches!(*value.samples, Samples::Real(_))) {
         return Ok(shape.with_samples(Samples::Real(all.map(|three| op.apply(three.map(|value| value.re))).collect())));
     }
