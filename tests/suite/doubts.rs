@@ -437,7 +437,8 @@ fn a_constant_or_a_stated_analysis_takes_nothing_away_unasked() {
         assert_contains(&refusal(&sandbox(&netlist, &settings), place), "override = [");
     }
     for (netlist, settings) in [
-        (with_script("op\nalter r2 = 2k\nop"), stated),
+        (with_script("op\nalter r2 = 2k\nop"), stated.clone()),
+        (with_script("alter r2 = 2k\nop\nalter r2 = 3k\nop"), stated),
         (
             with_card(".model film r rsh=1\n.lib parts.lib tt\nr3 out 0 {k*1meg}"),
             format!("corner.slow.lib.tt = 'ss'\n{SPREAD}{LEVEL}"),
@@ -468,4 +469,43 @@ fn a_name_is_not_both_a_spec_and_another_measure() {
     let netlist = with_analysis(".dc v1 0 2 1\n.meas dc top max v(out)");
     let settings = format!("spec.held = {{ measure = 'top', max = 0.5 }}\nspec.top.measure = 'min(v(out))'\n{SPREAD}");
     assert_contains(&refusal(&sandbox(&netlist, &settings), "p.toml:2"), "rename the spec");
+}
+
+#[test]
+fn a_resonance_that_only_the_nominal_die_hits_is_a_coarse_sweep() {
+    let netlist = "Tuned\nv1 in 0 ac 1\nr1 in a 20\nl1 a out 159.155m\nc1 out 0 159.155n\n.ac dec 10 10 100k\n";
+    let settings =
+        "process.c1.tolerance = '5%'\nprocess.r1.sigma = '5%'\nspec.peak = { measure = 'max(mag(v(out)))', max = 51 }";
+    assert_contains(&refusal(&sandbox(netlist, settings), "p.toml:4"), "coarse_sweep = [");
+}
+
+#[test]
+fn a_window_that_ends_before_it_starts_is_a_slip() {
+    let netlist = with_analysis(".tran 1u 10u\n.meas tran mean avg v(out) from=8u to=2u");
+    let settings = format!("{SPREAD}spec.low = {{ measure = 'mean', max = 0.1 }}");
+    assert_contains(&refusal(&sandbox(&netlist, &settings), "a.cir:7"), "ends before it starts");
+}
+
+#[test]
+fn an_option_of_the_spiceinit_must_be_taken_over_unless_it_changes_nothing() {
+    for (startup, own, status) in [
+        ("option temp=125", "", 2),
+        ("set rshunt=10k", "", 2),
+        ("option temp=125", "simulator.options.temp = 125\n", 0),
+        ("option klu noinit\nset ng_nomodcheck", "", 0),
+    ] {
+        let sandbox = sandbox(DIVIDER, &format!("{own}{SPREAD}{LEVEL}"));
+        sandbox.write(".spiceinit", startup);
+        assert_eq!(
+            sandbox.run("evaluate p.toml --samples 20", status).1.contains("`.spiceinit` is not run"),
+            status == 2
+        );
+    }
+}
+
+#[test]
+fn saturation_passes_over_no_jfet() {
+    let cell = ".subckt cell d\nm1 d d 0 0 n\nj1 d 0 0 j\n.ends\nx1 out cell\n.model n nmos\n.model j njf";
+    let settings = format!("spec.all = {{ measure = 'saturation(x1)', min = 0 }}\n{SPREAD}");
+    assert_contains(&refusal(&sandbox(&with_card(cell), &settings), "p.toml:2"), "holds a JFET");
 }

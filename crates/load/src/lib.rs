@@ -170,7 +170,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         notes.extend(fixed_values::notes(root, &model, &circuit)?);
     }
     if let Some(main_netlist) = benches.paths.get(BenchId::MAIN).filter(|path| !sources.is_in_memory(path)) {
-        notes.extend(simulator::note_on_startup(main_netlist));
+        notes.extend(simulator::notes_on_startup(main_netlist, &simulator.options));
     }
     notes.retain(|note| !(simulator.states_mode && note.concern == Concern::MissingMode));
     let notes = notes.into_iter().filter_map(|note| model.confirmations.unless_confirmed(note));

@@ -48,17 +48,22 @@ pub(super) fn notes(root: &Item, circuit: &Circuit, model: &Model) -> Result<Vec
 
 /// A `stated` analysis runs on the netlist as it is written. That is in doubt if the script never analyses it so.
 ///
-/// A `set` of its own shows that the user has thought of that, but it can hold no draw.
+/// A `set` of its own shows that the user has thought of that, but it can hold no draw. A value that the script
+/// steps through is a condition of its own tests, and no part of the circuit.
 fn note_on_lost_change(stated: &Analysis, script: &Script) -> Option<Note> {
     let of_role =
         |roles: &'static [Role]| script.statements.iter_enumerated().filter(|(_, own)| roles.contains(&own.role));
     let is_alike = |own: &Statement| Sweep::named(own.analysis_kind()) == stated.sweep;
     let has_alike = of_role(&[Role::Analysis]).any(|(_, own)| is_alike(own));
+    let alterations =
+        || of_role(&[Role::Change, Role::ParameterChange]).filter(|(_, own)| own.keyword().starts_with("alter"));
+    let is_stepped = |own: &Statement| {
+        let of_same_value = alterations().filter(|(_, other)| other.altered_value() == own.altered_value());
+        own.altered_value().is_some() && of_same_value.count() > 1
+    };
+    let is_lost = |own: &Statement| own.has_draws || (stated.settings.is_empty() && !is_stepped(own));
     let lost_change = |(analysis, _): (StatementId, _)| {
-        let mut alterations =
-            of_role(&[Role::Change, Role::ParameterChange]).filter(|(_, own)| own.keyword().starts_with("alter"));
-        alterations
-            .find(|&(id, own)| holds_at(script, id, Some(analysis)) && (own.has_draws || stated.settings.is_empty()))
+        alterations().find(|&(id, own)| holds_at(script, id, Some(analysis)) && is_lost(own))
     };
     let counterparts = of_role(&[Role::Analysis]).filter(|(_, own)| is_alike(own) || !has_alike);
     let (_, change) = *counterparts.map(lost_change).collect::<Option<Vec<_>>>()?.first()?;

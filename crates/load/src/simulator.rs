@@ -111,10 +111,17 @@ fn notes_on_options(options: &Item) -> Vec<Note> {
     notes
 }
 
-/// A note if the `.spiceinit` beside `netlist` sets a mode.
-pub(super) fn note_on_startup(netlist: &Path) -> Option<Note> {
-    let mode = Startup::beside(netlist)?.mode?;
-    Some(Concern::MissingMode.note(Diagnostic::new(format!(
-        "`.spiceinit` is not run. Under [simulator], write `compat = \"{mode}\"` for its mode, or `compat = \"\"` for none"
-    ))))
+/// Notes if the `.spiceinit` beside `netlist` sets a mode, or options that are not among the problem's `own`.
+pub(super) fn notes_on_startup(netlist: &Path, own: &[String]) -> Vec<Note> {
+    let startup = Startup::beside(netlist).unwrap_or_default();
+    let not_run =
+        |advice: String| Diagnostic::new(format!("`.spiceinit` is not run. Under [simulator], write {advice}"));
+    let on_mode = startup.mode.iter().map(|mode| {
+        Concern::MissingMode.note(not_run(format!("`compat = \"{mode}\"` for its mode, or `compat = \"\"` for none")))
+    });
+    let is_own = |name: &String| own.iter().flat_map(|words| words.split([' ', '='])).any(|word| word == name);
+    let on_options = startup.options().filter(|name| !is_own(name));
+    let on_option =
+        |name: String| Concern::Slip.note(not_run(format!("its `{name}` among the `options`"))).about([&name]);
+    on_mode.chain(on_options.map(on_option)).collect()
 }

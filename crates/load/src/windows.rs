@@ -1,4 +1,4 @@
-//! Finds each `meas` whose window reaches beyond its analysis.
+//! Finds each `meas` whose window reaches beyond its analysis, or ends before it starts.
 //!
 //! ngspice cuts such a window short without a word, and gives 0 for an empty one.
 
@@ -29,7 +29,9 @@ pub(super) fn notes(model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
                 let Some(span) = span_of(step, run, values.outputs(), suffixes) else { continue };
                 let ends =
                     measure.window().into_iter().filter_map(|end| value_of(constant_of(end, run).unwrap_or(end)));
-                notes.extend(note_on_ends(measure, ends, span).filter(|note| !notes.contains(note)));
+                notes.extend(
+                    note_on_ends(measure, &ends.collect::<Vec<_>>(), span).filter(|note| !notes.contains(note)),
+                );
             }
         }
     }
@@ -71,13 +73,21 @@ fn span_of(step: &Step, run: &ScriptRun, outputs: &[f64], suffixes: Suffixes) ->
 }
 
 /// A window that starts at 0 is meant to start where the sweep does.
-fn note_on_ends(measure: &Statement, ends: impl Iterator<Item = f64>, [low, high]: [f64; 2]) -> Option<Note> {
-    let reach = low - SLACK * low.abs()..=high + SLACK * high.abs();
-    let outside = ends.filter(|&end| end != 0.0).find(|end| !reach.contains(end))?;
-    let ([outside, low, high], name) = ([outside, low, high].map(|end| engineering(end, "")), measure.subject()?);
-    let remark = format!(
-        "the window of `{name}` reaches {outside}, but its analysis covers only {low} to {high}, \
-         and ngspice leaves out the rest"
-    );
+fn note_on_ends(measure: &Statement, ends: &[f64], [low, high]: [f64; 2]) -> Option<Note> {
+    let (reach, name) = (low - SLACK * low.abs()..=high + SLACK * high.abs(), measure.subject()?);
+    let remark = match *ends {
+        // A DC sweep may run either way.
+        [from, to] if from > to && to != 0.0 && !measure.rest().starts_with("dc") => {
+            format!("the window of `{name}` ends before it starts, and ngspice gives 0 for it")
+        }
+        _ => {
+            let outside = *ends.iter().find(|&end| *end != 0.0 && !reach.contains(end))?;
+            let [outside, low, high] = [outside, low, high].map(|end| engineering(end, ""));
+            format!(
+                "the window of `{name}` reaches {outside}, but its analysis covers only {low} to {high}, \
+                 and ngspice leaves out the rest"
+            )
+        }
+    };
     Some(Concern::Slip.note(measure.location.remark(remark)).about([name]))
 }

@@ -243,7 +243,7 @@ impl Evaluator for Ngspice {
         notes.extend_from_slice(self.notes());
         if moment == Moment::BeforeDies && claim >= Claim::Yield {
             notes.extend(unless_cancelled(self.check_tolerances(model, design, &[]))?.unwrap_or_default());
-            review.count(model.corners.len() * convergence::simulations(&self.workers.circuit));
+            review.count(convergence::simulations(model, &self.workers.circuit));
         }
         self.tightens = notes.iter().any(|note| note.concern == Concern::LooseTolerance);
         Ok(Finding::of_notes(notes, model, claim))

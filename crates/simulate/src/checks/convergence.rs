@@ -1,6 +1,8 @@
 //! Finds specs that depend on how precisely ngspice is asked to solve, by solving again with tighter tolerances, and
 //! with finer sweeps.
 
+use itertools::izip;
+
 use crate::backend::protocol::Task;
 use crate::backend::workers::Workers;
 use base::error::{Diagnostic, Result};
@@ -27,6 +29,8 @@ const SAFE_SIGMAS: f64 = 6.0;
 const UNSETTLED_SHARE: f64 = 0.1;
 /// So many dies give a sigma to about a quarter, which is enough to judge a shift by.
 const DIES_FOR_A_SIGMA: usize = 8;
+/// A nominal resonance often lies right on a point of its sweep, so the finer sweeps also get so many random dies.
+const REFINED_DIES: usize = 3;
 
 /// One spec's value as the bench is written, and with more precision.
 #[derive(Clone, Copy)]
@@ -37,9 +41,14 @@ struct Shift {
     tight: f64,
 }
 
-/// Returns how many simulations of the nominal die a check takes for each corner.
-pub(crate) fn simulations(circuit: &Circuit) -> usize {
-    2 + usize::from(has_sweeps(circuit))
+/// Returns how many simulations a check takes, unless it needs a sigma.
+pub(crate) fn simulations(model: &Model, circuit: &Circuit) -> usize {
+    2 * model.corners.len() + if has_sweeps(circuit) { model.corners.len() + 2 * REFINED_DIES } else { 0 }
+}
+
+fn random_dies(model: &Model, design: &[f64], corner: CornerId, count: usize) -> Vec<Point> {
+    let mut rng = random::generator(0, Purpose::Study);
+    (0..count).map(|_| Point::new(design, random::normals(&mut rng, model.dimension())).at(corner)).collect()
 }
 
 fn has_sweeps(circuit: &Circuit) -> bool {
@@ -52,14 +61,14 @@ pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
     let (usual, tight) = (workers.run(Task::Reference, &points)?, workers.run(Task::Tightened, &points)?);
     let (mut notes, mut doubtful) = (Vec::new(), Vec::new());
     for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
-        let shifts = Shift::at_each_corner(id, [&usual, &tight]);
+        let shifts = Shift::at_each(&points, id, [&usual, &tight]);
         let largest = shifts.iter().max_by(|a, b| a.size().total_cmp(&b.size()));
         let Some((gravest, &largest)) = Shift::gravest(&shifts, spec).zip(largest) else { continue };
 
         let sigma = match sigmas.get(usize::from(id)).copied().flatten() {
             Some(sigma) => sigma,
             None if gravest.may_be_doubtful(spec) || largest.is_noticed(spec, 0.0) => {
-                gravest.sigma(model, workers, design)?
+                gravest.sigma(model, workers, design, Task::Reference)?
             }
             None => continue,
         };
@@ -82,9 +91,12 @@ pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
         notes.push(Concern::Harmless.note(Diagnostic::new(message)));
     }
     if has_sweeps(&workers.circuit) {
+        let dies = random_dies(model, design, CornerId::FIRST, REFINED_DIES);
+        let usual = [usual, workers.run(Task::Reference, &dies)?].concat();
+        let points = [points, dies].concat();
         let refined = workers.run(Task::Refined, &points)?;
         for (id, _) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
-            notes.extend(note_on_sweep(model, workers, design, id, [&usual, &refined])?);
+            notes.extend(note_on_sweep(model, workers, &points, id, [&usual, &refined])?);
         }
     }
     Ok(notes)
@@ -94,7 +106,7 @@ pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
 fn note_on_sweep(
     model: &Model,
     workers: &mut Workers,
-    design: &[f64],
+    points: &[Point],
     id: SpecId,
     [usual, refined]: [&[Outcome]; 2],
 ) -> Result<Option<Note>> {
@@ -110,24 +122,24 @@ fn note_on_sweep(
     if usual.iter().zip(refined).any(loses_its_value) {
         return Ok(note("has no value".into()));
     }
-    let mut shifts = Shift::at_each_corner(id, [usual, refined]);
+    let mut shifts = Shift::at_each(points, id, [usual, refined]);
     shifts.retain(|shift| shift.size() > TOLERATED_SHARE * shift.size_of_spec(spec));
     let Some(shift) = Shift::gravest(&shifts, spec).filter(|shift| shift.may_be_doubtful(spec)) else {
         return Ok(None);
     };
-    let sigma = shift.sigma(model, workers, design)?;
+    let sigma = shift.sigma(model, workers, &points[0].design, Task::Refined)?;
     let is_unsettled = shift.size() > UNSETTLED_SHARE * shift.size_of_spec(spec) && shift.margins(spec)[0] >= -sigma;
     let is_doubtful = shift.size() > sigma && (is_unsettled || shift.is_doubtful(spec, sigma));
     Ok(if is_doubtful { note(shift.in_words(spec)) } else { None })
 }
 
 impl Shift {
-    /// Takes an outcome for each corner, and lists the shifts where both have a value.
-    fn at_each_corner(spec: SpecId, [usual, tight]: [&[Outcome]; 2]) -> Vec<Self> {
-        let shift = |(corner, (usual, tight)): (usize, (&Outcome, &Outcome))| {
-            Some(Self { spec, corner: corner.into(), usual: usual.of(spec).value()?, tight: tight.of(spec).value()? })
+    /// Takes an outcome for each of the `points`, and lists the shifts where both have a value.
+    fn at_each(points: &[Point], spec: SpecId, [usual, tight]: [&[Outcome]; 2]) -> Vec<Self> {
+        let shift = |(point, usual, tight): (&Point, &Outcome, &Outcome)| {
+            Some(Self { spec, corner: point.corner, usual: usual.of(spec).value()?, tight: tight.of(spec).value()? })
         };
-        usual.iter().zip(tight).enumerate().filter_map(shift).collect()
+        izip!(points, usual, tight).filter_map(shift).collect()
     }
 
     fn gravest(shifts: &[Self], spec: &Spec) -> Option<Self> {
@@ -170,11 +182,9 @@ impl Shift {
         self.size() > unnoticed.clamp(NEVER_REPORTED * size, ALWAYS_REPORTED * size)
     }
 
-    /// Returns the spec's sigma at this corner, from a few dies.
-    fn sigma(self, model: &Model, workers: &mut Workers, design: &[f64]) -> Result<f64> {
-        let mut rng = random::generator(0, Purpose::Study);
-        let die = |_| Point::new(design, random::normals(&mut rng, model.dimension())).at(self.corner);
-        let outcomes = workers.run(Task::Reference, &(0..DIES_FOR_A_SIGMA).map(die).collect::<Vec<_>>())?;
+    /// Returns the spec's sigma at this corner, from a few dies that undergo `task`.
+    fn sigma(self, model: &Model, workers: &mut Workers, design: &[f64], task: Task) -> Result<f64> {
+        let outcomes = workers.run(task, &random_dies(model, design, self.corner, DIES_FOR_A_SIGMA))?;
         let values: Moments = outcomes.iter().filter_map(|outcome| outcome.of(self.spec).value()).collect();
         Ok(if values.count > 1 { values.std() } else { 0.0 })
     }

@@ -25,6 +25,11 @@ pub fn check_signal(deck: &Deck, signal: &Signal, location: &Location) -> Result
         Signal::NoiseOf(path) if deck.devices_at(path).next().is_some() => Ok(()),
         Signal::NoiseOf(path) => Err(location.error(unknown_part(deck, path))),
         Signal::Saturation(paths) => paths.iter().try_for_each(|path| match deck.devices_at(path).next() {
+            Some(_) if deck.devices_at(path).any(|device| device.name.starts_with(['j', 'z'])) => {
+                Err(location.error(format!(
+                    "`{path}` is or holds a JFET or a MESFET, whose saturation ngspice does not give; name the others"
+                )))
+            }
             Some(_) if deck.devices_at(path).any(Device::is_mosfet) => Ok(()),
             Some(_) => Err(location.error(format!("`{path}` is no MOS transistor, and holds none"))),
             None => Err(location.error(unknown_part(deck, path))),

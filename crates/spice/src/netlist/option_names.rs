@@ -16,6 +16,9 @@ const OTHER_OPTIONS: &str = "dyngmin klu_memgrow_factor ltereltol lteabstol ltet
      limtim limpts lvlcod lvltim filetype width height nfreqs fourgridsize polydegree sqrnoise notrnoise enable_noisy_r \
      nostepsizelimit num_threads norefvalue statlocal units";
 
+/// Those of the simulator that only choose how it works, or what it says.
+const IDLE_OPTIONS: [&str; 6] = ["klu", "sparse", "keepopinfo", "indverbosity", "noopac", "copynodesets"];
+
 /// ngspice uses these as it parses a circuit. A script that sets one changes only the circuits that are parsed later.
 pub(crate) const PARSER_OPTIONS: [&str; 5] = ["scale", "wnflag", "cshunt", "rshunt", "rseries"];
 
@@ -28,6 +31,10 @@ const MOST_EDITS: usize = 1;
 
 pub(crate) fn is_simulator_option(name: &str) -> bool {
     SIMULATOR_OPTIONS.split_whitespace().any(|known| known == name)
+}
+
+pub(super) fn can_change_results(name: &str) -> bool {
+    (is_simulator_option(name) || PARSER_OPTIONS.contains(&name)) && !IDLE_OPTIONS.contains(&name)
 }
 
 /// Whether the first of the cards that set the option `name` counts, and not the last.

@@ -5,6 +5,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use super::option_names::can_change_results;
 use super::relocation::installed_pdks;
 use base::{files, paths};
 
@@ -84,6 +85,12 @@ impl Startup {
             }
         }
         candidates
+    }
+
+    /// Lists the options that it sets, and that can change a result.
+    pub fn options(&self) -> impl Iterator<Item = String> {
+        let words = self.others.iter().flat_map(|line| words_of(line));
+        words.map(str::to_ascii_lowercase).filter(|name| can_change_results(name))
     }
 
     /// `pdk` is what `$PDK` stands for. It is written out, as it changes from project to project.

@@ -139,8 +139,8 @@ impl Statement {
         if !form.is_some_and(|form| OVER_WINDOWS.contains(&form)) {
             return Vec::new();
         }
-        let end_in = |word| ["from=", "to="].iter().find_map(|key| str::strip_prefix(word, key));
-        words::split(self.rest(), &[' ']).into_iter().filter_map(end_in).collect()
+        let words = words::split(self.rest(), &[' ']);
+        ["from=", "to="].iter().filter_map(|key| words.iter().find_map(|word| word.strip_prefix(key))).collect()
     }
 
     /// Whether it is a `.meas` card that computes from others. ngspice does that only once for each parse.
