@@ -108,6 +108,15 @@ fn mistakes_in_a_netlist() {
         ("v2 x 0 trnoise(1m 1n)", 8, "cannot be repeated"),
         ("a1 out y p\n.model p d_process(process_file=\"sh\")", 9, "not supported"),
         ("m1 out in 0 0 n bogus=1\n.model n nmos", 8, "ngspice refuses"),
+        ("l1 out 0 1u\nk1 l1 r2 0.9", 9, "only inductors"),
+        ("v2 x 0 dc 1 external=1", 8, "cannot be repeated"),
+        ("b1 x 0 v=min(v(in))", 8, "`min` must be 2, and is 1"),
+        ("r3 out 0 r={1k * tanh(0,5 * v(in))}", 8, "`tanh` must be 1, and is 2"),
+        ("v2 x 0 dc 1 ac ()", 8, "`ac` has no value"),
+        ("q1 = in out 0 n\n.model n npn", 8, "among nodes"),
+        ("v2 x 0 dc 1 r=50", 8, "repeats a `pwl`"),
+        ("v2 x 0 pwl(0 0 1u 1 0) r=0", 8, "repeats a `pwl`"),
+        ("v2 x 0 pwl(0 0 1u 1) r=1u", 8, "repeats a `pwl`"),
         (".include a.cir", 8, "includes itself"),
         (".param a={b} b={a}\nr3 out 0 {a}", 8, "in terms of itself"),
         (".func f(x) {g(x)}\n.func g(x) {f(x)}\nr3 out 0 {f(1)}", 8, "calls itself"),
@@ -154,6 +163,37 @@ fn nothing_in_the_input_runs_a_command_or_writes_a_file() {
     assert_eq!(sandbox.names(""), [".spiceinit", "a.cir", "p.toml", "run"]);
     assert_contains(&sandbox.read("run/samples.csv"), ",'=cmd|<b>,");
     assert!(!sandbox.read("run/report.html").contains("|<b>"));
+}
+
+#[test]
+fn many_includes_are_witnessed_with_few_descriptors_or_else_refused() {
+    let netlist = |count: usize| DIVIDER.replace(".op", &format!("{}.op", ".include part.inc\n".repeat(count)));
+    let settings = format!("netlist = 'a.cir'\n{SPEC}");
+    let sandbox =
+        Sandbox::with(&[("a.cir", &netlist(500)), ("part.inc", ".option reltol=1e-4\n"), ("p.toml", &settings)]);
+    let script = format!("ulimit -n 100; '{}' evaluate p.toml --nominal --json", env!("CARGO_BIN_EXE_yieldopt"));
+    let output = std::process::Command::new("bash").args(["-c", &script]).current_dir(&sandbox.0).output().unwrap();
+    assert_eq!(timeless(&texts(&output, 0).0)["witness"]["outcome"], "agreed");
+    sandbox.write("a.cir", netlist(50_000));
+    assert_contains(&sandbox.run("check p.toml", 2).1, "over the limit of 10000 files");
+}
+
+#[test]
+fn a_sweep_that_would_never_end_is_refused_only_where_it_would() {
+    let loaded = try_problem("Short\nv1 in 0 ac 1\nr1 in 0 1\n.ac dec 1 1k 2k\n", &specs(&["max(mag(v(in)))"]));
+    match ngspice_version() {
+        ..43 => assert_refused(loaded, "a.cir:4:", "shorter than one step"),
+        _ => assert_eq!(nominal(&loaded.unwrap()), [1.0]),
+    }
+}
+
+#[test]
+fn a_flat_sum_of_many_terms_loads_wherever_it_stands() {
+    let sum = |term: &str| format!("1 {}", format!("+ 3 * {term} - {term} ").repeat(1000));
+    let netlist =
+        format!("Sum\n.param a=2 area={{{}}}\nv1 in 0 {{area}}\nb1 out 0 v={}\n.op\n", sum("a"), sum("v(in)"));
+    let found = nominal(&problem(&netlist, &specs(&["v(in)", "v(out)", &sum("a")])));
+    assert_eq!(found, [4001.0, 1.0 + 2000.0 * 4001.0, 4001.0]);
 }
 
 const NETLIST_WORDS: [&str; 48] = [

@@ -3,7 +3,9 @@
 pub(crate) const FILE_BYTES: u64 = 256 << 20;
 /// Counted once for each time that a file is included.
 pub const NETLIST_BYTES: usize = 1 << 30;
-pub const INCLUDES: usize = 50_000;
+pub const INCLUDES: usize = 10_000;
+/// Newer versions of ngspice look for each include in every folder that they have read from.
+pub const SEARCHED_FOLDERS: usize = 1_000;
 /// Of includes, of subcircuits, and of `.if` blocks.
 pub const NESTING: usize = 64;
 /// Devices and subcircuit instances, after flattening.

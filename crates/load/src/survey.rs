@@ -71,7 +71,7 @@ pub(super) fn check_analyses(circuit: &Circuit, model: &Model) -> Result<()> {
             let (deck, values) = circuit.deck_at(&point, analysis)?;
             let library = &circuit.libraries[circuit.library_for(point.corner, analysis)];
             netlist::check_modules(&deck, &circuit.osdi, &library.control.osdi)?;
-            analysis.check(&deck, &values)?;
+            analysis.check(&deck, &values, circuit.version())?;
         }
     }
     Ok(())

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::names::{check_device, check_node, check_signal};
 use crate::expr::{Suffixes, number};
 use crate::measure::{AnalysisId, BenchId, Signal, Sweep};
-use crate::netlist::{Bindings, Deck, Field, Formula, Route, Spelling, Values, fields};
+use crate::netlist::{Bindings, Deck, Field, Formula, Route, Rule, Spelling, Values, Version, fields};
 use crate::script::{Program, StatementId};
 use base::error::{Location, Result};
 use base::wording;
@@ -386,12 +386,20 @@ impl Analysis {
     }
 
     /// Checks the numbers at the starting design, and the sources, nodes and devices that are named.
-    pub fn check(&self, deck: &Deck, values: &Values) -> Result<()> {
+    pub fn check(&self, deck: &Deck, values: &Values, version: Version) -> Result<()> {
         if let Some(supply) = deck.undriven_supply() {
             return Err(supply.into());
         }
         if let Some(fault) = self.fault(values.outputs()) {
             return Err(self.location.error(format!("analysis `{}`: {fault}", self.name)));
+        }
+        if let (Some(Sweep::Ac), &[points, start, stop]) = (self.sweep, &self.numbers(values.outputs())[..])
+            && self.is_spaced("dec")
+            && stop > start
+            && (stop / start).log10() * points < 1.0
+        {
+            let ends = version.require(Rule::ShortSweepsEnd, "an AC sweep that is shorter than one step");
+            ends.map_err(|cause| self.location.error(cause))?;
         }
         if let Some(slot) = deck.slot_without_value(values) {
             return Err(slot.location.error(format!("{} is not finite at the starting design", slot.label)));

@@ -18,6 +18,9 @@ const PROBES: [&str; 12] = ["v", "i", "vdb", "vm", "vp", "vr", "vi", "idb", "im"
 /// The same for the functions that only a problem file has.
 const DEVICE_PROBES: [&str; 3] = ["saturation", "onoise", "noise_share"];
 
+/// Each term of a flat sum makes its tree one higher. So a sum is added up in runs of at most this many.
+const LONGEST_RUN: usize = limits::EXPRESSION_DEPTH / 2;
+
 /// How tightly each kind of operator binds, from the weakest to the strongest.
 mod strength {
     pub(super) const OR: u8 = 1;
@@ -109,13 +112,24 @@ impl<'a> Parser<'a> {
 
     /// Parses operators of at least the `weakest` strength. `is_first` tells that no operator stands before.
     fn binary(&mut self, weakest: u8, is_first: bool) -> Parsed {
-        let mut left = self.unary(is_first)?;
+        let first = self.unary(is_first)?;
+        self.continued(first, weakest)
+    }
+
+    /// Parses those operators, and their operands, that follow `left`.
+    fn continued(&mut self, mut left: Subtree, weakest: u8) -> Parsed {
         loop {
             self.peek();
             let operator = Op::SYMBOLS.iter().find(|(symbol, _)| self.rest.starts_with(symbol));
             let Some(&(symbol, op)) = operator.filter(|(_, op)| self.strength(*op) >= weakest) else {
                 return Ok(left);
             };
+            if self.strength(op) == strength::SUM && left.height >= LONGEST_RUN {
+                // a + b − c + … = a + b + (0 − c + …)
+                let rest = self.nested(|parser| parser.continued(Subtree::leaf(Expr::Number(0.0)), strength::SUM))?;
+                left = apply(Op::Add, vec![left, rest])?;
+                continue;
+            }
             self.rest = &self.rest[symbol.len()..];
             let right = self.nested(|parser| parser.binary(parser.strength(op) + 1, false))?;
             left = apply(op, vec![left, right])?;

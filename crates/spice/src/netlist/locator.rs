@@ -8,7 +8,7 @@ use super::path_map::{PathGuess, PathGuesses, Relocation};
 use super::version::Rule;
 use super::{Compat, Sources, relocation};
 use base::error::{Location, Result};
-use base::{paths, wording};
+use base::{limits, paths, wording};
 
 const SOURCE_PATH_ADVICE: &str = "if it is elsewhere, list that folder as `sourcepath` under [simulator]";
 const PATH_MAP_ADVICE: &str =
@@ -29,10 +29,14 @@ impl<'a> Locator<'a> {
         Self { compat, bench_folder, folders_read: IndexSet::new(), guesses: PathGuesses::default() }
     }
 
-    pub(super) fn note_reading(&mut self, file: &Path) {
+    pub(super) fn note_reading(&mut self, file: &Path) -> Result<(), String> {
         if self.compat.follows(Rule::FoldersReadAreSearched) {
             self.folders_read.insert(paths::folder_of(file).to_owned());
         }
+        if self.folders_read.len() > limits::SEARCHED_FOLDERS {
+            return Err(format!("the includes are over the limit of {} folders", limits::SEARCHED_FOLDERS));
+        }
+        Ok(())
     }
 
     /// Finds the file of an include that stands in the file `from`.

@@ -114,7 +114,7 @@ struct Reader<'a> {
     /// Libraries, which are read again for each of their sections.
     files: FxHashMap<PathBuf, Rc<[Entry]>>,
     open: Vec<Inclusion>,
-    /// The memory that the cards so far take, which is limited.
+    /// The memory that all which was read so far takes, which is limited.
     bytes: usize,
     /// An `.incpslt` that the mode does not cover.
     pspice_include: Option<Location>,
@@ -139,6 +139,7 @@ impl Reader<'_> {
             Some(entries) => entries.clone(),
             None => {
                 let text = self.sources.read(path).map_err(refuse)?;
+                self.bytes += text.len();
                 let name = path.to_string_lossy();
                 let entries = card::split(&text, &name, context, self.compat)?;
                 self.netlist.texts.insert(name.into(), text);
@@ -155,13 +156,14 @@ impl Reader<'_> {
                     link.section = Some(span);
                 }
                 if !self.is_within_section() {
-                    let all = entries.iter().filter_map(section_name).collect();
+                    let all: Vec<String> = entries.iter().filter_map(section_name).collect();
+                    self.bytes += all.iter().map(|name| name.len() + size_of::<String>()).sum::<usize>();
                     self.netlist.library.sections_beside.insert(section.to_owned(), all);
                 }
                 body
             }
         };
-        self.locator.note_reading(path);
+        self.locator.note_reading(path).map_err(refuse)?;
         self.open.push(inclusion);
         self.take(entries, path)?;
         self.open.pop();
@@ -247,7 +249,9 @@ impl Reader<'_> {
         });
 
         let is_pspice = card.keyword() == ".incpslt";
-        if self.open.len() > 1 && !is_pspice {
+        // Each such file costs the witness a descriptor, and only these modes tell it from the file around it.
+        let has_own_mode = is_pspice || (self.open.len() == 1 && self.compat.is_pspice_or_ltspice());
+        if !has_own_mode {
             return self.include(&target, section.as_deref(), Some(&card.location), context);
         }
         self.mark_boundary(Some(if is_pspice { ".incpslt" } else { ".include" }));

@@ -28,6 +28,8 @@ pub(crate) enum Rule {
     FoldersReadComeFirst,
     /// The name of a code model's data file keeps its letter case.
     DataFilesKeepCase,
+    /// An AC sweep by decades ends even if it is shorter than one step.
+    ShortSweepsEnd,
     /// `.incpslt` includes a file in PSpice and LTspice mode. Before, it is a plain include.
     PspiceIncludes,
     /// A subcircuit's `m` multiplies the behavioural current sources inside it.
@@ -56,7 +58,10 @@ impl Rule {
             | Self::UnusedBinsAreKept
             | Self::NegativeSpreadIsNominal
             | Self::EventsSurviveRejectedSteps => 42,
-            Self::FoldersReadAreSearched | Self::FoldersReadComeFirst | Self::DataFilesKeepCase => 43,
+            Self::FoldersReadAreSearched
+            | Self::FoldersReadComeFirst
+            | Self::DataFilesKeepCase
+            | Self::ShortSweepsEnd => 43,
             Self::PspiceIncludes => 44,
             Self::MultipliedBehaviouralCurrents => 45,
             Self::TablesWithControlNodes | Self::HspiceCardsAreSkipped | Self::PspiceGndIsLocal => 46,

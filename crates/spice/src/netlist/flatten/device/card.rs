@@ -181,6 +181,15 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
         self.add_value(value, is_alterable.then_some(alter_key), binding)
     }
 
+    /// Returns the value that was added last, at the point in hand. It is NaN if only ngspice can read it.
+    pub(super) fn last_value(&self) -> f64 {
+        match self.pieces.last() {
+            Some(Piece::Number { node, .. }) => self.evaluator.tape.value(*node),
+            Some(Piece::Text(text)) => number::leading(text, self.card.suffixes).map_or(f64::NAN, |(value, _)| value),
+            _ => f64::NAN,
+        }
+    }
+
     /// Adds an expression that ngspice evaluates, whether or not it reads a signal.
     pub(super) fn expression(&mut self, text: &str) -> Result<()> {
         let site = Site::new(self.scope, self.card.keyword());
@@ -298,6 +307,8 @@ fn take_words<'t>(card: &Card, rest: &mut &[Field<'t>], count: usize) -> Result<
     while words.len() < count || (count > 0 && matches!(rest.first(), Some(Field::Mark(')')))) {
         match rest.first() {
             Some(Field::Word(word)) if !is_braced(word) => words.push(*word),
+            // Version 46 crashes on that.
+            Some(Field::Mark('=')) => return Err(card.location.error("`=` has no meaning among nodes")),
             Some(Field::Mark(_)) => {}
             _ => return Err(card.location.error(format!("`{}` has too few nodes", card.keyword()))),
         }

@@ -58,6 +58,11 @@ fn coupling(device: &mut DeviceCard<'_, '_>, mut rest: &[Field<'_>]) -> Result<(
     // ngspice splits a coupling of more than two inductors into pairs.
     device.is_rewritten = rest.len() > 3;
     while let [Field::Word(inductor), _, ..] = rest {
+        // ngspice takes any device for an inductor, and then crashes or hangs.
+        if !inductor.starts_with('l') {
+            let cause = format!("`{}` can couple only inductors, and `{inductor}` is none", device.card.keyword());
+            return Err(device.card.location_of(inductor).error(cause));
+        }
         device.add_device(inductor);
         rest = &rest[1..];
     }

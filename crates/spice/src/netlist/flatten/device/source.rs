@@ -18,14 +18,22 @@ const FREQUENCY_COLUMNS: usize = 3;
 /// `alter` has no key for the values that follow these words of an independent source.
 const KEYLESS_FORMS: [&str; 11] =
     ["pulse", "sin", "sine", "exp", "pwl", "sffm", "am", "distof1", "distof2", "portnum", "z0"];
+/// An `r` below this switches the repetition of a `pwl` off.
+const NO_REPETITION: f64 = -0.5;
 /// These forms of a controlled source are refused by name.
 const UNSUPPORTED_FORMS: [&str; 5] = ["laplace", "and", "or", "nand", "nor"];
 
 /// Reads a `V` or `I` source.
 pub(super) fn independent_source(device: &mut DeviceCard<'_, '_>, mut rest: &[Field<'_>]) -> Result<()> {
     device.take_nodes(&mut rest, 2)?;
+    // Version 39 gives a bare `ac` the value 1, but crashes if only punctuation follows it.
+    let last_word = rest.iter().rfind(|field| !matches!(field, Field::Mark(_))).and_then(Field::word);
+    if let (Some("ac"), Some(Field::Mark(mark))) = (last_word, rest.last()) {
+        return Err(device.card.location.error(format!("`ac` has no value before `{mark}`")));
+    }
     // These are the keys of the values that may come next.
     let mut keys: &[&str] = &["dc"];
+    let (mut pwl, mut is_in_pwl) = (Vec::new(), false);
     for field in rest {
         let (keyword, value) = match *field {
             Field::Word(word) if !["dc", "ac"].contains(&word) && device.is_value(word) => (None, Some(word)),
@@ -34,10 +42,13 @@ pub(super) fn independent_source(device: &mut DeviceCard<'_, '_>, mut rest: &[Fi
                 Some(brace) => (Some(&word[..brace]), Some(&word[brace..])),
                 None => (Some(word), None),
             },
-            Field::Pair(keyword @ ("dc" | "ac"), value) => (Some(keyword), Some(value)),
+            Field::Pair(keyword @ ("dc" | "ac" | "external"), value) => (Some(keyword), Some(value)),
             Field::Pair(key, value) => {
                 keys = &[];
                 device.pair(key, value)?;
+                if key == "r" {
+                    check_repetition(device, &pwl)?;
+                }
                 continue;
             }
             Field::Mark(mark) => {
@@ -60,13 +71,27 @@ pub(super) fn independent_source(device: &mut DeviceCard<'_, '_>, mut rest: &[Fi
                 }
             };
             device.add_text(format!(" {keyword}"));
+            is_in_pwl = keyword == "pwl";
         }
         if let Some(value) = value {
             device.positional(value, keys.first().copied())?;
+            pwl.extend(is_in_pwl.then(|| device.last_value()));
             keys = keys.get(1..).unwrap_or_default();
         }
     }
     Ok(())
+}
+
+/// Checks the `r` that was just read against the values of the `pwl` before it. Without a period, ngspice crashes or hangs.
+fn check_repetition(device: &DeviceCard<'_, '_>, pwl: &[f64]) -> Result<()> {
+    let (start, times) = (device.last_value(), || pwl.iter().step_by(2));
+    let has_period =
+        pwl.len().is_multiple_of(2) && times().is_sorted() && times().next_back().is_some_and(|&end| end > start);
+    if start < NO_REPETITION || has_period {
+        return Ok(());
+    }
+    let cause = "`r` repeats a `pwl` from that time, so it must follow pairs whose times ascend to a later one";
+    Err(device.card.location.error(cause))
 }
 
 /// Reads an `E`, `F`, `G` or `H` source.

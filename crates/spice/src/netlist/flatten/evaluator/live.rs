@@ -21,6 +21,17 @@ const CONSTANTS: [&str; 2] = ["e", "pi"];
 /// All that may stand between the names and numbers of an expression.
 const PUNCTUATION: &str = "+-*/^%<>=!~&|?:,()";
 
+/// The functions of a behavioural source, by their number of arguments. Given another number, ngspice crashes.
+const FUNCTIONS: [(usize, &str); 3] = [
+    (
+        1,
+        "abs acos acosh asin asinh atan atanh ceil cos cosh ddt eq0 exp floor ge0 gt0 le0 ln log log10 lt0 ne0 nint sgn sin \
+         sinh sqrt tan tanh u u2 uramp",
+    ),
+    (2, "max min pow pwr"),
+    (3, "ternary_fcn"),
+];
+
 impl Evaluator<'_> {
     /// Leaves a formula to ngspice, whether or not it reads a signal.
     pub(crate) fn live_value(&mut self, formula: &Formula, site: &Site<'_>) -> Result<Value> {
@@ -139,6 +150,10 @@ impl Evaluator<'_> {
             out.push(")".into());
         } else if expr::is_probe(name) {
             return Err(at.error(format!("a circuit can read `v()` and `i()`, but not `{name}`")));
+        } else if let Some(expected) = arity(name).filter(|&expected| expected != arguments.len()) {
+            return Err(
+                at.error(format!("the number of arguments of `{name}` must be {expected}, and is {}", arguments.len()))
+            );
         } else {
             out.push(Piece::Text(format!("{name}(")));
             return Ok(call.rest);
@@ -156,6 +171,10 @@ impl Evaluator<'_> {
             _ => Value::Live(pieces.into()),
         })
     }
+}
+
+fn arity(function: &str) -> Option<usize> {
+    FUNCTIONS.iter().find(|(_, names)| names.split_whitespace().any(|name| name == function)).map(|&(arity, _)| arity)
 }
 
 fn push_in_brackets(out: &mut Vec<Piece>, pieces: &[Piece]) {
