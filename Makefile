@@ -13,7 +13,7 @@ PDK_EXAMPLES := $(if $(PDK_ROOT),examples/gf180mcu/ota.toml examples/sky130/ota.
 # The tools that build and check the Python package live in an environment of their own.
 PYTHON_TOOLS := $(abspath $(TARGET))/python-tools
 
-.PHONY: run test test-python quick paper comparison search-bench sign-off-bench speed-bench dist wheel
+.PHONY: run test test-python quick mutants paper comparison search-bench sign-off-bench speed-bench dist wheel
 
 run:
 	scripts/setup run
@@ -32,6 +32,10 @@ quick:
 	cargo clippy --workspace --all-targets --locked -- -D warnings
 	cargo test --workspace --locked --lib
 	cargo test --workspace --locked --test suite -- $(QUICK_TESTS)
+
+mutants:
+	scripts/setup test
+	MUTANTS=10000 cargo test --workspace --locked --test suite mutants::
 
 # These write their tables into docs/.
 paper comparison search-bench sign-off-bench speed-bench: export WRITE_DOCS := 1

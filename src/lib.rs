@@ -33,6 +33,8 @@ pub mod study;
 
 pub use apply::{ApplyOptions, Change, Changes};
 pub use base::error::{Diagnostic, Error, Result};
+#[doc(hidden)]
+pub use base::float_traps::TrapsOff;
 pub use drafting::draft_problem;
 pub use job::{Engine, Finished, Job, Options, Stopped};
 pub use journal::Journal;

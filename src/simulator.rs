@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::time::Instant;
 
 use base::error::{Diagnostic, Result};
-use model::evaluation::{Evaluator, Finding, Review};
+use base::float_traps::TrapsOff;
+use model::evaluation::{self, Evaluator, Finding, Review};
 use model::{Outcome, Point};
 use simulate::{Ngspice, SimulatorOptions, Waveforms};
 
@@ -42,6 +43,7 @@ impl Simulator {
     /// [`Error::Input`](crate::Error::Input) if it refuses the circuit or one of its compiled models,
     /// and [`Error::Cancelled`](crate::Error::Cancelled) if the options' token is cancelled meanwhile.
     pub fn new(problem: &Problem, options: &SimulatorOptions) -> Result<Self> {
+        let _traps_off = TrapsOff::hold();
         let began = Instant::now();
         let recompile = |version| {
             let reread = problem.reread_by(version)?;
@@ -86,10 +88,11 @@ impl Simulator {
 
 impl Evaluator for Simulator {
     fn evaluate(&mut self, points: &[Point]) -> Result<Vec<Outcome>> {
-        self.ngspice.evaluate(points)
+        evaluation::collect(self, points, Ok)
     }
 
     fn stream(&mut self, points: &[Point], done: &mut dyn FnMut(usize, Outcome) -> Result<()>) -> Result<()> {
+        let _traps_off = TrapsOff::hold();
         self.ngspice.stream(points, done)
     }
 

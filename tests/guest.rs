@@ -8,20 +8,15 @@ use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::io::Seek;
 use std::os::fd::AsRawFd;
 use std::ptr::{null, null_mut};
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use common::*;
-use yieldopt::{Evaluator, Point};
+use yieldopt::{Backend, Evaluator, Point, Problem, SearchOptions, Simulator, SimulatorOptions};
 
 /// A code model, a BSIM3.1 device that writes a log file, a BSIM4 device that uses OpenMP, and a decimal point.
 const CIRCUIT: &str = "Guest\n.param level=-1.5\nv1 in 0 {level}\na1 in out amp\n.model amp gain(gain=2.5)\nvd d 0 1\n\
                        m1 d d 0 0 old w=1u l=1u\n.model old nmos level=8 version=3.1\nm2 d d 0 0 new w=1u l=1u\n.model new nmos level=54\n.op";
 
-static SIGNALS_HANDLED: AtomicUsize = AtomicUsize::new(0);
-
-extern "C" fn handler(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {
-    SIGNALS_HANDLED.fetch_add(1, Ordering::Relaxed);
-}
+extern "C" fn handler(_: c_int, _: *mut libc::siginfo_t, _: *mut c_void) {}
 
 extern "C" fn ignore(_: *mut c_char, _: c_int, _: *mut c_void) -> c_int {
     0
@@ -68,18 +63,23 @@ impl OwnSimulator {
     }
 }
 
+fn on_threads() -> SimulatorOptions {
+    SimulatorOptions::new().workers(2).backend(Backend::Threads)
+}
+
+fn action_on(signal: c_int) -> (usize, c_int) {
+    let mut action: libc::sigaction = unsafe { std::mem::zeroed() };
+    unsafe { libc::sigaction(signal, null(), &mut action) };
+    (action.sa_sigaction, action.sa_flags)
+}
+
 unsafe fn state() -> impl PartialEq + std::fmt::Debug {
-    let action = |signal| unsafe {
-        let mut action: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, null(), &mut action);
-        (action.sa_sigaction, action.sa_flags)
-    };
     let locale = unsafe {
         (CStr::from_ptr(libc::setlocale(libc::LC_ALL, null())).to_owned(), libc::uselocale(null_mut()) as usize)
     };
     let count = |folder: &str| std::fs::read_dir(folder).unwrap().count();
     (
-        (1..32).map(action).collect::<Vec<_>>(),
+        (1..32).map(action_on).collect::<Vec<_>>(),
         locale,
         std::env::vars_os().collect::<Vec<_>>(),
         std::env::current_dir().unwrap(),
@@ -114,7 +114,8 @@ fn run_two_pools() {
             let problem = &problem;
             scope.spawn(move || {
                 let levels: Vec<f64> = (1..200).map(|step| sign * f64::from(step) / 64.0).collect();
-                let outcomes = simulator(problem)
+                let outcomes = Simulator::new(problem, &on_threads())
+                    .unwrap()
                     .evaluate(&levels.iter().map(|&level| Point::new([level], [])).collect::<Vec<_>>())
                     .unwrap();
                 levels
@@ -126,13 +127,27 @@ fn run_two_pools() {
     });
 }
 
-/// A script's instance puts in a handler of its own, which must pass on what is the host's.
+/// No handler of ours stands before the host's, even while a script could crash ngspice.
 fn fault_beside_a_script() {
     let problem = problem(&with_control(DIVIDER, "op\nprint v(out)"), "spec.out.measure = 'v_out'");
-    let mut pool = simulator(&problem);
+    let before = action_on(libc::SIGSEGV);
+    let mut pool = Simulator::new(&problem, &on_threads()).unwrap();
     assert_eq!(values(&problem, &pool.evaluate(&[nominal_point(&problem, &[])]).unwrap()[0]), [0.5]);
-    unsafe { libc::raise(libc::SIGSEGV) };
-    assert_eq!(SIGNALS_HANDLED.load(Ordering::Relaxed), 1);
+    assert_eq!(action_on(libc::SIGSEGV), before);
+}
+
+fn optimize_with_traps_on() {
+    unsafe extern "C" {
+        fn feenableexcept(exceptions: c_int) -> c_int;
+        fn fedisableexcept(exceptions: c_int) -> c_int;
+    }
+    // These are an invalid operation, a division by zero and an overflow, on x86-64.
+    const TRAPS: c_int = 0x01 | 0x04 | 0x08;
+    unsafe { feenableexcept(TRAPS) };
+    let problem = Problem::built_in("ota").unwrap();
+    let report = yieldopt::optimize(&problem, &mut simulator(&problem), &SearchOptions::new().verify(20), &mut ());
+    assert_eq!(unsafe { fedisableexcept(TRAPS) }, TRAPS);
+    assert_eq!(report.unwrap().result.yield_.samples, 20);
 }
 
 #[test]
@@ -141,7 +156,7 @@ fn pools_leave_the_host_as_it_was() {
     std::env::set_current_dir(&working).unwrap();
     unsafe {
         // The host loads its own copy while one of ours is loaded under what was the same name.
-        let pool = simulator(&problem(CIRCUIT, "spec.out.measure = 'v(out)'"));
+        let pool = Simulator::new(&problem(CIRCUIT, "spec.out.measure = 'v(out)'"), &on_threads()).unwrap();
         let own = OwnSimulator::start();
         drop(pool);
         std::fs::write(".spiceinit", "shell touch ran\nquit\n").unwrap();
@@ -163,7 +178,7 @@ fn pools_leave_the_host_as_it_was() {
         let mut captured = tempfile::tempfile().unwrap();
         let saved = [1, 2].map(|stream| (stream, libc::dup(stream), libc::dup2(captured.as_raw_fd(), stream)));
         let before = state();
-        let result = std::panic::catch_unwind(|| (run_two_pools(), fault_beside_a_script()));
+        let result = std::panic::catch_unwind(|| (run_two_pools(), fault_beside_a_script(), optimize_with_traps_on()));
         let after = state();
         libc::fflush(null_mut());
         saved.iter().for_each(|&(stream, original, _)| assert_eq!(libc::dup2(original, stream), stream));

@@ -57,7 +57,7 @@ pub(crate) fn sampling<'a>(
     options: SimulatorOptions,
     samples: usize,
 ) -> Outcome<Contender<'a>> {
-    let mut simulator = Simulator::new(problem, &options.worker_program(env!("CARGO_BIN_EXE_yieldopt").into()))?;
+    let mut simulator = Simulator::new(problem, &options)?;
     let run = move || {
         Ok(yieldopt::evaluate(
             problem,

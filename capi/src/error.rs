@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use yieldopt::{Diagnostic, Error, Result};
+use yieldopt::{Diagnostic, Error, Result, TrapsOff};
 
 /// How a call ended. Later versions may add values; any but `YO_OK` is a failure.
 #[repr(C)]
@@ -99,6 +99,7 @@ pub(crate) fn call_host(what: &str, callback: impl FnOnce() -> c_int) -> Result<
 
 /// Runs `call`, catches its panic, keeps any failure as the thread's last error, and returns the status.
 pub(crate) fn guarded(call: impl FnOnce() -> Result<()>) -> YoStatus {
+    let _traps_off = TrapsOff::hold();
     let (status, failure) = match catch_unwind(AssertUnwindSafe(call)) {
         Ok(Ok(())) => return YoStatus::YoOk,
         Ok(Err(error)) => (status_of(&error), failure_of(&error)),

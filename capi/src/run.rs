@@ -3,7 +3,7 @@
 use std::ffi::{c_char, c_int, c_void};
 use std::ops::ControlFlow;
 
-use yieldopt::{Finished, Job, Observer, Progress};
+use yieldopt::{CancelToken, Finished, Job, Observer, Progress};
 
 use crate::boundary::{array, create, exclusive};
 use crate::error::{YoStatus, c_string};
@@ -33,6 +33,10 @@ impl Observer for HostObserver<'_> {
         } else {
             ControlFlow::Continue(())
         }
+    }
+
+    fn cancel_token(&self) -> Option<CancelToken> {
+        Some(self.options.cancel.clone())
     }
 
     fn best_design(&mut self, simulations: usize, design: &[f64]) {

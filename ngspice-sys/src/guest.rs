@@ -34,9 +34,6 @@ pub(crate) struct Guest {
     pub(crate) last_words: Vec<u8>,
     /// The only other files that it may read, if it is confined. Each is the end of a path.
     pub(crate) readable: Option<Vec<PathBuf>>,
-    /// A segmentation fault is to end the call in hand, and not the process.
-    pub(crate) is_guarded: bool,
-    pub(crate) has_crashed: bool,
     /// Another thread sets this to end the call in hand.
     pub(crate) must_stop: Arc<AtomicBool>,
     /// Where the call in hand was made, or null between calls.
@@ -63,23 +60,19 @@ impl Guest {
         self.last_words.drain(..self.last_words.len().saturating_sub(LAST_WORDS_BYTES));
     }
 
-    /// Returns what it wrote before it left its last call, or that it crashed.
-    pub(crate) fn account_of_exit(&self) -> String {
-        if self.has_crashed { "it crashed".into() } else { String::from_utf8_lossy(&self.last_words).trim().to_owned() }
-    }
-
     pub(crate) fn may_read(&self, path: &Path) -> bool {
         self.readable.as_ref().is_none_or(|files| files.iter().any(|file| path.ends_with(file)))
     }
 
-    pub(crate) fn can_survive_crash(&self) -> bool {
-        self.is_guarded && !self.way_out.is_null()
-    }
-
-    /// Whether a call is in hand that is to end now.
+    /// Ends the call in hand if another thread has asked for that.
+    ///
+    /// # Safety
+    /// As for [`leave`](Self::leave).
     #[inline]
-    pub(crate) fn is_stopping(&self) -> bool {
-        self.must_stop.load(Ordering::Relaxed) && !self.way_out.is_null()
+    pub(crate) unsafe fn heed_stop(&self) {
+        if self.must_stop.load(Ordering::Relaxed) && !self.way_out.is_null() {
+            unsafe { Self::leave() }
+        }
     }
 
     /// Runs `call` as `guest`. It returns `None` if the guest's code asked to end the process.
@@ -136,4 +129,9 @@ pub fn forget_checked_models() {
     if let Some(guest) = unsafe { Guest::current().as_mut() } {
         guest.checked_names.forget();
     }
+}
+
+/// Whether this thread is running the code of a copy. A signal handler may ask.
+pub fn is_inside_ngspice() -> bool {
+    !Guest::current().is_null()
 }

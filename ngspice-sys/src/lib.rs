@@ -12,8 +12,8 @@ compile_error!("yieldopt's private copies of libngspice need Linux on x86-64 or 
 #[allow(missing_docs, non_camel_case_types, non_snake_case, clippy::all)]
 #[rustfmt::skip]
 pub mod bindings;
-mod crash_guard;
 mod data_files;
+mod forks;
 mod guest;
 mod heap;
 mod image;
@@ -26,7 +26,7 @@ mod shims;
 
 use std::path::PathBuf;
 
-pub use guest::forget_checked_models;
+pub use guest::{forget_checked_models, is_inside_ngspice};
 pub use inspect::{library_version, osdi_modules};
 use locate::OVERRIDE_VARIABLE;
 pub use locate::{code_models, locate};

@@ -5,6 +5,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::Error;
+use crate::forks::NoFork;
 
 /// The environment variable that names the library file to use.
 pub(crate) const OVERRIDE_VARIABLE: &str = "YIELDOPT_NGSPICE";
@@ -44,6 +45,7 @@ fn in_usual_folders() -> Option<PathBuf> {
 
 /// Covers `ld.so.conf` and run paths, at the cost of loading the library once.
 fn through_the_loader() -> Option<PathBuf> {
+    let _no_fork = NoFork::new();
     FILE_NAMES.iter().find_map(|name| {
         // SAFETY: libngspice's constructors touch only its own globals. `dladdr` fills `info`,
         // whose file name is copied while the library is still loaded.

@@ -12,6 +12,7 @@ use std::path::Path;
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 
 use crate::Error;
+use crate::forks::NoFork;
 use crate::image::{FileIdentity, Image};
 
 /// Gives the address that replaces an imported symbol, if one does.
@@ -51,6 +52,9 @@ pub(crate) struct Object {
 impl Object {
     pub(crate) fn load(path: &Path, redirect: Redirect) -> Result<Self, Error> {
         let mut file = File::open(path).map_err(|cause| Error::unusable(path, cause))?;
+        // The object must be dropped after this lock, which unloading takes too.
+        let mut object;
+        let _no_fork = NoFork::new();
         let image = Image::of(path, &file)?;
         let memory = take_spare(image.file).map_or_else(|| copy_to_memory(&mut file, &image), Ok);
         let memory = memory.map_err(|cause| Error::unusable(path, cause))?;
@@ -60,7 +64,7 @@ impl Object {
         // The loader's message starts with the descriptor's path, which means nothing to a user.
         let without_name = |cause: libloading::Error| cause.to_string().replace(&format!("{name}: "), "");
         let handle = library.map_err(|cause| Error::unusable(path, without_name(cause)))?.into_raw();
-        let mut object = Self { handle, memory: Some(memory), original: image.file, name, statics: 0..0 };
+        object = Self { handle, memory: Some(memory), original: image.file, name, statics: 0..0 };
         let base = object.base().map_err(|cause| Error::unusable(path, cause))?;
         object.statics = base + image.zeroed.start..base + image.zeroed.end;
         Self::redirect(base, &image, redirect).map_err(|cause| Error::unusable(path, cause))?;
@@ -102,6 +106,7 @@ impl Object {
 impl Drop for Object {
     fn drop(&mut self) {
         let name = CString::new(self.name.as_str()).unwrap_or_default();
+        let _no_fork = NoFork::new();
         // SAFETY: nothing calls into the copy any more; the second call only asks the loader.
         let still_loaded = unsafe {
             libc::dlclose(self.handle);

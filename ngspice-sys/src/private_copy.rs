@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::bindings::Api;
-use crate::crash_guard::CrashGuard;
 use crate::data_files::DataFiles;
+use crate::forks::NoFork;
 use crate::guest::Guest;
 use crate::object::Object;
 use crate::{Error, shims};
@@ -22,7 +22,6 @@ pub struct PrivateCopy {
     api: ManuallyDrop<Api>,
     object: ManuallyDrop<Object>,
     guest: Box<UnsafeCell<Guest>>,
-    crash_guard: Option<CrashGuard>,
 }
 
 /// The library, or one of its models, tried to end the process.
@@ -38,7 +37,7 @@ pub struct Exit {
 pub struct Stopper(Arc<AtomicBool>);
 
 impl Stopper {
-    /// Makes the copy's next allocation end its call, as if it had called `exit`.
+    /// Ends the copy's call at its next allocation or step of the solver, as if it had called `exit`.
     pub fn stop(&self) {
         self.0.store(true, Ordering::Relaxed);
     }
@@ -49,6 +48,7 @@ impl PrivateCopy {
     pub fn load(path: &Path) -> Result<Self, Error> {
         prepare_thread();
         let object = Object::load(path, shims::redirect)?;
+        let no_fork = NoFork::new();
         // SAFETY: these only mark libraries that are already loaded as staying. Their
         // constructors allocate, and would do so again for every copy.
         for runtime in [c"libgomp.so.1", c"libstdc++.so.6"] {
@@ -56,9 +56,9 @@ impl PrivateCopy {
         }
         // SAFETY: the bindings describe these symbols in every supported version.
         let api = object.library().and_then(|library| unsafe { Api::from_library(library) });
+        drop(no_fork);
         let api = api.map_err(|cause| Error::unusable(path, cause))?;
         let complete = api.ngSpice_Init.is_ok()
-            && api.ngSpice_Init_Sync.is_ok()
             && api.ngSpice_Command.is_ok()
             && api.ngSpice_Circ.is_ok()
             && api.ngSpice_AllPlots.is_ok()
@@ -68,7 +68,7 @@ impl PrivateCopy {
             return Err(Error::unusable(path, "it lacks ngspice's shared API"));
         }
         let guest = Box::new(UnsafeCell::new(Guest::of(&object)));
-        Ok(Self { api: ManuallyDrop::new(api), object: ManuallyDrop::new(object), guest, crash_guard: None })
+        Ok(Self { api: ManuallyDrop::new(api), object: ManuallyDrop::new(object), guest })
     }
 
     /// Runs `call`, inside which this copy's functions may be called.
@@ -81,18 +81,13 @@ impl PrivateCopy {
     pub fn enter<T>(&self, call: impl FnOnce(&Api) -> T) -> Result<T, Exit> {
         let guest = self.guest.get();
         // SAFETY: the guest lives as long as this copy, and its code has stopped when its words are read.
-        unsafe { Guest::call(guest, || call(&self.api)).ok_or_else(|| Exit { last_words: (*guest).account_of_exit() }) }
+        unsafe {
+            let last_words = || String::from_utf8_lossy(&(*guest).last_words).trim().to_owned();
+            Guest::call(guest, || call(&self.api)).ok_or_else(|| Exit { last_words: last_words() })
+        }
     }
 
-    /// From now on, a segmentation fault inside a call ends only that call, as an `exit` does.
-    ///
-    /// While the copy lives, the process has a handler of SIGSEGV, which hands all other faults to the one before it.
-    pub fn guard_against_crashes(&mut self) {
-        self.crash_guard.get_or_insert_with(CrashGuard::new);
-        self.guest.get_mut().is_guarded = true;
-    }
-
-    /// Returns the means to end a call that would not return, such as a script's endless loop.
+    /// Returns the means to end a call that takes too long.
     pub fn stopper(&self) -> Stopper {
         // SAFETY: the shims borrow the guest only while they run, and they do not call this.
         Stopper(unsafe { &*self.guest.get() }.must_stop.clone())

@@ -130,13 +130,16 @@ unsafe extern "C" fn assert_fail(assertion: *const c_char) -> ! {
     unsafe { Guest::leave() }
 }
 
-/// ngspice polls no flag between the commands of a loop, but each of them allocates.
+/// Returns the guest, unless its call is to end.
+///
+/// ngspice polls no flag in a solve or between the commands of a loop. But each step allocates, or looks at the clock.
+#[inline]
+unsafe fn guest_unless_stopped<'call>() -> Option<&'call mut Guest> {
+    unsafe { guest().inspect(|guest| guest.heed_stop()) }
+}
+
 unsafe extern "C" fn malloc(size: usize) -> *mut c_void {
-    match unsafe { guest() } {
-        Some(guest) if guest.is_stopping() => unsafe { Guest::leave() },
-        Some(guest) => guest.heap.allocate(size),
-        None => null_mut(),
-    }
+    unsafe { guest_unless_stopped() }.map_or(null_mut(), |guest| guest.heap.allocate(size))
 }
 
 unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
@@ -144,7 +147,7 @@ unsafe extern "C" fn calloc(count: usize, size: usize) -> *mut c_void {
 }
 
 unsafe extern "C" fn realloc(block: *mut c_void, size: usize) -> *mut c_void {
-    unsafe { guest().map_or(null_mut(), |guest| guest.heap.reallocate(block, size)) }
+    unsafe { guest_unless_stopped().map_or(null_mut(), |guest| guest.heap.reallocate(block, size)) }
 }
 
 unsafe extern "C" fn free(block: *mut c_void) {
@@ -286,11 +289,15 @@ struct Timeb {
 }
 
 unsafe extern "C" fn ftime(time: *mut Timeb) -> c_int {
-    unsafe { time.write_bytes(0, 1) };
+    unsafe {
+        guest_unless_stopped();
+        time.write_bytes(0, 1);
+    }
     0
 }
 
-extern "C" fn no_seconds() -> f64 {
+unsafe extern "C" fn no_seconds() -> f64 {
+    unsafe { guest_unless_stopped() };
     0.0
 }
 

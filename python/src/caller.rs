@@ -10,7 +10,7 @@ use std::time::Duration;
 use pyo3::exceptions::PyKeyboardInterrupt;
 use pyo3::prelude::*;
 use pyo3_log::{Caching, Logger};
-use yieldopt::{CancelToken, Error, Result};
+use yieldopt::{CancelToken, Error, Result, TrapsOff};
 
 use crate::errors::exception;
 
@@ -53,8 +53,9 @@ impl Caller<'_> {
         self.interruption.note(cause);
     }
 
-    pub(crate) fn is_interrupted(&self) -> bool {
-        self.interruption.token.is_cancelled()
+    /// Returns the token that Ctrl-C cancels.
+    pub(crate) fn token(&self) -> &CancelToken {
+        self.interruption.token
     }
 }
 
@@ -91,6 +92,7 @@ pub(crate) fn detached<T: Send>(py: Python<'_>, job: impl FnOnce() -> Result<T> 
         let logger = Logger::new(py, Caching::Loggers).map(|logger| logger.filter(log::LevelFilter::Warn));
         let _ = logger.map(Logger::install);
     });
+    let _traps_off = TrapsOff::hold();
     py.detach(job).map_err(exception)
 }
 

@@ -19,14 +19,13 @@ mod studies;
 mod watcher;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
 use pyo3::prelude::*;
 
 /// Runs the `yieldopt` command in this process, and returns its exit status.
 #[pyfunction]
-fn run_command(py: Python<'_>, arguments: Vec<OsString>, own_program: PathBuf) -> u8 {
-    py.detach(|| yieldopt::command::execute(arguments, own_program))
+fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
+    py.detach(|| yieldopt::command::execute(arguments))
 }
 
 #[pymodule]

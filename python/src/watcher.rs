@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pyo3::prelude::*;
-use yieldopt::{Observer, Progress, Stage};
+use yieldopt::{CancelToken, Observer, Progress, Stage};
 
 use crate::caller::Caller;
 use crate::errors::exception;
@@ -42,10 +42,14 @@ impl<'a> Watcher<'a> {
 
 impl Observer for Watcher<'_> {
     fn progress(&mut self, progress: &Progress) -> ControlFlow<()> {
-        if !self.caller.is_interrupted() {
+        if !self.caller.token().is_cancelled() {
             self.tell(progress);
         }
-        if self.caller.is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        if self.caller.token().is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn cancel_token(&self) -> Option<CancelToken> {
+        Some(self.caller.token().clone())
     }
 
     fn best_design(&mut self, _simulations: usize, design: &[f64]) {

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypedDict
 
-from . import _command, _native
+from . import _native
 from ._errors import InputError, located
 from ._points import Batched, Failed, Outcome, Point, Reading, named_outcome
 from ._problem import Problem
@@ -22,7 +22,7 @@ class SimulatorOptions(TypedDict, total=False):
     """The keywords of a `Simulator`, which every function that simulates also takes."""
 
     workers: int | None
-    backend: Literal["threads", "processes"]
+    backend: Literal["auto", "threads", "processes"]
     update: Literal["auto", "alter", "reset", "reload"]
     ngspice: FilePath | None
     worker_memory: int
@@ -48,7 +48,7 @@ class Simulator:
     Pass it as `simulator=` to spare each run the loading. Its keywords are these:
 
     workers: The threads or processes that simulate. The default is one for each core.
-    backend: "threads", or "processes" for a deck that can crash ngspice.
+    backend: "threads" or "processes". The default, "auto", takes processes for a bench that could crash ngspice.
     update: How values reach ngspice: "auto", "alter", "reset" or "reload".
     ngspice: The libngspice file. The default is that for which the problem was loaded.
     worker_memory: The MiB past which a worker process is replaced.
@@ -60,8 +60,6 @@ class Simulator:
         _refuse_unknown(options)
         self.problem = problem
         keywords: dict[str, object] = {**options, "ngspice": options.get("ngspice") or problem._ngspice}
-        if options.get("backend") not in (None, "threads"):
-            keywords["worker_program"] = _command.installed_path()
         self._native = _native.Simulator(problem._native, keywords)
 
     @property

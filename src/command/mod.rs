@@ -6,6 +6,7 @@ mod check;
 mod common;
 mod compare;
 mod console;
+mod crash;
 mod export;
 mod flags;
 mod init;
@@ -16,7 +17,6 @@ mod replay;
 mod status;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
 
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
@@ -63,12 +63,13 @@ enum Command {
     Worker,
 }
 
-/// Runs a command line, and returns its exit status. The `own_program` starts the command again, as a worker process.
-pub fn execute(arguments: impl IntoIterator<Item = OsString>, own_program: PathBuf) -> u8 {
+/// Runs a command line, and returns its exit status.
+pub fn execute(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let matches = Cli::command().get_matches_from(arguments);
     let Cli { command, json } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     console::start_logging();
-    let result = common_of(&matches, json, own_program).and_then(|common| match common.options.simulator.backend {
+    crash::report_crashes();
+    let result = common_of(&matches, json).and_then(|common| match common.options.simulator.backend {
         Backend::Mpi => on_cluster(|| run(command, &common)),
         _ => run(command, &common),
     });
@@ -78,10 +79,10 @@ pub fn execute(arguments: impl IntoIterator<Item = OsString>, own_program: PathB
     }) as u8
 }
 
-fn common_of(matches: &ArgMatches, json: bool, own_program: PathBuf) -> Result<Common> {
+fn common_of(matches: &ArgMatches, json: bool) -> Result<Common> {
     let (command, own) = matches.subcommand().unwrap_or(("", matches));
     let mut options = flags::read(command, own)?;
-    options.simulator = options.simulator.worker_program(own_program).cancel(monitor::interrupt_token());
+    options.simulator = options.simulator.cancel(monitor::interrupt_token());
     Ok(Common { options, json })
 }
 

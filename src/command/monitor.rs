@@ -1,4 +1,4 @@
-//! Follows a run: its progress bar, and Ctrl-C.
+//! Follows a run: its progress, and Ctrl-C.
 
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
@@ -8,6 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::console::BARS;
 use super::status::Status;
 use crate::{CancelToken, Observer, Progress, Stage};
+use base::pace::Pace;
 
 static INTERRUPT: LazyLock<CancelToken> = LazyLock::new(CancelToken::new);
 
@@ -16,9 +17,10 @@ pub(super) fn interrupt_token() -> CancelToken {
     INTERRUPT.clone()
 }
 
-/// Draws a progress bar, and ends the run at Ctrl-C.
+/// Draws a progress bar, or in a pipe logs a line now and then, and ends the run at Ctrl-C.
 pub(super) struct Monitor {
     bar: ProgressBar,
+    pace: Pace,
     shown: Option<(Stage, usize)>,
 }
 
@@ -34,7 +36,7 @@ impl Monitor {
         });
         let style = ProgressStyle::with_template("{msg:>7} {wide_bar} {pos}/{len}  {eta} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
-        Self { bar: BARS.add(ProgressBar::no_length().with_style(style)), shown: None }
+        Self { bar: BARS.add(ProgressBar::no_length().with_style(style)), pace: Pace::new("", 0), shown: None }
     }
 }
 
@@ -50,8 +52,16 @@ impl Observer for Monitor {
             self.bar.reset();
             self.bar.set_length(progress.total as u64);
             self.bar.set_message(progress.stage.to_string());
+            self.pace = Pace::new(progress.stage, progress.total);
+        }
+        if self.bar.is_hidden() {
+            self.pace.reach(progress.done);
         }
         self.bar.set_position(progress.done as u64);
         if INTERRUPT.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn cancel_token(&self) -> Option<CancelToken> {
+        Some(interrupt_token())
     }
 }

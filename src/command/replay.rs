@@ -8,7 +8,7 @@ use super::monitor::Monitor;
 use super::status::Status;
 use crate::job::output;
 use crate::study::Depth;
-use crate::{Error, Evaluator, Point, Problem, Report, Result, report};
+use crate::{Ending, Error, Evaluator, Point, Problem, Report, Result, report};
 
 /// Write one die as a deck that plain ngspice runs to the same numbers
 #[derive(clap::Args)]
@@ -51,7 +51,10 @@ pub(super) fn run(arguments: &Arguments, common: &Common) -> Result<Status> {
     let options = &common.options.estimate;
     let mut simulator = common.checked_simulator(&problem, Depth::Values)?;
     let earlier = match (earlier, arguments.sample) {
-        (None, None) => Some(crate::evaluate(&problem, &mut simulator, &design, options, &mut Monitor::start())?),
+        (None, None) => match crate::evaluate(&problem, &mut simulator, &design, options, &mut Monitor::start())? {
+            Report { ending: Ending::Cancelled, .. } => return Err(Error::Cancelled),
+            report => Some(report),
+        },
         (earlier, _) => earlier,
     };
     let (sample, corner) = match arguments.sample {

@@ -4,6 +4,7 @@ use super::search::Search;
 use base::error::Result;
 use model::Outcome;
 use model::evaluation::{Checkpoint, ResumePlan, Stage, TracePoint, Watched, unless_cancelled};
+use search::interruption;
 
 /// A report's trace has about so many points.
 const TRACE_POINTS: usize = 50;
@@ -24,7 +25,8 @@ pub(crate) fn drive(search: &mut Search, watched: &mut Watched<'_>) -> Result<Se
     let searched = match plan {
         Some(ResumePlan::Ended(end)) => Searched { end, was_cancelled: false },
         plan => {
-            let mut driver = Driver { search, watched, trace: Trace::default(), last_checkpoint: 0 };
+            let published = Checkpoint { best: search.model().start(), ..Checkpoint::default() };
+            let mut driver = Driver { search, watched, trace: Trace::default(), published, is_spoilt: false };
             plan.into_iter().for_each(|plan| driver.follow(plan));
             let end = unless_cancelled(driver.run())?;
             Searched { was_cancelled: end.is_none(), end: end.unwrap_or_else(|| driver.checkpoint()) }
@@ -38,15 +40,17 @@ struct Driver<'a, 'b> {
     search: &'a mut Search,
     watched: &'a mut Watched<'b>,
     trace: Trace,
-    /// The simulations at the last checkpoint.
-    last_checkpoint: usize,
+    /// The last checkpoint.
+    published: Checkpoint,
+    /// The search was cancelled in the middle of a computation, so its own best design cannot be trusted.
+    is_spoilt: bool,
 }
 
 impl Driver<'_, '_> {
     fn run(&mut self) -> Result<Checkpoint> {
         let start = self.search.model().start();
         loop {
-            let points = self.search.ask().unwrap_or_default();
+            let points = &self.compute(|search| search.ask().unwrap_or_default().to_vec())?;
             if let Some(log) = self.watched.evaluator.search_log().filter(|log| log.is_off_course(points)) {
                 log::warn!(
                     "the search has changed since its journal was written, and goes on from the best design there"
@@ -60,11 +64,16 @@ impl Driver<'_, '_> {
                 return Ok(end);
             } else {
                 let outcomes = self.watched.run(points)?;
-                self.search.tell(&outcomes)?;
+                self.compute(|search| search.tell(&outcomes))??;
                 self.trace.add(self.search, &outcomes);
                 self.publish_if_due()?;
             }
         }
+    }
+
+    fn compute<T>(&mut self, step: impl FnOnce(&mut Search) -> T) -> Result<T> {
+        let result = interruption::unless_cancelled(&self.watched.cancel, || step(self.search));
+        result.inspect_err(|_| self.is_spoilt = true)
     }
 
     fn follow(&mut self, plan: ResumePlan) {
@@ -72,23 +81,23 @@ impl Driver<'_, '_> {
         self.search.follow(restart.as_ref(), &budgets);
         let Checkpoint { simulations, trace, .. } = restart.unwrap_or_default();
         self.trace = Trace { points: trace, since: simulations, passed: 0 };
-        (self.last_checkpoint, self.watched.progress.done) = (simulations, simulations);
+        (self.published, self.watched.progress.done) = (self.checkpoint(), simulations);
     }
 
     fn publish_if_due(&mut self) -> Result<()> {
-        if self.search.simulations() < self.last_checkpoint + self.last_checkpoint / CHECKPOINT_DIVISOR {
+        let last = self.published.simulations;
+        if self.search.simulations() < last + last / CHECKPOINT_DIVISOR {
             return Ok(());
         }
-        let checkpoint = self.checkpoint();
-        self.last_checkpoint = checkpoint.simulations;
-        self.watched.observer.best_design(checkpoint.simulations, &checkpoint.best);
-        self.watched.evaluator.search_log().map_or(Ok(()), |log| log.checkpoint(&checkpoint))
+        self.published = self.checkpoint();
+        self.watched.observer.best_design(self.published.simulations, &self.published.best);
+        self.watched.evaluator.search_log().map_or(Ok(()), |log| log.checkpoint(&self.published))
     }
 
     fn checkpoint(&self) -> Checkpoint {
         Checkpoint {
             simulations: self.search.simulations(),
-            best: self.search.best(),
+            best: if self.is_spoilt { self.published.best.clone() } else { self.search.best() },
             trace: self.trace.points.clone(),
             objection: self.search.objection().cloned(),
             ..Checkpoint::default()

@@ -11,6 +11,7 @@ use super::review::Checks;
 use super::verification::verify;
 use crate::problem::Problem;
 use base::error::{Error, Result};
+use base::float_traps::TrapsOff;
 use model::evaluation::{Evaluator, Moment, Observer, Stage, Watched};
 use model::{Claim, Point, Slopes};
 use sign_off::Estimated;
@@ -39,6 +40,7 @@ pub fn evaluate(
     options: &EstimateOptions,
     observer: &mut dyn Observer,
 ) -> Result<Report> {
+    let _traps_off = TrapsOff::hold();
     let model = problem.model();
     model.check_has_yield()?;
     model.check_design(design)?;
@@ -63,6 +65,7 @@ pub fn evaluate_at(
     dies: &[Point],
     observer: &mut dyn Observer,
 ) -> Result<Report> {
+    let _traps_off = TrapsOff::hold();
     let model = problem.model();
     let normals = model.dimension();
     if dies.is_empty() || dies.iter().any(|die| die.sample.len() != normals) {

@@ -10,6 +10,7 @@ use super::search::Search;
 use super::verification::verify;
 use crate::problem::Problem;
 use base::error::{Error, Result};
+use base::float_traps::TrapsOff;
 use model::evaluation::{Checkpoint, Evaluator, Moment, Observer, Stage, Watched};
 use model::{Claim, Model, SearchOptions, Slopes, Stop};
 use sign_off::{Detail, Estimated, Plan};
@@ -40,6 +41,7 @@ pub fn optimize(
     options: &SearchOptions,
     observer: &mut dyn Observer,
 ) -> Result<Report> {
+    let _traps_off = TrapsOff::hold();
     let (report, verified) = search_and_verify(problem, evaluator, options, observer)?;
     verified.map(|()| report)
 }

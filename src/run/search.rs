@@ -6,6 +6,7 @@ use super::anchor::Anchor;
 use super::methods::new_strategy;
 use crate::problem::Problem;
 use base::error::{Error, Result};
+use base::float_traps::TrapsOff;
 use base::machine::cores;
 use model::evaluation::Checkpoint;
 use model::{Model, Objection, Outcome, Outlook, Point, SearchOptions, Slopes, Stop};
@@ -67,6 +68,7 @@ impl Search {
     /// Returns [`Error::Input`] if no spec has a limit, if nothing varies from die to die, if no design variable is
     /// free to move, or if the batch is not from 2 to 65,536 dies.
     pub fn new(problem: &Problem, options: &SearchOptions) -> Result<Self> {
+        let _traps_off = TrapsOff::hold();
         let model = problem.model();
         model.check_has_yield()?;
         if model.variables.iter().all(|variable| variable.min() == variable.max()) {
@@ -87,6 +89,7 @@ impl Search {
     /// the rest would not pay for a whole step, or when the problem's goal is met. Without a budget, the default method
     /// also ends once more simulations no longer help.
     pub fn ask(&mut self) -> Option<&[Point]> {
+        let _traps_off = TrapsOff::hold();
         while self.pending.is_empty() {
             let budget = self.earlier_budgets.front().copied().unwrap_or(self.budget());
             let remaining = budget.saturating_sub(self.simulations);
@@ -117,6 +120,7 @@ impl Search {
     /// Returns [`Error::Input`] if no points are waiting, if there is not one outcome for each of them, or if an
     /// outcome has not one value for each spec. The search is then unchanged, and may be told again.
     pub fn tell(&mut self, outcomes: &[Outcome]) -> Result<()> {
+        let _traps_off = TrapsOff::hold();
         if outcomes.len() != self.pending.len() || outcomes.is_empty() {
             return Err(Error::input(format!(
                 "{} outcomes were told, but {} points are waiting",

@@ -4,8 +4,9 @@ use crate::problem::Problem;
 use crate::simulator::Simulator;
 use base::error::{Diagnostic, Error, Result};
 use base::math::Moments;
+use base::pace::Pace;
 use base::wording;
-use model::evaluation::{Evaluator, Finding};
+use model::evaluation::{self, Finding};
 use model::{Claim, Concern, FailureKind, Model, Note, Outcome, Point, Sampling, SpecId};
 use sign_off::Sampler;
 use spice::circuit::{self, Reach};
@@ -91,12 +92,12 @@ fn check_variation(model: &Model, notes: &mut Vec<Note>) {
 
 fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec<Note>) -> Result<()> {
     let start = model.start();
-    let nominal = simulator.evaluate(&model.at_all_corners(model.nominal(&start)).collect::<Vec<_>>())?;
+    let nominal = simulate(simulator, &model.at_all_corners(model.nominal(&start)).collect::<Vec<_>>())?;
     check_corners(model, &nominal, notes);
 
     let sampler = Sampler::new(Sampling::Plain, 0, model.dimension(), DIES);
     let dies: Vec<Point> = (0..DIES).map(|index| Point::new(&start[..], sampler.sample(index))).collect();
-    let varied = simulator.evaluate(&dies)?;
+    let varied = simulate(simulator, &dies)?;
     if let Some(reason) = varied.iter().find_map(Outcome::failure).filter(|_| nominal[0].failure.is_none()) {
         let remark = format!("some dies of the starting design fail to simulate ({reason})");
         notes.push(Concern::Pessimistic.note(Diagnostic::new(remark)));
@@ -107,7 +108,7 @@ fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec
     // The bounds are tried on a varied die, since a size may act only through a sigma.
     let bounds = (0..model.variables.len()).flat_map(|index| circuit::at_bounds(model, index));
     let points: Vec<Point> = bounds.map(|(_, design)| Point::new(design, dies[0].sample.clone())).collect();
-    let at_bounds = simulator.evaluate(&points)?;
+    let at_bounds = simulate(simulator, &points)?;
     if varied[0].failure.is_none() {
         check_variables(model, &varied[0], &at_bounds, notes);
     }
@@ -116,6 +117,14 @@ fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec
         notes.push(Concern::Flaw.note(Diagnostic::new("the process variables move no spec, so every die is the same")));
     }
     Ok(())
+}
+
+fn simulate(simulator: &mut Simulator, points: &[Point]) -> Result<Vec<Outcome>> {
+    let mut pace = Pace::new("checks", points.len());
+    evaluation::collect(simulator, points, |outcome| {
+        pace.advance(1);
+        Ok(outcome)
+    })
 }
 
 fn sigma_of(spec: SpecId, outcomes: &[Outcome]) -> Option<f64> {

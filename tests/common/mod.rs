@@ -250,7 +250,8 @@ impl Sandbox {
 pub fn texts(output: &Output, status: i32) -> (String, String) {
     let [stdout, stderr] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
     assert_eq!(output.status.code(), Some(status), "{stdout}\n{stderr}");
-    (stdout, stderr)
+    // Whether a stage lasts long enough to tell its progress depends on the machine.
+    (stdout, stderr.split_inclusive('\n').filter(|line| !line.ends_with(" left\n")).collect())
 }
 
 /// A result without its `seconds`.

@@ -138,7 +138,7 @@ fn an_operating_point_is_shared_only_with_an_ac_analysis_of_the_same_values() {
 fn running_out_of_file_descriptors_is_named() {
     let binary = env!("CARGO_BIN_EXE_yieldopt");
     for backend in ["threads", "processes"] {
-        let script = format!("ulimit -n 24; '{binary}' evaluate filter --samples 400 --workers 32 --backend {backend}");
+        let script = format!("ulimit -n 5; '{binary}' evaluate filter --samples 10 --backend {backend}");
         let output = std::process::Command::new("bash").args(["-c", &script]).output().unwrap();
         assert_contains(&texts(&output, 3).1.to_lowercase(), "too many open files");
     }

@@ -14,6 +14,7 @@ mod goals;
 mod host;
 mod journals;
 mod measures;
+mod mutants;
 mod osdi;
 mod paper_circuits;
 mod pdk;

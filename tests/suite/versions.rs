@@ -289,7 +289,7 @@ fn a_worker_that_dies_as_it_starts_is_a_broken_simulator() {
         0,
     );
     let refusal = sandbox.run("evaluate ota --nominal --backend processes --ngspice broken.so", 3).1;
-    assert_contains(&refusal, "ngspice did not start: the worker process died of signal");
+    assert_contains(&refusal, "ngspice did not start: ngspice has crashed");
 }
 
 #[test]

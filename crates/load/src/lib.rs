@@ -62,6 +62,7 @@ pub use draft::{Draft, NO_FOLDER, Reading, Trial};
 pub use item::Literal;
 
 use base::error::Result;
+use base::float_traps::TrapsOff;
 use base::stack::on_large_stack;
 use benches::Benches;
 use item::Item;
@@ -106,6 +107,7 @@ pub struct Loaded {
 
 /// Reads `document` and the files that it names, by the rules of ngspice's `version`.
 pub fn load(document: &Document, sources: Sources, version: Version) -> Result<Loaded> {
+    let _traps_off = TrapsOff::hold();
     let mut document = document.clone();
     document.root.set_suffixes(Compat::without_mode(version).suffixes());
     document.root = products::with_corners_written_out(document.root)?;
@@ -150,6 +152,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         timeout: simulator.timeout,
         allows_transient_op: simulator.allows_transient_op,
         allows_warm_start: simulator.warm_start != Some(false),
+        has_fragile_devices: false,
         osdi: simulator.osdi,
         witness: simulator.witness,
         decks: Arc::default(),

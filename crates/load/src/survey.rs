@@ -13,7 +13,7 @@ use model::{Concern, Correlation, Model, Note, Process, SigmaLaw};
 use spice::circuit::{Analysis, Circuit, CornerInputs, DistributionPrograms, LibraryDistributions};
 use spice::netlist::{self, Inputs, Survey, Variable};
 
-/// It also gives `circuit` the variables' names and their correlation.
+/// It also gives `circuit` the variables' names and their correlation, and tells it of fragile devices.
 pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<Note>) -> Result<Process> {
     let mut programs = DistributionPrograms::default();
     let mut process = Process {
@@ -49,6 +49,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<N
                     first_own,
                 });
                 notes.append(&mut survey.notes);
+                circuit.has_fragile_devices |= survey.deck.needs_code_models || survey.deck.has_fragile_devices;
                 circuit.remember(library, Arc::new(survey.deck));
                 circuit.process.clone_from(&process.names);
             }

@@ -44,6 +44,8 @@ pub enum FailureKind {
     /// The same, where the failure names the measure on which a limit rests.
     MeasureFailed,
     TimedOut,
+    /// Its worker process has died, twice.
+    Crashed,
     /// A transistor's size is outside every bin of its model.
     OutsideBins,
 }

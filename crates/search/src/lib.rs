@@ -11,6 +11,7 @@
 
 pub mod adam;
 pub mod dies;
+pub mod interruption;
 pub mod local_solver;
 pub mod loss;
 pub mod pairs;

@@ -10,6 +10,7 @@ use basin::{
     Lbfgsb,
 };
 
+use super::interruption;
 use super::sloped::Sloped;
 
 /// The solver stops once a step lowers the value by less than this share of it.
@@ -83,10 +84,14 @@ impl<Function: Fn(&[f64]) -> Sloped> Adapter<'_, Function> {
     }
 
     fn evaluate(&self, point: &[f64]) -> Evaluation {
+        let barrier = || Evaluation { point: point.to_vec(), value: BARRIER, gradient: vec![0.0; point.len()] };
+        if interruption::is_due() {
+            return barrier();
+        }
         let Sloped { value, gradient } = (self.function)(point);
         let is_finite = value.is_finite() && gradient.iter().all(|slope| slope.is_finite());
         if !is_finite {
-            return Evaluation { point: point.to_vec(), value: BARRIER, gradient: vec![0.0; point.len()] };
+            return barrier();
         }
         if value < self.best.borrow().value {
             self.best.replace(Minimum { point: point.to_vec(), value });

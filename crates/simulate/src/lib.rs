@@ -14,7 +14,8 @@ mod worker;
 
 #[cfg(feature = "mpi")]
 pub use backend::cluster::{with_cluster, with_communicator};
-pub use backend::processes::serve_as_worker;
+pub use backend::processes::CRASH_SIGNALS;
+pub use backend::serving::serve_as_worker;
 pub use backend::workers::transcribe;
 pub use inspection::bias::{Bias, Bipolar, Mosfet, Region};
 pub use inspection::inspector::Inspection;

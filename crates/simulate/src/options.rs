@@ -11,7 +11,9 @@ const DEFAULT_MEMORY_BUDGET: usize = 1 << 30;
 named_enum! {
     /// Where simulations run. All give identical results.
     pub enum Backend: "backend" {
-        /// Private copies of libngspice in this process: the fastest.
+        /// Processes where ngspice must run a bench's own lines or code models, and otherwise threads.
+        Auto = "auto",
+        /// Private copies of libngspice in this process: the fastest. A crash of ngspice ends the process.
         Threads = "threads",
         /// Long-lived worker processes, for decks that can crash or hang ngspice.
         Processes = "processes",
@@ -49,7 +51,7 @@ pub struct SimulatorOptions {
     pub(crate) update: Update,
     #[doc(hidden)]
     pub library: Option<PathBuf>,
-    pub(crate) worker_program: PathBuf,
+    pub(crate) worker_program: Option<PathBuf>,
     pub(crate) memory_budget: usize,
     pub(crate) cancel: CancelToken,
 }
@@ -58,10 +60,10 @@ impl Default for SimulatorOptions {
     fn default() -> Self {
         Self {
             workers: None,
-            backend: Backend::Threads,
+            backend: Backend::Auto,
             update: Update::Auto,
             library: None,
-            worker_program: "yieldopt".into(),
+            worker_program: None,
             memory_budget: DEFAULT_MEMORY_BUDGET,
             cancel: CancelToken::new(),
         }
@@ -77,13 +79,14 @@ impl SimulatorOptions {
     named_setters! {
         /// Sets the number of threads or processes. The default is one for each core.
         workers: usize,
-        /// Sets where simulations run. The default is on threads.
+        /// Sets where simulations run. The default is [`Backend::Auto`].
         backend: Backend,
         /// Sets how values reach ngspice. The default is the fastest path that agrees with a fresh parse.
         update: Update,
         /// Sets the libngspice file. The default is that of `YIELDOPT_NGSPICE`, or else the system's.
         library: PathBuf,
-        /// Sets what is run, with the argument `worker`, as a worker process. The default is `yieldopt`.
+        /// Sets what is run, with the argument `worker`, as a worker process. By default the running program is
+        /// started again, and serves in place of its `main`.
         worker_program: PathBuf,
         /// Sets the bytes of memory past which a worker process is replaced. The default is 1 GiB.
         memory_budget: usize,

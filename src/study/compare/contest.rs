@@ -11,7 +11,7 @@ use crate::problem::Problem;
 use crate::run::{FORMAT, Search, Searched, drive};
 use base::error::{Error, Result};
 use model::Slopes;
-use model::evaluation::{Evaluator, Watched};
+use model::evaluation::{CancelToken, Evaluator, Watched};
 use sign_off::{Detail, Estimated, Plan};
 
 /// The runs so far, in the order in which a result lists them.
@@ -42,13 +42,14 @@ pub(super) struct Contest<'a> {
     problem: &'a Problem,
     options: &'a CompareOptions,
     first_seed: u64,
+    cancel: CancelToken,
     /// The yields so far, by the bits of their designs. Many runs return the same design, above all the start.
     scores: Mutex<BTreeMap<(Vec<u64>, Dies), f64>>,
 }
 
 impl<'a> Contest<'a> {
-    pub(super) fn new(problem: &'a Problem, options: &'a CompareOptions) -> Self {
-        Self { problem, options, first_seed: options.search.seed.unwrap_or(0), scores: Mutex::default() }
+    pub(super) fn new(problem: &'a Problem, options: &'a CompareOptions, cancel: CancelToken) -> Self {
+        Self { problem, options, first_seed: options.search.seed.unwrap_or(0), cancel, scores: Mutex::default() }
     }
 
     /// Adds `run` to `runs`, unless it is a journal's that these options do not ask for.
@@ -145,7 +146,7 @@ impl<'a> Contest<'a> {
         let mut search =
             Search::new(self.problem, &self.options.search.clone().method(method).budget(budget).seed(seed))?;
         let Searched { end, was_cancelled } =
-            drive(&mut search, &mut Watched::new(self.problem.model(), evaluator, &mut ()))?;
+            drive(&mut search, &mut Watched::new(self.problem.model(), evaluator, &mut self.cancel.clone()))?;
         if was_cancelled {
             return Err(Error::Cancelled);
         }

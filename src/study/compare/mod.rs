@@ -30,7 +30,7 @@ pub fn compare(
 ) -> Result<Comparison> {
     Search::new(problem, &options.search)?;
     options.validate()?;
-    let contest = Contest::new(problem, options);
+    let contest = Contest::new(problem, options, observer.cancel_token().unwrap_or_default());
     let (mut log, recorded) = open_journal(problem, evaluator, options)?.unzip();
     let mut runs = Runs::new();
     recorded.into_iter().flatten().for_each(|run| contest.enter(run, &mut runs));

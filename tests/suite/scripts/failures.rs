@@ -60,9 +60,7 @@ fn an_endless_loop_costs_its_die_one_timeout_and_no_worker() {
             "simulator.timeout = 0.3\ndesign.r = { min = 500, max = 5000 }\nspec.a = { measure = 'level', min = 0 }";
         let problem = problem(&with_script(RC, &script), settings);
         for backend in [Backend::Threads, Backend::Processes] {
-            let options =
-                SimulatorOptions::new().backend(backend).worker_program(env!("CARGO_BIN_EXE_yieldopt").into());
-            let outcomes = at_designs(&problem, options, &[1e3, 3e3, 1e3]);
+            let outcomes = at_designs(&problem, SimulatorOptions::new().backend(backend), &[1e3, 3e3, 1e3]);
             assert_eq!(first_values(&outcomes), [Some(1.0), None, Some(1.0)], "{body}");
             assert_contains(outcomes[1].failure().unwrap(), "timeout");
         }
@@ -81,7 +79,7 @@ fn a_line_that_crashes_ngspice_fails_only_its_die() {
     // A later version may refuse the line, and go on.
     if ngspice_version() == 39 {
         assert_eq!(first_values(&outcomes), [Some(1.0), None, None, Some(1.0)]);
-        assert_contains(outcomes[2].failure().unwrap(), "a.cir:11: ngspice: Fatal: it crashed");
+        assert_contains(outcomes[2].failure().unwrap(), "a.cir:11: ngspice has crashed");
     }
 }
 

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::observer::{Observer, Progress};
+use base::error::{Error, Result};
 
 /// A flag by which any thread, or a signal handler, ends a run. Its clones share the flag.
 ///
 /// Given to `SimulatorOptions::cancel`, it interrupts the
 /// simulations that are running. As an [`Observer`], it ends a run on any evaluator after the next
-/// simulation. Either way the run returns what it has found so far.
+/// simulation, or while its models are being computed. Either way the run returns what it has found so far.
 #[derive(Clone, Debug, Default)]
 pub struct CancelToken(Arc<AtomicBool>);
 
@@ -34,10 +35,20 @@ impl CancelToken {
     pub fn is_cancelled(&self) -> bool {
         self.0.load(Ordering::Relaxed)
     }
+
+    /// Returns [`Error::Cancelled`] if it is.
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<()> {
+        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+    }
 }
 
 impl Observer for CancelToken {
     fn progress(&mut self, _progress: &Progress) -> ControlFlow<()> {
         if self.is_cancelled() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn cancel_token(&self) -> Option<CancelToken> {
+        Some(self.clone())
     }
 }

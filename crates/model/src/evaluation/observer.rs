@@ -2,6 +2,7 @@
 
 use std::ops::ControlFlow;
 
+use super::cancel::CancelToken;
 use crate::{Outcome, Point};
 use base::error::Result;
 use base::named_enum;
@@ -47,6 +48,11 @@ pub trait Observer {
         ControlFlow::Continue(())
     }
 
+    /// Returns a token that ends the run even between simulations, while its models are being computed.
+    fn cancel_token(&self) -> Option<CancelToken> {
+        None
+    }
+
     /// Is called during a search with the design that it would return after so many `simulations`.
     ///
     /// That happens after each batch at first, later after each twentieth more, and at the end.
@@ -76,6 +82,10 @@ impl<First: Observer + ?Sized, Second: Observer + ?Sized> Observer for (&mut Fir
         let first = self.0.progress(progress);
         self.1.progress(progress)?;
         first
+    }
+
+    fn cancel_token(&self) -> Option<CancelToken> {
+        self.0.cancel_token().or_else(|| self.1.cancel_token())
     }
 
     fn best_design(&mut self, simulations: usize, design: &[f64]) {

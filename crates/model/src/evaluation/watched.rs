@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use super::cancel::CancelToken;
 use super::evaluator::{self, Evaluator};
 use super::observer::{Observer, Progress, Stage};
 use crate::{Model, Objection, Outcome, Point, Solved, StartUsed};
@@ -18,6 +19,8 @@ const MOST_NORMALS_HELD: usize = 1 << 24;
 pub struct Watched<'a> {
     pub evaluator: &'a mut dyn Evaluator,
     pub observer: &'a mut dyn Observer,
+    /// The observer's token, which long computations between simulations must heed.
+    pub cancel: CancelToken,
     pub progress: Progress,
     /// The simulations of all stages so far, with any that were thrown away.
     pub simulations: usize,
@@ -80,8 +83,8 @@ impl Count {
 
 impl<'a> Watched<'a> {
     pub fn new(model: &'a Model, evaluator: &'a mut dyn Evaluator, observer: &'a mut dyn Observer) -> Self {
-        let progress = Progress::new(Stage::Study, 0, 0);
-        Self { evaluator, observer, progress, simulations: 0, second_solution: None, count: None, model }
+        let (cancel, progress) = (observer.cancel_token().unwrap_or_default(), Progress::new(Stage::Study, 0, 0));
+        Self { evaluator, observer, cancel, progress, simulations: 0, second_solution: None, count: None, model }
     }
 
     pub fn begin(&mut self, stage: Stage, total: usize) {

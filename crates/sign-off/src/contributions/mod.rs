@@ -17,6 +17,7 @@ use super::monte_carlo::Estimated;
 use super::regressors::regressors;
 use crate::plan::Plan;
 use base::error::Result;
+use base::pace::Pace;
 use inquiry::Inquiry;
 use model::Model;
 use model::evaluation::Watched;
@@ -32,12 +33,16 @@ pub fn add_contributions(
     plan: &Plan,
     watched: &mut Watched<'_>,
 ) -> Result<()> {
+    watched.cancel.check()?;
     let sampler = plan.sampler(problem);
     let dies = estimated.worst_values.first().map_or(0, Vec::len).min(DIES_USED);
     let x = regressors(problem, (0..dies).map(|die| sampler.sample(die)));
-    let all_values = estimated.worst_values.iter_enumerated();
-    let mut inquiries: Vec<Inquiry> =
-        all_values.filter_map(|(spec, values)| Inquiry::new(spec, &x, &values[..dies])).collect();
+    let (mut inquiries, mut pace) = (Vec::new(), Pace::new("specs explained", problem.specs.len()));
+    for (spec, values) in estimated.worst_values.iter_enumerated() {
+        watched.cancel.check()?;
+        inquiries.extend(Inquiry::new(spec, &x, &values[..dies]));
+        pace.advance(1);
+    }
 
     let probe = Probe { problem, estimated, sampler: &sampler, x: &x };
     let status = if estimated.was_cancelled { Ok(()) } else { probe.explain(&mut inquiries, watched) };

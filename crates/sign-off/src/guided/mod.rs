@@ -46,7 +46,7 @@ pub(super) fn estimate(
     slopes: &Slopes,
     watched: &mut Watched<'_>,
 ) -> Result<Estimated> {
-    let pairs = Pairs::new(problem, design, plan.sampler(problem));
+    let pairs = Pairs::new(problem, design, plan.sampler(problem), watched.cancel.clone());
     let mut steering = Steering::new(pairs, plan, detail, slopes);
     watched.progress.total = watched.progress.total.min(steering.cap());
     let halt = match steering.run(watched) {

@@ -1,15 +1,18 @@
 //! Keeps the pairs of die and corner that have been simulated.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use itertools::Itertools;
 use nalgebra::DMatrix;
 
+use super::settings::{DIES_PER_BLOCK, MOST_NORMALS_PER_BLOCK};
 use crate::counting::Known;
 use crate::regressors::regressors;
 use crate::sampling::Sampler;
 use base::error::Result;
-use model::evaluation::Watched;
+use base::pace::Pace;
+use model::evaluation::{CancelToken, Watched};
 use model::{CornerId, Model, Outcome, Point};
 
 /// One die, by its index, at one corner.
@@ -19,13 +22,14 @@ pub(super) struct Pairs<'a> {
     pub(super) problem: &'a Model,
     design: Arc<[f64]>,
     sampler: Sampler,
+    pub(super) cancel: CancelToken,
     /// In the order in which they were simulated, so the random ones come first.
     pub(super) outcomes: Known,
 }
 
 impl<'a> Pairs<'a> {
-    pub(super) fn new(problem: &'a Model, design: &[f64], sampler: Sampler) -> Self {
-        Self { problem, design: design.into(), sampler, outcomes: Known::new() }
+    pub(super) fn new(problem: &'a Model, design: &[f64], sampler: Sampler, cancel: CancelToken) -> Self {
+        Self { problem, design: design.into(), sampler, cancel, outcomes: Known::new() }
     }
 
     pub(super) fn design(&self) -> &[f64] {
@@ -44,6 +48,18 @@ impl<'a> Pairs<'a> {
     /// Returns a row for each of the `dies`.
     pub(super) fn regressors(&self, dies: impl ExactSizeIterator<Item = usize>) -> DMatrix<f64> {
         regressors(self.problem, dies.map(|die| self.sampler.sample(die)))
+    }
+
+    /// Yields the first `pool` dies block by block, each with its regressors. A large pool takes long.
+    pub(super) fn blocks(&self, pool: usize) -> impl Iterator<Item = Result<(Range<usize>, DMatrix<f64>)>> {
+        let mut pace = Pace::new("dies predicted", pool);
+        let size = (MOST_NORMALS_PER_BLOCK / self.problem.dimension().max(1)).clamp(1, DIES_PER_BLOCK);
+        (0..pool).step_by(size).map(move |first| {
+            self.cancel.check()?;
+            pace.reach(first);
+            let dies = first..pool.min(first + size);
+            Ok((dies.clone(), self.regressors(dies)))
+        })
     }
 
     pub(super) fn simulate(&mut self, batch: &[Pair], watched: &mut Watched<'_>) -> Result<()> {

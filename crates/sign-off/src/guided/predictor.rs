@@ -19,6 +19,7 @@ use super::settings::{
 };
 use super::surface::Surface;
 use crate::summary::LEAST_RELATIVE_SPREAD;
+use base::error::Result;
 use base::math::{Moments, argmin, median};
 use model::{Limit, Model, SpecId};
 use surrogate::LeftOut;
@@ -116,7 +117,7 @@ impl Predictor {
     }
 
     /// Fits the `pairs`, of which the first so many are `random`.
-    pub(super) fn fit(&mut self, pairs: &Pairs<'_>, random: usize, rounds: usize) {
+    pub(super) fn fit(&mut self, pairs: &Pairs<'_>, random: usize, rounds: usize) -> Result<()> {
         let measured = pairs.outcomes.iter().enumerate().filter_map(|(place, (&(die, corner), outcome))| {
             Some(Measured {
                 is_random: place < random,
@@ -129,7 +130,7 @@ impl Predictor {
         let scales = scales(&measured, self.corners.len());
         if scales.iter().all(|scale| scale.unit == 0.0) {
             self.corners = scales;
-            return;
+            return Ok(());
         }
         let in_units = |it: &Measured| (it.value - scales[it.corner].mean.unwrap_or(it.value)) / scales[it.corner].unit;
         let set = TrainingSet {
@@ -137,12 +138,13 @@ impl Predictor {
             corners: measured.iter().map(|it| it.corner).collect(),
             y: DVector::from_iterator(measured.len(), measured.iter().map(in_units)),
         };
-        let fitted = regression::fit(&set, scales.len(), &mut self.hyperparameters, rounds);
+        let fitted = regression::fit(&set, scales.len(), &mut self.hyperparameters, rounds, &pairs.cancel)?;
         // Without a fit, each corner's mean is the prediction.
         let about_means = || set.y.iter().map(|&residual| LeftOut { residual, variance: 1.0 }).collect();
         let (surface, left_out) = fitted.map_or_else(|| (None, about_means()), |(surface, all)| (Some(surface), all));
         (self.surface, self.corners) = (surface, scales);
         self.weigh_residuals(&measured, &left_out);
+        Ok(())
     }
 
     fn weigh_residuals(&mut self, measured: &[Measured], left_out: &[LeftOut]) {

@@ -20,7 +20,9 @@ use super::settings::{
     LEAST_WEIGHT, LEVEL_VARIANCE, PAIRS_PER_VARIABLE_TO_SINGLE_OUT, SEARCH_SHARE_OF_RELEVANCE, VARIABLES_WITH_PRODUCTS,
 };
 use super::surface::{Surface, bend, cubic};
+use base::error::Result;
 use base::math::{descending, dot};
+use model::evaluation::CancelToken;
 use surrogate::{Evidence, Kernel, LeftOut, Posterior, dense, inner_products, lower_triangle, typical_relevance};
 
 #[derive(Clone, Copy)]
@@ -86,16 +88,20 @@ pub(super) fn fit(
     set: &TrainingSet,
     corners: usize,
     hyperparameters: &mut Hyperparameters,
-    rounds: usize,
-) -> Option<(Surface, Vec<LeftOut>)> {
-    for _ in 0..rounds {
+    mut rounds: usize,
+    cancel: &CancelToken,
+) -> Result<Option<(Surface, Vec<LeftOut>)>> {
+    loop {
+        cancel.check()?;
         let gram = Gram::new(set, hyperparameters);
-        *hyperparameters = gram.next_hyperparameters(&gram.posterior()?, corners);
+        let Some(posterior) = gram.posterior() else { return Ok(None) };
+        if rounds == 0 {
+            let left_out = (0..set.y.len()).map(|pair| posterior.left_out(pair)).collect();
+            return Ok(Some((gram.surface(&posterior.alpha, corners), left_out)));
+        }
+        *hyperparameters = gram.next_hyperparameters(&posterior, corners);
+        rounds -= 1;
     }
-    let gram = Gram::new(set, hyperparameters);
-    let posterior = gram.posterior()?;
-    let left_out = (0..set.y.len()).map(|pair| posterior.left_out(pair)).collect();
-    Some((gram.surface(&posterior.alpha, corners), left_out))
 }
 
 /// The ingredients of the parts, for every two pairs.

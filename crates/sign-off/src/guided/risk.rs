@@ -16,9 +16,8 @@ use nalgebra::DMatrix;
 
 use super::pairs::{Pair, Pairs};
 use super::predictor::Predictor;
-use super::settings::{
-    DIES_PER_BLOCK, FAILURES_TO_CONFIRM, MOST_NUMBERS_KEPT, RANK_OF_SURE_FAILURE, SAFE_ERRORS, UNSURE_ERRORS,
-};
+use super::settings::{FAILURES_TO_CONFIRM, MOST_NUMBERS_KEPT, RANK_OF_SURE_FAILURE, SAFE_ERRORS, UNSURE_ERRORS};
+use base::error::Result;
 use base::math::normal_cdf;
 use model::{CornerId, SpecId};
 
@@ -68,34 +67,34 @@ struct Chances {
 
 impl RiskyDies {
     /// Predicts the first `pool` dies at every corner. Returns `None` if too many are risky to keep.
-    pub(super) fn among(pool: usize, pairs: &Pairs<'_>, predictors: &[Predictor]) -> Option<Self> {
+    pub(super) fn among(pool: usize, pairs: &Pairs<'_>, predictors: &[Predictor]) -> Result<Option<Self>> {
         let (mut blocks, mut numbers_kept) = (Vec::new(), 0);
-        for first in (0..pool).step_by(DIES_PER_BLOCK) {
-            let dies: Vec<usize> = (first..pool.min(first + DIES_PER_BLOCK)).collect();
-            let all = Block { x: pairs.regressors(dies.iter().copied()), dies };
+        for block in pairs.blocks(pool) {
+            let all = block.map(|(dies, x)| Block { dies: dies.collect(), x })?;
             let chances = all.chances(pairs, predictors);
             let rows: Vec<usize> = (0..chances.len()).filter(|&row| chances[row].riskiest.is_some()).collect();
             let risky = Block { dies: rows.iter().map(|&row| all.dies[row]).collect(), x: all.x.select_rows(&rows) };
             numbers_kept += risky.x.len();
             if numbers_kept > MOST_NUMBERS_KEPT {
-                return None;
+                return Ok(None);
             }
             blocks.push(risky);
         }
-        Some(Self { blocks })
+        Ok(Some(Self { blocks }))
     }
 
-    pub(super) fn risk(&self, pairs: &Pairs<'_>, predictors: &[Predictor]) -> Risk {
+    pub(super) fn risk(&self, pairs: &Pairs<'_>, predictors: &[Predictor]) -> Result<Risk> {
         let failed = pairs.outcomes.iter().filter(|(_, outcome)| !pairs.problem.passes(outcome));
         let mut risk = Risk { seen: failed.map(|(&(die, _), _)| die).collect(), ..Risk::default() };
         for block in self.blocks.iter().filter(|block| !block.dies.is_empty()) {
+            pairs.cancel.check()?;
             for (&die, chances) in block.dies.iter().zip(block.chances(pairs, predictors)) {
                 if !risk.seen.contains(&die) {
                     risk.add(die, chances);
                 }
             }
         }
-        risk
+        Ok(risk)
     }
 }
 

@@ -81,6 +81,8 @@ pub(super) const GREATEST_HIDDEN_SHARE: f64 = 0.5;
 pub(super) const POOL_GROWTH: usize = 4;
 /// The dies are drawn and predicted in blocks of so many, to bound the memory.
 pub(super) const DIES_PER_BLOCK: usize = 1_024;
+/// A block of a large circuit has fewer, so that a cancel is heard between two of them.
+pub(super) const MOST_NORMALS_PER_BLOCK: usize = 1 << 20;
 /// A pair that lies this many widened errors inside a limit has a chance of 1e-10, and counts as passing.
 pub(super) const SAFE_ERRORS: f64 = 6.4;
 /// The risky dies are kept with all their variables, up to so many numbers.

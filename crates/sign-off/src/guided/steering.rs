@@ -132,7 +132,7 @@ impl<'a> Steering<'a> {
                 if done > 0 {
                     predictor.check(&self.pairs, &batch, &x);
                 }
-                predictor.fit(&self.pairs, end, if done == 0 { FIRST_ROUNDS } else { AUDIT_ROUNDS });
+                predictor.fit(&self.pairs, end, if done == 0 { FIRST_ROUNDS } else { AUDIT_ROUNDS })?;
             }
             if done > 0 && self.detail == Detail::Brief && self.random_pairs().passed == 0 {
                 // The yield is then known without the model, and a comparison needs no more.
@@ -154,12 +154,12 @@ impl<'a> Steering<'a> {
         if self.detail == Detail::Full
             && (pool == self.pools[0] || failures_allowed < MOST_FAILURES_ALLOWED_FOR_EXTREMES)
         {
-            self.simulate_risky(&extremes::unsimulated(pool, &self.pairs, &self.predictors), watched)?;
+            self.simulate_risky(&extremes::unsimulated(pool, &self.pairs, &self.predictors)?, watched)?;
         }
         // A die that was safe by an earlier fit may not be by the last, so the whole pool has the last word.
         loop {
-            let Some(risky) = RiskyDies::among(pool, &self.pairs, &self.predictors) else { return Ok(None) };
-            let mut look = Look { pool, risk: risky.risk(&self.pairs, &self.predictors) };
+            let Some(risky) = RiskyDies::among(pool, &self.pairs, &self.predictors)? else { return Ok(None) };
+            let mut look = Look { pool, risk: risky.risk(&self.pairs, &self.predictors)? };
             if self.is_known_enough(&look) {
                 return Ok(Some(look));
             }
@@ -168,7 +168,7 @@ impl<'a> Steering<'a> {
                 let count = ((self.pairs.outcomes.len() - self.random) / BATCH_DIVISOR).max(SMALLEST_BATCH);
                 let room = self.cap().saturating_sub(self.pairs.outcomes.len());
                 self.simulate_risky(&look.risk.next_batch(count.min(room)), watched)?;
-                look.risk = risky.risk(&self.pairs, &self.predictors);
+                look.risk = risky.risk(&self.pairs, &self.predictors)?;
             }
         }
     }
@@ -222,7 +222,7 @@ impl<'a> Steering<'a> {
             predictor.check(&self.pairs, &batch, &x);
             let is_chosen = chosen.iter().any(|&(_, spec)| spec == predictor.spec);
             if can_learn && (is_chosen || predictor.error(0) > error_before) {
-                predictor.fit(&self.pairs, self.random, RISKY_ROUNDS);
+                predictor.fit(&self.pairs, self.random, RISKY_ROUNDS)?;
             }
         }
         Ok(())

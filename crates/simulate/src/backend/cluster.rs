@@ -9,14 +9,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use mpi::ffi;
 use mpi::raw::FromRaw;
 use mpi::topology::{Rank, SimpleCommunicator};
-use mpi::traits::{Communicator, Destination, Source};
+use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
 
+use super::local;
 use super::pool::Pool;
-use super::protocol::{self, Assignment, Dispatcher, Fault, Reply, Request, Setup, Task};
-use crate::worker::point::Worker;
+use super::protocol::{self, Assignment, BUILD, Dispatcher, Fault, Reply, Request, Setup, Task};
+use crate::options::SimulatorOptions;
 use base::error::{Error, Result};
 use model::Point;
 
@@ -34,13 +34,15 @@ struct Cluster {
 // SAFETY: a communicator is a handle that any thread may use, and the lock lets one do so at a time.
 unsafe impl Send for Cluster {}
 
-#[derive(Serialize, Deserialize)]
-enum Order<'a> {
-    Adopt(Setup),
-    Run(Assignment<'a>),
-    /// Ends the point in hand, if it has not ended yet. Its reply is still due.
-    Interrupt,
-    Leave,
+/// The tags of the coordinator's messages. A rank so knows whether a reply is due even if it cannot decode one.
+mod order {
+    /// The message is a `Setup`.
+    pub(super) const ADOPT: i32 = 0;
+    /// The message is an `Assignment`, and gets a reply.
+    pub(super) const RUN: i32 = 1;
+    /// It ends the point in hand, if that has not ended yet. Its reply is still due.
+    pub(super) const INTERRUPT: i32 = 2;
+    pub(super) const LEAVE: i32 = 3;
 }
 
 /// Runs `search` on rank 0 of an MPI job, and has the other ranks simulate for it until it returns.
@@ -96,6 +98,7 @@ fn run_on<T>(communicator: SimpleCommunicator, search: impl FnOnce() -> T) -> Re
     if communicator.size() < 2 {
         return Err(Error::input("the MPI backend needs 2 ranks or more: start it with `mpirun -n 3` or `srun`"));
     }
+    compare_builds(&communicator)?;
     if communicator.rank() != COORDINATOR {
         return serve(&communicator).map(|()| None);
     }
@@ -104,7 +107,7 @@ fn run_on<T>(communicator: SimpleCommunicator, search: impl FnOnce() -> T) -> Re
     impl Drop for Dismissal {
         fn drop(&mut self) {
             if let Some(Cluster { communicator, .. }) = CLUSTER.lock().take() {
-                (1..communicator.size()).for_each(|rank| drop(send(&communicator, rank, &Order::Leave)));
+                (1..communicator.size()).for_each(|rank| send(&communicator, rank, order::LEAVE, &[]));
             }
         }
     }
@@ -113,25 +116,38 @@ fn run_on<T>(communicator: SimpleCommunicator, search: impl FnOnce() -> T) -> Re
     Ok(Some(search()))
 }
 
+/// Every rank learns of a difference, so that none is left waiting.
+fn compare_builds(communicator: &SimpleCommunicator) -> Result<()> {
+    let mut builds = vec![0_u8; BUILD.len() * communicator.size() as usize];
+    communicator.all_gather_into(BUILD.as_bytes(), &mut builds[..]);
+    match builds.chunks(BUILD.len()).position(|build| build != &builds[..BUILD.len()]) {
+        Some(rank) => Err(Error::Simulator(format!("rank {rank} runs another build of yieldopt than rank 0"))),
+        None => Ok(()),
+    }
+}
+
 fn serve(communicator: &SimpleCommunicator) -> Result<()> {
     // A pool of one keeps this thread free to enforce the timeout.
+    let start = |setup: &[u8]| Ok(local::pool(decode(setup)?, 1, &SimulatorOptions::new())?);
     let mut pool: Result<Pool, Fault> = Err(Fault::Simulator("this rank has no circuit".into()));
     loop {
-        match receive(communicator)?.0 {
-            Order::Leave => return Ok(()),
-            Order::Interrupt => {}
-            Order::Adopt(setup) => pool = Worker::pool(setup, 1).map_err(Fault::from),
-            Order::Run(job) => {
-                let (task, point) = job.unpack();
-                let answer = |pool| run_one(pool, task, point, communicator);
+        let (message, status) = communicator.any_process().receive_vec::<u8>();
+        match status.tag() {
+            order::LEAVE => return Ok(()),
+            order::ADOPT => pool = start(&message),
+            order::RUN => {
+                let answer = |pool| run_one(pool, decode(&message)?, communicator);
                 let reply: Reply = pool.as_mut().map_err(|fault| fault.clone()).and_then(answer);
-                send(communicator, COORDINATOR, &reply)?;
+                // An empty reply cannot be decoded, which ends the coordinator's run.
+                send(communicator, COORDINATOR, order::RUN, &protocol::encode(&reply).unwrap_or_default());
             }
+            _ => {}
         }
     }
 }
 
-fn run_one(pool: &mut Pool, task: Task, point: Point, communicator: &SimpleCommunicator) -> Reply {
+fn run_one(pool: &mut Pool, assignment: Assignment<'_>, communicator: &SimpleCommunicator) -> Reply {
+    let (task, point) = assignment.unpack();
     let mut only = Err(protocol::out_of_turn().into());
     let done = &mut |_, reply| {
         only = reply;
@@ -145,7 +161,7 @@ fn run_one(pool: &mut Pool, task: Task, point: Point, communicator: &SimpleCommu
 /// The other ranks, as the workers of one simulator.
 pub(crate) struct Ranks {
     serial: u64,
-    /// The encoded order to adopt the circuit.
+    /// The encoded [`Setup`].
     setup: Vec<u8>,
     workers: usize,
 }
@@ -154,18 +170,15 @@ impl Ranks {
     pub(crate) fn new(setup: Setup) -> Result<Self> {
         static SERIAL: AtomicU64 = AtomicU64::new(0);
         let workers = CLUSTER.lock().as_ref().ok_or_else(outside_cluster)?.setups.len() - 1;
-        Ok(Self {
-            serial: SERIAL.fetch_add(1, Ordering::Relaxed),
-            setup: protocol::encode(&Order::Adopt(setup))?,
-            workers,
-        })
+        Ok(Self { serial: SERIAL.fetch_add(1, Ordering::Relaxed), setup: protocol::encode(&setup)?, workers })
     }
 
     fn hand_out(&self, cluster: &mut Cluster, rank: Rank, task: Task, point: &Point) -> Result<()> {
         if cluster.setups[rank as usize].replace(self.serial) != Some(self.serial) {
-            cluster.communicator.process_at_rank(rank).send(&self.setup[..]);
+            send(&cluster.communicator, rank, order::ADOPT, &self.setup);
         }
-        send(&cluster.communicator, rank, &Order::Run(Assignment::new(task, point)))
+        send(&cluster.communicator, rank, order::RUN, &protocol::encode(&Assignment::new(task, point))?);
+        Ok(())
     }
 
     /// Leaves in `in_hand` the ranks whose replies are still due, each with the index of its point.
@@ -184,13 +197,14 @@ impl Ranks {
                 std::thread::yield_now();
                 continue;
             }
-            let (reply, rank) = receive::<Reply>(&cluster.communicator)?;
+            let (reply, status) = cluster.communicator.any_process().receive_vec::<u8>();
+            let rank = status.source_rank();
             let finished = in_hand[rank as usize].take().ok_or_else(protocol::out_of_turn)?;
             if let Some((index, point)) = waiting.next() {
                 self.hand_out(cluster, rank, task, point)?;
                 in_hand[rank as usize] = Some(index);
             }
-            done(finished, reply)?;
+            done(finished, decode(&reply)?)?;
         }
         Ok(())
     }
@@ -204,7 +218,7 @@ impl Dispatcher for Ranks {
         let status = self.run_batch(cluster, request, &mut in_hand);
         // The replies still under way are drained, or the next batch would get them.
         let busy: Vec<Rank> = (0..).zip(in_hand).filter_map(|(rank, index)| index.map(|_| rank)).collect();
-        busy.iter().try_for_each(|&rank| send(&cluster.communicator, rank, &Order::Interrupt))?;
+        busy.iter().for_each(|&rank| send(&cluster.communicator, rank, order::INTERRUPT, &[]));
         busy.iter().for_each(|&rank| drop(cluster.communicator.process_at_rank(rank).receive_vec::<u8>()));
         status
     }
@@ -236,14 +250,11 @@ fn has_message(communicator: &SimpleCommunicator) -> bool {
     communicator.any_process().immediate_probe().is_some()
 }
 
-fn send(communicator: &SimpleCommunicator, rank: Rank, message: &impl Serialize) -> Result<()> {
-    communicator.process_at_rank(rank).send(&protocol::encode(message)?[..]);
-    Ok(())
+fn send(communicator: &SimpleCommunicator, rank: Rank, tag: i32, message: &[u8]) {
+    communicator.process_at_rank(rank).send_with_tag(message, tag);
 }
 
-fn receive<Message: DeserializeOwned>(communicator: &SimpleCommunicator) -> Result<(Message, Rank)> {
-    let (bytes, status) = communicator.any_process().receive_vec::<u8>();
-    let message = postcard::from_bytes(&bytes)
-        .map_err(|_| Error::Simulator("the ranks run different versions of yieldopt".into()))?;
-    Ok((message, status.source_rank()))
+fn decode<Message: DeserializeOwned>(bytes: &[u8]) -> Result<Message> {
+    postcard::from_bytes(bytes)
+        .map_err(|cause| Error::Simulator(format!("a rank cannot decode another's message: {cause}")))
 }

@@ -1,18 +1,18 @@
 //! Threads that each own a runner, and take the points of a batch as they free up. One that is stuck is replaced.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Condvar, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
-use parking_lot::{Condvar, Mutex};
 
 use super::protocol::{Answer, Dispatcher, Fault, Reply, Request, Runner, Task};
 use crate::worker::watchdog::{POLL, Watchdog};
 use base::error::{Error, Result};
 use base::limits;
+use base::lock::Lock;
 use model::Point;
 
 /// A search sends its next batch within microseconds, and waking a sleeping thread takes longer.
@@ -25,12 +25,14 @@ pub(crate) type Factory = Arc<dyn Fn(Arc<Watchdog>) -> Box<dyn Runner> + Send + 
 pub(crate) struct Pool {
     threads: Vec<WorkerThread>,
     factory: Factory,
+    /// A process that is forked from this one has the pool's memory, but none of its threads.
+    process_id: u32,
 }
 
 struct WorkerThread {
     batches: Sender<Arc<Batch>>,
     watchdog: Arc<Watchdog>,
-    in_hand: Arc<Mutex<Option<InHand>>>,
+    in_hand: Arc<Lock<Option<InHand>>>,
     handle: JoinHandle<()>,
 }
 
@@ -45,7 +47,7 @@ struct Batch {
     points: Vec<Point>,
     /// The index of the first point that no thread has taken.
     next: AtomicUsize,
-    replies: Mutex<Replies>,
+    replies: Lock<Replies>,
     /// The coordinator is woken only at the end: with every core simulating, each wake-up would take time from a worker.
     all_finished: Condvar,
 }
@@ -57,7 +59,12 @@ struct Replies {
 
 impl Pool {
     pub(crate) fn new(workers: usize, factory: Factory) -> Result<Self> {
-        Ok(Self { threads: (0..workers).map(|_| WorkerThread::start(&factory)).collect::<Result<_>>()?, factory })
+        let threads = (0..workers).map(|_| WorkerThread::start(&factory)).collect::<Result<_>>()?;
+        Ok(Self { threads, factory, process_id: std::process::id() })
+    }
+
+    fn is_forked(&self) -> bool {
+        std::process::id() != self.process_id
     }
 
     fn collect(&mut self, batch: &Arc<Batch>, Request { is_cancelled, done, .. }: Request<'_>) -> Result<()> {
@@ -92,12 +99,15 @@ impl Pool {
 
 impl Dispatcher for Pool {
     fn run(&mut self, request: Request<'_>) -> Result<()> {
+        if self.is_forked() {
+            return Err(Error::Simulator("this simulator was made before a fork; make one in this process".into()));
+        }
         let Request { task, points, .. } = request;
         let batch = Arc::new(Batch {
             task,
             points: points.to_vec(),
             next: AtomicUsize::new(0),
-            replies: Mutex::new(Replies { uncollected: Vec::new(), still_to_come: points.len() }),
+            replies: Lock::new(Replies { uncollected: Vec::new(), still_to_come: points.len() }),
             all_finished: Condvar::new(),
         });
         // A narrow batch keeps to the first threads, so that the others need not load the circuit.
@@ -115,6 +125,9 @@ impl Dispatcher for Pool {
 
 impl Drop for Pool {
     fn drop(&mut self) {
+        if self.is_forked() {
+            return std::mem::forget(std::mem::take(&mut self.threads));
+        }
         // Each thread leaves its loop once its sender is dropped, and they should all do so at once.
         let threads: Vec<_> = self.threads.drain(..).map(|thread| (thread.in_hand, thread.handle)).collect();
         let deadline = Instant::now() + PATIENCE_AT_THE_END;
@@ -132,7 +145,7 @@ impl Drop for Pool {
 impl WorkerThread {
     fn start(factory: &Factory) -> Result<Self> {
         let (batches, inbox) = crossbeam_channel::unbounded();
-        let (watchdog, in_hand) = (Arc::<Watchdog>::default(), Arc::<Mutex<Option<InHand>>>::default());
+        let (watchdog, in_hand) = (Arc::<Watchdog>::default(), Arc::<Lock<Option<InHand>>>::default());
         let body = {
             let (factory, watchdog, in_hand) = (factory.clone(), watchdog.clone(), in_hand.clone());
             move || work(&inbox, &mut *factory(watchdog.clone()), &watchdog, &in_hand)
@@ -161,15 +174,13 @@ impl Batch {
 
     /// Takes the replies so far, at the batch's end or after one poll.
     fn wait(&self) -> Replies {
-        let mut replies = self.replies.lock();
-        if replies.still_to_come > 0 {
-            self.all_finished.wait_for(&mut replies, POLL);
-        }
+        let waited = self.all_finished.wait_timeout_while(self.replies.lock(), POLL, |own| own.still_to_come > 0);
+        let (mut replies, _) = waited.unwrap_or_else(PoisonError::into_inner);
         Replies { uncollected: std::mem::take(&mut replies.uncollected), still_to_come: replies.still_to_come }
     }
 }
 
-fn work(inbox: &Receiver<Arc<Batch>>, runner: &mut dyn Runner, watchdog: &Watchdog, in_hand: &Mutex<Option<InHand>>) {
+fn work(inbox: &Receiver<Arc<Batch>>, runner: &mut dyn Runner, watchdog: &Watchdog, in_hand: &Lock<Option<InHand>>) {
     while let Some(batch) = next_batch(inbox) {
         loop {
             // In this order, a point that is taken just as its batch ends is still abandoned.

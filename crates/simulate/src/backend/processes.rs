@@ -1,30 +1,26 @@
-//! Workers in processes of their own, which may crash or hang without harm.
-//!
-//! Each is `yieldopt worker`, with a socket for its standard input. A message is its length in
-//! four bytes, then its `postcard` encoding: first the setup, then one assignment and one reply at a time.
+//! A worker in a process of its own, as its parent sees it. It may crash or hang without harm.
 
-use std::io::{self, BufReader, ErrorKind, Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
+use std::fs::File;
+use std::io::{self, BufReader};
+use std::net::Shutdown;
+use std::os::fd::OwnedFd;
 use std::os::unix::fs::FileExt;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, ExitStatus};
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use super::launch;
+use super::protocol::{Answer, Assignment, BUILD, Fault, Reply, Runner, Task};
+use super::wire::{receive, send, send_bytes};
+use crate::library::memory_file::MemoryFile;
+use crate::worker::processor_clock::ProcessorClock;
+use crate::worker::trail;
+use crate::worker::watchdog::{Watchdog, grace};
+use model::{FailureKind, Outcome, Point};
 
-use super::protocol::{Answer, Assignment, Fault, Reply, Runner, Setup, Task};
-use crate::worker::point::Worker;
-use crate::worker::watchdog::{POLL, Watchdog, grace};
-use base::error::{Error, Result};
-use base::limits;
-use model::{Outcome, Point};
-
-/// The encoding is private to a build, so both ends must come from the same sources.
-const GREETING: &str = env!("YIELDOPT_WORKER_SOURCES");
 /// Starting fails now and then when a machine is short of memory or of processes.
 const START_ATTEMPTS: usize = 5;
 const START_TIMEOUT: Duration = Duration::from_secs(60);
@@ -33,16 +29,20 @@ const JOBS_BETWEEN_WEIGHINGS: u64 = 16;
 /// `VmRSS` stands within so many bytes of the start of a process's status file.
 const STATUS_BYTES: usize = 2048;
 
+/// The signals that a program's own faults raise.
+pub const CRASH_SIGNALS: [i32; 5] = [libc::SIGSEGV, libc::SIGBUS, libc::SIGABRT, libc::SIGILL, libc::SIGFPE];
+
 /// How to start a worker.
 pub(crate) struct ProcessOptions {
-    pub(crate) program: PathBuf,
+    /// Without one, the running program is started again.
+    pub(crate) program: Option<PathBuf>,
     pub(crate) memory_budget: usize,
     pub(crate) timeout: Duration,
-    /// The encoded [`Setup`].
+    /// The encoded [`Setup`](super::protocol::Setup).
     pub(crate) setup: Vec<u8>,
 }
 
-/// Stands for one worker process, which it replaces as needed.
+/// Stands for one worker process, which it starts and replaces as needed.
 pub(crate) struct WorkerProcess {
     options: Arc<ProcessOptions>,
     watchdog: Arc<Watchdog>,
@@ -52,11 +52,13 @@ pub(crate) struct WorkerProcess {
 /// A running process, and the socket to it.
 struct Connection {
     child: Child,
-    socket: BufReader<UnixStream>,
-    memory: Option<std::fs::File>,
+    clock: ProcessorClock,
+    /// Another thread shuts it down to end a wait for a reply.
+    socket: Arc<UnixStream>,
+    replies: BufReader<UnixStream>,
+    trail: File,
+    status: Option<File>,
     jobs: u64,
-    /// How long a reply may take.
-    patience: Duration,
 }
 
 impl WorkerProcess {
@@ -64,100 +66,101 @@ impl WorkerProcess {
         Self { options, watchdog, process: None }
     }
 
-    /// The error is for a process that gave no reply. It is the sample's answer if another gives none either.
-    fn attempt(&mut self, task: Task, point: &Point) -> Result<Reply, Answer> {
+    /// Ends the process until it is needed again.
+    pub(crate) fn dismiss(&mut self) {
+        self.process = None;
+    }
+
+    /// The error says how a process has died without a reply.
+    fn attempt(&mut self, task: Task, point: &Point) -> Result<Reply, String> {
         // One that died while idle is not the sample's doing.
         self.process.take_if(|process| process.child.try_wait().is_ok_and(|status| status.is_some()));
         let mut process = match self.process.take().map_or_else(|| self.start(), Ok) {
             Ok(process) => process,
             Err(fault) => return Ok(Err(fault)),
         };
+        // The worker keeps its own time, so this runs out only where ngspice cannot be interrupted.
         let patience = (self.options.timeout + grace(self.options.timeout)) * task.simulations(point);
-        if std::mem::replace(&mut process.patience, patience) != patience {
-            let _ = process.socket.get_ref().set_read_timeout(Some(patience));
+        self.watchdog.begin_on(process.clock, patience);
+        let socket = process.socket.clone();
+        self.watchdog.interrupt_with(move || drop(socket.shutdown(Shutdown::Both)));
+        let reply = send(&process.socket, &Assignment::new(task, point)).and_then(|()| receive(&mut process.replies));
+        if self.watchdog.end() {
+            return Ok(Ok(Answer::timed_out()));
         }
-        match send(process.socket.get_mut(), &Assignment::new(task, point)).and_then(|()| receive(&mut process.socket))
-        {
-            Ok(reply) => {
-                process.jobs += 1;
-                let is_heavy = process.jobs.is_multiple_of(JOBS_BETWEEN_WEIGHINGS)
-                    && process.resident_bytes() > self.options.memory_budget;
-                self.process = (!is_heavy).then_some(process);
-                Ok(reply)
-            }
-            Err(cause) if matches!(cause.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => {
-                Err(Answer::timed_out())
-            }
-            Err(_) => {
-                let reason = match process.end().and_then(|status| status.signal()) {
-                    Some(signal) => format!("the worker process died of signal {signal}"),
-                    None => "the worker process exited".into(),
-                };
-                Err(Outcome::failed(reason).into())
-            }
-        }
+        let reply = reply.map_err(|_| process.cause_of_death())?;
+        process.jobs += 1;
+        let is_heavy = process.jobs.is_multiple_of(JOBS_BETWEEN_WEIGHINGS)
+            && process.resident_bytes() > self.options.memory_budget;
+        self.process = (!is_heavy).then_some(process);
+        Ok(reply)
     }
 
     fn start(&self) -> Result<Connection, Fault> {
         let attempts = (1..START_ATTEMPTS).map(|_| Connection::start(&self.options)).find(Result::is_ok);
-        let started = attempts.unwrap_or_else(|| Connection::start(&self.options)).and_then(|process| {
-            let socket = process.socket.get_ref().try_clone()?;
-            self.watchdog.interrupt_with(move || drop(socket.shutdown(std::net::Shutdown::Both)));
-            Ok(process)
-        });
-        started.map_err(|cause| {
-            Fault::Simulator(format!("cannot start `{} worker`: {cause}", self.options.program.display()))
+        attempts.unwrap_or_else(|| Connection::start(&self.options)).map_err(|cause| {
+            Fault::Simulator(match &self.options.program {
+                Some(program) => format!("cannot start `{} worker`: {cause}", program.display()),
+                None => format!(
+                    "cannot start this program again as a worker process: {cause}; \
+                     the option `worker_program` can name a `yieldopt` command in its place"
+                ),
+            })
         })
     }
 }
 
 impl Runner for WorkerProcess {
     fn run(&mut self, task: Task, point: &Point) -> Reply {
-        // The worker keeps its own time; this watchdog serves only to cancel.
-        self.watchdog.begin(Duration::MAX);
-        let mut result = if self.watchdog.has_fired() { Err(Answer::timed_out()) } else { self.attempt(task, point) };
-        if result.is_err() && !self.watchdog.has_fired() {
-            log::debug!(target: "yieldopt", "a worker process was lost; its sample runs once more");
-            result = self.attempt(task, point);
-        }
-        if self.watchdog.end() {
-            self.process = None;
-        }
-        result.unwrap_or_else(Ok)
+        // A worker may have been killed from outside, or spoilt by an earlier point.
+        let reply = self.attempt(task, point).or_else(|cause| {
+            log::debug!(target: "yieldopt", "{cause}; its sample runs once more");
+            self.attempt(task, point)
+        });
+        reply.unwrap_or_else(|cause| Ok(Outcome::failed_as(FailureKind::Crashed, cause).into()))
     }
 }
 
 impl Connection {
     fn start(options: &ProcessOptions) -> io::Result<Self> {
-        let (ours, theirs) = UnixStream::pair()?;
-        ours.set_read_timeout(Some(START_TIMEOUT))?;
+        let ((ours, theirs), MemoryFile(trail)) = (UnixStream::pair()?, MemoryFile::holding(&[])?);
+        let replies = BufReader::new(ours.try_clone()?);
         // In a group of its own, Ctrl-C does not reach it.
-        let child = Command::new(&options.program)
-            .arg("worker")
+        let child = launch::command(options.program.as_deref())?
             .stdin(OwnedFd::from(theirs))
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
+            .stdout(trail.try_clone()?)
             .process_group(0)
             .spawn()?;
-        let memory = std::fs::File::open(format!("/proc/{}/status", child.id())).ok();
-        let mut process = Self { child, socket: BufReader::new(ours), memory, jobs: 0, patience: START_TIMEOUT };
-        if receive::<String>(&mut process.socket)? != GREETING {
+        let (clock, status) = (ProcessorClock::of(&child), File::open(format!("/proc/{}/status", child.id())).ok());
+        let mut process = Self { child, clock, socket: Arc::new(ours), replies, trail, status, jobs: 0 };
+        process.socket.set_read_timeout(Some(START_TIMEOUT))?;
+        if receive::<String>(&mut process.replies)? != BUILD {
             return Err(io::Error::other("it is another version of yieldopt"));
         }
-        send_bytes(process.socket.get_mut(), &options.setup)?;
-        receive::<()>(&mut process.socket)?;
+        process.socket.set_read_timeout(None)?;
+        send_bytes(&process.socket, &options.setup)?;
+        receive::<()>(&mut process.replies)?;
         Ok(process)
     }
 
     fn resident_bytes(&self) -> usize {
         let mut status = [0; STATUS_BYTES];
-        let length = self.memory.as_ref().and_then(|file| file.read_at(&mut status, 0).ok()).unwrap_or(0);
+        let length = self.status.as_ref().and_then(|file| file.read_at(&mut status, 0).ok()).unwrap_or(0);
         let status = String::from_utf8_lossy(&status[..length]);
         let kilobytes = status.split_once("VmRSS:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok());
         kilobytes.unwrap_or(0usize) << 10
     }
 
-    fn end(&mut self) -> Option<std::process::ExitStatus> {
+    fn cause_of_death(&mut self) -> String {
+        let cause = match self.end().and_then(|status| status.signal()) {
+            Some(signal) if CRASH_SIGNALS.contains(&signal) => "ngspice has crashed".to_owned(),
+            Some(signal) => format!("the worker process died of signal {signal}"),
+            None => "the worker process exited".to_owned(),
+        };
+        trail::last_mark(&self.trail).map_or(cause.clone(), |line| line.remark(cause).to_string())
+    }
+
+    fn end(&mut self) -> Option<ExitStatus> {
         let _ = self.child.kill();
         self.child.wait().ok()
     }
@@ -167,61 +170,4 @@ impl Drop for Connection {
     fn drop(&mut self) {
         self.end();
     }
-}
-
-/// Serves as a worker process of [`Backend::Processes`](crate::Backend::Processes), until the parent is done.
-///
-/// The `yieldopt` binary calls this when run as `yieldopt worker`. A host that names itself in
-/// `SimulatorOptions::worker_program` does likewise.
-///
-/// # Errors
-/// [`Error::Simulator`] if the standard input is not the socket of a parent, or if that socket breaks.
-pub fn serve_as_worker() -> Result<()> {
-    let broken = |cause: io::Error| Error::Simulator(format!("a worker has no parent to serve: {cause}"));
-    rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))
-        .map_err(|cause| broken(cause.into()))?;
-    let socket = UnixStream::from(io::stdin().as_fd().try_clone_to_owned().map_err(broken)?);
-    socket.peer_addr().map_err(broken)?;
-    let watchdog = Arc::<Watchdog>::default();
-    let own_watchdog = watchdog.clone();
-    let server = std::thread::Builder::new()
-        .stack_size(limits::STACK_BYTES)
-        .spawn(move || serve(socket, own_watchdog))
-        .map_err(broken)?;
-    while !server.is_finished() {
-        watchdog.poll();
-        std::thread::sleep(POLL);
-    }
-    match server.join() {
-        Ok(Err(cause)) if cause.kind() != ErrorKind::UnexpectedEof => Err(broken(cause)),
-        _ => Ok(()),
-    }
-}
-
-fn serve(socket: UnixStream, watchdog: Arc<Watchdog>) -> io::Result<()> {
-    let mut socket = BufReader::new(socket);
-    send(socket.get_mut(), &GREETING)?;
-    let mut worker = Worker::new(receive::<Setup>(&mut socket)?, watchdog);
-    send(socket.get_mut(), &())?;
-    loop {
-        let (task, point) = receive::<Assignment<'_>>(&mut socket)?.unpack();
-        send(socket.get_mut(), &worker.run(task, &point))?;
-    }
-}
-
-fn send(socket: &mut UnixStream, message: &impl Serialize) -> io::Result<()> {
-    send_bytes(socket, &postcard::to_stdvec(message).map_err(io::Error::other)?)
-}
-
-fn send_bytes(socket: &mut UnixStream, bytes: &[u8]) -> io::Result<()> {
-    let length = u32::try_from(bytes.len()).map_err(io::Error::other)?;
-    socket.write_all(&[&length.to_le_bytes(), bytes].concat())
-}
-
-fn receive<Message: DeserializeOwned>(socket: &mut impl Read) -> io::Result<Message> {
-    let mut length = [0; 4];
-    socket.read_exact(&mut length)?;
-    let mut bytes = vec![0; u32::from_le_bytes(length) as usize];
-    socket.read_exact(&mut bytes)?;
-    postcard::from_bytes(&bytes).map_err(io::Error::other)
 }

@@ -18,6 +18,9 @@ use model::{FailureKind, Outcome, Point, WarmStart, Weakest};
 use spice::circuit::Circuit;
 use spice::measure::AnalysisId;
 
+/// A hash of the sources. The encoding is private to a build, so both ends must have the same.
+pub(crate) const BUILD: &str = env!("YIELDOPT_WORKER_SOURCES");
+
 /// What a worker needs once.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Setup {
@@ -218,7 +221,10 @@ impl Answer {
     }
 
     pub(crate) fn has_timed_out(&self) -> bool {
-        matches!(self, Self::Outcome(_, Some(FailureKind::TimedOut), _))
+        match self {
+            Self::Compared { fresh, .. } => fresh.has_timed_out(),
+            _ => matches!(self, Self::Outcome(_, Some(FailureKind::TimedOut), _)),
+        }
     }
 
     pub(crate) fn into_outcome(self) -> Result<Outcome> {

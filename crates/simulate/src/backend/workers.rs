@@ -3,15 +3,14 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::pool::{Factory, Pool};
-use super::processes::{ProcessOptions, WorkerProcess};
+use super::local;
 use super::protocol::{self, Answer, Dispatcher, Reply, Request, Setup, Task};
 use crate::inspection::waveforms::Waveforms;
 use crate::options::{Backend, SimulatorOptions};
 use crate::warm::guess::Guess;
-use crate::worker::point::Worker;
 use crate::worker::script_output::ScriptResults;
 use base::error::{Diagnostic, Error, Result};
+use base::pace::Pace;
 use model::evaluation::CancelToken;
 use model::{Outcome, Point};
 use spice::circuit::Circuit;
@@ -19,6 +18,8 @@ use spice::measure::AnalysisId;
 
 /// More threads than this are a slip of the keyboard.
 const MOST_WORKERS: usize = 4096;
+/// If so many simulations have timed out and none has ended, the rest would only take as long.
+const MOST_FIRST_TIMEOUTS: usize = 8;
 
 /// Workers that have been given a circuit.
 pub(crate) struct Workers {
@@ -27,13 +28,16 @@ pub(crate) struct Workers {
     pub(crate) version: String,
     dispatcher: Box<dyn Dispatcher>,
     cancel: CancelToken,
+    /// The simulations that have timed out. It is `None` once any has ended in time.
+    first_timeouts: Option<usize>,
 }
 
 impl Workers {
     pub(crate) fn start(circuit: &Arc<Circuit>, options: &SimulatorOptions) -> Result<Self> {
         let setup = Setup { circuit: circuit.clone(), library: options.library.clone() };
         let mut dispatcher = dispatcher(setup, options)?;
-        Ok(Self { circuit: circuit.clone(), version: dispatcher.start()?, dispatcher, cancel: options.cancel.clone() })
+        let (version, cancel) = (dispatcher.start()?, options.cancel.clone());
+        Ok(Self { circuit: circuit.clone(), version, dispatcher, cancel, first_timeouts: Some(0) })
     }
 
     pub(crate) fn width(&self) -> usize {
@@ -93,9 +97,11 @@ impl Workers {
 
     /// The answers for `points`, in order.
     pub(crate) fn answers(&mut self, task: Task, points: &[Point]) -> Result<Vec<Answer>> {
-        let mut answers = vec![None; points.len()];
+        // A run's observer sees only the simulations that are streamed, and so none of these.
+        let (mut answers, mut pace) = (vec![None; points.len()], Pace::new("checks", points.len()));
         self.dispatch(task, points, &mut |index, answer| {
             answers[index] = Some(answer);
+            pace.advance(1);
             Ok(())
         })?;
         answers.into_iter().collect::<Option<_>>().ok_or_else(protocol::out_of_turn)
@@ -121,7 +127,21 @@ impl Workers {
         if is_cancelled() {
             return Err(Error::Cancelled);
         }
-        let done = &mut |index, reply: Reply| done(index, reply?);
+        let (first_timeouts, timeout) = (&mut self.first_timeouts, self.circuit.timeout);
+        let done = &mut |index, reply: Reply| {
+            let answer = reply?;
+            if task != Task::Load {
+                *first_timeouts = first_timeouts.filter(|_| answer.has_timed_out()).map(|count| count + 1);
+            }
+            done(index, answer)?;
+            if first_timeouts.is_some_and(|count| count >= MOST_FIRST_TIMEOUTS) {
+                return Err(Error::input(format!(
+                    "every simulation has run past its timeout of {timeout:?}; \
+                     shorten the analyses, or raise `timeout` under [simulator]"
+                )));
+            }
+            Ok(())
+        };
         self.dispatcher.run(Request { task, points, is_cancelled: &is_cancelled, done })
     }
 }
@@ -132,17 +152,7 @@ fn dispatcher(setup: Setup, options: &SimulatorOptions) -> Result<Box<dyn Dispat
         return Err(Error::input(format!("the number of workers must be from 1 to {MOST_WORKERS}")));
     }
     Ok(match options.backend {
-        Backend::Threads => Box::new(Worker::pool(setup, workers)?),
-        Backend::Processes => {
-            let options = Arc::new(ProcessOptions {
-                program: options.worker_program.clone(),
-                memory_budget: options.memory_budget,
-                timeout: setup.circuit.timeout,
-                setup: protocol::encode(&setup)?,
-            });
-            let factory: Factory = Arc::new(move |watchdog| Box::new(WorkerProcess::new(options.clone(), watchdog)));
-            Box::new(Pool::new(workers, factory)?)
-        }
+        Backend::Auto | Backend::Threads | Backend::Processes => Box::new(local::pool(setup, workers, options)?),
         #[cfg(feature = "mpi")]
         Backend::Mpi => Box::new(super::cluster::Ranks::new(setup)?),
         #[cfg(not(feature = "mpi"))]

@@ -170,11 +170,11 @@ fn compare(
 ) -> Result<Agreement> {
     let Answer::TwoReadings(readings) = answer else {
         let Outcome { failure, kind, .. } = answer.into_outcome()?;
-        return Ok(match kind {
-            // The worker was given up, so nothing but ngspice's reader can have held it.
-            Some(FailureKind::TimedOut) => Agreement::Unreadable("it hangs".into()),
-            _ => Agreement::NoValue(failure.unwrap_or_default()),
-        });
+        let has_lost_both = matches!(kind, Some(FailureKind::TimedOut | FailureKind::Crashed));
+        let die = Point { sample: vec![point.sample[0]; model.dimension()].into(), ..point.clone() };
+        // If the flat decks alone get through, the dies would run with no witness.
+        let is_unreadable = has_lost_both && workers.run_one(Task::Reference, &die)?.kind != kind;
+        return Ok(if is_unreadable { Agreement::Unreadable } else { Agreement::NoValue }(failure.unwrap_or_default()));
     };
     let TwoReadings { ours, theirs, mismatch, .. } = *readings;
     let theirs = match theirs {

@@ -9,7 +9,6 @@ use std::ptr::{NonNull, null_mut};
 use std::sync::Arc;
 
 use ngspice_sys::{PrivateCopy, Stopper};
-use parking_lot::Mutex;
 
 use super::messages;
 use base::error::{Error, Result};
@@ -31,7 +30,6 @@ pub(crate) struct Instance {
     /// Dropped before the `console` to which it holds a pointer.
     copy: PrivateCopy,
     console: Box<Console>,
-    interrupter: Interrupter,
     buffer: Vec<u8>,
 }
 
@@ -55,29 +53,6 @@ pub(crate) enum Printed<'a> {
 /// It is called from inside ngspice, and so must not call that.
 pub(crate) type Listener<'a> = dyn FnMut(Printed<'_>) + 'a;
 
-type InitSync = unsafe extern "C" fn(
-    ngspice_sys::bindings::GetVSRCData,
-    ngspice_sys::bindings::GetISRCData,
-    ngspice_sys::bindings::GetSyncData,
-    *mut c_int,
-    *mut c_void,
-) -> c_int;
-
-/// Ends an instance's transient from another thread. Every later transient of it ends too.
-#[derive(Clone)]
-pub(crate) struct Interrupter(Arc<Mutex<Option<InitSync>>>);
-
-impl Interrupter {
-    /// The hook goes in only now, because its mere presence moves a transient's last time step.
-    pub(crate) fn interrupt(&self) {
-        if let Some(init_sync) = *self.0.lock() {
-            // SAFETY: the copy stays loaded while the lock is held, and this call only stores a
-            // pointer and a flag, which the analysis reads at its next step.
-            unsafe { init_sync(None, None, Some(refuse_step), null_mut(), null_mut()) };
-        }
-    }
-}
-
 impl Instance {
     pub(crate) fn start(library: &Path) -> Result<Self> {
         let copy = PrivateCopy::load(library).map_err(|cause| Error::Simulator(cause.to_string()))?;
@@ -85,16 +60,9 @@ impl Instance {
         let user_data = std::ptr::from_ref::<Console>(&console).cast_mut().cast();
         // The copy cannot open `spinit`. Asking it not to, before this call, crashes version 44 and later.
         // SAFETY: the callbacks match the header, and the console outlives the copy.
-        let init_sync = copy.enter(|api| unsafe {
-            api.ngSpice_Init(Some(print), None, Some(exit), None, None, None, user_data);
-            api.ngSpice_Init_Sync.as_ref().ok().copied()
-        });
-        let init_sync = init_sync.map_err(|exit| Error::Simulator(exit.to_string()))?;
-        Ok(Self { copy, console, interrupter: Interrupter(Arc::new(Mutex::new(init_sync))), buffer: Vec::new() })
-    }
-
-    pub(crate) fn interrupter(&self) -> Interrupter {
-        self.interrupter.clone()
+        copy.enter(|api| unsafe { api.ngSpice_Init(Some(print), None, Some(exit), None, None, None, user_data) })
+            .map_err(|exit| Error::Simulator(exit.to_string()))?;
+        Ok(Self { copy, console, buffer: Vec::new() })
     }
 
     /// Returns the means to end any command. The instance is then lost.
@@ -102,10 +70,8 @@ impl Instance {
         self.copy.stopper()
     }
 
-    /// From now on it reads, beside its data files, only those whose paths end in one of `files`, and its crash costs
-    /// only itself.
+    /// From now on it reads, beside its data files, only those whose paths end in one of `files`.
     pub(crate) fn confine_to(&mut self, files: Vec<PathBuf>) {
-        self.copy.guard_against_crashes();
         self.copy.confine_to(files);
     }
 
@@ -266,12 +232,6 @@ impl Instance {
     }
 }
 
-impl Drop for Instance {
-    fn drop(&mut self) {
-        *self.interrupter.0.lock() = None;
-    }
-}
-
 /// # Safety
 /// `array` is null, or a null-terminated array of strings.
 unsafe fn strings(array: *mut *mut c_char) -> Vec<String> {
@@ -320,19 +280,5 @@ unsafe extern "C" fn print(text: *mut c_char, _id: c_int, console: *mut c_void) 
 unsafe extern "C" fn exit(_status: c_int, _now: bool, _quit: bool, _id: c_int, console: *mut c_void) -> c_int {
     // SAFETY: the pointer that `start` gave.
     unsafe { &*console.cast::<Console>() }.has_exited.set(true);
-    0
-}
-
-unsafe extern "C" fn refuse_step(
-    _time: f64,
-    step: *mut f64,
-    _old: f64,
-    _redo: c_int,
-    _id: c_int,
-    _at: c_int,
-    _data: *mut c_void,
-) -> c_int {
-    // SAFETY: ngspice passes the address of its next time step.
-    unsafe { *step = 0.0 };
     0
 }

@@ -92,6 +92,7 @@ pub(crate) struct Execution<'a> {
 
 impl Execution<'_> {
     pub(crate) fn run(&self, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
+        self.watchdog.watch(&used.session.instance);
         if used.guess.as_ref().map(Arc::as_ptr) != self.guess.map(Arc::as_ptr) {
             used.guess = self.guess.cloned();
             used.session.distrust();
@@ -122,10 +123,6 @@ impl Execution<'_> {
 
     /// Runs the command of `analysis`, and returns the plots that it made.
     fn solve(&self, session: &mut Session, analysis: &Analysis, sweep: Sweep) -> Result<Vec<String>, Abort> {
-        if sweep == Sweep::Tran || self.circuit.allows_transient_op {
-            let interrupter = session.instance.interrupter();
-            self.watchdog.interrupt_with(move || interrupter.interrupt());
-        }
         results::run(session, self.deck, sweep, &analysis.command_at(self.values.outputs(), Spelling::Safe))
     }
 
@@ -190,9 +187,9 @@ impl Execution<'_> {
             return Ok(());
         }
 
-        let &Self { library, inputs, watchdog, .. } = self;
+        let &Self { library, inputs, .. } = self;
         let (guess, tightening) = (self.guess.map(Arc::as_ref), self.tightening());
-        let execution = ScriptExecution { text, library, inputs, pinned_normal: None, guess, tightening, watchdog };
+        let execution = ScriptExecution { text, library, inputs, pinned_normal: None, guess, tightening };
         // A script that resets the circuit also resets this count, and so only its last part is counted.
         let before = if run.program.has_reset() { 0 } else { self.iterations(session) };
         let script_results = execution

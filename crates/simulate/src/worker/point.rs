@@ -11,7 +11,6 @@ use super::session::{Abort, OnStall, Session};
 use super::session_key::{SessionKey, SessionRole};
 use super::watchdog::Watchdog;
 use super::{results, shared_op, stale, two_readings};
-use crate::backend::pool::Pool;
 use crate::backend::protocol::{Answer, Reply, Runner, Setup, Task};
 use crate::inspection::polyline::{Polyline, Sketch};
 use crate::inspection::waveforms::Waveforms;
@@ -108,11 +107,6 @@ impl Runner for Worker {
 }
 
 impl Worker {
-    /// A pool of so many workers, each on a thread of this process.
-    pub(crate) fn pool(setup: Setup, workers: usize) -> Result<Pool> {
-        Pool::new(workers, Arc::new(move |watchdog| Box::new(Self::new(setup.clone(), watchdog))))
-    }
-
     pub(crate) fn new(Setup { circuit, library }: Setup, watchdog: Arc<Watchdog>) -> Self {
         let shared_ops = shared_op::candidates(&circuit);
         Self {
@@ -174,15 +168,17 @@ impl Worker {
         let has_timed_out = self.watchdog.end();
         let warnings = self.sessions.values_mut().flat_map(|used| used.session.warnings.drain(..));
         let warnings: Vec<Diagnostic> = warnings.filter(|_| task == Task::Load).collect();
-        // An interrupt and a deck that saves everything both stay with an instance.
+        // An interrupt costs its instance, and a deck that saves everything stays with one.
         let are_spoilt = has_timed_out || task == Task::Waveforms;
         self.sessions.retain(|_, used| !are_spoilt && (task == Task::Load || !used.session.has_leaked()));
+        if has_timed_out {
+            return Ok(Answer::timed_out());
+        }
         let failure = failure?;
         if let Some(bias) = self.output.bias.take() {
             return Ok(Answer::Bias(bias));
         }
         Ok(match task {
-            _ if has_timed_out => Answer::timed_out(),
             Task::Sketch(_) => {
                 Answer::Sketch(Sketch { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) })
             }

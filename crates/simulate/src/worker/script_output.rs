@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::session::Abort;
+use super::trail;
 use crate::library::instance::Printed;
 use crate::library::messages;
 use base::error::Diagnostic;
@@ -130,6 +131,7 @@ impl<'a> OutputParser<'a> {
         let Ok(place) = place.parse::<usize>() else { return false };
         let Some(step) = self.program.steps.get(place) else { return false };
         let statement = &step.statement;
+        trail::mark(Some(&statement.location));
         if statement.depth == 0 && !self.has_ended {
             self.progress = place;
         }

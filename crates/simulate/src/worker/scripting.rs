@@ -11,7 +11,7 @@ use super::results::sweep_of_plot;
 use super::script_output::{OutputParser, STATUS, STEP, ScriptResults, VALUE};
 use super::session::{Abort, Session};
 use super::tightening::Tightening;
-use super::watchdog::Watchdog;
+use super::trail;
 use crate::library::instance::{Fatal, Printed};
 use crate::library::memory_file::MemoryFile;
 use crate::warm::guess::Guess;
@@ -37,7 +37,6 @@ pub(crate) struct ScriptExecution<'a> {
     /// It is `None` for a cold start.
     pub(crate) guess: Option<&'a Guess>,
     pub(crate) tightening: Option<Tightening>,
-    pub(crate) watchdog: &'a Watchdog,
 }
 
 /// The state of a run that has begun.
@@ -66,16 +65,13 @@ impl ScriptExecution<'_> {
         let next_deck = alters_parameters.then(|| MemoryFile::holding(&[])).transpose().map_err(cannot_store)?;
         let in_memory = own_files.iter().chain(&next_deck).map(MemoryFile::path);
         session.instance.confine_to(in_memory.map(PathBuf::from).collect());
-        let (interrupter, stopper) = (session.instance.interrupter(), session.instance.stopper());
-        self.watchdog.interrupt_with(move || {
-            interrupter.interrupt();
-            stopper.stop();
-        });
 
         let constants = self.prepare(session)?;
         let parser = OutputParser::new(&run.program, circuit.libraries[self.library].compat.suffixes());
         let mut running = Running { execution: self, session, parser, next_deck };
-        match running.feed(collect) {
+        let fed = running.feed(collect);
+        trail::mark(None);
+        match fed {
             Err(Abort::Fatal) => running.parser.lose_instance(&running.session.instance.take_errors()),
             other => other?,
         }

@@ -91,7 +91,11 @@ pub(crate) fn simulate_both(
             ..readings
         }),
     };
-    Ok(readings.map_or_else(|reason| Outcome::failed(reason).into(), |readings| Answer::TwoReadings(readings.into())))
+    Ok(match readings {
+        Ok(readings) => Answer::TwoReadings(readings.into()),
+        Err(_) if watchdog.has_fired() => Answer::timed_out(),
+        Err(reason) => Outcome::failed(reason).into(),
+    })
 }
 
 impl<'a> WitnessRun<'a> {
@@ -204,9 +208,8 @@ impl<'a> WitnessRun<'a> {
             None => lines.push(results::save_card(analyses, Saved::All, spelling)),
         }
         let mut session = Session::start(self.library_file, circuit, parse.library, mode, OnStall::Step)?;
+        self.watchdog.watch(&session.instance);
         let complaint = session.load_text(lines, parse.deck.needs_code_models)?;
-        let interrupter = session.instance.interrupter();
-        self.watchdog.interrupt_with(move || interrupter.interrupt());
 
         let mut outputs = outputs.to_vec();
         if spelling == Spelling::AsWritten {
@@ -262,7 +265,6 @@ impl<'a> WitnessRun<'a> {
             guess: None,
             pinned_normal: self.pinned_normal(),
             tightening: self.is_tightened.then_some(Tightening::Check),
-            watchdog: self.watchdog,
         };
         let mut script_results = execution.run(session, files, &mut |session, served, plots| {
             let (analysis, results) = (&self.circuit.analyses[served], &mut simulated.results[served]);

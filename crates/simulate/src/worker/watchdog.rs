@@ -1,8 +1,12 @@
 //! Lets another thread end a simulation that has run too long, or that nobody waits for any more.
+//!
+//! It counts processor time, so that neither a suspended job nor a busy machine fails a die.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use parking_lot::Mutex;
+use super::processor_clock::ProcessorClock;
+use crate::library::instance::Instance;
+use base::lock::Lock;
 
 /// How often a waiting thread looks at the clock and at finished work.
 pub(crate) const POLL: Duration = Duration::from_millis(20);
@@ -10,13 +14,13 @@ pub(crate) const POLL: Duration = Duration::from_millis(20);
 /// How long an interrupted simulation may take to end before it counts as stuck.
 pub(crate) fn grace(timeout: Duration) -> Duration {
     const AT_LEAST: Duration = Duration::from_millis(500);
-    // A circuit with a long timeout has long time steps, and is interrupted only between them.
+    // A circuit with a long timeout has long steps of the solver, and is interrupted only between them.
     const TIMEOUT_DIVISOR: u32 = 10;
     AT_LEAST + timeout / TIMEOUT_DIVISOR
 }
 
 #[derive(Default)]
-pub(crate) struct Watchdog(Mutex<State>);
+pub(crate) struct Watchdog(Lock<State>);
 
 #[derive(Default)]
 struct State {
@@ -27,9 +31,10 @@ struct State {
     is_abandoned: bool,
 }
 
-#[derive(Clone, Copy)]
 struct Running {
-    began: Instant,
+    clock: ProcessorClock,
+    /// What the clock showed at the first poll. Reading it takes a system call, which most simulations so never need.
+    began: Option<Duration>,
     timeout: Duration,
 }
 
@@ -39,10 +44,21 @@ impl Watchdog {
         self.0.lock().is_abandoned = false;
     }
 
+    /// Begins to time a simulation on this thread.
     pub(crate) fn begin(&self, timeout: Duration) {
+        self.begin_on(ProcessorClock::of_this_thread(), timeout);
+    }
+
+    pub(crate) fn begin_on(&self, clock: ProcessorClock, timeout: Duration) {
         let mut state = self.0.lock();
-        state.running = Some(Running { began: Instant::now(), timeout });
+        state.running = Some(Running { clock, began: None, timeout });
         state.has_fired = state.is_abandoned;
+    }
+
+    /// Says that the simulation in hand now runs in `instance`, which is lost if it must be ended.
+    pub(crate) fn watch(&self, instance: &Instance) {
+        let stopper = instance.stopper();
+        self.interrupt_with(move || stopper.stop());
     }
 
     /// Sets the way to end the simulation in hand, and takes it at once if that is overdue.
@@ -68,8 +84,10 @@ impl Watchdog {
     /// Interrupts the point in hand. If it does not end, it counts as stuck without waiting for its timeout.
     pub(crate) fn abandon(&self) {
         let mut state = self.0.lock();
-        if !std::mem::replace(&mut state.is_abandoned, true) {
-            state.running = state.running.map(|_| Running { began: Instant::now(), timeout: Duration::ZERO });
+        if !std::mem::replace(&mut state.is_abandoned, true)
+            && let Some(running) = &mut state.running
+        {
+            (running.began, running.timeout) = (None, Duration::ZERO);
         }
         state.fire();
     }
@@ -77,9 +95,10 @@ impl Watchdog {
     /// Interrupts a simulation that is overdue, and tells whether it is stuck even so.
     pub(crate) fn poll(&self) -> bool {
         let mut state = self.0.lock();
-        let Some(Running { began, timeout }) = state.running else { return false };
-        let elapsed = began.elapsed();
-        // Time in which this process was suspended must not count as being stuck.
+        let Some(Running { clock, began, timeout }) = &mut state.running else { return false };
+        let (now, timeout) = (clock.read(), *timeout);
+        let elapsed = now.saturating_sub(*began.get_or_insert(now));
+        // A simulation that has only just been found overdue gets its chance to end.
         let is_stuck = state.has_fired && elapsed > timeout.saturating_add(grace(timeout));
         if elapsed > timeout {
             state.fire();

@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
+use arc_swap::ArcSwap;
 use indexmap::IndexSet;
-use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use typed_index_collections::TiVec;
 
@@ -44,11 +44,13 @@ pub struct Circuit {
     pub timeout: Duration,
     pub allows_transient_op: bool,
     pub allows_warm_start: bool,
+    /// Some library has a code model or another device that can crash ngspice, in a branch that a point may take.
+    pub has_fragile_devices: bool,
     pub osdi: Vec<OsdiFile>,
     pub witness: WitnessPolicy,
-    /// The decks flattened last, the newest first.
+    /// The decks flattened last, the newest first. It has no lock, which a forked process could inherit while it is held.
     #[serde(skip)]
-    pub decks: Arc<Mutex<BTreeMap<LibraryId, VecDeque<Arc<Deck>>>>>,
+    pub decks: Arc<ArcSwap<BTreeMap<LibraryId, VecDeque<Arc<Deck>>>>>,
 }
 
 /// What a run does about ngspice's own reading of the netlists.
@@ -214,8 +216,7 @@ impl Circuit {
     }
 
     fn known_deck(&self, library: LibraryId, inputs: Inputs<'_>, values: &mut Values) -> Option<Arc<Deck>> {
-        let known = self.decks.lock().get(&library).cloned().unwrap_or_default();
-        known.into_iter().find(|deck| deck.evaluate(&inputs, values))
+        self.decks.load().get(&library)?.iter().find(|deck| deck.evaluate(&inputs, values)).cloned()
     }
 
     pub fn check_point(&self, point: &Point) -> Result<()> {
@@ -229,9 +230,12 @@ impl Circuit {
     }
 
     pub fn remember(&self, library: LibraryId, deck: Arc<Deck>) {
-        let mut decks = self.decks.lock();
-        let own = decks.entry(library).or_default();
-        own.push_front(deck);
-        own.truncate(DECKS_KEPT);
+        self.decks.rcu(|before| {
+            let mut decks = BTreeMap::clone(before);
+            let own = decks.entry(library).or_default();
+            own.push_front(deck.clone());
+            own.truncate(DECKS_KEPT);
+            decks
+        });
     }
 }

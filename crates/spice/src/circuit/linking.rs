@@ -34,6 +34,11 @@ impl Circuit {
         self.measures.iter().any(NamedMeasure::is_translation)
     }
 
+    /// Whether ngspice runs any of a bench's own lines for a die.
+    pub fn runs_scripts(&self) -> bool {
+        self.script_runs().next().is_some()
+    }
+
     /// Lists the statements of all scripts that run.
     pub fn statements(&self) -> impl Iterator<Item = &Statement> {
         self.script_runs().flat_map(|run| run.program.statements())

@@ -32,6 +32,8 @@ pub struct Deck {
     /// The values that never change but by a script's `alter`, if the library has one.
     pub constants: BTreeMap<Route, f64>,
     pub needs_code_models: bool,
+    /// It has a device of ngspice's own that crashes it on some values.
+    pub has_fragile_devices: bool,
     pub compiled_models: Vec<CompiledModel>,
     /// The options that are set, each with its value if that is a fixed number.
     pub options: BTreeMap<String, Option<f64>>,

@@ -12,6 +12,7 @@ use super::fit::{Fit, curvature_variance};
 use super::kernel::{Gram, Hyperparameters, TrainingSet, left_out};
 use super::settings::{BOUNDARY_ROUNDS, FARTHEST_SITE_SIGMAS, FIRST_SITE_NOISE, SITE_STEP};
 use super::warp::Transform;
+use crate::interruption;
 use base::math::{log_normal_cdf, log_normal_density};
 use surrogate::{LeftOut, Posterior};
 
@@ -38,6 +39,9 @@ pub(super) fn fit(set: TrainingSet, mut hyperparameters: Hyperparameters) -> Opt
 }
 
 fn posterior_of(gram: &Gram<'_>, hyperparameters: &Hyperparameters, sites: &[Site]) -> Option<Posterior> {
+    if interruption::is_due() {
+        return None;
+    }
     let noise: Vec<f64> = sites.iter().map(|site| site.noise).collect();
     let targets = DVector::from_iterator(sites.len(), sites.iter().map(|site| site.target));
     Some(Posterior::new(gram.inverse(&hyperparameters.weights, &noise)?, &targets))

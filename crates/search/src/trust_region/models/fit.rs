@@ -11,6 +11,7 @@ use super::outliers::{self, Suspicion, Trust};
 use super::part::Part;
 use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
 use super::warp::{Transform, WarpHints, Warped};
+use crate::interruption;
 use model::Spec;
 use surrogate::{Posterior, dense, inner_products};
 
@@ -54,6 +55,9 @@ impl Fit {
         let mut candidates = warps_of(trust)?;
         let mut left_out_predictions = Vec::new();
         loop {
+            if interruption::is_due() {
+                return None;
+            }
             let gram = Gram::new(&set, &hyperparameters);
             let own_noise: Vec<f64> = trust.iter().map(|trust| trust.noise()).collect();
             let inverse = gram.inverse(&hyperparameters.weights, &own_noise)?;

@@ -15,6 +15,7 @@ use super::super::settings::{
 };
 use super::vicinity::Vicinity;
 use crate::sloped::Sloped;
+use base::pace::Pace;
 use model::{DesignVariable, Goal, Limit, Model, Relaxation};
 
 /// A limit that stands in a goal's way.
@@ -97,6 +98,7 @@ pub(super) fn all(
     let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / failing as f64;
 
     let mut relaxations = Vec::new();
+    let mut pace = Pace::new("limits to relax", conflicts.len());
     for &(conflict @ Conflict { limit, share, is_sharp }, found) in conflicts {
         let confirmed = found.and_then(|centre| {
             let models = Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models;
@@ -118,6 +120,7 @@ pub(super) fn all(
             confirmed.is_some(),
             together,
         ));
+        pace.advance(1);
     }
     relaxations.extend(of_bounds(problem, &vicinity, &aim, goal));
     // Models that waver about a near miss may ask for no change at all, which is no advice.
@@ -169,7 +172,9 @@ fn of_bounds(problem: &Model, vicinity: &Vicinity, aim: &Aim, goal: Goal) -> Vec
     let slopes = log_hazard(&models.origin()).gradient;
     let design = region.space.design(problem, &region.centre);
     let mut relaxations = Vec::new();
+    let mut pace = Pace::new("bounds to relax", problem.variables.len());
     for (axis, variable) in problem.variables.iter().enumerate() {
+        pace.reach(axis);
         let Some(side) = variable.bound_at(design[axis]) else { continue };
         let outwards = if side == "max" { 1.0 } else { -1.0 };
         if -outwards * slopes[axis] <= CONFLICTING_SLOPE_SHARE * slopes.amax() {

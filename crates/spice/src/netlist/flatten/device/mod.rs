@@ -27,9 +27,8 @@ pub(super) fn write<'a>(
     let flat_name = safe_device(&name);
     let mut device = DeviceCard::new(evaluator, card, scope, &flat_name);
     let outcome = grammar::read(&mut device);
-    if device.needs_code_models {
-        builder.deck.needs_code_models = true;
-    }
+    builder.deck.needs_code_models |= device.needs_code_models;
+    builder.deck.has_fragile_devices |= is_fragile(&device);
     outcome?;
     device.add_unwritten_variables()?;
     let DeviceCard { letter, mut pieces, nodes, model, is_rewritten, .. } = device;
@@ -64,6 +63,14 @@ pub(super) fn write<'a>(
         builder.add_device(Device { name, nodes, has_own_temperature, location }, memory_of(card));
     }
     Ok(())
+}
+
+/// Whether ngspice crashes on some values of the device, by rules that are not ours to repeat.
+///
+/// It fits TXL and CPL lines by polynomials, which can fail, and version 39 sets up only some RF ports rightly.
+fn is_fragile(device: &DeviceCard<'_, '_>) -> bool {
+    let is_port = device.letter == b'v' && device.card.text.contains("portnum");
+    is_port || b"py".contains(&device.letter)
 }
 
 fn memory_of(card: &Card) -> Memory {
