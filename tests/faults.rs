@@ -2,6 +2,8 @@
 
 mod common;
 
+use std::io::{BufRead, BufReader};
+use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -17,7 +19,7 @@ const ENDLESS_PROBLEM: &str = "netlist = 'a.cir'\nsimulator.timeout = 1\nprocess
 const LONG_RUN: &str = "optimize ota --method zo-mc-sgd --budget 2500 --verify 300";
 
 fn on_processes() -> SimulatorOptions {
-    SimulatorOptions::new().backend(Backend::Processes).worker_program(env!("CARGO_BIN_EXE_yieldopt").into())
+    SimulatorOptions::new().backend(Backend::Processes)
 }
 
 fn start(sandbox: &Sandbox, arguments: &str) -> Child {
@@ -69,7 +71,8 @@ fn an_instance_that_hits_a_fatal_error_is_replaced() {
     // So many steps overflow the length of a transient's vectors, and ngspice gives up for good as it allocates them.
     let netlist = "Fatal\n.param big=0\nv1 in 0 1\nr1 in 0 1\n.tran 1n {big > 1 ? 2.1474836 : 1u}";
     let problem = problem(netlist, "design.big = { min = 0, max = 9 }\nspec.v = { measure = 'max(v(in))', min = 0 }");
-    for options in [SimulatorOptions::new(), on_processes()] {
+    let by_name = on_processes().worker_program(env!("CARGO_BIN_EXE_yieldopt").into());
+    for options in [SimulatorOptions::new(), on_processes(), by_name] {
         let outcomes = Simulator::new(&problem, &options.workers(1))
             .unwrap()
             .evaluate(&[0.5, 2.0, 0.5, 3.0, 3.0, 0.7].map(|stop| Point::new([stop], [])))
@@ -143,13 +146,113 @@ fn ctrl_c_does_not_wait_for_an_endless_simulation() {
 }
 
 #[test]
-fn a_sweep_that_cannot_be_interrupted_is_one_failed_sample() {
-    let netlist = "Stuck\n.param z=0\nv1 a 0 1\nr1 a b 1\nd1 b 0 d\n.model d d\n.dc v1 0 1 {z > 1 ? 1e-7 : 0.5}";
-    let settings = "netlist = 'a.cir'\nsimulator.timeout = 0.3\nprocess.z.sigma = 1\nspec.peak = { measure = 'max(v(b))', min = 0 }";
-    let sandbox = Sandbox::with(&[("a.cir", netlist), ("p.toml", settings), ("points.csv", "z\n0.1\n0.2\n2\n0.3")]);
+fn an_endless_sweep_is_one_failed_sample_and_leaves_no_thread_behind() {
+    for (sweep, peak) in [("dc v1 0 1 {z > 1 ? 1e-8 : 0.5}", "v(b)"), ("ac lin {z > 1 ? 1e7 : 3} 1 2", "mag(v(b))")] {
+        let netlist = format!("Stuck\n.param z=0\nv1 a 0 1 ac 1\nr1 a b 1\nd1 b 0 d\n.model d d\n.{sweep}");
+        let spec = format!("spec.peak = {{ measure = 'max({peak})', min = 0 }}");
+        let settings = format!("netlist = 'a.cir'\nsimulator.timeout = 0.3\nprocess.z.sigma = 1\n{spec}");
+        let sandbox = Sandbox::with(&[("a.cir", &netlist), ("p.toml", &settings), ("dies.csv", "z\n0.1\n0.2\n2\n0.3")]);
+        for backend in ["threads", "processes"] {
+            let (result, remarks) =
+                sandbox.run(&format!("evaluate p.toml --points dies.csv --backend {backend} --json"), 0);
+            let counted = &timeless(&result)["yield"];
+            assert_eq!((&counted["passed"], &counted["errors"]), (&3.into(), &1.into()));
+            assert!(!remarks.contains("abandoned"), "{remarks}");
+        }
+    }
+}
+
+#[test]
+fn a_run_in_which_every_simulation_times_out_stops_at_once() {
+    let settings = ENDLESS_PROBLEM.replace("timeout = 1", "timeout = 0.05");
+    let sandbox = Sandbox::with(&[("a.cir", &ENDLESS.replace("z > 1.6", "z > -9")), ("p.toml", &settings)]);
+    assert_contains(&sandbox.run("evaluate p.toml --samples 1000000", 2).1, "past its timeout of 50ms");
+}
+
+#[test]
+fn a_suspended_run_fails_no_die() {
+    let netlist = ENDLESS.replace("1e4 : 1u", "20u : 20u");
     for backend in ["threads", "processes"] {
-        let result = sandbox.json(&format!("evaluate p.toml --points points.csv --workers 1 --backend {backend}"));
-        assert_eq!((&result["yield"]["passed"], &result["yield"]["errors"]), (&3.into(), &1.into()));
+        let sandbox = Sandbox::with(&[("a.cir", &netlist), ("p.toml", ENDLESS_PROBLEM)]);
+        let run = start(&sandbox, &format!("evaluate p.toml --samples 200 --backend {backend} --out run --json"));
+        wait_until(|| journal_lines(&sandbox) > 10);
+        let all: Vec<u32> = workers_of(&run).into_iter().chain([run.id()]).collect();
+        all.iter().for_each(|&pid| signal(pid, Signal::STOP));
+        std::thread::sleep(Duration::from_secs(2));
+        all.iter().for_each(|&pid| signal(pid, Signal::CONT));
+        assert_eq!(timeless(&texts(&run.wait_with_output().unwrap(), 0).0)["yield"]["passed"], 200);
+    }
+}
+
+#[test]
+fn a_crash_in_a_thread_ends_the_command_with_a_message_and_the_run_resumes() {
+    let settings = ENDLESS_PROBLEM.replace("timeout = 1", "timeout = 1e6");
+    let dies = format!("z\n{}2", (0..20).map(|die| format!("0.{die:02}\n")).collect::<String>());
+    let sandbox = Sandbox::with(&[("a.cir", ENDLESS), ("p.toml", &settings), ("dies.csv", &dies)]);
+    let command = "evaluate p.toml --points dies.csv --workers 1 --out run --resume --json";
+    let run = start(&sandbox, command);
+    wait_until(|| journal_lines(&sandbox) > 20);
+    std::thread::sleep(Duration::from_millis(300));
+    // A signal to a thread's own id goes to that thread, and the only one that runs is inside ngspice.
+    let threads = std::fs::read_dir(format!("/proc/{}/task", run.id())).unwrap().map(|thread| thread.unwrap().path());
+    let is_worker = |thread: &PathBuf| std::fs::read_to_string(thread.join("comm")).unwrap().contains("worker");
+    let worker = threads.into_iter().find(is_worker).unwrap();
+    signal(worker.file_name().unwrap().to_str().unwrap().parse().unwrap(), Signal::SEGV);
+    assert_contains(&texts(&run.wait_with_output().unwrap(), 3).1, "ngspice has crashed");
+
+    sandbox.write("p.toml", ENDLESS_PROBLEM);
+    assert_contains(&sandbox.run(command, 0).1, "resuming after 20 ");
+}
+
+#[test]
+fn only_a_benchs_own_lines_and_code_models_run_in_processes() {
+    let circuit = "Ramp\n.param r=1k\nv1 in 0 pwl(0 0 1 1)\nr1 in out {r}\nr2 out 0 1k\n.tran 0.1 1\n";
+    let script = ".control\nrun\nalter r2 2k\nrun\nlet top = vecmax(v(out))\nprint top\n.endc";
+    for (more, measure, expected) in [
+        ("", "max(v(out))", 0),
+        (".meas tran top max v(out)", "top", 1),
+        (script, "top", 1),
+        ("a1 out twice amp\n.model amp gain(gain=2)", "max(v(twice))", 1),
+    ] {
+        let settings = format!("netlist = 'a.cir'\nprocess.r.sigma = 1\nspec.a = {{ measure = '{measure}', min = 0 }}");
+        let sandbox = Sandbox::with(&[("a.cir", &format!("{circuit}{more}")), ("p.toml", &settings)]);
+        let mut strace = Command::new("strace");
+        strace.args(["-f", "-o", "calls", "-e", "trace=execve", env!("CARGO_BIN_EXE_yieldopt")]);
+        strace.args("evaluate p.toml --samples 20 --workers 1".split(' ')).current_dir(&sandbox.0);
+        texts(&strace.output().expect("strace"), 0);
+        assert_eq!(sandbox.read("calls").matches("yieldopt worker").count(), expected, "{more}");
+    }
+}
+
+#[test]
+fn a_killed_evaluation_ends_as_an_unbroken_one() {
+    for command in ["evaluate comparator --samples 300", "evaluate ota --samples 5000 --sampling guided"] {
+        let sandbox = Sandbox::with(&[]);
+        for _ in 0..3 {
+            let (before, mut run) =
+                (journal_lines(&sandbox), start(&sandbox, &format!("{command} --out run --resume")));
+            wait_until(|| journal_lines(&sandbox) > before + 10);
+            run.kill().unwrap();
+            run.wait().unwrap();
+        }
+        let unbroken = sandbox.json(&format!("{command} --out unbroken"));
+        assert_eq!(sandbox.json(&format!("{command} --out run --resume")), unbroken);
+        assert_eq!(sandbox.read("run/samples.csv"), sandbox.read("unbroken/samples.csv"));
+        assert_eq!(journal_lines(&sandbox), sandbox.read("unbroken/journal.jsonl").lines().count());
+    }
+}
+
+#[test]
+fn a_long_stage_shows_its_time_left_in_a_pipe_and_heeds_sigterm() {
+    let sandbox = Sandbox::with(&[]);
+    for (command, stage) in
+        [("--samples 1000000000", "verify: "), ("--samples 2000000000 --sampling guided", "dies predicted: ")]
+    {
+        let mut run = start(&sandbox, &format!("evaluate dac {command} --json"));
+        let mut remarks = BufReader::new(run.stderr.take().unwrap()).lines().map(Result::unwrap);
+        assert!(remarks.any(|line| line.starts_with(stage) && line.ends_with(" left")), "{stage}");
+        signal(run.id(), Signal::TERM);
+        assert_eq!(timeless(&texts(&run.wait_with_output().unwrap(), 130).0)["ending"], "cancelled");
     }
 }
 
@@ -326,4 +429,28 @@ fn an_mpi_rank_with_another_ngspice_is_refused_by_name() {
     );
     let output = Command::new("mpirun").args(arguments.split(' ')).output().expect("mpirun");
     assert_contains(&texts(&output, 3).1, "rank 2 has ngspice-41");
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn an_mpi_rank_of_another_build_is_refused_by_name() {
+    let sandbox = Sandbox::with(&[]);
+    let mut program = std::fs::read(env!("CARGO_BIN_EXE_yieldopt")).unwrap();
+    let (ours, theirs) = std::os::unix::net::UnixStream::pair().unwrap();
+    let mut worker = sandbox.command("worker").stdin(std::os::fd::OwnedFd::from(theirs)).spawn().unwrap();
+    // A worker's first message is its build, after two lengths.
+    let mut greeting = [0; 21];
+    std::io::Read::read_exact(&mut &ours, &mut greeting).unwrap();
+    drop(ours);
+    worker.wait().unwrap();
+    let places: Vec<usize> = (0..program.len()).filter(|&at| program[at..].starts_with(&greeting[5..])).collect();
+    places.into_iter().for_each(|at| program[at] = b'x');
+    std::fs::copy(env!("CARGO_BIN_EXE_yieldopt"), sandbox.path("other")).unwrap();
+    sandbox.write("other", program);
+
+    let (own, job) = (env!("CARGO_BIN_EXE_yieldopt"), "evaluate ota --nominal --backend mpi");
+    let ranks =
+        format!("--allow-run-as-root --oversubscribe --mca btl self,vader -n 2 {own} {job} : -n 1 ./other {job}");
+    let output = Command::new("mpirun").args(ranks.split(' ')).current_dir(&sandbox.0).output().expect("mpirun");
+    assert_contains(&texts(&output, 3).1, "rank 2 runs another build");
 }

@@ -31,6 +31,11 @@ fn a_run_takes_the_options_of_the_command() {
     run_example("tests/job", "cc", "");
 }
 
+#[test]
+fn a_host_may_trap_fork_and_have_no_command() {
+    run_example("tests/host", "cc", "");
+}
+
 #[cfg(feature = "mpi")]
 #[test]
 fn a_host_lends_its_own_mpi_ranks() {

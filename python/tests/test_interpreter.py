@@ -103,6 +103,49 @@ def test_runs_on_two_threads_do_not_disturb_each_other(divider):
     assert yields == [yieldopt.evaluate(divider, design={"top": 3e3}).yield_] * 2
 
 
+def test_a_fork_while_another_thread_runs_can_simulate():
+    run_python("""
+import os, signal, threading, yieldopt
+problem, has_ended = yieldopt.load("ota"), threading.Event()
+expected = yieldopt.evaluate(problem, samples=3).yield_
+
+def keep_running():
+    while not has_ended.is_set():
+        yieldopt.optimize(problem, budget=20, verify=3)
+
+threading.Thread(target=keep_running).start()
+statuses = []
+for _ in range(60):
+    if os.fork() == 0:
+        signal.alarm(60)
+        os._exit(yieldopt.evaluate(problem, samples=3).yield_ != expected)
+    statuses.append(os.wait()[1])
+has_ended.set()
+assert not any(statuses), statuses
+""")
+
+
+def test_floating_point_traps_and_an_empty_path_do_no_harm():
+    run_python("""
+import ctypes, os, yieldopt
+os.environ["PATH"] = ""
+ctypes.CDLL("libm.so.6").feenableexcept(0x01 | 0x04 | 0x08)
+assert yieldopt.optimize(yieldopt.load("ota"), verify=20, backend="processes").yield_.samples == 20
+""")
+
+
+def test_an_evaluation_resumes(offset):
+    points = []
+
+    def counted(point):
+        points.append(point)
+        return measure_offset(point)
+
+    for samples in (10, 15):
+        result = yieldopt.evaluate(offset, samples=samples, simulator=counted, journal="journal.jsonl")
+    assert result.yield_.samples == len(points) == 15
+
+
 @pytest.mark.parametrize("pyspice_is_first", [True, False])
 def test_pyspice_keeps_its_circuit_beside_ours(divider, pyspice_is_first):
     run_python(f"""

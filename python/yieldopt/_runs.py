@@ -91,6 +91,8 @@ def evaluate(
     seed: int | None = None,
     out: FilePath | None = None,
     force: bool = False,
+    resume: bool = False,
+    journal: FilePath | None = None,
     csv: FilePath | None = None,
     keep_samples: bool = True,
     progress: ProgressOption = None,

@@ -14,6 +14,7 @@ const EVERY_COMMAND: &[&str] = &[];
 const RUNS: &[&str] = &["optimize", "evaluate"];
 const SEARCHES: &[&str] = &["optimize", "compare"];
 const WITH_FOLDER: &[&str] = &["optimize", "evaluate", "compare", "calibrate"];
+const WITH_JOURNAL: &[&str] = &["optimize", "evaluate", "compare"];
 const OPTIMIZE: &[&str] = &["optimize"];
 const EVALUATE: &[&str] = &["evaluate"];
 
@@ -39,13 +40,13 @@ const FLAGS: &[Flag] = &[
     ("objective", SEARCHES, "OBJECTIVE", "What bo, turbo, cma-es, pso and random optimize: yield or loss"),
     ("coordinates", SEARCHES, "COORDINATES", "How zo-mc-sgd scales each variable: relative to its start, by its range as box, or as a log"),
     ("csv", RUNS, "FILE", "Write one row for each counted simulation to this file"),
-    ("journal", OPTIMIZE, "FILE", "Without --out: record the run in this file, and resume from it"),
+    ("journal", RUNS, "FILE", "Without --out: record the run in this file, and resume from it"),
     ("out", WITH_FOLDER, "DIR", "Write the result, its data and a report into this folder"),
     ("force", WITH_FOLDER, "", "Replace an earlier run's files"),
-    ("resume", SEARCHES, "", "Go on with the run in the folder of --out"),
+    ("resume", WITH_JOURNAL, "", "Go on with the run in the folder of --out"),
     ("workers", EVERY_COMMAND, "N", "Threads or processes that simulate [default: every core]"),
     ("seed", EVERY_COMMAND, "N", "Fixes every random choice [default: 0]"),
-    ("backend", EVERY_COMMAND, "BACKEND", "Where simulations run: threads, processes or mpi [default: threads]"),
+    ("backend", EVERY_COMMAND, "BACKEND", "Where simulations run: threads, processes, mpi, or auto, which takes processes only for scripts and code models [default: auto]"),
     ("update", EVERY_COMMAND, "PATH", "How values reach ngspice: auto, alter, reset or reload [default: auto]"),
     ("ngspice", EVERY_COMMAND, "FILE", "The libngspice file [default: $YIELDOPT_NGSPICE, or the system's]"),
     ("worker_memory", EVERY_COMMAND, "MIB", "Replace a worker process that has grown past this [default: 1024]"),

@@ -111,13 +111,13 @@ impl Folder {
 
 /// Lists the files of an estimate.
 pub(crate) fn estimate_files() -> Vec<String> {
-    [RESULT, PAGE, SAMPLES].map(str::to_owned).into()
+    [RESULT, PAGE, SAMPLES, JOURNAL].map(str::to_owned).into()
 }
 
 /// Lists the files of a search. A problem that a host simulates has no sized netlists.
 pub(crate) fn search_files(problem: &Problem) -> Vec<String> {
     let sized = problem.sized_netlists(&problem.start()).unwrap_or_default().into_iter().map(|(name, _)| name);
-    estimate_files().into_iter().chain([JOURNAL.to_owned()]).chain(sized).collect()
+    estimate_files().into_iter().chain(sized).collect()
 }
 
 fn refuse_earlier_run(

@@ -38,9 +38,9 @@ pub struct Options {
     pub out: Option<PathBuf>,
     /// Whether to replace an earlier run's files.
     pub force: bool,
-    /// Whether to go on with the optimization in `out`.
+    /// Whether to go on with the run in `out`.
     pub resume: bool,
-    /// Without `out`: the file in which an optimization is recorded, and from which it resumes.
+    /// Without `out`: the file in which the run is recorded, and from which it resumes.
     pub journal: Option<PathBuf>,
     /// The file that gets a row for each counted simulation.
     pub csv: Option<PathBuf>,

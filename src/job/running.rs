@@ -14,6 +14,7 @@ use crate::report::{self, SampleTable};
 use crate::run::{self, EstimateOptions, Report, Search};
 use crate::study::Depth;
 use base::error::{Error, Result};
+use base::float_traps::TrapsOff;
 use base::wording;
 use model::evaluation::{Evaluator, Observer};
 use model::{Point, SearchOptions};
@@ -96,9 +97,6 @@ impl<'a> Job<'a> {
         // The page shows the sensitivities.
         let has_sensitivities = options.search.sensitivities == Some(true) || options.out.is_some();
         let search = options.search.clone().sensitivities(has_sensitivities);
-        if options.journal.is_some() && options.out.is_some() {
-            return Err(Error::input("`journal` cannot go with `out`, which keeps a journal of its own"));
-        }
         EstimateOptions::after_search(&problem.resolve(&search)).validate(problem.model())?;
         require_limits(problem)?;
         Search::new(problem, &search)?;
@@ -134,7 +132,10 @@ impl<'a> Job<'a> {
 
     fn new(problem: &'a Problem, options: &'a Options, task: Work) -> Result<Self> {
         let job = Self { problem, options, task, inputs: output::inputs(problem, &[&options.design, &options.points]) };
-        Folder::check(options, job.journal_name())?;
+        if options.journal.is_some() && options.out.is_some() {
+            return Err(Error::input("`journal` cannot go with `out`, which keeps a journal of its own"));
+        }
+        Folder::check(options, Some(output::JOURNAL))?;
         if let Some(path) = &options.csv {
             let place = |path: &PathBuf| path.canonicalize().or_else(|_| std::path::absolute(path)).ok();
             if options.journal.as_ref().is_some_and(|journal| place(journal) == place(path)) {
@@ -152,13 +153,14 @@ impl<'a> Job<'a> {
     /// As for [`optimize`](crate::optimize) or [`evaluate`](crate::evaluate), if [`Engine::check`] finds an error, or
     /// if a file cannot be written.
     pub fn run(self, mut engine: Engine<'_>, observer: &mut dyn Observer) -> Result<Finished, Stopped> {
+        let _traps_off = TrapsOff::hold();
         let (problem, began) = (self.problem, Instant::now());
         let logged = engine.check(problem, self.depth())?;
         let mut load_seconds = began.elapsed().as_secs_f64();
         if let Engine::Ngspice(simulator) = &mut engine {
             load_seconds += std::mem::take(&mut simulator.load_seconds);
         }
-        let folder = Folder::open(self.options, self.journal_name(), &self.inputs, || self.outputs())?;
+        let folder = Folder::open(self.options, Some(output::JOURNAL), &self.inputs, || self.outputs())?;
         let mut recording = Recording::start(problem, self.options, folder.as_ref())?;
 
         let (mut report, status) =
@@ -190,21 +192,38 @@ impl<'a> Job<'a> {
         observer: &mut dyn Observer,
     ) -> Result<(Report, Result<()>)> {
         let problem = self.problem;
-        let journal = folder.map(|folder| folder.path(output::JOURNAL)).or(self.options.journal.clone());
-        match (&self.task, journal) {
-            (Work::Optimize(options), None) => run::search_and_verify(problem, evaluator, options, observer),
-            (Work::Optimize(options), Some(path)) => {
-                let mut journal = Journal::open(path, problem, options, evaluator)?;
-                if self.options.resume || journal.recorded() > 0 {
-                    log::info!("resuming after {} recorded simulations", journal.recorded());
-                }
-                run::search_and_verify(problem, &mut journal, options, observer)
+        let path = folder.map(|folder| folder.path(output::JOURNAL)).or(self.options.journal.clone());
+        let mut journal;
+        let evaluator = match path {
+            None => evaluator,
+            Some(path) => {
+                journal = self.open_journal(path, evaluator)?;
+                &mut journal
             }
-            (Work::Estimate { design, options }, _) => {
+        };
+        match &self.task {
+            Work::Optimize(options) => run::search_and_verify(problem, evaluator, options, observer),
+            Work::Estimate { design, options } => {
                 Ok((run::evaluate(problem, evaluator, design, options, observer)?, Ok(())))
             }
-            (Work::Simulate { dies }, _) => Ok((run::evaluate_at(problem, evaluator, dies, observer)?, Ok(()))),
+            Work::Simulate { dies } => Ok((run::evaluate_at(problem, evaluator, dies, observer)?, Ok(()))),
         }
+    }
+
+    fn open_journal<'e>(&self, path: PathBuf, evaluator: &'e mut dyn Evaluator) -> Result<Journal<'e>> {
+        let (problem, seed) = (self.problem, self.options.estimate.seed);
+        let journal = match &self.task {
+            Work::Optimize(options) => Journal::open(path, problem, options, evaluator),
+            Work::Estimate { design, .. } => Journal::open_for_evaluation(path, problem, design, seed, evaluator),
+            Work::Simulate { dies } => {
+                let design = dies.first().map_or(&[][..], Point::design);
+                Journal::open_for_evaluation(path, problem, design, seed, evaluator)
+            }
+        }?;
+        if self.options.resume || journal.recorded() > 0 {
+            log::info!("resuming after {} recorded simulations", journal.recorded());
+        }
+        Ok(journal)
     }
 
     fn depth(&self) -> Depth {
@@ -213,10 +232,6 @@ impl<'a> Job<'a> {
             Work::Estimate { .. } => Depth::Design,
             Work::Simulate { .. } => Depth::Values,
         }
-    }
-
-    fn journal_name(&self) -> Option<&'static str> {
-        matches!(self.task, Work::Optimize(_)).then_some(output::JOURNAL)
     }
 
     fn outputs(&self) -> Vec<String> {

@@ -5,11 +5,12 @@ use std::path::Path;
 
 use super::file::{LineFile, RawLine, json};
 use super::format_1;
-use super::header::{self, FORMAT, Header, settings_of};
+use super::header::{self, DESIGN, FORMAT, Header, settings_of};
 use super::lines::Line;
 use super::recorder::{History, Recorder, Sink};
 use crate::problem::Problem;
 use base::error::{Location, Result};
+use base::files;
 use model::evaluation::{Evaluator, Finding, Review, SearchLog};
 use model::{Outcome, Point, SearchOptions};
 
@@ -19,7 +20,7 @@ const FREE_SETTINGS: [&str; 5] = ["budget", "verify", "sampling", "require_proof
 /// An evaluator that records another's outcomes in a file, and gives back those that the file has already.
 ///
 /// Pass it to [`optimize`](crate::optimize) with the options that it was opened with. A run that is resumed repeats no
-/// recorded simulation. It may have a larger budget or more dies to verify than before.
+/// recorded simulation, unless that had timed out or crashed. It may have a larger budget or more dies to verify than before.
 ///
 /// ```
 /// use yieldopt::{Journal, Problem, SearchOptions, Simulator};
@@ -51,19 +52,7 @@ impl<'a> Journal<'a> {
     ) -> Result<Self> {
         let (path, options) = (path.as_ref(), problem.resolve(options));
         let today = Header::new(problem, settings_of(&options), evaluator);
-
-        let mut contents: Option<Contents> = None;
-        let mut file = LineFile::open(path, |line| {
-            match &mut contents {
-                None => contents = Some(Contents::new(today.read_alike(&line, &FREE_SETTINGS)?)),
-                Some(contents) => contents.add(&line, problem),
-            }
-            Ok(())
-        })?;
-        let Contents { header, mut history, mut last_versions, old_entries } = match contents {
-            Some(contents) => contents,
-            None => file.append(json(&today)).map(|()| Contents::new(today.clone()))?,
-        };
+        let (file, Contents { header, mut history, mut last_versions, old_entries }) = read(path, problem, &today)?;
         // A run that asks for no budget keeps one that is above the cap.
         let least_budget = if options.has_only_a_cap(problem.model()) { history.budget() } else { 0 };
         let budget = options.budget.unwrap_or_default().max(least_budget);
@@ -89,10 +78,46 @@ impl<'a> Journal<'a> {
         Ok(Self(Recorder::new(evaluator, sink, history)))
     }
 
+    /// Does as [`open`](Self::open) for [`evaluate`](crate::evaluate), whose options may all change but for the `seed`.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open), and if the journal is of another `design`.
+    pub fn open_for_evaluation(
+        path: impl AsRef<Path>,
+        problem: &Problem,
+        design: &[f64],
+        seed: u64,
+        evaluator: &'a mut dyn Evaluator,
+    ) -> Result<Self> {
+        let design = files::sha256(json(&design).as_bytes());
+        let today =
+            Header::new(problem, [(DESIGN.into(), design), ("seed".into(), seed.to_string())].into(), evaluator);
+        let (file, Contents { history, last_versions, .. }) = read(path.as_ref(), problem, &today)?;
+        let resumption =
+            (last_versions != today.versions).then_some(Line::Resumed { budget: 0, versions: today.versions });
+        Ok(Self(Recorder::new(evaluator, LazyFile { file, migrated: None, resumption }, history)))
+    }
+
     /// Returns the number of recorded simulations that the run has not come to yet.
     pub fn recorded(&self) -> usize {
         self.0.history.outcomes_left()
     }
+}
+
+/// Reads a journal, which must agree with the header of `today`. A new one gets that header.
+fn read(path: &Path, problem: &Problem, today: &Header) -> Result<(LineFile, Contents)> {
+    let mut contents: Option<Contents> = None;
+    let mut file = LineFile::open(path, |line| {
+        match &mut contents {
+            None => contents = Some(Contents::new(today.read_alike(&line, problem, &FREE_SETTINGS)?)),
+            Some(contents) => contents.add(&line, problem),
+        }
+        Ok(())
+    })?;
+    if contents.is_none() {
+        file.append(json(today))?;
+    }
+    Ok((file, contents.unwrap_or_else(|| Contents::new(today.clone()))))
 }
 
 /// What has been read of a journal so far.

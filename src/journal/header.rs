@@ -19,6 +19,9 @@ const OWN_VERSIONS: [&str; 2] = ["yieldopt", "build"];
 /// A value this long is a hash, which would tell the reader of a message nothing.
 const HASH_LENGTH: usize = 64;
 
+/// Only an evaluation depends on this.
+pub(super) const DESIGN: &str = "the design";
+
 /// Names with their values.
 pub(super) type Named = BTreeMap<String, String>;
 
@@ -38,7 +41,8 @@ pub(super) struct Header {
 impl Header {
     pub(super) fn new(problem: &Problem, settings: Named, evaluator: &dyn Evaluator) -> Self {
         let (data_files, mut depends_on): (Named, Named) =
-            problem.hashes_without_confirmations().into_iter().partition(|(_, hash)| problem.is_data_file(hash));
+            problem.input_hashes().into_iter().partition(|(_, hash)| problem.is_data_file(hash));
+        problem.reduce_to_essence(&mut depends_on);
         depends_on.extend(settings);
         let mut versions = run::versions_with(evaluator);
         versions.insert("build".to_owned(), FINGERPRINT.to_owned());
@@ -46,13 +50,17 @@ impl Header {
     }
 
     /// Reads the header of a journal, which must agree with this one in all but the `free` settings.
-    pub(super) fn read_alike(&self, line: &RawLine<'_>, free: &[&str]) -> Result<Self> {
-        let recorded: Self =
+    pub(super) fn read_alike(&self, line: &RawLine<'_>, problem: &Problem, free: &[&str]) -> Result<Self> {
+        let mut recorded: Self =
             serde_json::from_str(line.text).map_err(|_| line.location.error("this is not a journal of yieldopt"))?;
         if !(1..=FORMAT).contains(&recorded.format) {
             let format = recorded.format;
             return Err(line.location.error(format!("format {format} is not one that this version of yieldopt reads")));
         }
+        if recorded.depends_on.contains_key(DESIGN) != self.depends_on.contains_key(DESIGN) {
+            return Err(line.location.error("the run cannot be resumed, because it is of another command"));
+        }
+        problem.reduce_to_essence(&mut recorded.depends_on);
         let mut changes = differences(&recorded.depends_on, &self.depends_on, free);
         if let Some((then, now)) = recorded.data_files.as_ref().zip(self.data_files.as_ref()) {
             changes.extend(differences(then, now, &[]));

@@ -56,7 +56,11 @@ pub(super) struct Record {
     /// Its place among the simulations of the search, if it is one of those.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) search_index: Option<usize>,
-    pub(super) point: Point,
+    /// Outside the search a point follows from its seed and index, and may have thousands of normals. So its hash will do.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) point: Option<Point>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    point_hash: Option<String>,
     outcome: Outcome,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     failure_kind: Option<FailureKind>,
@@ -70,7 +74,8 @@ impl Record {
     pub(super) fn new(search_index: Option<usize>, point: &Point, outcome: &Outcome) -> Self {
         Self {
             search_index,
-            point: point.clone(),
+            point: search_index.map(|_| point.clone()),
+            point_hash: search_index.is_none().then(|| format!("{:032x}", PointKey::exact(point).0)),
             outcome: outcome.clone(),
             failure_kind: outcome.kind,
             weakest: outcome.weakest.clone(),
@@ -78,14 +83,24 @@ impl Record {
         }
     }
 
-    pub(super) fn into_outcome(self) -> Outcome {
-        Outcome { kind: self.failure_kind, weakest: self.weakest, solved: self.solved, ..self.outcome }
+    pub(super) fn key(&self) -> Option<PointKey> {
+        let of_hash = || u128::from_str_radix(self.point_hash.as_ref()?, 16).ok().map(PointKey);
+        self.point.as_ref().map(PointKey::exact).or_else(of_hash)
+    }
+
+    /// It is `None` for a simulation that was cut off, since another try may get further. One that carries the news
+    /// of a fast path's fault stays, since the dies before it are void.
+    pub(super) fn into_outcome(self) -> Option<Outcome> {
+        let was_cut_off = matches!(self.failure_kind, Some(FailureKind::TimedOut | FailureKind::Crashed));
+        let has_news = self.solved == Solved::AfterFailedAudit || self.solved.objection().is_some();
+        let outcome = Outcome { kind: self.failure_kind, weakest: self.weakest, solved: self.solved, ..self.outcome };
+        (!was_cut_off || has_news).then_some(outcome)
     }
 }
 
 /// A hash of a point, which takes less memory than the point.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct PointKey([u8; 32]);
+pub(super) struct PointKey(u128);
 
 impl PointKey {
     pub(super) fn exact(point: &Point) -> Self {
@@ -101,6 +116,6 @@ impl PointKey {
         let mut hasher = Sha256::new();
         point.design.iter().chain(point.sample.iter()).for_each(|&value| hasher.update(bits(value).to_le_bytes()));
         hasher.update(point.corner().to_le_bytes());
-        Self(hasher.finalize().into())
+        Self(hasher.finalize()[..size_of::<u128>()].iter().fold(0, |key, &byte| (key << 8) | u128::from(byte)))
     }
 }

@@ -56,11 +56,11 @@ impl History {
     pub(super) fn add(&mut self, line: Line) {
         match line {
             Line::Simulation(record) => {
-                let exact = PointKey::exact(&record.point);
-                if let Some(index) = record.search_index {
-                    self.course.insert(index, SearchPoint { exact, rough: PointKey::rough(&record.point) });
+                let Some(exact) = record.key() else { return };
+                if let Some((index, point)) = record.search_index.zip(record.point.as_ref()) {
+                    self.course.insert(index, SearchPoint { exact, rough: PointKey::rough(point) });
                 }
-                self.outcomes.entry(exact).or_default().push(record.into_outcome());
+                self.outcomes.entry(exact).or_default().extend(record.into_outcome());
             }
             Line::Best(checkpoint) => self.latest = Some(checkpoint),
             Line::Ended(checkpoint) => (self.latest, self.has_ended) = (Some(checkpoint), true),

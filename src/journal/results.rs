@@ -37,7 +37,7 @@ impl ResultLog {
         let (mut writer, mut own, mut foreign) = (None, Vec::new(), 0);
         let mut file = LineFile::open(path, |line| {
             if writer.is_none() {
-                writer = Some(today.read_alike(&line, &[])?.versions);
+                writer = Some(today.read_alike(&line, problem, &[])?.versions);
                 return Ok(());
             }
             match line.parse(|text| serde_json::from_str(text).ok()) {

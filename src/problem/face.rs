@@ -187,14 +187,13 @@ impl Problem {
         self.named_inputs().into_iter().map(|(name, path)| (name, hashes[path].clone())).collect()
     }
 
-    /// The same for what a simulation's result depends on. A confirmation changes none.
-    pub(crate) fn hashes_without_confirmations(&self) -> BTreeMap<String, String> {
-        let mut hashes = self.input_hashes();
-        if let Some((with, without)) = self.0.document.with_and_without_confirmations() {
-            let [with, without] = [with, &without].map(|text| files::sha256(text.as_bytes()));
-            hashes.values_mut().filter(|hash| **hash == with).for_each(|hash| hash.clone_from(&without));
+    /// Puts among `hashes`, in place of any of the problem's own statement, that of what in it can alter a result.
+    pub(crate) fn reduce_to_essence(&self, hashes: &mut BTreeMap<String, String>) {
+        let (document, hash_of) = (&self.0.document, |text: String| files::sha256(text.as_bytes()));
+        let of_statement: Vec<String> = document.texts_of_same_essence().map(hash_of).collect();
+        for hash in hashes.values_mut().filter(|hash| of_statement.contains(hash)) {
+            *hash = hash_of(document.essence());
         }
-        hashes
     }
 
     /// Each input file by its name; by its path where names repeat.

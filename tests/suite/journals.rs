@@ -5,7 +5,8 @@ use std::path::Path;
 use crate::common::*;
 use serde_json::Value;
 use yieldopt::{
-    CancelToken, Ending, Error, Evaluator, Journal, Method, Outcome, Point, Problem, Report, SearchOptions,
+    CancelToken, Ending, Error, EstimateOptions, Evaluator, Journal, Method, Observer, Outcome, Point, Problem, Report,
+    SearchOptions,
 };
 
 const FIXTURES: &str = "tests/data/format-1/methods";
@@ -323,4 +324,78 @@ fn a_comparison_reuses_only_the_results_of_its_own_build() {
 
     sandbox.write("run/1-journal.jsonl", plant(&sandbox.read("run/1-journal.jsonl")));
     assert_eq!(sandbox.json(command)["problems"][0]["standings"][0]["mean"], 0.123);
+}
+
+#[test]
+fn an_evaluation_resumes_with_more_dies_and_keeps_none_of_their_normals() {
+    let builder = (0..2000).fold(Problem::builder("wide"), |builder, n| builder.sigma(&format!("n{n}"), 1.0));
+    let problem = builder.variable("x", 0.0..=1.0).start("x", 0.5).spec("first", -1.0..).build().unwrap();
+    let sandbox = Sandbox::with(&[]);
+    let (path, mut formula) = (sandbox.path("journal.jsonl"), |point: &Point| Outcome::measured([point.sample()[0]]));
+    let mut evaluate = |x: f64, dies: usize| {
+        let mut counting = Counting { inner: &mut formula, points: Vec::new() };
+        let mut journal = Journal::open_for_evaluation(&path, &problem, &[x], 0, &mut counting)?;
+        let report = yieldopt::evaluate(&problem, &mut journal, &[x], &EstimateOptions::new().samples(dies), &mut ())?;
+        drop(journal);
+        Ok::<_, Error>((report.result.yield_, counting.points.len()))
+    };
+    assert_eq!(evaluate(0.5, 10).unwrap().1, 10);
+    let (resumed, simulated) = evaluate(0.5, 15).unwrap();
+    assert_eq!((resumed.samples, simulated), (15, 5));
+    assert!(lines_of(&path)[1..].iter().all(|line| line.len() < 200));
+    assert_contains(&evaluate(0.6, 15).unwrap_err().to_string(), "has changed: the design");
+    std::fs::remove_file(&path).unwrap();
+    assert_eq!(evaluate(0.5, 15).unwrap(), (resumed, 15));
+    let of_search = Journal::open(&path, &problem, &SearchOptions::new(), &mut formula);
+    assert_contains(&of_search.unwrap_err().to_string(), "of another command");
+}
+
+#[test]
+fn a_longer_timeout_resumes_and_runs_only_the_dies_that_had_timed_out() {
+    let netlist = "Slow\n.param z=0\nv1 a 0 1\nr1 a b 1\nr2 b 0 1\n.dc v1 0 1 {z > 1 ? 2e-6 : 0.5}";
+    let settings = "netlist = 'a.cir'\nprocess.z.sigma = 1\nspec.peak = { measure = 'max(v(b))', min = 0 }\n";
+    let sandbox = Sandbox::with(&[("a.cir", netlist), ("points.csv", "z\n0.1\n0.2\n2\n0.3")]);
+    let run = |more: &str, status: i32| {
+        sandbox.write("p.toml", format!("{more}\n{settings}"));
+        sandbox.run("evaluate p.toml --points points.csv --out run --resume --json", status)
+    };
+    assert_eq!(timeless(&run("simulator.timeout = 0.05", 0).0)["yield"]["passed"], 3);
+    let (result, remarks) = run("# Longer.\nsimulator = { timeout = 500, witness = 'warn' }\nconfirm.unit = true", 0);
+    assert_contains(&remarks, "resuming after 3 recorded");
+    assert_eq!(timeless(&result)["yield"]["passed"], 4);
+    assert_contains(&run("simulator.options = 'reltol=1e-4'", 2).1, "has changed: p.toml");
+}
+
+/// An observer whose token alone ends the run, as one does that is cancelled between two simulations.
+struct OnlyToken(CancelToken);
+
+impl Observer for OnlyToken {
+    fn cancel_token(&self) -> Option<CancelToken> {
+        Some(self.0.clone())
+    }
+}
+
+#[test]
+fn a_cancel_within_a_computation_ends_the_run_there_and_spoils_nothing() {
+    let ((problem, mut formula), sandbox) = (formula(), Sandbox::with(&[]));
+    let (path, options) = (sandbox.path("journal.jsonl"), SearchOptions::new().budget(60).verify(20));
+    let (whole, points) = resume(&path, &problem, &mut formula, &options);
+    for cancelled_at in (1..=60).step_by(7) {
+        std::fs::remove_file(&path).unwrap();
+        let (token, mut simulations) = (CancelToken::new(), 0);
+        let mut cancelling = |point: &Point| {
+            simulations += 1;
+            if simulations == cancelled_at {
+                token.cancel();
+            }
+            formula(point)
+        };
+        let mut journal = Journal::open(&path, &problem, &options, &mut cancelling).unwrap();
+        let report = yieldopt::optimize(&problem, &mut journal, &options, &mut OnlyToken(token.clone())).unwrap();
+        drop(journal);
+        assert!(report.ending == Ending::Cancelled && simulations < cancelled_at + 20, "{simulations}");
+        let (resumed, rest) = resume(&path, &problem, &mut formula, &options);
+        assert_same_run(&resumed, &whole);
+        assert_eq!(simulations + rest.len(), points.len());
+    }
 }

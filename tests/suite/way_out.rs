@@ -253,7 +253,7 @@ fn force_removes_all_of_a_run_and_nothing_else() {
     sandbox.run("evaluate p.toml --samples 5 --out run --force", 0);
     assert_eq!(
         sandbox.names("run"),
-        [".yieldopt-files", "report.html", "result.json", "samples.csv", "sized-mine.spice"]
+        [".yieldopt-files", "journal.jsonl", "report.html", "result.json", "samples.csv", "sized-mine.spice"]
     );
 }
 

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::confirmations;
 use super::item::{Item, Literal};
 use base::error::{Error, Location, Result};
 use spice::netlist::Sources;
@@ -51,13 +50,6 @@ impl Document {
     /// Takes out the key at the end of `keys`, if it is there.
     pub fn remove(&mut self, keys: &[String]) {
         self.root.remove(keys);
-    }
-
-    /// Returns the text of its file, and that text without `[confirm]`, if the two say the same but for that.
-    pub fn with_and_without_confirmations(&self) -> Option<(&str, String)> {
-        let (rest, mut root) = (confirmations::removed_from(&self.text), self.root.clone());
-        root.remove(&["confirm".to_owned()]);
-        (Item::parse(&rest, "").ok()?.to_string() == root.to_string()).then_some((&self.text, rest))
     }
 
     /// A text that differs wherever the keys or values do.

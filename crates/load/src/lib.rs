@@ -31,6 +31,7 @@ mod copies;
 mod correlations;
 mod document;
 mod draft;
+mod essence;
 mod fixed_values;
 mod folding;
 mod grids;
