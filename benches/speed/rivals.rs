@@ -30,12 +30,16 @@ impl Plain {
 
     /// Gives the `startup` commands first.
     pub(crate) fn load_after(startup: &[String], netlist: &str) -> Outcome<Self> {
-        let plain = Self(PrivateCopy::load(&ngspice_sys::locate(None)?)?);
+        let mut plain = Self(PrivateCopy::load(&ngspice_sys::locate(None)?)?);
+        // The startup commands may load compiled models.
+        plain.0.allow_loading(true);
         // SAFETY: the callbacks match the header.
         plain
             .0
             .enter(|api| unsafe { api.ngSpice_Init(Some(print), None, Some(exit), None, None, None, null_mut()) })?;
         plain.command("set norefvalue")?;
+        // Version 46 would otherwise read how much memory is free at each output point.
+        plain.command("set no_mem_check")?;
         startup.iter().try_for_each(|command| plain.command(command))?;
         let lines = netlist.lines().chain([".end"]).map(CString::new).collect::<Result<Vec<_>, _>>()?;
         let mut pointers: Vec<*mut c_char> =
