@@ -158,6 +158,20 @@ pub(crate) fn mistaken_mega(text: &str) -> Option<&str> {
     })
 }
 
+/// Finds the first number in `text` with a unit that SPICE takes for another or drops, and says what SPICE makes of it.
+pub(crate) fn misread_unit(text: &str) -> Option<(&str, &'static str)> {
+    const UNITS: [(&str, &str); 3] = [("%", "drops the `%` of"), ("ppm", "reads pico in"), ("milli", "reads mils in")];
+    let bytes = text.as_bytes();
+    (1..bytes.len()).filter(|&at| b"%pPmM".contains(&bytes[at]) && bytes[at - 1].is_ascii_digit()).find_map(|at| {
+        let is_here = |unit: &str| text[at..].get(..unit.len()).is_some_and(|own| own.eq_ignore_ascii_case(unit));
+        let &(unit, reading) = UNITS.iter().find(|(unit, _)| is_here(unit))?;
+        let start = text[..at].trim_end_matches(|c: char| c.is_alphanumeric() || "._".contains(c)).len();
+        let after = &text[at + unit.len()..];
+        let is_remainder = unit == "%" && after.starts_with(|c: char| c.is_alphanumeric() || "({".contains(c));
+        (leading_length(&text[start..]).is_some() && !is_remainder).then(|| (&text[start..at + unit.len()], reading))
+    })
+}
+
 /// Appends the shortest text that reads back as the finite `value`.
 pub fn push(out: &mut String, value: f64) {
     let mut buffer = zmij::Buffer::new();
@@ -250,5 +264,7 @@ mod tests {
         assert_eq!(leading("2e+x", Suffixes::ToAtto), Some((2.0, 2)));
         assert_eq!(mistaken_mega("R1M a b 10M"), Some("10M"));
         assert_eq!(mistaken_mega("R1 a b 10MEG 3MA"), None);
+        assert_eq!(misread_unit(".model rm r(tc1=0.39%)").map(|(word, _)| word), Some("0.39%"));
+        assert_eq!(misread_unit("r1ppm a b {7%2} l=10mil 3pm"), None);
     }
 }

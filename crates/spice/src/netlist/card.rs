@@ -151,6 +151,12 @@ pub(super) fn split(text: &str, file: &str, context: Context, compat: &Compat) -
                     format!("SPICE reads `{word}` as milli, and so does yieldopt; write `meg` if mega is meant");
                 splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([word])));
             }
+            if let Some((word, reading)) = number::misread_unit(code).filter(|_| !is_command) {
+                let remark = format!(
+                    "SPICE {reading} `{word}`, and so does yieldopt; write a plain number, or a spread under [process]"
+                );
+                splitter.entries.push(Entry::Remark(Concern::Slip.note(location.remark(remark)).about([word])));
+            }
         }
     }
     if let Some(start) = control.filter(|start| start.line > 0) {
