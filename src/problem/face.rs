@@ -98,7 +98,9 @@ impl Problem {
         self.model().process.values(point)
     }
 
-    /// Returns whether a simulation succeeded and meets every limit.
+    /// Returns whether a simulation succeeded and meets every limit of its corner.
+    ///
+    /// An outcome of the host's own making must meet those of all corners, unless [`Outcome::at_corner`] names one.
     pub fn passes(&self, outcome: &Outcome) -> bool {
         self.model().passes(outcome)
     }

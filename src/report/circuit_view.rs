@@ -20,7 +20,7 @@ const MOST_IN_SPREAD: usize = 90;
 /// What was simulated for the page.
 pub(super) struct CircuitView {
     pub(super) inspection: Inspection,
-    /// The nominal die at the first corner, of the starting design if there was a search, and of the result's.
+    /// The nominal die at each plot's first corner, of the starting design if there was a search, and of the result's.
     pub(super) before: Option<Sketch>,
     pub(super) after: Option<Sketch>,
     /// The worst die, unless that is the nominal one.
@@ -46,13 +46,13 @@ impl CircuitView {
         let Some(mut inspection) = simulator.ngspice.inspection(&nominal)? else { return Ok(None) };
 
         let start = report.method.map(|_| model.nominal(&problem.start()));
-        let nominals: Vec<Point> = start.into_iter().chain([nominal.clone()]).collect();
-        let biases = inspection.biases(&nominals)?;
+        let biases = inspection.biases(&start.iter().chain([&nominal]).cloned().collect::<Vec<_>>())?;
+        let before = start.map(|start| inspection.sketch_everywhere(&start)).transpose()?.flatten();
+        let after = inspection.sketch_everywhere(&nominal)?;
         let worst = worst_point(problem, report)?.filter(|worst| *worst != nominal);
-        let mut singles = inspection.sketch_afresh(&[&nominals, worst.as_slice()].concat())?;
-        let has_lines = singles.iter().flat_map(|sketch| &sketch.lines).any(|line| !line.is_empty());
-        let worst = worst.and_then(|_| singles.pop());
-        let (after, before) = (singles.pop(), singles.pop());
+        let worst = inspection.sketch_afresh(worst.as_slice())?.pop();
+        let singles = [&before, &after, &worst].into_iter().flatten();
+        let has_lines = singles.flat_map(|sketch| &sketch.lines).any(|line| !line.is_empty());
 
         let pairs = if has_lines { spread_pairs(problem, report) } else { Vec::new() };
         let at_corner = |&(corner, die): &(usize, usize)| Ok(report.die(problem, die)?.at_corner(corner));

@@ -51,7 +51,8 @@ pub(super) struct RankedCorner<'a> {
 /// Ranks the corners by the dies that pass, and then by their margins. It is empty if there is only one corner.
 pub(super) fn worst_first<'a>(problem: &Problem, report: &'a Report) -> Vec<RankedCorner<'a>> {
     let rank = |(index, (name, &passing)): (usize, (&'a String, &f64))| {
-        let of_specs = problem.specs().iter().filter_map(|spec| Some(margins(spec, summary(report, spec, name)?)));
+        let of_specs =
+            problem.specs().iter().filter_map(|spec| Some(margins(spec, index, summary(report, spec, name)?)));
         let least = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].min(b[1])];
         RankedCorner { index, name, passing, margins: of_specs.fold([f64::INFINITY; 2], least) }
     };
@@ -101,7 +102,8 @@ fn table(title: &str, report: &Report, corners: &[RankedCorner<'_>]) -> Table {
     let specs = &report.result.specs;
     let mut table = Table::new(title, ["corner", "passing"].into_iter().chain(specs.keys().map(String::as_str)));
     for corner in corners {
-        let means = specs.values().map(|spec| mean_text(spec.corners.get(corner.name), ""));
+        let means =
+            specs.values().map(|spec| spec.corners.get(corner.name).map_or_else(String::new, |at| mean_text(at, "")));
         table.add([corner.name.to_owned(), percent(corner.passing)].into_iter().chain(means));
     }
     table
@@ -122,8 +124,8 @@ fn map(problem: &Problem, report: &Report, corners: &[RankedCorner<'_>]) -> Mark
                 text x=(NAMES_WIDTH - CELL / 3) y=(top + CELL * row + CELL * 2 / 3) text-anchor="end" { (tail(spec.name())) }
                 @for (column, corner) in corners.iter().enumerate() {
                     @if let Some(at) = summary(report, spec, corner.name) {
-                        rect class=(shade(spec, at)) x=(left(column)) y=(top + CELL * row) width=(CELL - 1) height=(CELL - 1) {
-                            title { (spec.name()) " at " (corner.name) ": " (mean_text(Some(at), spec.unit())) ", " (percent(at.yield_)) " pass" }
+                        rect class=(shade(spec, corner.index, at)) x=(left(column)) y=(top + CELL * row) width=(CELL - 1) height=(CELL - 1) {
+                            title { (spec.name()) " at " (corner.name) ": " (mean_text(at, spec.unit())) ", " (percent(at.yield_)) " pass" }
                         }
                     }
                 }
@@ -137,27 +139,27 @@ fn summary<'a>(report: &'a Report, spec: &Spec, corner: &str) -> Option<&'a Corn
 }
 
 /// Returns the distance from the mean to the nearer limit, in sigmas and as a share of the limit.
-fn margins(spec: &Spec, at: &CornerSummary) -> [f64; 2] {
+fn margins(spec: &Spec, corner: usize, at: &CornerSummary) -> [f64; 2] {
     let Some(mean) = at.mean.filter(|_| spec.has_limit()) else { return [f64::INFINITY; 2] };
-    let distance = spec.margin_of(mean);
+    let distance = spec.margin_of(mean, corner.into());
     let sigmas = at.std.filter(|&std| std > 0.0).map_or(f64::INFINITY, |std| distance / std);
     [sigmas, distance / spec.limit_size().max(f64::MIN_POSITIVE)]
 }
 
-fn shade(spec: &Spec, at: &CornerSummary) -> &'static str {
+fn shade(spec: &Spec, corner: usize, at: &CornerSummary) -> &'static str {
     let [safe, fair, near, few, some, most] = SHADES.map(|(class, _)| class);
     match 1.0 - at.yield_ {
         failing if failing >= MOST_FAIL => most,
         failing if failing >= SOME_FAIL => some,
         failing if failing > 0.0 => few,
-        _ if margins(spec, at)[0] < NEAR_SIGMAS => near,
-        _ if margins(spec, at)[0] < SAFE_SIGMAS => fair,
+        _ if margins(spec, corner, at)[0] < NEAR_SIGMAS => near,
+        _ if margins(spec, corner, at)[0] < SAFE_SIGMAS => fair,
         _ => safe,
     }
 }
 
-fn mean_text(at: Option<&CornerSummary>, unit: &str) -> String {
-    at.and_then(|at| at.mean).map_or_else(|| "–".to_owned(), |mean| engineering(mean, unit))
+fn mean_text(at: &CornerSummary, unit: &str) -> String {
+    at.mean.map_or_else(|| "–".to_owned(), |mean| engineering(mean, unit))
 }
 
 /// Returns the end of a name, where those of one family differ.

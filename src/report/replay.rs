@@ -61,10 +61,11 @@ pub fn replay_file(
     analysis: Option<&str>,
     file_name: Option<&str>,
 ) -> Result<String> {
+    problem.circuit()?.check_point(point)?;
     let translated = problem.circuit()?.measuring(|_| false);
     let scripted = Arc::new(translated.measuring(|_| true));
-    let plain = translated.needed_analyses().filter(|(_, own)| own.sweep.is_some() && own.statement.is_none());
-    let scripts = scripted.needed_analyses().filter(|(_, own)| own.script.is_some());
+    let plain = translated.analyses_at(point.corner).filter(|(_, own)| own.sweep.is_some() && own.statement.is_none());
+    let scripts = scripted.analyses_at(point.corner).filter(|(_, own)| own.script.is_some());
     let all = plain.map(|(id, _)| (&translated, id)).chain(scripts.map(|(id, _)| (&*scripted, id)));
     let mut runs = all.map(|(circuit, id)| ReplayedAnalysis::new(circuit, id, point)).collect::<Result<Vec<_>>>()?;
 

@@ -77,11 +77,11 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
         (corners::section(problem, report))
         (circuit)
         @if !plotted.is_empty() {
-            section { h2 { "Distributions" } (key) div.grid { @for (spec, all) in &plotted { (histogram(spec, all)) } } }
+            section { h2 { "Distributions" } (key) div.grid { @for (spec, all) in &plotted { (histogram(problem, report, spec, all)) } } }
             section {
                 h2 { "Normal quantiles" }
                 p.soft { "A normal distribution is a straight line here; a bent tail makes Cpk misleading." }
-                div.grid { @for (spec, all) in &plotted { (normal_plot(spec, all)) } }
+                div.grid { @for (spec, all) in &plotted { (normal_plot(spec, run_tables::shown_limits(problem, report, spec), all)) } }
             }
         }
         @if report.trace.len() > 1 { section { h2 { "Progress" } (progress(report)) } }
@@ -113,8 +113,13 @@ fn series<'a>(spec: &Spec, report: &'a Report) -> Vec<(usize, &'a [f64])> {
         .collect()
 }
 
-fn spec_chart<'a>(spec: &'a Spec, all: &[(usize, &[f64])], y: Axis<'a>) -> (Axis<'a>, Chart<'a>) {
-    let limits = || spec.min().into_iter().chain(spec.max());
+fn spec_chart<'a>(
+    spec: &'a Spec,
+    limits: [Option<f64>; 2],
+    all: &[(usize, &[f64])],
+    y: Axis<'a>,
+) -> (Axis<'a>, Chart<'a>) {
+    let limits = || limits.into_iter().flatten();
     let ends = all.iter().flat_map(|(_, values)| [0.0, 1.0].map(|level| quantile(values, level)));
     let x = Axis::around(ends.chain(limits()), false, if spec.unit().is_empty() { spec.name() } else { spec.unit() });
     let mut chart = Chart::new(x, y, Chart::SMALL);
@@ -122,8 +127,9 @@ fn spec_chart<'a>(spec: &'a Spec, all: &[(usize, &[f64])], y: Axis<'a>) -> (Axis
     (x, chart)
 }
 
-fn histogram(spec: &Spec, all: &[(usize, &[f64])]) -> Markup {
-    let (x, mut chart) = spec_chart(spec, all, Axis::around([0.0, 1.0], false, ""));
+fn histogram(problem: &Problem, report: &Report, spec: &Spec, all: &[(usize, &[f64])]) -> Markup {
+    let limits = run_tables::shown_limits(problem, report, spec);
+    let (x, mut chart) = spec_chart(spec, limits, all, Axis::around([0.0, 1.0], false, ""));
     for &(series, values) in all {
         let mut counts = [0.0; BINS];
         values.iter().for_each(|&value| counts[((x.share(value) * BINS as f64) as usize).min(BINS - 1)] += 1.0);
@@ -134,11 +140,15 @@ fn histogram(spec: &Spec, all: &[(usize, &[f64])]) -> Markup {
             (first..=last).flat_map(|bin| [(edge(bin), counts[bin] / tallest), (edge(bin + 1), counts[bin] / tallest)]);
         chart.path("area", series, [(edge(first), 0.0)].into_iter().chain(tops).chain([(edge(last + 1), 0.0)]));
     }
-    figure(spec.name(), &run_tables::limits_text(spec), chart.draw(&format!("Histogram of {}", spec.name())))
+    figure(
+        spec.name(),
+        &run_tables::limits_text(problem, report, spec),
+        chart.draw(&format!("Histogram of {}", spec.name())),
+    )
 }
 
-fn normal_plot(spec: &Spec, all: &[(usize, &[f64])]) -> Markup {
-    let (_, mut chart) = spec_chart(spec, all, Axis::around([-3.6, 3.6], false, "sigma"));
+fn normal_plot(spec: &Spec, limits: [Option<f64>; 2], all: &[(usize, &[f64])]) -> Markup {
+    let (_, mut chart) = spec_chart(spec, limits, all, Axis::around([-3.6, 3.6], false, "sigma"));
     for &(series, values) in all {
         let count = values.len();
         // Every point of the tails, and few of the middle.

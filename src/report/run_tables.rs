@@ -134,8 +134,17 @@ fn why_stopped(stop: Stop) -> Option<&'static str> {
     }
 }
 
-pub(super) fn limits_text(spec: &Spec) -> String {
-    match [spec.min(), spec.max()].map(|limit| limit.map(|limit| engineering(limit, spec.unit()))) {
+/// Returns the limits of `spec` at its worst corner, where its statistics are from.
+pub(super) fn shown_limits(problem: &Problem, report: &Report, spec: &Spec) -> [Option<f64>; 2] {
+    let worst = report.result.specs.get(spec.name()).and_then(|summary| summary.worst_corner.as_ref());
+    match problem.corners().iter().position(|name| Some(name) == worst) {
+        Some(corner) => [spec.min_at(corner), spec.max_at(corner)],
+        None => [spec.min(), spec.max()],
+    }
+}
+
+pub(super) fn limits_text(problem: &Problem, report: &Report, spec: &Spec) -> String {
+    match shown_limits(problem, report, spec).map(|limit| limit.map(|limit| engineering(limit, spec.unit()))) {
         [Some(min), Some(max)] => format!("{min} to {max}"),
         [Some(min), None] => format!("≥ {min}"),
         [None, Some(max)] => format!("≤ {max}"),
@@ -192,7 +201,11 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
             note,
         ];
         table.add(
-            [spec.name().to_owned(), limits_text(spec)].into_iter().chain(before).chain(cells(summary)).chain(rest),
+            [spec.name().to_owned(), limits_text(problem, report, spec)]
+                .into_iter()
+                .chain(before)
+                .chain(cells(summary))
+                .chain(rest),
         );
     }
     table.finish()

@@ -57,7 +57,7 @@ pub(super) fn section(problem: &Problem, report: &Report, view: &CircuitView) ->
                 @for plots in drawn.chunk_by(|a, b| a.0.analysis == b.0.analysis) {
                     @let analysis = view.inspection.analysis(plots[0].0.analysis);
                     h3 { (analysis.name) " " span.soft { (shorten(&analysis.command)) } }
-                    div.grid.wide { @for (plot, lines) in plots { (figure(problem, analysis, plot, lines)) } }
+                    div.grid.wide { @for (plot, lines) in plots { (figure(problem, report, analysis, plot, lines)) } }
                 }
                 @if view.inspection.omitted > 0 { p.soft { "The specs read " (view.inspection.omitted) " more waveforms, which are not drawn." } }
             }
@@ -142,9 +142,9 @@ impl Lines {
     }
 }
 
-fn figure(problem: &Problem, analysis: &Analysis, plot: &Plot, lines: &Lines) -> Markup {
+fn figure(problem: &Problem, report: &Report, analysis: &Analysis, plot: &Plot, lines: &Lines) -> Markup {
     let positions: Moments = lines.points().map(|(x, _)| x).collect();
-    let limits = limits(problem, plot, lines, [positions.min, positions.max]);
+    let limits = limits(problem, report, plot, lines, [positions.min, positions.max]);
     let x_label = axis_label(analysis);
     let is_of_frequency = matches!(analysis.sweep, Some(Sweep::Ac | Sweep::Noise));
     let x = Axis::exactly([positions.min, positions.max], is_of_frequency && spans_decades(&positions), &x_label);
@@ -165,7 +165,9 @@ fn figure(problem: &Problem, analysis: &Analysis, plot: &Plot, lines: &Lines) ->
     limits.iter().for_each(|limit| limit.draw(&mut chart));
 
     let readers = plot.readers.iter().filter_map(|(name, _)| spec_named(problem, name));
-    let specs = readers.map(|spec| format!("{} {}", spec.name(), run_tables::limits_text(spec)).trim_end().to_owned());
+    let specs = readers.map(|spec| {
+        format!("{} {}", spec.name(), run_tables::limits_text(problem, report, spec)).trim_end().to_owned()
+    });
     let title = shorten(&plot.label);
     html! {
         figure {
@@ -181,7 +183,13 @@ fn spec_named<'a>(problem: &'a Problem, name: &str) -> Option<&'a Spec> {
 }
 
 /// Lists the limits that have a place on the plot, whose axis has this `range`.
-fn limits<'a>(problem: &Problem, plot: &'a Plot, lines: &Lines, range: [f64; 2]) -> Vec<LimitLine<'a>> {
+fn limits<'a>(
+    problem: &Problem,
+    report: &Report,
+    plot: &'a Plot,
+    lines: &Lines,
+    range: [f64; 2],
+) -> Vec<LimitLine<'a>> {
     let main = || lines.main().into_iter().flat_map(Polyline::points).map(|(x, _)| x);
     // A sweep accumulates rounding, so that its ends miss their nominal values slightly.
     const ROUNDING: f64 = 1e-9;
@@ -189,7 +197,9 @@ fn limits<'a>(problem: &Problem, plot: &'a Plot, lines: &Lines, range: [f64; 2])
     let mut limits = Vec::new();
     for (name, gauge) in &plot.readers {
         let Some((spec, gauge)) = spec_named(problem, name).zip(*gauge) else { continue };
-        for (bound, is_least) in gauge.bounds([spec.min(), spec.max()]).into_iter().zip([true, false]) {
+        for (bound, is_least) in
+            gauge.bounds(run_tables::shown_limits(problem, report, spec)).into_iter().zip([true, false])
+        {
             let Some(bound) = bound else { continue };
             let shape = match gauge.place {
                 Place::HeightAt(x) => is_inside(x).then_some(PlotShape::Height([x, x])),

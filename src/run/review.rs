@@ -134,7 +134,7 @@ fn note_on_unit((spec, summary): (&Spec, &SpecSummary)) -> Option<Note> {
 /// A note if a spec's size is over its only limit, which it passes by being negative, as a supply's current is.
 fn note_on_sign((spec, summary): (&Spec, &SpecSummary)) -> Option<Note> {
     let is_signed_by_nature = ["db", "deg", "°"].iter().any(|unit| spec.unit().to_lowercase().starts_with(unit));
-    let limit = spec.max.filter(|&max| max > 0.0 && spec.min.is_none() && !is_signed_by_nature)?;
+    let limit = spec.max().filter(|&max| max > 0.0 && spec.min().is_none() && !is_signed_by_nature)?;
     (summary.max? < 0.0 && summary.min? < -limit).then(|| {
         let remark = format!(
             "`{}` is about {}, and so passes its `max` whatever its size; turn its sign, or give it a `min` too",

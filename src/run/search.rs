@@ -128,8 +128,8 @@ impl Search {
                 self.pending.len()
             )));
         }
-        let outcomes: Vec<Outcome> =
-            outcomes.iter().map(|outcome| self.model.accept(outcome.clone())).collect::<Result<_>>()?;
+        let accept = |(point, outcome): (&Point, &Outcome)| self.model.accept(outcome.clone().at(point.corner));
+        let outcomes: Vec<Outcome> = self.pending.iter().zip(outcomes).map(accept).collect::<Result<_>>()?;
         self.simulations += outcomes.len();
         self.anchor.heed(&outcomes);
         let points = std::mem::take(&mut self.pending);

@@ -7,7 +7,7 @@ use base::math::Moments;
 use base::pace::Pace;
 use base::wording;
 use model::evaluation::{self, Finding};
-use model::{Claim, Concern, FailureKind, Model, Note, Outcome, Point, Sampling, SpecId};
+use model::{Claim, Concern, CornerId, FailureKind, Model, Note, Outcome, Point, Reading, Sampling, SpecId};
 use sign_off::Sampler;
 use spice::circuit::{self, Reach};
 
@@ -96,8 +96,8 @@ fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec
     check_corners(model, &nominal, notes);
 
     let sampler = Sampler::new(Sampling::Plain, 0, model.dimension(), DIES);
-    let dies: Vec<Point> = (0..DIES).map(|index| Point::new(&start[..], sampler.sample(index))).collect();
-    let varied = simulate(simulator, &dies)?;
+    let samples: Vec<Point> = (0..DIES).map(|index| Point::new(&start[..], sampler.sample(index))).collect();
+    let varied = simulate_every_spec(model, simulator, &samples)?;
     if let Some(reason) = varied.iter().find_map(Outcome::failure).filter(|_| nominal[0].failure.is_none()) {
         let remark = format!("some dies of the starting design fail to simulate ({reason})");
         notes.push(Concern::Pessimistic.note(Diagnostic::new(remark)));
@@ -107,12 +107,12 @@ fn check_by_simulation(model: &Model, simulator: &mut Simulator, notes: &mut Vec
 
     // The bounds are tried on a varied die, since a size may act only through a sigma.
     let bounds = (0..model.variables.len()).flat_map(|index| circuit::at_bounds(model, index));
-    let points: Vec<Point> = bounds.map(|(_, design)| Point::new(design, dies[0].sample.clone())).collect();
-    let at_bounds = simulate(simulator, &points)?;
+    let points: Vec<Point> = bounds.map(|(_, design)| Point::new(design, samples[0].sample.clone())).collect();
+    let at_bounds = simulate_every_spec(model, simulator, &points)?;
     if varied[0].failure.is_none() {
         check_variables(model, &varied[0], &at_bounds, notes);
     }
-    check_specs(model, &varied, &at_bounds, notes);
+    check_specs(model, &nominal, &varied, &at_bounds, notes);
     if model.dimension() > 0 && varied[0].failure.is_none() && varied.iter().all(|outcome| *outcome == varied[0]) {
         notes.push(Concern::Flaw.note(Diagnostic::new("the process variables move no spec, so every die is the same")));
     }
@@ -125,6 +125,22 @@ fn simulate(simulator: &mut Simulator, points: &[Point]) -> Result<Vec<Outcome>>
         pace.advance(1);
         Ok(outcome)
     })
+}
+
+/// Returns one outcome for each of the `dies`, which has each spec as it is at the first of its corners.
+fn simulate_every_spec(model: &Model, simulator: &mut Simulator, dies: &[Point]) -> Result<Vec<Outcome>> {
+    let corners: Vec<CornerId> =
+        model.first_corners().into_iter().chain(model.specs.is_empty().then_some(CornerId::FIRST)).collect();
+    let points: Vec<Point> = dies.iter().flat_map(|die| corners.iter().map(|&corner| die.at(corner))).collect();
+    let joined = |own: &[Outcome]| {
+        let reading = |spec: SpecId| {
+            let first = corners.iter().position(|&corner| model.specs[spec].corners.contains(corner));
+            first.map_or(Reading::Missing, |first| own[first].of(spec))
+        };
+        let failed = own.iter().find(|outcome| outcome.failure.is_some()).unwrap_or(&own[0]);
+        Outcome { readings: model.specs.keys().map(reading).collect(), ..failed.clone() }
+    };
+    Ok(simulate(simulator, &points)?.chunks(corners.len()).map(joined).collect())
 }
 
 fn sigma_of(spec: SpecId, outcomes: &[Outcome]) -> Option<f64> {
@@ -162,14 +178,15 @@ fn check_variables(model: &Model, at_start: &Outcome, at_bounds: &[Outcome], not
     }
 }
 
-fn check_specs(model: &Model, varied: &[Outcome], at_bounds: &[Outcome], notes: &mut Vec<Note>) {
+fn check_specs(model: &Model, nominal: &[Outcome], varied: &[Outcome], at_bounds: &[Outcome], notes: &mut Vec<Note>) {
     for (id, spec) in model.specs.iter_enumerated().filter(|(_, spec)| spec.has_limit()) {
         let (name, reading) = (spec.name(), varied[0].of(id));
         if reading.is_clipped() {
             let remark = format!("`{name}` is cut short by its sweep");
             notes.push(Concern::Pessimistic.note(spec.location.remark(remark)));
         } else if reading.value().is_some() && varied.iter().chain(at_bounds).all(|outcome| outcome.of(id) == reading) {
-            let concern = if spec.accepts(reading) { Concern::Harmless } else { Concern::Flaw };
+            let is_met = nominal.iter().all(|outcome| spec.accepts(outcome));
+            let concern = if is_met { Concern::Harmless } else { Concern::Flaw };
             let message = format!("nothing moves `{name}`: no design variable and no process variable");
             notes.push(concern.note(spec.location.remark(message)));
         }

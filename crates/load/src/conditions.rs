@@ -1,16 +1,18 @@
 //! Reads the analyses and the corners, with the temperature, parameters and library sections that each sets.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use itertools::Itertools;
 use typed_index_collections::TiVec;
 
 use super::benches::Benches;
 use super::item::Item;
+use super::products::{self, Choice};
 use super::variables::bind_settable;
 use base::error::Result;
 use base::wording;
-use model::{Corner, CornerId};
-use spice::circuit::{Analysis, Bench, CornerSetup, LibraryId, Origin, Setting};
+use model::Corner;
+use spice::circuit::{Analysis, Bench, Cases, CornerSetup, LibraryId, ListId, Origin, Setting};
 use spice::measure::{AnalysisId, BenchId};
 use spice::netlist::{AnalysisCard, Bindings, Sources};
 
@@ -47,33 +49,47 @@ fn as_written(benches: &Benches<'_>) -> TiVec<BenchId, LibraryId> {
     benches.benches.iter().map(|bench| bench.as_written).collect()
 }
 
+/// A corner as the model has it, and what it does to the benches.
+#[derive(Clone)]
+pub(super) struct Conditions {
+    pub(super) corner: Corner,
+    pub(super) setup: CornerSetup,
+}
+
 /// There are `sections` for each corner that `root` states.
 pub(super) fn read_corners(
     root: &Item,
     sections: Vec<Sections>,
     benches: &Benches<'_>,
     bindings: &mut Bindings,
-) -> Result<(TiVec<CornerId, Corner>, TiVec<CornerId, CornerSetup>)> {
-    let (mut corners, mut setups) = (TiVec::new(), TiVec::new());
+) -> Result<Vec<Conditions>> {
+    let conditions = |item: &Item, corner: Corner, libraries, bindings: &mut Bindings| {
+        let (location, settings) = (item.location.clone(), bind(&corner, bindings));
+        let setup = CornerSetup { location, settings, cases: Cases::new(), libraries, analyses: BTreeSet::new() };
+        Conditions { corner, setup }
+    };
+    let mut all = Vec::new();
     for (item, Sections { swaps, libraries }) in root.section("corner")?.iter().zip(sections) {
-        let corner = read_values(item, benches, bindings)?;
-        setups.push(CornerSetup { settings: bind(&corner, bindings), libraries });
-        corners.push(Corner { sections: swaps.into_iter().collect(), ..corner });
+        let corner = Corner { sections: swaps.into_iter().collect(), ..read_values(item, benches, bindings)? };
+        all.push(conditions(item, corner, libraries, bindings));
     }
-    if corners.is_empty() {
-        corners.push(Corner { name: "nominal".into(), ..Corner::default() });
-        setups.push(CornerSetup { settings: Vec::new(), libraries: as_written(benches) });
+    if all.is_empty() {
+        let nominal = Corner { name: "nominal".into(), ..Corner::default() };
+        all.push(conditions(root, nominal, as_written(benches), bindings));
     }
-    Ok((corners, setups))
+    Ok(all)
 }
+
+/// For each of the analyses' lists, its cases. Each has its label as its name, and only the values that differ.
+pub(super) type Lists = TiVec<ListId, Vec<Corner>>;
 
 /// Returns those that are written, and then the one that runs nothing.
 pub(super) fn read_analyses(
     root: &Item,
     benches: &mut Benches<'_>,
     bindings: &mut Bindings,
-) -> Result<TiVec<AnalysisId, Analysis>> {
-    let mut analyses = TiVec::new();
+) -> Result<(TiVec<AnalysisId, Analysis>, Lists)> {
+    let (mut analyses, mut lists) = (TiVec::new(), Lists::new());
     for id in benches.analyses.keys() {
         let written = &benches.analyses[id];
         let AnalysisCard { command, location, why_scripted } = &written.card;
@@ -85,12 +101,49 @@ pub(super) fn read_analyses(
         };
         (analysis.name, analysis.bench) = (written.name.clone(), written.bench);
         if let Some(item) = written.item {
-            analysis.settings = bind(&read_values(item, benches, bindings)?, bindings);
+            analysis.settings = read_settings(item, benches, bindings, &mut lists)?;
         }
         analyses.push(analysis);
     }
     analyses.push(Analysis::idle(root.location.clone()));
-    Ok(analyses)
+    Ok((analyses, lists))
+}
+
+/// Reads the `temp` and `set` of an analysis. If they hold lists, those are added to `lists`.
+fn read_settings(
+    item: &Item,
+    benches: &Benches<'_>,
+    bindings: &mut Bindings,
+    lists: &mut Lists,
+) -> Result<Vec<Setting>> {
+    let mut cases = Vec::new();
+    for Choice { item, labels } in products::choices(item)? {
+        cases.push(Corner { name: labels.join("_"), ..read_values(&item, benches, bindings)? });
+    }
+    if let Some(twice) = cases.iter().map(Corner::name).duplicates().next() {
+        return Err(item.error(format!("lists `{twice}` twice")));
+    }
+    let of_cases: Vec<Vec<Setting>> = cases.iter().map(|case| bind(case, bindings)).collect();
+    let list = (cases.len() > 1).then(|| {
+        let differing = without_common_values(&cases);
+        lists.position(|other| *other == differing).unwrap_or_else(|| lists.push_and_get_key(differing))
+    });
+    let merged = |input: usize| {
+        let value = |case: &Vec<Setting>| case.iter().find(|setting| setting.input == input)?.values[0];
+        Setting { input, values: of_cases.iter().map(value).collect(), list }
+    };
+    Ok(of_cases.iter().flatten().map(|setting| setting.input).unique().map(merged).collect())
+}
+
+fn without_common_values(cases: &[Corner]) -> Vec<Corner> {
+    let is_of_one_temperature = cases.iter().map(Corner::temperature).all_equal();
+    let is_common = |pair: &&(String, f64)| cases.iter().all(|case| case.parameters.contains(pair));
+    let own = |case: &Corner| Corner {
+        temperature: case.temperature.filter(|_| !is_of_one_temperature),
+        parameters: case.parameters.iter().filter(|pair| !is_common(pair)).cloned().collect(),
+        ..case.clone()
+    };
+    cases.iter().map(own).collect()
 }
 
 /// The `temp` and `set` of a corner, or of an analysis, which has the same two keys.

@@ -13,6 +13,7 @@
 //! | [`copies`], [`units`] | The instances that are one device; the limits in plain units, by [`unit_names`] |
 //! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
 //! | [`measures`] | Each spec's measure |
+//! | [`spec_corners`] | The corners of each spec and each limit, and so the corners of the model |
 //! | [`scripts`] | What the benches' scripts need of the decks |
 //! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
 //! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
@@ -45,6 +46,7 @@ mod script_overrides;
 mod scripts;
 mod search;
 mod simulator;
+mod spec_corners;
 mod specs;
 mod stimuli;
 mod survey;
@@ -66,9 +68,11 @@ use base::error::Result;
 use base::float_traps::TrapsOff;
 use base::stack::on_large_stack;
 use benches::Benches;
+use conditions::Conditions;
 use item::Item;
 use model::{Concern, DesignVariable, Model, Note, SearchOptions};
 use simulator::SimulatorSection;
+use spec_corners::Placing;
 use spice::circuit::Circuit;
 use spice::measure::BenchId;
 use spice::netlist::{Compat, Sources, Version};
@@ -135,9 +139,12 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         copies::read(item, &mut benches)?;
     }
     notes.extend(units::settle(root, &mut specs, &benches)?);
-    let mut analyses = conditions::read_analyses(root, &mut benches, &mut bindings)?;
-    let (corners, corner_setups) = conditions::read_corners(root, sections, &benches, &mut bindings)?;
-    let measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut notes)?;
+    let (mut analyses, lists) = conditions::read_analyses(root, &mut benches, &mut bindings)?;
+    let stated = conditions::read_corners(root, sections, &benches, &mut bindings)?;
+    let mut measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut notes)?;
+    let placing = Placing { stated: &stated, lists: &lists, analyses: &analyses };
+    let placed = placing.place(root, &mut specs, &mut measures, &mut notes)?;
+    let (corners, corner_setups) = placed.into_iter().map(|Conditions { corner, setup }| (corner, setup)).unzip();
     notes.extend(benches.libraries.iter().flat_map(|library| library.notes.iter().cloned()));
 
     let mut circuit = Circuit {
@@ -168,7 +175,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     if document.has_netlist() {
         notes.extend(script_overrides::notes(root, &circuit, &model)?);
         notes.extend(overrides::notes(&model.variables, &circuit));
-        notes.extend(reach::notes(root, &model, &circuit)?);
+        notes.extend(reach::notes(&model, &circuit)?);
         notes.extend(windows::notes(&model, &circuit)?);
         notes.extend(stimuli::notes(&circuit));
         notes.extend(fixed_values::notes(root, &model, &circuit)?);

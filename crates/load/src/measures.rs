@@ -1,5 +1,7 @@
 //! Compiles each spec's measure, and adds the runs of scripts that the measures read.
 
+use std::collections::BTreeSet;
+
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::benches::{Benches, named_analyses};
@@ -47,7 +49,8 @@ pub(super) fn compile(
             measure,
             alternative,
             is_scripted,
-            is_required: spec.has_limit(),
+            corners: BTreeSet::new(),
+            required_at: BTreeSet::new(),
         });
     }
 
@@ -103,11 +106,8 @@ fn set_elsewhere<'a>(
     bindings: &Bindings,
 ) -> Option<(&'a str, &'a str)> {
     let leaves = measure.leaves();
-    let analysis_of_result = |leaf: &&Measure| match **leaf {
-        Measure::Signal { analysis, .. } | Measure::Axis { analysis } | Measure::Figure { analysis, .. } => {
-            Some(&analyses[analysis])
-        }
-        _ => None,
+    let analysis_of_result = |leaf: &&Measure| {
+        leaf.analysis().filter(|_| !matches!(leaf, Measure::Parameter { .. })).map(|id| &analyses[id])
     };
     leaves.iter().find_map(|leaf| {
         let Measure::Parameter { analysis, index } = leaf else { return None };

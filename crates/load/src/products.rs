@@ -1,4 +1,4 @@
-//! Writes out a corner that lists several sections, values or temperatures as one corner for each combination.
+//! Writes out a table that lists several sections, values or temperatures as one table for each combination.
 
 use std::collections::HashSet;
 
@@ -9,15 +9,15 @@ use base::error::Result;
 use spice::expr::number;
 
 /// More corners than this are a slip, and would take minutes only to load.
-const MOST_CORNERS: usize = 2000;
+pub(super) const MOST_CORNERS: usize = 2000;
 
 /// One way to settle the lists of an item.
 #[derive(Clone)]
-struct Choice {
+pub(super) struct Choice {
     /// The item without any list.
-    item: Item,
+    pub(super) item: Item,
     /// A word for what was taken from each list.
-    labels: Vec<String>,
+    pub(super) labels: Vec<String>,
 }
 
 pub(super) fn with_corners_written_out(root: Item) -> Result<Item> {
@@ -39,7 +39,7 @@ pub(super) fn with_corners_written_out(root: Item) -> Result<Item> {
 }
 
 /// The last list changes fastest.
-fn choices(item: &Item) -> Result<Vec<Choice>> {
+pub(super) fn choices(item: &Item) -> Result<Vec<Choice>> {
     if item.is_list() {
         if item.list().is_empty() {
             return Err(item.error("lists nothing, so there would be no corner"));

@@ -6,7 +6,6 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::item::Item;
 use base::error::{Location, Result};
 use base::stack::on_large_stack;
 use base::wording;
@@ -42,16 +41,14 @@ struct Reach {
     with_own_temperature: BTreeSet<String>,
 }
 
-pub(super) fn notes(root: &Item, model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
+pub(super) fn notes(model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
     let reach = Reach::of(model, circuit)?;
     let mut notes = reach.on_variables(model, circuit);
     notes.extend(reach.on_still_benches(circuit));
     notes.extend(reach.on_swept_spreads(model, circuit));
-    for (id, item) in model.corners.keys().zip(root.section("corner")?) {
-        notes.extend(reach.missed_by_corner(model, circuit, id, &item.location));
-    }
+    notes.extend(model.corners.keys().flat_map(|id| reach.missed_by_corner(model, circuit, id)));
     notes.extend(circuit.needed_analyses().flat_map(|(id, _)| reach.missed_by_analysis(circuit, id)));
-    notes.extend(reach.on_lost_mismatch(root, model)?);
+    notes.extend(reach.on_lost_mismatch(model, circuit));
     Ok(notes)
 }
 
@@ -257,13 +254,17 @@ impl Reach {
     }
 
     /// The words name no corner, so that many corners with one slip get one note.
-    fn missed_by_corner(&self, model: &Model, circuit: &Circuit, id: CornerId, location: &Location) -> Vec<Note> {
-        let (corner, mut notes) = (&model.corners[id], Vec::new());
+    fn missed_by_corner(&self, model: &Model, circuit: &Circuit, id: CornerId) -> Vec<Note> {
+        let (corner, location, mut notes) = (&model.corners[id], &circuit.corners[id].location, Vec::new());
+        let simulated = circuit.analyses_at(id).filter(|(_, analysis)| analysis.simulates());
+        let benches: BTreeSet<BenchId> = simulated.map(|(_, analysis)| analysis.bench).collect();
         let name_of = |bench: BenchId| &circuit.benches[bench].name;
         let idle = |subject: &str, remark: String| Concern::IdleSetting.note(location.remark(remark)).about([subject]);
         for setting in &circuit.corners[id].settings {
             let key = setting.key(&circuit.bindings);
-            for bench in self.missed_by(Some(Input::Setting(setting.input))) {
+            for bench in
+                self.missed_by(Some(Input::Setting(setting.input))).into_iter().filter(|it| benches.contains(it))
+            {
                 let remark = format!("a corner sets `{key}`, but nothing in {} depends on that", name_of(bench));
                 notes.push(idle(key, remark));
             }
@@ -271,7 +272,7 @@ impl Reach {
                 analysis.settings.iter().any(|other| other.input == setting.input)
                     || self.swept_settings.contains(&(id, setting.input, *own))
             };
-            for (_, analysis) in circuit.needed_analyses().filter(overrides) {
+            for (_, analysis) in circuit.analyses_at(id).filter(overrides) {
                 let remark = format!("a corner sets `{key}`, but analysis `{}` has its own", analysis.name);
                 notes.push(Concern::Override.note(location.remark(remark)).about([key]));
             }
@@ -281,7 +282,7 @@ impl Reach {
             let remark = format!("a corner's `temp` does not reach the devices that have their own: {devices}");
             notes.push(Concern::Override.note(location.remark(remark)).about(&self.with_own_temperature));
         }
-        for &bench in self.inputs.keys() {
+        for &bench in &benches {
             let as_written = &circuit.libraries[circuit.benches[bench].as_written];
             for (name, winner) in circuit.libraries[circuit.corners[id].libraries[bench]].overruled_swaps(as_written) {
                 let remark = format!("this takes the place of the `{name}` of a corner's `.lib` section");
@@ -289,7 +290,7 @@ impl Reach {
             }
         }
         for (section, _) in &corner.sections {
-            for &bench in self.inputs.keys() {
+            for &bench in &benches {
                 let has_section = circuit.libraries[circuit.benches[bench].as_written].sections.contains(section);
                 let miss = match has_section {
                     false => format!("{} has none of that name", name_of(bench)),
@@ -302,20 +303,18 @@ impl Reach {
         notes
     }
 
-    fn on_lost_mismatch(&self, root: &Item, model: &Model) -> Result<Option<Note>> {
+    fn on_lost_mismatch(&self, model: &Model, circuit: &Circuit) -> Option<Note> {
         let anywhere: BTreeSet<&String> = self.mismatched.values().flatten().collect();
         let losers: Vec<CornerId> =
             model.corners.keys().filter(|id| self.mismatched[id].len() < anywhere.len()).collect();
-        let Some(&first) = losers.first() else { return Ok(None) };
+        let first = *losers.first()?;
         let lost = anywhere.into_iter().filter(|&device| !self.mismatched[&first].contains(device));
         let names = || losers.iter().map(|&id| &model.corners[id].name);
-        Ok(root.section("corner")?.get(usize::from(first)).map(|item| {
-            let remark = item.location.remark(format!(
-                "mismatch that other corners have is lost at {}: {}. Use a library section with statistics",
-                wording::list(names().map(|name| format!("corner `{name}`"))),
-                wording::list(lost)
-            ));
-            Concern::IdleSpread.note(remark).about(names())
-        }))
+        let remark = circuit.corners[first].location.remark(format!(
+            "mismatch that other corners have is lost at {}: {}. Use a library section with statistics",
+            wording::list(names().map(|name| format!("corner `{name}`"))),
+            wording::list(lost)
+        ));
+        Some(Concern::IdleSpread.note(remark).about(names()))
     }
 }

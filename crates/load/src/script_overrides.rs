@@ -79,9 +79,8 @@ fn note_on_lost_change(stated: &Analysis, script: &Script) -> Option<Note> {
 fn judged_analyses(circuit: &Circuit, model: &Model, run: AnalysisId) -> Vec<Option<StatementId>> {
     let script = &circuit.benches[circuit.analyses[run].bench].script;
     let served = |id: &AnalysisId| circuit.analyses[run].script.as_ref()?.served.get(id).copied();
-    let improved = model.improvement().map(|improvement| improvement.spec);
-    let judged =
-        circuit.measures.iter_enumerated().filter(|&(spec, named)| named.is_required || improved == Some(spec));
+
+    let judged = circuit.measures.iter_enumerated().filter(|&(spec, _)| model.is_judged(spec));
     let analysis_of = |leaf: &Measure| match leaf {
         Measure::Figure { analysis, figure, .. } if *analysis == run => {
             let figure = &script.figures[figure.figure];

@@ -5,17 +5,24 @@ use typed_index_collections::{TiSlice, TiVec};
 use super::item::Item;
 use base::error::Result;
 use base::wording;
-use model::{Goal, Improvement, LossSettings, Spec, SpecId};
+use model::{CornerSet, Goal, Improvement, Limit, LossSettings, Spec, SpecId};
+use spice::expr::is_name;
 
-const KEYS: [&str; 10] = ["analysis", "measure", "min", "max", "unit", "weight", "sharpness", "scale", "log", "reward"];
+const KEYS: [&str; 11] =
+    ["analysis", "measure", "corners", "min", "max", "unit", "weight", "sharpness", "scale", "log", "reward"];
 
+/// Each spec and each limit holds at every corner, until [`spec_corners`](super::spec_corners) has placed it.
 pub(super) fn read_specs(root: &Item) -> Result<TiVec<SpecId, Spec>> {
-    root.section("spec")?.iter().map(read_spec).collect()
+    root.section("spec")?.iter().enumerate().map(|(place, item)| read_spec(place.into(), item)).collect()
 }
 
-fn read_spec(item: &Item) -> Result<Spec> {
+fn read_spec(id: SpecId, item: &Item) -> Result<Spec> {
     item.with_keys(&KEYS)?;
-    let (min, max) = (item.read("min", Item::fraction)?, item.read("max", Item::fraction)?);
+    let read_limit = |written: WrittenLimit<'_>| {
+        let sign = if written.side == "min" { 1.0 } else { -1.0 };
+        Ok(Limit { key: written.key().into(), ..Limit::new(id, written.item.fraction()?, sign) })
+    };
+    let limits: Vec<Limit> = written_limits(item).map(read_limit).collect::<Result<_>>()?;
     let loss = LossSettings {
         weight: item.read("weight", Item::positive)?,
         sharpness: item.read("sharpness", Item::positive)?,
@@ -23,11 +30,43 @@ fn read_spec(item: &Item) -> Result<Spec> {
         is_logarithmic: item.read("log", Item::flag)?.unwrap_or(false),
         reward: item.read("reward", Item::number)?,
     };
-    if loss.is_logarithmic && min.or(max).is_some_and(|least| least <= 0.0) {
+    if loss.is_logarithmic && limits.iter().any(|limit| limit.bound <= 0.0) {
         return Err(item.error("has `log`, so its limits must be above 0"));
     }
     let unit = item.read("unit", Item::text)?.unwrap_or_default().to_owned();
-    Ok(Spec { name: item.key.clone(), min, max, unit, rival_scale: None, loss, location: item.location.clone() })
+    let (name, location) = (item.key.clone(), item.location.clone());
+    Ok(Spec { name, corners: CornerSet::default(), limits, unit, rival_scale: None, loss, location })
+}
+
+/// One number of a spec's `min` or `max`.
+#[derive(Clone, Copy)]
+pub(super) struct WrittenLimit<'a> {
+    pub(super) side: &'static str,
+    /// Its key, if it stands in a table of limits by corner.
+    pub(super) corners: Option<&'a str>,
+    pub(super) item: &'a Item,
+}
+
+impl WrittenLimit<'_> {
+    pub(super) fn key(&self) -> String {
+        match self.corners {
+            None => self.side.to_owned(),
+            Some(name) if is_name(name) => format!("{}.{name}", self.side),
+            Some(pattern) => format!("{}.{}", self.side, toml::Value::from(pattern)),
+        }
+    }
+}
+
+/// Lists the limits of the spec `item`, in the order of [`Spec::limits`].
+pub(super) fn written_limits(item: &Item) -> impl Iterator<Item = WrittenLimit<'_>> {
+    ["min", "max"].into_iter().filter_map(|side| Some((side, item.get(side)?))).flat_map(|(side, item)| {
+        match item.entries() {
+            Ok(entries @ [_, ..]) => {
+                entries.iter().map(|item| WrittenLimit { side, corners: Some(&item.key), item }).collect()
+            }
+            _ => vec![WrittenLimit { side, corners: None, item }],
+        }
+    })
 }
 
 /// A share, a percentage, or the sigmas of one tail of a normal distribution, as in "4.5 sigma".

@@ -68,7 +68,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<N
 /// Checks each analysis against its deck, at every corner.
 pub(super) fn check_analyses(circuit: &Circuit, model: &Model) -> Result<()> {
     for point in model.at_all_corners(model.nominal(&circuit.start)) {
-        for (_, analysis) in circuit.needed_analyses() {
+        for (_, analysis) in circuit.analyses_at(point.corner) {
             let (deck, values) = circuit.deck_at(&point, analysis)?;
             let library = &circuit.libraries[circuit.library_for(point.corner, analysis)];
             netlist::check_modules(&deck, &circuit.osdi, &library.control.osdi)?;

@@ -7,10 +7,11 @@ use typed_index_collections::TiSlice;
 
 use super::benches::Benches;
 use super::item::Item;
+use super::specs::{WrittenLimit, written_limits};
 use super::unit_names::{Scale, length_factor, split_share, without_prefixes};
 use base::error::Result;
 use base::notation::engineering;
-use model::{Concern, Note, Spec, SpecId};
+use model::{Concern, Limit, Note, Spec, SpecId};
 use spice::expr::{Suffixes, number};
 
 /// A prefix is chosen so that the number before it lies here.
@@ -38,12 +39,12 @@ pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &B
     for (spec, item) in specs.iter_mut().zip(root.section("spec")?) {
         let measure = item.read("measure", Item::text)?;
         let texts = measure.map(|measure| written_out(measure, root, benches)).unwrap_or_default();
-        settle_shares(spec, item, &texts)?;
+        settle_shares(spec, item, &texts);
         // A host gives its values in whichever unit it has named.
         if measure.is_none() {
             continue;
         }
-        let of_limits = ["min", "max"].into_iter().filter_map(|side| item.get(side)?.text().ok());
+        let of_limits = written_limits(item).filter_map(|written| written.item.text().ok());
         let of_limits = of_limits.map(|limit| limit.trim_start_matches(|c: char| !c.is_alphabetic()));
         let in_decibels = of_limits.filter(|unit| unit.to_lowercase().starts_with("db"));
         let scale = [spec.unit.as_str()].into_iter().chain(in_decibels).find_map(|unit| Some((unit, Scale::of(unit)?)));
@@ -53,24 +54,20 @@ pub(super) fn settle(root: &Item, specs: &mut TiSlice<SpecId, Spec>, benches: &B
 
         let (plain, factor) = without_prefixes(&spec.unit);
         if factor != 1.0 {
-            notes.extend(settle_prefix(spec, item, (&plain, factor), conversion_in(&texts, factor))?);
+            notes.extend(settle_prefix(spec, item, (&plain, factor), conversion_in(&texts, factor)));
         }
     }
     Ok(notes)
 }
 
 /// A limit such as "5%" has been read as 0.05. It is 5 where the spec's `unit` or the `texts` of its measure are in percent.
-fn settle_shares(spec: &mut Spec, item: &Item, texts: &[&str]) -> Result<()> {
-    for (side, limit) in [("min", &mut spec.min), ("max", &mut spec.max)] {
-        let Some((_, unit, _)) = item.get(side).and_then(|written| split_share(written.text().ok()?)) else { continue };
+fn settle_shares(spec: &mut Spec, item: &Item, texts: &[&str]) {
+    for (Limit { bound, .. }, written) in spec.limits.iter_mut().zip(written_limits(item)) {
+        let Some((_, unit, _)) = written.item.text().ok().and_then(split_share) else { continue };
         let scale = Scale::of(&spec.unit).or(Scale::of(unit).filter(|scale| is_converted(scale, texts)));
-        if let Some((limit, factor)) = limit.as_mut().zip(scale.and_then(|scale| scale.factor)) {
-            *limit = number::nearest(*limit / factor, DIGITS_SHOWN);
+        if let Some(factor) = scale.and_then(|scale| scale.factor) {
+            *bound = number::nearest(*bound / factor, DIGITS_SHOWN);
         }
-    }
-    match spec.min.zip(spec.max).is_some_and(|(min, max)| min > max) {
-        true => Err(item.error("has its `min` above its `max`")),
-        false => Ok(()),
     }
 }
 
@@ -80,12 +77,7 @@ fn is_converted(scale: &Scale, texts: &[&str]) -> bool {
 }
 
 /// The unit of `spec` is `factor` times the `plain` one.
-fn settle_prefix(
-    spec: &mut Spec,
-    item: &Item,
-    (plain, factor): (&str, f64),
-    conversion: Conversion,
-) -> Result<Vec<Note>> {
+fn settle_prefix(spec: &mut Spec, item: &Item, (plain, factor): (&str, f64), conversion: Conversion) -> Vec<Note> {
     let (name, unit, mut notes) = (spec.name.clone(), spec.unit.clone(), Vec::new());
     if conversion == Conversion::None {
         plain.clone_into(&mut spec.unit);
@@ -97,10 +89,8 @@ fn settle_prefix(
         ));
         notes.push(if spec.has_limit() { Concern::Unit } else { Concern::Harmless }.note(remark).about([&name]));
     }
-    for (side, limit) in [("min", &mut spec.min), ("max", &mut spec.max)] {
-        let (Some(limit), Some(written)) = (limit.as_mut().filter(|limit| **limit != 0.0), item.get(side)) else {
-            continue;
-        };
+    let nonzero = spec.limits.iter_mut().zip(written_limits(item)).filter(|(limit, _)| limit.bound != 0.0);
+    for (Limit { bound: limit, key: side, .. }, WrittenLimit { item: written, .. }) in nonzero {
         let has_suffix = written.text().is_ok_and(|text| text.trim().parse::<f64>().is_err());
         let looks_plain = !USUAL_NUMBERS.contains(&limit.abs()) && USUAL_NUMBERS.contains(&(*limit / factor).abs());
         let [in_unit, in_plain] = [*limit * factor, *limit].map(|value| engineering(value, plain));
@@ -126,10 +116,7 @@ fn settle_prefix(
             }
         }
     }
-    if spec.min.zip(spec.max).is_some_and(|(min, max)| min > max) {
-        return Err(item.error(format!("has its `min` above its `max`, once both are read in {unit}")));
-    }
-    Ok(notes)
+    notes
 }
 
 /// Nothing turns a ratio into percent or decibels but the measure, whose `texts` must so show that it does.

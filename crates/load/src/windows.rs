@@ -16,10 +16,11 @@ const SLACK: f64 = 0.01;
 
 pub(super) fn notes(model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
     let (circuit, mut notes) = (circuit.measuring(|_| true), Vec::new());
-    for (_, analysis) in circuit.needed_analyses() {
+    for (id, analysis) in circuit.needed_analyses() {
         let Some(run) = &analysis.script else { continue };
         let (bench, suffixes) = (&circuit.benches[analysis.bench], circuit.main_library().compat.suffixes());
-        for point in model.at_all_corners(model.nominal(&circuit.start)) {
+        let points = model.at_all_corners(model.nominal(&circuit.start));
+        for point in points.filter(|point| circuit.corners[point.corner].analyses.contains(&id)) {
             let (_, values) = circuit.deck_at(&point, analysis)?;
             let value_of = |word: &str| {
                 let output = || Some(values.outputs()[bench.outputs.iter().position(|own| *own.text == *word)?]);

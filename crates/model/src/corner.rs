@@ -1,4 +1,8 @@
-//! A corner: one set of conditions under which every die must pass.
+//! A corner, which is one set of conditions under which every die must pass, and the corners at which something holds.
+
+use std::sync::Arc;
+
+use super::ids::CornerId;
 
 /// Conditions under which every die must pass. A host with its own simulator applies them itself.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -32,5 +36,25 @@ impl Corner {
     /// Returns the name of each library section that it replaces, with that of its replacement.
     pub fn sections(&self) -> &[(String, String)] {
         &self.sections
+    }
+}
+
+/// The corners at which a spec or a limit holds. The default is all of them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct CornerSet(Option<Arc<[CornerId]>>);
+
+impl CornerSet {
+    /// Takes some of so many `corners`, in rising order.
+    pub fn of(members: Vec<CornerId>, corners: usize) -> Self {
+        Self((members.len() < corners).then(|| members.into()))
+    }
+
+    pub fn contains(&self, corner: CornerId) -> bool {
+        self.0.as_ref().is_none_or(|members| members.binary_search(&corner).is_ok())
+    }
+
+    /// An outcome whose corner is not known may be of any.
+    pub fn may_contain(&self, corner: Option<CornerId>) -> bool {
+        corner.is_none_or(|corner| self.contains(corner))
     }
 }

@@ -20,10 +20,12 @@ mod spec;
 mod start;
 mod variable;
 
+use std::collections::BTreeSet;
+
 use typed_index_collections::TiVec;
 
 pub use concern::{Claim, Concern};
-pub use corner::Corner;
+pub use corner::{Corner, CornerSet};
 pub use correlation::Correlation;
 pub use goal::{Goal, Improvement};
 pub use ids::{CornerId, SpecId};
@@ -73,13 +75,28 @@ impl Model {
     }
 
     /// Each side of each spec, in the order of the specs.
-    pub fn limits(&self) -> Vec<Limit> {
-        self.specs.iter_enumerated().flat_map(|(id, spec)| spec.limits(id)).collect()
+    pub fn limits(&self) -> impl Iterator<Item = &Limit> + Clone {
+        self.specs.iter().flat_map(|spec| &spec.limits)
+    }
+
+    /// The corners at which `spec` is measured. There is at least one.
+    pub fn corners_of(&self, spec: SpecId) -> impl Iterator<Item = CornerId> + Clone {
+        self.corners.keys().filter(move |&corner| self.specs[spec].corners.contains(corner))
     }
 
     /// The spec that the goal improves, if there is one.
     pub fn improvement(&self) -> Option<Improvement> {
         self.goal.and_then(|goal| goal.improvement)
+    }
+
+    /// The first corner of each spec. At these few, every spec is measured.
+    pub fn first_corners(&self) -> BTreeSet<CornerId> {
+        self.specs.keys().filter_map(|spec| self.corners_of(spec).next()).collect()
+    }
+
+    /// Whether `spec` has a limit, or is the one that the goal improves.
+    pub fn is_judged(&self, spec: SpecId) -> bool {
+        self.specs[spec].has_limit() || self.improvement().is_some_and(|improvement| improvement.spec == spec)
     }
 
     /// The die with no variation, at the first corner.
@@ -98,12 +115,12 @@ impl Model {
 
     /// Whether a simulation succeeded and meets every limit.
     pub fn passes(&self, outcome: &Outcome) -> bool {
-        self.failure(outcome).is_none() && self.specs.iter_enumerated().all(|(id, spec)| spec.accepts(outcome.of(id)))
+        self.failure(outcome).is_none() && self.specs.iter().all(|spec| spec.accepts(outcome))
     }
 
     /// Whether a simulation succeeded and gave a margin for every limit, met or not.
     pub fn is_measured(&self, outcome: &Outcome) -> bool {
-        self.failure(outcome).is_none() && self.limits().iter().all(|limit| limit.margin(outcome).is_some())
+        self.failure(outcome).is_none() && self.limits().all(|limit| limit.margin(outcome).is_some())
     }
 
     pub fn failure<'a>(&self, outcome: &'a Outcome) -> Option<&'a str> {
@@ -111,19 +128,25 @@ impl Model {
     }
 
     /// Takes an outcome from any simulator, and applies the rule for missing values: a die fails
-    /// for want of a value only if that spec has a limit.
-    pub fn accept(&self, outcome: Outcome) -> Result<Outcome> {
+    /// for want of a value only if that spec has a limit there. A value at a corner of other specs is dropped.
+    pub fn accept(&self, mut outcome: Outcome) -> Result<Outcome> {
         let (given, wanted) = (outcome.readings.len(), self.specs.len());
         if given != wanted && !(given == 0 && outcome.failure.is_some()) {
             return Err(Error::input(format!("an outcome has {given} values, but the problem has {wanted} specs")));
+        }
+        for (spec, reading) in self.specs.iter().zip(&mut outcome.readings) {
+            if !spec.corners.may_contain(outcome.corner) {
+                *reading = Reading::Missing;
+            }
         }
         Ok(if self.is_excused(&outcome) { Outcome { failure: None, kind: None, ..outcome } } else { outcome })
     }
 
     /// Whether the outcome lacks nothing but values on which no limit rests.
     fn is_excused(&self, outcome: &Outcome) -> bool {
-        let is_lacking = |(id, spec): (SpecId, &Spec)| spec.has_limit() && outcome.of(id) == Reading::Missing;
-        outcome.kind == Some(FailureKind::NotMeasured) && !self.specs.iter_enumerated().any(is_lacking)
+        let is_lacking =
+            |limit: &Limit| limit.corners.may_contain(outcome.corner) && outcome.of(limit.spec) == Reading::Missing;
+        outcome.kind == Some(FailureKind::NotMeasured) && !self.limits().any(is_lacking)
     }
 
     pub fn check_design(&self, design: &[f64]) -> Result<()> {
@@ -135,7 +158,7 @@ impl Model {
 
     /// Refuses a model whose yield would mean nothing.
     pub fn check_has_yield(&self) -> Result<()> {
-        if self.limits().is_empty() {
+        if self.limits().next().is_none() {
             return Err(Error::input(
                 "no spec has a `min` or a `max`, so there is no yield; only the nominal die's values can be had",
             ));

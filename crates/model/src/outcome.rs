@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::ids::SpecId;
+use super::ids::{CornerId, SpecId};
 use super::start::Solved;
 
 /// What was measured for one spec.
@@ -59,7 +59,10 @@ pub struct Outcome {
     pub readings: Vec<Reading>,
     #[doc(hidden)]
     pub failure: Option<String>,
-    /// These three are no part of the stored form, which is public.
+    /// These four are no part of the stored form, which is public. The corner is that of its point, once that is known.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub corner: Option<CornerId>,
     #[serde(skip)]
     #[doc(hidden)]
     pub kind: Option<FailureKind>,
@@ -105,6 +108,12 @@ impl Outcome {
         Self { failure: Some(reason.into()), ..Self::of_readings(Vec::new()) }
     }
 
+    /// Returns the same as that of the corner with this index. A run does so for each outcome that it gets.
+    #[must_use]
+    pub fn at_corner(self, corner: usize) -> Self {
+        self.at(corner.into())
+    }
+
     /// Returns the reading of the spec with this index.
     pub fn reading(&self, spec: usize) -> Reading {
         self.readings.get(spec).copied().unwrap_or(Reading::Missing)
@@ -118,12 +127,17 @@ impl Outcome {
     /// Makes one that has not failed, whatever is missing.
     #[doc(hidden)]
     pub fn of_readings(readings: Vec<Reading>) -> Self {
-        Self { readings, failure: None, kind: None, weakest: Weakest::new(), solved: Solved::Cold }
+        Self { readings, failure: None, corner: None, kind: None, weakest: Weakest::new(), solved: Solved::Cold }
     }
 
     #[doc(hidden)]
     pub fn failed_as(kind: FailureKind, reason: impl Into<String>) -> Self {
         Self { kind: Some(kind), ..Self::failed(reason) }
+    }
+
+    #[doc(hidden)]
+    pub fn at(self, corner: CornerId) -> Self {
+        Self { corner: Some(corner), ..self }
     }
 
     #[doc(hidden)]

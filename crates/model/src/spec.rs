@@ -1,6 +1,9 @@
 //! Specs and their limits.
 
-use super::ids::SpecId;
+use std::sync::Arc;
+
+use super::corner::CornerSet;
+use super::ids::{CornerId, SpecId};
 use super::outcome::{Outcome, Reading};
 use base::error::Location;
 
@@ -9,10 +12,12 @@ use base::error::Location;
 pub struct Spec {
     #[doc(hidden)]
     pub name: String,
+    /// It has no value at the others.
     #[doc(hidden)]
-    pub min: Option<f64>,
+    pub corners: CornerSet,
+    /// The lower ones come first. No two of one side share a corner.
     #[doc(hidden)]
-    pub max: Option<f64>,
+    pub limits: Vec<Limit>,
     #[doc(hidden)]
     pub unit: String,
     /// The limits would be so many times larger, were the measure in the other unit that `unit` allows.
@@ -36,13 +41,16 @@ pub struct LossSettings {
     pub reward: Option<f64>,
 }
 
-/// One side of a spec.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One side of a spec, at the corners where that has this bound.
+#[derive(Clone, Debug, PartialEq)]
 pub struct Limit {
     pub spec: SpecId,
     pub bound: f64,
     /// 1 for a `min`, and -1 for a `max`.
     pub sign: f64,
+    pub corners: CornerSet,
+    /// Its key under the spec's table, such as `min` or `max."*_ss_*"`.
+    pub key: Arc<str>,
 }
 
 impl Spec {
@@ -51,14 +59,29 @@ impl Spec {
         &self.name
     }
 
-    /// Returns the least value that passes, if there is one.
+    /// Returns the least value that passes, if there is one. Where that differs by corner, it is the highest.
     pub fn min(&self) -> Option<f64> {
-        self.min
+        self.bounds(None)[0]
     }
 
-    /// Returns the greatest value that passes, if there is one.
+    /// Returns the greatest value that passes, if there is one. Where that differs by corner, it is the lowest.
     pub fn max(&self) -> Option<f64> {
-        self.max
+        self.bounds(None)[1]
+    }
+
+    /// Returns whether it is measured at the corner with this index.
+    pub fn holds_at(&self, corner: usize) -> bool {
+        self.corners.contains(corner.into())
+    }
+
+    /// Returns the least value that passes at the corner with this index, if there is one.
+    pub fn min_at(&self, corner: usize) -> Option<f64> {
+        self.bounds(Some(corner.into()))[0]
+    }
+
+    /// Returns the greatest value that passes at the corner with this index, if there is one.
+    pub fn max_at(&self, corner: usize) -> Option<f64> {
+        self.bounds(Some(corner.into()))[1]
     }
 
     /// Returns its unit, which is empty if none was given.
@@ -68,46 +91,54 @@ impl Spec {
 
     #[doc(hidden)]
     pub fn has_limit(&self) -> bool {
-        self.min.or(self.max).is_some()
+        !self.limits.is_empty()
     }
 
-    /// The magnitude of its larger limit, or 0 if it has none.
+    /// The magnitude of its largest limit, or 0 if it has none.
     #[doc(hidden)]
     pub fn limit_size(&self) -> f64 {
-        self.min.into_iter().chain(self.max).map(f64::abs).fold(0.0, f64::max)
+        self.limits.iter().map(|limit| limit.bound.abs()).fold(0.0, f64::max)
     }
 
-    /// Its sides, given its own place in the model.
+    /// How far `value` is inside the nearest limit at `corner`. That is infinite without a limit.
     #[doc(hidden)]
-    pub fn limits(&self, spec: SpecId) -> impl Iterator<Item = Limit> + use<> {
-        let sides = [(self.min, 1.0), (self.max, -1.0)];
-        sides.into_iter().filter_map(move |(bound, sign)| Some(Limit { spec, bound: bound?, sign }))
-    }
-
-    /// How far `value` is inside the nearest limit. That is infinite without a limit.
-    #[doc(hidden)]
-    pub fn margin_of(&self, value: f64) -> f64 {
-        let [above_min, below_max] = [self.min.map(|min| value - min), self.max.map(|max| max - value)];
-        above_min.into_iter().chain(below_max).fold(f64::INFINITY, f64::min)
+    pub fn margin_of(&self, value: f64, corner: CornerId) -> f64 {
+        self.limits_at(Some(corner)).map(|limit| limit.sign * (value - limit.bound)).fold(f64::INFINITY, f64::min)
     }
 
     #[doc(hidden)]
-    pub fn accepts(&self, reading: Reading) -> bool {
-        let is_within = |bound: f64, sign: f64| margin(reading, bound, sign).is_some_and(|margin| margin >= 0.0);
-        self.min.is_none_or(|min| is_within(min, 1.0)) && self.max.is_none_or(|max| is_within(max, -1.0))
+    pub fn accepts(&self, outcome: &Outcome) -> bool {
+        self.limits.iter().all(|limit| limit.margin(outcome).is_some_and(|margin| margin >= 0.0))
+    }
+
+    fn limits_at(&self, corner: Option<CornerId>) -> impl Iterator<Item = &Limit> {
+        self.limits.iter().filter(move |limit| limit.corners.may_contain(corner))
+    }
+
+    /// Returns the tightest lower bound and the tightest upper one, at `corner` or else at any.
+    fn bounds(&self, corner: Option<CornerId>) -> [Option<f64>; 2] {
+        let side = |sign: f64| self.limits_at(corner).filter(move |limit| limit.sign == sign).map(|limit| limit.bound);
+        [side(1.0).reduce(f64::max), side(-1.0).reduce(f64::min)]
     }
 }
 
 impl Limit {
-    /// How far inside the limit the outcome is; `None` if that is not known.
-    pub fn margin(&self, outcome: &Outcome) -> Option<f64> {
-        margin(outcome.of(self.spec), self.bound, self.sign)
+    /// Returns one that holds at every corner.
+    pub fn new(spec: SpecId, bound: f64, sign: f64) -> Self {
+        Self { spec, bound, sign, corners: CornerSet::default(), key: Arc::default() }
     }
-}
 
-/// A clipped reading that seems to pass says nothing if the true value may lie beyond the bound.
-fn margin(reading: Reading, bound: f64, sign: f64) -> Option<f64> {
-    let margin = sign * (reading.value()? - bound);
-    let may_be_worse = matches!((reading, sign > 0.0), (Reading::AtLeast(_), false) | (Reading::AtMost(_), true));
-    (!may_be_worse || margin < 0.0).then_some(margin)
+    /// How far inside the limit the outcome is; `None` if that is not known. It is infinite at another corner.
+    ///
+    /// A clipped reading that seems to pass says nothing if the true value may lie beyond the bound.
+    pub fn margin(&self, outcome: &Outcome) -> Option<f64> {
+        if !self.corners.may_contain(outcome.corner) {
+            return Some(f64::INFINITY);
+        }
+        let reading = outcome.of(self.spec);
+        let margin = self.sign * (reading.value()? - self.bound);
+        let may_be_worse =
+            matches!((reading, self.sign > 0.0), (Reading::AtLeast(_), false) | (Reading::AtMost(_), true));
+        (!may_be_worse || margin < 0.0).then_some(margin)
+    }
 }

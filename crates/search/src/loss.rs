@@ -62,9 +62,9 @@ pub(super) struct LossDifference {
 impl Loss {
     /// Scales that the problem leaves open are measured on `groups`, each of which holds the outcomes of one design.
     pub fn new(problem: &Model, groups: &[&[Outcome]]) -> Self {
-        let term = |kind: TermKind, limit: Limit, weight: f64| Term {
+        let term = |kind: TermKind, limit: &Limit, weight: f64| Term {
             kind,
-            limit,
+            limit: limit.clone(),
             weight,
             scale: scale(problem, limit, groups),
             is_logarithmic: problem.specs[limit.spec].loss.is_logarithmic,
@@ -77,7 +77,8 @@ impl Loss {
         }
         for spec in problem.specs.keys() {
             if let Some(rate) = reward_rate(problem, spec) {
-                terms.push(term(TermKind::Reward, Limit { spec, bound: 0.0, sign: 1.0 }, rate));
+                let corners = problem.specs[spec].corners.clone();
+                terms.push(term(TermKind::Reward, &Limit { corners, ..Limit::new(spec, 0.0, 1.0) }, rate));
             }
         }
         Self { terms }
@@ -113,14 +114,14 @@ impl Term {
     /// Returns the term at the die's worst corner, or `None` if any corner lacks it.
     fn of_die(&self, die: &[Outcome]) -> Option<f64> {
         let mut worst = f64::NEG_INFINITY;
-        for outcome in die {
+        for outcome in die.iter().filter(|outcome| self.limit.corners.may_contain(outcome.corner)) {
             worst = worst.max(self.of_outcome(outcome)?);
         }
         Some(worst)
     }
 
     fn of_outcome(&self, outcome: &Outcome) -> Option<f64> {
-        let Limit { spec, bound, sign } = self.limit;
+        let Limit { spec, bound, sign, .. } = self.limit;
         let margin = match self.kind {
             TermKind::Penalty { .. } => self.limit.margin(outcome)?,
             // A reading that a sweep cut short may not prove a limit, but it is good enough to reward.
@@ -162,7 +163,7 @@ fn balancing_rate(target_yield: f64) -> f64 {
     GOAL_REWARD_SHARE * (-DEFAULT_SHARPNESS * z).exp()
 }
 
-fn scale(problem: &Model, limit: Limit, groups: &[&[Outcome]]) -> f64 {
+fn scale(problem: &Model, limit: &Limit, groups: &[&[Outcome]]) -> f64 {
     let settings = &problem.specs[limit.spec].loss;
     // The paper's settings are in the spec's own units.
     let is_as_in_paper = settings.is_logarithmic || settings.sharpness.is_some() || settings.reward.is_some();
@@ -173,10 +174,11 @@ fn scale(problem: &Model, limit: Limit, groups: &[&[Outcome]]) -> f64 {
     }
 }
 
-/// Returns the spec's spread from die to die at the first corner, widened so that it is never near 0.
-fn measured_scale(problem: &Model, limit: Limit, groups: &[&[Outcome]]) -> f64 {
+/// Returns the spec's spread from die to die at its first corner, widened so that it is never near 0.
+fn measured_scale(problem: &Model, limit: &Limit, groups: &[&[Outcome]]) -> f64 {
+    let first_corner = problem.corners_of(limit.spec).next().map_or(0, usize::from);
     let moments_of = |group: &&[Outcome]| -> Moments {
-        let at_first_corner = group.iter().step_by(problem.corners.len());
+        let at_first_corner = group.iter().skip(first_corner).step_by(problem.corners.len());
         at_first_corner.filter_map(|outcome| outcome.of(limit.spec).value()).collect()
     };
     let designs: Vec<Moments> = groups.iter().map(moments_of).filter(|moments| moments.count > 0).collect();

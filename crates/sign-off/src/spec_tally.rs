@@ -6,7 +6,7 @@ use typed_index_collections::TiVec;
 
 use super::interval::PassCount;
 use super::summary::{CornerSummary, SpecSummary};
-use base::math::{Moments, argmin, quantile};
+use base::math::{Moments, quantile};
 use model::{CornerId, Improvement, Model, Outcome, SpecId};
 
 /// Quantiles and plots rest on the first dies, which are as good a draw as any.
@@ -48,9 +48,9 @@ impl<'a> SpecTally<'a> {
     /// Counts one die, given its outcome at each corner.
     pub(super) fn add(&mut self, outcomes: &[Outcome]) {
         let mut passes_everywhere = true;
-        for (corner, outcome) in self.corners.iter_mut().zip(outcomes) {
-            let reading = outcome.of(self.spec);
-            let passes = self.problem.specs[self.spec].accepts(reading);
+        for id in self.problem.corners_of(self.spec) {
+            let (corner, outcome) = (&mut self.corners[id], &outcomes[usize::from(id)]);
+            let (reading, passes) = (outcome.of(self.spec), self.problem.specs[self.spec].accepts(outcome));
             passes_everywhere &= passes;
             corner.passed += usize::from(passes);
             self.clipped += usize::from(reading.is_clipped());
@@ -106,26 +106,31 @@ impl<'a> SpecTally<'a> {
         if corners.len() > 1 {
             summary.worst_corner = Some(corners[worst].name.clone());
             summary.most_failing_corner = self.most_failing_corner(dies).map(|corner| corners[corner].name.clone());
-            let tallies = corners.iter().zip(&self.corners);
+            let tallies = self.own_corners().map(|corner| (&corners[corner], &self.corners[corner]));
             summary.corners = tallies.map(|(corner, tally)| (corner.name.clone(), tally.summarize(dies))).collect();
         }
         summary
     }
 
+    fn own_corners(&self) -> impl Iterator<Item = CornerId> {
+        self.problem.corners_of(self.spec)
+    }
+
     /// Returns the sigmas from the mean to the nearest limit. They are infinite without a limit, or without a value.
     fn sigmas_inside(&self, corner: CornerId) -> f64 {
         let Some(moments) = self.corners[corner].measured() else { return f64::INFINITY };
-        self.in_sigmas(self.problem.specs[self.spec].margin_of(moments.mean), corner)
+        self.in_sigmas(self.problem.specs[self.spec].margin_of(moments.mean, corner), corner)
     }
 
     /// Returns the corner whose mean has the least headroom.
     fn worst_corner(&self) -> CornerId {
-        argmin(self.corners.keys().map(|corner| self.headroom(corner))).map_or(CornerId::FIRST, CornerId::from)
+        self.own_corners().min_by(|&a, &b| self.headroom(a).total_cmp(&self.headroom(b))).unwrap_or(CornerId::FIRST)
     }
 
     /// Returns the corner at which the fewest of the `dies` pass, and of several such, the one with the least headroom.
     fn most_failing_corner(&self, dies: PassCount) -> Option<CornerId> {
-        let failing = self.corners.iter_enumerated().filter(|(_, tally)| tally.passed < dies.total);
+        let tallies = self.own_corners().map(|corner| (corner, &self.corners[corner]));
+        let failing = tallies.filter(|(_, tally)| tally.passed < dies.total);
         let by_headroom = |a: CornerId, b: CornerId| self.headroom(a).total_cmp(&self.headroom(b));
         let (corner, _) =
             failing.min_by(|(a, of_a), (b, of_b)| of_a.passed.cmp(&of_b.passed).then(by_headroom(*a, *b)))?;
@@ -138,7 +143,7 @@ impl<'a> SpecTally<'a> {
         let Some(Moments { mean, .. }) = self.corners[corner].measured() else { return f64::INFINITY };
         match self.problem.improvement() {
             Some(Improvement { spec: improved, sign }) if improved == self.spec && !spec.has_limit() => sign * mean,
-            _ => spec.margin_of(mean).min(f64::MAX),
+            _ => spec.margin_of(mean, corner).min(f64::MAX),
         }
     }
 }

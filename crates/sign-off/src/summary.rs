@@ -98,7 +98,7 @@ pub struct SpecSummary {
     pub min: Option<f64>,
     /// The greatest value at any corner. It is `None` if none was measured.
     pub max: Option<f64>,
-    /// The share of dies that meet it at every corner.
+    /// The share of dies that meet it at all of its corners.
     #[serde(rename = "yield")]
     pub yield_: f64,
     /// The share of the failing dies that miss it. A die may miss several.
@@ -123,7 +123,7 @@ pub struct SpecSummary {
     /// The name of the corner at which the most dies miss it. It is `None` if none does, or if there is only one corner.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub most_failing_corner: Option<String>,
-    /// The spec at each corner, by the corner's name. It is empty if there is only one corner.
+    /// The spec at each of its corners, by the corner's name. It is empty if there is only one corner.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub corners: IndexMap<String, CornerSummary>,
     /// What causes the spread. It is `None` if there is no spread, if the dies are too few, or if the caller chose

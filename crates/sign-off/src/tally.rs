@@ -26,7 +26,7 @@ pub(super) struct Tally<'a> {
     /// The number of failed simulations for each reason.
     failures: IndexMap<String, usize>,
     first_failure: Option<DieAtCorner>,
-    limits: Vec<Limit>,
+    limits: Vec<&'a Limit>,
     /// For each of the limits, its least margin so far.
     least_margins: Vec<Option<LeastMargin>>,
 }
@@ -45,7 +45,7 @@ struct LeastMargin {
 
 impl<'a> Tally<'a> {
     pub(super) fn new(problem: &'a Model) -> Self {
-        let limits = problem.limits();
+        let limits: Vec<&Limit> = problem.limits().collect();
         Self {
             problem,
             dies: PassCount::default(),
@@ -91,7 +91,7 @@ impl<'a> Tally<'a> {
 
     fn add_margins(&mut self, outcome: &Outcome, at: DieAtCorner) {
         for (limit, least) in self.limits.iter().zip(&mut self.least_margins) {
-            let Some(margin) = limit.margin(outcome) else { continue };
+            let Some(margin) = limit.margin(outcome).filter(|margin| margin.is_finite()) else { continue };
             if least.is_none_or(|least| margin < least.margin) {
                 *least = Some(LeastMargin { margin, at });
             }

@@ -57,9 +57,9 @@ impl History {
 
     /// Of the latest `count` simulations, returns the latest that measured the most limits, unless all did alike.
     pub(super) fn most_measured(&self, problem: &Model, count: usize) -> Option<&Simulation> {
-        let limits = problem.limits();
-        let measured =
-            |simulation: &Simulation| limits.iter().filter(|limit| limit.margin(&simulation.outcome).is_some()).count();
+        let measured = |simulation: &Simulation| {
+            problem.limits().filter(|limit| limit.margin(&simulation.outcome).is_some()).count()
+        };
         let latest = || self.simulations.iter().rev().take(count);
         let most = latest().map(measured).max()?;
         let fewest = latest().map(measured).min()?;

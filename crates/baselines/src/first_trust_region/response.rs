@@ -26,7 +26,7 @@ impl Response {
         match self {
             Self::Spec(spec) => outcome.of(spec).value(),
             Self::Success => {
-                let has_every_margin = problem.limits().iter().all(|limit| limit.margin(outcome).is_some());
+                let has_every_margin = problem.limits().all(|limit| limit.margin(outcome).is_some());
                 Some(if outcome.failure.is_none() && has_every_margin { 1.0 } else { -1.0 })
             }
         }
@@ -51,8 +51,8 @@ pub(super) struct Constraint {
 
 impl Constraint {
     /// Returns the problem's limits, and then that a simulation must succeed.
-    pub(super) fn all(problem: &Model) -> impl Iterator<Item = Self> + use<> {
-        let limits = problem.limits().into_iter();
+    pub(super) fn all(problem: &Model) -> impl Iterator<Item = Self> {
+        let limits = problem.limits();
         let of_specs =
             limits.map(|limit| Self { response: Response::Spec(limit.spec), bound: limit.bound, sign: limit.sign });
         of_specs.chain([Self { response: Response::Success, bound: 0.0, sign: 1.0 }])

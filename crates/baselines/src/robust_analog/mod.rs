@@ -133,9 +133,8 @@ impl Strategy for RobustAnalog {
     }
 
     fn tell(&mut self, problem: &Model, points: &[Point], outcomes: &[Outcome]) {
-        let limits = problem.limits();
         let margins: Vec<Vec<f64>> =
-            outcomes.chunks(problem.corners.len()).map(|die| relative_margins(&limits, die)).collect();
+            outcomes.chunks(problem.corners.len()).map(|die| relative_margins(problem, die)).collect();
         let rewards: Vec<f64> = margins.iter().map(|margins| reward(margins)).collect();
         for (task, &reward) in self.tasks().into_iter().zip(&rewards) {
             self.agent.remember(task, &self.action, reward);

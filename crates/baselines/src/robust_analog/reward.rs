@@ -6,7 +6,7 @@
 //!
 //! fₖ is the value and τₖ the bound of limit k. The sign makes the margin mₖ positive where the limit is met.
 
-use model::{Limit, Outcome};
+use model::{Limit, Model, Outcome};
 
 /// A summed shortfall above this counts as a success.
 const SUCCESS_SHORTFALL: f64 = -0.02;
@@ -16,9 +16,12 @@ const SUCCESS_REWARD: f64 = 0.2;
 const UNMEASURED_MARGIN: f64 = -1.0;
 
 /// Returns each limit's mₖ, which is within ±1, at the die's worst corner.
-pub(super) fn relative_margins(limits: &[Limit], die: &[Outcome]) -> Vec<f64> {
-    let at_worst_corner = |limit: &Limit| die.iter().map(|outcome| relative_margin(limit, outcome)).fold(1.0, f64::min);
-    limits.iter().map(at_worst_corner).collect()
+pub(super) fn relative_margins(problem: &Model, die: &[Outcome]) -> Vec<f64> {
+    let at_worst_corner = |limit: &Limit| {
+        let own = die.iter().filter(|outcome| limit.corners.may_contain(outcome.corner));
+        own.map(|outcome| relative_margin(limit, outcome)).fold(1.0, f64::min)
+    };
+    problem.limits().map(at_worst_corner).collect()
 }
 
 fn relative_margin(limit: &Limit, outcome: &Outcome) -> f64 {

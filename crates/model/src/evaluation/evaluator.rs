@@ -68,7 +68,7 @@ pub trait Evaluator {
 
 impl<Function: FnMut(&Point) -> Outcome> Evaluator for Function {
     fn evaluate(&mut self, points: &[Point]) -> Result<Vec<Outcome>> {
-        Ok(points.iter().map(self).collect())
+        collect(self, points, Ok)
     }
 
     fn stream(&mut self, points: &[Point], done: &mut dyn FnMut(usize, Outcome) -> Result<()>) -> Result<()> {
@@ -127,7 +127,8 @@ pub fn collect(
 ) -> Result<Vec<Outcome>> {
     let mut outcomes: Vec<Option<Outcome>> = vec![None; points.len()];
     evaluator.stream(points, &mut |index, outcome| {
-        *outcomes.get_mut(index).ok_or_else(mismatch)? = Some(take(outcome)?);
+        let corner = points.get(index).ok_or_else(mismatch)?.corner;
+        outcomes[index] = Some(take(outcome.at(corner))?);
         Ok(())
     })?;
     outcomes.into_iter().collect::<Option<_>>().ok_or_else(mismatch)

@@ -2,7 +2,7 @@
 
 use super::hazard::{log_hazard_of_sigmas, log_hazard_of_yield, sigmas_of_log_hazard};
 use super::settings::{ACCEPTED_ROOM, AIMED_ROOM, ENOUGH_YIELD, KEPT_ROOM, YIELD_AIM_LEAD, YIELD_GOAL_LEAD};
-use model::{Limit, Model, Outcome, SpecId};
+use model::{CornerSet, Improvement, Limit, Model, Outcome, SpecId};
 
 #[derive(Clone)]
 pub(super) struct Aim {
@@ -20,9 +20,10 @@ pub(super) struct Aim {
 }
 
 /// A spec to push in one direction, at its worst corner.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(super) struct Improved {
     pub(super) spec: SpecId,
+    pub(super) corners: CornerSet,
     /// This is 1 to maximize the spec, and −1 to minimize it.
     pub(super) sign: f64,
     /// What counts is the value this many sigmas from the mean, on the worse side.
@@ -39,7 +40,7 @@ impl Aim {
         };
         let accepted_log_hazard = log_hazard_of_yield(target_yield) - lead;
         Self {
-            limits: problem.limits(),
+            limits: problem.limits().cloned().collect(),
             aimed_log_hazard: accepted_log_hazard - YIELD_AIM_LEAD,
             accepted_log_hazard,
             kept_log_hazard: accepted_log_hazard,
@@ -50,17 +51,23 @@ impl Aim {
 
     /// Returns the aim of improving the goal's spec at `target_yield`.
     pub(super) fn improving(problem: &Model, target_yield: f64) -> Self {
-        let objective = problem.improvement().map(|it| Improved { spec: it.spec, sign: it.sign, sigmas: 0.0 });
-        Self::tight(problem.limits(), log_hazard_of_yield(target_yield), objective)
+        let objective = problem.improvement().map(|Improvement { spec, sign }| Improved {
+            spec,
+            corners: problem.specs[spec].corners.clone(),
+            sign,
+            sigmas: 0.0,
+        });
+        Self::tight(problem.limits().cloned().collect(), log_hazard_of_yield(target_yield), objective)
     }
 
     /// Returns the aim of needing the least relaxation of `limit`, while all the other limits hold.
     ///
     /// The relaxed one gets this `share` of the hazard that `target_yield` allows, and they get the rest.
-    pub(super) fn relaxing(problem: &Model, target_yield: f64, limit: Limit, share: f64) -> Self {
+    pub(super) fn relaxing(problem: &Model, target_yield: f64, limit: &Limit, share: f64) -> Self {
         let [own, rest] = [share, 1.0 - share].map(|share| log_hazard_of_yield(target_yield) + share.ln());
-        let others = problem.limits().into_iter().filter(|other| *other != limit).collect();
-        let objective = Improved { spec: limit.spec, sign: limit.sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
+        let others = problem.limits().filter(|other| *other != limit).cloned().collect();
+        let Limit { spec, sign, corners, .. } = limit.clone();
+        let objective = Improved { spec, corners, sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
         Self::tight(others, rest, Some(objective))
     }
 

@@ -70,7 +70,7 @@ impl Descent {
             home: region.centre.clone(),
             candidates: Candidates::new(&region),
             last_shift: DVector::zeros(region.centre.len()),
-            prober: Prober::new(problem.corners.len()),
+            prober: Prober::new(problem),
             progress: Convergence::new(problem.variables.len()),
             lead: Lead::Opening,
             phase: Phase::Travel,

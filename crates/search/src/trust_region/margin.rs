@@ -91,13 +91,13 @@ pub(super) struct LimitModel<'a> {
 
 impl<'a> LimitModel<'a> {
     /// Returns the models that `limit` amounts to. They are two if its spec hides a sign, and none if it has no fit.
-    pub(super) fn all_of(models: &'a Models, limit: Limit, aimed_sigmas: f64) -> Vec<Self> {
+    pub(super) fn all_of(models: &'a Models, limit: &Limit, aimed_sigmas: f64) -> Vec<Self> {
         let Some((surrogate, sides)) = models.judge_of(limit) else { return Vec::new() };
-        sides.into_iter().map(|side| Self::new(surrogate, Some(side), aimed_sigmas)).collect()
+        sides.iter().map(|side| Self::new(surrogate, Some(side), aimed_sigmas)).collect()
     }
 
     /// Without a `limit`, the surrogate is that of a boundary, whose hidden margin must be above 0.
-    pub(super) fn new(surrogate: &'a Surrogate, limit: Option<Limit>, aimed_sigmas: f64) -> Self {
+    pub(super) fn new(surrogate: &'a Surrogate, limit: Option<&Limit>, aimed_sigmas: f64) -> Self {
         let (bound, sign) = limit.map_or((0.0, 1.0), |limit| (surrogate.target(limit.bound), limit.sign));
         let margin = |corner: &CornerModel| sign * (corner.at_centre.mean - bound);
         // A corner that the models know little of ranks as worse, and so is simulated again.
@@ -107,6 +107,7 @@ impl<'a> LimitModel<'a> {
                 - corner.at_centre.model_variance.sqrt()
         };
         let mut corners: Vec<(CornerId, &CornerModel)> = surrogate.corners.iter_enumerated().collect();
+        corners.retain(|&(corner, _)| limit.is_none_or(|limit| limit.corners.contains(corner)));
         corners.sort_by(|(_, a), (_, b)| room(a).total_cmp(&room(b)));
         corners.truncate(CORNERS_PER_LIMIT);
 

@@ -35,7 +35,7 @@ impl<'a> Merit<'a> {
     pub(super) fn new(models: &'a Models, aim: &'a Aim, home: &[f64]) -> Self {
         let mut limits = Vec::new();
         let mut unmodelled_hazard = if models.has_working_die { 0.0 } else { UNMODELLED_HAZARD };
-        for &limit in &aim.limits {
+        for limit in &aim.limits {
             match &models.specs[&limit.spec] {
                 SpecModel::Fitted(_) => limits.extend(LimitModel::all_of(models, limit, aim.sigmas())),
                 SpecModel::Level(value) if limit.sign * (value - limit.bound) >= 0.0 => {}
@@ -43,7 +43,7 @@ impl<'a> Merit<'a> {
             }
         }
         limits.extend(models.boundaries.iter().map(|boundary| LimitModel::new(boundary, None, aim.sigmas())));
-        let objective = aim.objective.and_then(|objective| ObjectiveModel::new(models, objective));
+        let objective = aim.objective.as_ref().and_then(|objective| ObjectiveModel::new(models, objective));
         Self { models, aim, limits, unmodelled_hazard, objective, home: models.offset_of(home) }
     }
 
@@ -116,7 +116,7 @@ impl<'a> Merit<'a> {
         let of_limit = |limit: &Limit| {
             let value = match &self.models.specs[&limit.spec] {
                 SpecModel::Fitted(surrogate) => {
-                    let worst = LimitModel::new(surrogate, Some(*limit), self.aim.sigmas()).worst_corner();
+                    let worst = LimitModel::new(surrogate, Some(limit), self.aim.sigmas()).worst_corner();
                     surrogate.value(surrogate.at(x).mean(worst).value)
                 }
                 SpecModel::Level(value) => *value,
@@ -203,7 +203,7 @@ mod tests {
 
         let improving = Aim::of(&problem);
         let plain = Aim { objective: None, ..improving.clone() };
-        for aim in [&improving, &plain, &Aim::relaxing(&problem, 0.9, problem.limits()[1], 0.5)] {
+        for aim in [&improving, &plain, &Aim::relaxing(&problem, 0.9, &problem.specs.raw[1].limits[0], 0.5)] {
             let merit = Merit::new(&models, aim, &[0.3, -0.4]);
             for caution in [Caution::EXPECTED, Caution::SURE] {
                 let cost = |x: &[f64]| merit.cost(&DVector::from_column_slice(x), caution, 2.0);

@@ -13,10 +13,9 @@ use super::aim::Improved;
 use super::models::{CornerModel, Fold, Models, Surrogate};
 use super::settings::{LEAST_OBJECTIVE_SLOPE, SIGMAS_FOR_SECOND_TAIL};
 use crate::sloped::Sloped;
-use base::math::argmin;
 
 pub(super) struct ObjectiveModel<'a> {
-    objective: Improved,
+    objective: &'a Improved,
     surrogate: &'a Surrogate,
     /// With a fold, the surrogate is that of u.
     fold: Option<Fold>,
@@ -26,7 +25,7 @@ pub(super) struct ObjectiveModel<'a> {
 }
 
 impl<'a> ObjectiveModel<'a> {
-    pub(super) fn new(models: &'a Models, objective: Improved) -> Option<Self> {
+    pub(super) fn new(models: &'a Models, objective: &'a Improved) -> Option<Self> {
         // The plain fit of a spec with a crease knows its mean well enough, but not its tail.
         let unfolded = models.unfolded.get(&objective.spec).filter(|_| objective.sigmas > 0.0);
         let surrogate = unfolded.map_or(models.surrogate(objective.spec), |unfolded| Some(&unfolded.surrogate))?;
@@ -36,7 +35,8 @@ impl<'a> ObjectiveModel<'a> {
             let upright = if fold.is_some() { -(mean - surrogate.target(0.0)).abs() } else { objective.sign * mean };
             upright - objective.sigmas * corner.at_centre.process_variance.sqrt()
         };
-        let corner = &surrogate.corners.raw[argmin(surrogate.corners.iter().map(merit_of))?];
+        let own = surrogate.corners.iter_enumerated().filter(|&(id, _)| objective.corners.contains(id));
+        let corner = own.map(|(_, corner)| corner).min_by(|a, b| merit_of(a).total_cmp(&merit_of(b)))?;
         let unscaled = Self { objective, surrogate, fold, corner, factor: 1.0 };
         let slope = unscaled.value(&models.origin()).gradient.lp_norm(1).max(LEAST_OBJECTIVE_SLOPE);
         let towards_worse = if fold.is_some() { 1.0 } else { -objective.sign };

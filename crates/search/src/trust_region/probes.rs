@@ -15,6 +15,7 @@
 //! variables, and for a spec that is far from a polynomial in them. So while such a search is far from its aim, the probes
 //! of a batch share one die, and differ by their designs alone.
 
+use itertools::Itertools;
 use nalgebra::DVector;
 use rand::RngExt;
 use typed_index_collections::TiVec;
@@ -37,6 +38,8 @@ use model::{CornerId, Model, Point};
 pub(super) struct Prober {
     /// Each corner's share of the plain dies.
     corner_shares: TiVec<CornerId, f64>,
+    /// The same while nothing is known of where dies fail.
+    even_shares: TiVec<CornerId, f64>,
     /// How many plain dies each corner is owed. Dealing by debt keeps even a small batch close to the shares.
     corner_credit: TiVec<CornerId, f64>,
     shifts: Vec<WorstCaseShift>,
@@ -58,10 +61,12 @@ pub(super) struct Probe {
 }
 
 impl Prober {
-    pub(super) fn new(corners: usize) -> Self {
+    pub(super) fn new(problem: &Model) -> Self {
+        let even_shares = even_shares(problem);
         Self {
-            corner_shares: vec![1.0 / corners as f64; corners].into(),
-            corner_credit: vec![0.0; corners].into(),
+            corner_shares: even_shares.clone(),
+            even_shares,
+            corner_credit: vec![0.0; problem.corners.len()].into(),
             shifts: Vec::new(),
             narrow_directions: NarrowDirections::default(),
             shares_dies: false,
@@ -162,8 +167,7 @@ impl Prober {
 
         let log_total = log_sum_exp(&log_weights);
         let even_share = if self.shifts.is_empty() { 1.0 } else { EVEN_CORNER_SHARE };
-        let corners = self.corner_shares.len() as f64;
-        self.corner_shares.fill(even_share / corners);
+        self.corner_shares = self.even_shares.iter().map(|share| even_share * share).collect();
         for (shift, log_weight) in self.shifts.iter_mut().zip(log_weights) {
             let share = (log_weight - log_total).exp();
             self.corner_shares[shift.corner] += (1.0 - even_share) * share;
@@ -172,6 +176,17 @@ impl Prober {
         self.shares_dies = is_lost_among_dies(merit);
         self.narrow_directions = NarrowDirections::around(merit, x);
     }
+}
+
+/// Gives each set of corners that some spec has an equal share, so that a spec of one corner among many is fitted too.
+fn even_shares(problem: &Model) -> TiVec<CornerId, f64> {
+    let judged = problem.specs.keys().filter(|&spec| problem.is_judged(spec));
+    let sets: Vec<Vec<CornerId>> = judged.map(|spec| problem.corners_of(spec).collect()).unique().collect();
+    let mut shares = TiVec::from(vec![0.0; problem.corners.len()]);
+    for set in &sets {
+        set.iter().for_each(|&corner| shares[corner] += 1.0 / (sets.len() * set.len()) as f64);
+    }
+    shares
 }
 
 /// Whether the dies' noise is likely to hide the way to a yield that is still far off.

@@ -20,7 +20,7 @@ pub(super) struct Scatter {
 
 impl Scatter {
     pub(super) fn new(problem: &Model, models: &Models) -> Self {
-        let stuck = |limit: Limit| match models.specs[&limit.spec] {
+        let stuck = |limit: &Limit| match models.specs[&limit.spec] {
             SpecModel::Level(value) => Some(limit.sign * (value - limit.bound)).filter(|&m| m < 0.0).map(Some),
             SpecModel::Unmeasured => Some(None),
             SpecModel::Fitted(_) => None,
@@ -28,7 +28,7 @@ impl Scatter {
         Self {
             from: models.centre.clone(),
             drawn: 0,
-            stuck: problem.limits().into_iter().filter_map(|limit| Some((limit, stuck(limit)?))).collect(),
+            stuck: problem.limits().filter_map(|limit| Some((limit.clone(), stuck(limit)?))).collect(),
             lacks_working_die: !models.has_working_die,
         }
     }
@@ -49,7 +49,9 @@ impl Scatter {
     /// Returns the place of the outcome that shows the most that is new, if any shows something.
     pub(super) fn best_find(&self, problem: &Model, outcomes: &[Outcome]) -> Option<usize> {
         let news = |outcome: &Outcome| {
-            let is_freed = |(limit, stuck_at): &&(Limit, Option<f64>)| limit.margin(outcome) > *stuck_at;
+            let is_freed = |(limit, stuck_at): &&(Limit, Option<f64>)| {
+                limit.margin(outcome).filter(|margin| margin.is_finite()) > *stuck_at
+            };
             self.stuck.iter().filter(is_freed).count()
                 + usize::from(self.lacks_working_die && problem.is_measured(outcome))
         };

@@ -60,7 +60,7 @@ impl Predictor {
     pub(super) fn new(problem: &Model, spec: SpecId, search_slopes: &[f64]) -> Self {
         Self {
             spec,
-            limits: problem.specs[spec].limits(spec).collect(),
+            limits: problem.specs[spec].limits.clone(),
             hyperparameters: Hyperparameters::first(problem.dimension(), search_slopes),
             surface: None,
             corners: vec![CornerScale::default(); problem.corners.len()],
@@ -82,23 +82,31 @@ impl Predictor {
 
     /// Returns how many widened errors a predicted `value` lies inside the nearest limit.
     pub(super) fn errors_inside(&self, value: f64, corner: usize) -> f64 {
-        let margin = self.margin(value);
+        let margin = self.margin(value, corner);
         // A spec that does not vary has no error, and passes on its very limit.
-        if margin == 0.0 && self.surface.is_none() { f64::INFINITY } else { margin / self.error(corner) }
+        if margin == f64::INFINITY || (margin == 0.0 && self.surface.is_none()) {
+            f64::INFINITY
+        } else {
+            margin / self.error(corner)
+        }
     }
 
     /// Returns the corner whose mean is the fewest spreads inside a limit, if the spec has a limit and varies.
     pub(super) fn tightest_corner(&self) -> Option<usize> {
-        let spreads = |scale: &CornerScale| scale.mean.map_or(f64::INFINITY, |mean| self.margin(mean) / scale.unit);
-        argmin(self.corners.iter().map(spreads)).filter(|_| self.surface.is_some() && !self.limits.is_empty())
+        let spreads = |(corner, scale): (usize, &CornerScale)| {
+            scale.mean.map_or(f64::INFINITY, |mean| self.margin(mean, corner) / scale.unit)
+        };
+        argmin(self.corners.iter().enumerate().map(spreads))
+            .filter(|_| self.surface.is_some() && !self.limits.is_empty())
     }
 
     pub(super) fn error(&self, corner: usize) -> f64 {
         self.widening * self.corners[corner].error
     }
 
-    pub(super) fn margin(&self, value: f64) -> f64 {
-        self.limits.iter().map(|limit| limit.sign * (value - limit.bound)).fold(f64::INFINITY, f64::min)
+    pub(super) fn margin(&self, value: f64, corner: usize) -> f64 {
+        let own = self.limits.iter().filter(|limit| limit.corners.contains(corner.into()));
+        own.map(|limit| limit.sign * (value - limit.bound)).fold(f64::INFINITY, f64::min)
     }
 
     /// Takes note of how far it has missed a `batch` that has just been simulated, whose dies are the rows of `x`.
@@ -190,8 +198,10 @@ impl Predictor {
         };
         let greatest = &self.random_residuals[..TAIL_RESIDUALS];
         let mean_log = greatest.iter().map(|size| (size / threshold).ln()).sum::<f64>() / TAIL_RESIDUALS as f64;
-        let margins =
-            self.corners.iter().filter_map(|scale| Some(self.margin(scale.mean?).hypot(scale.unit) / scale.error));
+        let in_errors = |(corner, scale): (usize, &CornerScale)| {
+            Some(self.margin(scale.mean?, corner).hypot(scale.unit) / scale.error)
+        };
+        let margins = self.corners.iter().enumerate().filter_map(in_errors);
         let margin = margins.fold(f64::INFINITY, f64::min).max(threshold);
         let share_beyond = TAIL_RESIDUALS as f64 / self.random_residuals.len() as f64;
         share_beyond * (threshold / margin).powf(BELIEVED_TAIL_POWER / mean_log)

@@ -218,10 +218,11 @@ impl<'a> Steering<'a> {
             }
         }
         for predictor in &mut self.predictors {
-            let error_before = predictor.error(0);
+            let corner = self.pairs.problem.corners_of(predictor.spec).next().map_or(0, usize::from);
+            let error_before = predictor.error(corner);
             predictor.check(&self.pairs, &batch, &x);
             let is_chosen = chosen.iter().any(|&(_, spec)| spec == predictor.spec);
-            if can_learn && (is_chosen || predictor.error(0) > error_before) {
+            if can_learn && (is_chosen || predictor.error(corner) > error_before) {
                 predictor.fit(&self.pairs, self.random, RISKY_ROUNDS)?;
             }
         }

@@ -52,7 +52,7 @@ impl PoolSummary<'_> {
                 let outcome = |corner: CornerId| {
                     let readings = self.predictors.iter().zip(&predicted).map(|(it, all)| reading(it, all, corner));
                     let known = self.pairs.outcomes.get(&(die, corner)).cloned();
-                    known.unwrap_or_else(|| Outcome::of_readings(readings.collect()))
+                    known.unwrap_or_else(|| Outcome::of_readings(readings.collect()).at(corner))
                 };
                 tally.add(&self.pairs.problem.corners.keys().map(outcome).collect::<Vec<_>>());
             }
@@ -105,13 +105,16 @@ impl PoolSummary<'_> {
         let mut least_sigmas = f64::INFINITY;
         let mut worst = None;
         for (predictor, (name, spec)) in self.predictors.iter().zip(&mut estimate.specs) {
-            let readings = || outcomes.iter().map(|(&pair, outcome)| (pair, outcome.of(predictor.spec)));
+            let own =
+                || outcomes.iter().filter(|((_, corner), _)| problem.specs[predictor.spec].corners.contains(*corner));
+            let readings = || own().map(|(&pair, outcome)| (pair, outcome.of(predictor.spec)));
             let values: Moments = readings().filter_map(|(_, reading)| reading.value()).collect();
             (spec.min, spec.max) = if values.count > 0 { (Some(values.min), Some(values.max)) } else { (None, None) };
-            spec.missing = outcomes.len() - values.count;
+            spec.missing = own().count() - values.count;
             spec.clipped = readings().filter(|(_, reading)| reading.is_clipped()).count();
             for (pair, value) in readings().filter_map(|(pair, reading)| Some((pair, reading.value()?))) {
-                let sigmas = predictor.margin(value) / spec.std.unwrap_or(0.0).max(f64::MIN_POSITIVE.sqrt());
+                let sigmas =
+                    predictor.margin(value, pair.1.into()) / spec.std.unwrap_or(0.0).max(f64::MIN_POSITIVE.sqrt());
                 if sigmas < least_sigmas {
                     (least_sigmas, worst) = (sigmas, Some((pair, Some(name.clone()))));
                 }

@@ -34,7 +34,7 @@ const SHRINKING_SIGMAS: f64 = 2.0;
 pub(super) fn locate(
     failing: &[f64],
     corner: CornerId,
-    cause: Cause,
+    cause: &Cause,
     reach: f64,
     prober: &mut Prober<'_, '_>,
 ) -> Result<WorstCasePoint> {
@@ -42,7 +42,7 @@ pub(super) fn locate(
     let on_ray = prober.boundary_along(&thin, norm(&thin), corner, cause)?;
     let is_confirmed = on_ray.is_some();
     let sample = on_ray.map_or(Ok(thin), |sample| prober.pulled_in(sample, corner, cause))?;
-    let mut point = WorstCasePoint { cause, corner, sample, has_converged: false, is_confirmed };
+    let mut point = WorstCasePoint { cause: cause.clone(), corner, sample, has_converged: false, is_confirmed };
 
     let mut normal = Normal { sums: vec![0.0; failing.len()], squares: 0.0 };
     for count in (0..MOST_ROUNDS).map(|round| FIRST_DIES << round) {
@@ -64,7 +64,7 @@ pub(super) fn locate(
 }
 
 /// Returns the die without the variables that its failure does not need. The smallest are tried first.
-fn thinned(failing: &[f64], corner: CornerId, cause: Cause, prober: &mut Prober<'_, '_>) -> Result<Vec<f64>> {
+fn thinned(failing: &[f64], corner: CornerId, cause: &Cause, prober: &mut Prober<'_, '_>) -> Result<Vec<f64>> {
     let order = ascending(&failing.iter().map(|xi| xi.abs()).collect::<Vec<_>>());
     let mut die = failing.to_vec();
     let mut groups = vec![&order[..]];
@@ -93,7 +93,7 @@ impl Normal {
         let offsets: Vec<Vec<f64>> = (0..count).map(|_| random::normals(prober.rng, self.sums.len())).collect();
         let about_point = |offset: &Vec<f64>| offset.iter().zip(&point.sample).map(|(z, centre)| centre + z).collect();
         let outcomes = prober.simulate(&offsets.iter().map(about_point).collect::<Vec<_>>(), point.corner)?;
-        let failed: Vec<f64> = outcomes.iter().map(|outcome| f64::from(shows(outcome, point.cause))).collect();
+        let failed: Vec<f64> = outcomes.iter().map(|outcome| f64::from(shows(outcome, &point.cause))).collect();
         let mean = failed.iter().sum::<f64>() / count as f64;
         for (offset, f) in offsets.iter().zip(failed) {
             self.sums.iter_mut().zip(offset).for_each(|(sum, z)| *sum += (f - mean) * z);

@@ -66,14 +66,15 @@ impl Exploration {
     pub(super) fn failure_modes(&self, problem: &Model, nominal: &[Outcome]) -> Vec<FailureMode> {
         let mut modes = Vec::new();
         for limit in problem.limits() {
-            for (corner, dies) in self.at_corner.iter_enumerated() {
+            for (corner, dies) in self.at_corner.iter_enumerated().filter(|&(corner, _)| limit.corners.contains(corner))
+            {
                 let whole = limit.margin(&nominal[usize::from(corner)]).unwrap_or(0.0).max(f64::MIN_POSITIVE);
                 let used = |die: &ExploringDie| limit.margin(&die.outcome).map_or(0.0, |left| 1.0 - left / whole);
                 let margin_used: Vec<f64> = dies.iter().map(used).collect();
                 let by_worst = margin_used.iter().copied().fold(0.0, f64::max) / EXTREME_DIE;
                 let by_spread = (dot(&margin_used, &margin_used) / dies.len() as f64).sqrt();
                 modes.push(FailureMode {
-                    limit,
+                    limit: limit.clone(),
                     corner,
                     margin_used,
                     rough_distance: self.spread / by_worst.max(by_spread),

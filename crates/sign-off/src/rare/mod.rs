@@ -244,7 +244,7 @@ fn describe(problem: &Model, point: &WorstCasePoint) -> FailureRegion {
     let furthest = descending(point.sample.iter().map(|normal| normal.abs())).into_iter().take(MOST_VARIABLES_SHOWN);
     let notable = furthest.filter(|&variable| point.sample[variable].abs() > LEAST_SHARE_SHOWN * point.distance());
     FailureRegion {
-        spec: point.cause.map(|limit| problem.specs[limit.spec].name().to_owned()),
+        spec: point.cause.as_ref().map(|limit| problem.specs[limit.spec].name().to_owned()),
         corner: problem.corners[point.corner].name.clone(),
         sigma: point.distance(),
         point: notable.map(|variable| (problem.process.names[variable].clone(), point.sample[variable])).collect(),

@@ -41,22 +41,24 @@ impl WorstCasePoint {
 
     /// Whether a die that fails at `corner` with this `outcome` lies in its region.
     pub(super) fn accounts_for(&self, sample: &[f64], corner: CornerId, outcome: &Outcome) -> bool {
-        let least_share = if shows(outcome, self.cause) { ACCOUNTED_SHARE } else { 1.0 };
+        let least_share = if shows(outcome, &self.cause) { ACCOUNTED_SHARE } else { 1.0 };
         self.corner == corner && self.margin_used_by(sample) >= least_share
     }
 }
 
 /// Returns the first cause of a failing `outcome`.
 pub(super) fn cause_of(problem: &Model, outcome: &Outcome) -> Cause {
-    problem.limits().into_iter().find(|&limit| shows(outcome, Some(limit))).filter(|_| !outcome.has_failed_outright())
+    problem.limits().find(|limit| misses(outcome, limit)).filter(|_| !outcome.has_failed_outright()).cloned()
 }
 
-/// Whether `outcome` fails for this `cause`. A value that is missing misses every limit.
-pub(super) fn shows(outcome: &Outcome, cause: Cause) -> bool {
-    match cause {
-        Some(limit) => limit.margin(outcome).is_none_or(|margin| margin < 0.0),
-        None => outcome.failure.is_some(),
-    }
+/// Whether `outcome` fails for this `cause`.
+pub(super) fn shows(outcome: &Outcome, cause: &Cause) -> bool {
+    cause.as_ref().map_or(outcome.failure.is_some(), |limit| misses(outcome, limit))
+}
+
+/// A value that is missing misses every limit.
+fn misses(outcome: &Outcome, limit: &Limit) -> bool {
+    limit.margin(outcome).is_none_or(|margin| margin < 0.0)
 }
 
 pub(super) fn scaled(sample: &[f64], factor: f64) -> Vec<f64> {

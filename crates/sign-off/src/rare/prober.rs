@@ -38,7 +38,7 @@ impl Prober<'_, '_> {
         self.watched.run(&points)
     }
 
-    pub(super) fn fails(&mut self, sample: Vec<f64>, corner: CornerId, cause: Cause) -> Result<bool> {
+    pub(super) fn fails(&mut self, sample: Vec<f64>, corner: CornerId, cause: &Cause) -> Result<bool> {
         Ok(self.simulate(&[sample], corner)?.iter().any(|outcome| shows(outcome, cause)))
     }
 
@@ -48,7 +48,7 @@ impl Prober<'_, '_> {
         direction: &[f64],
         reach: f64,
         corner: CornerId,
-        cause: Cause,
+        cause: &Cause,
     ) -> Result<Option<Vec<f64>>> {
         let length = norm(direction);
         let at = |distance: f64| scaled(direction, distance / length);
@@ -59,7 +59,7 @@ impl Prober<'_, '_> {
     }
 
     /// Returns the `failing` die with each of its furthest variables as near to 0 as it can be while the die fails.
-    pub(super) fn pulled_in(&mut self, mut failing: Vec<f64>, corner: CornerId, cause: Cause) -> Result<Vec<f64>> {
+    pub(super) fn pulled_in(&mut self, mut failing: Vec<f64>, corner: CornerId, cause: &Cause) -> Result<Vec<f64>> {
         for variable in descending(failing.iter().map(|xi| xi.abs())).into_iter().take(MOST_VARIABLES_PULLED_IN) {
             if !self.can_afford(SIMULATIONS_FOR_A_RAY) {
                 break;
@@ -75,7 +75,13 @@ impl Prober<'_, '_> {
     }
 
     /// Returns a failing die at the boundary, on a line that gives the die `at` each distance, and fails at `reach`.
-    fn bisect(&mut self, at: impl Fn(f64) -> Vec<f64>, reach: f64, corner: CornerId, cause: Cause) -> Result<Vec<f64>> {
+    fn bisect(
+        &mut self,
+        at: impl Fn(f64) -> Vec<f64>,
+        reach: f64,
+        corner: CornerId,
+        cause: &Cause,
+    ) -> Result<Vec<f64>> {
         let (mut passing, mut failing) = (0.0, reach);
         while failing - passing > RAY_PRECISION {
             let middle = (passing + failing) / 2.0;

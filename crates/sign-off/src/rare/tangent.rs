@@ -38,16 +38,16 @@ impl Tangents {
     pub(super) fn at(
         &mut self,
         sample: &[f64],
-        limit: Limit,
+        limit: &Limit,
         corner: CornerId,
         prober: &mut Prober<'_, '_>,
     ) -> Result<Option<Tangent>> {
         let unshifted = prober.simulate(&[sample.to_vec()], corner)?;
         let Some(margin) = unshifted.first().and_then(|outcome| limit.margin(outcome)) else { return Ok(None) };
-        if !self.dense.contains(&limit) {
+        if !self.dense.contains(limit) {
             match sparse_gradient(sample, limit, corner, prober)? {
                 Some(gradient) => return Ok(Some(Tangent { margin, gradient })),
-                None => self.dense.push(limit),
+                None => self.dense.push(limit.clone()),
             }
         }
         let shifted = |axis: usize| {
@@ -65,7 +65,7 @@ impl Tangents {
 
 fn sparse_gradient(
     sample: &[f64],
-    limit: Limit,
+    limit: &Limit,
     corner: CornerId,
     prober: &mut Prober<'_, '_>,
 ) -> Result<Option<Vec<f64>>> {

@@ -145,7 +145,7 @@ struct Finder<'a, 'p, 'w> {
 impl Finder<'_, '_, '_> {
     /// Descends from the worst of the `dies` that the mode's points so far do not account for.
     fn search_mode(&mut self, mode: &FailureMode, dies: &[ExploringDie]) -> Result<()> {
-        let mut points = self.borrowed(Some(mode.limit), mode.corner)?;
+        let mut points = self.borrowed(&Some(mode.limit.clone()), mode.corner)?;
         let mut descents = 0;
         'dies: for die in mode.worst_dies() {
             let (used, sample) = (mode.margin_used[die].min(1.0), &dies[die].sample);
@@ -173,10 +173,10 @@ impl Finder<'_, '_, '_> {
     }
 
     /// Returns the points at `corner` on the rays of those that the `cause` has at other corners.
-    fn borrowed(&mut self, cause: Cause, corner: CornerId) -> Result<Vec<WorstCasePoint>> {
+    fn borrowed(&mut self, cause: &Cause, corner: CornerId) -> Result<Vec<WorstCasePoint>> {
         let is_here = |way: &WorstCasePoint| self.found.points.iter().any(|it| it.corner == corner && it.is_like(way));
         let mut points = Vec::new();
-        for way in self.found.distinct().into_iter().filter(|way| way.cause == cause && !is_here(way)) {
+        for way in self.found.distinct().into_iter().filter(|way| way.cause == *cause && !is_here(way)) {
             if !self.prober.can_afford(SIMULATIONS_FOR_A_RAY) {
                 break;
             }
@@ -192,7 +192,7 @@ impl Finder<'_, '_, '_> {
     fn descend(&mut self, mode: &FailureMode, start: Vec<f64>, known: &[WorstCasePoint]) -> Result<End> {
         let dimension = start.len();
         let mut point = WorstCasePoint {
-            cause: Some(mode.limit),
+            cause: Some(mode.limit.clone()),
             corner: mode.corner,
             sample: start,
             has_converged: false,
@@ -205,7 +205,7 @@ impl Finder<'_, '_, '_> {
                 self.found.is_incomplete = true;
                 return if iteration > 0 { self.confirm(point, known) } else { Ok(End::NothingNew) };
             }
-            let tangent = self.tangents.at(&point.sample, mode.limit, mode.corner, self.prober)?;
+            let tangent = self.tangents.at(&point.sample, &mode.limit, mode.corner, self.prober)?;
             let Some(Tangent { margin, gradient }) = tangent else {
                 // The circuit cannot be measured this far out, so go half-way back.
                 last_unmeasured = Some(point.sample.clone());
@@ -241,7 +241,7 @@ impl Finder<'_, '_, '_> {
         }
         // Where the values end before the limit is reached, that edge is the boundary.
         if let Some(unmeasured) = last_unmeasured.filter(|_| !point.has_converged) {
-            point = edge::locate(&unmeasured, mode.corner, point.cause, self.found.horizon(), self.prober)?;
+            point = edge::locate(&unmeasured, mode.corner, &point.cause, self.found.horizon(), self.prober)?;
         }
         self.confirm(point, known)
     }
@@ -258,23 +258,23 @@ impl Finder<'_, '_, '_> {
         point.has_converged &= squared_distance(&failing, &point.sample) < SETTLED_SQUARED_STEP;
         point.is_confirmed = true;
         point.sample =
-            if point.has_converged { failing } else { self.prober.pulled_in(failing, point.corner, point.cause)? };
+            if point.has_converged { failing } else { self.prober.pulled_in(failing, point.corner, &point.cause)? };
         Ok(if is_among(known, &point) { End::NothingNew } else { End::At(point) })
     }
 
     fn failing_on_ray(&mut self, point: &WorstCasePoint) -> Result<Option<Vec<f64>>> {
         for step in STEPS_PAST_PLANE {
             let sample = scaled(&point.sample, 1.0 + step / point.distance());
-            if self.prober.fails(sample.clone(), point.corner, point.cause)? {
+            if self.prober.fails(sample.clone(), point.corner, &point.cause)? {
                 return Ok(Some(sample));
             }
         }
-        self.prober.boundary_along(&point.sample, FARTHEST, point.corner, point.cause)
+        self.prober.boundary_along(&point.sample, FARTHEST, point.corner, &point.cause)
     }
 
     /// Gives a failing die a region if it has none, and returns whether it then has one.
     fn account_for(&mut self, corner: CornerId, ExploringDie { sample, outcome }: &ExploringDie) -> Result<bool> {
-        let cause = cause_of(self.prober.problem, outcome);
+        let cause = &cause_of(self.prober.problem, outcome);
         if !self.found.account_for(sample, corner, outcome) {
             let borrowed = self.borrowed(cause, corner)?;
             self.found.points.extend(borrowed);

@@ -14,7 +14,7 @@ use crate::options::Update;
 use crate::warm::guess::Guess;
 use crate::worker::script_output::ScriptResults;
 use base::error::{Diagnostic, Error, Result};
-use model::{FailureKind, Outcome, Point, WarmStart, Weakest};
+use model::{CornerId, FailureKind, Outcome, Point, WarmStart, Weakest};
 use spice::circuit::Circuit;
 use spice::measure::AnalysisId;
 
@@ -159,8 +159,7 @@ pub(crate) type Reply = Result<Answer, Fault>;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Answer {
-    /// The last two travel beside their outcome, whose stored form has no place for them.
-    Outcome(Outcome, Option<FailureKind>, Weakest),
+    Outcome(Outcome, Unstored),
     Compared {
         fast: Box<Answer>,
         fresh: Box<Answer>,
@@ -184,6 +183,14 @@ pub(crate) enum Answer {
     Started {
         version: String,
     },
+}
+
+/// What travels beside an outcome, whose stored form has no place for it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Unstored {
+    corner: Option<CornerId>,
+    kind: Option<FailureKind>,
+    weakest: Weakest,
 }
 
 /// One point as the flat decks give it, and as ngspice's reading of the user's own text does.
@@ -210,8 +217,9 @@ pub(crate) struct Mismatch {
 
 impl From<Outcome> for Answer {
     fn from(mut outcome: Outcome) -> Self {
-        let (kind, weakest) = (outcome.kind, std::mem::take(&mut outcome.weakest));
-        Self::Outcome(outcome, kind, weakest)
+        let unstored =
+            Unstored { corner: outcome.corner, kind: outcome.kind, weakest: std::mem::take(&mut outcome.weakest) };
+        Self::Outcome(outcome, unstored)
     }
 }
 
@@ -223,13 +231,15 @@ impl Answer {
     pub(crate) fn has_timed_out(&self) -> bool {
         match self {
             Self::Compared { fresh, .. } => fresh.has_timed_out(),
-            _ => matches!(self, Self::Outcome(_, Some(FailureKind::TimedOut), _)),
+            _ => matches!(self, Self::Outcome(_, Unstored { kind: Some(FailureKind::TimedOut), .. })),
         }
     }
 
     pub(crate) fn into_outcome(self) -> Result<Outcome> {
         match self {
-            Self::Outcome(outcome, kind, weakest) => Ok(Outcome { kind, weakest, ..outcome }),
+            Self::Outcome(outcome, Unstored { corner, kind, weakest }) => {
+                Ok(Outcome { corner, kind, weakest, ..outcome })
+            }
             _ => Err(out_of_turn()),
         }
     }

@@ -81,7 +81,7 @@ impl Workers {
             // The worker was lost, or ran out of time, and every analysis with it.
             other => {
                 let failure = other.into_failure()?;
-                let run = self.circuit.needed_analyses().filter(|(_, analysis)| analysis.sweep.is_some());
+                let run = self.circuit.analyses_at(point.corner).filter(|(_, analysis)| analysis.sweep.is_some());
                 Ok(run.map(|(_, analysis)| Waveforms::failed(&analysis.name, failure.clone())).collect())
             }
         }

@@ -43,7 +43,8 @@ struct Shift {
 
 /// Returns how many simulations a check takes, unless it needs a sigma.
 pub(crate) fn simulations(model: &Model, circuit: &Circuit) -> usize {
-    2 * model.corners.len() + if has_sweeps(circuit) { model.corners.len() + 2 * REFINED_DIES } else { 0 }
+    2 * model.corners.len()
+        + if has_sweeps(circuit) { model.corners.len() + 2 * REFINED_DIES * model.first_corners().len() } else { 0 }
 }
 
 fn random_dies(model: &Model, design: &[f64], corner: CornerId, count: usize) -> Vec<Point> {
@@ -91,7 +92,8 @@ pub(crate) fn check(model: &Model, workers: &mut Workers, design: &[f64], sigmas
         notes.push(Concern::Harmless.note(Diagnostic::new(message)));
     }
     if has_sweeps(&workers.circuit) {
-        let dies = random_dies(model, design, CornerId::FIRST, REFINED_DIES);
+        let dies_at = |corner: CornerId| random_dies(model, design, corner, REFINED_DIES);
+        let dies: Vec<Point> = model.first_corners().into_iter().flat_map(dies_at).collect();
         let usual = [usual, workers.run(Task::Reference, &dies)?].concat();
         let points = [points, dies].concat();
         let refined = workers.run(Task::Refined, &points)?;
@@ -117,7 +119,7 @@ fn note_on_sweep(
     };
     let loses_its_value = |(usual, refined): (&Outcome, &Outcome)| {
         let is_unmeasured = matches!(refined.kind, Some(FailureKind::NotMeasured | FailureKind::MeasureFailed));
-        is_unmeasured && spec.accepts(usual.of(id)) && refined.of(id).value().is_none()
+        is_unmeasured && usual.of(id).value().is_some() && spec.accepts(usual) && refined.of(id).value().is_none()
     };
     if usual.iter().zip(refined).any(loses_its_value) {
         return Ok(note("has no value".into()));
@@ -143,7 +145,8 @@ impl Shift {
     }
 
     fn gravest(shifts: &[Self], spec: &Spec) -> Option<Self> {
-        shifts.iter().copied().max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)))
+        let limited = shifts.iter().copied().filter(|shift| shift.margins(spec)[0].is_finite());
+        limited.max_by(|a, b| a.share_of_margin_lost(spec).total_cmp(&b.share_of_margin_lost(spec)))
     }
 
     fn size(self) -> f64 {
@@ -156,7 +159,7 @@ impl Shift {
 
     /// Returns how far the usual value and the tight one are inside their nearest limits.
     fn margins(self, spec: &Spec) -> [f64; 2] {
-        [self.usual, self.tight].map(|value| spec.margin_of(value))
+        [self.usual, self.tight].map(|value| spec.margin_of(value, self.corner))
     }
 
     fn share_of_margin_lost(self, spec: &Spec) -> f64 {

@@ -68,7 +68,7 @@ impl Targets {
 
         let mut targets = IndexSet::new();
         let mut chosen_by = ChosenBy::Nothing;
-        for (_, analysis) in self.circuit.needed_analyses().filter(|(_, analysis)| analysis.simulates()) {
+        for (_, analysis) in self.circuit.analyses_at(point.corner).filter(|(_, analysis)| analysis.simulates()) {
             // The worker will say why there is no deck, which may be so at this die alone.
             let Ok((deck, _)) = self.circuit.deck_at(point, analysis) else {
                 chosen_by = ChosenBy::Die;

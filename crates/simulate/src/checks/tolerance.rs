@@ -73,7 +73,7 @@ impl Tolerance {
 
     /// Finds the first spec that passes in only one of `outcomes`.
     pub(crate) fn other_verdict(&self, outcomes: [&Outcome; 2]) -> Option<Disagreement<'_>> {
-        let passes = |spec: SpecId, outcome: &Outcome| self.specs[spec].accepts(outcome.of(spec));
+        let passes = |spec: SpecId, outcome: &Outcome| self.specs[spec].accepts(outcome);
         let spec = self.specs.keys().find(|&spec| passes(spec, outcomes[0]) != passes(spec, outcomes[1]))?;
         Some(self.describe(spec, outcomes))
     }
@@ -95,8 +95,7 @@ impl Tolerance {
 
     /// Whether a change of some value by this `share` would bring it to a limit.
     pub(crate) fn is_near_a_limit(&self, share: f64, outcome: &Outcome) -> bool {
-        let mut limits = self.specs.iter_enumerated().flat_map(|(id, spec)| spec.limits(id));
-        limits.any(|Limit { spec, bound, .. }| {
+        self.specs.iter().flat_map(|spec| &spec.limits).any(|&Limit { spec, bound, .. }| {
             outcome.of(spec).value().is_some_and(|value| (value - bound).abs() <= share * self.size(spec, value, bound))
         })
     }
@@ -161,8 +160,8 @@ impl Tolerance {
     }
 
     fn size(&self, spec: SpecId, first: f64, second: f64) -> f64 {
-        let Spec { min, max, .. } = self.specs[spec];
-        let nearest_limit = min.into_iter().chain(max).min_by(|a, b| (a - first).abs().total_cmp(&(b - first).abs()));
+        let bounds = self.specs[spec].limits.iter().map(|limit| limit.bound);
+        let nearest_limit = bounds.min_by(|a, b| (a - first).abs().total_cmp(&(b - first).abs()));
         let of_limit = self.share_of_limit * nearest_limit.map_or(0.0, f64::abs);
         first.abs().max(second.abs()).max(of_limit).max(self.least_sizes[spec])
     }

@@ -6,6 +6,8 @@
 
 use std::collections::{BTreeSet, HashSet};
 
+use itertools::Itertools;
+
 use super::targets::Targets;
 use super::tolerance::{Disagreement, Tolerance};
 use super::translations::{Decision, TranslationCheck};
@@ -139,17 +141,18 @@ impl WitnessResult {
     }
 }
 
-/// Lists the first corner, and each that has a deck or sets something that none before it does.
+/// Lists the first corner, and each that has a deck, a setting or a spec that none before it has.
 fn corners_to_compare(model: &Model, workers: &Workers, design: &[f64]) -> Vec<CornerId> {
     let mut targets = Targets::new(&workers.circuit);
-    let (mut decks, mut settings) = (HashSet::new(), HashSet::new());
+    let (mut decks, mut settings, mut specs) = (HashSet::new(), HashSet::new(), HashSet::new());
     let mut corners = Vec::new();
     for (corner, setup) in workers.circuit.corners.iter_enumerated() {
-        let before = decks.len() + settings.len();
+        let before = decks.len() + settings.len() + specs.len();
         let own = targets.of(&model.nominal(design).at(corner));
         decks.extend(own.iter().copied().filter(|&id| targets.is_deck(id)));
         settings.extend(setup.settings.iter().map(|setting| setting.input));
-        if corners.is_empty() || decks.len() + settings.len() > before {
+        specs.extend(workers.circuit.measures.iter().positions(|named| named.corners.contains(&corner)));
+        if corners.is_empty() || decks.len() + settings.len() + specs.len() > before {
             corners.push(corner);
         }
     }

@@ -3,7 +3,10 @@
 //! It has workers of its own, whose circuit has the plotted waveforms in place of the specs' measures. So ngspice
 //! saves and runs only what is plotted, and nothing that goes wrong here reaches the simulator of the run.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
+
+use itertools::Itertools;
 
 use super::bias::Bias;
 use super::plots::{self, Plot};
@@ -12,7 +15,7 @@ use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
 use crate::options::{SimulatorOptions, Update};
 use base::error::Result;
-use model::Point;
+use model::{CornerId, Point};
 use spice::circuit::{Analysis, Circuit, NamedMeasure};
 use spice::measure::{AnalysisId, Sweep};
 
@@ -53,7 +56,8 @@ impl Inspection {
             measure: plot.wave.clone(),
             alternative: None,
             is_scripted: false,
-            is_required: false,
+            corners: plot.corners.clone(),
+            required_at: BTreeSet::new(),
         };
         own.measures = plots.iter().map(as_measure).collect();
         own.link();
@@ -77,6 +81,17 @@ impl Inspection {
     /// Simulates dies of any design, each from a fresh parse.
     pub fn sketch_afresh(&mut self, points: &[Point]) -> Result<Vec<Sketch>> {
         self.sketches(Update::Reload, points)
+    }
+
+    /// Simulates a `die` from a fresh parse, for each plot at the first of its corners.
+    pub fn sketch_everywhere(&mut self, die: &Point) -> Result<Option<Sketch>> {
+        let firsts: Vec<CornerId> = self.plots.iter().filter_map(|plot| plot.corners.first().copied()).collect();
+        let corners: Vec<CornerId> = firsts.iter().copied().sorted().dedup().collect();
+        let sketches = self.sketch_afresh(&corners.iter().map(|&corner| die.at(corner)).collect::<Vec<_>>())?;
+        let line =
+            |(plot, first): (usize, &CornerId)| sketches[corners.partition_point(|it| it < first)].lines[plot].clone();
+        let failure = sketches.iter().find_map(|sketch| sketch.failure.clone());
+        Ok((!firsts.is_empty()).then(|| Sketch { lines: firsts.iter().enumerate().map(line).collect(), failure }))
     }
 
     /// Simulates dies that the run has simulated, by its path.

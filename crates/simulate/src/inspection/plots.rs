@@ -1,7 +1,9 @@
 //! Chooses the plots that show what a circuit's specs read.
 
+use std::collections::BTreeSet;
+
 use crate::worker::results::sweep_of_plot;
-use model::Point;
+use model::{CornerId, Point};
 use spice::circuit::{Analysis, Circuit};
 use spice::measure::{self, AnalysisId, Dimension, Gauge, Measure, Signal, Sweep, Trace, Tracer};
 use spice::netlist::Deck;
@@ -14,6 +16,8 @@ pub struct Plot {
     pub dimension: Dimension,
     /// The name of each spec, with where its value shows on the plot, if it does.
     pub readers: Vec<(String, Option<Gauge>)>,
+    /// The corners of those specs.
+    pub(crate) corners: BTreeSet<CornerId>,
     pub(crate) wave: Measure,
 }
 
@@ -38,9 +42,10 @@ pub(crate) fn of(circuit: &Circuit, point: &Point) -> Vec<Plot> {
             let label = measure::label(&wave, &parameter_name);
             let place = plots.iter().position(|plot| plot.analysis == analysis && plot.label == label);
             let place = place.unwrap_or_else(|| {
-                plots.push(Plot { analysis, label, dimension, readers: Vec::new(), wave });
+                plots.push(Plot { analysis, label, dimension, readers: Vec::new(), corners: BTreeSet::new(), wave });
                 plots.len() - 1
             });
+            plots[place].corners.extend(&named.corners);
             let readers = &mut plots[place].readers;
             if is_read && readers.iter().all(|(name, _)| *name != named.name) {
                 // A translation that is not in use may read elsewhere than ngspice does.

@@ -180,11 +180,12 @@ impl Worker {
         }
         Ok(match task {
             Task::Sketch(_) => {
-                Answer::Sketch(Sketch { lines: self.lines(), failure: failure.and_then(|failed| failed.failure) })
+                Answer::Sketch(Sketch { lines: self.lines(point), failure: failure.and_then(|failed| failed.failure) })
             }
             Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
             Task::Count(_) => {
-                let answer = Box::new(results::measure(&self.circuit, &self.output.results, failure).into());
+                let answer =
+                    Box::new(results::measure(&self.circuit, point.corner, &self.output.results, failure).into());
                 let of_frequencies = self.output.results.iter().filter(|own| own.is_valid && own.is_logarithmic);
                 let work = self.output.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
                 Answer::Counted { answer, work }
@@ -194,14 +195,15 @@ impl Worker {
             Task::RunScripts if !self.output.script_results.is_empty() => {
                 Answer::ScriptResults(std::mem::take(&mut self.output.script_results))
             }
-            _ => results::measure(&self.circuit, &self.output.results, failure).into(),
+            _ => results::measure(&self.circuit, point.corner, &self.output.results, failure).into(),
         })
     }
 
     /// Thins each measure, which is a waveform, so that little has to travel.
-    fn lines(&self) -> Vec<Polyline> {
+    fn lines(&self, point: &Point) -> Vec<Polyline> {
+        let own = self.circuit.measures.iter().map(|named| named.corners.contains(&point.corner).then_some(named));
         let waves =
-            self.circuit.measures.iter().map(|named| named.measure.points(&self.output.results).unwrap_or_default());
+            own.map(|named| named.and_then(|named| named.measure.points(&self.output.results)).unwrap_or_default());
         waves.map(|(points, is_logarithmic)| Polyline::of(&points, is_logarithmic)).collect()
     }
 
@@ -219,7 +221,10 @@ impl Worker {
             Task::Waveforms => running_order(&circuit, &[]),
             _ => self.order.clone(),
         };
-        for &id in order.iter() {
+        let is_due = |id: &&AnalysisId| {
+            matches!(task, Task::Bias(_) | Task::Scout(_)) || circuit.corners[point.corner].analyses.contains(id)
+        };
+        for &id in order.iter().filter(is_due) {
             let analysis = &circuit.analyses[id];
             let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
             let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);

@@ -9,7 +9,7 @@ use super::session::{Abort, Session};
 use crate::inspection::waveforms::{Waveform, Waveforms};
 use crate::library::messages;
 use base::wording;
-use model::{FailureKind, Outcome, Reading, Weakest};
+use model::{CornerId, FailureKind, Outcome, Reading, Weakest};
 use spice::circuit::{Analysis, Circuit, NamedMeasure};
 use spice::measure::{AnalysisId, AnalysisResults, Samples, Signal, Sweep};
 use spice::netlist::{Deck, Spelling};
@@ -134,15 +134,20 @@ pub(crate) fn read(
     Ok(())
 }
 
-/// Reads every spec. A spec without a value fails the die, unless it has no limit or an analysis has `failed` already.
+/// Reads every spec of `corner`. A spec without a value fails the die, unless it has no limit or an analysis has `failed` already.
 pub(crate) fn measure(
     circuit: &Circuit,
+    corner: CornerId,
     results: &TiSlice<AnalysisId, AnalysisResults>,
     mut failed: Option<Outcome>,
 ) -> Outcome {
-    let read = |NamedMeasure { name, measure, is_required, .. }: &NamedMeasure| {
+    let read = |NamedMeasure { name, measure, corners, required_at, .. }: &NamedMeasure| {
+        if !corners.contains(&corner) {
+            return Reading::Missing;
+        }
+
         measure.read(results).unwrap_or_else(|reason| {
-            if *is_required && failed.is_none() {
+            if required_at.contains(&corner) && failed.is_none() {
                 failed = Some(Outcome::failed_as(FailureKind::MeasureFailed, format!("{name}: {reason}")));
             }
             Reading::Missing
@@ -151,10 +156,10 @@ pub(crate) fn measure(
     let readings = circuit.measures.iter().map(read).collect();
     let mut weakest = Weakest::new();
     if results.iter().any(|own| !own.weakest.is_empty()) {
-        let measures = circuit.measures.iter_enumerated();
+        let measures = circuit.measures.iter_enumerated().filter(|(_, named)| named.corners.contains(&corner));
         weakest.extend(measures.filter_map(|(spec, named)| Some((spec, named.measure.weakest(results)?.to_owned()))));
     }
-    Outcome { readings, weakest, ..failed.unwrap_or_else(|| Outcome::of_readings(Vec::new())) }
+    Outcome { readings, weakest, corner: Some(corner), ..failed.unwrap_or_else(|| Outcome::of_readings(Vec::new())) }
 }
 
 /// Every vector of an analysis whose `results` have just been read.

@@ -61,8 +61,8 @@ struct Simulated {
 }
 
 impl Simulated {
-    fn outcome(&self, circuit: &Circuit) -> Outcome {
-        results::measure(circuit, &self.results, self.failure.clone())
+    fn outcome(&self, circuit: &Circuit, point: &Point) -> Outcome {
+        results::measure(circuit, point.corner, &self.results, self.failure.clone())
     }
 }
 
@@ -83,7 +83,7 @@ pub(crate) fn simulate_both(
         None => run.both_readings()?,
         Some(Ok(readings)) => {
             let translated =
-                run.simulate_flat()?.map_or_else(Outcome::failed, |(_, simulated)| simulated.outcome(circuit));
+                run.simulate_flat()?.map_or_else(Outcome::failed, |(_, simulated)| simulated.outcome(circuit, point));
             Ok(TwoReadings { translated: Some(translated), ..readings })
         }
         Some(Err(reason)) => run.both_readings()?.map(|readings| TwoReadings {
@@ -120,7 +120,8 @@ impl<'a> WitnessRun<'a> {
             let of_script = mismatch::of_scripts(self.circuit, [&ours.complaints, &theirs.complaints]);
             of_circuits.chain(of_script).min_by_key(|mismatch| !mismatch.is_certain)
         });
-        let (outcome, theirs) = (ours.outcome(self.circuit), theirs.map(|theirs| theirs.outcome(self.circuit)));
+        let (outcome, theirs) =
+            (ours.outcome(self.circuit, self.point), theirs.map(|theirs| theirs.outcome(self.circuit, self.point)));
         Ok(Ok(TwoReadings { ours: outcome, theirs, mismatch, translated: None, complaints: ours.complaints }))
     }
 
@@ -135,7 +136,8 @@ impl<'a> WitnessRun<'a> {
 
     fn parses(&self) -> Result<Vec<Parse<'a>>> {
         let mut parses: Vec<Parse<'a>> = Vec::new();
-        for (id, analysis) in self.circuit.needed_analyses().filter(|(id, _)| !self.circuit.is_served(*id)) {
+        let corner = self.point.corner;
+        for (id, analysis) in self.circuit.analyses_at(corner).filter(|&(id, _)| !self.circuit.is_served(id, corner)) {
             let may_follow = |parse: &&mut Parse<'_>| {
                 let is_spent = self.circuit.needs_fresh_parses(&parse.deck, analysis.bench)
                     || parse.analyses.iter().any(|(_, other)| other.is_swept());

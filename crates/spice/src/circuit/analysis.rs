@@ -6,9 +6,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::names::{check_device, check_node, check_signal};
+use super::setting::Setting;
 use crate::expr::{Suffixes, number};
 use crate::measure::{AnalysisId, BenchId, Signal, Sweep};
-use crate::netlist::{Bindings, Deck, Field, Formula, Route, Rule, Spelling, Values, Version, fields};
+use crate::netlist::{Deck, Field, Formula, Route, Rule, Spelling, Values, Version, fields};
 use crate::script::{Program, StatementId};
 use base::error::{Location, Result};
 use base::wording;
@@ -24,35 +25,6 @@ const WORDS_OF_NOISE: usize = 7;
 pub enum Origin {
     Netlist,
     ProblemFile,
-}
-
-/// A value that a corner or an analysis gives to the temperature or to a parameter.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Setting {
-    /// Its place among a deck's settings: the temperature first, and then the parameters.
-    pub input: usize,
-    pub(super) value: f64,
-}
-
-impl Setting {
-    pub fn temperature(bindings: &mut Bindings, celsius: f64) -> Self {
-        bindings.sets_temperature = true;
-        Self { input: 0, value: celsius }
-    }
-
-    pub fn parameter(bindings: &mut Bindings, name: &str, value: f64) -> Self {
-        Self { input: 1 + bindings.settings.insert_full(name.to_owned()).0, value }
-    }
-
-    /// Returns the key that gives it: `temp`, or a parameter's name.
-    pub fn key(self, bindings: &Bindings) -> &str {
-        Self::key_of(bindings, self.input).unwrap_or("temp")
-    }
-
-    /// Returns the key of the parameter at this place among a deck's settings. The temperature has none.
-    pub fn key_of(bindings: &Bindings, input: usize) -> Option<&str> {
-        input.checked_sub(1).map(|index| bindings.settings[index].as_str())
-    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -20,7 +20,7 @@ pub fn check_decks(model: &Model, circuit: &Circuit, reach: Reach) -> Result<Vec
     let start = model.start();
     let (mut settings, mut notes) = (Vec::new(), Vec::new());
     for point in model.at_all_corners(model.nominal(&start)) {
-        for (_, analysis) in circuit.needed_analyses() {
+        for (_, analysis) in circuit.analyses_at(point.corner) {
             let (deck, nominal) = circuit.deck_at(&point, analysis)?;
             notes.extend(deck.floating_nodes());
             check_events(circuit, analysis, &deck, &mut notes);

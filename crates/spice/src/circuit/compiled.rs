@@ -1,6 +1,6 @@
 //! The compiled circuit, and the flat deck that holds for each analysis of each point.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,13 +9,14 @@ use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
 use typed_index_collections::TiVec;
 
-use super::analysis::{Analysis, Setting};
+use super::analysis::Analysis;
+use super::setting::{Cases, Setting};
 use crate::measure::{AnalysisId, BenchId, Measure};
 use crate::netlist::{
     self, Bindings, Deck, FlattenError, Formula, Inputs, Library, Memory, OsdiFile, Request, Values, Version,
 };
 use crate::script::Script;
-use base::error::{Error, Result};
+use base::error::{Error, Location, Result};
 use base::id;
 use base::stack::on_large_stack;
 use model::{CornerId, Correlation, Point, SpecId};
@@ -82,8 +83,12 @@ pub struct Bench {
 /// What a corner does to the benches.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CornerSetup {
+    pub location: Location,
     pub settings: Vec<Setting>,
+    pub cases: Cases,
     pub libraries: TiVec<BenchId, LibraryId>,
+    /// Those that some measure reads here, once the circuit has been linked.
+    pub analyses: BTreeSet<AnalysisId>,
 }
 
 /// How one spec is measured.
@@ -96,8 +101,9 @@ pub struct NamedMeasure {
     pub alternative: Option<Measure>,
     /// The one in use has ngspice run the bench's own lines.
     pub is_scripted: bool,
-    /// A limit rests on it, so a die fails without it.
-    pub is_required: bool,
+    pub corners: BTreeSet<CornerId>,
+    /// At these a limit rests on it, so a die fails without it.
+    pub required_at: BTreeSet<CornerId>,
 }
 
 impl Circuit {
@@ -126,12 +132,18 @@ impl Circuit {
         self.analyses.iter_enumerated().filter(|(_, analysis)| analysis.signals.is_some())
     }
 
+    /// Those that some measure reads at `corner`.
+    pub fn analyses_at(&self, corner: CornerId) -> impl Iterator<Item = (AnalysisId, &Analysis)> {
+        self.corners[corner].analyses.iter().map(|&id| (id, &self.analyses[id]))
+    }
+
     /// Fills `settings` for a deck's inputs. The analysis has the last word, and NaN stands for "not set".
     pub fn fill_settings(&self, corner: CornerId, analysis: &Analysis, settings: &mut Vec<f64>) {
         settings.clear();
         settings.resize(1 + self.bindings.settings.len(), f64::NAN);
-        for setting in self.corners[corner].settings.iter().chain(&analysis.settings) {
-            settings[setting.input] = setting.value;
+        let corner = &self.corners[corner];
+        for setting in corner.settings.iter().chain(&analysis.settings) {
+            settings[setting.input] = setting.value(&corner.cases).unwrap_or(settings[setting.input]);
         }
     }
 

@@ -1,13 +1,13 @@
 //! Works out from the measures in use what each analysis must give, and what of each script must run.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::analysis::{Analysis, ScriptRun};
 use super::compiled::{Circuit, NamedMeasure};
 use crate::measure::{AnalysisId, BenchId, Measure, Sweep};
 use crate::script::{Program, Role, Statement, StatementId, Wanted};
-use model::SpecId;
+use model::{CornerId, SpecId};
 
 impl NamedMeasure {
     /// Whether it is compiled, and could be left to ngspice.
@@ -44,9 +44,9 @@ impl Circuit {
         self.script_runs().flat_map(|run| run.program.statements())
     }
 
-    /// Whether a run of a script gives the results of the analysis `id`.
-    pub fn is_served(&self, id: AnalysisId) -> bool {
-        self.script_runs().any(|run| run.served.contains_key(&id))
+    /// Whether a run of a script gives the results of the analysis `id` at `corner`.
+    pub fn is_served(&self, id: AnalysisId, corner: CornerId) -> bool {
+        self.analyses_at(corner).filter_map(|(_, own)| own.script.as_ref()).any(|run| run.served.contains_key(&id))
     }
 
     fn script_runs(&self) -> impl Iterator<Item = &ScriptRun> {
@@ -72,6 +72,20 @@ impl Circuit {
                 idle.signals = Some(Vec::new());
             }
         }
+        for corner in self.corners.keys() {
+            let measured = self.measures.iter().filter(|named| named.corners.contains(&corner));
+            self.corners[corner].analyses = self.analyses_for(measured.map(|named| &named.measure));
+        }
+    }
+
+    /// Lists the analyses that `measures` read, and the runs of scripts that alone can give some of those.
+    fn analyses_for<'a>(&self, measures: impl Iterator<Item = &'a Measure>) -> BTreeSet<AnalysisId> {
+        let read = measures.flat_map(Measure::leaves).filter_map(Measure::analysis);
+        let with_script = |id: AnalysisId| {
+            let Analysis { statement, bench, .. } = self.analyses[id];
+            [Some(id), statement.and_then(|_| self.script_as_written(bench))]
+        };
+        read.flat_map(with_script).flatten().collect()
     }
 
     /// Gives each analysis the signals that the measures read, and returns the figures that they read of each script.

@@ -10,10 +10,12 @@ mod linking;
 mod names;
 mod refinement;
 mod script_text;
+mod setting;
 
-pub use analysis::{Analysis, Origin, ScriptRun, Setting};
+pub use analysis::{Analysis, Origin, ScriptRun};
 pub use checks::{Reach, at_bounds, check_decks};
 pub use compiled::{Bench, Circuit, CornerSetup, LibraryId, NamedMeasure, WitnessPolicy};
 pub use distributions::{CornerInputs, DistributionPrograms, LibraryDistributions};
 pub use names::check_signal;
 pub use script_text::ScriptText;
+pub use setting::{Cases, ListId, Setting};

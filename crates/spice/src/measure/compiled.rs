@@ -86,6 +86,17 @@ impl Measure {
         }
     }
 
+    /// Returns the analysis that it reads, if it is a leaf that reads one.
+    pub fn analysis(&self) -> Option<AnalysisId> {
+        match *self {
+            Self::Parameter { analysis, .. }
+            | Self::Signal { analysis, .. }
+            | Self::Figure { analysis, .. }
+            | Self::Axis { analysis } => Some(analysis),
+            Self::Number(_) | Self::Apply(..) | Self::Call(..) => None,
+        }
+    }
+
     pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
         match self {
             Self::Apply(_, arguments) | Self::Call(_, arguments) => {

@@ -33,10 +33,10 @@ impl Models {
     }
 
     /// Returns the surrogate by which `limit` is judged, with the limits on that which amount to it.
-    pub(in super::super) fn judge_of(&self, limit: Limit) -> Option<(&Surrogate, Vec<Limit>)> {
+    pub(in super::super) fn judge_of(&self, limit: &Limit) -> Option<(&Surrogate, Vec<Limit>)> {
         match self.unfolded.get(&limit.spec) {
             Some(Unfolded { fold, surrogate }) => Some((surrogate, fold.sides(limit).into())),
-            None => Some((self.surrogate(limit.spec)?, vec![limit])),
+            None => Some((self.surrogate(limit.spec)?, vec![limit.clone()])),
         }
     }
 

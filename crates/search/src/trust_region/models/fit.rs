@@ -42,7 +42,7 @@ impl Fit {
         trust: &mut [Trust],
         lucky_side: Option<f64>,
     ) -> Option<Self> {
-        let bounds: Vec<f64> = spec.min.into_iter().chain(spec.max).collect();
+        let bounds: Vec<f64> = spec.limits.iter().map(|limit| limit.bound).collect();
         let reference =
             if bounds.is_empty() { *set.values.first()? } else { bounds.iter().sum::<f64>() / bounds.len() as f64 };
         let hints = WarpHints { reference, may_have_outliers: !suspicions.contains(&Suspicion::Cleared), lucky_side };

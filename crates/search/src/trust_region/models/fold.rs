@@ -18,7 +18,9 @@ const DECIBELS_PER_DECADE: f64 = 20.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in super::super) struct Fold {
-    limit: Limit,
+    /// Those of the limit.
+    bound: f64,
+    sign: f64,
     is_in_decibels: bool,
 }
 
@@ -26,20 +28,20 @@ impl Fold {
     /// Returns the fold that a spec with this one `limit` may have, judging by its `plain` surrogate.
     ///
     /// Dies on both sides of a crease scatter in ln |u| by about 1, whatever the spread of u.
-    pub(super) fn suggested_by(plain: &Surrogate, limit: Limit) -> Option<Self> {
+    pub(super) fn suggested_by(plain: &Surrogate, &Limit { bound, sign, .. }: &Limit) -> Option<Self> {
         let has_scatter_of_a_fold = |fold: &Self| {
             plain.corners.iter().any(|corner| {
                 let (mean, sigma) = (corner.at_centre.mean, corner.at_centre.process_variance.sqrt());
-                let [typical, worse] = [mean, mean - limit.sign * sigma].map(|it| fold.magnitude(plain.value(it)));
+                let [typical, worse] = [mean, mean - sign * sigma].map(|it| fold.magnitude(plain.value(it)));
                 SCATTER_OF_A_FOLD.contains(&(worse / typical).ln())
             })
         };
-        [true, false].map(|is_in_decibels| Self { limit, is_in_decibels }).into_iter().find(has_scatter_of_a_fold)
+        [true, false].map(|is_in_decibels| Self { bound, sign, is_in_decibels }).into_iter().find(has_scatter_of_a_fold)
     }
 
     /// Returns |u|. It is negative for a value that no u can give.
     pub(super) fn magnitude(self, value: f64) -> f64 {
-        let Limit { bound, sign, .. } = self.limit;
+        let Self { bound, sign, .. } = self;
         let magnitude = match self.is_in_decibels {
             true => 10.0_f64.powf(-sign * (value - bound) / DECIBELS_PER_DECADE),
             false if bound > 0.0 => (value / bound).powf(-sign),
@@ -50,7 +52,7 @@ impl Fold {
 
     /// Returns the spec's value at this `magnitude` of u.
     pub(in super::super) fn value(self, magnitude: f64) -> f64 {
-        let Limit { bound, sign, .. } = self.limit;
+        let Self { bound, sign, .. } = self;
         match self.is_in_decibels {
             true => bound - sign * DECIBELS_PER_DECADE * magnitude.log10(),
             false => bound * magnitude.powf(-sign),
@@ -58,7 +60,7 @@ impl Fold {
     }
 
     /// Returns the limits on u that amount to `limit`, which may be a relaxed form of the spec's own.
-    pub(super) fn sides(self, limit: Limit) -> [Limit; 2] {
-        [1.0, -1.0].map(|sign| Limit { bound: -sign * self.magnitude(limit.bound), sign, ..limit })
+    pub(super) fn sides(self, limit: &Limit) -> [Limit; 2] {
+        [1.0, -1.0].map(|sign| Limit { bound: -sign * self.magnitude(limit.bound), sign, ..limit.clone() })
     }
 }

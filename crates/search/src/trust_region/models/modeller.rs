@@ -13,7 +13,7 @@ use super::spec_memory::SpecMemory;
 use super::surrogate::Surrogate;
 use super::threads::Threads;
 use super::{boundary, outliers};
-use model::{Model, Outcome, Point, SpecId};
+use model::{Model, Outcome, Point};
 
 pub(in super::super) struct Modeller {
     history: History,
@@ -31,12 +31,11 @@ struct Breakage {
 
 impl Modeller {
     pub(in super::super) fn new(problem: &Model, batch: Option<usize>) -> Self {
-        let improved = problem.improvement().map(|improvement| improvement.spec);
-        let matters = |&spec: &SpecId| problem.specs[spec].has_limit() || improved == Some(spec);
+        let judged = problem.specs.keys().filter(|&spec| problem.is_judged(spec));
         Self {
             history: History::new(problem, batch),
             similarity: Arc::new(Similarity::of(problem)),
-            specs: problem.specs.keys().filter(matters).map(|spec| SpecMemory::new(problem, spec)).collect(),
+            specs: judged.map(|spec| SpecMemory::new(problem, spec)).collect(),
             threads: Threads::default(),
         }
     }
@@ -104,7 +103,7 @@ impl Modeller {
         for (place, memory) in self.specs.iter().enumerate() {
             let is_broken = |&row: &usize| {
                 let simulation = near.simulations[row];
-                let mut limits = problem.specs[memory.spec].limits(memory.spec);
+                let mut limits = problem.specs[memory.spec].limits.iter();
                 simulation.outcome.has_failed_outright()
                     || limits.any(|limit| limit.margin(&simulation.outcome).is_none())
                     || memory.has_collapsed(simulation.serial)

@@ -53,8 +53,7 @@ pub(super) fn live_values(values: &[f64], trust: &[Trust]) -> Vec<f64> {
 
 /// Returns how far `value` is beyond the nearer limit of `spec`. It is negative for one that passes.
 pub(super) fn shortfall(spec: &Spec, value: f64) -> f64 {
-    let beyond = [spec.min.map(|min| min - value), spec.max.map(|max| value - max)];
-    beyond.into_iter().flatten().fold(f64::NEG_INFINITY, f64::max)
+    spec.limits.iter().map(|limit| limit.sign * (limit.bound - value)).fold(f64::NEG_INFINITY, f64::max)
 }
 
 /// Whether the `values` that lie far out merely follow their `designs`, in which case none has collapsed.

@@ -13,8 +13,8 @@ use model::{Limit, Model, SpecId};
 /// What the last fits have learnt of one spec.
 pub(super) struct SpecMemory {
     pub(super) spec: SpecId,
-    /// Its limit, if it has just one.
-    only_limit: Option<Limit>,
+    /// Its first limit, if all are on one side.
+    one_sided_limit: Option<Limit>,
     plain: Response,
     unfolding: Option<Unfolding>,
     /// Whether its values follow their designs, so that none can have collapsed.
@@ -25,10 +25,13 @@ pub(super) struct SpecMemory {
 
 impl SpecMemory {
     pub(super) fn new(problem: &Model, spec: SpecId) -> Self {
-        let limits: Vec<Limit> = problem.specs[spec].limits(spec).collect();
+        let limits = &problem.specs[spec].limits;
         Self {
             spec,
-            only_limit: (limits.len() == 1).then(|| limits[0]),
+            one_sided_limit: limits
+                .first()
+                .filter(|first| limits.iter().all(|other| other.sign == first.sign))
+                .cloned(),
             plain: Response::new(prior(problem)),
             unfolding: None,
             is_cleared: false,
@@ -73,18 +76,18 @@ impl SpecMemory {
         Observed { suspicions: rows.iter().map(suspicion_of).collect(), rows, values }
     }
 
-    /// Returns the sign of the spec's only limit, if its tails may differ in a way that the fits have missed.
+    /// Returns the sign of the spec's only side, if its tails may differ in a way that the fits have missed.
     ///
     /// One more warp makes a short search less steady, so it is tried only where margin costs the objective something.
     fn lucky_side(&self, problem: &Model) -> Option<f64> {
         let is_wanted = self.plain.held_out.misses_process() && problem.improvement().is_some();
-        self.only_limit.filter(|_| is_wanted).map(|limit| limit.sign)
+        self.one_sided_limit.as_ref().filter(|_| is_wanted).map(|limit| limit.sign)
     }
 
     /// Keeps an unfolding that is believed. Otherwise it follows what the `plain` surrogate suggests.
     fn choose_fold(&mut self, problem: &Model, plain: Option<&Surrogate>) {
         let may_gain = self.plain.held_out.median_error().is_none_or(|miss| miss > LEAST_MISS_OF_A_CREASE);
-        let limit = self.only_limit.filter(|_| may_gain);
+        let limit = self.one_sided_limit.as_ref().filter(|_| may_gain);
         let suggested = plain.zip(limit).and_then(|(plain, limit)| Fold::suggested_by(plain, limit));
         let kept = self.unfolding.take().filter(|it| plain.is_some() && it.is_believed || Some(it.fold) == suggested);
         self.unfolding = kept.or_else(|| suggested.map(|fold| Unfolding::new(fold, prior(problem))));

@@ -20,7 +20,7 @@ use super::settings::{
 };
 use super::signs;
 use super::surrogate::Surrogate;
-use model::{CornerId, Spec};
+use model::{CornerId, Limit, Spec};
 
 /// A believed fit of u.
 pub(in super::super) struct Unfolded {
@@ -70,7 +70,10 @@ impl Unfolding {
         let shows_crease =
             was_believed || share_of_rarer_signs(near, &observed.rows, &values) >= LEAST_SHARE_OF_RARER_SIGNS;
 
-        let of_u = Spec { min: Some(-1.0), max: Some(1.0), ..spec.clone() };
+        let of_u = Spec {
+            limits: [1.0, -1.0].map(|sign| Limit::new(spec.limits[0].spec, -sign, sign)).into(),
+            ..spec.clone()
+        };
         let SpecModel::Fitted(surrogate) = self.response.fit(&of_u, near, &Observed { values, ..observed }, None)
         else {
             return None;

@@ -24,7 +24,7 @@ use model::{Goal, Model, Outcome, Outlook, Point};
 use relaxation::Conflict;
 use vicinity::Vicinity;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 enum Question {
     /// How good can the improved spec be at this yield?
     AtYield(f64),
@@ -81,7 +81,7 @@ impl Survey {
                 &Vicinity::of(problem, main, &main.best().position, Window::Widest, shared),
                 goal,
             );
-            conflicts.iter().copied().map(Question::Relaxing).take(MOST_RELAXED_LIMITS).collect()
+            conflicts.iter().cloned().map(Question::Relaxing).take(MOST_RELAXED_LIMITS).collect()
         };
         Some(Self { goal, is_goal_met, conflicts, waiting, running: None, answers: Vec::new() })
     }
@@ -97,7 +97,8 @@ impl Survey {
             let affordable = (remaining / SHORTEST_SIDE_DESCENT).min(self.waiting.len());
             let Some(question) = self.waiting.pop_front().filter(|_| affordable > 0) else { return Vec::new() };
             let allowance = (remaining / affordable).min(longest_side_descent(problem));
-            self.running = Some((question, main.branch(problem, self.aim_of(problem, question), shared), allowance));
+            let side = main.branch(problem, self.aim_of(problem, &question), shared);
+            self.running = Some((question, side, allowance));
         }
         let Some((_, side, allowance)) = &mut self.running else { return Vec::new() };
         side.ask(problem, shared, *allowance - side.used(), false)
@@ -113,7 +114,7 @@ impl Survey {
     pub(super) fn conclude(mut self, problem: &Model, main: &mut Descent, shared: &mut Shared) -> Outlook {
         if !self.is_goal_met {
             let conflicts: Vec<_> =
-                self.conflicts.iter().map(|&it| (it, self.answer_to(Question::Relaxing(it)))).collect();
+                self.conflicts.iter().map(|it| (it, self.answer_to(Question::Relaxing(it.clone())))).collect();
             let relaxations = relaxation::all(problem, main, shared, self.goal, &conflicts);
             return Outlook { relaxations, ..Outlook::default() };
         }
@@ -134,9 +135,9 @@ impl Survey {
         self.answers.iter().filter(|answer| is_find(answer)).for_each(|answer| main.offer(answer.centre.clone()));
     }
 
-    fn aim_of(&self, problem: &Model, question: Question) -> Aim {
+    fn aim_of(&self, problem: &Model, question: &Question) -> Aim {
         match question {
-            Question::AtYield(target_yield) => Aim::improving(problem, target_yield),
+            Question::AtYield(target_yield) => Aim::improving(problem, *target_yield),
             Question::Relaxing(conflict) => conflict.aim(problem, self.goal),
         }
     }

@@ -19,7 +19,7 @@ use base::pace::Pace;
 use model::{DesignVariable, Goal, Limit, Model, Relaxation};
 
 /// A limit that stands in a goal's way.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Conflict {
     limit: Limit,
     /// The share of the failures that it is to keep once it is relaxed.
@@ -29,8 +29,8 @@ pub(super) struct Conflict {
 }
 
 impl Conflict {
-    pub(super) fn aim(self, problem: &Model, goal: Goal) -> Aim {
-        Aim::relaxing(problem, goal.target_yield, self.limit, self.share)
+    pub(super) fn aim(&self, problem: &Model, goal: Goal) -> Aim {
+        Aim::relaxing(problem, goal.target_yield, &self.limit, self.share)
     }
 }
 
@@ -40,7 +40,7 @@ impl Conflict {
 /// does not vary, its edge beside the design.
 pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goal: Goal) -> Vec<Conflict> {
     let aim = Aim::improving(problem, goal.target_yield);
-    let mut pressures: Vec<Pressure> = aim.limits.iter().map(|&limit| Pressure::of(models, &aim, limit)).collect();
+    let mut pressures: Vec<Pressure> = aim.limits.iter().map(|limit| Pressure::of(models, &aim, limit)).collect();
     let steepest = pressures.iter().map(|pressure| pressure.slope).fold(0.0, f64::max);
     let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
     pressures.retain(|it| it.is_sharp || it.hazard > notable_hazard || it.slope > CONFLICTING_SLOPE_SHARE * steepest);
@@ -63,11 +63,11 @@ struct Pressure {
 }
 
 impl Pressure {
-    fn of(models: &Models, aim: &Aim, limit: Limit) -> Self {
-        let (origin, none) = (models.origin(), Self { limit, hazard: 0.0, slope: 0.0, is_sharp: false });
+    fn of(models: &Models, aim: &Aim, limit: &Limit) -> Self {
+        let (origin, none) = (models.origin(), Self { limit: limit.clone(), hazard: 0.0, slope: 0.0, is_sharp: false });
         let sides = LimitModel::all_of(models, limit, aim.sigmas());
         if sides.is_empty() {
-            return Self { hazard: hazard_of(models, aim, &[limit], &origin), ..none };
+            return Self { hazard: hazard_of(models, aim, std::slice::from_ref(limit), &origin), ..none };
         }
         let log_hazard = |caution: Caution| log_hazard_of_sides(&sides, &origin, caution);
         let fails_no_die = log_hazard(Caution::NONE).value < aim.aimed_log_hazard + RELAXED_SHARE_IF_SHARP.ln();
@@ -87,19 +87,19 @@ pub(super) fn all(
     main: &Descent,
     shared: &mut Shared,
     goal: Goal,
-    conflicts: &[(Conflict, Option<&TestedCentre>)],
+    conflicts: &[(&Conflict, Option<&TestedCentre>)],
 ) -> Vec<Relaxation> {
     let vicinity = Vicinity::of(problem, main, &main.best().position, Window::Widest, shared);
     let (models, origin) = (&vicinity.models, vicinity.models.origin());
     let aim = Aim::improving(problem, goal.target_yield);
-    let is_harmless = |limit: &Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != *limit);
-    let harmless: Vec<Limit> = aim.limits.iter().copied().filter(is_harmless).collect();
+    let is_harmless = |limit: &&Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != **limit);
+    let harmless: Vec<Limit> = aim.limits.iter().filter(is_harmless).cloned().collect();
     let failing = conflicts.iter().filter(|(conflict, _)| !conflict.is_sharp).count().max(1);
     let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / failing as f64;
 
     let mut relaxations = Vec::new();
     let mut pace = Pace::new("limits to relax", conflicts.len());
-    for &(conflict @ Conflict { limit, share, is_sharp }, found) in conflicts {
+    for &(conflict @ &Conflict { ref limit, share, is_sharp }, found) in conflicts {
         let confirmed = found.and_then(|centre| {
             let models = Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models;
             // Its side descent has shown that the other limits leave it its share, though a new fit may doubt that.
@@ -111,7 +111,7 @@ pub(super) fn all(
             bound_at_hazard(models, &aim, limit, &x, hazard_left_for(models, &aim, goal, limit, &x))
         };
         let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);
-        let key = format!("spec.{}.{}", problem.specs[limit.spec].name, if limit.sign > 0.0 { "min" } else { "max" });
+        let key = format!("spec.{}.{}", problem.specs[limit.spec].name, limit.key);
         let together = together.filter(|&bound| bound != limit.bound && !is_sharp);
         relaxations.push(Relaxation::new(
             key,
@@ -140,13 +140,13 @@ fn hazard_of(models: &Models, aim: &Aim, limits: &[Limit], x: &DVector<f64>) -> 
 }
 
 /// Returns the hazard that `limit` may have if design `x` is to meet the goal, with the other limits as they are.
-fn hazard_left_for(models: &Models, aim: &Aim, goal: Goal, limit: Limit, x: &DVector<f64>) -> f64 {
-    let others: Vec<Limit> = aim.limits.iter().copied().filter(|other| *other != limit).collect();
+fn hazard_left_for(models: &Models, aim: &Aim, goal: Goal, limit: &Limit, x: &DVector<f64>) -> f64 {
+    let others: Vec<Limit> = aim.limits.iter().filter(|other| *other != limit).cloned().collect();
     allowed_hazard(goal) - hazard_of(models, aim, &others, x)
 }
 
 /// Returns the nearest value to `limit`'s own at which it has at most this `hazard`, for design `x`.
-fn bound_at_hazard(models: &Models, aim: &Aim, limit: Limit, x: &DVector<f64>, hazard: f64) -> Option<f64> {
+fn bound_at_hazard(models: &Models, aim: &Aim, limit: &Limit, x: &DVector<f64>, hazard: f64) -> Option<f64> {
     let surrogate = match models.specs.get(&limit.spec).filter(|_| hazard > 0.0)? {
         SpecModel::Fitted(surrogate) => surrogate,
         SpecModel::Level(value) => return Some(limit.sign * (limit.sign * value).min(limit.sign * limit.bound)),
@@ -155,7 +155,7 @@ fn bound_at_hazard(models: &Models, aim: &Aim, limit: Limit, x: &DVector<f64>, h
     let given = surrogate.target(limit.bound);
     let relaxed_by = |shift: f64| if shift == 0.0 { limit.bound } else { surrogate.value(given - limit.sign * shift) };
     let suffices = |shift: f64| {
-        let sides = LimitModel::all_of(models, Limit { bound: relaxed_by(shift), ..limit }, aim.sigmas());
+        let sides = LimitModel::all_of(models, &Limit { bound: relaxed_by(shift), ..limit.clone() }, aim.sigmas());
         log_hazard_of_sides(&sides, x, Caution::SURE).value <= hazard.ln()
     };
     let enough = (0..DOUBLINGS).map(|power| 2.0_f64.powi(power)).find(|&shift| suffices(shift))?;
