@@ -15,6 +15,7 @@ mod samples;
 mod study_pages;
 mod study_tables;
 mod table;
+mod trims;
 mod verdict;
 mod waveform_plots;
 

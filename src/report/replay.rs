@@ -40,7 +40,7 @@ type Parameters = IndexMap<String, f64>;
 /// analyses and prints the signals that the specs read, and the bench's own measures.
 ///
 /// It is that of the first bench, or of the one on which `analysis` runs. A script that has `alterparam` is run once
-/// to learn its values, on the default libngspice. So is a die of an estimate or a search, to learn its warm start.
+/// to learn its values, on the default libngspice. So is a die that has trims or a warm start, to learn those.
 ///
 /// # Errors
 /// [`Error::Input`] if the problem has no netlist, if `point` is not one of it, if no spec reads `analysis`, if the
@@ -62,6 +62,7 @@ pub fn replay_file(
     file_name: Option<&str>,
 ) -> Result<String> {
     problem.circuit()?.check_point(point)?;
+    let point = &trimmed(problem, point)?;
     let translated = problem.circuit()?.measuring(|_| false);
     let scripted = Arc::new(translated.measuring(|_| true));
     let plain = translated.analyses_at(point.corner).filter(|(_, own)| own.sweep.is_some() && own.statement.is_none());
@@ -120,6 +121,14 @@ pub fn replay_file(
     }
     // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
     Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")
+}
+
+/// Returns `point` with the codes of its die, for which it is simulated.
+fn trimmed(problem: &Problem, point: &Point) -> Result<Point> {
+    if problem.circuit()?.trims.is_empty() {
+        return Ok(point.clone());
+    }
+    Simulator::new(problem, &SimulatorOptions::new())?.ngspice.trimmed(point)
 }
 
 /// Returns the guess from which each of `runs` starts, or nothing if the point is solved cold.

@@ -7,7 +7,7 @@ use super::chart::{Axis, Chart, bars, slider};
 use super::circuit_view::CircuitView;
 use super::page::{AFTER, BEFORE, figure, frame, legend};
 use super::table::Table;
-use super::{bias_tables, corners, outlook, run_tables, target_percent, verdict, waveform_plots};
+use super::{bias_tables, corners, outlook, run_tables, target_percent, trims, verdict, waveform_plots};
 use crate::problem::Problem;
 use crate::run::{Ending, Report};
 use crate::simulator::Simulator;
@@ -75,6 +75,7 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
         (section(outlook::relaxations(report)))
         (outlook::trade_off_section(problem, report))
         (corners::section(problem, report))
+        (trims::section(problem, report))
         (circuit)
         @if !plotted.is_empty() {
             section { h2 { "Distributions" } (key) div.grid { @for (spec, all) in &plotted { (histogram(problem, report, spec, all)) } } }

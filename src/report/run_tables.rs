@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::table::{Table, printable};
-use super::{corners, outlook, percent, verdict};
+use super::{corners, outlook, percent, trims, verdict};
 use crate::problem::Problem;
 use crate::run::{Ending, Report};
 use base::notation::engineering;
@@ -26,6 +26,7 @@ pub fn text(problem: &Problem, report: &Report) -> String {
     lines.extend(remarks(report));
     let tables = [
         specs(problem, report),
+        trims::table(problem, report),
         design(problem, report),
         outlook::relaxations(report),
         outlook::trade_off(problem, report),

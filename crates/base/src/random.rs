@@ -17,6 +17,7 @@ pub enum Purpose {
     ColdCheck = 7,
     WideDies = 8,
     Causes = 9,
+    TrimPilot = 10,
 }
 
 pub fn generator(seed: u64, purpose: Purpose) -> Rng {

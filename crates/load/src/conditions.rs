@@ -1,6 +1,6 @@
 //! Reads the analyses and the corners, with the temperature, parameters and library sections that each sets.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use itertools::Itertools;
 use typed_index_collections::TiVec;
@@ -12,7 +12,7 @@ use super::variables::bind_settable;
 use base::error::Result;
 use base::wording;
 use model::Corner;
-use spice::circuit::{Analysis, Bench, Cases, CornerSetup, LibraryId, ListId, Origin, Setting};
+use spice::circuit::{Analysis, Bench, CornerSetup, LibraryId, ListId, Origin, Setting};
 use spice::measure::{AnalysisId, BenchId};
 use spice::netlist::{AnalysisCard, Bindings, Sources};
 
@@ -64,8 +64,7 @@ pub(super) fn read_corners(
     bindings: &mut Bindings,
 ) -> Result<Vec<Conditions>> {
     let conditions = |item: &Item, corner: Corner, libraries, bindings: &mut Bindings| {
-        let (location, settings) = (item.location.clone(), bind(&corner, bindings));
-        let setup = CornerSetup { location, settings, cases: Cases::new(), libraries, analyses: BTreeSet::new() };
+        let setup = CornerSetup::new(item.location.clone(), bind(&corner, bindings), libraries);
         Conditions { corner, setup }
     };
     let mut all = Vec::new();
@@ -146,8 +145,8 @@ fn without_common_values(cases: &[Corner]) -> Vec<Corner> {
     cases.iter().map(own).collect()
 }
 
-/// The `temp` and `set` of a corner, or of an analysis, which has the same two keys.
-fn read_values(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<Corner> {
+/// The `temp` and `set` of a corner, or of an analysis or a tester, which have the same two keys.
+pub(super) fn read_values(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<Corner> {
     let temperature = item.read("temp", |entry| match entry.number()? {
         celsius if celsius > ABSOLUTE_ZERO_CELSIUS => Ok(celsius),
         _ => Err(entry.error("is in °C, and below absolute zero")),
@@ -164,7 +163,7 @@ fn read_values(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> R
 }
 
 /// Makes inputs of the decks out of what `values` sets.
-fn bind(values: &Corner, bindings: &mut Bindings) -> Vec<Setting> {
+pub(super) fn bind(values: &Corner, bindings: &mut Bindings) -> Vec<Setting> {
     let mut settings = Vec::from_iter(values.temperature.map(|celsius| Setting::temperature(bindings, celsius)));
     settings.extend(values.parameters.iter().map(|(name, value)| Setting::parameter(bindings, name, *value)));
     settings

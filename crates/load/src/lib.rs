@@ -13,7 +13,8 @@
 //! | [`copies`], [`units`] | The instances that are one device; the limits in plain units, by [`unit_names`] |
 //! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
 //! | [`measures`] | Each spec's measure |
-//! | [`spec_corners`] | The corners of each spec and each limit, and so the corners of the model |
+//! | [`spec_corners`], [`spans`] | The corners of each spec and each limit, and those that a spec reads of another |
+//! | [`trims`] | The trims, and the corners that share a code |
 //! | [`scripts`] | What the benches' scripts need of the decks |
 //! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
 //! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
@@ -46,10 +47,12 @@ mod script_overrides;
 mod scripts;
 mod search;
 mod simulator;
+mod spans;
 mod spec_corners;
 mod specs;
 mod stimuli;
 mod survey;
+mod trims;
 mod unit_names;
 mod units;
 mod variables;
@@ -77,7 +80,7 @@ use spice::circuit::Circuit;
 use spice::measure::BenchId;
 use spice::netlist::{Compat, Sources, Version};
 
-const KEYS: [&str; 14] = [
+const KEYS: [&str; 15] = [
     "format",
     "name",
     "netlist",
@@ -88,6 +91,7 @@ const KEYS: [&str; 14] = [
     "statistics",
     "analysis",
     "spec",
+    "trim",
     "corner",
     "search",
     "goal",
@@ -141,7 +145,8 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     notes.extend(units::settle(root, &mut specs, &benches)?);
     let (mut analyses, lists) = conditions::read_analyses(root, &mut benches, &mut bindings)?;
     let stated = conditions::read_corners(root, sections, &benches, &mut bindings)?;
-    let mut measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut notes)?;
+    let mut trims = trims::read(root, &benches, &mut bindings)?;
+    let mut measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut trims, &mut notes)?;
     let placing = Placing { stated: &stated, lists: &lists, analyses: &analyses };
     let placed = placing.place(root, &mut specs, &mut measures, &mut notes)?;
     let (corners, corner_setups) = placed.into_iter().map(|Conditions { corner, setup }| (corner, setup)).unzip();
@@ -153,6 +158,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         corners: corner_setups,
         analyses,
         measures,
+        trims,
         bindings,
         process: Default::default(),
         correlation: Default::default(),
@@ -166,9 +172,10 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         decks: Arc::default(),
     };
     scripts::prepare(&mut circuit, &mut notes);
+    let trims = trims::place(&mut circuit, &mut specs, &mut notes)?;
     let process = survey::find_process(root, &mut circuit, &mut notes)?;
     let counts_warm_dies = simulator.warm_start.or((!document.has_netlist()).then_some(false));
-    let model = Model { variables: design, process, specs, corners, goal, confirmations, counts_warm_dies };
+    let model = Model { variables: design, process, specs, corners, trims, goal, confirmations, counts_warm_dies };
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;
     notes.extend(bare_spreads::notes(root, &model, &circuit)?);

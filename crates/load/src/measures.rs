@@ -1,4 +1,4 @@
-//! Compiles each spec's measure, and adds the runs of scripts that the measures read.
+//! Compiles the measure of each spec and each trim, and adds the runs of scripts that the measures read.
 
 use std::collections::BTreeSet;
 
@@ -8,13 +8,13 @@ use super::benches::{Benches, named_analyses};
 use super::item::Item;
 use base::error::Result;
 use base::wording;
-use model::{Concern, Note, Spec, SpecId};
-use spice::circuit::{Analysis, NamedMeasure};
+use model::{Concern, Note, Spec, SpecId, TrimId};
+use spice::circuit::{Analysis, NamedMeasure, TrimSetup};
 use spice::measure::{
     AnalysisId, AnalysisOutline, BenchId, BenchOutline, Compiler, Measure, ScriptRequest, Signal, Variants,
     WrittenMeasure,
 };
-use spice::netlist::{Bindings, Target};
+use spice::netlist::{Bindings, Formula, Target};
 
 /// A problem without a netlist has no measures. Each that has two variants starts with the compiled one.
 pub(super) fn compile(
@@ -23,6 +23,7 @@ pub(super) fn compile(
     benches: &mut Benches<'_>,
     bindings: &Bindings,
     analyses: &mut TiVec<AnalysisId, Analysis>,
+    trims: &mut TiSlice<TrimId, TrimSetup>,
     notes: &mut Vec<Note>,
 ) -> Result<TiVec<SpecId, NamedMeasure>> {
     let written = read_measures(root, benches)?;
@@ -34,7 +35,8 @@ pub(super) fn compile(
         .map(|bench| BenchOutline { library: &benches.libraries[bench.as_written], script: &bench.script })
         .collect();
     let outputs = benches.benches.iter().map(|bench| bench.outputs.clone()).collect();
-    let mut compiler = Compiler::new(&outlines, &bench_outlines, bindings, &written, outputs);
+    let trim_names: TiVec<TrimId, String> = trims.iter().map(|trim| trim.name.clone()).collect();
+    let mut compiler = Compiler::new(&outlines, &bench_outlines, bindings, &written, &trim_names, outputs);
 
     let mut measures = TiVec::new();
     for (id, spec) in specs.iter_enumerated().take(written.len()) {
@@ -45,15 +47,18 @@ pub(super) fn compile(
         };
         check_analyses(&measure, analyses, benches)?;
         measures.push(NamedMeasure {
-            name: spec.name.clone(),
-            measure,
             alternative,
             is_scripted,
-            corners: BTreeSet::new(),
-            required_at: BTreeSet::new(),
+            ..NamedMeasure::new(spec.name.clone(), measure, BTreeSet::new())
         });
     }
-
+    for (id, trim) in written.keys().skip(specs.len()).zip(trims.iter_mut()) {
+        // The witness proves only the translations that specs use.
+        let (Variants::Compiled(measure) | Variants::Scripted(measure) | Variants::Both { scripted: measure, .. }) =
+            compiler.compile(id)?;
+        check_analyses(&measure, analyses, benches)?;
+        trim.measure = measure;
+    }
     let Compiler { outputs, figures, .. } = compiler;
     let requests = figures.requests;
     notes.extend(figures.notes);
@@ -61,6 +66,7 @@ pub(super) fn compile(
         let reads_it = |leaf: &Measure| matches!(leaf, Measure::Signal { analysis, .. } if *analysis == id);
         requests.iter().any(|request| request.stand_in.is_some_and(|(_, stand_in)| stand_in == id))
             || measures.iter().any(|named: &NamedMeasure| named.measure.leaves().into_iter().any(reads_it))
+            || trims.iter().flat_map(|trim| trim.measure.leaves()).any(reads_it)
     };
     notes.extend(figures.passed_over.into_iter().filter(|(id, _)| !is_read(*id)).map(|(_, note)| note));
     benches.benches.iter_mut().zip(outputs).for_each(|(bench, outputs)| bench.outputs = outputs);
@@ -150,6 +156,7 @@ fn check_analyses(measure: &Measure, analyses: &TiSlice<AnalysisId, Analysis>, b
     Ok(())
 }
 
+/// Those of the trims follow those of the specs, under names that no measure can read.
 fn read_measures(root: &Item, benches: &Benches<'_>) -> Result<TiVec<SpecId, WrittenMeasure>> {
     let specs = root.section("spec")?;
     if !benches.has_netlist() {
@@ -165,9 +172,11 @@ fn read_measures(root: &Item, benches: &Benches<'_>) -> Result<TiVec<SpecId, Wri
         let hint = if is_hidden { "; [analysis] replaces the netlist's own, so state it there too" } else { "" };
         found.ok_or_else(|| choice.location.error(wording::unknown("analysis", &name, known) + hint))
     };
-    let read = |item: &Item| {
+    let read = |item: &Item, name: String| {
         let (analysis, measure) = (item.read("analysis", find_analysis)?, item.required("measure")?);
-        Ok(WrittenMeasure { name: item.key.clone(), formula: measure.formula(measure.text()?), analysis })
+        let formula = Formula::of_measure(measure.text()?, measure.location.clone(), measure.suffixes);
+        Ok(WrittenMeasure { name, formula, analysis })
     };
-    specs.iter().map(read).collect()
+    let of_trims = root.section("trim")?.iter().map(|item| read(item, format!("trim {}", item.key)));
+    specs.iter().map(|item| read(item, item.key.clone())).chain(of_trims).collect()
 }

@@ -10,7 +10,7 @@ use base::error::{Location, Result};
 use base::stack::on_large_stack;
 use base::wording;
 use model::{Concern, CornerId, Model, Note};
-use spice::circuit::{Analysis, Circuit, Setting};
+use spice::circuit::{Analysis, Circuit, Setting, TrimSetup};
 use spice::expr::Input;
 use spice::measure::{AnalysisId, BenchId};
 use spice::netlist::{Deck, Device, Inputs, SlotId, Values, Variation};
@@ -48,6 +48,7 @@ pub(super) fn notes(model: &Model, circuit: &Circuit) -> Result<Vec<Note>> {
     notes.extend(reach.on_swept_spreads(model, circuit));
     notes.extend(model.corners.keys().flat_map(|id| reach.missed_by_corner(model, circuit, id)));
     notes.extend(circuit.needed_analyses().flat_map(|(id, _)| reach.missed_by_analysis(circuit, id)));
+    notes.extend(circuit.trims.iter().flat_map(|trim| reach.missed_by_trim(circuit, trim)));
     notes.extend(reach.on_lost_mismatch(model, circuit));
     Ok(notes)
 }
@@ -251,6 +252,19 @@ impl Reach {
             Concern::IdleSetting.note(analysis.location.remark(remark)).about([key])
         };
         analysis.settings.iter().filter(is_missed).map(note).collect()
+    }
+
+    fn missed_by_trim(&self, circuit: &Circuit, trim: &TrimSetup) -> Vec<Note> {
+        let benches: BTreeSet<BenchId> = trim.agenda.keys().map(|&id| circuit.analyses[id].bench).collect();
+        let note = |input: usize| {
+            let missed = self.missed_by(Some(Input::Setting(input)));
+            let bench = &circuit.benches[*benches.first()?].name;
+            let key = Setting::key_of(&circuit.bindings, input).unwrap_or("temp");
+            let remark = format!("the trim `{}` sets `{key}`, but nothing in {bench} depends on that", trim.name);
+            let is_idle = benches.iter().all(|bench| missed.contains(bench));
+            is_idle.then(|| Concern::IdleSetting.note(trim.location.remark(remark)).about([key]))
+        };
+        trim.at.iter().flatten().map(|&(input, _)| input).chain([trim.input]).filter_map(note).collect()
     }
 
     /// The words name no corner, so that many corners with one slip get one note.

@@ -80,7 +80,10 @@ fn judged_analyses(circuit: &Circuit, model: &Model, run: AnalysisId) -> Vec<Opt
     let script = &circuit.benches[circuit.analyses[run].bench].script;
     let served = |id: &AnalysisId| circuit.analyses[run].script.as_ref()?.served.get(id).copied();
 
-    let judged = circuit.measures.iter_enumerated().filter(|&(spec, _)| model.is_judged(spec));
+    let judged =
+        || circuit.measures.iter_enumerated().filter(|&(spec, _)| model.is_judged(spec)).map(|(_, it)| &it.measure);
+    let spanned = judged().flat_map(Measure::spans).map(|span| &circuit.measures[span.spec].measure);
+    let all = judged().chain(spanned).chain(circuit.trims.iter().map(|trim| &trim.measure));
     let analysis_of = |leaf: &Measure| match leaf {
         Measure::Figure { analysis, figure, .. } if *analysis == run => {
             let figure = &script.figures[figure.figure];
@@ -89,7 +92,7 @@ fn judged_analyses(circuit: &Circuit, model: &Model, run: AnalysisId) -> Vec<Opt
         Measure::Signal { analysis, .. } => served(analysis).map(Some),
         _ => None,
     };
-    judged.flat_map(|(_, named)| named.measure.leaves()).filter_map(analysis_of).collect()
+    all.flat_map(Measure::leaves).filter_map(analysis_of).collect()
 }
 
 /// Whether the change that the statement `id` makes may be in force at the `analysis`. A `reset` undoes all but `alterparam`.

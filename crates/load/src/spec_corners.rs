@@ -13,8 +13,9 @@ use wildmatch::WildMatch;
 use super::conditions::{Conditions, Lists};
 use super::item::Item;
 use super::products::MOST_CORNERS;
+use super::spans::{Keys, Spans};
 use super::specs::{WrittenLimit, written_limits};
-use base::error::Result;
+use base::error::{Location, Result};
 use base::wording;
 use model::{Concern, Corner, CornerId, CornerSet, Note, Spec, SpecId};
 use spice::circuit::{Analysis, Cases, ListId, NamedMeasure};
@@ -31,11 +32,12 @@ pub(super) struct Placing<'a> {
 
 /// A stated corner, with one case of each of some lists.
 #[derive(Clone)]
-struct Variant {
-    name: String,
+pub(super) struct Variant {
+    pub(super) name: String,
     /// The place of the stated corner.
-    stated: usize,
-    cases: Cases,
+    pub(super) stated: usize,
+    pub(super) cases: Cases,
+    pub(super) keys: Keys,
 }
 
 impl Placing<'_> {
@@ -48,11 +50,15 @@ impl Placing<'_> {
         notes: &mut Vec<Note>,
     ) -> Result<TiVec<CornerId, Conditions>> {
         let items = root.section("spec")?;
-        let mut of_specs = Vec::new();
+        let mut of_specs = TiVec::new();
         for (id, item) in specs.keys().zip(items) {
-            of_specs.push(self.variants_of(item, measures.get(id))?);
+            of_specs.push(self.variants_of(item, &self.lists_of(id, measures))?);
         }
-        let all = self.merged(&of_specs);
+        let spans = Spans { placing: self, items, of_specs: &of_specs.clone() };
+        for (id, named) in measures.iter_enumerated().filter(|(_, named)| named.spans_corners) {
+            of_specs[id] = spans.corners_of(id, &named.measure, measures)?;
+        }
+        let all = self.merged(&of_specs.raw);
         if all.len() > MOST_CORNERS.max(self.stated.len()) {
             return Err(root.location.error(format!("the lists of the analyses give over {MOST_CORNERS} corners")));
         }
@@ -64,6 +70,7 @@ impl Placing<'_> {
             spec.corners = CornerSet::of(own.iter().map(|&(id, _)| id).sorted().collect(), all.len());
             self.place_limits(spec, item, &own, all.len())?;
             if let Some(named) = measures.get_mut(id) {
+                spans.fill_in(named, &own, id_of)?;
                 named.corners = own.iter().map(|&(id, _)| id).collect();
                 let is_limited = |&corner: &CornerId| spec.limits.iter().any(|limit| limit.corners.contains(corner));
                 named.required_at = named.corners.iter().copied().filter(is_limited).collect();
@@ -72,11 +79,16 @@ impl Placing<'_> {
         Ok(all.values().map(|variant| self.conditions_of(variant)).collect())
     }
 
+    /// Finds the lists of the analyses that a spec reads, or that the specs read which it spans.
+    fn lists_of(&self, spec: SpecId, measures: &TiSlice<SpecId, NamedMeasure>) -> BTreeSet<ListId> {
+        let own = measures.get(spec).map(|named| &named.measure).into_iter();
+        let spanned = own.clone().flat_map(Measure::spans).map(|span| &measures[span.spec].measure);
+        let read = own.chain(spanned).flat_map(Measure::leaves).filter_map(Measure::analysis);
+        read.flat_map(|id| &self.analyses[id].settings).filter_map(|setting| setting.list).collect()
+    }
+
     /// Lists the corners of the spec `item`.
-    fn variants_of(&self, item: &Item, measure: Option<&NamedMeasure>) -> Result<Vec<Variant>> {
-        let read = measure.iter().flat_map(|named| named.measure.leaves()).filter_map(Measure::analysis);
-        let lists: BTreeSet<ListId> =
-            read.flat_map(|id| &self.analyses[id].settings).filter_map(|it| it.list).collect();
+    fn variants_of(&self, item: &Item, lists: &BTreeSet<ListId>) -> Result<Vec<Variant>> {
         let count = lists.iter().fold(self.stated.len(), |count, &list| count.saturating_mul(self.lists[list].len()));
         if count > MOST_CORNERS.max(self.stated.len()) {
             return Err(item.error(format!("has over {MOST_CORNERS} corners, with the lists of its analyses")));
@@ -89,7 +101,7 @@ impl Placing<'_> {
         let Some(listed) = item.get("corners") else { return Ok(all) };
         let mut chosen = BTreeSet::new();
         for pattern in listed.list() {
-            chosen.extend(self.matches(&pattern.name()?, pattern, all.iter(), "")?);
+            chosen.extend(self.matches(&pattern.name()?, &pattern.location, all.iter(), "")?);
         }
         if chosen.is_empty() {
             return Err(listed.error("lists nothing, so the spec would hold nowhere"));
@@ -97,26 +109,31 @@ impl Placing<'_> {
         Ok(chosen.into_iter().map(|place| all[place].clone()).collect())
     }
 
-    fn variant(&self, stated: usize, cases: Cases) -> Variant {
+    pub(super) fn variant(&self, stated: usize, cases: Cases) -> Variant {
         let labels = cases.iter().map(|(&list, &case)| self.lists[list][case].name());
-        Variant { name: [self.stated[stated].corner.name()].into_iter().chain(labels).join("_"), stated, cases }
+        let name = [self.stated[stated].corner.name()].into_iter().chain(labels).join("_");
+        let variant = Variant { name, stated, cases, keys: Keys::default() };
+        Variant { keys: Keys::of(&self.conditions_of(&variant).corner), ..variant }
     }
 
-    /// Returns the places of the `variants` that `pattern` names, by their own names or those of their stated corners.
-    fn matches<'v>(
+    /// Whether `pattern` fits the name of `variant`, or that of its stated corner.
+    pub(super) fn is_named(&self, pattern: &WildMatch, variant: &Variant) -> bool {
+        pattern.matches(&variant.name) || pattern.matches(&self.stated[variant.stated].corner.name)
+    }
+
+    /// Returns the places of the `variants` that `pattern` names. There is at least one.
+    pub(super) fn matches<'v>(
         &self,
         pattern: &str,
-        item: &Item,
+        location: &Location,
         variants: impl Iterator<Item = &'v Variant> + Clone,
         whose: &str,
     ) -> Result<BTreeSet<usize>> {
         let wildcard = WildMatch::new(pattern);
-        let is_named =
-            |it: &Variant| wildcard.matches(&it.name) || wildcard.matches(&self.stated[it.stated].corner.name);
-        let places: BTreeSet<usize> = variants.clone().positions(is_named).collect();
+        let places: BTreeSet<usize> = variants.clone().positions(|variant| self.is_named(&wildcard, variant)).collect();
         if places.is_empty() {
             let (pattern, names) = (wording::shorten(pattern), wording::list(variants.map(|it| &it.name)));
-            return Err(item.location.error(format!("`{pattern}` names no corner{whose}; there are {names}")));
+            return Err(location.error(format!("`{pattern}` names no corner{whose}; there are {names}")));
         }
         Ok(places)
     }
@@ -142,7 +159,7 @@ impl Placing<'_> {
         Some(Concern::Harmless.note(remark))
     }
 
-    fn conditions_of(&self, Variant { name, stated, cases }: &Variant) -> Conditions {
+    fn conditions_of(&self, Variant { name, stated, cases, .. }: &Variant) -> Conditions {
         let mut conditions = self.stated[*stated].clone();
         let Corner { temperature, parameters, .. } = &mut conditions.corner;
         for case in cases.iter().map(|(&list, &case)| &self.lists[list][case]) {
@@ -160,7 +177,7 @@ impl Placing<'_> {
         for written in written_limits(item) {
             let variants = own.iter().map(|&(_, variant)| variant);
             let places = match written.corners.filter(|&key| key != DEFAULT) {
-                Some(pattern) => Some(self.matches(pattern, written.item, variants, " of this spec")?),
+                Some(pattern) => Some(self.matches(pattern, &written.item.location, variants, " of this spec")?),
                 None => None,
             };
             claims.push(Claim { written, places });

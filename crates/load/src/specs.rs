@@ -5,7 +5,7 @@ use typed_index_collections::{TiSlice, TiVec};
 use super::item::Item;
 use base::error::Result;
 use base::wording;
-use model::{CornerSet, Goal, Improvement, Limit, LossSettings, Spec, SpecId};
+use model::{Goal, Improvement, Limit, LossSettings, Spec, SpecId};
 use spice::expr::is_name;
 
 const KEYS: [&str; 11] =
@@ -34,8 +34,7 @@ fn read_spec(id: SpecId, item: &Item) -> Result<Spec> {
         return Err(item.error("has `log`, so its limits must be above 0"));
     }
     let unit = item.read("unit", Item::text)?.unwrap_or_default().to_owned();
-    let (name, location) = (item.key.clone(), item.location.clone());
-    Ok(Spec { name, corners: CornerSet::default(), limits, unit, rival_scale: None, loss, location })
+    Ok(Spec { limits, unit, loss, ..Spec::new(item.key.clone(), item.location.clone()) })
 }
 
 /// One number of a spec's `min` or `max`.

@@ -1,4 +1,4 @@
-//! The places of specs and corners in a model. The public API gives them as plain numbers.
+//! The places of specs, corners and trims in a model. The public API gives them as plain numbers.
 
 use base::id;
 
@@ -10,6 +10,11 @@ id! {
 id! {
     /// A corner's place in its model.
     pub struct CornerId;
+}
+
+id! {
+    /// A trim's place in the order in which the trims are made.
+    pub struct TrimId;
 }
 
 impl CornerId {

@@ -5,6 +5,7 @@
 mod concern;
 mod corner;
 mod correlation;
+mod die_record;
 pub mod evaluation;
 mod goal;
 mod ids;
@@ -18,6 +19,7 @@ mod search_options;
 mod shape;
 mod spec;
 mod start;
+mod trim;
 mod variable;
 
 use std::collections::BTreeSet;
@@ -27,8 +29,9 @@ use typed_index_collections::TiVec;
 pub use concern::{Claim, Concern};
 pub use corner::{Corner, CornerSet};
 pub use correlation::Correlation;
+pub use die_record::{Code, CodeGuess, DieRecord, Station};
 pub use goal::{Goal, Improvement};
-pub use ids::{CornerId, SpecId};
+pub use ids::{CornerId, SpecId, TrimId};
 pub use note::{Confirmations, Note};
 pub use outcome::{FailureKind, Outcome, Reading, Weakest};
 pub use outlook::{Outlook, Relaxation, Slopes, Stop, TradeOff};
@@ -39,6 +42,7 @@ pub use search_options::{Coordinates, Method, Objective, SearchOptions};
 pub use shape::Shape;
 pub use spec::{Limit, LossSettings, Spec};
 pub use start::{Ground, Objection, Solved, StartUsed, WarmStart};
+pub use trim::{CodeGrid, Trim};
 pub use variable::DesignVariable;
 
 use base::error::{Error, Result};
@@ -51,6 +55,7 @@ pub struct Model {
     pub specs: TiVec<SpecId, Spec>,
     /// There is at least one.
     pub corners: TiVec<CornerId, Corner>,
+    pub trims: Vec<Trim>,
     pub goal: Option<Goal>,
     pub confirmations: Confirmations,
     /// Whether the user lets a yield rest on dies that start warm. It is `None` if a netlist's problem does not say.

@@ -1,7 +1,10 @@
 //! An outcome: what one simulation measured, or why it failed.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+use super::die_record::DieRecord;
 use super::ids::{CornerId, SpecId};
 use super::start::Solved;
 
@@ -59,7 +62,7 @@ pub struct Outcome {
     pub readings: Vec<Reading>,
     #[doc(hidden)]
     pub failure: Option<String>,
-    /// These four are no part of the stored form, which is public. The corner is that of its point, once that is known.
+    /// The rest is no part of the stored form, which is public. The corner is that of its point, once that is known.
     #[serde(skip)]
     #[doc(hidden)]
     pub corner: Option<CornerId>,
@@ -73,6 +76,10 @@ pub struct Outcome {
     #[serde(skip)]
     #[doc(hidden)]
     pub solved: Solved,
+    /// What is known of its die by now, if other simulations can use that.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub record: Option<Arc<DieRecord>>,
 }
 
 impl PartialEq for Outcome {
@@ -127,7 +134,15 @@ impl Outcome {
     /// Makes one that has not failed, whatever is missing.
     #[doc(hidden)]
     pub fn of_readings(readings: Vec<Reading>) -> Self {
-        Self { readings, failure: None, corner: None, kind: None, weakest: Weakest::new(), solved: Solved::Cold }
+        Self {
+            readings,
+            failure: None,
+            corner: None,
+            kind: None,
+            weakest: Weakest::new(),
+            solved: Solved::Cold,
+            record: None,
+        }
     }
 
     #[doc(hidden)]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::die_record::DieRecord;
 use super::ids::CornerId;
 use super::start::WarmStart;
 
@@ -24,6 +25,14 @@ pub struct Point {
     #[serde(skip)]
     #[doc(hidden)]
     pub needs_fresh_parse: bool,
+    /// Nor is what other simulations of its die have found.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub record: Option<Arc<DieRecord>>,
+    /// Nor are the values that trims put over those of its corner, each with its place among the settings.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub held: Vec<(usize, f64)>,
 }
 
 impl PartialEq for Point {
@@ -41,6 +50,8 @@ impl Point {
             corner: CornerId::FIRST,
             start: None,
             needs_fresh_parse: false,
+            record: None,
+            held: Vec::new(),
         }
     }
 

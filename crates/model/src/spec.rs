@@ -54,6 +54,13 @@ pub struct Limit {
 }
 
 impl Spec {
+    /// Returns one that has no limit, and is measured at every corner.
+    #[doc(hidden)]
+    pub fn new(name: String, location: Location) -> Self {
+        let (corners, limits, unit, loss) = Default::default();
+        Self { name, corners, limits, unit, rival_scale: None, loss, location }
+    }
+
     /// Returns its name, in lower case.
     pub fn name(&self) -> &str {
         &self.name

@@ -24,6 +24,7 @@ mod summary;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod trim_tally;
 
 pub use contributions::add_contributions;
 pub use counting::Detail;
@@ -33,7 +34,9 @@ pub use plan::{DEFAULT_CONFIDENCE, DEFAULT_DIES, MOST_SIMULATIONS_UNASKED, Plan}
 pub use rare::{FailureRegion, RareFailures, RareWork, rare_failures};
 pub use sampling::Sampler;
 pub use sensitivities::{Sensitivities, sensitivities};
-pub use summary::{Contributions, CornerSummary, Estimate, Guidance, SpecSummary, Worst, Yield};
+pub use summary::{
+    CodeCount, Contributions, CornerSummary, Estimate, Guidance, SpecSummary, TrimSummary, Worst, Yield,
+};
 
 use base::error::Result;
 use model::evaluation::Watched;

@@ -22,6 +22,9 @@ pub struct Estimate {
     pub yield_: Yield,
     /// The statistics of each spec, by its name.
     pub specs: IndexMap<String, SpecSummary>,
+    /// The codes that each trim has given the dies, by its name.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub trims: IndexMap<String, TrimSummary>,
     /// The share of dies that pass at each corner, by its name. It is empty if there is only one corner.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub corners: IndexMap<String, f64>,
@@ -148,6 +151,28 @@ pub struct CornerSummary {
     /// The share of dies that meet it there.
     #[serde(rename = "yield")]
     pub yield_: f64,
+}
+
+/// The codes that one trim has given the dies.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct TrimSummary {
+    /// The share of dies whose code is at an end of its range, at some corner.
+    pub railed: f64,
+    /// The codes that occur at the first corner which has the trim, from the lowest.
+    pub histogram: Vec<CodeCount>,
+}
+
+/// One bar of a trim's histogram.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct CodeCount {
+    /// The code. Of more than 256 codes each bar holds several, and this is its lowest.
+    pub code: f64,
+    /// The number of dies that have it.
+    pub dies: usize,
 }
 
 /// The shares of a spec's variance that a fit gives to each cause.

@@ -7,6 +7,7 @@ use super::interval::{Interval, PassCount};
 use super::sampling::REPLICATES;
 use super::spec_tally::SpecTally;
 use super::summary::{Estimate, Worst, Yield};
+use super::trim_tally::TrimTally;
 use model::{CornerId, Limit, Model, Outcome, SpecId};
 
 /// Further reasons for a failure are counted as one, because a host may word each failure differently.
@@ -23,6 +24,7 @@ pub(super) struct Tally<'a> {
     has_simulated: bool,
     passed_at_corner: TiVec<CornerId, usize>,
     specs: TiVec<SpecId, SpecTally<'a>>,
+    trims: Vec<TrimTally<'a>>,
     /// The number of failed simulations for each reason.
     failures: IndexMap<String, usize>,
     first_failure: Option<DieAtCorner>,
@@ -54,6 +56,7 @@ impl<'a> Tally<'a> {
             has_simulated: false,
             passed_at_corner: vec![0; problem.corners.len()].into(),
             specs: problem.specs.keys().map(|spec| SpecTally::new(problem, spec)).collect(),
+            trims: problem.trims.iter().map(TrimTally::new).collect(),
             failures: IndexMap::new(),
             first_failure: None,
             least_margins: vec![None; limits.len()],
@@ -77,6 +80,7 @@ impl<'a> Tally<'a> {
             }
             self.add_margins(outcome, at);
         }
+        self.trims.iter_mut().for_each(|trim| trim.add(outcomes));
         for spec in &mut self.specs {
             spec.add(outcomes);
         }
@@ -120,6 +124,7 @@ impl<'a> Tally<'a> {
                 errors: self.errors,
             },
             specs: spec_names.zip(self.specs.iter().map(|spec| spec.summarize(self.dies))).collect(),
+            trims: self.trims.iter().map(|trim| trim.summarize(self.dies)).collect(),
             corners: self.yields_by_corner(),
             failures,
             worst: self.worst(),

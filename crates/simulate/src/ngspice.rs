@@ -6,14 +6,17 @@ use std::sync::Arc;
 
 use super::backend::protocol::Task;
 use super::backend::workers::Workers;
-use super::checks::agreement::PathProof;
+use super::checks::agreement::{Done, PathProof};
 use super::checks::convergence;
 use super::checks::translations::Decision;
 use super::checks::witness::{self, WitnessResult};
+use super::dies::Batch;
 use super::inspection::inspector::Inspection;
 use super::inspection::waveforms::Waveforms;
 use super::library::messages;
 use super::options::{SimulatorOptions, Update};
+use super::trims::forecast::Forecasts;
+use super::trims::pilot;
 use super::warm::guess::Guess;
 use super::warm::starter::{Standings, Starter};
 use base::error::{Diagnostic, Error, Result};
@@ -30,6 +33,7 @@ pub struct Ngspice {
     model: Model,
     proof: PathProof,
     starts: Standings,
+    forecasts: Forecasts,
     /// The design that was last held to ngspice's own reading, and what came of that.
     witnessed: Option<(Vec<f64>, WitnessResult)>,
     /// It has given outcomes.
@@ -95,6 +99,7 @@ impl Ngspice {
             model: model.clone(),
             proof,
             starts: Standings::default(),
+            forecasts: Forecasts::new(),
             witnessed: None,
             has_simulated: false,
             tightens: false,
@@ -140,6 +145,7 @@ impl Ngspice {
             None => {
                 let mut verdict = witness::examine(&self.model, &mut self.workers, design)?;
                 self.drop_translations(&mut verdict)?;
+                self.learn_slopes(design, &mut verdict)?;
                 verdict
             }
         };
@@ -160,13 +166,35 @@ impl Ngspice {
         if !scripted.is_empty() {
             let before = &self.workers.circuit;
             let circuit = before.measuring(|spec| scripted.contains(&spec) || before.measures[spec].is_scripted);
-            self.workers = Workers::start(&Arc::new(circuit), &self.options)?;
-            self.proof = PathProof::new(&self.model, &self.workers, self.options.update);
-            self.starts = Standings::default();
+            self.restart(circuit)?;
         }
         let scripted = self.workers.circuit.measures.iter().filter(|named| named.is_scripted);
         verdict.witness.scripted = scripted.map(|named| named.name.clone()).collect();
         Ok(())
+    }
+
+    fn learn_slopes(&mut self, design: &[f64], verdict: &mut WitnessResult) -> Result<()> {
+        let Self { model, workers, proof, .. } = self;
+        if verdict.stop.is_none()
+            && let Some(circuit) = pilot::with_slopes(model, workers, proof, design, &mut verdict.notes)?
+        {
+            self.restart(circuit)?;
+        }
+        Ok(())
+    }
+
+    fn restart(&mut self, circuit: Circuit) -> Result<()> {
+        self.workers = Workers::start(&Arc::new(circuit), &self.options)?;
+        self.proof = PathProof::new(&self.model, &self.workers, self.options.update);
+        self.starts = Standings::default();
+        Ok(())
+    }
+
+    /// Returns `point` with the codes of its die.
+    pub fn trimmed(&mut self, point: &Point) -> Result<Point> {
+        self.witness(&point.design)??;
+        let record = self.workers.run_one(Task::Reference, &point.cold())?.record;
+        Ok(self.workers.circuit.trimmed(point, record))
     }
 
     /// Returns the guess from which each of `analyses` starts at `point`, or nothing if that point is solved cold.
@@ -196,7 +224,7 @@ impl Evaluator for Ngspice {
             self.witness(&first.design)??;
         }
         self.has_simulated |= !points.is_empty();
-        let Self { model, workers, proof, starts: standings, notes, tightens, .. } = self;
+        let Self { model, workers, proof, starts: standings, forecasts, notes, tightens, .. } = self;
         // An outcome carries the news of a failed audit to its run, and so into a journal.
         let has_audit_failed = Cell::new(false);
         let take_note = &mut |note: Note| {
@@ -211,11 +239,19 @@ impl Evaluator for Ngspice {
             };
             done(index, Outcome { solved, ..outcome })
         };
-        // No fast path has been proved at those tolerances.
-        if *tightens && points.iter().all(|point| point.start.is_none()) {
-            return workers.stream(Task::Arbitrate(Update::Reload), points, done);
+        let circuit = &*workers.circuit.clone();
+        let simulate = &mut |points: &[Point], done: Done<'_>| {
+            // No fast path has been proved at those tolerances.
+            if *tightens && points.iter().all(|point| point.start.is_none()) {
+                return workers.stream(Task::Arbitrate(Update::Reload), points, done);
+            }
+            Starter { model, workers, proof, standings, take_note }.stream(points, done)
+        };
+        if circuit.links_simulations() {
+            Batch { model, circuit, points }.stream(forecasts, simulate, done)
+        } else {
+            simulate(points, done)
         }
-        Starter { model, workers, proof, standings, take_note }.stream(points, done)
     }
 
     fn width(&self) -> usize {

@@ -11,10 +11,11 @@ use crate::inspection::bias::Bias;
 use crate::inspection::polyline::Sketch;
 use crate::inspection::waveforms::Waveforms;
 use crate::options::Update;
+use crate::trims::response::Response;
 use crate::warm::guess::Guess;
 use crate::worker::script_output::ScriptResults;
 use base::error::{Diagnostic, Error, Result};
-use model::{CornerId, FailureKind, Outcome, Point, WarmStart, Weakest};
+use model::{CornerId, DieRecord, FailureKind, Outcome, Point, TrimId, WarmStart, Weakest};
 use spice::circuit::Circuit;
 use spice::measure::AnalysisId;
 
@@ -61,6 +62,8 @@ pub(crate) enum Task {
     RunScripts,
     /// Simulates the point by this path, for a circuit whose measures are waveforms.
     Sketch(Update),
+    /// Makes the trims before this one by this path, and then sweeps it.
+    Sweep(TrimId, Update),
     /// Parses anew, runs only this operating point, and asks each transistor for its values.
     Bias(AnalysisId),
     /// Parses anew, solves only the first point of this analysis, and reads every node.
@@ -79,25 +82,20 @@ impl Task {
         let for_guesses = u32::from(point.start.is_some());
         for_guesses
             + match self {
-                Self::Witness { .. } => 4,
+                Self::Witness { .. } => 5,
                 Self::Prove(_) | Self::Audit(_) => 3,
                 Self::Probe(_) | Self::TightenedProbe(_) => 2,
-                Self::Simulate(_)
-                | Self::ParseFirst(_)
-                | Self::Count(_)
-                | Self::Arbitrate(_)
-                | Self::Scout(_)
-                | Self::Guess(_)
-                | Self::Reference
-                | Self::Tightened
-                | Self::Refined
-                | Self::Waveforms
-                | Self::RunScripts
-                | Self::Sketch(_)
-                | Self::Bias(_)
-                | Self::Load
-                | Self::Start => 1,
+                _ => 1,
             }
+    }
+
+    /// Returns the task for the simulations that only prepare it: the trials of trims, and those at other corners.
+    pub(crate) fn for_preparation(self) -> Self {
+        match self {
+            Self::Sweep(_, update) => Self::Simulate(update),
+            Self::Waveforms | Self::RunScripts | Self::Bias(_) => Self::Reference,
+            other => other,
+        }
     }
 
     /// Returns the path by which it simulates just its point, if that is what it does.
@@ -121,18 +119,19 @@ impl Task {
         matches!(self, Self::Tightened | Self::TightenedProbe(_) | Self::Arbitrate(_))
     }
 
-    /// Whether it heeds a point's warm start. The others always start cold.
-    pub(crate) fn may_start_warm(self) -> bool {
-        matches!(
-            self,
-            Self::Simulate(_)
-                | Self::ParseFirst(_)
-                | Self::Count(_)
-                | Self::Probe(_)
-                | Self::Reference
-                | Self::Prove(_)
-                | Self::Audit(_)
-        )
+    /// Whether it solves `point` from a warm start. Some tasks always start cold.
+    pub(crate) fn starts_warm(self, point: &Point) -> bool {
+        point.start.is_some()
+            && matches!(
+                self,
+                Self::Simulate(_)
+                    | Self::ParseFirst(_)
+                    | Self::Count(_)
+                    | Self::Probe(_)
+                    | Self::Reference
+                    | Self::Prove(_)
+                    | Self::Audit(_)
+            )
     }
 }
 
@@ -141,17 +140,18 @@ impl Task {
 pub(crate) struct Assignment<'a> {
     task: Task,
     point: Cow<'a, Point>,
-    /// It travels beside its point, whose stored form has no place for it.
+    /// These travel beside their point, whose stored form has no place for them.
     start: Option<WarmStart>,
+    record: Option<Arc<DieRecord>>,
 }
 
 impl<'a> Assignment<'a> {
     pub(crate) fn new(task: Task, point: &'a Point) -> Self {
-        Self { task, point: Cow::Borrowed(point), start: point.start.clone() }
+        Self { task, point: Cow::Borrowed(point), start: point.start.clone(), record: point.record.clone() }
     }
 
     pub(crate) fn unpack(self) -> (Task, Point) {
-        (self.task, Point { start: self.start, ..self.point.into_owned() })
+        (self.task, Point { start: self.start, record: self.record, ..self.point.into_owned() })
     }
 }
 
@@ -176,6 +176,7 @@ pub(crate) enum Answer {
     Waveforms(Vec<Waveforms>),
     ScriptResults(BTreeMap<AnalysisId, ScriptResults>),
     Sketch(Sketch),
+    Response(Response),
     Bias(Bias),
     Loaded {
         warnings: Vec<Diagnostic>,
@@ -191,6 +192,7 @@ pub(crate) struct Unstored {
     corner: Option<CornerId>,
     kind: Option<FailureKind>,
     weakest: Weakest,
+    record: Option<Arc<DieRecord>>,
 }
 
 /// One point as the flat decks give it, and as ngspice's reading of the user's own text does.
@@ -217,8 +219,12 @@ pub(crate) struct Mismatch {
 
 impl From<Outcome> for Answer {
     fn from(mut outcome: Outcome) -> Self {
-        let unstored =
-            Unstored { corner: outcome.corner, kind: outcome.kind, weakest: std::mem::take(&mut outcome.weakest) };
+        let unstored = Unstored {
+            corner: outcome.corner,
+            kind: outcome.kind,
+            weakest: std::mem::take(&mut outcome.weakest),
+            record: outcome.record.take(),
+        };
         Self::Outcome(outcome, unstored)
     }
 }
@@ -237,8 +243,8 @@ impl Answer {
 
     pub(crate) fn into_outcome(self) -> Result<Outcome> {
         match self {
-            Self::Outcome(outcome, Unstored { corner, kind, weakest }) => {
-                Ok(Outcome { corner, kind, weakest, ..outcome })
+            Self::Outcome(outcome, Unstored { corner, kind, weakest, record }) => {
+                Ok(Outcome { corner, kind, weakest, record, ..outcome })
             }
             _ => Err(out_of_turn()),
         }

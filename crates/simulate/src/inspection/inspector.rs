@@ -3,7 +3,6 @@
 //! It has workers of its own, whose circuit has the plotted waveforms in place of the specs' measures. So ngspice
 //! saves and runs only what is plotted, and nothing that goes wrong here reaches the simulator of the run.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use itertools::Itertools;
@@ -51,14 +50,7 @@ impl Inspection {
         let mut plots = plots::of(circuit, point);
         let omitted = plots.drain(plots.len().min(MOST_PLOTS)..).count();
         let mut own = circuit.clone();
-        let as_measure = |plot: &Plot| NamedMeasure {
-            name: plot.label.clone(),
-            measure: plot.wave.clone(),
-            alternative: None,
-            is_scripted: false,
-            corners: plot.corners.clone(),
-            required_at: BTreeSet::new(),
-        };
+        let as_measure = |plot: &Plot| NamedMeasure::new(plot.label.clone(), plot.wave.clone(), plot.corners.clone());
         own.measures = plots.iter().map(as_measure).collect();
         own.link();
         let bias = biased_like(circuit, point)?

@@ -17,10 +17,11 @@ use crate::backend::protocol::Task;
 use crate::inspection::bias::Bias;
 use crate::inspection::waveforms::Waveforms;
 use crate::options::Update;
+use crate::trims::response::Response;
 use crate::warm::guess::Guess;
-use model::CornerId;
+use model::Point;
 use spice::circuit::{Analysis, Circuit, LibraryId, ScriptRun, ScriptText};
-use spice::measure::{AnalysisId, AnalysisResults, Sweep};
+use spice::measure::{AnalysisId, Results, Sweep};
 use spice::netlist::{Deck, Inputs, Spelling, Values};
 
 /// Before a probe, the deck is parsed and set up with its values times this. Any factor does that leaves no value as it was.
@@ -47,25 +48,32 @@ impl LibrarySession {
 /// What the analyses of one point have given.
 #[derive(Default)]
 pub(crate) struct PointOutput {
-    pub(crate) results: TiVec<AnalysisId, AnalysisResults>,
+    pub(crate) results: Results,
     /// The rest is kept only for the tasks that ask for them.
     pub(crate) waveforms: Vec<Waveforms>,
     pub(crate) script_results: BTreeMap<AnalysisId, ScriptResults>,
     pub(crate) bias: Option<Bias>,
     pub(crate) guess: Option<Guess>,
+    pub(crate) response: Response,
     pub(crate) iterations: usize,
 }
 
 impl PointOutput {
     pub(crate) fn new(circuit: &Circuit) -> Self {
-        Self { results: circuit.analyses.iter().map(|_| AnalysisResults::default()).collect(), ..Self::default() }
+        Self { results: Results::of(circuit.analyses.len()), ..Self::default() }
     }
 
+    pub(crate) fn begin(&mut self, point: &Point) {
+        self.results.record = point.record.as_deref().cloned().unwrap_or_default();
+        self.iterations = 0;
+    }
+
+    /// Forgets what the last analyses gave.
     pub(crate) fn clear(&mut self) {
         self.waveforms.clear();
         self.script_results.clear();
-        (self.bias, self.guess, self.iterations) = (None, None, 0);
-        for results in &mut self.results {
+        (self.bias, self.guess) = (None, None);
+        for results in &mut self.results.analyses {
             results.is_valid = false;
             results.parameters.clear();
         }
@@ -76,7 +84,7 @@ impl PointOutput {
 pub(crate) struct Execution<'a> {
     pub(crate) circuit: &'a Circuit,
     pub(crate) shared_ops: &'a [AnalysisId],
-    pub(crate) corner: CornerId,
+    pub(crate) point: &'a Point,
     pub(crate) watchdog: &'a Watchdog,
     pub(crate) id: AnalysisId,
     pub(crate) library: LibraryId,
@@ -156,7 +164,7 @@ impl Execution<'_> {
         }
         let is_plain = matches!(task, Task::Reference | Task::Refined | Task::Waveforms);
         let mut shared = if is_plain { Vec::new() } else { shared_op::solved_by(self) };
-        shared.retain(|&op| !output.results[op].is_valid);
+        shared.retain(|&op| !output.results.analyses[op].is_valid);
         once(self.id).chain(shared).try_for_each(|id| self.read(id, session, &plots, &mut addresses[id], output))
     }
 
@@ -196,7 +204,7 @@ impl Execution<'_> {
             .run(session, &[], &mut |session, id, plots| self.read(id, session, plots, &mut addresses[id], output))?;
         output.iterations += self.iterations_since(before, session);
         output.script_results.extend((task == Task::RunScripts).then(|| (self.id, script_results.clone())));
-        script_results.fill(&mut output.results[self.id])
+        script_results.fill(&mut output.results.analyses[self.id])
     }
 
     /// Copies the results of the analysis `id` from `plots`, which this one has made.
@@ -208,7 +216,7 @@ impl Execution<'_> {
         addresses: &mut VectorAddresses,
         output: &mut PointOutput,
     ) -> Result<(), Abort> {
-        let (analysis, results) = (&self.circuit.analyses[id], &mut output.results[id]);
+        let (analysis, results) = (&self.circuit.analyses[id], &mut output.results.analyses[id]);
         self.values.outputs().clone_into(&mut results.parameters);
         results::read(session, self.deck, analysis, plots, addresses, results)?;
         if self.task == Task::Waveforms {

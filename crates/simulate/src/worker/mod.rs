@@ -3,11 +3,13 @@
 //! | Layer | Does |
 //! |---|---|
 //! | [`point`] | Runs each analysis of one point, and measures the [`results`]. For the witness it runs [`two_readings`] |
+//! | [`die`] | Makes the trims of its die first, and measures what its specs read at other corners |
 //! | [`execution`] | Runs one of those analyses, or a script, on its session |
 //! | [`scripting`] | Has ngspice run a bench's own lines, and reads their figures from its [`script_output`] |
 //! | [`session`] | Brings the values of one loaded deck up to date |
 
 pub(crate) mod devices;
+mod die;
 pub(crate) mod execution;
 pub(crate) mod listing;
 pub(crate) mod mismatch;

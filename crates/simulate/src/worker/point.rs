@@ -19,7 +19,7 @@ use crate::options::Update;
 use crate::warm::guess::{self, Guess, Guesses};
 use base::error::{Diagnostic, Error, Result};
 use model::{FailureKind, Outcome, Point};
-use spice::circuit::{Analysis, Circuit};
+use spice::circuit::{Agenda, Analysis, Circuit, Need};
 use spice::measure::{AnalysisId, BenchId};
 use spice::netlist::{Deck, FlattenError, Inputs, Memory, Values, Version};
 
@@ -27,10 +27,10 @@ use spice::netlist::{Deck, FlattenError, Inputs, Memory, Values, Version};
 const PROBE_NORMAL_FACTOR: f64 = -0.5;
 
 pub(crate) struct Worker {
-    circuit: Arc<Circuit>,
+    pub(super) circuit: Arc<Circuit>,
     /// The libngspice file, if one was chosen.
     library_file: Option<PathBuf>,
-    watchdog: Arc<Watchdog>,
+    pub(super) watchdog: Arc<Watchdog>,
     sessions: BTreeMap<SessionKey, LibrarySession>,
     /// The same for fresh parses, which must neither disturb those nor inherit from them.
     references: BTreeMap<SessionKey, LibrarySession>,
@@ -39,10 +39,10 @@ pub(crate) struct Worker {
     /// For each analysis, the first that has the same first point.
     leaders: TiVec<AnalysisId, AnalysisId>,
     guesses: Guesses,
-    /// The analyses that are needed, in the order in which they run.
+    /// The analyses, in the order in which they run.
     order: Arc<[AnalysisId]>,
     // The rest is of the point in hand, and is kept only to save allocations.
-    output: PointOutput,
+    pub(super) output: PointOutput,
     process: Vec<f64>,
     settings: Vec<f64>,
     values: Values,
@@ -50,9 +50,10 @@ pub(crate) struct Worker {
 
 impl Runner for Worker {
     fn run(&mut self, task: Task, point: &Point) -> Reply {
-        if point.start.is_some() && task.may_start_warm() {
-            for &id in self.order.clone().iter() {
-                self.find_guess(id, point)?;
+        if task.starts_warm(point) {
+            let circuit = self.circuit.clone();
+            for &corner in circuit.corners[point.corner].errands.keys().chain([&point.corner]) {
+                circuit.analyses_at(corner).try_for_each(|(id, _)| self.find_guess(id, &point.at(corner)).map(drop))?;
             }
         }
         match task {
@@ -80,13 +81,16 @@ impl Runner for Worker {
                 let fresh = if fast.has_timed_out() { fast.clone() } else { self.run(Task::Reference, point)? };
                 Ok(Answer::Compared { fast: fast.into(), fresh: fresh.into(), stale: None })
             }
-            Task::Witness { is_tightened } => two_readings::simulate_both(
-                &self.circuit,
-                self.library_file.as_deref(),
-                &self.watchdog,
-                point,
-                is_tightened,
-            ),
+            Task::Witness { is_tightened } => {
+                let point = &self.with_record(point)?;
+                two_readings::simulate_both(
+                    &self.circuit,
+                    self.library_file.as_deref(),
+                    &self.watchdog,
+                    point,
+                    is_tightened,
+                )
+            }
             // A translated measure reads waveforms, and a host can count on those even once ngspice measures instead.
             Task::Waveforms
                 if self.circuit.measures.iter().any(|named| named.is_scripted && named.alternative.is_some()) =>
@@ -146,6 +150,16 @@ impl Worker {
         Ok(found)
     }
 
+    /// Gives a point of the witness the codes and the other corners of its die, so that both readings have the same.
+    fn with_record(&mut self, point: &Point) -> Result<Point> {
+        if !self.circuit.links_simulations() {
+            return Ok(point.clone());
+        }
+        let die = Point { sample: vec![point.sample[0]; self.circuit.process.len()].into(), ..point.clone() };
+        let record = self.run(Task::Reference, &die)?.into_outcome()?.record;
+        Ok(self.circuit.trimmed(point, record))
+    }
+
     /// Compares the models of each session that has just been probed with those of its fresh parse.
     fn stale_parameter(&mut self) -> Option<String> {
         // What a script alters is put back only before the next die.
@@ -185,17 +199,21 @@ impl Worker {
             Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
             Task::Count(_) => {
                 let answer =
-                    Box::new(results::measure(&self.circuit, point.corner, &self.output.results, failure).into());
-                let of_frequencies = self.output.results.iter().filter(|own| own.is_valid && own.is_logarithmic);
+                    Box::new(results::measure(&self.circuit, point.corner, &mut self.output.results, failure).into());
+                let of_frequencies =
+                    self.output.results.analyses.iter().filter(|own| own.is_valid && own.is_logarithmic);
                 let work = self.output.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
                 Answer::Counted { answer, work }
             }
             Task::Load => Answer::Loaded { warnings },
-            Task::Waveforms => Answer::Waveforms(std::mem::take(&mut self.output.waveforms)),
+            Task::Sweep(..) => Answer::Response(std::mem::take(&mut self.output.response)),
+            Task::Waveforms if failure.is_none() || !self.output.waveforms.is_empty() => {
+                Answer::Waveforms(std::mem::take(&mut self.output.waveforms))
+            }
             Task::RunScripts if !self.output.script_results.is_empty() => {
                 Answer::ScriptResults(std::mem::take(&mut self.output.script_results))
             }
-            _ => results::measure(&self.circuit, point.corner, &self.output.results, failure).into(),
+            _ => results::measure(&self.circuit, point.corner, &mut self.output.results, failure).into(),
         })
     }
 
@@ -207,32 +225,56 @@ impl Worker {
         waves.map(|(points, is_logarithmic)| Polyline::of(&points, is_logarithmic)).collect()
     }
 
-    /// Runs the analyses, and returns the first failure as an outcome without readings.
-    ///
-    /// One that fails leaves the others' specs worth knowing. Only a warm point ends there, to be solved again cold.
+    /// Does all that `task` needs, and returns the first failure as an outcome without readings.
     fn simulate(&mut self, task: Task, point: &Point) -> Result<Option<Outcome>> {
         let circuit = self.circuit.clone();
         circuit.correlation.apply(&point.sample, &mut self.process);
+        self.output.begin(point);
+        let setup = &circuit.corners[point.corner];
+        let whole = |id: AnalysisId| (id, Need::Results);
+        let result = match task {
+            Task::Load => return self.run_agenda(task, point, &setup.analyses.iter().copied().map(whole).collect()),
+            Task::Scout(id) => return self.run_agenda(task, point, &[whole(id)].into()),
+            Task::Bias(id) => self.run_trimmed(task, point, circuit.trims.len(), &[whole(id)].into()),
+            Task::Sweep(trim, _) => self.sweep(task, point, trim).map(|response| {
+                self.output.response = response;
+                None
+            }),
+            _ => self.run_errands(task, point).and_then(|()| self.run_trimmed(task, point, setup.trims, &setup.agenda)),
+        };
+        match result {
+            Ok(failure) => Ok(failure),
+            Err(Abort::Error(error)) => Err(error),
+            Err(abort) => {
+                // What the last trial or errand has left is not of this point.
+                self.output.clear();
+                self.output.results.codes.clear();
+                Ok(Some(if let Abort::Failed(failed) = abort { failed } else { Outcome::failed("ngspice gave up") }))
+            }
+        }
+    }
+
+    /// Runs the analyses of `agenda`, and returns the first failure.
+    ///
+    /// One that fails leaves the others' specs worth knowing. Only a warm point ends there, to be solved again cold.
+    pub(super) fn run_agenda(&mut self, task: Task, point: &Point, agenda: &Agenda) -> Result<Option<Outcome>> {
+        let circuit = self.circuit.clone();
         self.output.clear();
         let mut first_failure = None;
         let order = match task {
-            Task::Bias(id) | Task::Scout(id) => Arc::from([id]),
-            // It shares no operating point, and its analyses come back in the order in which they are stated.
+            // Waveforms share no operating point, and come back in the order in which they are stated.
             Task::Waveforms => running_order(&circuit, &[]),
             _ => self.order.clone(),
         };
-        let is_due = |id: &&AnalysisId| {
-            matches!(task, Task::Bias(_) | Task::Scout(_)) || circuit.corners[point.corner].analyses.contains(id)
-        };
-        for &id in order.iter().filter(is_due) {
+        for (id, &need) in order.iter().filter_map(|&id| Some((id, agenda.get(&id)?))) {
             let analysis = &circuit.analyses[id];
             let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
             let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
-            if is_passed_over || self.output.results[id].is_valid || self.watchdog.has_fired() {
+            if is_passed_over || self.output.results.analyses[id].is_valid || self.watchdog.has_fired() {
                 continue;
             }
             let key = self.session_key(id, task, point);
-            let Err(abort) = self.analyse(id, key, task, point) else { continue };
+            let Err(abort) = self.analyse(id, need, key, task, point) else { continue };
             let failed = self.recover(abort, analysis, key, task)?;
             if key.is_warm() {
                 return Ok(Some(failed));
@@ -251,7 +293,8 @@ impl Worker {
     /// Gives `reason` in place of the waveforms of `analysis`, and of those that its script has yet to serve.
     fn add_failed_waveforms(&mut self, analysis: &Analysis, reason: &str) {
         let served = analysis.script.iter().flat_map(|run| run.served.keys());
-        let lacking = served.filter(|&&id| !self.output.results[id].is_valid).map(|&id| &self.circuit.analyses[id]);
+        let lacking =
+            served.filter(|&&id| !self.output.results.analyses[id].is_valid).map(|&id| &self.circuit.analyses[id]);
         let lost = lacking.filter(|served| served.statement.is_some()).chain(analysis.sweep.map(|_| analysis));
         self.output.waveforms.extend(lost.map(|analysis| Waveforms::failed(&analysis.name, reason.to_owned())));
     }
@@ -261,7 +304,7 @@ impl Worker {
         let role = match task {
             Task::Scout(_) => SessionRole::Scout,
             _ if task.is_tightened() => SessionRole::Tight,
-            _ if point.start.is_some() && task.may_start_warm() => SessionRole::Warm(self.leaders[id]),
+            _ if task.starts_warm(point) => SessionRole::Warm(self.leaders[id]),
             _ => SessionRole::Cold,
         };
         let script = analysis.script.as_ref().map(|_| id).filter(|_| role != SessionRole::Scout);
@@ -292,12 +335,12 @@ impl Worker {
         }
     }
 
-    fn analyse(&mut self, id: AnalysisId, key: SessionKey, task: Task, point: &Point) -> Result<(), Abort> {
+    fn analyse(&mut self, id: AnalysisId, need: Need, key: SessionKey, task: Task, point: &Point) -> Result<(), Abort> {
         let circuit = self.circuit.clone();
         let analysis = &circuit.analyses[id];
         let deck = self.deck(key, analysis, point)?;
-        self.values.outputs().clone_into(&mut self.output.results[id].parameters);
-        if !analysis.simulates() {
+        self.values.outputs().clone_into(&mut self.output.results.analyses[id].parameters);
+        if !analysis.simulates() || (need == Need::Parameters && task != Task::Waveforms) {
             return Ok(());
         }
         let slot_fault = deck.slot_without_value(&self.values).map(|slot| format!("{} is not finite", slot.label));
@@ -326,7 +369,7 @@ impl Worker {
         let execution = Execution {
             circuit: &circuit,
             shared_ops: &self.shared_ops,
-            corner: point.corner,
+            point,
             watchdog: &self.watchdog,
             id,
             library: key.library,
@@ -350,7 +393,7 @@ impl Worker {
 
     /// The deck that holds for this analysis of the point; its values are left in `self.values`.
     fn deck(&mut self, key: SessionKey, analysis: &Analysis, point: &Point) -> Result<Arc<Deck>, Abort> {
-        self.circuit.fill_settings(point.corner, analysis, &mut self.settings);
+        self.circuit.fill_trimmed_settings(point.corner, &point.held, analysis, &mut self.settings);
         let inputs = Inputs { design: &point.design, process: &self.process, settings: &self.settings };
         let last = self.sessions.get(&key).and_then(|used| used.deck.as_ref());
         if let Some(deck) = last.filter(|deck| deck.evaluate(&inputs, &mut self.values)) {
@@ -384,7 +427,7 @@ impl Worker {
 
 /// Scripts come first and shared operating points last, since those before them may give their results.
 fn running_order(circuit: &Circuit, shared_ops: &[AnalysisId]) -> Arc<[AnalysisId]> {
-    let mut order: Vec<AnalysisId> = circuit.needed_analyses().map(|(id, _)| id).collect();
+    let mut order: Vec<AnalysisId> = circuit.analyses.keys().collect();
     order.sort_by_key(|&id| (circuit.analyses[id].script.is_none(), shared_ops.contains(&id)));
     order.into()
 }

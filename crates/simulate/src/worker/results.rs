@@ -1,8 +1,7 @@
 //! Runs an analysis and copies its results, trusting them only if they are fresh, whole and finite.
 
 use std::collections::BTreeSet;
-
-use typed_index_collections::TiSlice;
+use std::sync::Arc;
 
 use super::devices::{self, Transistor};
 use super::session::{Abort, Session};
@@ -10,8 +9,8 @@ use crate::inspection::waveforms::{Waveform, Waveforms};
 use crate::library::messages;
 use base::wording;
 use model::{CornerId, FailureKind, Outcome, Reading, Weakest};
-use spice::circuit::{Analysis, Circuit, NamedMeasure};
-use spice::measure::{AnalysisId, AnalysisResults, Samples, Signal, Sweep};
+use spice::circuit::{Analysis, Circuit};
+use spice::measure::{AnalysisResults, Results, Samples, Signal, Sweep};
 use spice::netlist::{Deck, Spelling};
 
 const AXES: [&str; 6] = ["frequency", "time", "v-sweep", "i-sweep", "temp-sweep", "res-sweep"];
@@ -138,28 +137,37 @@ pub(crate) fn read(
 pub(crate) fn measure(
     circuit: &Circuit,
     corner: CornerId,
-    results: &TiSlice<AnalysisId, AnalysisResults>,
+    results: &mut Results,
     mut failed: Option<Outcome>,
 ) -> Outcome {
-    let read = |NamedMeasure { name, measure, corners, required_at, .. }: &NamedMeasure| {
-        if !corners.contains(&corner) {
-            return Reading::Missing;
-        }
-
-        measure.read(results).unwrap_or_else(|reason| {
-            if required_at.contains(&corner) && failed.is_none() {
-                failed = Some(Outcome::failed_as(FailureKind::MeasureFailed, format!("{name}: {reason}")));
+    let (is_linked, mut readings) = (circuit.links_simulations(), vec![Reading::Missing; circuit.measures.len()]);
+    let is_recorded = is_linked && failed.is_none();
+    results.corner = Some(corner);
+    // A spec that spans corners may read others of this one, and so comes after those.
+    let own = |spans: bool| circuit.measures.iter_enumerated().filter(move |(_, named)| named.spans_corners == spans);
+    for (spec, named) in own(false).chain(own(true)).filter(|(_, named)| named.corners.contains(&corner)) {
+        let reading = named.measure.read(results).unwrap_or_else(|reason| {
+            if named.required_at.contains(&corner) && failed.is_none() {
+                failed = Some(Outcome::failed_as(FailureKind::MeasureFailed, format!("{}: {reason}", named.name)));
             }
             Reading::Missing
-        })
-    };
-    let readings = circuit.measures.iter().map(read).collect();
+        });
+        readings[usize::from(spec)] = reading;
+        results.record.readings.extend(is_recorded.then_some(((corner, spec), reading)));
+    }
     let mut weakest = Weakest::new();
-    if results.iter().any(|own| !own.weakest.is_empty()) {
+    if results.analyses.iter().any(|own| !own.weakest.is_empty()) {
         let measures = circuit.measures.iter_enumerated().filter(|(_, named)| named.corners.contains(&corner));
         weakest.extend(measures.filter_map(|(spec, named)| Some((spec, named.measure.weakest(results)?.to_owned()))));
     }
-    Outcome { readings, weakest, corner: Some(corner), ..failed.unwrap_or_else(|| Outcome::of_readings(Vec::new())) }
+    let record = is_linked.then(|| Arc::new(results.record.clone()));
+    Outcome {
+        readings,
+        weakest,
+        record,
+        corner: Some(corner),
+        ..failed.unwrap_or_else(|| Outcome::of_readings(Vec::new()))
+    }
 }
 
 /// Every vector of an analysis whose `results` have just been read.

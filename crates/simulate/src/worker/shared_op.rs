@@ -18,14 +18,14 @@ pub(crate) fn candidates(circuit: &Circuit) -> Vec<AnalysisId> {
 
 /// Lists those that `execution` solves. Their settings may differ from its own, as long as no value of the deck does.
 pub(crate) fn solved_by(execution: &Execution<'_>) -> Vec<AnalysisId> {
-    let &Execution { circuit, shared_ops, id, corner, deck, inputs, values, .. } = execution;
+    let &Execution { circuit, shared_ops, id, point, deck, inputs, values, .. } = execution;
     let ac = &circuit.analyses[id];
     if ac.sweep != Some(Sweep::Ac) || deck.needs_code_models || deck.options.contains_key("noopac") {
         return Vec::new();
     }
     let has_same_values = |op: &Analysis| {
         let (mut settings, mut own) = (Vec::new(), Values::default());
-        circuit.fill_settings(corner, op, &mut settings);
+        circuit.fill_trimmed_settings(point.corner, &point.held, op, &mut settings);
         deck.evaluate(&Inputs { settings: &settings, ..inputs }, &mut own) && own == *values
     };
     let is_alike = |op: &Analysis| op.bench == ac.bench && (op.settings == ac.settings || has_same_values(op));

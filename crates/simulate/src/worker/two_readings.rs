@@ -7,8 +7,6 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use typed_index_collections::TiVec;
-
 use super::listing::Listing;
 use super::mismatch;
 use super::results::{self, Saved, VectorAddresses};
@@ -23,7 +21,7 @@ use base::error::{Diagnostic, Error, Result};
 use model::{Outcome, Point};
 use spice::circuit::{Analysis, Circuit, LibraryId, ScriptText};
 use spice::expr::is_name;
-use spice::measure::{AnalysisId, AnalysisResults, Samples, Signal};
+use spice::measure::{AnalysisId, AnalysisResults, Results, Samples, Signal};
 use spice::netlist::{self, Bins, Deck, Inputs, Spelling, Values, is_plain_name};
 use spice::script::Statement;
 
@@ -52,7 +50,7 @@ struct Parse<'a> {
 
 /// What the parses of one reading of the netlists give.
 struct Simulated {
-    results: TiVec<AnalysisId, AnalysisResults>,
+    results: Results,
     /// The first analysis that failed.
     failure: Option<Outcome>,
     /// The circuit of each parse as ngspice has it, unless a script's end has cost the instance.
@@ -61,8 +59,8 @@ struct Simulated {
 }
 
 impl Simulated {
-    fn outcome(&self, circuit: &Circuit, point: &Point) -> Outcome {
-        results::measure(circuit, point.corner, &self.results, self.failure.clone())
+    fn outcome(&mut self, circuit: &Circuit, point: &Point) -> Outcome {
+        results::measure(circuit, point.corner, &mut self.results, self.failure.clone())
     }
 }
 
@@ -82,8 +80,9 @@ pub(crate) fn simulate_both(
     let readings = match by_ngspice {
         None => run.both_readings()?,
         Some(Ok(readings)) => {
-            let translated =
-                run.simulate_flat()?.map_or_else(Outcome::failed, |(_, simulated)| simulated.outcome(circuit, point));
+            let translated = run
+                .simulate_flat()?
+                .map_or_else(Outcome::failed, |(_, mut simulated)| simulated.outcome(circuit, point));
             Ok(TwoReadings { translated: Some(translated), ..readings })
         }
         Some(Err(reason)) => run.both_readings()?.map(|readings| TwoReadings {
@@ -101,7 +100,7 @@ pub(crate) fn simulate_both(
 impl<'a> WitnessRun<'a> {
     /// Runs the flat decks and the user's text. The inner error says why not even the first can be run.
     fn both_readings(&self) -> Result<Result<TwoReadings, String>> {
-        let (parses, ours) = match self.simulate_flat()? {
+        let (parses, mut ours) = match self.simulate_flat()? {
             Ok(both) => both,
             Err(reason) => return Ok(Err(reason)),
         };
@@ -121,7 +120,7 @@ impl<'a> WitnessRun<'a> {
             of_circuits.chain(of_script).min_by_key(|mismatch| !mismatch.is_certain)
         });
         let (outcome, theirs) =
-            (ours.outcome(self.circuit, self.point), theirs.map(|theirs| theirs.outcome(self.circuit, self.point)));
+            (ours.outcome(self.circuit, self.point), theirs.map(|mut theirs| theirs.outcome(self.circuit, self.point)));
         Ok(Ok(TwoReadings { ours: outcome, theirs, mismatch, translated: None, complaints: ours.complaints }))
     }
 
@@ -160,7 +159,7 @@ impl<'a> WitnessRun<'a> {
         let circuit = self.circuit;
         let library = circuit.library_for(self.point.corner, analysis);
         let (mut settings, mut values) = (Vec::new(), Values::default());
-        circuit.fill_settings(self.point.corner, analysis, &mut settings);
+        circuit.fill_trimmed_settings(self.point.corner, &self.point.held, analysis, &mut settings);
         let inputs = Inputs { design: &self.point.design, process: self.process, settings: &settings };
         let deck = circuit.pinned_deck(library, analysis.bench, inputs, self.pinned_normal(), &mut values)?;
         if let Some(slot) = deck.slot_without_value(&values) {
@@ -171,7 +170,9 @@ impl<'a> WitnessRun<'a> {
 
     /// Runs the flat decks, or the text whose names are as written. The inner error says why that cannot be done.
     fn simulate(&self, parses: &[Parse<'_>], spelling: Spelling) -> Result<Result<Simulated, String>> {
-        let results = self.circuit.analyses.iter().map(|_| AnalysisResults::default()).collect();
+        let record = self.point.record.as_deref().cloned().unwrap_or_default();
+        let codes = self.circuit.codes(self.point.corner, &record);
+        let results = Results { codes, record, ..Results::of(self.circuit.analyses.len()) };
         let mut simulated = Simulated { results, failure: None, listings: Vec::new(), complaints: Vec::new() };
         self.watchdog.begin(self.circuit.timeout);
         let listings: Result<Vec<_>, Abort> =
@@ -218,12 +219,12 @@ impl<'a> WitnessRun<'a> {
             self.read_parameters(parse, &mut session, &mut outputs)?;
         }
         for &(id, analysis) in &parse.analyses {
-            simulated.results[id].parameters.clone_from(&outputs);
+            simulated.results.analyses[id].parameters.clone_from(&outputs);
             let result = match script {
                 Some(text) => {
                     self.run_script(&mut session, parse, ScriptText { outputs: &outputs, ..text }, &files, simulated)
                 }
-                None => self.analyse(&mut session, deck, analysis, spelling, &mut simulated.results[id]),
+                None => self.analyse(&mut session, deck, analysis, spelling, &mut simulated.results.analyses[id]),
             };
             let failed = match result {
                 Ok(()) => continue,
@@ -269,12 +270,12 @@ impl<'a> WitnessRun<'a> {
             tightening: self.is_tightened.then_some(Tightening::Check),
         };
         let mut script_results = execution.run(session, files, &mut |session, served, plots| {
-            let (analysis, results) = (&self.circuit.analyses[served], &mut simulated.results[served]);
+            let (analysis, results) = (&self.circuit.analyses[served], &mut simulated.results.analyses[served]);
             results.parameters = text.outputs.to_vec();
             results::read(session, text.deck, analysis, plots, &mut VectorAddresses::spelt(text.spelling), results)
         })?;
         simulated.complaints.append(&mut script_results.complaints);
-        script_results.fill(&mut simulated.results[parse.analyses[0].0])
+        script_results.fill(&mut simulated.results.analyses[parse.analyses[0].0])
     }
 
     /// The text cannot tell mismatch from die-wide variation, so a deck that has only one of them will not do.

@@ -11,6 +11,7 @@ use typed_index_collections::TiVec;
 
 use super::analysis::Analysis;
 use super::setting::{Cases, Setting};
+use super::trim::TrimSetup;
 use crate::measure::{AnalysisId, BenchId, Measure};
 use crate::netlist::{
     self, Bindings, Deck, FlattenError, Formula, Inputs, Library, Memory, OsdiFile, Request, Values, Version,
@@ -19,7 +20,7 @@ use crate::script::Script;
 use base::error::{Error, Location, Result};
 use base::id;
 use base::stack::on_large_stack;
-use model::{CornerId, Correlation, Point, SpecId};
+use model::{CornerId, Correlation, DieRecord, Point, SpecId, TrimId};
 
 /// For each library. A search wanders among bins, and mostly comes back to the last few.
 const DECKS_KEPT: usize = 8;
@@ -37,6 +38,7 @@ pub struct Circuit {
     /// One of them runs nothing, and only yields parameters.
     pub analyses: TiVec<AnalysisId, Analysis>,
     pub measures: TiVec<SpecId, NamedMeasure>,
+    pub trims: TiVec<TrimId, TrimSetup>,
     pub bindings: Bindings,
     /// The names of the process variables.
     pub process: IndexSet<String>,
@@ -87,8 +89,45 @@ pub struct CornerSetup {
     pub settings: Vec<Setting>,
     pub cases: Cases,
     pub libraries: TiVec<BenchId, LibraryId>,
-    /// Those that some measure reads here, once the circuit has been linked.
+    /// The rest is filled in as the circuit is linked. These are the analyses that a spec or a trim reads here.
     pub analyses: BTreeSet<AnalysisId>,
+    /// What its specs need.
+    pub agenda: Agenda,
+    /// The first so many trims are made before that.
+    pub trims: usize,
+    /// What its specs read at other corners.
+    pub errands: BTreeMap<CornerId, Errand>,
+}
+
+impl CornerSetup {
+    pub fn new(location: Location, settings: Vec<Setting>, libraries: TiVec<BenchId, LibraryId>) -> Self {
+        let (cases, analyses, agenda, errands) = Default::default();
+        Self { location, settings, cases, libraries, analyses, agenda, trims: 0, errands }
+    }
+}
+
+pub type Agenda = BTreeMap<AnalysisId, Need>;
+
+/// What some measures need of an analysis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Need {
+    /// The deck gives these, with no simulation.
+    Parameters,
+    Results,
+}
+
+/// Some specs that are to be measured at one corner for the sake of another.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Errand {
+    pub specs: BTreeSet<SpecId>,
+    pub agenda: Agenda,
+}
+
+impl Errand {
+    /// Whether the `record` of a die has all of its specs at `corner`.
+    pub fn is_done(&self, corner: CornerId, record: &DieRecord) -> bool {
+        self.specs.iter().all(|&spec| record.readings.contains_key(&(corner, spec)))
+    }
 }
 
 /// How one spec is measured.
@@ -101,9 +140,19 @@ pub struct NamedMeasure {
     pub alternative: Option<Measure>,
     /// The one in use has ngspice run the bench's own lines.
     pub is_scripted: bool,
+    /// It reads other specs at other corners.
+    pub spans_corners: bool,
     pub corners: BTreeSet<CornerId>,
     /// At these a limit rests on it, so a die fails without it.
     pub required_at: BTreeSet<CornerId>,
+}
+
+impl NamedMeasure {
+    /// Returns one that has no other variant, and on which no limit rests.
+    pub fn new(name: String, measure: Measure, corners: BTreeSet<CornerId>) -> Self {
+        let (spans_corners, required_at) = (measure.spans().next().is_some(), BTreeSet::new());
+        Self { name, measure, alternative: None, is_scripted: false, spans_corners, corners, required_at }
+    }
 }
 
 impl Circuit {
@@ -139,11 +188,24 @@ impl Circuit {
 
     /// Fills `settings` for a deck's inputs. The analysis has the last word, and NaN stands for "not set".
     pub fn fill_settings(&self, corner: CornerId, analysis: &Analysis, settings: &mut Vec<f64>) {
+        self.fill_trimmed_settings(corner, &[], analysis, settings);
+    }
+
+    /// The same with the values that trims have `held`, which go over those of the corner.
+    pub fn fill_trimmed_settings(
+        &self,
+        corner: CornerId,
+        held: &[(usize, f64)],
+        analysis: &Analysis,
+        settings: &mut Vec<f64>,
+    ) {
         settings.clear();
         settings.resize(1 + self.bindings.settings.len(), f64::NAN);
         let corner = &self.corners[corner];
-        for setting in corner.settings.iter().chain(&analysis.settings) {
-            settings[setting.input] = setting.value(&corner.cases).unwrap_or(settings[setting.input]);
+        let pair = |setting: &Setting| Some((setting.input, setting.value(&corner.cases)?));
+        let of_corner = corner.settings.iter().filter_map(pair).chain(held.iter().copied());
+        for (input, value) in of_corner.chain(analysis.settings.iter().filter_map(pair)) {
+            settings[input] = value;
         }
     }
 
@@ -204,7 +266,7 @@ impl Circuit {
         self.check_point(point)?;
         let (mut process, mut settings, mut values) = (Vec::new(), Vec::new(), Values::default());
         self.correlation.apply(&point.sample, &mut process);
-        self.fill_settings(point.corner, analysis, &mut settings);
+        self.fill_trimmed_settings(point.corner, &point.held, analysis, &mut settings);
         self.alter_settings(altered, &mut settings);
         let inputs = Inputs { design: &point.design, process: &process, settings: &settings };
         let library = self.library_for(point.corner, analysis);

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use super::analysis::{Analysis, ScriptRun};
-use super::compiled::{Circuit, NamedMeasure};
+use super::compiled::{Agenda, Circuit, Errand, NamedMeasure, Need};
 use crate::measure::{AnalysisId, BenchId, Measure, Sweep};
 use crate::script::{Program, Role, Statement, StatementId, Wanted};
 use model::{CornerId, SpecId};
@@ -72,27 +72,53 @@ impl Circuit {
                 idle.signals = Some(Vec::new());
             }
         }
-        for corner in self.corners.keys() {
-            let measured = self.measures.iter().filter(|named| named.corners.contains(&corner));
-            self.corners[corner].analyses = self.analyses_for(measured.map(|named| &named.measure));
+        for trim in self.trims.keys() {
+            self.trims[trim].agenda = self.agenda_of(&self.trims[trim].measure.leaves());
         }
+        self.corners.keys().for_each(|corner| self.link_corner(corner));
     }
 
-    /// Lists the analyses that `measures` read, and the runs of scripts that alone can give some of those.
-    fn analyses_for<'a>(&self, measures: impl Iterator<Item = &'a Measure>) -> BTreeSet<AnalysisId> {
-        let read = measures.flat_map(Measure::leaves).filter_map(Measure::analysis);
-        let with_script = |id: AnalysisId| {
-            let Analysis { statement, bench, .. } = self.analyses[id];
-            [Some(id), statement.and_then(|_| self.script_as_written(bench))]
+    fn link_corner(&mut self, corner: CornerId) {
+        let measures = || self.measures.iter().filter(|named| named.corners.contains(&corner)).map(|it| &it.measure);
+        let leaves: Vec<&Measure> = measures().flat_map(Measure::leaves).collect();
+        let last_trim = self.trims.keys().rposition(|trim| leaves.iter().any(|leaf| self.follows(leaf, trim)));
+        let (agenda, trims) = (self.agenda_of(&leaves), last_trim.map_or(0, |last| last + 1));
+        let of_trims = self.trims.iter().take(trims).flat_map(|trim| trim.agenda.keys());
+        let analyses = agenda.keys().chain(of_trims).copied().collect();
+
+        let mut elsewhere: BTreeMap<CornerId, BTreeSet<SpecId>> = BTreeMap::new();
+        for span in measures().flat_map(Measure::spans) {
+            for &(other, _) in span.series[&corner].iter().filter(|(other, _)| *other != corner) {
+                elsewhere.entry(other).or_default().insert(span.spec);
+            }
+        }
+        let errand = |specs: BTreeSet<SpecId>| {
+            let leaves: Vec<&Measure> = specs.iter().flat_map(|&spec| self.measures[spec].measure.leaves()).collect();
+            Errand { agenda: self.agenda_of(&leaves), specs }
         };
-        read.flat_map(with_script).flatten().collect()
+        let errands = elsewhere.into_iter().map(|(other, specs)| (other, errand(specs))).collect();
+        let setup = &mut self.corners[corner];
+        (setup.analyses, setup.agenda, setup.trims, setup.errands) = (analyses, agenda, trims, errands);
+    }
+
+    /// Lists the analyses that the `leaves` of measures read, and the runs of scripts that alone can give some of those.
+    fn agenda_of(&self, leaves: &[&Measure]) -> Agenda {
+        let mut agenda = Agenda::new();
+        for (leaf, id) in leaves.iter().filter_map(|leaf| Some((leaf, leaf.analysis()?))) {
+            let Analysis { statement, bench, .. } = self.analyses[id];
+            let need = if matches!(leaf, Measure::Parameter { .. }) { Need::Parameters } else { Need::Results };
+            agenda.entry(id).and_modify(|known| *known = need.max(*known)).or_insert(need);
+            agenda.extend(statement.and_then(|_| self.script_as_written(bench)).map(|run| (run, Need::Results)));
+        }
+        agenda
     }
 
     /// Gives each analysis the signals that the measures read, and returns the figures that they read of each script.
     fn collect_reads(&mut self) -> BTreeMap<AnalysisId, Wanted> {
         self.analyses.iter_mut().for_each(|analysis| analysis.signals = None);
         let mut wanted: BTreeMap<AnalysisId, Wanted> = BTreeMap::new();
-        for leaf in self.measures.iter_mut().flat_map(|named| named.measure.leaves_mut()) {
+        let of_specs = self.measures.iter_mut().map(|named| &mut named.measure);
+        for leaf in of_specs.chain(self.trims.iter_mut().map(|trim| &mut trim.measure)).flat_map(Measure::leaves_mut) {
             match leaf {
                 Measure::Signal { analysis, signal, location, index } => {
                     let signals = self.analyses[*analysis].signals.get_or_insert_default();
@@ -107,7 +133,7 @@ impl Circuit {
                 Measure::Figure { analysis, figure, .. } => {
                     wanted.entry(*analysis).or_default().figures.insert(figure.figure);
                 }
-                Measure::Number(_) | Measure::Apply(..) | Measure::Call(..) => {}
+                Measure::Number(_) | Measure::Code(_) | Measure::Span(_) | Measure::Apply(..) | Measure::Call(..) => {}
             }
         }
         wanted

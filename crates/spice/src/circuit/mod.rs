@@ -11,11 +11,13 @@ mod names;
 mod refinement;
 mod script_text;
 mod setting;
+mod trim;
 
 pub use analysis::{Analysis, Origin, ScriptRun};
 pub use checks::{Reach, at_bounds, check_decks};
-pub use compiled::{Bench, Circuit, CornerSetup, LibraryId, NamedMeasure, WitnessPolicy};
+pub use compiled::{Agenda, Bench, Circuit, CornerSetup, Errand, LibraryId, NamedMeasure, Need, WitnessPolicy};
 pub use distributions::{CornerInputs, DistributionPrograms, LibraryDistributions};
 pub use names::check_signal;
 pub use script_text::ScriptText;
 pub use setting::{Cases, ListId, Setting};
+pub use trim::{Slope, TrimSetup};

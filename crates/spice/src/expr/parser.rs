@@ -10,13 +10,15 @@ pub(crate) enum Dialect {
     Behavioural,
     /// A problem file, where `10M` is refused.
     Problem,
+    /// A measure in a problem file, which has more functions that take names.
+    Measure,
 }
 
 /// The arguments of these functions are nodes or devices, and not expressions.
 const PROBES: [&str; 12] = ["v", "i", "vdb", "vm", "vp", "vr", "vi", "idb", "im", "ip", "ir", "ii"];
 
-/// The same for the functions that only a problem file has.
-const DEVICE_PROBES: [&str; 3] = ["saturation", "onoise", "noise_share"];
+/// Those of these are devices, instances, specs or corners.
+const MEASURE_PROBES: [&str; 6] = ["saturation", "onoise", "noise_share", "area", "over", "at_corner"];
 
 /// Each term of a flat sum makes its tree one higher. So a sum is added up in runs of at most this many.
 const LONGEST_RUN: usize = limits::EXPRESSION_DEPTH / 2;
@@ -100,7 +102,7 @@ impl<'a> Parser<'a> {
         }
         let then = match self.dialect {
             Dialect::Parameter => self.nested(|parser| parser.binary(strength::OR, false))?,
-            Dialect::Behavioural | Dialect::Problem => self.nested(Self::conditional)?,
+            _ => self.nested(Self::conditional)?,
         };
         if self.peek() == Some('?') {
             return Err("ngspice misreads a ternary inside another's first branch; write `a ? (b ? c : d) : e`".into());
@@ -186,7 +188,7 @@ impl<'a> Parser<'a> {
             return self.named();
         }
         let literal = match self.dialect {
-            Dialect::Problem => number::leading_strict(self.rest, self.suffixes).transpose()?,
+            Dialect::Problem | Dialect::Measure => number::leading_strict(self.rest, self.suffixes).transpose()?,
             _ => number::leading(self.rest, self.suffixes),
         };
         let (value, length) = literal.ok_or_else(|| self.expected("a number, a name or `(`"))?;
@@ -201,7 +203,7 @@ impl<'a> Parser<'a> {
         if !self.eat('(') {
             return Ok(Subtree::leaf(Expr::Name(name)));
         }
-        if is_probe(&name) || (self.dialect == Dialect::Problem && DEVICE_PROBES.contains(&name.as_str())) {
+        if is_probe(&name) || (self.dialect == Dialect::Measure && MEASURE_PROBES.contains(&name.as_str())) {
             let arguments = self.until(')')?.split(',').map(|node| node.trim().to_ascii_lowercase()).collect();
             return Ok(Subtree::leaf(Expr::Probe { function: name, arguments }));
         }

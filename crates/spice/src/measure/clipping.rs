@@ -17,6 +17,15 @@ pub(super) struct Clipping {
 }
 
 impl Clipping {
+    /// Returns the value of a `reading` that another measure has given.
+    pub(super) fn of(&self, reading: Reading) -> Option<f64> {
+        match reading {
+            Reading::AtLeast(value) => Some(self.at_least(value)),
+            Reading::AtMost(value) => Some(self.at_most(value)),
+            other => other.value(),
+        }
+    }
+
     pub(super) fn at_least(&self, value: f64) -> f64 {
         self.bound(value, 1.0)
     }

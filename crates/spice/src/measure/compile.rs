@@ -1,5 +1,7 @@
 //! Resolves a measure's names and checks its types, so that mistakes show before any simulation.
 
+use std::collections::BTreeMap;
+
 use typed_index_collections::{TiSlice, TiVec};
 
 use super::compiled::Measure;
@@ -7,6 +9,7 @@ use super::figures::{self, FigureReader};
 use super::outline::{AnalysisOutline, BenchOutline};
 use super::results::{AnalysisId, BenchId, Signal, Sweep};
 use super::signals::SignalSite;
+use super::span::{Along, Span};
 use super::typing::{Kind, Typed, apply, call};
 use super::{meas_card, slips};
 use crate::expr::Expr;
@@ -14,7 +17,7 @@ use crate::netlist::{Bindings, Definition, DefinitionKind, Formula};
 use crate::script::{AXIS_NAMES, NOISE_TOTALS, NOISE_WAVES, PI_NAME};
 use base::error::{Location, Result};
 use base::{limits, wording};
-use model::{Concern, Note, SpecId};
+use model::{Concern, Note, SpecId, TrimId};
 
 /// A spec's measure, as written.
 pub struct WrittenMeasure {
@@ -40,6 +43,7 @@ pub struct Compiler<'a> {
     benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
     bindings: &'a Bindings,
     specs: &'a TiSlice<SpecId, WrittenMeasure>,
+    trims: &'a TiSlice<TrimId, String>,
     /// For each bench, the parameters that are read.
     pub outputs: TiVec<BenchId, Vec<Formula>>,
     pub figures: FigureReader<'a>,
@@ -88,6 +92,7 @@ impl<'a> Compiler<'a> {
         benches: &'a TiSlice<BenchId, BenchOutline<'a>>,
         bindings: &'a Bindings,
         specs: &'a TiSlice<SpecId, WrittenMeasure>,
+        trims: &'a TiSlice<TrimId, String>,
         outputs: TiVec<BenchId, Vec<Formula>>,
     ) -> Self {
         Self {
@@ -96,6 +101,7 @@ impl<'a> Compiler<'a> {
             benches,
             bindings,
             specs,
+            trims,
             outputs,
             figures: FigureReader::new(analyses, benches),
             mode: Figures::None,
@@ -162,7 +168,10 @@ impl<'a> Compiler<'a> {
         let typed = match expr {
             Expr::Number(value) => Ok((Measure::Number(*value), Kind::default())),
             Expr::Name(name) => self.name(name, context),
-            Expr::Probe { function, arguments } => self.site(context).probe(function, arguments),
+            Expr::Probe { function, arguments } => match function.as_str() {
+                "over" | "at_corner" => self.span(function, arguments, context),
+                _ => self.site(context).probe(function, arguments),
+            },
             Expr::Apply(op, arguments) => {
                 self.figures.notes.extend(slips::of_product(*op, arguments, context.location));
                 self.all(arguments, context).and_then(|parts| apply(*op, parts, context.location))
@@ -182,6 +191,30 @@ impl<'a> Compiler<'a> {
         };
         self.depth -= 1;
         typed
+    }
+
+    fn span(&self, function: &str, arguments: &[String], Context { location, .. }: Context<'_>) -> Result<Typed> {
+        let words: Vec<&str> = arguments.iter().map(|word| word.trim_matches(['"', '\''])).collect();
+        let (name, along) = match (function, &words[..]) {
+            ("over", &[name]) => (name, Along::Every),
+            ("over", &[name, key]) => (name, Along::Key(key.to_owned())),
+            ("at_corner", &[name, corner]) => (name, Along::Corner(corner.to_owned())),
+            _ => return Err(location.error("write `over(SPEC)`, `over(SPEC, KEY)` or `at_corner(SPEC, CORNER)`")),
+        };
+        let Some((spec, writer)) = self.specs.position(|spec| spec.name == name).zip(self.innermost_spec()) else {
+            let unknown = wording::unknown("spec", name, self.specs.iter().map(|spec| &spec.name));
+            return Err(location.error(format!("`{function}` takes the name of a spec: {unknown}")));
+        };
+        // The analysis that runs nothing has no sweep of its own, and so stands for the corners.
+        let kind = Kind { wave: (function == "over").then_some(self.idle), is_complex: false };
+        Ok((Measure::Span(Span { spec, along, writer, location: location.clone(), series: BTreeMap::new() }), kind))
+    }
+
+    fn innermost_spec(&self) -> Option<SpecId> {
+        self.open.iter().rev().find_map(|expansion| match *expansion {
+            Expansion::Spec(spec) => Some(spec),
+            Expansion::Definition(_) => None,
+        })
     }
 
     /// `first` is the kind of the call's first argument.
@@ -213,6 +246,9 @@ impl<'a> Compiler<'a> {
                 self.figures.notes.push(Concern::Ambiguous.note(context.location.remark(remark)));
             }
             return self.spec(index);
+        }
+        if let Some(trim) = self.trims.position(|trim| trim == name).filter(|_| context.definition.is_none()) {
+            return Ok((Measure::Code(trim), Kind::default()));
         }
         let reads_figures = self.mode != Figures::None && context.definition.is_none();
         let figure = figure.filter(|_| reads_figures);
@@ -252,7 +288,13 @@ impl<'a> Compiler<'a> {
                 let specs =
                     self.specs.keys().filter(|&index| !is_current(index)).map(|index| self.specs[index].name.as_str());
                 let parameters = self.benches[bench].library.parameter_names();
-                let known = self.figures.names().chain(specs).chain(parameters).chain(NOISE_TOTALS);
+                let known = self
+                    .figures
+                    .names()
+                    .chain(specs)
+                    .chain(self.trims.iter().map(String::as_str))
+                    .chain(parameters)
+                    .chain(NOISE_TOTALS);
                 Err(context.location.error(wording::unknown("parameter, spec or measure", name, known)))
             }
         }
@@ -325,15 +367,13 @@ impl<'a> Compiler<'a> {
         let is_fitting = |&id: &AnalysisId| self.analyses[id].bench == bench && self.analyses[id].sweep == Some(sweep);
         let fitting: Vec<AnalysisId> = self.analyses.keys().filter(is_fitting).collect();
         let plain: Vec<AnalysisId> = fitting.iter().copied().filter(|&id| self.analyses[id].is_plain).collect();
-        let innermost_spec = self.open.iter().rev().find_map(|expansion| match *expansion {
-            Expansion::Spec(spec) => Some(&self.specs[spec]),
-            Expansion::Definition(_) => None,
-        });
         // What a command derives from an earlier analysis belongs to that analysis.
         let of_reader = context.definition.and_then(|reader| self.written(reader).after.as_ref());
         let is_from_earlier = of_reader.is_some_and(|analysis| analysis.command != followed);
-        let stated =
-            innermost_spec.and_then(|spec| spec.analysis).filter(|id| fitting.contains(id) && !is_from_earlier);
+        let stated = self
+            .innermost_spec()
+            .and_then(|spec| self.specs[spec].analysis)
+            .filter(|id| fitting.contains(id) && !is_from_earlier);
         let as_written = plain.iter().copied().find(|&id| self.analyses[id].command == followed);
         let only = |analyses: &[AnalysisId]| (analyses.len() == 1).then(|| analyses[0]);
         match stated.or(as_written).or(only(&fitting)).or(only(&plain)) {

@@ -3,16 +3,16 @@
 use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
-use typed_index_collections::TiSlice;
 
 use super::clipping::Clipping;
 use super::function::Function;
-use super::results::{AnalysisId, AnalysisResults, Giving, NoNumber, Signal};
+use super::results::{AnalysisId, Giving, NoNumber, Results, Signal};
+use super::span::Span;
 use super::wave::{self, Quantity};
 use crate::expr::Op;
 use crate::script::FigureKey;
 use base::error::Location;
-use model::Reading;
+use model::{Reading, TrimId};
 
 /// Why a measure has no value: one of our reasons, or what ngspice said of a script's line.
 type Failure = Cow<'static, str>;
@@ -43,6 +43,9 @@ pub enum Measure {
     Axis {
         analysis: AnalysisId,
     },
+    /// The value that a trim has found for the die.
+    Code(TrimId),
+    Span(Span),
     Apply(Op, Vec<Measure>),
     Call(Function, Vec<Measure>),
 }
@@ -66,7 +69,10 @@ impl Pick {
             Self::FromStart(before) => givings.get(before),
             Self::FromEnd(after) => givings.iter().rev().nth(after),
             Self::Each if givings.is_empty() => None,
-            Self::Each => return Ok(Quantity::series(givings.iter().map(value).collect::<Result<_, _>>()?)),
+            Self::Each => {
+                let counts = (1..=givings.len()).map(|count| count as f64).collect();
+                return Ok(Quantity::series(counts, givings.iter().map(value).collect::<Result<_, _>>()?));
+            }
         };
         // A script that ended early has said why in the last place.
         let why_missing = || match givings.last() {
@@ -93,11 +99,16 @@ impl Measure {
             | Self::Signal { analysis, .. }
             | Self::Figure { analysis, .. }
             | Self::Axis { analysis } => Some(analysis),
-            Self::Number(_) | Self::Apply(..) | Self::Call(..) => None,
+            Self::Number(_) | Self::Code(_) | Self::Span(_) | Self::Apply(..) | Self::Call(..) => None,
         }
     }
 
-    pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Self> {
+    /// Lists what it reads of other corners.
+    pub fn spans(&self) -> impl Iterator<Item = &Span> + Clone {
+        self.leaves().into_iter().filter_map(|leaf| if let Self::Span(span) = leaf { Some(span) } else { None })
+    }
+
+    pub fn leaves_mut(&mut self) -> Vec<&mut Self> {
         match self {
             Self::Apply(_, arguments) | Self::Call(_, arguments) => {
                 arguments.iter_mut().flat_map(Self::leaves_mut).collect()
@@ -107,17 +118,17 @@ impl Measure {
     }
 
     /// Returns the transistor that is nearest to leaving saturation, or furthest out of it, if this holds any there.
-    pub fn weakest<'a>(&self, data: &'a TiSlice<AnalysisId, AnalysisResults>) -> Option<&'a str> {
+    pub fn weakest<'a>(&self, data: &'a Results) -> Option<&'a str> {
         let margins = self.leaves().into_iter().filter_map(|leaf| match *leaf {
-            Self::Signal { analysis, index, .. } if data[analysis].is_valid => {
-                Some((data[analysis].weakest.get(&index)?, data[analysis].signals[index].get(0).re))
+            Self::Signal { analysis, index, .. } if data.analyses[analysis].is_valid => {
+                Some((data.analyses[analysis].weakest.get(&index)?, data.analyses[analysis].signals[index].get(0).re))
             }
             _ => None,
         });
         margins.min_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(transistor, _)| transistor.as_str())
     }
 
-    pub fn read(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Result<Reading, Failure> {
+    pub fn read(&self, data: &Results) -> Result<Reading, Failure> {
         let clipping = Clipping::default();
         let value = self.value(data, &clipping)?.number()?;
         if !value.is_finite() {
@@ -128,37 +139,38 @@ impl Measure {
     }
 
     /// Returns its value, which may be infinite.
-    pub(super) fn number(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Option<f64> {
+    pub(super) fn number(&self, data: &Results) -> Option<f64> {
         self.value(data, &Clipping::default()).ok()?.number().ok()
     }
 
     /// Returns the finite points of a real waveform, and whether its axis is logarithmic.
-    pub fn points(&self, data: &TiSlice<AnalysisId, AnalysisResults>) -> Option<(Vec<(f64, f64)>, bool)> {
+    pub fn points(&self, data: &Results) -> Option<(Vec<(f64, f64)>, bool)> {
         Some(self.value(data, &Clipping::default()).ok()?.finite_points())
     }
 
-    fn value<'a>(
-        &self,
-        data: &'a TiSlice<AnalysisId, AnalysisResults>,
-        clipping: &Clipping,
-    ) -> Result<Quantity<'a>, Failure> {
-        let valid =
-            |analysis: AnalysisId| Some(&data[analysis]).filter(|data| data.is_valid).ok_or("its analysis failed");
+    fn value<'a>(&self, data: &'a Results, clipping: &Clipping) -> Result<Quantity<'a>, Failure> {
+        let valid = |analysis: AnalysisId| {
+            Some(&data.analyses[analysis]).filter(|data| data.is_valid).ok_or("its analysis failed")
+        };
         let values = |arguments: &[Self]| -> Result<Vec<Quantity<'a>>, Failure> {
             arguments.iter().map(|argument| argument.value(data, clipping)).collect()
         };
         match *self {
             Self::Number(value) => Ok(value.into()),
             Self::Parameter { analysis, index } => {
-                Ok((*data[analysis].parameters.get(index).ok_or("its analysis failed")?).into())
+                Ok((*data.analyses[analysis].parameters.get(index).ok_or("its analysis failed")?).into())
             }
             Self::Signal { analysis, index, .. } => {
-                Ok(Quantity::of_signal(valid(analysis)?, &data[analysis].signals[index]))
+                Ok(Quantity::of_signal(valid(analysis)?, &data.analyses[analysis].signals[index]))
             }
             Self::Figure { analysis, ref figure, pick } => {
                 pick.of(valid(analysis)?.figures.get(figure).map_or(&[], Vec::as_slice))
             }
             Self::Axis { analysis } => Ok(Quantity::of_axis(valid(analysis)?)),
+            Self::Code(trim) => {
+                Ok(data.codes.get(trim).and_then(|&code| clipping.of(code)).ok_or("its trim has no code")?.into())
+            }
+            Self::Span(ref span) => Ok(span.value(data, clipping)?),
             Self::Apply(op, ref arguments) => Ok(wave::apply(op, &values(arguments)?)?),
             Self::Call(function, ref arguments) => Ok(function.call(values(arguments)?, clipping)?),
         }

@@ -60,7 +60,7 @@ mod tests {
         let (p, q) = (root - damping, -root - damping);
         let x: Vec<f64> = (0..=1000).map(|index| end * f64::from(index) / 1000.0).collect();
         let y: Vec<f64> = x.iter().map(|&t| 1.0 + ((q * (p * t).exp() - p * (q * t).exp()) / (p - q)).re).collect();
-        final_value(Curve { x: &x, y: &y, is_logarithmic: false }, AGREEMENT)
+        final_value(Curve { x: &x, y: &y, spacing: crate::measure::wave::Spacing::Linear }, AGREEMENT)
     }
 
     #[test]

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::clipping::Clipping;
 use super::periodic::{self, Cycles};
 use super::results::{Complex, Reason, Samples};
-use super::wave::{Curve, Edge, Quantity};
+use super::wave::{Curve, Edge, Quantity, Spacing};
 use super::{frequency, transient};
 use crate::script::LAST_HARMONIC;
 
@@ -185,9 +185,9 @@ impl Function {
     }
 
     fn interpolating(self, curve: Curve<'_>) -> Curve<'_> {
-        Curve {
-            is_logarithmic: curve.is_logarithmic && !matches!(self, Self::AtLinear | Self::CrossLinear(_)),
-            ..curve
+        match self {
+            Self::AtLinear | Self::CrossLinear(_) => Curve { spacing: Spacing::Linear, ..curve },
+            _ => curve,
         }
     }
 

@@ -3,10 +3,9 @@
 //! That is so only if the measure is one reading of the waveform, at a place that is the same on every die, times a
 //! fixed number and plus another.
 
-use typed_index_collections::TiSlice;
-
 use super::compiled::Measure;
 use super::function::Function;
+use super::results::Results;
 use crate::expr::Op;
 
 #[derive(Clone, Copy, Debug)]
@@ -123,5 +122,5 @@ fn is_level(measure: &Measure) -> bool {
 /// Returns the value of a measure that is made of numbers alone.
 fn constant(measure: &Measure) -> Option<f64> {
     let is_fixed = measure.leaves().iter().all(|leaf| matches!(leaf, Measure::Number(_)));
-    is_fixed.then(|| measure.number(TiSlice::from_ref(&[]))).flatten()
+    is_fixed.then(|| measure.number(&Results::default())).flatten()
 }

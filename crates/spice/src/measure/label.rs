@@ -38,6 +38,8 @@ fn operand(measure: &Measure, needed: u8, parameters: ParameterNames<'_>) -> Str
             Signal::Saturation(paths) => format!("saturation({})", paths.join(", ")),
         },
         Measure::Figure { .. } => "figure".into(),
+        Measure::Code(_) => "code".into(),
+        Measure::Span(_) => "corners".into(),
         Measure::Axis { .. } => "sweep".into(),
         Measure::Call(Function::Magnitude, arguments) => call("abs", arguments),
         Measure::Call(function, arguments) => call(function.name(), arguments),

@@ -19,6 +19,7 @@ mod periodic;
 mod results;
 mod signals;
 mod slips;
+mod span;
 #[cfg(test)]
 mod tests;
 mod traces;
@@ -32,5 +33,8 @@ pub use figures::ScriptRequest;
 pub use gauge::{Gauge, Place};
 pub use label::label;
 pub use outline::{AnalysisOutline, BenchOutline};
-pub use results::{AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Samples, Signal, Sweep};
+pub use results::{
+    AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Results, Samples, Signal, Sweep,
+};
+pub use span::{Along, Series, Span};
 pub use traces::{Dimension, Trace, Tracer};

@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
+use typed_index_collections::TiVec;
 
 use crate::script::FigureKey;
 use base::id;
+use model::{CornerId, DieRecord, Reading, TrimId};
 
 id! {
     /// An analysis's place in its circuit.
@@ -57,6 +59,22 @@ impl Signal {
     /// Whether it is asked of devices, which know only the last solution, and not read from a plot.
     pub fn is_of_device(&self) -> bool {
         matches!(self, Self::Internal(..) | Self::Saturation(_))
+    }
+}
+
+/// All that the measures of one point can read.
+#[derive(Debug, Default)]
+pub struct Results {
+    pub analyses: TiVec<AnalysisId, AnalysisResults>,
+    pub corner: Option<CornerId>,
+    /// The codes with which the analyses ran.
+    pub codes: TiVec<TrimId, Reading>,
+    pub record: DieRecord,
+}
+
+impl Results {
+    pub fn of(analyses: usize) -> Self {
+        Self { analyses: (0..analyses).map(|_| AnalysisResults::default()).collect(), ..Self::default() }
     }
 }
 

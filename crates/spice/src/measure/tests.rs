@@ -6,7 +6,7 @@ use typed_index_collections::TiVec;
 
 use super::compiled::Measure;
 use super::function::FUNCTIONS;
-use super::results::{AnalysisResults, Complex, Samples, Signal};
+use super::results::{AnalysisResults, Complex, Results, Samples, Signal};
 use base::error::Location;
 use model::Reading;
 
@@ -33,7 +33,9 @@ fn read(results: AnalysisResults, function: &str, numbers: &[f64]) -> Option<Rea
     let (signal, location) = (Signal::Voltage("out".into()), Location::start_of("a.cir"));
     let wave = Measure::Signal { analysis: 0.into(), signal, location, index: 0 };
     let arguments = [wave].into_iter().chain(numbers.iter().copied().map(Measure::Number));
-    Measure::Call(function, arguments.collect()).read(&TiVec::from(vec![results])).ok()
+    Measure::Call(function, arguments.collect())
+        .read(&Results { analyses: TiVec::from(vec![results]), ..Results::default() })
+        .ok()
 }
 
 #[track_caller]

@@ -64,8 +64,8 @@ impl Tracer<'_> {
 
     fn of_reading(self, function: Function, wave: &Measure, gauge: Option<Gauge>) -> Vec<Trace> {
         let wave = self.without_needless_real(wave);
-        let reads_script = wave.leaves().iter().any(|leaf| matches!(leaf, Measure::Figure { .. }));
-        let Some(analysis) = self.analysis_of(&wave).filter(|_| !reads_script) else { return Vec::new() };
+        let needs_more = wave.leaves().iter().any(|leaf| matches!(leaf, Measure::Figure { .. } | Measure::Span(_)));
+        let Some(analysis) = self.analysis_of(&wave).filter(|_| !needs_more) else { return Vec::new() };
         let bode = |response: &Measure, read: &[Dimension], gauge: Option<Gauge>| {
             let parts = [(Function::Decibels, Dimension::Gain), (Function::Phase, Dimension::Phase)];
             Vec::from(parts.map(|(part, dimension)| {
@@ -134,7 +134,7 @@ impl Tracer<'_> {
                 }
                 Signature::Pick | Signature::WaveToNumber | Signature::ResponseToNumber => None,
             },
-            Measure::Number(_) | Measure::Parameter { .. } | Measure::Figure { .. } => None,
+            _ => None,
         }
     }
 

@@ -5,11 +5,20 @@ use std::borrow::Cow;
 use super::results::{AnalysisResults, Complex, Reason, Samples};
 use crate::expr::Op;
 
+/// What lies between the points of a waveform.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Spacing {
+    Linear,
+    Logarithmic,
+    /// The points are separate runs or corners, and so all weigh the same.
+    Separate,
+}
+
 /// A waveform, or with no axis a single number. It has at least one sample.
 #[derive(Clone)]
 pub(super) struct Quantity<'a> {
     axis: Cow<'a, [f64]>,
-    is_logarithmic: bool,
+    spacing: Spacing,
     pub(super) samples: Cow<'a, Samples>,
 }
 
@@ -21,27 +30,25 @@ impl From<f64> for Quantity<'_> {
 
 impl<'a> Quantity<'a> {
     pub(super) fn single(sample: Samples) -> Self {
-        Self { axis: Cow::Borrowed(&[]), is_logarithmic: false, samples: Cow::Owned(sample) }
+        Self { axis: Cow::Borrowed(&[]), spacing: Spacing::Linear, samples: Cow::Owned(sample) }
     }
 
-    /// Makes a waveform of `values`, over their count from 1.
-    pub(super) fn series(values: Vec<f64>) -> Self {
-        let axis = (1..=values.len()).map(|count| count as f64).collect();
-        Self { axis, is_logarithmic: false, samples: Cow::Owned(Samples::Real(values)) }
+    pub(super) fn series(axis: Vec<f64>, values: Vec<f64>) -> Self {
+        Self { axis: axis.into(), spacing: Spacing::Separate, samples: Cow::Owned(Samples::Real(values)) }
     }
 
     pub(super) fn of_signal(data: &'a AnalysisResults, samples: &'a Samples) -> Self {
         let axis = if samples.count() == data.axis.len() { &data.axis[..] } else { &[] };
-        Self { axis: axis.into(), is_logarithmic: data.is_logarithmic, samples: Cow::Borrowed(samples) }
+        Self { axis: axis.into(), spacing: data.spacing(), samples: Cow::Borrowed(samples) }
     }
 
     pub(super) fn of_axis(data: &'a AnalysisResults) -> Self {
         let samples = Cow::Owned(Samples::Real(data.axis.clone()));
-        Self { axis: data.axis[..].into(), is_logarithmic: data.is_logarithmic, samples }
+        Self { axis: data.axis[..].into(), spacing: data.spacing(), samples }
     }
 
     pub(super) fn with_samples(&self, samples: Samples) -> Self {
-        Self { axis: self.axis.clone(), is_logarithmic: self.is_logarithmic, samples: Cow::Owned(samples) }
+        Self { axis: self.axis.clone(), spacing: self.spacing, samples: Cow::Owned(samples) }
     }
 
     pub(super) fn number(&self) -> Result<f64, Reason> {
@@ -76,13 +83,13 @@ impl<'a> Quantity<'a> {
         if self.axis.len() != y.len() || y.iter().any(|value| !value.is_finite()) {
             return Err("a waveform is not finite");
         }
-        Ok(Curve { x: &self.axis, y, is_logarithmic: self.is_logarithmic })
+        Ok(Curve { x: &self.axis, y, spacing: self.spacing })
     }
 
     /// Returns the real parts that are finite, each with its position, and whether the axis is logarithmic.
     pub(super) fn finite_points(&self) -> (Vec<(f64, f64)>, bool) {
         let points = self.axis.iter().enumerate().map(|(index, &x)| (x, self.samples.get(index).re));
-        (points.filter(|(_, y)| y.is_finite()).collect(), self.is_logarithmic)
+        (points.filter(|(_, y)| y.is_finite()).collect(), self.spacing == Spacing::Logarithmic)
     }
 
     /// The part between `from` and `to`, with or without interpolated ends.
@@ -103,7 +110,7 @@ impl<'a> Quantity<'a> {
             return Err("the window is outside the sweep");
         }
         let (x, y): (Vec<f64>, Vec<f64>) = points.into_iter().unzip();
-        Ok(Self { axis: x.into(), is_logarithmic: self.is_logarithmic, samples: Cow::Owned(Samples::Real(y)) })
+        Ok(Self { axis: x.into(), spacing: self.spacing, samples: Cow::Owned(Samples::Real(y)) })
     }
 
     fn real(&self) -> Result<&[f64], Reason> {
@@ -111,6 +118,12 @@ impl<'a> Quantity<'a> {
             Samples::Real(values) => Ok(values),
             Samples::Complex(_) => Err("the value is complex"),
         }
+    }
+}
+
+impl AnalysisResults {
+    fn spacing(&self) -> Spacing {
+        if self.is_logarithmic { Spacing::Logarithmic } else { Spacing::Linear }
     }
 }
 
@@ -156,7 +169,7 @@ pub(super) struct Stretch {
 pub(super) struct Curve<'a> {
     pub(super) x: &'a [f64],
     pub(super) y: &'a [f64],
-    pub(super) is_logarithmic: bool,
+    pub(super) spacing: Spacing,
 }
 
 impl<'a> Curve<'a> {
@@ -206,13 +219,16 @@ impl<'a> Curve<'a> {
             self.x.windows(2).position(|pair| (pair[0] <= x && x < pair[1]) || (pair[1] < x && x <= pair[0]))
         {
             let (x0, x1) = (self.x[index], self.x[index + 1]);
-            let share =
-                if self.is_logarithmic && x0 > 0.0 { (x / x0).ln() / (x1 / x0).ln() } else { (x - x0) / (x1 - x0) };
+            let share = if self.spacing == Spacing::Logarithmic && x0 > 0.0 {
+                (x / x0).ln() / (x1 / x0).ln()
+            } else {
+                (x - x0) / (x1 - x0)
+            };
             return Ok(self.y[index] + share * (self.y[index + 1] - self.y[index]));
         }
         // A sweep accumulates rounding, so that its ends miss their nominal values slightly.
         let (first, last) = ((self.x[0], self.y[0]), self.end());
-        let slack = 1e-9 * if self.is_logarithmic { x.abs() } else { first.0.abs().max(last.0.abs()) };
+        let slack = 1e-9 * if self.spacing == Spacing::Logarithmic { x.abs() } else { first.0.abs().max(last.0.abs()) };
         [first, last]
             .into_iter()
             .find(|end| (end.0 - x).abs() <= slack)
@@ -228,7 +244,11 @@ impl<'a> Curve<'a> {
             let falls = before > 0.0 && after <= 0.0 && edge != Edge::Rising;
             (rises || falls).then(|| {
                 let (x0, x1, share) = (self.x[index - 1], self.x[index], before / (before - after));
-                if self.is_logarithmic && x0 > 0.0 { x0 * (x1 / x0).powf(share) } else { x0 + share * (x1 - x0) }
+                if self.spacing == Spacing::Logarithmic && x0 > 0.0 {
+                    x0 * (x1 / x0).powf(share)
+                } else {
+                    x0 + share * (x1 - x0)
+                }
             })
         })
     }
@@ -241,7 +261,10 @@ impl<'a> Curve<'a> {
 
     pub(super) fn average(self, convert: impl Fn(f64) -> f64) -> f64 {
         let span = self.end().0 - self.x[0];
-        if span == 0.0 { convert(self.y[0]) } else { self.integral(convert) / span }
+        if span == 0.0 || self.spacing == Spacing::Separate {
+            return self.y.iter().copied().map(convert).sum::<f64>() / self.y.len() as f64;
+        }
+        self.integral(convert) / span
     }
 
     /// From the parabola through each point and its neighbours.

@@ -34,6 +34,8 @@ pub struct Formula {
 enum Origin {
     Netlist,
     ProblemFile,
+    /// It is a measure in a problem file.
+    Measure,
     /// The text names a design variable that stands in for a literal value.
     Design,
     /// The text names a process variable that is one unit draw of this shape.
@@ -64,6 +66,10 @@ impl Formula {
 
     pub fn of_problem_file(text: &str, location: Location, suffixes: Suffixes) -> Self {
         Self { origin: Origin::ProblemFile, ..Self::new(text, location, suffixes) }
+    }
+
+    pub fn of_measure(text: &str, location: Location, suffixes: Suffixes) -> Self {
+        Self { origin: Origin::Measure, ..Self::new(text, location, suffixes) }
     }
 
     pub(super) fn of_design(name: &str, location: Location) -> Self {
@@ -118,7 +124,11 @@ impl Formula {
     }
 
     fn parsed<'a>(&self, tree: &'a LazyTree, dialect: Dialect) -> Result<&'a Expr> {
-        let dialect = if self.origin == Origin::ProblemFile { Dialect::Problem } else { dialect };
+        let dialect = match self.origin {
+            Origin::ProblemFile => Dialect::Problem,
+            Origin::Measure => Dialect::Measure,
+            _ => dialect,
+        };
         let parsed: &Result<Expr, String> = tree.get_or_init(|| expr::parse(&self.text, dialect, self.suffixes).into());
         parsed.as_ref().map_err(|cause| self.location.error(cause))
     }
