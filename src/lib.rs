@@ -59,8 +59,8 @@ pub use run::{
     optimize,
 };
 pub use sign_off::{
-    CodeCount, Contributions, CornerSummary, Estimate, FailureRegion, Guidance, RareFailures, SpecSummary, TrimSummary,
-    Worst, Yield,
+    CodeCount, Contributions, CornerSummary, Estimate, FailureRegion, Guidance, RareFailures, SigmaSummary,
+    SpecSummary, TrimSummary, Worst, Yield,
 };
 pub use simulate::{Backend, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};
 #[cfg(feature = "mpi")]

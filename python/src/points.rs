@@ -55,7 +55,9 @@ impl PlainOutcome {
         };
         // A failure that the readings imply is told by them, so that the values beside it are kept.
         let is_implied = readings.iter().any(|reading| reading.value().is_some())
-            && problem.failure(&Outcome::from_readings(readings.clone())).is_some();
+            && problem
+                .failure(&Outcome { corner: outcome.corner, ..Outcome::from_readings(readings.clone()) })
+                .is_some();
         match problem.failure(outcome) {
             Some(reason) if !is_implied => Self::Failed(reason.to_owned()),
             _ => Self::Measured(readings.into_iter().map(plain).collect()),

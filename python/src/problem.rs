@@ -84,6 +84,11 @@ impl Problem {
         self.0.specs().iter().map(|it| (it.name(), it.min(), it.max(), it.unit())).collect()
     }
 
+    fn specs_at(&self, corner: usize) -> Vec<Spec<'_>> {
+        let own = self.0.specs().iter().filter(|it| it.holds_at(corner));
+        own.map(|it| (it.name(), it.min_at(corner), it.max_at(corner), it.unit())).collect()
+    }
+
     fn corners(&self) -> Vec<Corner<'_>> {
         let corners = (0..).map_while(|index| self.0.corner(index));
         corners.map(|it| (it.name(), it.temperature(), it.parameters().to_vec(), it.sections().to_vec())).collect()
@@ -115,8 +120,12 @@ impl Problem {
         EstimateOptions::new().seed(seed).sample(&self.0, &self.0.start(), index).sample().to_vec()
     }
 
-    fn passes(&self, outcome: PlainOutcome) -> bool {
-        self.0.passes(&outcome.into())
+    fn passes(&self, outcome: PlainOutcome, corner: Option<usize>) -> bool {
+        self.0.passes(&corner.into_iter().fold(outcome.into(), yieldopt::Outcome::at_corner))
+    }
+
+    fn derived(&self, design: Vec<f64>) -> PyResult<Vec<(&str, f64)>> {
+        self.0.derived_sizes(&design).map_err(exception)
     }
 
     fn sized_netlists(&self, py: Python<'_>, design: Vec<f64>) -> PyResult<Vec<(String, String)>> {

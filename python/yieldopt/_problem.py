@@ -27,7 +27,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Spec:
-    """A measured quantity, with the limits that it has."""
+    """A measured quantity, with the limits that it has. Where those differ by corner, they are the tightest."""
 
     name: str
     min: float | None
@@ -37,7 +37,7 @@ class Spec:
 
 @dataclass(frozen=True)
 class Goal:
-    """The yield to reach, and the spec to improve while that holds."""
+    """The yield to reach, which is 1 with the statistics switched off, and the spec to improve while that holds."""
 
     yield_: float
     minimize: str | None
@@ -92,9 +92,17 @@ class Problem:
         """Return the random die that `evaluate` draws at this `index`, with plain sampling and this `seed`."""
         return self._die(self._native.normals(index, seed), design, corner)
 
-    def passes(self, outcome: Outcome) -> bool:
-        """Return whether a simulation succeeded and meets every limit."""
-        return self._native.passes(self._plain_outcome(outcome))
+    def specs_at(self, corner: str) -> tuple[Spec, ...]:
+        """Return the specs that hold at `corner`, with the limits that they have there."""
+        return tuple(Spec(*fields) for fields in self._native.specs_at(self._corner_index(corner)))
+
+    def derived(self, design: Design | None = None) -> dict[str, float]:
+        """Return each size that `equals` a formula, at `design` or else at the start."""
+        return dict(self._native.derived(self._design(design)))
+
+    def passes(self, outcome: Outcome, *, corner: str | None = None) -> bool:
+        """Return whether a simulation succeeded and meets every limit of `corner`, or else those of all corners."""
+        return self._native.passes(self._plain_outcome(outcome), None if corner is None else self._corner_index(corner))
 
     def sized_netlists(self, design: Design) -> dict[str, str]:
         """Return the text of each bench with the values of `design`, by the file name that a run gives it."""

@@ -15,7 +15,7 @@ from ._points import Point
 from ._problem import Problem
 from ._types import FilePath, Table
 
-SPEC_STATISTICS = ("mean", "std", "min", "max", "cpk", "yield", "failure_share")
+SPEC_STATISTICS = ("mean", "std", "min", "max", "cpk", "yield", "failure_share", "margin")
 NOTEBOOK_HEIGHT = "42em"
 
 
@@ -51,6 +51,8 @@ class Result:
     @property
     def yield_(self) -> Yield:
         """The share of dies that meet every spec at every corner."""
+        if "yield" not in self._fields:
+            raise InputError("the statistics are switched off, so there is no yield; see `verdict` and `specs`")
         return Yield(*(self._fields["yield"][field.name] for field in dataclasses.fields(Yield)))
 
     @property
@@ -77,7 +79,7 @@ class Result:
         import numpy
 
         rows = self._fields["specs"]
-        columns = {name: numpy.array([row[name] for row in rows.values()], dtype=float) for name in SPEC_STATISTICS}
+        columns = {name: numpy.array([row.get(name) for row in rows.values()], dtype=float) for name in SPEC_STATISTICS}
         return {"spec": numpy.array(list(rows), dtype=object), **columns}
 
     @functools.cached_property
@@ -127,7 +129,8 @@ class Result:
 
     def __repr__(self) -> str:
         verdict = f", goal {self.verdict}" if self.verdict else ""
-        return f"<Result of {self.problem.name}: {self.yield_.passed} of {self.yield_.samples} dies pass{verdict}>"
+        dies = f"{self.yield_.passed} of {self.yield_.samples} dies pass" if "yield" in self._fields else "one die"
+        return f"<Result of {self.problem.name}: {dies}{verdict}>"
 
     def _repr_html_(self) -> str:
         # A frame keeps the page's styles from the notebook's own.

@@ -245,7 +245,7 @@ impl<'a> Job<'a> {
 
 /// A run refuses such a problem too, but cannot name the option that takes it.
 fn require_limits(problem: &Problem) -> Result<()> {
-    if problem.specs().iter().any(|spec| spec.has_limit()) {
+    if problem.model().has_demands() {
         return Ok(());
     }
     Err(Error::input("no spec has a `min` or a `max`, so there is no yield; `evaluate --nominal` shows the values"))

@@ -81,7 +81,7 @@ impl Problem {
     /// Returns the starting design, with the named values in place of its own.
     ///
     /// # Errors
-    /// [`Error::Input`] if a name is no design variable's, or a value is not finite.
+    /// [`Error::Input`] if a name is no design variable's, a value is not finite, or the design breaks a constraint.
     pub fn design<'a>(&self, values: impl IntoIterator<Item = (&'a str, f64)>) -> Result<Vec<f64>> {
         let mut design = self.start();
         for (name, value) in values {
@@ -91,6 +91,15 @@ impl Problem {
             design[index.ok_or_else(|| Error::input(wording::unknown("design variable", &name, known())))?] = value;
         }
         self.model().check_design(&design).map(|()| design)
+    }
+
+    /// Returns the name and the value of each size that `equals` a formula, at `design`.
+    ///
+    /// # Errors
+    /// [`Error::Input`] if `design` is not one of this problem.
+    pub fn derived_sizes(&self, design: &[f64]) -> Result<Vec<(&str, f64)>> {
+        self.model().check_design(design)?;
+        Ok(self.model().derived_sizes(design).collect())
     }
 
     /// Returns the physical value of each process variable at `point`, as the circuit has it at that corner.

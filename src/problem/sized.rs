@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 use super::face::Problem;
 use base::error::{Error, Result};
 use base::paths;
+use model::SizeLaw;
 use spice::circuit::Circuit;
-use spice::expr::number;
+use spice::expr::{is_name, number};
 use spice::measure::BenchId;
 use spice::netlist::{self, NewValues, Target};
 
@@ -83,19 +84,21 @@ impl Problem {
         let circuit = self.circuit()?;
         let (bindings, design) = (&circuit.bindings, self.as_written(circuit, design));
         let is_parameter = |name: &str| circuit.libraries.iter().any(|library| library.parameter(name).is_some());
-        let parameters = bindings.design.iter().zip(&design).filter(|(name, _)| is_parameter(name));
-        let mut sizes: Vec<Size> = parameters.map(|(name, &value)| Size::of_parameter(name, value)).collect();
-        for (target, name) in &bindings.targets {
-            let derived = bindings.derived.get(name).map(|law| rounded(law.at(&design), DIGITS_WRITTEN));
-            if let Some(value) = derived.or_else(|| Some(design[bindings.design.get_index_of(name)?])) {
-                let Target { subcircuit, device, key } = target.clone();
-                sizes.push(Size { subcircuit, device, key, value, derived: derived.is_some() });
-            }
+        let value_of = |name: &str| {
+            let value = bindings.size(name)?.at(&design);
+            Some(if bindings.design.contains(name) { value } else { rounded(value, DIGITS_WRITTEN) })
+        };
+        let parameters = bindings.sizes().filter(|name| is_parameter(name));
+        let mut sizes: Vec<Size> =
+            parameters.filter_map(|name| Some(Size::of_parameter(name, value_of(name)?))).collect();
+        for (Target { subcircuit, device, key }, name) in bindings.targets.clone() {
+            let derived = !is_name(&name);
+            sizes.extend(value_of(&name).map(|value| Size { subcircuit, device, key, value, derived }));
         }
         Ok(sizes)
     }
 
-    /// Returns `design` with no more digits than a person would write, unless that changes a model's bin or an `.if`.
+    /// Returns `design` with no more digits than a person would write, unless that changes a bin or an `.if`, or breaks a rule.
     fn as_written(&self, circuit: &Circuit, design: &[f64]) -> Vec<f64> {
         let short: Vec<f64> = (self.variables().iter().zip(design))
             .map(|(variable, &value)| {
@@ -109,7 +112,7 @@ impl Problem {
             let decks = circuit.needed_analyses().map(|(_, analysis)| circuit.deck_at(&point, analysis).ok());
             decks.map(|deck| deck.map(|(deck, _)| deck.choices().to_owned())).collect()
         };
-        if choices(&short) == choices(design) { short } else { design.to_vec() }
+        if choices(&short) == choices(design) && self.model().keeps_rules(&short) { short } else { design.to_vec() }
     }
 
     fn sized_bench(&self, bench: BenchId, sizes: &[Size]) -> Result<String> {

@@ -78,7 +78,7 @@ fn spread_pairs(problem: &Problem, report: &Report) -> Vec<(usize, usize)> {
     let verified = report.result.guided.as_ref().map_or(all_pairs, |guided| guided.simulations);
     let of_run = verified.saturating_add(report.simulations.unwrap_or_default());
     let count = (of_run / RUN_PER_SPREAD).clamp(FEWEST_IN_SPREAD, MOST_IN_SPREAD).min(verified);
-    if count < 2 {
+    if count < 2 || dies == 0 {
         return Vec::new();
     }
     let ranked = corners::worst_first(problem, report);

@@ -56,7 +56,7 @@ pub(super) fn worst_first<'a>(problem: &Problem, report: &'a Report) -> Vec<Rank
         let least = |a: [f64; 2], b: [f64; 2]| [a[0].min(b[0]), a[1].min(b[1])];
         RankedCorner { index, name, passing, margins: of_specs.fold([f64::INFINITY; 2], least) }
     };
-    let verified = report.result.corners.iter().filter(|_| report.result.yield_.samples > 0);
+    let verified = report.result.corners.iter().filter(|_| report.result.has_dies());
     let mut ranked: Vec<RankedCorner<'_>> = verified.enumerate().map(rank).collect();
     ranked.sort_by(|a, b| {
         let by_margin = |kind: usize| a.margins[kind].total_cmp(&b.margins[kind]);
@@ -74,7 +74,7 @@ pub(super) fn brief(problem: &Problem, report: &Report) -> Option<Table> {
     }
     let (worst, others) = ranked.split_at(WORST_LISTED);
     let mut table = table(&format!("The worst {WORST_LISTED} of {} corners", ranked.len()), report, worst);
-    let [least, most] = [&others[0], &others[others.len() - 1]].map(|corner| percent(corner.passing));
+    let [least, most] = [&others[0], &others[others.len() - 1]].map(|corner| passing(report, corner.passing));
     let passing = if least == most { least } else { format!("{least} to {most}") };
     let no_means = report.result.specs.keys().map(|_| String::new());
     table.add([format!("{} others", others.len()), passing].into_iter().chain(no_means));
@@ -98,13 +98,21 @@ pub(super) fn section(problem: &Problem, report: &Report) -> Markup {
     }
 }
 
+fn passing(report: &Report, share: f64) -> String {
+    match (report.result.nominal, share > 0.0) {
+        (true, true) => "yes".to_owned(),
+        (true, false) => "no".to_owned(),
+        (false, _) => percent(share),
+    }
+}
+
 fn table(title: &str, report: &Report, corners: &[RankedCorner<'_>]) -> Table {
     let specs = &report.result.specs;
     let mut table = Table::new(title, ["corner", "passing"].into_iter().chain(specs.keys().map(String::as_str)));
     for corner in corners {
         let means =
             specs.values().map(|spec| spec.corners.get(corner.name).map_or_else(String::new, |at| mean_text(at, "")));
-        table.add([corner.name.to_owned(), percent(corner.passing)].into_iter().chain(means));
+        table.add([corner.name.to_owned(), passing(report, corner.passing)].into_iter().chain(means));
     }
     table
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
+use itertools::Itertools;
 
 use crate::problem::Problem;
 use crate::simulator::Simulator;
@@ -11,7 +12,7 @@ use base::error::{Error, Result};
 use base::{paths, wording};
 use model::Point;
 use simulate::{Guess, SimulatorOptions, Tightening, vector_name};
-use spice::circuit::{Analysis, Circuit, ScriptText};
+use spice::circuit::{Analysis, Circuit, INJECTIONS, Probe, ScriptText};
 use spice::expr::number;
 use spice::measure::{AnalysisId, Signal};
 use spice::netlist::{self, Deck, Spelling, Values};
@@ -73,15 +74,17 @@ pub fn replay_file(
     let is_asked_for = |run: &&ReplayedAnalysis<'_>| {
         analysis.is_none_or(|asked| run.names().any(|name| name.eq_ignore_ascii_case(asked)))
     };
-    let Some(deck) = runs.iter().find(is_asked_for).map(|run| run.deck.clone()) else {
+    let Some((deck, noise)) = runs.iter().find(is_asked_for).map(|run| (run.deck.clone(), run.noise())) else {
         return Err(Error::input(wording::unknown(
             "analysis",
             analysis.unwrap_or_default(),
             runs.iter().flat_map(ReplayedAnalysis::names),
         )));
     };
-    let elsewhere: IndexSet<String> =
-        runs.extract_if(.., |run| !Arc::ptr_eq(&run.deck, &deck)).map(|run| run.analysis.name.clone()).collect();
+    let elsewhere: IndexSet<String> = runs
+        .extract_if(.., |run| !Arc::ptr_eq(&run.deck, &deck) || run.noise() != noise)
+        .map(|run| run.analysis.name.clone())
+        .collect();
     if runs.iter().any(ReplayedAnalysis::alters_parameters) {
         let mut transcripts = simulate::transcribe(&scripted, point, SimulatorOptions::new())?;
         for run in runs.iter_mut().filter(|run| run.alters_parameters()) {
@@ -96,7 +99,7 @@ pub fn replay_file(
     let mut lines = vec![wording::shorten(&title)];
     lines.extend(
         (!elsewhere.is_empty())
-            .then(|| format!("* On other benches, and not here: {}", wording::shorten(&wording::list(elsewhere)))),
+            .then(|| format!("* On other decks, and not here: {}", wording::shorten(&wording::list(elsewhere)))),
     );
     let mut loaded = cards(&deck, &runs, &mut lines);
     let mode = translated.main_library().compat.ngbehavior();
@@ -117,7 +120,8 @@ pub fn replay_file(
             Some(text) => run.write_script(text, &mut loaded, &mut lines),
             None => run.write_analysis(&mut lines),
         }
-        is_changed = run.analysis.script.as_ref().is_some_and(|script| script.program.changes_circuit());
+        is_changed = run.analysis.script.as_ref().is_some_and(|script| script.program.changes_circuit())
+            || run.analysis.probe_in_use().is_some();
     }
     // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
     Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")
@@ -155,6 +159,7 @@ fn cards(deck: &Deck, runs: &[ReplayedAnalysis<'_>], lines: &mut Vec<String>) ->
             loaded.entry(name).or_insert(value);
         }
         script_cards.extend(run.script(&run.values).iter().flat_map(ScriptText::cards));
+        script_cards.extend(run.analysis.probe_in_use().map(|probe| probe.card(deck, Spelling::Safe)));
     }
     let starts_alike = runs.iter().all(|run| run.guess == runs[0].guess);
     for (place, (node, voltage)) in runs[0].guess.iter().flat_map(|guess| guess.voltages(deck)).enumerate() {
@@ -202,6 +207,11 @@ impl<'a> ReplayedAnalysis<'a> {
         Some(ScriptText { circuit, analysis, run: analysis.script.as_ref()?, deck, outputs, spelling: Spelling::Safe })
     }
 
+    /// Lists the values from which its noise is drawn. A deck holds that of only one run.
+    fn noise(&self) -> Vec<f64> {
+        self.deck.noises().flat_map(|noise| noise.operands(self.values.slots())).collect()
+    }
+
     fn alters_parameters(&self) -> bool {
         self.analysis
             .script
@@ -245,7 +255,31 @@ impl<'a> ReplayedAnalysis<'a> {
             lines.push(format!("save all {}", internals.join(" ")));
         }
         lines.push(self.analysis.command_at(self.values.outputs(), Spelling::Safe));
-        lines.extend(signals(self.analysis).map(|signal| self.printing(signal)));
+        lines.extend(
+            signals(self.analysis).filter(|&signal| *signal != Signal::LoopGain).map(|signal| self.printing(signal)),
+        );
+        self.analysis.probe_in_use().into_iter().for_each(|probe| self.write_injections(probe, lines));
+    }
+
+    /// The formula is that of [`return_ratio`](spice::circuit::return_ratio).
+    fn write_injections(&self, probe: &Probe, lines: &mut Vec<String>) {
+        let (node, source) = (probe.node(&self.deck, Spelling::Safe), Spelling::Safe.device(&probe.source));
+        for (count, values) in INJECTIONS.into_iter().enumerate() {
+            let altered = probe.altered_values(Spelling::Safe).into_iter().zip(values);
+            lines.extend(altered.map(|(name, value)| format!("alter {name} = [ {value} ]")));
+            lines.push(self.analysis.command_at(self.values.outputs(), Spelling::Safe));
+            lines.extend([
+                format!("let yo_v=v(\"{node}\")"),
+                format!("let yo_i=i({source})"),
+                format!("set yo_plot{count}=$curplot"),
+            ]);
+        }
+        for (count, part) in [1, 2].into_iter().cartesian_product(["v", "i"]) {
+            lines.push(format!("let yo_{part}{count}={{$yo_plot{count}}}.yo_{part}-{{$yo_plot0}}.yo_{part}"));
+        }
+        lines.push(
+            "let yo_d=2*(yo_i1*yo_v2-yo_v1*yo_i2)+yo_v1+yo_i2\nlet loop_gain=yo_d/(1-yo_d)\nprint loop_gain".into(),
+        );
     }
 
     fn write_script(&self, text: ScriptText<'_>, loaded: &mut Parameters, lines: &mut Vec<String>) {

@@ -62,14 +62,16 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
     let causes: Vec<(&String, &Contributions)> =
         report.result.specs.iter().filter_map(|(name, spec)| Some((name, spec.contributions.as_ref()?))).collect();
     let body = html! {
-        @if !run_tables::is_one_given_die(report) {
+        @if run_tables::has_yield(problem, report) {
             div.answers {
                 @if let Some(start) = &report.start { div { (answer("Yield before", report, start)) } }
                 div.main { (answer(if report.start.is_some() { "Yield after" } else { "Yield" }, report, &report.result)) }
-                @if let Some(goal) = &report.goal { div { "Target of " (target_percent(goal.yield_)) b { (goal.state) } } }
+                @if let Some(goal) = &report.goal {
+                    div { @if goal.yield_ > 0.0 { "Target of " (target_percent(goal.yield_)) } @else { "Limits on sigma" } b { (goal.state) } }
+                }
             }
         }
-        @for remark in run_tables::remarks(report) { p { (remark) } }
+        @for remark in run_tables::remarks(problem, report) { p { (remark) } }
         @if !report.warnings.is_empty() { p.alert { "Read the " a.alert href="#warnings" { "warnings" } " before you rely on this." } }
         (section(run_tables::specs(problem, report)))
         (section(outlook::relaxations(report)))

@@ -15,7 +15,7 @@ use sign_off::{Contributions, Estimate, SpecSummary};
 /// A run's result for a terminal: the answer, then the specs and the design before and after.
 pub fn text(problem: &Problem, report: &Report) -> String {
     let mut lines = vec![headline(report)];
-    if !is_one_given_die(report) {
+    if has_yield(problem, report) {
         lines.extend(report.start.iter().map(|start| format!("Yield before  {}", yield_text(report, start))));
         lines.push(format!(
             "{}  {}",
@@ -23,7 +23,7 @@ pub fn text(problem: &Problem, report: &Report) -> String {
             yield_text(report, &report.result)
         ));
     }
-    lines.extend(remarks(report));
+    lines.extend(remarks(problem, report));
     let tables = [
         specs(problem, report),
         trims::table(problem, report),
@@ -40,8 +40,12 @@ pub fn text(problem: &Problem, report: &Report) -> String {
     head + &tables.into_iter().chain([sensitivities]).flatten().map(|table| table.text()).collect::<String>()
 }
 
-pub(super) fn is_one_given_die(report: &Report) -> bool {
-    report.settings.estimate.is_none() && report.result.yield_.samples == 1
+pub(super) fn is_one_die(report: &Report) -> bool {
+    report.result.nominal || (report.settings.estimate.is_none() && report.result.yield_.samples == 1)
+}
+
+pub(super) fn has_yield(problem: &Problem, report: &Report) -> bool {
+    !is_one_die(report) && !problem.model().is_nominal
 }
 
 pub(super) fn headline(report: &Report) -> String {
@@ -49,7 +53,7 @@ pub(super) fn headline(report: &Report) -> String {
         (Some(method), Some(simulations)) => {
             format!("{}: {method}, {simulations} simulations, seed {}", report.problem, report.seed)
         }
-        _ if is_one_given_die(report) => format!("{}: one die", report.problem),
+        _ if is_one_die(report) => format!("{}: one die", report.problem),
         _ if report.settings.estimate.is_none() => format!("{}: the given dies", report.problem),
         _ => format!("{}: Monte Carlo, seed {}", report.problem, report.seed),
     }
@@ -68,7 +72,7 @@ fn yield_text(report: &Report, estimate: &Estimate) -> String {
 }
 
 /// The sentences that follow the yield.
-pub(super) fn remarks(report: &Report) -> Vec<String> {
+pub(super) fn remarks(problem: &Problem, report: &Report) -> Vec<String> {
     let mut remarks = Vec::new();
     if report.ending == Ending::Cancelled {
         remarks.push("Interrupted: this is what was found so far.".to_owned());
@@ -85,7 +89,7 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
     let difference = report.warm_start.objection.as_ref().filter(|objection| objection.ground == Ground::Difference);
     remarks.extend(difference.map(|objection| format!("Solved without warm starts: {}.", objection.reason)));
     remarks.extend(on_limiting_spec(report));
-    remarks.extend(verdict::remarks(report));
+    remarks.extend(verdict::remarks(problem, report));
     remarks
 }
 
@@ -112,6 +116,7 @@ fn on_limiting_spec(report: &Report) -> Option<String> {
         (name, detail, specs[name].most_failing_corner.as_ref().or(specs[name].worst_corner.as_ref()))
     };
     let how = if specs.get(name).is_some_and(|spec| spec.yield_ < 1.0) { "most often" } else { "worst" };
+    let corner = corner.filter(|_| specs.get(name).is_none_or(|spec| spec.corners.len() > 1));
     let corner = corner.map_or_else(String::new, |corner| format!(", {how} at corner {corner}"));
     Some(format!("The limiting spec is {name}: {detail}{corner}."))
 }
@@ -145,28 +150,32 @@ pub(super) fn shown_limits(problem: &Problem, report: &Report, spec: &Spec) -> [
 }
 
 pub(super) fn limits_text(problem: &Problem, report: &Report, spec: &Spec) -> String {
-    match shown_limits(problem, report, spec).map(|limit| limit.map(|limit| engineering(limit, spec.unit()))) {
-        [Some(min), Some(max)] => format!("{min} to {max}"),
-        [Some(min), None] => format!("≥ {min}"),
-        [None, Some(max)] => format!("≤ {max}"),
-        [None, None] => String::new(),
-    }
+    let of_dies =
+        match shown_limits(problem, report, spec).map(|limit| limit.map(|limit| engineering(limit, spec.unit()))) {
+            [Some(min), Some(max)] => format!("{min} to {max}"),
+            [Some(min), None] => format!("≥ {min}"),
+            [None, Some(max)] => format!("≤ {max}"),
+            [None, None] => String::new(),
+        };
+    let of_sigma = report.result.specs.get(spec.name()).and_then(|summary| Some(summary.sigma.as_ref()?.max));
+    let of_sigma = of_sigma.or(spec.max_sigma()).map(|max| format!("σ ≤ {}", engineering(max, spec.unit())));
+    Some(of_dies).filter(|text| !text.is_empty()).into_iter().chain(of_sigma).join(", ")
 }
 
 pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
-    let is_one = is_one_given_die(report);
-    let value = if is_one {
-        "value"
-    } else if report.start.is_some() {
+    let is_one = is_one_die(report);
+    let value = if report.start.is_some() {
         "after"
+    } else if is_one {
+        "value"
     } else {
         "mean ± sigma"
     };
     let mut table = Table::new(
         "Specs",
-        ["spec", "limits", "before", "passing", value, "passing", "Cpk", "of failures", "worst corner", ""],
+        ["spec", "limits", "before", "passing", value, "passing", "margin", "Cpk", "of failures", "worst corner", ""],
     );
-    for spec in problem.specs().iter().filter(|_| report.result.yield_.samples > 0) {
+    for spec in problem.specs().iter().filter(|_| report.result.has_dies()) {
         let Some(summary) = report.result.specs.get(spec.name()) else { continue };
         let cells = |summary: &SpecSummary| {
             let spread = summary
@@ -196,6 +205,7 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
         let note = list(notes.chain(elsewhere.map(|corner| format!("most dies fail at {corner}"))));
         let share = if summary.failure_share > 0.0 && !is_one { percent(summary.failure_share) } else { String::new() };
         let rest = [
+            summary.margin.map_or_else(String::new, |margin| engineering(margin, spec.unit())),
             summary.cpk.map_or_else(String::new, |cpk| format!("{cpk:.2}")),
             share,
             summary.worst_corner.clone().unwrap_or_default(),
@@ -226,6 +236,12 @@ fn design(problem: &Problem, report: &Report) -> Option<Table> {
         };
         let bound = variable.bound_at(value).map_or_else(String::new, |bound| format!("at its {bound}"));
         table.add([variable.name().to_owned(), before, after, change, format!("{min} to {max}"), bound]);
+    }
+    let derived = problem.model().derived_sizes(&problem.start()).map(|(_, before)| before).collect::<Vec<_>>();
+    for (before, (name, &after)) in derived.into_iter().zip(&report.result.derived).filter(|_| report.method.is_some())
+    {
+        let [before, after] = [before, after].map(|value| engineering(value, ""));
+        table.add([name.clone(), before, after, String::new(), String::new(), "derived".to_owned()]);
     }
     table.finish()
 }

@@ -6,7 +6,7 @@ use maud::{Markup, html};
 use super::chart::{Axis, Chart};
 use super::page::{AFTER, figure};
 use super::percent;
-use super::run_tables::is_one_given_die;
+use super::run_tables::is_one_die;
 use super::table::Table;
 use crate::problem::Problem;
 use crate::run::Report;
@@ -21,7 +21,7 @@ const MOST_BARS: usize = 128;
 
 fn summaries<'a>(problem: &'a Problem, report: &'a Report) -> impl Iterator<Item = (&'a Trim, &'a TrimSummary)> {
     let all = problem.model().trims.iter().filter_map(|trim| Some((trim, report.result.trims.get(&trim.name)?)));
-    all.filter(|(_, summary)| !summary.histogram.is_empty() && !is_one_given_die(report))
+    all.filter(|(_, summary)| !summary.histogram.is_empty() && !is_one_die(report))
 }
 
 /// Returns the height of each bar over the trim's whole range as a share of the tallest, and the codes in one bar.

@@ -1,9 +1,12 @@
 //! Puts a yield, its interval and the verdict on its target into words.
 
 use super::{percent, target_percent};
+use crate::problem::Problem;
 use crate::run::{GoalState, Prediction, Report, Verdict};
+use base::notation::engineering;
 use base::wording::list;
-use sign_off::{Estimate, Guidance, RareFailures, Yield};
+use model::Spec;
+use sign_off::{Estimate, Guidance, RareFailures, SigmaSummary, Yield};
 
 const SEARCH_IS_LOCAL: &str = "The search is local, so try another seed or a larger budget before you loosen a limit.";
 const WAYS_ON: &str =
@@ -34,16 +37,20 @@ pub(super) fn interval_text(report: &Report, estimate: &Estimate) -> String {
 }
 
 /// The sentences on how the yield was found, and on what it shows of the target.
-pub(super) fn remarks(report: &Report) -> Vec<String> {
+pub(super) fn remarks(problem: &Problem, report: &Report) -> Vec<String> {
+    let unit_of = |name: &str| problem.specs().iter().find(|spec| spec.name() == name).map_or("", Spec::unit);
     let mut remarks = Vec::from_iter(report.result.guided.as_ref().map(on_guidance));
     remarks.extend(report.rare.iter().flat_map(on_rare_failures));
     let on_prediction = |Prediction { assumption, .. }: &Prediction| {
         format!("That is a prediction, which holds if {assumption}. It decides no target unless you ask for that.")
     };
     remarks.extend(report.predicted.as_ref().map(on_prediction));
-    if let Some(goal) = report.goal.as_ref().filter(|_| report.result.yield_.samples > 0) {
-        remarks.push(format!("The target yield of {} is {}.", target_percent(goal.yield_), standing(report, goal)));
-        remarks.extend((goal.state == GoalState::Undecided).then(|| what_would_decide(goal)));
+    remarks.extend(report.result.sigmas().map(|(name, sigma)| on_sigma(name, sigma, unit_of(name))));
+    if let Some(goal) = report.goal.as_ref().filter(|_| report.result.has_dies()) {
+        remarks.push(format!("{} is {}.", subject(report, goal), standing(report, goal)));
+        remarks.extend(
+            (goal.state == GoalState::Undecided && !is_yield_met(report, goal)).then(|| what_would_decide(goal)),
+        );
         remarks.extend(ways_on(report, goal));
         remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
         let bounds: Vec<String> = goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect();
@@ -51,6 +58,32 @@ pub(super) fn remarks(report: &Report) -> Vec<String> {
         remarks.extend((!goal.relaxations.is_empty()).then(|| SEARCH_IS_LOCAL.to_owned()));
     }
     remarks
+}
+
+/// Names what the verdict is on.
+fn subject(report: &Report, goal: &Verdict) -> String {
+    let target = target_percent(goal.yield_);
+    match (goal.yield_ > 0.0, report.result.sigmas().next().is_some()) {
+        (true, false) => format!("The target yield of {target}"),
+        (true, true) => format!("The target yield of {target}, with each limit on a sigma,"),
+        (false, true) => "That each sigma is within its limit".to_owned(),
+        (false, false) => "That every spec is met, with the statistics switched off,".to_owned(),
+    }
+}
+
+/// A goal that is undecided all the same is so for a sigma.
+fn is_yield_met(report: &Report, goal: &Verdict) -> bool {
+    report.result.yield_.low >= goal.yield_
+}
+
+fn on_sigma(name: &str, sigma: &SigmaSummary, unit: &str) -> String {
+    let [estimate, low, max] = [sigma.estimate, sigma.low, sigma.max].map(|value| engineering(value, unit));
+    let interval = match sigma.high {
+        Some(high) => format!("{low} to {}", engineering(high, unit)),
+        None => "with no upper end, since the dies are too few or some have no whole value".to_owned(),
+    };
+    let corner = sigma.corner.as_ref().map_or_else(String::new, |corner| format!(" at corner {corner}"));
+    format!("The sigma of {name} is {estimate} ({interval}){corner}, against a limit of {max}.")
 }
 
 fn on_guidance(guided: &Guidance) -> String {
@@ -80,6 +113,7 @@ fn standing(report: &Report, goal: &Verdict) -> String {
         GoalState::Supported if !goal.assumptions.is_empty() => {
             return format!("supported, if {}", goal.assumptions.join(", and if "));
         }
+        GoalState::Undecided if is_yield_met(report, goal) => "a limit on a sigma lies within its interval",
         GoalState::Undecided if report.result.yield_.estimate < goal.yield_ => {
             "the estimate is below it, within the sampling error"
         }
@@ -94,7 +128,9 @@ fn standing(report: &Report, goal: &Verdict) -> String {
 
 /// Says how to go on from a count that has run into its cap, with an estimate that reaches the target.
 fn ways_on(report: &Report, goal: &Verdict) -> Option<String> {
-    let is_promising = goal.state == GoalState::Undecided && report.result.yield_.estimate >= goal.yield_;
+    let is_promising = goal.state == GoalState::Undecided
+        && report.result.sigmas().next().is_none()
+        && report.result.yield_.estimate >= goal.yield_;
     let has_own_cap = report.settings.estimate.as_ref()?.fewest_samples.is_some() || report.predicted.is_some();
     (is_promising && has_own_cap).then(|| WAYS_ON.to_owned())
 }

@@ -128,6 +128,9 @@ impl EstimateOptions {
         if self.target.is_some() && self.method().is_stratified() {
             return Err(Error::input("stopping at a target needs plain or guided sampling"));
         }
+        if self.require_proof && problem.sigma_limits().next().is_some() {
+            return Err(Error::input("a `max_sigma` can be supported, but never proved; leave it or the proof out"));
+        }
         if self.require_proof && self.target_of(problem).is_none() {
             return Err(Error::input("a proof needs a target yield; set `yield` under [goal] in the problem"));
         }
@@ -136,9 +139,19 @@ impl EstimateOptions {
 
     /// Returns the options that a result records. They fix the most dies, and what stops the estimate sooner.
     pub(crate) fn with_defaults(&self, problem: &Model) -> Self {
+        if problem.is_nominal {
+            let Self { seed, sensitivities, .. } = *self;
+            return Self { samples: Some(1), seed, sampling: Some(Sampling::Plain), sensitivities, ..Self::new() };
+        }
         let fixed = Self { samples: Some(self.most_dies()), sampling: Some(self.method()), ..self.clone() };
         let is_open = self.samples.is_none() && !self.method().is_stratified();
-        let Some(target) = self.target_of(problem).filter(|_| is_open) else { return fixed };
+        let most_unasked = MOST_SIMULATIONS_UNASKED / problem.corners.len();
+        let Some(target) = self.target_of(problem).filter(|_| is_open) else {
+            let has_sigmas = is_open && self.method() == Sampling::Plain && problem.sigma_limits().next().is_some();
+            let until_sigmas =
+                Self { samples: Some(most_unasked), fewest_samples: Some(DEFAULT_DIES), ..fixed.clone() };
+            return if has_sigmas && most_unasked > DEFAULT_DIES { until_sigmas } else { fixed };
+        };
 
         let is_rare = target > HIGHEST_COUNTABLE_TARGET;
         let most_dies = match self.sampling.or(self.require_proof.then_some(Sampling::Plain)) {
@@ -149,7 +162,7 @@ impl EstimateOptions {
                 wanted.min(MOST_NORMALS / problem.dimension().max(1))
             }
             _ if self.target.is_some() => MOST_DIES_FOR_A_PROOF,
-            _ => MOST_SIMULATIONS_UNASKED / problem.corners.len(),
+            _ => most_unasked,
         };
         if most_dies <= DEFAULT_DIES {
             return fixed;
@@ -180,6 +193,7 @@ impl EstimateOptions {
     pub(crate) fn plan(&self) -> Plan {
         let Self { seed, confidence, target, .. } = *self;
         let (fewest_dies, most_dies) = (self.fewest_samples.unwrap_or_default(), self.most_dies());
-        Plan { sampling: self.method(), seed, confidence, target, fewest_dies, most_dies }
+        let until_sigmas = self.fewest_samples.is_some();
+        Plan { sampling: self.method(), seed, confidence, target, until_sigmas, fewest_dies, most_dies }
     }
 }

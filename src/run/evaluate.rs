@@ -42,7 +42,7 @@ pub fn evaluate(
 ) -> Result<Report> {
     let _traps_off = TrapsOff::hold();
     let model = problem.model();
-    model.check_has_yield()?;
+    model.check_has_verdict()?;
     model.check_design(design)?;
     options.validate(model)?;
     let claim = if design == problem.start() { Claim::YieldOfStart } else { Claim::Yield };

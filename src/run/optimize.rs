@@ -73,7 +73,7 @@ pub(crate) fn search_and_verify(
         false => verify_and_compare(problem, &end, &verification, &mut checks, &mut watched).map(Some),
     };
     let unverified = |ending: Ending| {
-        let estimate = sign_off::unverified(model, &end.best);
+        let estimate = sign_off::unverified(model, &end.best).as_reported(model);
         Report { ending, ..Report::new(problem, watched.evaluator, verification.seed, estimate) }
     };
     let (report, status) = match verified {
@@ -108,25 +108,29 @@ fn verify_and_compare(
         return Ok(report);
     }
     let (model, spent_before) = (problem.model(), watched.simulations);
-    let Estimated { estimate: start, was_cancelled, .. } = estimate_start(model, verification.plan(), watched)?;
+    let Estimated { estimate: start, was_cancelled, .. } = estimate_start(model, verification, watched)?;
     let spent = Some(Spent::new(0, watched.simulations - spent_before, 0).plus(report.spent));
     if was_cancelled {
         return Ok(Report { spent, ending: Ending::Cancelled, ..report });
     }
-    // A search that improves a spec gives up yield on purpose.
-    let was_better = start.yield_.low > report.result.yield_.high && model.improvement().is_none();
+    // A search that improves a spec, or narrows one, gives up yield on purpose.
+    let was_better = start.yield_.low > report.result.yield_.high
+        && model.improvement().is_none()
+        && model.sigma_limits().next().is_none()
+        && !model.is_nominal;
     let warning = "the search ended at a lower yield than the start's; keep the starting design";
     let is_early = matches!(end.stopped, Some(Stop::Goal | Stop::Enough | Stop::Converged));
     Ok(Report {
         spent,
-        start: Some(start),
+        start: Some(start.as_reported(model)),
         ending: if is_early { Ending::Early } else { Ending::Finished },
         warnings: Vec::from_iter(was_better.then(|| warning.into())),
         ..report
     })
 }
 
-fn estimate_start(model: &Model, verification: Plan, watched: &mut Watched<'_>) -> Result<Estimated> {
+fn estimate_start(model: &Model, options: &EstimateOptions, watched: &mut Watched<'_>) -> Result<Estimated> {
+    let verification = if model.is_nominal { options.with_defaults(model).plan() } else { options.plan() };
     let plan = Plan { most_dies: verification.most_dies.min(MOST_DIES_AT_START), ..verification };
     watched.with_recount(|watched| {
         watched.begin(Stage::Study, plan.most_dies * model.corners.len());

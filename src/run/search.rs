@@ -9,12 +9,15 @@ use base::error::{Error, Result};
 use base::float_traps::TrapsOff;
 use base::machine::cores;
 use model::evaluation::Checkpoint;
-use model::{Model, Objection, Outcome, Outlook, Point, SearchOptions, Slopes, Stop};
+use model::{Goal, Method, Model, Objection, Outcome, Outlook, Point, SearchOptions, Slopes, Stop};
 use search::Strategy;
 
 /// A batch needs two dies to show a difference. One wider than any machine is a slip of the keyboard.
 const NARROWEST_BATCH: usize = 2;
 const WIDEST_BATCH: usize = 1 << 16;
+
+/// With the statistics off, a search is to be so sure that its design passes, for all that its models do not know.
+const NOMINAL_AIM: f64 = 0.99;
 
 /// A search that its caller drives: [`ask`](Self::ask) for points, simulate them in any way, and
 /// [`tell`](Self::tell) the outcomes. [`optimize`](crate::optimize) is this loop, and then a verification.
@@ -66,11 +69,11 @@ impl Search {
     /// # Errors
     ///
     /// Returns [`Error::Input`] if no spec has a limit, if nothing varies from die to die, if no design variable is
-    /// free to move, or if the batch is not from 2 to 65,536 dies.
+    /// free to move, if the batch is not from 2 to 65,536 dies, or if the method cannot do what the problem asks.
     pub fn new(problem: &Problem, options: &SearchOptions) -> Result<Self> {
         let _traps_off = TrapsOff::hold();
         let model = problem.model();
-        model.check_has_yield()?;
+        model.check_has_verdict()?;
         if model.variables.iter().all(|variable| variable.min() == variable.max()) {
             return Err(Error::input(
                 "there is nothing to size: add variables under [design], each with a `max` above its `min`",
@@ -80,7 +83,12 @@ impl Search {
         if options.batch.is_some_and(|batch| !(NARROWEST_BATCH..=WIDEST_BATCH).contains(&batch)) {
             return Err(Error::input(format!("a batch must be from {NARROWEST_BATCH} to {WIDEST_BATCH} dies")));
         }
-        Ok(Self::from_start(model.clone(), options))
+        if let Some(method) = options.method.filter(|&method| method != Method::TrustRegion) {
+            model.check_has_only_a_yield(&format!("the method `{method}`"))?;
+        }
+        let goal =
+            model.goal.map(|goal| if model.is_nominal { Goal { target_yield: NOMINAL_AIM, ..goal } } else { goal });
+        Ok(Self::from_start(Model { goal, ..model.clone() }, options))
     }
 
     /// Returns the points to simulate next, or `None` when the search is over.
@@ -137,9 +145,9 @@ impl Search {
         Ok(())
     }
 
-    /// Returns the design that the search would end with now, within its bounds and on its grids.
+    /// Returns the design that the search would end with now, within its bounds, on its grids and its constraints.
     pub fn best(&self) -> Vec<f64> {
-        search::space::snapped(&self.model, &self.strategy.best(&self.model))
+        self.model.admissible(&self.strategy.best(&self.model))
     }
 
     /// Returns the number of outcomes told so far.

@@ -1,12 +1,13 @@
 //! Holds a result against a target yield, and says no more of it than has been shown.
 
 use indexmap::IndexMap;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::estimate_options::EstimateOptions;
 use base::named_enum;
 use model::{Model, Outlook, Relaxation, TradeOff};
-use sign_off::{Estimate, RareFailures, SpecSummary};
+use sign_off::{Estimate, RareFailures, SigmaSummary, SpecSummary, Yield};
 
 /// A spec stands in a goal's way if it has this share in the failing dies. It also does if it is within
 /// three sigmas of its limit, which is a Cpk of 1, even if it fails no die.
@@ -17,6 +18,7 @@ const LEAST_FAILURES_ALLOWED: f64 = 0.999;
 
 const ASSUMPTION_OF_RARE_FAILURES: &str = "the worst-case points show every way to fail";
 const ASSUMPTION_OF_WARM_STARTS: &str = "each die that starts warm ends where a cold start would";
+const ASSUMPTION_OF_SIGMAS: &str = "no die lies far beyond those that were seen, in a spec with a `max_sigma`";
 const ASSUMPTION_OF_STRATA: &str = "the sets of stratified dies show how far their yield scatters";
 
 named_enum! {
@@ -39,6 +41,12 @@ impl GoalState {
     pub(crate) fn is_met(self) -> bool {
         matches!(self, Self::Proved | Self::Supported)
     }
+
+    /// Returns what has been shown of two things together.
+    fn and(self, other: Self) -> Self {
+        let worst_first = [Self::Refuted, Self::Undecided, Self::Supported];
+        worst_first.into_iter().find(|state| [self, other].contains(state)).unwrap_or(Self::Proved)
+    }
 }
 
 /// A result against a target yield.
@@ -46,8 +54,8 @@ impl GoalState {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Verdict {
-    /// The target.
-    #[serde(rename = "yield")]
+    /// The target. It is 0 if there is none: where the statistics are switched off, or only sigmas have limits.
+    #[serde(rename = "yield", skip_serializing_if = "is_zero")]
     pub yield_: f64,
     /// What has been shown of it.
     pub state: GoalState,
@@ -77,6 +85,10 @@ pub struct Verdict {
     /// If the default method met it and improved a spec: that spec's best value at this and nearby targets.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trade_off: Vec<TradeOff>,
+}
+
+fn is_zero(target: &f64) -> bool {
+    *target == 0.0
 }
 
 /// A model's opinion of the yield, on which nobody has asked to rest the verdict.
@@ -141,6 +153,16 @@ impl<'a> Evidence<'a> {
         }
     }
 
+    /// Returns what has been shown of the limits on sigmas, if there are any.
+    fn judge_sigmas(self) -> Option<GoalState> {
+        let state = |(_, sigma): (_, &SigmaSummary)| match (sigma.is_met(), sigma.is_missed()) {
+            (true, _) => GoalState::Supported,
+            (_, true) => GoalState::Refuted,
+            _ => GoalState::Undecided,
+        };
+        self.dies.sigmas().map(state).reduce(GoalState::and)
+    }
+
     /// Whether the target is refuted, or is undecided with a best estimate below it.
     fn falls_short_of(self, target: f64) -> bool {
         match (self.judge(target).0, self.rare) {
@@ -156,10 +178,23 @@ impl<'a> Evidence<'a> {
 }
 
 impl Verdict {
-    pub(super) fn new(model: &Model, evidence: Evidence<'_>, target: f64) -> Self {
-        let (state, assumptions) = evidence.judge(target);
+    /// Returns `None` if there is neither a `target` nor a limit on a sigma.
+    pub(super) fn new(model: &Model, evidence: Evidence<'_>, target: Option<f64>) -> Option<Self> {
+        let (target, Yield { passed, samples, .. }) = (target.filter(|_| !model.is_nominal), evidence.dies.yield_);
+        let (of_dies, mut assumptions) = match target {
+            Some(target) => evidence.judge(target),
+            None if model.is_nominal && passed < samples => (GoalState::Refuted, Vec::new()),
+            None if model.is_nominal && samples == 0 => (GoalState::Undecided, Vec::new()),
+            None if model.is_nominal || evidence.judge_sigmas().is_some() => (GoalState::Proved, Vec::new()),
+            None => return None,
+        };
+        let state = evidence.judge_sigmas().map_or(of_dies, |of_sigmas| of_dies.and(of_sigmas));
+        if state.is_met() && evidence.judge_sigmas().is_some() {
+            assumptions.extend((evidence.are_warm && target.is_none()).then_some(ASSUMPTION_OF_WARM_STARTS));
+            assumptions.push(ASSUMPTION_OF_SIGMAS);
+        }
         let mut verdict = Self {
-            yield_: target,
+            yield_: target.unwrap_or(0.0),
             state,
             assumptions: assumptions.into_iter().map(str::to_owned).collect(),
             met: state.is_met(),
@@ -167,12 +202,16 @@ impl Verdict {
             improved: model.improvement().map(|improvement| model.specs[improvement.spec].name().to_owned()),
             ..Self::default()
         };
-        if state == GoalState::Undecided {
+        if let Some(target) = target.filter(|_| of_dies == GoalState::Undecided) {
             verdict.dies_to_decide = sign_off::dies_to_decide(&evidence.dies.yield_, target);
             verdict.rare_simulations_to_decide = evidence.rare.and_then(|rare| rare.simulations_to_decide(target));
         }
-        if evidence.falls_short_of(target) {
-            verdict.conflicts = conflicts(evidence);
+        let falls_short = target.map_or(of_dies == GoalState::Refuted, |target| evidence.falls_short_of(target));
+        let too_wide =
+            evidence.dies.sigmas().filter(|(_, sigma)| sigma.estimate > sigma.max).map(|(name, _)| name.clone());
+        verdict.conflicts =
+            falls_short.then(|| conflicts(evidence)).into_iter().flatten().chain(too_wide).unique().collect();
+        if falls_short || !verdict.conflicts.is_empty() {
             let values = model.variables.iter().zip(evidence.dies.design.values());
             verdict.at_bounds = values
                 .filter_map(|(variable, &value)| {
@@ -180,7 +219,7 @@ impl Verdict {
                 })
                 .collect();
         }
-        verdict
+        Some(verdict)
     }
 
     /// Adds what a search has found of other goals. The dies have the last word on whether anything must give way.

@@ -23,11 +23,13 @@ pub(super) fn verify(
 ) -> Result<Report> {
     checks.review(watched.evaluator, Moment::BeforeDies, design)?;
     let (options, spent_before) = (options.with_defaults(problem.model()), watched.simulations);
-    let report = watched.with_recount(|watched| estimate(problem, design, &options, slopes, spent_before, watched))?;
+    let mut report =
+        watched.with_recount(|watched| estimate(problem, design, &options, slopes, spent_before, watched))?;
     if report.ending != Ending::Cancelled {
         checks.check_dies(&report)?;
     }
     checks.review(watched.evaluator, Moment::AtEnd, design)?;
+    report.result = report.result.as_reported(problem.model());
     Ok(report)
 }
 
@@ -61,7 +63,7 @@ fn estimate(
     let trusted = rare.as_ref().filter(|_| options.trusts_rare_failures());
 
     Ok(Report {
-        goal: target.map(|target| Verdict::new(model, of_dies.with_rare(trusted), target)),
+        goal: Verdict::new(model, of_dies.with_rare(trusted), target),
         predicted: rare.as_ref().filter(|_| trusted.is_none()).map(Into::into),
         ending: if was_cancelled {
             Ending::Cancelled

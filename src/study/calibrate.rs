@@ -123,7 +123,7 @@ pub fn calibrate(
     observer: &mut dyn Observer,
 ) -> Result<Calibration> {
     let model = problem.model();
-    model.check_has_yield()?;
+    model.check_has_only_a_yield("a calibration")?;
     let nominal: Vec<f64> = model.variables.iter().map(|variable| variable.nominal).collect();
     let designs = calibration_set(model, &nominal, &mut random::generator(seed, Purpose::Study));
     let sampler = Sampler::new(Sampling::Plain, seed, model.dimension(), DIES);
@@ -270,9 +270,9 @@ fn perturbed(model: &Model, nominal: &[f64], perturbation: Perturbation, rng: &m
             Perturbation::OneVariable(log_factor) if index == chosen => moved(variable, value, log_factor),
             Perturbation::OneVariable(_) | Perturbation::Unchanged => value,
         };
-        design.push(variable.snap(value));
+        design.push(value);
     }
-    design
+    model.admissible(&design)
 }
 
 fn moved(variable: &DesignVariable, value: f64, log_factor: f64) -> f64 {

@@ -77,9 +77,9 @@ pub fn check_tolerances(
 
 fn check_variation(model: &Model, notes: &mut Vec<Note>) {
     let process = &model.process;
-    if let Err(Error::Input(cause)) = model.check_has_yield() {
+    if let Err(Error::Input(cause)) = model.check_has_verdict() {
         notes.push(Concern::Flaw.note(cause));
-    } else if !process.still.is_empty() {
+    } else if !process.still.is_empty() && !model.is_nominal {
         let cause = if process.switches.is_empty() {
             String::new()
         } else {

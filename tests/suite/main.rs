@@ -6,6 +6,7 @@ mod bad_input;
 mod cli;
 #[path = "../common/mod.rs"]
 mod common;
+mod datasheet;
 mod dialect;
 mod docs;
 mod doubts;

@@ -18,6 +18,7 @@ pub enum Purpose {
     WideDies = 8,
     Causes = 9,
     TrimPilot = 10,
+    Noise = 11,
 }
 
 pub fn generator(seed: u64, purpose: Purpose) -> Rng {

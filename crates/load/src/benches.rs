@@ -75,8 +75,11 @@ impl<'a> Benches<'a> {
         };
         for item in document.root.section("analysis")? {
             let is_table = item.entries().is_ok();
-            let run =
-                if is_table { item.with_keys(&["run", "set", "temp", "netlist"])?.required("run")? } else { item };
+            let run = if is_table {
+                item.with_keys(&["run", "set", "temp", "netlist", "probe"])?.required("run")?
+            } else {
+                item
+            };
             let command = run.text()?.split_whitespace().join(" ");
             let card = AnalysisCard { command, location: run.location.clone(), why_scripted: None };
             let bench = item.read("netlist", |path| all.bench_named_by(path, document, sources))?;
@@ -160,6 +163,7 @@ impl<'a> Benches<'a> {
             name,
             as_written,
             outputs: Vec::new(),
+            stop_times: Vec::new(),
             script,
             may_skip_analyses: false,
             aliases,

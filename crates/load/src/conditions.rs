@@ -12,8 +12,8 @@ use super::variables::bind_settable;
 use base::error::Result;
 use base::wording;
 use model::Corner;
-use spice::circuit::{Analysis, Bench, CornerSetup, LibraryId, ListId, Origin, Setting};
-use spice::measure::{AnalysisId, BenchId};
+use spice::circuit::{Analysis, Bench, CornerSetup, LibraryId, ListId, Origin, Probe, Setting};
+use spice::measure::{AnalysisId, BenchId, Sweep};
 use spice::netlist::{AnalysisCard, Bindings, Sources};
 
 const ABSOLUTE_ZERO_CELSIUS: f64 = -273.15;
@@ -101,6 +101,14 @@ pub(super) fn read_analyses(
         (analysis.name, analysis.bench) = (written.name.clone(), written.bench);
         if let Some(item) = written.item {
             analysis.settings = read_settings(item, benches, bindings, &mut lists)?;
+            analysis.probe = item.read("probe", |probe| match analysis.sweep {
+                Some(Sweep::Ac) => Ok(Probe::new(
+                    &probe.name()?,
+                    benches.as_written(analysis.bench).has_ac_source(),
+                    probe.location.clone(),
+                )),
+                _ => Err(probe.error("needs an `ac` analysis")),
+            })?;
         }
         analyses.push(analysis);
     }
@@ -154,7 +162,7 @@ pub(super) fn read_values(item: &Item, benches: &Benches<'_>, bindings: &mut Bin
     let mut parameters = Vec::new();
     for entry in item.section("set")? {
         bind_settable(entry, benches, bindings)?;
-        if bindings.design.contains(&entry.key) {
+        if bindings.is_size(&entry.key) {
             return Err(entry.error("is a design variable, so it cannot also be set here"));
         }
         parameters.push((entry.key.clone(), entry.number()?));

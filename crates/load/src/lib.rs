@@ -8,14 +8,15 @@
 //! | [`products`] | A corner for each combination of the values that one lists |
 //! | [`specs`], [`search`], [`simulator`], [`confirmations`] | The parts that need no netlist |
 //! | [`benches`] | Each netlist as a library, and the analyses as they are written |
-//! | [`variables`] | The design variables, and what the problem does to the netlists' parameters |
+//! | [`variables`] | What the problem does to the netlists' parameters |
+//! | [`sizes`], [`rules`] | The design variables; the derived sizes and the constraints |
 //! | [`grids`], [`parts`] | For those: the values that a variable may take; the tolerances of single parts |
 //! | [`copies`], [`units`] | The instances that are one device; the limits in plain units, by [`unit_names`] |
 //! | [`conditions`] | The analyses and the corners, with what each sets. Their libraries are read before the variables |
 //! | [`measures`] | Each spec's measure |
 //! | [`spec_corners`], [`spans`] | The corners of each spec and each limit, and those that a spec reads of another |
 //! | [`trims`] | The trims, and the corners that share a code |
-//! | [`scripts`] | What the benches' scripts need of the decks |
+//! | [`scripts`], [`noise`] | What the benches' scripts and noisy sources need of the decks |
 //! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
 //! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
 //! | [`overrides`], [`script_overrides`] | A note wherever a size or a script takes the place of something else |
@@ -39,14 +40,17 @@ mod folding;
 mod grids;
 mod item;
 mod measures;
+mod noise;
 mod overrides;
 mod parts;
 mod products;
 mod reach;
+mod rules;
 mod script_overrides;
 mod scripts;
 mod search;
 mod simulator;
+mod sizes;
 mod spans;
 mod spec_corners;
 mod specs;
@@ -80,13 +84,14 @@ use spice::circuit::Circuit;
 use spice::measure::BenchId;
 use spice::netlist::{Compat, Sources, Version};
 
-const KEYS: [&str; 15] = [
+const KEYS: [&str; 16] = [
     "format",
     "name",
     "netlist",
     "simulator",
     "set",
     "design",
+    "constraint",
     "process",
     "statistics",
     "analysis",
@@ -130,7 +135,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     }
     root.with_keys(&KEYS)?;
     let mut specs = specs::read_specs(root)?;
-    let goal = root.read("goal", |item| specs::read_goal(item, &specs))?;
+
     let search = root.read("search", search::read_options)?.unwrap_or_default();
     let confirmations = root.read("confirm", confirmations::read)?.unwrap_or_default();
     let mut notes = Vec::new();
@@ -138,7 +143,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
 
     let mut benches = Benches::read(document, simulator.compat.clone(), &mut sources)?;
     let sections = conditions::read_sections(root, &mut benches, &mut sources)?;
-    let (design, mut bindings) = variables::read(root, &mut benches, &simulator.options, &mut notes)?;
+    let (mut design, mut bindings) = variables::read(root, &mut benches, &simulator.options, &mut notes)?;
     if let Some(item) = root.get("statistics").and_then(|statistics| statistics.get("copies")) {
         copies::read(item, &mut benches)?;
     }
@@ -146,6 +151,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     let (mut analyses, lists) = conditions::read_analyses(root, &mut benches, &mut bindings)?;
     let stated = conditions::read_corners(root, sections, &benches, &mut bindings)?;
     let mut trims = trims::read(root, &benches, &mut bindings)?;
+    let rules = rules::read(root, &benches, &bindings, &mut design, &mut notes)?;
     let mut measures = measures::compile(root, &specs, &mut benches, &bindings, &mut analyses, &mut trims, &mut notes)?;
     let placing = Placing { stated: &stated, lists: &lists, analyses: &analyses };
     let placed = placing.place(root, &mut specs, &mut measures, &mut notes)?;
@@ -173,15 +179,31 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     };
     scripts::prepare(&mut circuit, &mut notes);
     let trims = trims::place(&mut circuit, &mut specs, &mut notes)?;
+    noise::find_stop_times(&mut circuit, &mut notes)?;
     let process = survey::find_process(root, &mut circuit, &mut notes)?;
-    let counts_warm_dies = simulator.warm_start.or((!document.has_netlist()).then_some(false));
-    let model = Model { variables: design, process, specs, corners, trims, goal, confirmations, counts_warm_dies };
+    let is_nominal = !circuit.bindings.die_wide && !circuit.bindings.mismatch && process.names.is_empty();
+    let asks_for_warm_dies = if is_nominal { Some(false) } else { simulator.warm_start };
+    let counts_warm_dies = asks_for_warm_dies.or((!document.has_netlist()).then_some(false));
+    let model = Model {
+        variables: design,
+        derived: rules::laws(root, &circuit.bindings),
+        rules,
+        goal: specs::read_goal(root, &specs, is_nominal)?,
+        counts_warm_dies,
+        process,
+        specs,
+        corners,
+        trims,
+        is_nominal,
+        confirmations,
+    };
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;
+    noise::check_scripts(&model, &circuit)?;
     notes.extend(bare_spreads::notes(root, &model, &circuit)?);
     if document.has_netlist() {
         notes.extend(script_overrides::notes(root, &circuit, &model)?);
-        notes.extend(overrides::notes(&model.variables, &circuit));
+        notes.extend(overrides::notes(root, &circuit)?);
         notes.extend(reach::notes(&model, &circuit)?);
         notes.extend(windows::notes(&model, &circuit)?);
         notes.extend(stimuli::notes(&circuit));
@@ -191,6 +213,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
         notes.extend(simulator::notes_on_startup(main_netlist, &simulator.options));
     }
     notes.retain(|note| !(simulator.states_mode && note.concern == Concern::MissingMode));
+    notes.retain(|note| !(is_nominal && note.concern.is_of_variation()));
     let notes = notes.into_iter().filter_map(|note| model.confirmations.unless_confirmed(note));
     let notes = folding::fold(notes, &document.path.to_string_lossy());
 

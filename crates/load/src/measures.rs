@@ -97,6 +97,7 @@ fn outline<'a>(id: AnalysisId, analysis: &'a Analysis, benches: &Benches<'_>) ->
         bench: analysis.bench,
         is_plain: analysis.settings.is_empty(),
         may_be_one_point: analysis.is_one_point(),
+        has_probe: analysis.probe.is_some(),
         is_nested: analysis.is_nested(),
         is_from_problem_file: benches.analyses.get(id).is_some_and(|written| written.item.is_some()),
         statement: analysis.statement,
@@ -119,7 +120,7 @@ fn set_elsewhere<'a>(
         let Measure::Parameter { analysis, index } = leaf else { return None };
         let idle = Some(&analyses[*analysis]).filter(|own| !own.simulates())?;
         let name = &*benches.benches[idle.bench].outputs[*index].text;
-        let is_given = |other: &str| bindings.design.contains(other) || bindings.fixed.contains_key(other);
+        let is_given = |other: &str| bindings.is_size(other) || bindings.fixed.contains_key(other);
         let ingredients = benches.as_written(idle.bench).ingredients_of(&Target::parameter(name), is_given);
         let moves_it = |key: &str| key == name || (!is_given(name) && ingredients.parameters.contains(key));
         let mut others = leaves.iter().filter_map(analysis_of_result);

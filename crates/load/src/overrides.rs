@@ -1,16 +1,17 @@
-//! Finds where a design variable or a set value takes the place of more than the user may mean it to.
+//! Finds where a size or a set value takes the place of more than the user may mean it to.
 
-use base::error::Location;
+use super::item::Item;
+use base::error::{Location, Result};
 use base::wording;
-use model::{Concern, DesignVariable, Note};
+use model::{Concern, Note};
 use spice::circuit::Circuit;
 use spice::netlist::{Bindings, Formula, Ingredients, Library, Target};
 
 const LOST_SPREAD: &str = "its spread; give a `.param` inside its formula";
 
-pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note> {
+pub(super) fn notes(root: &Item, circuit: &Circuit) -> Result<Vec<Note>> {
     let mut notes = Vec::new();
-    for DesignVariable { name, location, .. } in variables {
+    for Item { key: name, location, .. } in root.section("design")? {
         let own = targets_of(name, &circuit.bindings);
         for target in &own {
             notes.extend(lost_to_constant(target, circuit).map(|lost| note_on_loss(name, target, &lost, location)));
@@ -28,10 +29,10 @@ pub(super) fn notes(variables: &[DesignVariable], circuit: &Circuit) -> Vec<Note
         }
     }
     notes.extend(notes_on_set_values(circuit));
-    notes
+    Ok(notes)
 }
 
-/// Lists the values that a design variable or a set value of this `name` replaces.
+/// Lists the values that a size or a set value of this `name` replaces.
 fn targets_of(name: &str, bindings: &Bindings) -> Vec<Target> {
     let driven = bindings.targets.iter().filter(|(_, own)| *own == name);
     driven.map(|(target, _)| target.clone()).chain([Target::parameter(name)]).collect()
@@ -77,8 +78,7 @@ fn lost_to_constant(target: &Target, circuit: &Circuit) -> Option<String> {
 
 /// Lists what `target` is worked out from, in each library.
 fn ingredients<'a>(target: &'a Target, circuit: &'a Circuit) -> impl Iterator<Item = Ingredients> + 'a {
-    let Bindings { design, fixed, .. } = &circuit.bindings;
-    let is_given = |name: &str| design.contains(name) || fixed.contains_key(name);
+    let is_given = |name: &str| circuit.bindings.is_size(name) || circuit.bindings.fixed.contains_key(name);
     circuit.libraries.iter().map(move |library| library.ingredients_of(target, is_given))
 }
 

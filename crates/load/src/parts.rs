@@ -28,7 +28,7 @@ pub(super) fn bind(
     } else if benches.has_parameter(&item.key) {
         notes.extend(note_on_shared_draw(item, benches).filter(|_| is_of_bought_parts));
         return Ok(false);
-    } else if bindings.design.contains(&item.key) {
+    } else if bindings.is_size(&item.key) {
         let driven = bindings.targets.iter().filter(|(_, variable)| **variable == item.key);
         let targets: Vec<Target> = driven.map(|(target, _)| target.clone()).collect();
         let paths: Vec<String> =

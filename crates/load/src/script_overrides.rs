@@ -110,7 +110,7 @@ fn overridden(statement: &Statement, circuit: &Circuit, deck: &Deck) -> Option<O
     let bindings = &circuit.bindings;
     if let Some(("", name)) = statement.altered_parameter() {
         let is_set = bindings.settings.contains(name) || bindings.fixed.contains_key(name);
-        return (is_set || bindings.design.contains(name) || bindings.varied.contains_key(name))
+        return (is_set || bindings.is_size(name) || bindings.varied.contains_key(name))
             .then(|| Overridden { name: name.to_owned(), label: format!("`{name}`") });
     }
     let mut options = bindings.options.iter().filter_map(|option| option.split('=').next());

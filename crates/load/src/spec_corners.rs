@@ -14,7 +14,7 @@ use super::conditions::{Conditions, Lists};
 use super::item::Item;
 use super::products::MOST_CORNERS;
 use super::spans::{Keys, Spans};
-use super::specs::{WrittenLimit, written_limits};
+use super::specs::{MAX_SIGMA, WrittenLimit, written_limits};
 use base::error::{Location, Result};
 use base::wording;
 use model::{Concern, Corner, CornerId, CornerSet, Note, Spec, SpecId};
@@ -184,19 +184,20 @@ impl Placing<'_> {
         }
         let mut won: Vec<Vec<CornerId>> = vec![Vec::new(); claims.len()];
         for (place, &(corner, variant)) in own.iter().enumerate() {
-            let [lower, upper] = ["min", "max"].map(|side| winner(&claims, side, place, &variant.name));
+            let [lower, upper, of_sigma] =
+                ["min", "max", MAX_SIGMA].map(|side| winner(&claims, side, place, &variant.name));
             let (lower, upper) = (lower?, upper?);
             if lower.zip(upper).is_some_and(|(lower, upper)| spec.limits[lower].bound > spec.limits[upper].bound) {
                 let at = if own.len() > 1 { format!(" at corner `{}`", variant.name) } else { String::new() };
                 return Err(item.error(format!("has its `min` above its `max`{at}")));
             }
-            lower.into_iter().chain(upper).for_each(|limit| won[limit].push(corner));
+            lower.into_iter().chain(upper).chain(of_sigma?).for_each(|limit| won[limit].push(corner));
         }
         let placed = std::mem::take(&mut spec.limits).into_iter().zip(won).filter(|(_, won)| !won.is_empty());
         for (mut limit, mut won) in placed {
             won.sort();
             limit.corners = CornerSet::of(won, corners);
-            spec.limits.push(limit);
+            if limit.key.starts_with(MAX_SIGMA) { &mut spec.sigma_limits } else { &mut spec.limits }.push(limit);
         }
         Ok(())
     }

@@ -8,10 +8,24 @@ use base::wording;
 use model::{Goal, Improvement, Limit, LossSettings, Spec, SpecId};
 use spice::expr::is_name;
 
-const KEYS: [&str; 11] =
-    ["analysis", "measure", "corners", "min", "max", "unit", "weight", "sharpness", "scale", "log", "reward"];
+pub(super) const MAX_SIGMA: &str = "max_sigma";
+const KEYS: [&str; 12] = [
+    "analysis",
+    "measure",
+    "corners",
+    "min",
+    "max",
+    MAX_SIGMA,
+    "unit",
+    "weight",
+    "sharpness",
+    "scale",
+    "log",
+    "reward",
+];
 
 /// Each spec and each limit holds at every corner, until [`spec_corners`](super::spec_corners) has placed it.
+/// Until then, its limits on sigma stand among the others.
 pub(super) fn read_specs(root: &Item) -> Result<TiVec<SpecId, Spec>> {
     root.section("spec")?.iter().enumerate().map(|(place, item)| read_spec(place.into(), item)).collect()
 }
@@ -20,7 +34,10 @@ fn read_spec(id: SpecId, item: &Item) -> Result<Spec> {
     item.with_keys(&KEYS)?;
     let read_limit = |written: WrittenLimit<'_>| {
         let sign = if written.side == "min" { 1.0 } else { -1.0 };
-        Ok(Limit { key: written.key().into(), ..Limit::new(id, written.item.fraction()?, sign) })
+        match written.item.fraction()? {
+            ..=0.0 if written.side == MAX_SIGMA => Err(written.item.error("must be above 0")),
+            bound => Ok(Limit { key: written.key().into(), ..Limit::new(id, bound, sign) }),
+        }
     };
     let limits: Vec<Limit> = written_limits(item).map(read_limit).collect::<Result<_>>()?;
     let loss = LossSettings {
@@ -37,7 +54,7 @@ fn read_spec(id: SpecId, item: &Item) -> Result<Spec> {
     Ok(Spec { limits, unit, loss, ..Spec::new(item.key.clone(), item.location.clone()) })
 }
 
-/// One number of a spec's `min` or `max`.
+/// One number of a spec's `min`, `max` or `max_sigma`.
 #[derive(Clone, Copy)]
 pub(super) struct WrittenLimit<'a> {
     pub(super) side: &'static str,
@@ -58,7 +75,7 @@ impl WrittenLimit<'_> {
 
 /// Lists the limits of the spec `item`, in the order of [`Spec::limits`].
 pub(super) fn written_limits(item: &Item) -> impl Iterator<Item = WrittenLimit<'_>> {
-    ["min", "max"].into_iter().filter_map(|side| Some((side, item.get(side)?))).flat_map(|(side, item)| {
+    ["min", "max", MAX_SIGMA].into_iter().filter_map(|side| Some((side, item.get(side)?))).flat_map(|(side, item)| {
         match item.entries() {
             Ok(entries @ [_, ..]) => {
                 entries.iter().map(|item| WrittenLimit { side, corners: Some(&item.key), item }).collect()
@@ -80,11 +97,22 @@ fn read_target_yield(target: &Item) -> Result<f64> {
     Ok(target_yield)
 }
 
-pub(super) fn read_goal(item: &Item, specs: &TiSlice<SpecId, Spec>) -> Result<Goal> {
+/// A problem that `is_nominal` has the goal that its one die passes, whichever yield it states.
+pub(super) fn read_goal(root: &Item, specs: &TiSlice<SpecId, Spec>, is_nominal: bool) -> Result<Option<Goal>> {
+    if let Some(spec) = specs.iter().find(|spec| is_nominal && !spec.sigma_limits.is_empty()) {
+        return Err(spec
+            .location
+            .error(format!("`{}` has a `{MAX_SIGMA}`, but the statistics are switched off", spec.name)));
+    }
+    let empty = root.table_like("goal", Vec::new());
+    let Some(item) = root.get("goal").or(is_nominal.then_some(&empty)) else { return Ok(None) };
     item.with_keys(&["yield", "minimize", "maximize"])?;
-    let target_yield = read_target_yield(item.required("yield")?)?;
+    let target_yield = match is_nominal {
+        true => item.read("yield", read_target_yield).map(|_| 1.0)?,
+        false => read_target_yield(item.required("yield")?)?,
+    };
     let (choice, sign) = match (item.get("minimize"), item.get("maximize")) {
-        (None, None) => return Ok(Goal { target_yield, improvement: None }),
+        (None, None) => return Ok(Some(Goal { target_yield, improvement: None })),
         (Some(choice), None) => (choice, -1.0),
         (None, Some(choice)) => (choice, 1.0),
         (Some(_), Some(second)) => return Err(second.error("cannot stand beside `minimize`")),
@@ -92,5 +120,5 @@ pub(super) fn read_goal(item: &Item, specs: &TiSlice<SpecId, Spec>) -> Result<Go
     let name = choice.name()?;
     let unknown = || choice.location.error(wording::unknown("spec", &name, specs.iter().map(Spec::name)));
     let spec = specs.position(|spec| spec.name == name).ok_or_else(unknown)?;
-    Ok(Goal { target_yield, improvement: Some(Improvement { spec, sign }) })
+    Ok(Some(Goal { target_yield, improvement: Some(Improvement { spec, sign }) }))
 }

@@ -2,7 +2,7 @@
 
 use model::{Concern, Note};
 use spice::circuit::{Analysis, Circuit, Setting};
-use spice::measure::Sweep;
+use spice::measure::{Signal, Sweep};
 use spice::netlist::{self, Library};
 
 pub(super) fn notes(circuit: &Circuit) -> Vec<Note> {
@@ -23,7 +23,8 @@ pub(super) fn notes(circuit: &Circuit) -> Vec<Note> {
 
 /// An analysis within a script is left out, since an `alter` may give it its source.
 fn note_on_ac_source(analysis: &Analysis, library: &Library) -> Option<Note> {
-    let reads_a_node = analysis.signals.iter().flatten().any(|(signal, _)| !signal.is_of_device());
+    let reads_a_node =
+        analysis.signals.iter().flatten().any(|(signal, _)| !signal.is_of_device() && *signal != Signal::LoopGain);
     let needs_source = analysis.sweep == Some(Sweep::Ac) && analysis.statement.is_none() && reads_a_node;
     (needs_source && !library.has_ac_source()).then(|| {
         let remark = analysis.location.remark("no source has an `ac` value, so this analysis gives 0 everywhere");

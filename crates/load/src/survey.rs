@@ -28,6 +28,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<N
         still: BTreeSet::new(),
         switches: BTreeSet::new(),
         has_netlist_spread: false,
+        has_noise: false,
     };
     let mut settings = Vec::new();
     let needed: Vec<Analysis> = circuit.needed_analyses().map(|(_, analysis)| analysis.clone()).collect();
@@ -50,6 +51,7 @@ pub(super) fn find_process(root: &Item, circuit: &mut Circuit, notes: &mut Vec<N
                 });
                 notes.append(&mut survey.notes);
                 circuit.has_fragile_devices |= survey.deck.needs_code_models || survey.deck.has_fragile_devices;
+                process.has_noise |= survey.deck.noises().next().is_some();
                 circuit.remember(library, Arc::new(survey.deck));
                 circuit.process.clone_from(&process.names);
             }

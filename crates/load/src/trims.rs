@@ -30,7 +30,7 @@ fn read_trim(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Res
         return Err(item.error("is a trim, which needs a circuit: give `netlist = \"FILE\"` at the top of the file"));
     }
     bind_settable(item, benches, bindings)?;
-    if bindings.design.contains(&item.key) {
+    if bindings.is_size(&item.key) {
         return Err(item.error("is a design variable, so it cannot also be a trim"));
     }
     let input = Setting::parameter(bindings, &item.key, f64::NAN).input;

@@ -1,24 +1,20 @@
-//! Reads `[set]`, `[design]`, `[process]` and `[statistics]`: what the problem does to the netlists' parameters.
-
-use std::collections::BTreeMap;
+//! Reads `[set]`, `[process]` and `[statistics]`: what the problem does to the netlists' parameters.
 
 use itertools::Itertools;
 
 use super::benches::Benches;
-use super::grids::Grid;
+
 use super::item::Item;
-use super::parts;
+
 use super::unit_names::split_share;
+use super::{parts, sizes};
 use base::error::Result;
-use base::notation::engineering;
+
 use base::wording;
-use model::{Concern, DesignVariable, Note, Shape};
+use model::{DesignVariable, Note, Shape};
 use spice::expr::{is_name, number};
 use spice::measure::BenchId;
-use spice::netlist::{self, Bindings, Formula, Library, Request, Target, Variation, literal_value};
-
-/// As a share of a bound: what rounding may put a start beyond it.
-const START_SLACK: f64 = 1e-12;
+use spice::netlist::{self, Bindings, Formula, Library, Target, Variation};
 
 /// `options` are the words of a last `.option` card.
 pub(super) fn read(
@@ -32,7 +28,7 @@ pub(super) fn read(
         bind_settable(item, benches, &mut bindings)?;
         bindings.fixed.insert(item.key.clone(), item.number()?);
     }
-    let design = read_design(root, benches, &mut bindings, notes)?;
+    let design = sizes::read(root, benches, &mut bindings, notes)?;
     let libraries: Vec<&Library> = benches.libraries.iter().map(AsRef::as_ref).collect();
     notes.extend(netlist::bind_junctions(&libraries, &mut bindings));
     for item in root.section("process")? {
@@ -81,9 +77,9 @@ fn plain_values(library: &Library, target: &Target) -> Vec<Option<f64>> {
 }
 
 /// Checks that the key of `item` is a top-level parameter of some bench.
-fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<()> {
+pub(super) fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<()> {
     let name = item.key.as_str();
-    if benches.has_parameter(name) || bindings.design.contains(name) || (!benches.has_netlist() && is_name(name)) {
+    if benches.has_parameter(name) || bindings.is_size(name) || (!benches.has_netlist() && is_name(name)) {
         return Ok(());
     }
     if !benches.has_netlist() {
@@ -91,90 +87,6 @@ fn check_parameter(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> R
     }
     let known = benches.libraries.iter().flat_map(|library| library.parameter_names());
     Err(item.location.error(wording::unknown("parameter", name, known)))
-}
-
-fn read_design(
-    root: &Item,
-    benches: &Benches<'_>,
-    bindings: &mut Bindings,
-    notes: &mut Vec<Note>,
-) -> Result<Vec<DesignVariable>> {
-    let before_sizing = bindings.clone();
-    let mut variables = Vec::new();
-    for item in root.section("design")? {
-        let targets = item.with_keys(&["min", "max", "start", "step", "series", "values", "sets"])?.list_at("sets");
-        if targets.is_empty() {
-            check_parameter(item, benches, bindings)?;
-        }
-        if !is_name(&item.key) || bindings.fixed.contains_key(&item.key) {
-            return Err(item.error("must be a plain name, and not also under [set]"));
-        }
-        let written: Vec<_> =
-            targets.iter().map(|path| bind_target(path, &item.key, benches, bindings)).try_collect()?;
-        if !written.iter().all_equal() {
-            let remark = format!("`{}` drives values that differ in the netlist; all get the same", item.key);
-            notes.push(note_on_moved_start(item, &remark));
-        }
-        let in_netlist = match written.first() {
-            Some(value) => *value,
-            None => parameter_value(item, benches, &before_sizing)?,
-        };
-        variables.push(read_variable(item, in_netlist, notes)?);
-        bindings.design.insert(item.key.clone());
-    }
-    Ok(variables)
-}
-
-/// Has `variable` drive the value at `path`, and returns the plain number that is written there, if one is.
-fn bind_target(path: &Item, variable: &str, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<Option<f64>> {
-    let (library, target) = benches.target(&path.name()?).map_err(|cause| path.location.error(cause))?;
-    if let Some(other) = bindings.targets.insert(target.clone(), variable.to_owned()) {
-        return Err(path.location.error(format!("`{target}` is driven by `{other}` already")));
-    }
-    Ok(literal_value(library, &target).and_then(|formula| library.plain_value(&formula)))
-}
-
-/// The netlist's value of the parameter that `item` names.
-fn parameter_value(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> Result<Option<f64>> {
-    let defined = benches.libraries.iter().find_map(|library| Some((library, library.parameter(&item.key)?)));
-    let Some((library, formula)) = defined else { return Ok(None) };
-    if let Some(value) = formula.as_number() {
-        return Ok(Some(value));
-    }
-    let outputs = [Formula::of_word(&item.key, item.location.clone())];
-    Ok(netlist::constant_values(Request { library, bindings, outputs: &outputs, aliases: &BTreeMap::new() })?.pop())
-}
-
-fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Note>) -> Result<DesignVariable> {
-    let Grid { min, max, step, values } = Grid::read(item)?;
-    let written = item.read("start", Item::number)?.or(in_netlist);
-    let written = written.ok_or_else(|| item.error("needs `start`, since no netlist gives it a plain value"))?;
-    let slack = START_SLACK * min.abs().max(max.abs());
-    // A list ends at its own values, and a start beyond those is only off the grid.
-    if values.is_empty() && !(min - slack..=max + slack).contains(&written) {
-        let [start, min, max] = [written, min, max].map(|value| engineering(value, ""));
-        return Err(item
-            .error(format!("starts at {start}, outside its range of {min} to {max}; mend the range or give `start`")));
-    }
-    let (name, location) = (item.key.clone(), item.location.clone());
-    let mut variable = DesignVariable { name, min, max, start: written, step, values, nominal: written, location }
-        .starting_at(written);
-    variable.nominal = variable.snap(in_netlist.unwrap_or(written));
-    if (variable.start - written).abs() > slack {
-        let start = engineering(variable.start, "");
-        notes
-            .push(note_on_moved_start(item, &format!("`{}` is off its grid, and starts at {start} instead", item.key)));
-    }
-    Ok(variable)
-}
-
-/// A `start` of the variable's own says that the starting design need not be the netlist's.
-fn note_on_moved_start(item: &Item, remark: &str) -> Note {
-    let (concern, advice) = match item.get("start") {
-        Some(_) => (Concern::Intended, ""),
-        None => (Concern::MovedStart, ". Give it a `start` to choose that value"),
-    };
-    concern.note(item.location.remark(format!("{remark}{advice}")))
 }
 
 fn read_variation(item: &Item) -> Result<Variation> {

@@ -138,6 +138,11 @@ impl Concern {
         }
     }
 
+    /// Whether it means nothing once the statistics are switched off.
+    pub fn is_of_variation(self) -> bool {
+        matches!(self, Self::IdleSpread | Self::SharedMismatch | Self::SharedDraw)
+    }
+
     /// Lists the keys that `[confirm]` takes.
     pub fn keys() -> Vec<&'static str> {
         let mut keys: Vec<&str> = Self::WITH_KEYS.into_iter().filter_map(|concern| concern.rule().key).collect();

@@ -59,7 +59,7 @@ impl Goal {
         Some(sigmas.map(normal_cdf).ok_or_else(|| format!("must be from {fewest} to {most} sigma")))
     }
 
-    /// Returns the yield to reach, between 0 and 1.
+    /// Returns the yield to reach, between 0 and 1. It is 1 where the statistics are switched off.
     pub fn target_yield(&self) -> f64 {
         self.target_yield
     }

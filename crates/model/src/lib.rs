@@ -14,6 +14,7 @@ mod outcome;
 mod outlook;
 mod point;
 mod process;
+mod rule;
 mod sampling;
 mod search_options;
 mod shape;
@@ -23,6 +24,7 @@ mod trim;
 mod variable;
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
@@ -37,6 +39,7 @@ pub use outcome::{FailureKind, Outcome, Reading, Weakest};
 pub use outlook::{Outlook, Relaxation, Slopes, Stop, TradeOff};
 pub use point::Point;
 pub use process::{Distribution, Distributions, Process, SigmaLaw};
+pub use rule::{Rule, SizeLaw, onto_rules};
 pub use sampling::Sampling;
 pub use search_options::{Coordinates, Method, Objective, SearchOptions};
 pub use shape::Shape;
@@ -51,12 +54,17 @@ use base::error::{Error, Result};
 #[derive(Clone, Debug)]
 pub struct Model {
     pub variables: Vec<DesignVariable>,
+    /// The sizes that follow from those, each with its name.
+    pub derived: Vec<(String, Arc<dyn SizeLaw>)>,
+    pub rules: Vec<Rule>,
     pub process: Process,
     pub specs: TiVec<SpecId, Spec>,
     /// There is at least one.
     pub corners: TiVec<CornerId, Corner>,
     pub trims: Vec<Trim>,
     pub goal: Option<Goal>,
+    /// The user has switched the statistics off, so that its one die decides the goal, and there is no yield.
+    pub is_nominal: bool,
     pub confirmations: Confirmations,
     /// Whether the user lets a yield rest on dies that start warm. It is `None` if a netlist's problem does not say.
     pub counts_warm_dies: Option<bool>,
@@ -84,6 +92,11 @@ impl Model {
         self.specs.iter().flat_map(|spec| &spec.limits)
     }
 
+    /// Each limit on a sigma, in the order of the specs.
+    pub fn sigma_limits(&self) -> impl Iterator<Item = &Limit> + Clone {
+        self.specs.iter().flat_map(|spec| &spec.sigma_limits)
+    }
+
     /// The corners at which `spec` is measured. There is at least one.
     pub fn corners_of(&self, spec: SpecId) -> impl Iterator<Item = CornerId> + Clone {
         self.corners.keys().filter(move |&corner| self.specs[spec].corners.contains(corner))
@@ -101,7 +114,9 @@ impl Model {
 
     /// Whether `spec` has a limit, or is the one that the goal improves.
     pub fn is_judged(&self, spec: SpecId) -> bool {
-        self.specs[spec].has_limit() || self.improvement().is_some_and(|improvement| improvement.spec == spec)
+        self.specs[spec].has_limit()
+            || !self.specs[spec].sigma_limits.is_empty()
+            || self.improvement().is_some_and(|improvement| improvement.spec == spec)
     }
 
     /// The die with no variation, at the first corner.
@@ -156,18 +171,34 @@ impl Model {
 
     pub fn check_design(&self, design: &[f64]) -> Result<()> {
         if design.len() == self.variables.len() && design.iter().all(|value| value.is_finite()) {
-            return Ok(());
+            return self.rules.iter().try_for_each(|rule| rule.check(design));
         }
         Err(Error::input(format!("a design of this problem is {} finite numbers", self.variables.len())))
     }
 
-    /// Refuses a model whose yield would mean nothing.
-    pub fn check_has_yield(&self) -> Result<()> {
-        if self.limits().next().is_none() {
+    /// Whether some spec has a limit, or is all that a sizing without statistics is after.
+    pub fn has_demands(&self) -> bool {
+        self.limits().chain(self.sigma_limits()).next().is_some() || (self.is_nominal && self.improvement().is_some())
+    }
+
+    /// Refuses a model on which no verdict would mean anything.
+    pub fn check_has_verdict(&self) -> Result<()> {
+        if !self.has_demands() {
             return Err(Error::input(
                 "no spec has a `min` or a `max`, so there is no yield; only the nominal die's values can be had",
             ));
         }
-        self.process.why_still().map_or(Ok(()), |cause| Err(Error::input(cause)))
+        self.process.why_still().filter(|_| !self.is_nominal).map_or(Ok(()), |cause| Err(Error::input(cause)))
+    }
+
+    /// Refuses one that asks for anything but a yield, on behalf of a `user` that knows nothing else.
+    pub fn check_has_only_a_yield(&self, user: &str) -> Result<()> {
+        self.check_has_verdict()?;
+        let cause = match self.sigma_limits().next() {
+            Some(_) => "cannot hold a spec to its `max_sigma`",
+            None if self.is_nominal => "needs a yield, and the statistics are switched off",
+            None => return Ok(()),
+        };
+        Err(Error::input(format!("{user} {cause}; `optimize` with the default method can")))
     }
 }

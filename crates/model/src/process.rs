@@ -29,6 +29,8 @@ pub struct Process {
     pub switches: BTreeSet<String>,
     /// Some variable is a random term of a netlist, and not the problem's own.
     pub has_netlist_spread: bool,
+    /// Some variable is the seed of noise in a transient, which a spec follows with no slope.
+    pub has_noise: bool,
 }
 
 /// A process variable's effect grows as a power of a design variable, as in Pelgrom's law.
@@ -60,7 +62,10 @@ impl Process {
             (0, _) => format!("the spread is 0 or switched off for {}", wording::list(&self.still)),
             _ => format!("the statistics are switched off; set {} to 1 under [set]", wording::list(&self.switches)),
         };
-        Some(format!("nothing varies, so there is no yield: {cause}"))
+        Some(format!(
+            "nothing varies, so there is no yield: {cause}. To size without variation, write `global = false` and \
+             `mismatch = false` under [statistics]"
+        ))
     }
 
     /// The physical value of each variable.

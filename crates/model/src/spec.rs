@@ -18,6 +18,9 @@ pub struct Spec {
     /// The lower ones come first. No two of one side share a corner.
     #[doc(hidden)]
     pub limits: Vec<Limit>,
+    /// These are upper limits on its sigma, which no single die can miss.
+    #[doc(hidden)]
+    pub sigma_limits: Vec<Limit>,
     #[doc(hidden)]
     pub unit: String,
     /// The limits would be so many times larger, were the measure in the other unit that `unit` allows.
@@ -57,8 +60,8 @@ impl Spec {
     /// Returns one that has no limit, and is measured at every corner.
     #[doc(hidden)]
     pub fn new(name: String, location: Location) -> Self {
-        let (corners, limits, unit, loss) = Default::default();
-        Self { name, corners, limits, unit, rival_scale: None, loss, location }
+        let (corners, limits, sigma_limits, unit, loss) = Default::default();
+        Self { name, corners, limits, sigma_limits, unit, rival_scale: None, loss, location }
     }
 
     /// Returns its name, in lower case.
@@ -74,6 +77,11 @@ impl Spec {
     /// Returns the greatest value that passes, if there is one. Where that differs by corner, it is the lowest.
     pub fn max(&self) -> Option<f64> {
         self.bounds(None)[1]
+    }
+
+    /// Returns the greatest sigma that it may have, if there is one. Where that differs by corner, it is the lowest.
+    pub fn max_sigma(&self) -> Option<f64> {
+        self.sigma_limits.iter().map(|limit| limit.bound).reduce(f64::min)
     }
 
     /// Returns whether it is measured at the corner with this index.

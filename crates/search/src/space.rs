@@ -56,9 +56,9 @@ impl Space {
         self.maps.iter().zip(position).map(|(map, &coordinate)| map.value(coordinate)).collect()
     }
 
-    /// Returns the nearest design to `position` that is within the bounds and on the grids.
+    /// Returns the nearest design to `position` that is within the bounds, on the grids, and keeps the rules.
     pub fn design(&self, problem: &Model, position: &[f64]) -> Vec<f64> {
-        snapped(problem, &self.values(position))
+        problem.admissible(&self.values(position))
     }
 
     /// Returns the size of each variable's grid step upwards from `design`, in coordinates. It is 0 without a grid.
@@ -70,11 +70,6 @@ impl Space {
         };
         (0..self.maps.len()).map(grid_step).collect()
     }
-}
-
-/// Returns the nearest design to `values` that is within the bounds and on the grids.
-pub fn snapped(problem: &Model, values: &[f64]) -> Vec<f64> {
-    problem.variables.iter().zip(values).map(|(variable, &value)| variable.snap(value)).collect()
 }
 
 /// One variable's map: its coordinate is `(scale(value) − origin) / unit`.

@@ -24,7 +24,7 @@ use super::adam::Adam;
 use super::dies::{dies, draw_samples, pass_rate};
 use super::loss::Loss;
 use super::pairs::{DEFAULT_EPSILON, DEFAULT_PAIRS, Pairs};
-use super::space::{Space, snapped};
+use super::space::Space;
 use super::strategy::Strategy;
 use base::math::squared_distance;
 use base::random::{self, Rng};
@@ -112,7 +112,7 @@ impl ZoMcSgd {
             let size = if start == 0.0 { variable.max() - variable.min() } else { start };
             values.push(start + size * (self.rng.random_range(WARM_START_FACTORS) - 1.0));
         }
-        snapped(problem, &values)
+        problem.admissible(&values)
     }
 
     /// Moves to the best design of the warm start, and begins the descent.
@@ -154,7 +154,7 @@ impl ZoMcSgd {
             let moved: Vec<f64> = self.position.iter().zip(&direction).map(|(x, v)| x + epsilon * v).collect();
             let dithered: Vec<f64> =
                 self.space.values(&moved).iter().zip(&dither).map(|(value, shift)| value + shift).collect();
-            points.extend(problem.at_all_corners(Point::new(snapped(problem, &dithered), sample.clone())));
+            points.extend(problem.at_all_corners(Point::new(problem.admissible(&dithered), sample.clone())));
         }
         self.pairs.directions.push(direction);
         points

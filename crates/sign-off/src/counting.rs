@@ -73,7 +73,7 @@ impl<'m> Count<'_, 'm> {
     /// Batches start small and grow, so that stopping early or cancelling wastes little.
     fn next_batch(&self, first: usize, workers: usize) -> Vec<Point> {
         let corners = self.problem.corners.len();
-        let may_stop = self.plan.target.is_some() && first >= self.plan.fewest_dies;
+        let may_stop = self.plan.may_stop() && first >= self.plan.fewest_dies;
         let wanted = if may_stop { first / TARGET_BATCH_DIVISOR } else { first };
         let simulations =
             (wanted * corners).clamp(SHALLOWEST_BATCH, DEEPEST_BATCH.max(DEEPEST_BATCH_PER_WORKER * workers));
@@ -94,8 +94,16 @@ impl<'m> Count<'_, 'm> {
         Ok(known.into_iter().filter_map(|known| known.cloned().or_else(|| simulated.next())).collect())
     }
 
+    /// One thing that is refuted decides it, and otherwise all must be shown.
     fn is_decided(&self, tally: &Tally<'_>) -> bool {
+        if !self.plan.may_stop() || tally.dies.total < self.plan.fewest_dies {
+            return false;
+        }
         let is_ruled_out = |target: f64| interval::rules_out(tally.dies, target, self.plan.confidence);
-        tally.dies.total >= self.plan.fewest_dies && self.plan.target.is_some_and(is_ruled_out)
+        let is_refuted = |target: f64| tally.dies.share(tally.dies.passed) < target && is_ruled_out(target);
+        let sigmas = || tally.sigmas(self.plan).flatten();
+        self.plan.target.is_some_and(is_refuted)
+            || sigmas().any(|sigma| sigma.is_missed())
+            || (self.plan.target.is_none_or(is_ruled_out) && sigmas().all(|sigma| sigma.is_met()))
     }
 }

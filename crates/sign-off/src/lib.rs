@@ -4,6 +4,7 @@
 //! |---|---|
 //! | The yield, by counting dies | [`monte_carlo`], with [`sampling`], [`counting`], [`tally`] and [`interval`] |
 //! | The same, with a model that picks the dies to simulate | [`guided`] |
+//! | Whether a spec's sigma is within its limit | [`sigma`] |
 //! | What causes a spec's spread | [`contributions`], with [`regressors`] and [`stepwise`] |
 //! | Which design variable moves which spec | [`mod@sensitivities`] |
 //! | A failure rate too low to count | [`rare`] |
@@ -18,6 +19,7 @@ mod rare;
 mod regressors;
 mod sampling;
 mod sensitivities;
+mod sigma;
 mod spec_tally;
 mod stepwise;
 mod summary;
@@ -35,7 +37,7 @@ pub use rare::{FailureRegion, RareFailures, RareWork, rare_failures};
 pub use sampling::Sampler;
 pub use sensitivities::{Sensitivities, sensitivities};
 pub use summary::{
-    CodeCount, Contributions, CornerSummary, Estimate, Guidance, SpecSummary, TrimSummary, Worst, Yield,
+    CodeCount, Contributions, CornerSummary, Estimate, Guidance, SigmaSummary, SpecSummary, TrimSummary, Worst, Yield,
 };
 
 use base::error::Result;

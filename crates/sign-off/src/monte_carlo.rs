@@ -51,7 +51,10 @@ pub(super) fn count(
     let die = &|index: usize| problem.as_counted(Point::new(shared_design.clone(), sampler.sample(index)));
     let counted = Count { problem, die, plan, detail, known }.run(watched)?;
     let interval = interval_of(&counted.tally, plan);
-    Ok(Estimated::of(counted, design, interval, plan.confidence))
+    let sigmas: Vec<_> = counted.tally.sigmas(plan).collect();
+    let mut estimated = Estimated::of(counted, design, interval, plan.confidence);
+    estimated.estimate.specs.values_mut().zip(sigmas).for_each(|(spec, sigma)| spec.sigma = sigma);
+    Ok(estimated)
 }
 
 /// Estimates the statistics of dies of the caller's choosing. They may follow any law, so they bound no yield.
@@ -76,7 +79,7 @@ fn interval_of(tally: &Tally<'_>, plan: &Plan) -> Interval {
     if tally.dies.total == 0 {
         return Interval::EVERYTHING;
     }
-    if plan.target.is_some() {
+    if plan.may_stop() {
         return interval::sequential(tally.dies, plan.confidence);
     }
     if plan.sampling.is_stratified() {

@@ -17,6 +17,8 @@ pub struct Plan {
     pub confidence: f64,
     /// The estimate stops as soon as this yield is decided.
     pub target: Option<f64>,
+    /// It stops once each limit on a sigma is decided, even without a target.
+    pub until_sigmas: bool,
     /// So many are counted even if the target is decided sooner, for the sake of each spec's statistics.
     pub fewest_dies: usize,
     pub most_dies: usize,
@@ -30,9 +32,14 @@ impl Plan {
             seed,
             confidence: DEFAULT_CONFIDENCE,
             target: None,
+            until_sigmas: false,
             fewest_dies: 0,
             most_dies: dies,
         }
+    }
+
+    pub(super) fn may_stop(&self) -> bool {
+        self.target.is_some() || self.until_sigmas
     }
 
     pub fn sampler(&self, problem: &Model) -> Sampler {

@@ -13,7 +13,7 @@ use typed_index_collections::TiVec;
 use super::summary::Estimate;
 use base::error::Result;
 use model::evaluation::{Stage, Watched};
-use model::{CornerId, DesignVariable, Model, Outcome, Point, SpecId};
+use model::{CornerId, Model, Outcome, Point, SpecId};
 
 /// Each side is this many percent away, or one grid step. Further stands clearer of the solver's noise, and sees more
 /// of the curvature.
@@ -33,8 +33,7 @@ pub fn sensitivities(
         problem.specs.keys().map(|spec| estimate.worst_corner_of(problem, spec)).collect();
     let corners: Vec<CornerId> = worst_corners.iter().copied().sorted().dedup().collect();
 
-    let spans: Vec<Span> =
-        problem.variables.iter().zip(design).map(|(variable, &value)| Span::new(variable, value)).collect();
+    let spans: Vec<Span> = (0..design.len()).map(|index| Span::new(problem, design, index)).collect();
     let mut points: Vec<Point> = Vec::new();
     for (index, span) in spans.iter().enumerate() {
         for value in [span.low, span.high] {
@@ -61,7 +60,7 @@ pub fn sensitivities(
     Ok(table)
 }
 
-/// The two values of one variable that are simulated, within its bounds and on its grid.
+/// The two values of one variable that are simulated, within its bounds, its grid and the rules.
 struct Span {
     low: f64,
     high: f64,
@@ -69,12 +68,18 @@ struct Span {
 }
 
 impl Span {
-    fn new(variable: &DesignVariable, value: f64) -> Self {
+    fn new(problem: &Model, design: &[f64], index: usize) -> Self {
+        let (variable, value) = (&problem.variables[index], design[index]);
         // A variable that may be 0 or negative counts in percent of its range.
         let size = if variable.min() > 0.0 { value } else { variable.max() - variable.min() };
         let one_percent = 0.01 * size;
         let reach = (REACH_IN_PERCENT * one_percent).max(variable.spacing_at(value));
-        Self { low: variable.snap(value - reach), high: variable.snap(value + reach), one_percent }
+        let [low, high] = [value - reach, value + reach].map(|side| {
+            let mut moved = design.to_vec();
+            moved[index] = variable.snap(side);
+            if problem.keeps_rules(&moved) { moved[index] } else { value }
+        });
+        Self { low, high, one_percent }
     }
 
     fn slope(&self, spec: SpecId, at_low: &Outcome, at_high: &Outcome) -> Option<f64> {

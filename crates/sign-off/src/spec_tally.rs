@@ -5,7 +5,9 @@ use indexmap::IndexMap;
 use typed_index_collections::TiVec;
 
 use super::interval::PassCount;
-use super::summary::{CornerSummary, SpecSummary};
+use super::plan::Plan;
+use super::sigma::{self, Powers};
+use super::summary::{CornerSummary, SigmaSummary, SpecSummary};
 use base::math::{Moments, quantile};
 use model::{CornerId, Improvement, Model, Outcome, SpecId};
 
@@ -34,6 +36,9 @@ pub(super) struct SpecTally<'a> {
 #[derive(Clone, Default)]
 struct CornerTally {
     moments: Moments,
+    /// The number of values that are neither missing nor clipped.
+    whole_values: usize,
+    powers: Powers,
     passed: usize,
     /// The value of each of the first dies, where it was measured.
     values: Vec<Option<f64>>,
@@ -58,7 +63,11 @@ impl<'a> SpecTally<'a> {
                 *self.unsaturated.entry(transistor.clone()).or_default() += 1;
             }
             match reading.value() {
-                Some(value) => corner.moments.add(value),
+                Some(value) => {
+                    corner.moments.add(value);
+                    corner.powers.add(value);
+                    corner.whole_values += usize::from(!reading.is_clipped());
+                }
                 None => self.missing += 1,
             }
             if corner.values.len() < VALUES_KEPT {
@@ -78,6 +87,22 @@ impl<'a> SpecTally<'a> {
         margin / self.corners[corner].moments.std().max(LEAST_SPREAD)
     }
 
+    /// Returns its sigma at the corner where a limit on that is missed, or else is nearest to being so.
+    pub(super) fn sigma(&self, dies: usize, plan: &Plan) -> Option<SigmaSummary> {
+        let limits = self.problem.specs[self.spec].sigma_limits.iter();
+        let pairs = limits
+            .flat_map(|limit| self.own_corners().filter(|&id| limit.corners.contains(id)).map(|id| (limit.bound, id)));
+        let summary = |(max, id): (f64, CornerId)| {
+            let CornerTally { moments, powers, whole_values, .. } = self.corners[id];
+            (sigma::summarize(moments, powers, whole_values == dies, max, plan), id)
+        };
+        let reach = |sigma: &SigmaSummary| sigma.high.unwrap_or(f64::INFINITY) / sigma.max;
+        let (worst, id) = pairs
+            .map(summary)
+            .max_by(|(a, _), (b, _)| a.is_missed().cmp(&b.is_missed()).then(reach(a).total_cmp(&reach(b))))?;
+        Some(SigmaSummary { corner: (self.corners.len() > 1).then(|| self.problem.corners[id].name.clone()), ..worst })
+    }
+
     /// `dies` counts all the dies, and those that meet every spec.
     pub(super) fn summarize(&self, dies: PassCount) -> SpecSummary {
         let worst = self.worst_corner();
@@ -95,6 +120,7 @@ impl<'a> SpecTally<'a> {
             yield_: dies.share(self.passed),
             failure_share: (dies.total - self.passed) as f64 / dies.failed().max(1) as f64,
             cpk: (cpk.abs() < GREATEST_CPK).then_some(cpk),
+            margin: self.least_margin().filter(|_| self.problem.is_nominal),
             quantiles: quantiles(&values),
             clipped: self.clipped,
             missing: self.missing,
@@ -110,6 +136,12 @@ impl<'a> SpecTally<'a> {
             summary.corners = tallies.map(|(corner, tally)| (corner.name.clone(), tally.summarize(dies))).collect();
         }
         summary
+    }
+
+    fn least_margin(&self) -> Option<f64> {
+        let margin =
+            |id: CornerId| Some(self.problem.specs[self.spec].margin_of(self.corners[id].measured()?.mean, id));
+        self.own_corners().filter_map(margin).reduce(f64::min).filter(|margin| margin.is_finite())
     }
 
     fn own_corners(&self) -> impl Iterator<Item = CornerId> {

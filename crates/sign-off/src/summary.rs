@@ -17,8 +17,14 @@ pub(super) const LEAST_RELATIVE_SPREAD: f64 = 1e-12;
 pub struct Estimate {
     /// The value of each design variable, by its name.
     pub design: IndexMap<String, f64>,
+    /// The value of each size that `equals` a formula, by its name.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub derived: IndexMap<String, f64>,
+    /// The statistics are switched off. The specs are then those of the one die, and `yield_` counts no die.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub nominal: bool,
     /// The share of dies that meet every spec at every corner.
-    #[serde(rename = "yield")]
+    #[serde(rename = "yield", skip_serializing_if = "Yield::is_absent")]
     pub yield_: Yield,
     /// The statistics of each spec, by its name.
     pub specs: IndexMap<String, SpecSummary>,
@@ -109,6 +115,12 @@ pub struct SpecSummary {
     /// The distance from the mean to the nearest limit, in units of three sigma, at the corner where that is
     /// least. It is negative if the mean misses the limit, and `None` if the spec has no limit or does not vary.
     pub cpk: Option<f64>,
+    /// With the statistics switched off: how far it is inside its nearest limit, at the corner where that is least.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub margin: Option<f64>,
+    /// Its sigma against its `max_sigma`, if it has one, at the corner where that is nearest to being missed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sigma: Option<SigmaSummary>,
     /// The quantiles of the first 10,000 dies, by their level, such as `0.05`. A level that too few dies resolve is
     /// left out.
     pub quantiles: IndexMap<String, f64>,
@@ -137,6 +149,24 @@ pub struct SpecSummary {
     #[serde(skip)]
     #[doc(hidden)]
     pub values: Vec<f64>,
+}
+
+/// A spec's sigma with its interval, at the yield's confidence, and the limit on it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SigmaSummary {
+    /// The limit.
+    pub max: f64,
+    /// The standard deviation of the dies' values.
+    pub estimate: f64,
+    /// The interval's lower end.
+    pub low: f64,
+    /// Its upper end. It is `None` if the dies are too few, or if a value is missing or clipped.
+    pub high: Option<f64>,
+    /// The corner's name. It is `None` if there is only one corner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub corner: Option<String>,
 }
 
 /// The statistics of one spec at one corner.
@@ -210,6 +240,12 @@ pub struct Worst {
     pub spec: Option<String>,
 }
 
+impl Yield {
+    fn is_absent(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
 impl SpecSummary {
     /// Whether it has one value on all dies, at each corner.
     #[doc(hidden)]
@@ -222,6 +258,27 @@ impl SpecSummary {
 }
 
 impl Estimate {
+    /// Whether any die was simulated for it.
+    #[doc(hidden)]
+    pub fn has_dies(&self) -> bool {
+        self.yield_.samples > 0 || self.nominal
+    }
+
+    /// Lists the sigmas that have a limit.
+    #[doc(hidden)]
+    pub fn sigmas(&self) -> impl Iterator<Item = (&String, &SigmaSummary)> + Clone {
+        self.specs.iter().filter_map(|(name, spec)| Some((name, spec.sigma.as_ref()?)))
+    }
+
+    /// Returns the same without its yield, if that is of the one die of a `problem` without statistics.
+    #[doc(hidden)]
+    pub fn as_reported(self, problem: &Model) -> Self {
+        if !problem.is_nominal {
+            return self;
+        }
+        Self { nominal: self.yield_.samples > 0, yield_: Yield::default(), ..self }
+    }
+
     pub(super) fn worst_corner_of(&self, problem: &Model, spec: SpecId) -> CornerId {
         let name = self.specs.get_index(spec.into()).and_then(|(_, summary)| summary.worst_corner.as_ref());
         problem.corners.position(|corner| Some(&corner.name) == name).unwrap_or(CornerId::FIRST)

@@ -4,9 +4,10 @@ use indexmap::IndexMap;
 use typed_index_collections::TiVec;
 
 use super::interval::{Interval, PassCount};
+use super::plan::Plan;
 use super::sampling::REPLICATES;
 use super::spec_tally::SpecTally;
-use super::summary::{Estimate, Worst, Yield};
+use super::summary::{Estimate, SigmaSummary, Worst, Yield};
 use super::trim_tally::TrimTally;
 use model::{CornerId, Limit, Model, Outcome, SpecId};
 
@@ -107,6 +108,11 @@ impl<'a> Tally<'a> {
         self.specs.iter().map(|spec| spec.worst_values().to_vec()).collect()
     }
 
+    /// Lists each spec's sigma, where that has a limit.
+    pub(super) fn sigmas(&self, plan: &Plan) -> impl Iterator<Item = Option<SigmaSummary>> {
+        self.specs.iter().map(|spec| spec.sigma(self.dies.total, plan))
+    }
+
     pub(super) fn summarize(&self, design: &[f64], interval: Interval, confidence: f64) -> Estimate {
         let variable_names = self.problem.variables.iter().map(|variable| variable.name().to_owned());
         let spec_names = self.problem.specs.iter().map(|spec| spec.name().to_owned());
@@ -114,6 +120,8 @@ impl<'a> Tally<'a> {
         failures.sort_by(|_, a, _, b| b.cmp(a));
         Estimate {
             design: variable_names.zip(design.iter().copied()).collect(),
+            derived: self.problem.derived_sizes(design).map(|(name, value)| (name.to_owned(), value)).collect(),
+            nominal: false,
             yield_: Yield {
                 estimate: self.dies.share(self.dies.passed),
                 low: interval.low,

@@ -28,6 +28,7 @@ pub fn compare(
     options: &CompareOptions,
     observer: &mut dyn Observer,
 ) -> Result<Comparison> {
+    problem.model().check_has_only_a_yield("a comparison")?;
     Search::new(problem, &options.search)?;
     options.validate()?;
     let contest = Contest::new(problem, options, observer.cancel_token().unwrap_or_default());

@@ -7,6 +7,7 @@ use model::{CornerSet, Improvement, Limit, Model, Outcome, SpecId};
 #[derive(Clone)]
 pub(super) struct Aim {
     pub(super) limits: Vec<Limit>,
+    pub(super) sigma_limits: Vec<Limit>,
     /// The steps go for this log hazard, which leaves room for their scatter.
     pub(super) aimed_log_hazard: f64,
     /// A design meets the aim at this log hazard or less. It lies between that one and the target's own.
@@ -41,11 +42,12 @@ impl Aim {
         let accepted_log_hazard = log_hazard_of_yield(target_yield) - lead;
         Self {
             limits: problem.limits().cloned().collect(),
+            sigma_limits: problem.sigma_limits().cloned().collect(),
             aimed_log_hazard: accepted_log_hazard - YIELD_AIM_LEAD,
             accepted_log_hazard,
             kept_log_hazard: accepted_log_hazard,
             objective: None,
-            is_stated: problem.goal.is_some(),
+            is_stated: problem.goal.is_some() || problem.sigma_limits().next().is_some(),
         }
     }
 
@@ -57,7 +59,7 @@ impl Aim {
             sign,
             sigmas: 0.0,
         });
-        Self::tight(problem.limits().cloned().collect(), log_hazard_of_yield(target_yield), objective)
+        Self::tight(problem, problem.limits().cloned().collect(), log_hazard_of_yield(target_yield), objective)
     }
 
     /// Returns the aim of needing the least relaxation of `limit`, while all the other limits hold.
@@ -68,13 +70,14 @@ impl Aim {
         let others = problem.limits().filter(|other| *other != limit).cloned().collect();
         let Limit { spec, sign, corners, .. } = limit.clone();
         let objective = Improved { spec, corners, sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
-        Self::tight(others, rest, Some(objective))
+        Self::tight(problem, others, rest, Some(objective))
     }
 
     /// Where margin costs the objective something, little is kept.
-    fn tight(limits: Vec<Limit>, target_log_hazard: f64, objective: Option<Improved>) -> Self {
+    fn tight(problem: &Model, limits: Vec<Limit>, target_log_hazard: f64, objective: Option<Improved>) -> Self {
         Self {
             limits,
+            sigma_limits: problem.sigma_limits().cloned().collect(),
             aimed_log_hazard: with_room(target_log_hazard, AIMED_ROOM),
             accepted_log_hazard: with_room(target_log_hazard, ACCEPTED_ROOM),
             kept_log_hazard: with_room(target_log_hazard, KEPT_ROOM),

@@ -62,6 +62,11 @@ impl Caution {
         Self::NONE.if_pressing(aim)
     }
 
+    /// Returns the standard errors by which a sigma that has a limit is taken to be wider than it was fitted.
+    pub(super) fn errors_against_a_spread(self) -> f64 {
+        self.standard_errors.max(self.variance_share)
+    }
+
     /// Only an objective presses a design against its limits. Without one, the expected yield is all that counts.
     fn if_pressing(self, aim: &Aim) -> Self {
         if aim.objective.is_some() { self } else { Self::EXPECTED }

@@ -16,6 +16,7 @@ use super::margin::{Caution, LimitModel, log_hazard_of_sides, soft_maximum};
 use super::models::{Models, SpecModel};
 use super::objective::ObjectiveModel;
 use super::settings::{GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, PENALTY_SHARPNESS, UNMODELLED_HAZARD};
+use super::spread::SpreadModel;
 use crate::sloped::Sloped;
 use base::math::{argmin, softplus};
 use model::{Limit, Model, Slopes, SpecId};
@@ -25,6 +26,7 @@ pub(super) struct Merit<'a> {
     pub(super) aim: &'a Aim,
     /// The two sides of one spec stand together.
     pub(super) limits: Vec<LimitModel<'a>>,
+    pub(super) spreads: Vec<SpreadModel<'a>>,
     /// The hazard of the limits that have no model and are not met. No step can change it.
     pub(super) unmodelled_hazard: f64,
     objective: Option<ObjectiveModel<'a>>,
@@ -43,8 +45,16 @@ impl<'a> Merit<'a> {
             }
         }
         limits.extend(models.boundaries.iter().map(|boundary| LimitModel::new(boundary, None, aim.sigmas())));
+        let mut spreads = Vec::new();
+        for limit in &aim.sigma_limits {
+            match &models.specs[&limit.spec] {
+                SpecModel::Fitted(surrogate) => spreads.push(SpreadModel::new(surrogate, limit, aim.sigmas())),
+                SpecModel::Level(_) => {}
+                SpecModel::Unmeasured => unmodelled_hazard += UNMODELLED_HAZARD,
+            }
+        }
         let objective = aim.objective.as_ref().and_then(|objective| ObjectiveModel::new(models, objective));
-        Self { models, aim, limits, unmodelled_hazard, objective, home: models.offset_of(home) }
+        Self { models, aim, limits, spreads, unmodelled_hazard, objective, home: models.offset_of(home) }
     }
 
     /// Returns the merit for a descent that is at home at the centre of the `models`.
@@ -53,7 +63,7 @@ impl<'a> Merit<'a> {
     }
 
     pub(super) fn has_nothing_to_follow(&self) -> bool {
-        self.limits.is_empty() && self.unmodelled_hazard > 0.0
+        self.limits.is_empty() && self.spreads.is_empty() && self.unmodelled_hazard > 0.0
     }
 
     /// Returns ln H(x), with the hazard that has no model.
@@ -74,6 +84,7 @@ impl<'a> Merit<'a> {
         let mut terms = vec![Sloped { value: floor.max(LEAST_LOG_HAZARD), gradient: DVector::zeros(x.len()) }];
         let by_spec = self.limits.chunk_by(|a, b| std::ptr::eq(a.surrogate, b.surrogate));
         terms.extend(by_spec.map(|sides| log_hazard_of_sides(sides, x, caution)));
+        terms.extend(self.spreads.iter().map(|spread| spread.log_hazard(x, caution)));
         soft_maximum(&terms, 1.0)
     }
 
@@ -124,7 +135,8 @@ impl<'a> Merit<'a> {
             };
             (limit.sign * (limit.bound - value) / limit.bound.abs().max(value.abs())).max(0.0)
         };
-        self.aim.limits.iter().map(of_limit).sum()
+        let of_spread = |spread: &SpreadModel<'_>| (1.0 - (-spread.shortfall(x, Caution::NONE).value).exp()).max(0.0);
+        self.aim.limits.iter().map(of_limit).chain(self.spreads.iter().map(of_spread)).sum()
     }
 
     /// Returns the limit that fails most at the centre.
@@ -165,7 +177,9 @@ impl<'a> Merit<'a> {
             let (margin, spread) = (limit.margin(&at, corner), at.spread(corner));
             (k * spread.value - margin.value) / (margin.gradient - k * spread.gradient).lp_norm(1)
         };
-        self.limits.iter().map(of_limit).fold(0.0, f64::max)
+        let shortfalls = self.spreads.iter().map(|spread| spread.shortfall(&self.models.origin(), Caution::NONE));
+        let of_spreads = shortfalls.map(|shortfall| shortfall.value / shortfall.gradient.lp_norm(1));
+        self.limits.iter().map(of_limit).chain(of_spreads).fold(0.0, f64::max)
     }
 }
 

@@ -7,7 +7,7 @@
 //! 2. It fits a Gaussian process to each spec, over the design x, the die and the corner, and one more to which dies
 //!    work at all. Integrating the die out leaves a mean μ and a variance v from die to die ([`models`]).
 //! 3. It judges the centre ([`incumbent`]) and the step that led there, and resizes the region ([`step`]).
-//! 4. It moves the centre within the radius Δ ([`margin`], [`merit`], [`region`]):
+//! 4. It moves the centre within the radius Δ ([`margin`], [`spread`], [`merit`], [`region`], [`rules`]):
 //!
 //! ```text
 //! minimize f(x)    subject to    H(x) ≤ aim,    ‖x − centre‖∞ ≤ Δ,    H(x) = Σ −ln Φ(±(μ(x) − bound) / √v(x))
@@ -33,9 +33,11 @@ mod objective;
 mod probes;
 mod progress;
 mod region;
+mod rules;
 mod scatter;
 mod schedule;
 mod settings;
+mod spread;
 mod step;
 mod survey;
 

@@ -3,19 +3,17 @@
 use nalgebra::DVector;
 
 use super::models::Models;
+use super::rules::{Cost, Rules};
 use super::settings::{
     FIRST_RADIUS, GREATEST_RADIUS, ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS, LEAST_RADIUS_IN_GRID_STEPS,
     LEAST_SHARE_OF_RADIUS, MOST_ROUNDED_SINGLY, NARROW_RANGE_SHARE, ROUNDING_STAGES, STEP_ITERATIONS,
     TOLERATED_ROUNDING_LOSS,
 };
 use crate::local_solver::{Bounds, Minimum, minimize};
-use crate::sloped::Sloped;
+
 use crate::space::Space;
 use base::math::{ascending, median};
 use model::{Coordinates, Model};
-
-/// A function of the offset x from the models' centre.
-type Cost<'a> = &'a dyn Fn(&DVector<f64>) -> Sloped;
 
 #[derive(Clone)]
 pub(super) struct Region {
@@ -49,7 +47,7 @@ impl Region {
         self.radius = (factor * self.radius).clamp(LEAST_RADIUS, GREATEST_RADIUS);
     }
 
-    /// Returns the nearest position that is within the bounds and on the grids.
+    /// Returns the nearest position that is within the bounds, on the grids, and keeps the rules.
     pub(super) fn snapped(&self, problem: &Model, position: &[f64]) -> Vec<f64> {
         self.space.position(&self.space.design(problem, position))
     }
@@ -67,7 +65,8 @@ impl Region {
 
     /// Descends from `from` to the offset in the region that has the least `cost`, as if there were no grids.
     pub(super) fn least(&self, problem: &Model, models: &Models, cost: Cost<'_>, from: &DVector<f64>) -> DVector<f64> {
-        solve(cost, from.as_slice(), &self.step_bounds(problem, models), STEP_ITERATIONS).point.into()
+        let rules = Rules::new(problem, &self.space, models);
+        solve(&rules, cost, from.as_slice(), &self.step_bounds(problem, models), STEP_ITERATIONS).into()
     }
 
     /// Returns an offset on the grids whose `cost` is nearly that of `best`, which is off them.
@@ -84,7 +83,8 @@ impl Region {
         let coarseness: Vec<f64> = steps.iter().zip(&models.units).map(|(step, unit)| step / unit).collect();
         let mut coarsest_first = ascending(&coarseness);
         coarsest_first.reverse();
-        let rounding = Rounding { region: self, problem, models, cost, coarseness, coarsest_first };
+        let rules = &Rules::new(problem, &self.space, models);
+        let rounding = Rounding { region: self, problem, models, rules, cost, coarseness, coarsest_first };
 
         let bounds = self.step_bounds(problem, models);
         let mut chosen = rounding.dive(best.as_slice().to_vec(), bounds.clone());
@@ -96,7 +96,7 @@ impl Region {
                     neighbour[axis] += direction * rounding.coarseness[axis];
                     let mut fixed = bounds.clone();
                     rounding.fix(&[axis], &neighbour, &mut fixed);
-                    let other = rounding.dive(solve(cost, &rounded, &fixed, ITERATIONS_AFTER_ROUNDING).point, fixed);
+                    let other = rounding.dive(solve(rules, cost, &rounded, &fixed, ITERATIONS_AFTER_ROUNDING), fixed);
                     chosen = if other.value < chosen.value { other } else { chosen };
                 }
             }
@@ -118,8 +118,11 @@ impl Region {
     }
 }
 
-fn solve(cost: Cost<'_>, from: &[f64], bounds: &Bounds, iterations: u64) -> Minimum {
-    minimize(|x| cost(&DVector::from_column_slice(x)), from, bounds, iterations)
+fn solve(rules: &Rules<'_>, cost: Cost<'_>, from: &[f64], bounds: &Bounds, iterations: u64) -> Vec<f64> {
+    rules
+        .least(cost, from, |cost, from| minimize(|x| cost(&DVector::from_column_slice(x)), from, bounds, iterations))
+        .data
+        .into()
 }
 
 /// Puts offsets on the grids.
@@ -127,6 +130,7 @@ struct Rounding<'a> {
     region: &'a Region,
     problem: &'a Model,
     models: &'a Models,
+    rules: &'a Rules<'a>,
     cost: Cost<'a>,
     /// Each variable's grid step, as an offset.
     coarseness: Vec<f64>,
@@ -149,7 +153,7 @@ impl Rounding<'_> {
             axes.retain(|&axis| bounds.lower[axis] < bounds.upper[axis]);
             if !axes.is_empty() {
                 self.fix(&axes, &x, &mut bounds);
-                x = solve(self.cost, &x, &bounds, ITERATIONS_AFTER_ROUNDING).point;
+                x = solve(self.rules, self.cost, &x, &bounds, ITERATIONS_AFTER_ROUNDING);
             }
         }
         let x = self.rounded(&x);

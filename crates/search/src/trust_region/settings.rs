@@ -182,6 +182,11 @@ pub(super) const CORNERS_PER_LIMIT: usize = 3;
 /// At this power, two corners at which the same dies fail count as 1.12. A higher one is a kink to the solver.
 pub(super) const GREATEST_CORNER_POWER: f64 = 6.0;
 
+/// A sigma is kept this share below its limit, which about 2,000 dies can then show.
+pub(super) const SIGMA_ROOM: f64 = 0.05;
+/// So much more of a sigma counts as one sigma less of a margin. Less costs less room, and is harder for the solver.
+pub(super) const SIGMA_EDGE: f64 = 0.015;
+
 // The merit.
 
 /// Past this hazard, about 2.5 sigmas outside a limit, a hazard grows as its square root. A lower knee shares the
@@ -240,6 +245,14 @@ pub(super) const ROUNDING_STAGES: [f64; 3] = [0.4, 0.2, 0.1];
 pub(super) const MOST_ROUNDED_SINGLY: usize = 4;
 /// Their other neighbours are tried when rounding costs more than this, which is half of a good step's gain.
 pub(super) const TOLERATED_ROUNDING_LOSS: f64 = 0.5;
+
+/// ρ, the cost of a step that ends one radius outside a rule. A higher one needs fewer rounds, and is harder to solve.
+pub(super) const RULE_STIFFNESS: f64 = 30.0;
+/// A step is solved up to so many times, until it is within so many radii of each rule that holds it back.
+pub(super) const RULE_ROUNDS: usize = 6;
+pub(super) const TOLERATED_RULE_EXCESS: f64 = 1e-4;
+/// The step of a difference quotient, in radii or in the units of a fit.
+pub(super) const SLOPE_STEP: f64 = 1e-6;
 
 // The probes.
 

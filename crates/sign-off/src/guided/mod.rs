@@ -116,6 +116,9 @@ fn conclude(
         wide_dies: steering.wide_dies,
         presumed_failures: look.risk.presumed.len(),
     });
+    if detail == Detail::Full && pairs.problem.sigma_limits().next().is_some() {
+        count_sigmas(pairs, plan, &mut estimated, watched)?;
+    }
     if detail == Detail::Full {
         let in_order: Vec<_> = pairs.outcomes.clone().sorted_by(|a, _, b, _| a.cmp(b)).collect();
         for own in in_order.chunk_by(|((die, _), _), ((other, _), _)| die == other) {
@@ -124,6 +127,19 @@ fn conclude(
         }
     }
     Ok(estimated)
+}
+
+/// A model's spread is no evidence of a sigma, so plain dies are counted until each limit on one is decided.
+fn count_sigmas(pairs: &Pairs<'_>, plan: &Plan, estimated: &mut Estimated, watched: &mut Watched<'_>) -> Result<()> {
+    let most_dies = plan.most_dies.min((MOST_SIMULATIONS_UNASKED / pairs.problem.corners.len()).max(DEFAULT_DIES));
+    let plan = Plan { confidence: plan.confidence, until_sigmas: true, ..Plan::plain(most_dies, plan.seed) };
+    watched.progress.total = watched.progress.done + most_dies * pairs.problem.corners.len();
+    let counted = monte_carlo::count(pairs.problem, pairs.design(), &plan, Detail::Brief, &pairs.outcomes, watched)?;
+    for (spec, own) in estimated.estimate.specs.values_mut().zip(counted.estimate.specs.into_values()) {
+        spec.sigma = own.sigma;
+    }
+    estimated.was_cancelled = counted.was_cancelled;
+    Ok(())
 }
 
 /// A failing die fails at one corner at least, so the dies fail at most `corners` times as often as the `random` pairs.

@@ -176,6 +176,9 @@ pub fn rare_failures(
     }
     if nominal_passes {
         rare.warnings.splice(0..0, warnings_of_search(&found, found.strays + mixture.strays));
+        rare.warnings.extend(
+            problem.process.has_noise.then(|| "noise in a transient has no worst case to sample around".into()),
+        );
     }
     Ok(rare)
 }

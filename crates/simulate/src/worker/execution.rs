@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
+use super::injection::{self, Run};
 use super::results::{self, Saved, VectorAddresses};
 use super::script_output::ScriptResults;
 use super::scripting::ScriptExecution;
@@ -21,7 +22,7 @@ use crate::trims::response::Response;
 use crate::warm::guess::Guess;
 use model::Point;
 use spice::circuit::{Analysis, Circuit, LibraryId, ScriptRun, ScriptText};
-use spice::measure::{AnalysisId, Results, Sweep};
+use spice::measure::{AnalysisId, Results};
 use spice::netlist::{Deck, Inputs, Spelling, Values};
 
 /// Before a probe, the deck is parsed and set up with its values times this. Any factor does that leaves no value as it was.
@@ -107,7 +108,7 @@ impl Execution<'_> {
         }
         match (self.analysis().sweep, &self.analysis().script) {
             _ if matches!(self.task, Task::Scout(_)) => self.scout(&mut used.session, output),
-            (Some(sweep), _) => self.run_analysis(sweep, used, output),
+            (Some(_), _) => self.run_analysis(used, output),
             (None, Some(run)) => self.run_script(run, used, output),
             (None, None) => Ok(()),
         }
@@ -123,15 +124,22 @@ impl Execution<'_> {
 
     fn scout(&self, session: &mut Session, output: &mut PointOutput) -> Result<(), Abort> {
         self.bring_up_to_date(session, &|| vec![".save all".to_owned()])?;
-        let opening = self.analysis().opening();
-        let plots = self.solve(session, &opening, opening.sweep.unwrap_or(Sweep::Op))?;
+        let plots = self.solve(session, &self.analysis().opening(), output)?;
         output.guess = Some(Guess::read(&mut session.instance, self.deck, &plots[0])?);
         Ok(())
     }
 
     /// Runs the command of `analysis`, and returns the plots that it made.
-    fn solve(&self, session: &mut Session, analysis: &Analysis, sweep: Sweep) -> Result<Vec<String>, Abort> {
-        results::run(session, self.deck, sweep, &analysis.command_at(self.values.outputs(), Spelling::Safe))
+    fn solve(
+        &self,
+        session: &mut Session,
+        analysis: &Analysis,
+        output: &mut PointOutput,
+    ) -> Result<Vec<String>, Abort> {
+        let (spelling, keeps_all) = (Spelling::Safe, self.task == Task::Waveforms);
+        let command = analysis.command_at(self.values.outputs(), spelling);
+        Run { deck: self.deck, analysis, command, spelling, keeps_all }
+            .solve(session, &mut output.results.analyses[self.id])
     }
 
     /// Returns the session's Newton iterations so far, if the task is to count them.
@@ -143,7 +151,7 @@ impl Execution<'_> {
         self.iterations(session).saturating_sub(before) + self.guess.map_or(0, |guess| guess.cost_in_iterations())
     }
 
-    fn run_analysis(&self, sweep: Sweep, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
+    fn run_analysis(&self, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
         let (&Self { deck, task, .. }, LibrarySession { session, addresses, .. }) = (self, used);
         self.bring_up_to_date(session, &|| self.extra_cards())?;
         if task == Task::Load {
@@ -155,7 +163,7 @@ impl Execution<'_> {
 
         let before = self.iterations(session);
         let refined = (task == Task::Refined).then(|| self.analysis().refined(self.values.outputs())).flatten();
-        let plots = self.solve(session, refined.as_ref().unwrap_or(self.analysis()), sweep);
+        let plots = self.solve(session, refined.as_ref().unwrap_or(self.analysis()), output);
         output.iterations += self.iterations_since(before, session);
         let plots = plots?;
         if matches!(task, Task::Bias(_)) {
@@ -225,7 +233,8 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// The cards that go with the deck: what to save, whether to keep an AC run's operating point, and where to start.
+    /// The cards that go with the deck: whether to keep an AC run's operating point, what to save and to inject, and
+    /// where to start.
     fn extra_cards(&self) -> Vec<String> {
         let is_own =
             |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
@@ -233,7 +242,8 @@ impl Execution<'_> {
         let keeps_op = own().any(|(id, _)| self.shared_ops.contains(&id)).then(|| ".option keepopinfo".to_owned());
         let which = if matches!(self.task, Task::Waveforms | Task::Bias(_)) { Saved::All } else { Saved::Measured };
         let save_card = results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe);
-        keeps_op.into_iter().chain([save_card]).chain(self.guess_cards()).collect()
+        let injectors = injection::cards(own().map(|(_, analysis)| analysis), self.deck, Spelling::Safe);
+        keeps_op.into_iter().chain([save_card]).chain(injectors).chain(self.guess_cards()).collect()
     }
 
     fn guess_cards(&self) -> Vec<String> {

@@ -5,12 +5,14 @@
 //! | [`point`] | Runs each analysis of one point, and measures the [`results`]. For the witness it runs [`two_readings`] |
 //! | [`die`] | Makes the trims of its die first, and measures what its specs read at other corners |
 //! | [`execution`] | Runs one of those analyses, or a script, on its session |
+//! | [`injection`] | Runs it several times if it has a probe, for the gain of that loop |
 //! | [`scripting`] | Has ngspice run a bench's own lines, and reads their figures from its [`script_output`] |
 //! | [`session`] | Brings the values of one loaded deck up to date |
 
 pub(crate) mod devices;
 mod die;
 pub(crate) mod execution;
+mod injection;
 pub(crate) mod listing;
 pub(crate) mod mismatch;
 pub(crate) mod point;

@@ -10,7 +10,7 @@ use crate::library::messages;
 use base::wording;
 use model::{CornerId, FailureKind, Outcome, Reading, Weakest};
 use spice::circuit::{Analysis, Circuit};
-use spice::measure::{AnalysisResults, Results, Samples, Signal, Sweep};
+use spice::measure::{AnalysisResults, LOOP_GAIN, Results, Samples, Signal, Sweep};
 use spice::netlist::{Deck, Spelling};
 
 const AXES: [&str; 6] = ["frequency", "time", "v-sweep", "i-sweep", "temp-sweep", "res-sweep"];
@@ -34,6 +34,8 @@ enum Source {
     /// The spectra of several devices, whose powers add.
     Noise(Vec<Address>),
     Saturation(Vec<Transistor>),
+    /// The injections have given it already.
+    LoopGain,
 }
 
 impl VectorAddresses {
@@ -50,6 +52,11 @@ struct Address {
 }
 
 impl Address {
+    /// ngspice writes a node whose name starts with a digit as `V(1)`.
+    fn is_named(&self, wanted: &str) -> bool {
+        self.name.eq_ignore_ascii_case(wanted) || self.name.eq_ignore_ascii_case(&format!("v({wanted})"))
+    }
+
     /// Copies the vector into `samples`, and tells whether it exists.
     fn read(&self, session: &mut Session, plots: &[String], samples: &mut Samples) -> Result<bool, Abort> {
         Ok(match self.plot.map(|position| plots.get(position)) {
@@ -106,6 +113,8 @@ pub(crate) fn read(
     for (index, (source, samples)) in addresses.signals.iter().zip(&mut results.signals).enumerate() {
         match source {
             Source::Vector(address) => read(session, address, samples)?,
+            Source::LoopGain if samples.is_finite() => {}
+            Source::LoopGain => return Err(incomplete()),
             Source::Noise(parts) => {
                 let mut total = Vec::new();
                 for part in parts {
@@ -131,6 +140,20 @@ pub(crate) fn read(
     results.is_logarithmic = matches!(analysis.sweep, Some(Sweep::Ac | Sweep::Noise));
     results.is_valid = true;
     Ok(())
+}
+
+/// Reads the vector of this `name` from the `plots` of `analysis`.
+pub(crate) fn read_vector(
+    session: &mut Session,
+    analysis: &Analysis,
+    plots: &[String],
+    name: &str,
+) -> Result<Samples, Abort> {
+    let mut samples = Samples::default();
+    match vectors_of(session, analysis, plots)?.into_iter().find(|vector| vector.is_named(name)) {
+        Some(vector) if vector.read(session, plots, &mut samples)? => Ok(samples),
+        _ => Err(analysis.location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)).into()),
+    }
 }
 
 /// Reads every spec of `corner`. A spec without a value fails the die, unless it has no limit or an analysis has `failed` already.
@@ -182,6 +205,7 @@ pub(crate) fn read_waveforms(
     let axis = axis_name.map(|name| Waveform::new(name, &Samples::Real(results.axis.clone())));
     let measured = addresses.signals.iter().zip(&results.signals).filter_map(|(source, samples)| match source {
         Source::Vector(address) => Some(Waveform::new(&address.name, samples)),
+        Source::LoopGain => Some(Waveform::new(LOOP_GAIN, samples)),
         Source::Noise(_) | Source::Saturation(_) => None,
     });
     let mut signals: Vec<Waveform> = measured.collect();
@@ -212,11 +236,7 @@ fn find_addresses(
     spelling: Spelling,
 ) -> Result<VectorAddresses, Abort> {
     let vectors = vectors_of(session, analysis, plots)?;
-    let find = |wanted: &str| {
-        let wrapped = format!("v({wanted})");
-        let is_wanted = |name: &str| name.eq_ignore_ascii_case(wanted) || name.eq_ignore_ascii_case(&wrapped);
-        vectors.iter().find(|vector| is_wanted(&vector.name)).cloned()
-    };
+    let find = |wanted: &str| vectors.iter().find(|vector| vector.is_named(wanted)).cloned();
     let mut signals = Vec::new();
     for (signal, location) in analysis.signals.iter().flatten() {
         let name = vector_name(signal, spelling);
@@ -229,6 +249,7 @@ fn find_addresses(
             Signal::Saturation(paths) => {
                 devices::transistors(&mut session.instance, deck, paths, spelling)?.map(Source::Saturation)
             }
+            Signal::LoopGain => Ok(Source::LoopGain),
             Signal::Internal(..) if !session.instance.has_vector(&name)? => Err(name),
             Signal::Internal(..) if !is_saved(analysis, signal) => Ok(Source::Vector(Address { plot: None, name })),
             _ => find(&name).map(Source::Vector).ok_or(name),
@@ -261,7 +282,7 @@ pub(crate) fn save_card<'a>(analyses: impl Iterator<Item = &'a Analysis>, which:
         let own: Vec<String> = saved
             .map(|signal| match signal {
                 Signal::Voltage(node) => format!("v({})", spelling.node(node)),
-                Signal::Noise(_) | Signal::NoiseOf(_) => "all".to_owned(),
+                Signal::Noise(_) | Signal::NoiseOf(_) | Signal::LoopGain => "all".to_owned(),
                 _ => vector_name(signal, spelling),
             })
             .collect();
@@ -284,7 +305,8 @@ pub fn vector_name(signal: &Signal, spelling: Spelling) -> String {
         Signal::Current(device) => format!("{}#branch", spelling.device(device)),
         Signal::Internal(device, key) => spelling.device_value(device, key),
         Signal::Noise(name) => name.clone(),
-        // These two are made of many vectors, so their names are only for messages.
+        // These are made of many vectors, so their names are only for messages.
+        Signal::LoopGain => LOOP_GAIN.to_owned(),
         Signal::NoiseOf(path) => format!("onoise({path})"),
         Signal::Saturation(paths) => format!("saturation({})", paths.join(", ")),
     }

@@ -7,6 +7,7 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::injection::{self, Run};
 use super::listing::Listing;
 use super::mismatch;
 use super::results::{self, Saved, VectorAddresses};
@@ -72,6 +73,8 @@ pub(crate) fn simulate_both(
     point: &Point,
     is_tightened: bool,
 ) -> Reply {
+    // ngspice would draw other noise than ours, so neither reading has any.
+    let circuit = &*circuit.without_noise();
     let normal = point.sample.first().copied().unwrap_or(0.0);
     let process = &vec![normal; circuit.process.len()];
     let run = WitnessRun { circuit, library_file, watchdog, point, normal, process, is_tightened, bins: Bins::InReach };
@@ -206,6 +209,7 @@ impl<'a> WitnessRun<'a> {
         let script =
             first.script.as_ref().map(|run| ScriptText { circuit, analysis: first, run, deck, outputs, spelling });
         let analyses = parse.analyses.iter().map(|(_, analysis)| *analysis);
+        lines.extend(injection::cards(analyses.clone(), deck, spelling));
         match script {
             Some(text) => lines.extend(text.cards()),
             None => lines.push(results::save_card(analyses, Saved::All, spelling)),
@@ -292,14 +296,17 @@ impl<'a> WitnessRun<'a> {
         spelling: Spelling,
         results: &mut AnalysisResults,
     ) -> Result<(), Abort> {
-        let Some(sweep) = analysis.sweep else { return Ok(()) };
+        if analysis.sweep.is_none() {
+            return Ok(());
+        }
         if let Some(fault) = analysis.fault(&results.parameters) {
             return Err(Abort::failed(fault));
         }
         if self.is_tightened {
             session.instance.command(&Tightening::Check.command(deck, analysis))?;
         }
-        let plots = results::run(session, deck, sweep, &analysis.command_at(&results.parameters, spelling))?;
+        let command = analysis.command_at(&results.parameters, spelling);
+        let plots = Run { deck, analysis, command, spelling, keeps_all: false }.solve(session, results)?;
         results::read(session, deck, analysis, &plots, &mut VectorAddresses::spelt(spelling), results)
     }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::names::{check_device, check_node, check_signal};
+use super::probe::Probe;
 use super::setting::Setting;
 use crate::expr::{Suffixes, number};
 use crate::measure::{AnalysisId, BenchId, Signal, Sweep};
@@ -40,6 +41,7 @@ pub struct Analysis {
     pub script: Option<ScriptRun>,
     pub bench: BenchId,
     pub settings: Vec<Setting>,
+    pub probe: Option<Probe>,
     /// What the measures read; `None` if it need not run.
     pub signals: Option<Vec<(Signal, Location)>>,
     pub location: Location,
@@ -104,6 +106,7 @@ impl Analysis {
             script: None,
             bench: BenchId::MAIN,
             settings: Vec::new(),
+            probe: None,
             signals: None,
             location,
         }
@@ -202,6 +205,20 @@ impl Analysis {
         self.sweep == Some(Sweep::Tran) || statements.any(|own| own.analysis_kind() == "tran" || own.keyword() == "run")
     }
 
+    /// Returns its probe, if a measure reads the gain of that loop.
+    pub fn probe_in_use(&self) -> Option<&Probe> {
+        self.probe.as_ref().filter(|_| self.signals.iter().flatten().any(|(signal, _)| *signal == Signal::LoopGain))
+    }
+
+    /// Returns the time at which it stops, if it is a transient. Its bench has these `outputs`.
+    pub fn stop_time(&self, outputs: &[Formula]) -> Option<Formula> {
+        match self.words.get(2).filter(|_| self.sweep == Some(Sweep::Tran))? {
+            Word::Number(value) => Some(Formula::of_word(&number::exact(*value), self.location.clone())),
+            Word::Output(index) => Some(outputs[*index].clone()),
+            _ => None,
+        }
+    }
+
     /// Whether a measure reads the noise of single devices, which ngspice keeps only if it is asked to.
     pub(crate) fn reads_device_noise(&self) -> bool {
         self.signals.iter().flatten().any(|(signal, _)| matches!(signal, Signal::NoiseOf(_)))
@@ -289,11 +306,14 @@ impl Analysis {
 
     /// Lists the sources and nodes that its command names, as they are written.
     pub fn names(&self) -> impl Iterator<Item = &String> {
-        self.words.iter().flat_map(|word| match word {
-            Word::Source(name) => std::slice::from_ref(name),
-            Word::Voltage(nodes) => nodes,
-            Word::Keyword(_) | Word::Number(_) | Word::Output(_) => &[],
-        })
+        self.words
+            .iter()
+            .flat_map(|word| match word {
+                Word::Source(name) => std::slice::from_ref(name),
+                Word::Voltage(nodes) => nodes,
+                Word::Keyword(_) | Word::Number(_) | Word::Output(_) => &[],
+            })
+            .chain(self.probe.iter().map(|probe| &probe.source))
     }
 
     /// Whether it sweeps the value that `route` leads to, and so overrides whatever is set there.
@@ -377,6 +397,7 @@ impl Analysis {
             return Err(slot.location.error(format!("{} is not finite at the starting design", slot.label)));
         }
         self.signals.iter().flatten().try_for_each(|(signal, location)| check_signal(deck, signal, location))?;
+        self.probe.iter().try_for_each(|probe| probe.check(deck))?;
         for word in &self.words {
             match word {
                 Word::Source(name) => check_device(deck, name, &self.location)?,

@@ -35,13 +35,13 @@ pub fn check_decks(model: &Model, circuit: &Circuit, reach: Reach) -> Result<Vec
     Ok(notes)
 }
 
-/// The starting design with one variable at each of its bounds, and the name of that bound.
+/// The starting design with one variable at each of its bounds, as far as the rules allow, and the name of that bound.
 pub fn at_bounds(model: &Model, index: usize) -> [(&'static str, Vec<f64>); 2] {
     let variable = &model.variables[index];
     [("min", variable.min()), ("max", variable.max())].map(|(side, bound)| {
         let mut design = model.start();
-        design[index] = variable.snap(bound);
-        (side, design)
+        design[index] = bound;
+        (side, model.admissible(&design))
     })
 }
 

@@ -1,5 +1,6 @@
 //! The compiled circuit, and the flat deck that holds for each analysis of each point.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
@@ -75,6 +76,8 @@ pub struct Bench {
     pub as_written: LibraryId,
     /// What its analyses and measures need of its parameters.
     pub outputs: Vec<Formula>,
+    /// The times at which its transients stop, if it has noise.
+    pub stop_times: Vec<Formula>,
     pub script: Arc<Script>,
     /// No device remembers an analysis, so one that nothing reads can be left out of the script.
     pub may_skip_analyses: bool,
@@ -166,14 +169,27 @@ impl Circuit {
         self.main_library().compat.version
     }
 
+    pub fn has_noise(&self) -> bool {
+        self.benches.iter().any(|bench| !bench.stop_times.is_empty())
+    }
+
+    pub fn without_noise(&self) -> Cow<'_, Self> {
+        if !self.has_noise() {
+            return Cow::Borrowed(self);
+        }
+        let mut quiet = Self { decks: Arc::default(), ..self.clone() };
+        quiet.benches.iter_mut().for_each(|bench| bench.stop_times.clear());
+        Cow::Owned(quiet)
+    }
+
     /// The library on which `analysis` runs at `corner`.
     pub fn library_for(&self, corner: CornerId, analysis: &Analysis) -> LibraryId {
         self.corners[corner].libraries[analysis.bench]
     }
 
     pub fn request(&self, library: LibraryId, bench: BenchId) -> Request<'_> {
-        let Bench { outputs, aliases, .. } = &self.benches[bench];
-        Request { library: &self.libraries[library], bindings: &self.bindings, outputs, aliases }
+        let Bench { outputs, stop_times, aliases, .. } = &self.benches[bench];
+        Request { library: &self.libraries[library], bindings: &self.bindings, outputs, stop_times, aliases }
     }
 
     /// The analyses that some measure reads.

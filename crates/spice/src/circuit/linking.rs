@@ -165,6 +165,7 @@ impl Circuit {
         if analysis.sweep.is_none()
             || analysis.settings != run.settings
             || analysis.reads_device_noise()
+            || analysis.probe.is_some()
             || is_altered_noise
         {
             return None;

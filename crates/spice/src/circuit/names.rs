@@ -21,7 +21,7 @@ pub fn check_signal(deck: &Deck, signal: &Signal, location: &Location) -> Result
             Err(location.error(format!("`{}` is no parameter of a device", wording::shorten(key))))
         }
         Signal::Current(device) | Signal::Internal(device, _) => check_device(deck, device, location),
-        Signal::Noise(_) => Ok(()),
+        Signal::Noise(_) | Signal::LoopGain => Ok(()),
         Signal::NoiseOf(path) if deck.devices_at(path).next().is_some() => Ok(()),
         Signal::NoiseOf(path) => Err(location.error(unknown_part(deck, path))),
         Signal::Saturation(paths) => paths.iter().try_for_each(|path| match deck.devices_at(path).next() {

@@ -7,7 +7,7 @@ use typed_index_collections::{TiSlice, TiVec};
 use super::compiled::Measure;
 use super::figures::{self, FigureReader};
 use super::outline::{AnalysisOutline, BenchOutline};
-use super::results::{AnalysisId, BenchId, Signal, Sweep};
+use super::results::{AnalysisId, BenchId, LOOP_GAIN, Signal, Sweep};
 use super::signals::SignalSite;
 use super::span::{Along, Span};
 use super::typing::{Kind, Typed, apply, call};
@@ -170,6 +170,7 @@ impl<'a> Compiler<'a> {
             Expr::Name(name) => self.name(name, context),
             Expr::Probe { function, arguments } => match function.as_str() {
                 "over" | "at_corner" => self.span(function, arguments, context),
+                "area" => self.area(arguments, context),
                 _ => self.site(context).probe(function, arguments),
             },
             Expr::Apply(op, arguments) => {
@@ -235,6 +236,13 @@ impl<'a> Compiler<'a> {
     }
 
     fn name(&mut self, name: &str, context: Context<'_>) -> Result<Typed> {
+        // A spec is often named after it, and must not hide it from the margins.
+        if name == LOOP_GAIN
+            && context.definition.is_none()
+            && let Some(signal) = self.site(context).loop_gain()
+        {
+            return signal;
+        }
         let figure = self.figures.find(name, context.analysis);
         let is_bench_measure = figure.as_ref().is_some_and(|figure| self.figures.is_assigned(figure));
         let innermost = self.open.last().copied();
@@ -260,17 +268,10 @@ impl<'a> Compiler<'a> {
             (None, None) => {}
         }
         let in_control = context.definition.is_some_and(|id| self.written(id).is_command);
-        let own_bench = context.definition.map_or(BenchId::MAIN, |id| id.bench);
-        let default_analysis = self.analyses.rposition(|analysis| analysis.bench == own_bench && analysis.is_plain);
-        let analysis = self.site(context).analysis_with_settings().or(default_analysis).unwrap_or(self.idle);
+        let analysis = self.analysis_of_parameters(context);
         let bench = self.analyses[analysis].bench;
-        if self.benches[bench].library.parameter(name).is_some() || self.bindings.design.contains(name) {
-            let outputs = &mut self.outputs[bench];
-            let index = outputs.iter().position(|output| *output.text == *name).unwrap_or_else(|| {
-                outputs.push(Formula::of_word(name, context.location.clone()));
-                outputs.len() - 1
-            });
-            return Ok((Measure::Parameter { analysis, index }, Kind::default()));
+        if self.benches[bench].library.parameter(name).is_some() || self.bindings.is_size(name) {
+            return Ok(self.output(analysis, Formula::of_word(name, context.location.clone())));
         }
         if let Some(shown) = figure {
             return self.figures.read(shown, None, context.analysis, context.location);
@@ -280,6 +281,9 @@ impl<'a> Compiler<'a> {
             PI_NAME => Ok((Measure::Number(std::f64::consts::PI), Kind::default())),
             _ if AXIS_NAMES.contains(&name) => site.axis(name),
             _ if NOISE_WAVES.contains(&name) || NOISE_TOTALS.contains(&name) => site.signal(Signal::Noise(name.into())),
+            LOOP_GAIN if !in_control => Err(context
+                .location
+                .error("`loop_gain` needs an `ac` analysis with a `probe`, named by `analysis` if there are several")),
             _ if in_control => match name.strip_suffix("#branch") {
                 Some(device) => site.signal(Signal::Current(device.into())),
                 None => site.signal(Signal::Voltage(name.into())),
@@ -298,6 +302,28 @@ impl<'a> Compiler<'a> {
                 Err(context.location.error(wording::unknown("parameter, spec or measure", name, known)))
             }
         }
+    }
+
+    /// Returns the analysis whose bench and settings give a parameter its value here.
+    fn analysis_of_parameters(&self, context: Context<'_>) -> AnalysisId {
+        let own_bench = context.definition.map_or(BenchId::MAIN, |id| id.bench);
+        let plain = self.analyses.rposition(|analysis| analysis.bench == own_bench && analysis.is_plain);
+        self.site(context).analysis_with_settings().or(plain).unwrap_or(self.idle)
+    }
+
+    /// Has the decks of `analysis` work out `formula`.
+    fn output(&mut self, analysis: AnalysisId, formula: Formula) -> Typed {
+        let outputs = &mut self.outputs[self.analyses[analysis].bench];
+        let index = outputs.iter().position(|output| output.text == formula.text).unwrap_or_else(|| {
+            outputs.push(formula);
+            outputs.len() - 1
+        });
+        (Measure::Parameter { analysis, index }, Kind::default())
+    }
+
+    fn area(&mut self, paths: &[String], context: Context<'_>) -> Result<Typed> {
+        let [path] = paths else { return Err(context.location.error("`area` takes one instance; add up several")) };
+        Ok(self.output(self.analysis_of_parameters(context), Formula::of_area(path, context.location.clone())))
     }
 
     fn is_waveform(&self, (measure, kind): &Typed) -> bool {

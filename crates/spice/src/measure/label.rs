@@ -2,7 +2,7 @@
 
 use super::compiled::Measure;
 use super::function::Function;
-use super::results::{AnalysisId, Signal};
+use super::results::{AnalysisId, LOOP_GAIN, Signal};
 use crate::expr::Op;
 use base::notation::engineering;
 
@@ -33,6 +33,7 @@ fn operand(measure: &Measure, needed: u8, parameters: ParameterNames<'_>) -> Str
             Signal::Voltage(node) => format!("v({node})"),
             Signal::Current(device) => format!("i({device})"),
             Signal::Internal(device, key) => format!("@{device}[{key}]"),
+            Signal::LoopGain => LOOP_GAIN.into(),
             Signal::Noise(name) => name.clone(),
             Signal::NoiseOf(path) => format!("onoise({path})"),
             Signal::Saturation(paths) => format!("saturation({})", paths.join(", ")),

@@ -34,7 +34,9 @@ pub use gauge::{Gauge, Place};
 pub use label::label;
 pub use outline::{AnalysisOutline, BenchOutline};
 pub use results::{
-    AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, NoNumber, Results, Samples, Signal, Sweep,
+    AnalysisId, AnalysisResults, BenchId, Complex, Giving, Givings, LOOP_GAIN, NoNumber, Results, Samples, Signal,
+    Sweep,
 };
+pub(crate) use signals::flat_name;
 pub use span::{Along, Series, Span};
 pub use traces::{Dimension, Trace, Tracer};

@@ -13,6 +13,7 @@ pub struct AnalysisOutline<'a> {
     /// It has no settings of its own, and so runs on the bench as written.
     pub is_plain: bool,
     pub may_be_one_point: bool,
+    pub has_probe: bool,
     /// It repeats a DC sweep for each value of a second source.
     pub is_nested: bool,
     pub is_from_problem_file: bool,

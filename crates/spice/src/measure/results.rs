@@ -53,7 +53,11 @@ pub enum Signal {
     NoiseOf(String),
     /// The least margin to the edge of saturation among these transistors, and those inside these instances.
     Saturation(Vec<String>),
+    /// The return ratio at the analysis's probe.
+    LoopGain,
 }
+
+pub const LOOP_GAIN: &str = "loop_gain";
 
 impl Signal {
     /// Whether it is asked of devices, which know only the last solution, and not read from a plot.

@@ -1,5 +1,6 @@
 //! Finds the analysis that gives a signal, and tells what kind of value that is there.
 
+use itertools::Itertools;
 use typed_index_collections::TiSlice;
 
 use super::compiled::Measure;
@@ -58,7 +59,7 @@ impl SignalSite<'_> {
         let needed = match signal {
             Signal::Noise(_) | Signal::NoiseOf(_) => Some(Sweep::Noise),
             Signal::Saturation(_) => Some(Sweep::Op),
-            Signal::Voltage(_) | Signal::Current(_) | Signal::Internal(..) => None,
+            Signal::Voltage(_) | Signal::Current(_) | Signal::Internal(..) | Signal::LoopGain => None,
         };
         let is_fitting = |analysis: &AnalysisId| needed.is_some() && self.analyses[*analysis].sweep == needed;
         let analysis = match (self.analysis, &self.analyses.keys().filter(is_fitting).collect::<Vec<_>>()[..]) {
@@ -83,6 +84,13 @@ impl SignalSite<'_> {
         };
         let measure = Measure::Signal { analysis, signal, location: self.location.clone(), index: 0 };
         Ok((measure, Kind { wave: is_wave.then_some(analysis), is_complex }))
+    }
+
+    /// Returns the loop gain of the analysis that is meant, or else of the only one with a probe, if there is such a one.
+    pub(super) fn loop_gain(self) -> Option<Result<Typed>> {
+        let probed = self.analyses.keys().filter(|&id| self.analyses[id].has_probe);
+        let analysis = probed.filter(|&id| self.analysis.is_none_or(|meant| meant == id)).exactly_one().ok()?;
+        Some(Self { analysis: Some(analysis), ..self }.signal(Signal::LoopGain))
     }
 
     /// Returns the time, the frequency or the swept value, whichever `name` it goes by.
@@ -128,7 +136,7 @@ impl SignalSite<'_> {
 }
 
 /// Accepts `x1.m2` for ngspice's `m.x1.m2`.
-fn flat_name(device: &str) -> String {
+pub(crate) fn flat_name(device: &str) -> String {
     match device.rsplit_once('.').and_then(|(_, last)| last.chars().next()) {
         Some(letter) if device.starts_with('x') => format!("{letter}.{device}"),
         _ => device.to_owned(),

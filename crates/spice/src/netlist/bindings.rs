@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use indexmap::{IndexMap, IndexSet};
 use serde::{Deserialize, Serialize};
 
-use super::Formula;
+use super::{Formula, SizeFormula};
 use base::error::Location;
 use model::Shape;
 
@@ -16,8 +16,8 @@ pub struct Bindings {
     pub design: IndexSet<String>,
     /// Literal values that the problem drives, each with the name of a design variable, or a fixed or derived value.
     pub targets: BTreeMap<Target, String>,
-    /// The values that follow a design variable, by the names under which `targets` has them.
-    pub derived: BTreeMap<String, Derived>,
+    /// The sizes that follow the design: those that the problem derives, and junctions, whose names have a space.
+    pub derived: IndexMap<String, SizeFormula>,
     /// The values that are drawn for each part.
     pub parts: BTreeMap<Target, PartTolerance>,
     /// The parameters that corners, analyses and scripts set. In `Inputs::settings` the temperature precedes them.
@@ -37,6 +37,21 @@ pub struct Bindings {
 }
 
 impl Bindings {
+    /// Whether `name` is a design variable, or follows from those.
+    pub fn is_size(&self, name: &str) -> bool {
+        self.design.contains(name) || self.derived.contains_key(name)
+    }
+
+    /// Returns how the size of this `name` follows from the design.
+    pub fn size(&self, name: &str) -> Option<SizeFormula> {
+        self.design.get_index_of(name).map(SizeFormula::Variable).or_else(|| self.derived.get(name).cloned())
+    }
+
+    /// Lists the design variables, and then the sizes that follow from them.
+    pub fn sizes(&self) -> impl Iterator<Item = &String> {
+        self.design.iter().chain(self.derived.keys())
+    }
+
     /// Returns the key among the settings of what `alterparam` sets. The `subcircuit` is empty for the top level.
     pub fn altered_key(subcircuit: &str, parameter: &str) -> String {
         format!("{subcircuit} {parameter}")
@@ -73,7 +88,7 @@ impl Default for Bindings {
             fixed: BTreeMap::new(),
             design: IndexSet::new(),
             targets: BTreeMap::new(),
-            derived: BTreeMap::new(),
+            derived: IndexMap::new(),
             parts: BTreeMap::new(),
             settings: IndexSet::new(),
             sets_temperature: false,
@@ -118,27 +133,6 @@ pub struct Variation {
     /// The spread is a fraction of the nominal value.
     pub is_relative: bool,
     pub is_mismatch: bool,
-}
-
-/// A value that was worked out from a width, and so moves with the design variable that is that width.
-///
-/// ```text
-/// value = offset + factor · width       or, if it is inverse,       offset + factor / width
-/// ```
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Derived {
-    /// The index of the design variable.
-    pub(crate) width: usize,
-    pub(crate) offset: f64,
-    pub(crate) factor: f64,
-    pub(crate) is_inverse: bool,
-}
-
-impl Derived {
-    pub fn at(&self, design: &[f64]) -> f64 {
-        let width = design[self.width];
-        self.offset + if self.is_inverse { self.factor / width } else { self.factor * width }
-    }
 }
 
 /// How one value of a part varies. Each instance of the part has a draw of its own.

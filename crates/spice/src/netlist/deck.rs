@@ -7,6 +7,7 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::bins::{BinChoice, BinUser, is_used_by};
 use super::inputs::Inputs;
+use super::noise::Noise;
 use crate::expr::{Input, Program, number};
 use base::error::{Diagnostic, Location};
 use base::id;
@@ -53,7 +54,7 @@ pub enum Memory {
     Nothing,
     /// A coupling of inductors stamps the last time step of a transient into any analysis after it.
     OfTransients,
-    /// Code models, lossy lines and `ddt()` have a history, which only a parse is known to clear.
+    /// Code models, lossy lines and `ddt()` have a history, which only a parse is known to clear. Noise needs one too.
     OfEveryAnalysis,
     /// ngspice crashes as it frees coupled lines, so each parse needs an instance of its own.
     UntilUnloaded,
@@ -78,6 +79,7 @@ pub(super) struct Line {
 pub(super) enum Part {
     Text(String),
     Slot(SlotId),
+    Noise(Noise),
 }
 
 #[derive(Debug)]
@@ -236,8 +238,17 @@ impl Deck {
         self.constants.contains_key(route) || self.slots.iter().any(|slot| slot.route == *route)
     }
 
+    /// Lists the noise of its sources, which is drawn anew each time that it is rendered.
+    pub fn noises(&self) -> impl Iterator<Item = &Noise> {
+        let lines = if self.memory == Memory::Nothing { &[][..] } else { &self.lines };
+        lines
+            .iter()
+            .filter_map(|line| if let Some(Part::Noise(noise)) = line.parts.last() { Some(noise) } else { None })
+    }
+
     pub fn slot_without_value(&self, values: &Values) -> Option<&Slot> {
-        values.slots().position(|value| !value.is_finite()).map(|slot| &self.slots[slot])
+        let of_noise = || self.noises().find(|noise| !noise.is_sound(values.slots())).map(|noise| noise.slots[0]);
+        values.slots().position(|value| !value.is_finite()).or_else(of_noise).map(|slot| &self.slots[slot])
     }
 
     /// Returns the cards, without a title or `.end`. Slots picked by `is_named` become parameters.
@@ -255,6 +266,7 @@ impl Deck {
                     Part::Slot(slot) if is_term(slot) => card += &Self::parameter_name(slot),
                     Part::Slot(slot) if is_named(slot) => card += &format!("{{{}}}", Self::parameter_name(slot)),
                     Part::Slot(slot) => number::push(&mut card, values[slot]),
+                    Part::Noise(ref noise) => noise.write(values, &mut card),
                 }
             }
             cards.push(card);

@@ -40,6 +40,8 @@ enum Origin {
     Design,
     /// The text names a process variable that is one unit draw of this shape.
     Draw(Shape),
+    /// The text is `area(` and the path of a device or an instance, and then `)`.
+    Area,
 }
 
 /// The tree is boxed, since most formulas never get one.
@@ -78,6 +80,14 @@ impl Formula {
 
     pub fn of_draw(variable: &str, shape: Shape, location: Location) -> Self {
         Self { origin: Origin::Draw(shape), ..Self::of_word(variable, location) }
+    }
+
+    pub(crate) fn of_area(path: &str, location: Location) -> Self {
+        Self { origin: Origin::Area, ..Self::of_word(&format!("area({path})"), location) }
+    }
+
+    pub(super) fn area_path(&self) -> Option<&str> {
+        self.text.strip_prefix("area(")?.strip_suffix(')').filter(|_| self.origin == Origin::Area)
     }
 
     pub(super) fn draw_shape(&self) -> Option<Shape> {

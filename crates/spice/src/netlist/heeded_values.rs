@@ -74,7 +74,7 @@ fn changes_only_main_value(
     is_fixed: bool,
 ) -> bool {
     let is_changed = |name: &str| {
-        bindings.design.contains(name)
+        bindings.is_size(name)
             || bindings.settings.contains(name)
             || bindings.fixed.contains_key(name)
             || bindings.varied.contains_key(name)

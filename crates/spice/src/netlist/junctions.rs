@@ -13,7 +13,8 @@ use std::collections::BTreeSet;
 
 use super::block::BlockId;
 use super::card::Card;
-use super::{Bindings, Derived, Formula, Library, Target};
+use super::{Bindings, Formula, Library, SizeFormula, Target};
+use crate::expr::Op;
 use base::{limits, wording};
 use model::{Concern, Note};
 
@@ -22,9 +23,9 @@ const JUNCTION_KEYS: [&str; 6] = ["ad", "as", "pd", "ps", "nrd", "nrs"];
 /// The parameters that a search has followed, each with its block.
 type SeenParameters = BTreeSet<(BlockId, String)>;
 
-/// A design variable that is a transistor's width.
+/// A size that is a transistor's width.
 struct SizedWidth {
-    variable: usize,
+    formula: SizeFormula,
     /// The width that the card was written for.
     as_drawn: f64,
     fingers: f64,
@@ -58,21 +59,21 @@ pub fn bind_junctions(libraries: &[&Library], bindings: &mut Bindings) -> Vec<No
 }
 
 impl SizedWidth {
-    fn law(&self, key: &str, written: f64) -> Derived {
-        let Self { variable: width, as_drawn, fingers } = *self;
-        let proportional = Derived { width, offset: 0.0, factor: written / as_drawn, is_inverse: false };
+    fn law(&self, key: &str, written: f64) -> SizeFormula {
+        let Self { as_drawn, fingers, .. } = *self;
+        let term =
+            |factor: f64, op: Op| SizeFormula::Apply(op, vec![SizeFormula::Number(factor), self.formula.clone()]);
+        let proportional = term(written / as_drawn, Op::Multiply);
         let stripes = match key {
-            "nrd" | "nrs" => return Derived { factor: written * as_drawn, is_inverse: true, ..proportional },
+            "nrd" | "nrs" => return term(written * as_drawn, Op::Divide),
             "pd" => ((fingers + 1.0) / 2.0).floor(),
             "ps" => ((fingers + 2.0) / 2.0).floor(),
             _ => return proportional,
         };
         // A perimeter that is too short for both sides of each stripe leaves out the side under the gate.
         let slopes = [2.0 * stripes / fingers, stripes / fingers];
-        match slopes.into_iter().find(|slope| slope * as_drawn <= written) {
-            Some(factor) => Derived { offset: written - factor * as_drawn, factor, ..proportional },
-            None => proportional,
-        }
+        let Some(slope) = slopes.into_iter().find(|slope| slope * as_drawn <= written) else { return proportional };
+        SizeFormula::Apply(Op::Add, vec![SizeFormula::Number(written - slope * as_drawn), term(slope, Op::Multiply)])
     }
 }
 
@@ -135,7 +136,7 @@ impl Transistor<'_> {
 
     fn is_sized(&self, key: &str) -> bool {
         let driver = self.bindings.targets.get(&self.target(key));
-        driver.is_some_and(|name| self.bindings.design.contains(name))
+        driver.is_some_and(|name| self.bindings.is_size(name))
             || self.value(key).is_some_and(|formula| self.may_follow_design(&formula, self.id, &mut BTreeSet::new()))
     }
 
@@ -151,7 +152,7 @@ impl Transistor<'_> {
     fn parameter_may_follow_design(&self, name: &str, home: BlockId, seen: &mut SeenParameters) -> bool {
         let Self { library, bindings, .. } = self;
         let block = &library.blocks[home];
-        let is_sized = (home == BlockId::TOP && bindings.design.contains(name))
+        let is_sized = (home == BlockId::TOP && bindings.is_size(name))
             || bindings.targets.contains_key(&Target::new(&block.name, "", name));
         if is_sized || block.parameters.get(name).is_some_and(|default| self.may_follow_design(default, home, seen)) {
             return true;
@@ -166,7 +167,7 @@ impl Transistor<'_> {
         self.library.cards().filter(move |&(id, card)| self.library.callee(id, card) == Some(callee))
     }
 
-    /// Returns `None` unless the width is a design variable itself, and the count of fingers a plain number.
+    /// Returns `None` unless the width is one of the problem's sizes itself, and the count of fingers a plain number.
     fn sized_width(&self) -> Option<SizedWidth> {
         let fingers =
             self.value("nf").map_or(Some(1.0), |formula| formula.as_number()).filter(|_| !self.is_sized("nf"))?;
@@ -178,8 +179,8 @@ impl Transistor<'_> {
                 (name, self.library.parameter(name).filter(|_| !self.is_hidden(name, self.id, 0))?.as_number()?)
             }
         };
-        let variable = self.bindings.design.get_index_of(name)?;
-        (as_drawn > 0.0 && fingers >= 1.0).then_some(SizedWidth { variable, as_drawn, fingers })
+        let formula = self.bindings.size(name)?;
+        (as_drawn > 0.0 && fingers >= 1.0).then_some(SizedWidth { formula, as_drawn, fingers })
     }
 
     /// Whether the block `id`, or one that calls it, has a parameter that hides the top level's `name`.

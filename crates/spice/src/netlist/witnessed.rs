@@ -37,10 +37,8 @@ pub fn original_text(
     let varied = bindings.varied.keys().filter(|_| normal != 0.0);
     let temperature = inputs.read(SET_TEMPERATURE);
     let names = bindings
-        .design
-        .iter()
+        .sizes()
         .chain(bindings.fixed.keys())
-        .chain(bindings.derived.keys())
         .chain(set_here)
         .chain(library.temperature.followers.iter().filter(|_| !temperature.is_nan()))
         .chain(varied);

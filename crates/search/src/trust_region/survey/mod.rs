@@ -57,8 +57,8 @@ impl Survey {
         let Some(goal) = problem.goal else { return 0 };
         let (divisor, sides) = match goal.improvement {
             _ if !is_met(goal, main) && main.has_converged() => (RELAXATION_DIVISOR, MOST_RELAXED_LIMITS),
-            Some(_) => (TRADE_OFF_DIVISOR, trade_off::CONFIRMED_OFFSETS.len()),
-            None => return 0,
+            Some(_) if !problem.is_nominal => (TRADE_OFF_DIVISOR, trade_off::CONFIRMED_OFFSETS.len()),
+            _ => return 0,
         };
         let reserve = (total / divisor).min(sides * longest_side_descent(problem));
         if reserve < SHORTEST_SIDE_DESCENT { 0 } else { reserve }
@@ -72,7 +72,8 @@ impl Survey {
         let waiting = if is_goal_met {
             // A shorter search hardly knows the worst corner, let alone the way to another target.
             goal.improvement.filter(|_| {
-                main.used() >= SHORTEST_SIDE_DESCENT + POINTS_PER_CORNER_FOR_A_CURVE * problem.corners.len()
+                !problem.is_nominal
+                    && main.used() >= SHORTEST_SIDE_DESCENT + POINTS_PER_CORNER_FOR_A_CURVE * problem.corners.len()
             })?;
             trade_off::targets(goal, &trade_off::CONFIRMED_OFFSETS).map(Question::AtYield).collect()
         } else {

@@ -94,8 +94,10 @@ pub(super) fn all(
     let aim = Aim::improving(problem, goal.target_yield);
     let is_harmless = |limit: &&Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != **limit);
     let harmless: Vec<Limit> = aim.limits.iter().filter(is_harmless).cloned().collect();
-    let failing = conflicts.iter().filter(|(conflict, _)| !conflict.is_sharp).count().max(1);
-    let hazard_for_each = (allowed_hazard(goal) - hazard_of(models, &aim, &harmless, &origin)) / failing as f64;
+    let failing_limits = conflicts.iter().filter(|(conflict, _)| !conflict.is_sharp).count();
+    let of_dies = Aim { sigma_limits: Vec::new(), ..aim.clone() };
+    let hazard_for_each =
+        (allowed_hazard(goal) - hazard_of(models, &of_dies, &harmless, &origin)) / failing_limits.max(1) as f64;
 
     let mut relaxations = Vec::new();
     let mut pace = Pace::new("limits to relax", conflicts.len());
@@ -111,7 +113,7 @@ pub(super) fn all(
             bound_at_hazard(models, &aim, limit, &x, hazard_left_for(models, &aim, goal, limit, &x))
         };
         let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);
-        let key = format!("spec.{}.{}", problem.specs[limit.spec].name, limit.key);
+        let key = key_of(problem, limit);
         let together = together.filter(|&bound| bound != limit.bound && !is_sharp);
         relaxations.push(Relaxation::new(
             key,
@@ -122,10 +124,34 @@ pub(super) fn all(
         ));
         pace.advance(1);
     }
+    relaxations.extend(of_sigmas(problem, models, &aim, failing_limits > 0));
     relaxations.extend(of_bounds(problem, &vicinity, &aim, goal));
     // Models that waver about a near miss may ask for no change at all, which is no advice.
     relaxations.retain(|relaxation| relaxation.alone != Some(relaxation.given));
     relaxations
+}
+
+/// Returns the limit on each sigma that the centre of `models` would meet. That is enough unless another limit `fails`.
+fn of_sigmas(problem: &Model, models: &Models, aim: &Aim, fails: bool) -> Vec<Relaxation> {
+    let spreads = Merit::at(models, aim).spreads;
+    let shortfalls =
+        spreads.iter().map(|spread| (spread.limit, spread.shortfall(&models.origin(), Caution::SURE).value));
+    let missed: Vec<(&Limit, f64)> = shortfalls.filter(|&(_, shortfall)| shortfall > 0.0).collect();
+    let relaxation = |&(limit, shortfall): &(&Limit, f64)| {
+        let relaxed = Some(limit.bound * shortfall.exp());
+        Relaxation::new(
+            key_of(problem, limit),
+            limit.bound,
+            relaxed.filter(|_| !fails && missed.len() == 1),
+            false,
+            relaxed,
+        )
+    };
+    missed.iter().map(relaxation).collect()
+}
+
+fn key_of(problem: &Model, limit: &Limit) -> String {
+    format!("spec.{}.{}", problem.specs[limit.spec].name, limit.key)
 }
 
 /// A relaxation keeps some room, so that a search with the relaxed problem can meet the goal in its turn.

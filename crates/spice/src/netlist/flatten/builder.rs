@@ -9,6 +9,7 @@ use crate::expr::{Input, Node, is_name, number};
 use crate::netlist::bins::BinUser;
 use crate::netlist::deck::{ChosenBy, Deck, Device, Guard, Line, Memory, Part, Route, Slot, SlotId};
 use crate::netlist::names::{safe_device, safe_node};
+use crate::netlist::noise::{Noise, NoiseKind};
 use base::error::{Location, Result};
 
 /// The keys of a device's sizes and of a passive's value.
@@ -81,6 +82,30 @@ impl DeckBuilder {
             self.deck.lines.push(Line { parts, location: location.clone() });
         }
         Ok(())
+    }
+
+    /// Ends the last card with noise that is drawn from these `operands`.
+    pub(super) fn add_noise(
+        &mut self,
+        evaluator: &mut Evaluator<'_>,
+        kind: NoiseKind,
+        source: String,
+        operands: impl Iterator<Item = Node>,
+        location: &Location,
+    ) {
+        if evaluator.findings.is_scouting() {
+            return operands.for_each(|node| evaluator.findings.note_use(&evaluator.tape, node));
+        }
+        let slot = |node: Node| {
+            let (label, location) = (format!("the noise of {source}"), location.clone());
+            self.deck.slots.push(Slot { route: Route::Parameter, label, location, must_be_positive: false });
+            self.slot_nodes.push_and_get_key(node)
+        };
+        let noise = Noise { kind, slots: operands.map(slot).collect(), source };
+        self.deck.memory = self.deck.memory.max(Memory::OfEveryAnalysis);
+        if let Some(line) = self.deck.lines.last_mut() {
+            line.parts.push(Part::Noise(noise));
+        }
     }
 
     pub(super) fn add_device(&mut self, device: Device, memory: Memory) {

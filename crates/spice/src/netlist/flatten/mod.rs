@@ -11,11 +11,13 @@
 //! | [`random`] | Keeps the random terms, as named process variables |
 //! | [`findings`] | Collects what a survey learns on the way |
 //! | [`evaluator`] | Puts expressions on the tape, and owns the three above |
+//! | [`area`] | Adds up the area of devices, for the outputs that ask for it |
 //! | [`builder`] | Collects the deck's lines, slots and guards |
 //! | [`options`], [`models`], [`device`] | Each write one kind of card |
 //! | [`walk`] | Visits the blocks, and hands each card to its part |
 //! | [`mod@survey`] | Walks once with the findings switched on, and sums them up |
 
+mod area;
 mod builder;
 mod device;
 mod error;

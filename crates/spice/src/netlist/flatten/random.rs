@@ -9,6 +9,9 @@ use crate::netlist::{Bindings, Compat, Inputs, Shape};
 use base::error::{Location, Result};
 use base::id;
 
+/// The seed of a source's noise is named after the source and this.
+const SEED: &str = "noise";
+
 /// One of ngspice's random functions. It takes a nominal value, a variation and, if normal, a count of sigmas.
 pub(super) struct RandomFunction {
     pub(super) shape: Shape,
@@ -141,6 +144,12 @@ impl<'a> Draws<'a> {
         let exponent = tape.apply(Op::Divide, &[offset, nominal]);
         let factor = tape.apply(Op::Exp, &[exponent]);
         tape.apply(Op::Multiply, &[nominal, factor])
+    }
+
+    /// Records the seed of a source's noise, which is a unit normal whatever the problem does to spreads.
+    pub(super) fn add_seed(&mut self, tape: &mut Tape, device: String, location: Location) -> Node {
+        let (name, nominal, spread) = (format!("{device}.{SEED}"), tape.constant(0.0), tape.constant(1.0));
+        self.record(tape, name, Draw { shape: Shape::Normal, nominal, spread, is_mismatch: false, device, location }).1
     }
 
     /// Returns `node` with the `instance`'s own draw in place of each that `[process]` declares as mismatch.

@@ -11,6 +11,8 @@ pub struct Request<'a> {
     pub bindings: &'a Bindings,
     /// Top-level expressions whose values are wanted beside the deck's.
     pub outputs: &'a [Formula],
+    /// The times at which the bench's transients stop, if it has noise that must last as long.
+    pub stop_times: &'a [Formula],
     /// The paths of instances that take their process variables from one of another name.
     pub aliases: &'a BTreeMap<String, String>,
 }

@@ -110,6 +110,10 @@ impl<'a> Scopes<'a> {
         self.request.library
     }
 
+    pub(super) fn stop_times(&self) -> &'a [Formula] {
+        self.request.stop_times
+    }
+
     /// Counts the scopes ever opened, with the top level.
     pub(super) fn count(&self) -> usize {
         self.all.len()
@@ -256,10 +260,7 @@ impl<'a> Scopes<'a> {
     /// Whether the problem fixes or sizes this parameter, which it can do only at the top level.
     pub(super) fn is_bound(&self, name: &str, scope: ScopeId) -> bool {
         let bindings = self.request.bindings;
-        scope == ScopeId::TOP
-            && (bindings.design.contains(name)
-                || bindings.fixed.contains_key(name)
-                || bindings.derived.contains_key(name))
+        scope == ScopeId::TOP && (bindings.is_size(name) || bindings.fixed.contains_key(name))
     }
 
     /// ngspice assigns a call's parameters in turn, plain numbers first, and until a name has had

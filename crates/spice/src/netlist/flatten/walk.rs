@@ -45,7 +45,9 @@ fn walk_once(
     bin_users: Option<Vec<BinUser<f64>>>,
 ) -> Result<(DeckBuilder, bool), FlattenError> {
     let mut options = OptionTable::default();
-    let models = ModelTable::new(options.read_size_options(evaluator)?, bin_users);
+    let size_options = options.read_size_options(evaluator)?;
+    evaluator.footprints.scale = size_options.scale;
+    let models = ModelTable::new(size_options, bin_users);
     let mut walker =
         Walker { evaluator, builder: DeckBuilder::default(), models, options, instance_names: FxHashSet::default() };
     walker.block(ScopeId::TOP)?;
@@ -179,6 +181,7 @@ impl<'a> Walker<'_, 'a> {
             self.evaluator.scopes[callee].parameters.insert(key.to_owned(), Evaluation::Done(drawn));
         }
         multiplier::multiply_call(self.evaluator, card, caller, callee)?;
+        self.evaluator.note_area_of_call(card, caller, callee)?;
         self.block(callee)?;
         self.evaluator.scopes.close(callee);
         Ok(())

@@ -18,6 +18,7 @@ use super::card::Card;
 use super::control::AUTOSTOP;
 use super::edit::{Edit, Edits};
 use super::model::family_of;
+use super::noise;
 use super::read::{Boundary, Netlist};
 use base::error::Diagnostic;
 pub(crate) use pinning::Pin;
@@ -36,6 +37,8 @@ pub struct Original {
     /// What in the text would crash ngspice.
     pub hazard: Option<Diagnostic>,
     pub has_random_calls: bool,
+    /// Some source has `trnoise` or `trrandom`, which is left out of the text.
+    pub has_noise: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -80,8 +83,10 @@ impl Original {
             while let Some(boundary) = boundaries.next_if(|boundary| boundary.before <= card.sequence) {
                 original.cross(boundary);
             }
-            let pins = pinning::edits(card, &own_functions);
+            let mut pins = pinning::edits(card, &own_functions);
             original.has_random_calls |= !pins.is_empty();
+            original.has_noise |= noise::span_in(card).is_some();
+            pins.extend(noise::span_in(card).map(|span| Edit { span, text: " ".into() }));
             original.items.push(Item::Passage(Passage::new(card, &netlist.texts[&card.location.file], used, pins)));
         }
         boundaries.for_each(|boundary| original.cross(boundary));

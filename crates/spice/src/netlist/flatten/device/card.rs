@@ -1,5 +1,6 @@
 //! One device's flat card as it is put together: its nodes renamed, and its values on the tape.
 
+use super::noise::WrittenNoise;
 use crate::expr::{Suffixes, is_name, number};
 use crate::netlist::card::Card;
 use crate::netlist::flatten::evaluator::{Evaluator, Site};
@@ -49,6 +50,7 @@ pub(super) struct DeviceCard<'e, 'a> {
     /// ngspice turns the device into others, which `alter` does not find.
     pub(super) is_rewritten: bool,
     pub(super) needs_code_models: bool,
+    pub(super) noise: Option<WrittenNoise>,
 }
 
 impl<'e, 'a> DeviceCard<'e, 'a> {
@@ -65,6 +67,7 @@ impl<'e, 'a> DeviceCard<'e, 'a> {
             model: None,
             is_rewritten: false,
             needs_code_models: false,
+            noise: None,
         }
     }
 

@@ -2,6 +2,7 @@
 
 mod card;
 mod grammar;
+mod noise;
 mod source;
 
 use super::builder::DeckBuilder;
@@ -31,9 +32,10 @@ pub(super) fn write<'a>(
     builder.deck.has_fragile_devices |= is_fragile(&device);
     outcome?;
     device.add_unwritten_variables()?;
-    let DeviceCard { letter, mut pieces, nodes, model, is_rewritten, .. } = device;
+    let DeviceCard { letter, mut pieces, nodes, model, is_rewritten, noise, .. } = device;
 
     multiplier::multiply_device(evaluator, card, scope, &mut pieces)?;
+    evaluator.note_area_of_device(card, scope, &pieces);
     let location = evaluator.scopes.user_location(card, scope);
     let mut model_values = Vec::new();
     if let Some(NamedModel { family, place }) = model {
@@ -57,6 +59,9 @@ pub(super) fn write<'a>(
     let is_alterable = !is_rewritten && !has_multiplied_gain;
     let route = |key: &str| if is_alterable { Route::Device(format!("@{flat_name}[{key}]")) } else { Route::Parameter };
     builder.add_card(evaluator, &pieces, &name, &location, route)?;
+    noise
+        .into_iter()
+        .try_for_each(|noise| noise.add_to(builder, evaluator, (card, scope), number_of(&pieces, "dc")))?;
     if !evaluator.findings.is_scouting() {
         let has_own_temperature =
             number_of(&pieces, "temp").is_some_and(|node| evaluator.tape.as_constant(node).is_some());

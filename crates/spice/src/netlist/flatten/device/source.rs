@@ -1,6 +1,7 @@
 //! Reads sources and code models, whose cards have grammars of their own.
 
 use super::card::DeviceCard;
+use super::noise;
 use crate::expr::number;
 use crate::netlist::card::Card;
 use crate::netlist::fields::{assignments, head_words};
@@ -9,8 +10,6 @@ use crate::netlist::version::Rule;
 use crate::netlist::{Field, fields};
 use base::error::Result;
 
-/// ngspice draws these itself, so that no sample could be repeated.
-const UNREPEATABLE: [&str; 3] = ["trnoise", "trrandom", "external"];
 /// How the rows of a table over frequency are meant.
 const FREQUENCY_FORMATS: [&str; 5] = ["mag", "db", "rad", "deg", "r_i"];
 /// A row of a table over frequency is a frequency, a magnitude and a phase.
@@ -31,11 +30,13 @@ pub(super) fn independent_source(device: &mut DeviceCard<'_, '_>, mut rest: &[Fi
     if let (Some("ac"), Some(Field::Mark(mark))) = (last_word, rest.last()) {
         return Err(device.card.location.error(format!("`ac` has no value before `{mark}`")));
     }
+    let mut rest = rest.to_vec();
+    device.noise = noise::take(device, &mut rest)?;
     // These are the keys of the values that may come next.
     let mut keys: &[&str] = &["dc"];
     let (mut pwl, mut is_in_pwl) = (Vec::new(), false);
     for field in rest {
-        let (keyword, value) = match *field {
+        let (keyword, value) = match field {
             Field::Word(word) if !["dc", "ac"].contains(&word) && device.is_value(word) => (None, Some(word)),
             // ngspice puts a space before a brace, as in `dc{supply}`.
             Field::Word(word) => match word.find(['{', '\'']) {
@@ -61,10 +62,7 @@ pub(super) fn independent_source(device: &mut DeviceCard<'_, '_>, mut rest: &[Fi
                 "dc" => &["dc"],
                 "ac" => &["acmag", "acphase"],
                 _ if KEYLESS_FORMS.contains(&keyword) => &[],
-                _ if UNREPEATABLE.contains(&keyword) => {
-                    let cause = format!("`{keyword}` sources are not supported: their values cannot be repeated");
-                    return Err(device.card.location.error(cause));
-                }
+                "external" => return Err(device.card.location.error("`external` sources are not supported")),
                 _ => {
                     let cause = device.evaluator.scopes.unknown_parameter(keyword, device.scope);
                     return Err(device.card.location_of(keyword).error(cause));

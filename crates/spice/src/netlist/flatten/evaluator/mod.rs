@@ -14,6 +14,7 @@ use indexmap::IndexSet;
 
 pub(super) use site::Site;
 
+use super::area::Footprints;
 use super::findings::Observations;
 use super::piece::Value;
 use super::random::{Draw, Draws, RandomFunction};
@@ -39,6 +40,7 @@ pub(super) struct Evaluator<'a> {
     pub(super) tape: Tape,
     pub(super) draws: Draws<'a>,
     pub(super) findings: Observations,
+    pub(super) footprints: Footprints,
     budget: Budget,
 }
 
@@ -53,6 +55,7 @@ impl<'a> Evaluator<'a> {
             tape: Tape::default(),
             draws: Draws::new(request.bindings, inputs, process),
             findings: Observations::default(),
+            footprints: Footprints::new(request.outputs),
             budget: Budget::default(),
         }
     }
@@ -63,6 +66,9 @@ impl<'a> Evaluator<'a> {
     }
 
     fn output(&mut self, formula: &Formula) -> Result<Node> {
+        if let Some(path) = formula.area_path() {
+            return self.area(path, formula);
+        }
         let Some(shape) = formula.draw_shape() else { return self.number(formula, &Site::new(ScopeId::TOP, "output")) };
         let (nominal, spread, location) = (self.tape.constant(0.0), self.tape.constant(1.0), formula.location.clone());
         let draw = Draw { shape, nominal, spread, is_mismatch: false, device: String::new(), location };

@@ -8,7 +8,7 @@ use crate::netlist::flatten::scope::{Evaluation, ScopeId};
 use crate::netlist::inputs::SET_TEMPERATURE;
 use crate::netlist::target::MAIN_KEY;
 use crate::netlist::temperature::TEMPERATURE_OWNER;
-use crate::netlist::{Bindings, Derived, PartTolerance, Shape, Variation};
+use crate::netlist::{Bindings, PartTolerance, Shape, SizeFormula, Variation};
 use base::error::{Location, Result};
 
 impl Evaluator<'_> {
@@ -145,15 +145,10 @@ impl Evaluator<'_> {
         if scope != ScopeId::TOP {
             return self.as_written(scope, name, from);
         }
-        let value = if let Some(index) = self.bindings.design.get_index_of(name) {
-            Value::Number(self.input(Input::Design(index)))
+        let value = if let Some(formula) = self.bindings.size(name) {
+            Value::Number(self.size(&formula))
         } else if let Some(&value) = self.bindings.fixed.get(name) {
             Value::Number(self.tape.constant(value))
-        } else if let Some(&Derived { width, offset, factor, is_inverse }) = self.bindings.derived.get(name) {
-            let [offset, factor] = [offset, factor].map(|value| self.tape.constant(value));
-            let width = self.input(Input::Design(width));
-            let term = self.tape.apply(if is_inverse { Op::Divide } else { Op::Multiply }, &[factor, width]);
-            Value::Number(self.tape.apply(Op::Add, &[offset, term]))
         } else {
             self.as_written(scope, name, from)?
         };
@@ -161,10 +156,21 @@ impl Evaluator<'_> {
         self.unless_set(name, value, from)
     }
 
+    fn size(&mut self, formula: &SizeFormula) -> Node {
+        match formula {
+            SizeFormula::Number(value) => self.tape.constant(*value),
+            SizeFormula::Variable(index) => self.input(Input::Design(*index)),
+            SizeFormula::Apply(op, parts) => {
+                let nodes: Vec<Node> = parts.iter().map(|part| self.size(part)).collect();
+                self.tape.apply(*op, &nodes)
+            }
+        }
+    }
+
     /// Returns `value`, or the temperature of a corner or an analysis if the parameter `name` stands for that.
     fn unless_temperature_is_set(&mut self, name: &str, value: Value, from: &Location) -> Result<Value> {
         let follows = self.bindings.sets_temperature && self.scopes.library().temperature.followers.contains(name);
-        if !follows || self.bindings.design.contains(name) {
+        if !follows || self.bindings.is_size(name) {
             return Ok(value);
         }
         self.or_setting(SET_TEMPERATURE, value, from)
