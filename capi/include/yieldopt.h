@@ -129,7 +129,7 @@ typedef struct YoVariable {
   double step;
 } YoVariable;
 
-// A spec's limits.
+// A spec's limits. Where they differ by corner, these are the tightest.
 typedef struct YoSpec {
   // The least value that passes, or minus infinity.
   double min;

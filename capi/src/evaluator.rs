@@ -113,7 +113,9 @@ pub unsafe extern "C" fn yo_evaluator_run(
 ) -> YoStatus {
     guarded(|| unsafe {
         let YoEvaluator { engine, problem, outcomes, failures } = exclusive(evaluator, "evaluator")?;
-        *outcomes = engine.borrowed().evaluator().evaluate(&shared(points, "points")?.read(problem)?)?;
+        let points = shared(points, "points")?.read(problem)?;
+        let simulated = engine.borrowed().evaluator().evaluate(&points)?.into_iter().zip(&points);
+        *outcomes = simulated.map(|(outcome, point)| outcome.at_corner(point.corner())).collect();
         let failure = |outcome: &Outcome| problem.failure(outcome).map(c_string);
         *failures = outcomes.iter().map(failure).collect();
         let specs = problem.specs().len();

@@ -37,7 +37,7 @@ pub struct YoVariable {
     pub step: f64,
 }
 
-/// A spec's limits.
+/// A spec's limits. Where they differ by corner, these are the tightest.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct YoSpec {

@@ -102,3 +102,34 @@ def test_a_draft_loads(divider):
 def test_a_missing_library_is_the_simulators_error(divider):
     with pytest.raises(yieldopt.SimulatorError, match="nowhere"):
         yieldopt.Simulator(divider, ngspice="nowhere.so")
+
+
+def test_a_datasheet_is_stated():
+    problem = yieldopt.Problem(
+        {
+            "netlist": "trimmed.cir",
+            "design": {"half": {"min": 0.1, "max": 1, "start": 0.5}, "lsb": {"equals": "2 * half"}},
+            "constraint.fine": "lsb <= 1",
+            "process.err.sigma": 2,
+            "corner": {"room": {"temp": 27}, "hot": {"temp": 127}},
+            "trim.code": {"min": -15, "max": 15, "step": 1, "at": {"temp": 27}, "measure": "v(out)", "target": 0},
+            "spec.level": {"measure": "v(out)", "max": {"default": 2, "room": 0.5}},
+            "spec.drift": {"measure": "pp(over(level))", "max_sigma": 1},
+        },
+        files={"trimmed.cir": "Trimmed\n.param err=0 code=0 lsb=1\nb1 out 0 v={err+code*lsb+(temper-27)/100}\n.op\n"},
+    )
+    assert problem.derived({"half": 0.25}) == {"lsb": 0.5}
+    assert [problem.specs_at(corner)[0].max for corner in ("room", "hot")] == [0.5, 2]
+    result = yieldopt.evaluate(problem, samples=50)
+    assert (result.yield_.passed, result.verdict) == (50, "supported")
+    assert result.samples["code"] == pytest.approx(-numpy.round(result.samples["err"]))
+    assert result.to_dict()["specs"]["drift"]["mean"] == pytest.approx(1)
+    with pytest.raises(yieldopt.InputError, match="breaks the constraint `fine`"):
+        yieldopt.evaluate(problem, design={"half": 1})
+
+
+def test_without_statistics_a_result_has_no_yield(divider):
+    result = yieldopt.evaluate(divider.replace({"statistics": {"global": False, "mismatch": False}}))
+    assert (result.verdict, result.specs["margin"][0]) == ("proved", pytest.approx(0.01))
+    with pytest.raises(yieldopt.InputError, match="no yield"):
+        _ = result.yield_

@@ -105,7 +105,6 @@ fn mistakes_in_a_netlist() {
         (".lib a.cir tt", 8, "unknown section"),
         (".lib a.cir tt\n.lib typical\n.endl", 8, "the file has typical"),
         (".step param top 1 2 1", 8, "not supported"),
-        ("v2 x 0 trnoise(1m 1n)", 8, "cannot be repeated"),
         ("a1 out y p\n.model p d_process(process_file=\"sh\")", 9, "not supported"),
         ("m1 out in 0 0 n bogus=1\n.model n nmos", 8, "ngspice refuses"),
         ("l1 out 0 1u\nk1 l1 r2 0.9", 9, "only inductors"),

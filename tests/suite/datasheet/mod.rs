@@ -1,6 +1,7 @@
 //! What a whole datasheet needs, each held to a closed form or to the `ngspice` program.
 
 mod corners;
+mod examples;
 mod loop_gain;
 mod noise;
 mod sigmas;
@@ -33,6 +34,10 @@ fn samples(problem: &Problem, count: usize, options: &SimulatorOptions) -> (Repo
     let (mut simulator, mut table) = (Simulator::new(problem, options).unwrap(), SampleTable::new(problem));
     let options = EstimateOptions::new().samples(count);
     (yieldopt::evaluate(problem, &mut simulator, &problem.start(), &options, &mut table).unwrap(), table)
+}
+
+fn column(problem: &Problem, table: &SampleTable, spec: &str) -> Vec<f64> {
+    table.spec(problem.specs().iter().position(|own| own.name() == spec).unwrap()).unwrap().to_vec()
 }
 
 fn optimized(problem: &Problem) -> Report {

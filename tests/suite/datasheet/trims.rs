@@ -1,7 +1,7 @@
 //! Trims, whose codes are known in closed form for each die.
 
 use super::*;
-use yieldopt::{Backend, GoalState, Reading, Sampling, report};
+use yieldopt::{Backend, Reading, Sampling, report};
 
 /// v(out) = err + code + fine / 4 + (T − 27) / 100 + vdd − 1
 const DAC: &str =
@@ -10,10 +10,6 @@ const HELD: &str = "process.err.sigma = 4
 corner = { hot.temp = 127, cold.temp = -73 }
 trim.code = { min = -8, max = 7, step = 1, at.temp = 27, measure = 'v(out)', target = 0 }
 spec.level = { measure = 'v(out)', min = -1.6, max = 1.6 }";
-
-fn column(problem: &Problem, table: &SampleTable, spec: &str) -> Vec<f64> {
-    table.spec(problem.specs().iter().position(|own| own.name() == spec).unwrap()).unwrap().to_vec()
-}
 
 #[test]
 fn each_die_gets_the_nearest_code_or_the_end_and_holds_it() {
@@ -131,16 +127,16 @@ fn every_sign_off_sees_the_dies_that_rail() {
 }
 
 #[test]
-fn the_search_sizes_the_step_of_a_trim() {
-    // Half a step must be under 0.2, and eight steps must reach far enough. At 99%, that leaves 0.32 to 0.4.
-    let netlist = "Sized\n.param err=0 code=0 lsb=1\nv1 out 0 {err+code*lsb}\n.op\n";
+fn the_search_finds_nearly_the_least_area_that_holds_an_offset() {
+    // At 99%, the limits must be 2.576 sigmas away, which takes an area of 26.5.
     let report = optimized(&problem(
-        netlist,
-        "design.lsb = { min = 0.05, max = 2 }\nprocess.err.sigma = 1\ngoal.yield = 0.99
-         trim.code = { min = -8, max = 8, step = 1, at = {}, measure = 'v(out)', target = 0 }
-         spec.level = { measure = 'v(out)', min = -0.2, max = 0.2 }",
+        &LATCH.replace(".param", ".param a=2"),
+        "design.a = { min = 1, max = 500 }\nprocess.err.sigma = '0.2 / sqrt(a)'
+         trim.vin = { min = -1, max = 1, resolution = '0.1m', measure = 'v(out)', target = 0 }
+         spec = { offset = { measure = 'vin', min = -0.1, max = 0.1 }, area.measure = 'a' }
+         goal = { yield = 0.99, minimize = 'area' }",
     ));
-    assert_eq!(report.goal.unwrap().state, GoalState::Proved, "{:?}", report.result.design);
+    assert!((26.5..36.0).contains(&report.result.design["a"]), "{:?}", report.result.design);
 }
 
 #[test]
