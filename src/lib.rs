@@ -59,7 +59,7 @@ pub use run::{
     optimize,
 };
 pub use sign_off::{
-    CodeCount, Contributions, CornerSummary, Estimate, FailureRegion, Guidance, RareFailures, SigmaSummary,
+    CodeCount, Contributions, CornerSummary, Estimate, FailureRegion, Guidance, RareFailures, Screening, SigmaSummary,
     SpecSummary, TrimSummary, Worst, Yield,
 };
 pub use simulate::{Backend, SimulatorOptions, Update, Waveform, Waveforms, serve_as_worker};

@@ -1,7 +1,7 @@
 //! Problems whose failure rate is known in closed form, each with one way to mislead a model.
 
 use statrs::distribution::{ContinuousCDF, Normal};
-use yieldopt::{EstimateOptions, Outcome, Point, Problem, Report, Sampling};
+use yieldopt::{EstimateOptions, Outcome, Point, Problem, Report};
 
 /// A spec that fails no die keeps this many sigmas from its limit.
 const SAFE_SIGMAS: f64 = 7.0;
@@ -9,11 +9,14 @@ const SAFE_SIGMAS: f64 = 7.0;
 const COLLAPSED: f64 = 0.5;
 /// The narrow band lies about this many sigmas out, in the thick of the dies.
 const BAND_SIGMAS: f64 = 0.3;
+const LATCHED: f64 = 1_000.0;
+/// A straight line would reach the limit of the false alarm so many sigmas out.
+const ALARM_SIGMAS: f64 = 2.3;
 const CURVATURE: f64 = 0.3;
 const MILD_CORNER: usize = 3;
 
 /// Gives a value for each die, which must be at most 0.
-type Measure = Box<dyn Fn(&Point) -> f64>;
+type Measure = Box<dyn Fn(&Point) -> f64 + Sync>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Shape {
@@ -35,6 +38,12 @@ pub(crate) enum Shape {
     CauchyTail,
     /// A smooth spec collapses in a narrow band, to which no slope leads.
     HiddenCollapse,
+    /// A smooth spec collapses on the side where a model holds it safest.
+    FoldsBack,
+    /// A spec heads for its limit, but levels off before it. The dies that fail do so by a step along another direction.
+    FalseAlarm,
+    /// The failing dies jump a thousand sigmas, which spoils any fit that has one of them.
+    Latch,
     /// The corner with the most margin has a wide spread of its own.
     SlopeAtMildCorner,
     /// The corner with the most margin has a step of its own.
@@ -44,20 +53,25 @@ pub(crate) enum Shape {
 pub(crate) struct Member {
     problem: Problem,
     measure: Measure,
-    pub(crate) failure_rate: f64,
+    failure_rate: f64,
 }
 
 impl Member {
     pub(crate) fn new(shape: Shape, variables: usize, corners: usize, failure_rate: f64) -> yieldopt::Result<Self> {
         let process = (0..variables).map(|index| format!("process.z{index}.sigma = 1\n"));
         let corners = (0..corners).filter(|_| corners > 1).map(|index| format!("corner.c{index} = {{}}\n"));
-        let text = process.chain(corners).collect::<String>() + "spec.y.max = 0";
+        let text = process.chain(corners).collect::<String>() + "spec.y.max = 0\nconfirm.idle_spread = true";
         Ok(Self { problem: Problem::from_text(&text, &[])?, measure: measure(shape, failure_rate), failure_rate })
     }
 
-    pub(crate) fn sign_off(&self, options: EstimateOptions) -> yieldopt::Result<Report> {
+    /// Whether the interval of `report` holds the true yield.
+    pub(crate) fn is_held_by(&self, report: &Report) -> bool {
+        (report.result.yield_.low..=report.result.yield_.high).contains(&(1.0 - self.failure_rate))
+    }
+
+    pub(crate) fn sign_off(&self, options: &EstimateOptions) -> yieldopt::Result<Report> {
         let mut simulate = |point: &Point| Outcome::measured([(self.measure)(point)]);
-        yieldopt::evaluate(&self.problem, &mut simulate, &[], &options.sampling(Sampling::Guided), &mut ())
+        yieldopt::evaluate(&self.problem, &mut simulate, &[], options, &mut ())
     }
 }
 
@@ -85,6 +99,11 @@ fn measure(shape: Shape, rate: f64) -> Measure {
             let band = BAND_SIGMAS..-Normal::standard().inverse_cdf(tail(BAND_SIGMAS) - rate);
             Box::new(move |die| if band.contains(&sum(die, 1)) { COLLAPSED } else { smooth(die) })
         }
+        Shape::FoldsBack => Box::new(move |die| if sum(die, 0) < -sigmas { COLLAPSED } else { smooth(die) }),
+        Shape::FalseAlarm => {
+            Box::new(move |die| if sum(die, 1) > sigmas { COLLAPSED } else { (sum(die, 0) - ALARM_SIGMAS).min(0.0) })
+        }
+        Shape::Latch => Box::new(move |die| if sum(die, 1) > sigmas { LATCHED } else { smooth(die) }),
         Shape::SlopeAtMildCorner => Box::new(move |die| match die.corner() {
             MILD_CORNER => (sum(die, 1) / sigmas - 1.0) * (SAFE_SIGMAS + 1.0),
             _ => smooth(die),

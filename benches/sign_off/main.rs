@@ -1,26 +1,29 @@
-//! Measures how often guided sampling accepts a yield that is just under its target, and how often its intervals hold.
+//! Measures what a sign-off costs, how often it accepts a yield just under its target, and how often its intervals hold.
 //!
-//! `cargo bench --bench sign_off` prints the tables of `docs/sign-off.md`, and with `WRITE_DOCS=1` writes them.
-//! An argument keeps the rows whose shape has that in its name. `SEEDS` sets the runs of each row, and `FAILURES` the failures as a share of those allowed.
+//! `cargo bench --bench sign_off` prints the tables of `docs/sign-off.md`, and with `WRITE_DOCS=1` writes them. An
+//! argument keeps the tables or the shapes that have it in their names. `SEEDS` sets the runs of each closed form.
 
 mod family;
 #[path = "../manual.rs"]
 mod manual;
+mod op_amp;
+
+use std::error::Error;
 
 use family::{Member, Shape};
 use rayon::prelude::*;
-use yieldopt::{EstimateOptions, GoalState, Result};
+use yieldopt::{EstimateOptions, Report, Sampling};
 
 const TARGET: f64 = 0.9973;
-const SEEDS: f64 = 100.0;
-const FAILURES: f64 = 1.05;
-/// A yield so near its target stays undecided up to any cap, and this one keeps the runs short.
-const MOST_DIES: usize = 16_000;
+const SEEDS: u64 = 100;
+/// As a share of those allowed: the failures of a yield that is just under its target, and of some that are above it.
+const TOO_MANY_FAILURES: f64 = 1.05;
+const FEWER_FAILURES: [f64; 4] = [0.0, 0.2, 0.5, 0.8];
+/// A guided estimate of a yield so near its target stays undecided up to any cap, and this one keeps the runs short.
+const MOST_GUIDED_DIES: usize = 16_000;
 
-/// So many of the last rows are beyond what the method can see.
-const BLIND_SPOTS: usize = 2;
 /// Each row has a shape, its variables, its corners and its target.
-const ROWS: [(Shape, usize, usize, f64); 19] = [
+const ROWS: [(Shape, usize, usize, f64); 22] = [
     (Shape::Linear, 10, 1, TARGET),
     (Shape::Linear, 500, 1, TARGET),
     (Shape::Curved, 10, 1, TARGET),
@@ -33,6 +36,9 @@ const ROWS: [(Shape, usize, usize, f64); 19] = [
     (Shape::Cliff, 10, 1, TARGET),
     (Shape::LogNormalTail, 100, 1, TARGET),
     (Shape::CauchyTail, 10, 1, TARGET),
+    (Shape::FoldsBack, 10, 1, TARGET),
+    (Shape::FalseAlarm, 10, 1, TARGET),
+    (Shape::Latch, 10, 1, TARGET),
     (Shape::HiddenCollapse, 10, 1, 0.9905),
     (Shape::HiddenCollapse, 100, 9, 0.9905),
     (Shape::SlopeAtMildCorner, 10, 9, TARGET),
@@ -42,33 +48,66 @@ const ROWS: [(Shape, usize, usize, f64); 19] = [
     (Shape::HiddenCollapse, 10, 1, TARGET),
 ];
 
-/// What came of one run.
-struct Run {
-    is_accepted: bool,
-    is_covered: bool,
-    was_counted: bool,
-    simulations: usize,
+fn main() -> Result<(), Box<dyn Error>> {
+    let seeds = std::env::var("SEEDS").map_or(Ok(SEEDS), |text| text.parse())?;
+    let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    if "cost".contains(&wanted) {
+        cost(seeds)?;
+    }
+    for row in ROWS.into_iter().filter(|row| format!("trust {:?}", row.0).contains(&wanted)) {
+        trust(row, seeds)?;
+    }
+    match std::env::var_os("PDK_ROOT") {
+        _ if !"op-amp".contains(&wanted) => Ok(()),
+        Some(_) => op_amp::rows(),
+        None => Err("the op-amp's rows need PDK_ROOT".into()),
+    }
 }
 
-fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let setting = |name: &str| std::env::var(name).ok().and_then(|text| text.parse::<f64>().ok());
-    let (seeds, failures) = (setting("SEEDS").unwrap_or(SEEDS) as u64, setting("FAILURES").unwrap_or(FAILURES));
-    let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
-    for (place, (shape, variables, corners, target)) in ROWS.into_iter().enumerate() {
-        if !format!("{shape:?}").contains(&wanted) {
-            continue;
+/// The dies of a proof, where a model foresees the failures and where none can.
+fn cost(seeds: u64) -> Result<(), Box<dyn Error>> {
+    let proof = EstimateOptions::new().target(TARGET).require_proof(true);
+    for share in FEWER_FAILURES {
+        let mut figures = Vec::new();
+        for shape in [Shape::Linear, Shape::PassOrFail] {
+            let rate = (share * (1.0 - TARGET)).max(f64::EPSILON);
+            let reports = runs(&Member::new(shape, 10, 1, rate)?, &proof, seeds)?;
+            figures.extend([median(&reports, |it| it.result.yield_.samples), median(&reports, simulations)]);
         }
-        let run = |seed: u64| run(&Member::new(shape, variables, corners, failures * (1.0 - target))?, target, seed);
-        let mut runs: Vec<Run> = (0..seeds).into_par_iter().map(run).collect::<Result<_>>()?;
-        runs.sort_by_key(|run| run.simulations);
-        let count = |is_so: fn(&Run) -> bool| runs.iter().filter(|run| is_so(run)).count();
-        let median = runs.get(runs.len() / 2).map_or(0, |run| run.simulations);
-        let figures = [count(|run| run.is_accepted), count(|run| run.is_covered), count(|run| run.was_counted), median];
-        let table = if place < ROWS.len() - BLIND_SPOTS { "guided" } else { "guided-blind-spots" };
-        let keys = [description(shape, target), &variables.to_string(), &corners.to_string()];
-        manual::row(table, &keys, &figures.map(|figure| figure.to_string()))?;
+        manual::row("cost-of-proof", &[&share.to_string()], &figures)?;
     }
     Ok(())
+}
+
+fn trust((shape, variables, corners, target): (Shape, usize, usize, f64), seeds: u64) -> Result<(), Box<dyn Error>> {
+    let member = Member::new(shape, variables, corners, TOO_MANY_FAILURES * (1.0 - target))?;
+    let options = EstimateOptions::new().target(target);
+    // A host's cap would give up a proof over many corners at once, and so could never be wrong.
+    let counted = runs(&member, &options.clone().require_proof(corners > 1), seeds)?;
+    let guided = runs(&member, &options.sampling(Sampling::Guided).samples(MOST_GUIDED_DIES), seeds)?;
+    let verdicts = |reports: &[Report]| {
+        [count(reports, |report| !report.misses_goal()), count(reports, |report| member.is_held_by(report))]
+    };
+    let figures = [&verdicts(&counted)[..], &verdicts(&guided), &[median(&guided, simulations)]].concat();
+    manual::row("trust", &[description(shape, target), &variables.to_string(), &corners.to_string()], &figures)
+}
+
+fn runs(member: &Member, options: &EstimateOptions, seeds: u64) -> yieldopt::Result<Vec<Report>> {
+    (0..seeds).into_par_iter().map(|seed| member.sign_off(&options.clone().seed(seed))).collect()
+}
+
+fn simulations(report: &Report) -> usize {
+    report.spent.map_or(0, |spent| spent.total)
+}
+
+fn count(reports: &[Report], is_so: impl Fn(&Report) -> bool) -> String {
+    reports.iter().filter(|report| is_so(report)).count().to_string()
+}
+
+fn median(reports: &[Report], figure: impl Fn(&Report) -> usize) -> String {
+    let mut figures: Vec<usize> = reports.iter().map(figure).collect();
+    figures.sort_unstable();
+    figures.get(figures.len() / 2).map_or_else(String::new, usize::to_string)
 }
 
 fn description(shape: Shape, target: f64) -> &'static str {
@@ -81,20 +120,12 @@ fn description(shape: Shape, target: f64) -> &'static str {
         Shape::Cliff => "A droop that ends without a value",
         Shape::LogNormalTail => "A log-normal tail",
         Shape::CauchyTail => "A Cauchy tail",
+        Shape::FoldsBack => "The side that a model holds safest",
+        Shape::FalseAlarm => "A step, while a model flags dies that pass",
+        Shape::Latch => "A jump of a thousand sigmas",
         Shape::HiddenCollapse if target == TARGET => "A collapse of 0.28% of the dies, in a narrow band",
         Shape::HiddenCollapse => "A hidden collapse of 1% of the dies",
         Shape::SlopeAtMildCorner => "A wide spread at one mild corner",
         Shape::StepAtMildCorner => "A step at one mild corner",
     }
-}
-
-fn run(member: &Member, target: f64, seed: u64) -> Result<Run> {
-    let report = member.sign_off(EstimateOptions::new().target(target).samples(MOST_DIES).seed(seed))?;
-    let found = report.result.yield_;
-    Ok(Run {
-        is_accepted: report.goal.is_some_and(|goal| matches!(goal.state, GoalState::Proved | GoalState::Supported)),
-        is_covered: (found.low..=found.high).contains(&(1.0 - member.failure_rate)),
-        was_counted: report.result.guided.is_none_or(|guided| guided.assumption.is_none()),
-        simulations: report.spent.map_or(0, |spent| spent.verify),
-    })
 }

@@ -35,7 +35,7 @@ impl YoReport {
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct YoYield {
-    /// `passed` over `samples`.
+    /// `passed` over `samples`, refined by further dies where a model has screened the design.
     pub estimate: f64,
     /// The interval's lower end.
     pub low: f64,

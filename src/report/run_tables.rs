@@ -202,7 +202,7 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
         let elsewhere =
             summary.most_failing_corner.as_ref().filter(|&corner| Some(corner) != summary.worst_corner.as_ref());
         let notes = Some(note).filter(|note| !note.is_empty()).into_iter();
-        let note = list(notes.chain(elsewhere.map(|corner| format!("most dies fail at {corner}"))));
+        let note = list(notes.chain(elsewhere.map(|corner| format!("fails most often at {corner}"))));
         let share = if summary.failure_share > 0.0 && !is_one { percent(summary.failure_share) } else { String::new() };
         let rest = [
             summary.margin.map_or_else(String::new, |margin| engineering(margin, spec.unit())),

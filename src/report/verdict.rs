@@ -2,7 +2,7 @@
 
 use super::{percent, target_percent};
 use crate::problem::Problem;
-use crate::run::{GoalState, Prediction, Report, Verdict};
+use crate::run::{Ending, GoalState, Prediction, Report, Verdict};
 use base::notation::engineering;
 use base::wording::list;
 use model::Spec;
@@ -10,7 +10,7 @@ use sign_off::{Estimate, Guidance, RareFailures, SigmaSummary, Yield};
 
 const SEARCH_IS_LOCAL: &str = "The search is local, so try another seed or a larger budget before you loosen a limit.";
 const WAYS_ON: &str =
-    "To go on, require a proof, which counts more dies, or ask for guided sampling, which rests on a model.";
+    "To go on, give --require-proof, which lifts the cap on the dies, or --sampling guided, which rests on a model.";
 
 /// Beside a target, a yield has as many digits as that, so that rounding cannot hide which side it is on.
 pub(super) fn yield_percent(report: &Report, share: f64) -> String {
@@ -27,7 +27,11 @@ pub(super) fn interval_text(report: &Report, estimate: &Estimate) -> String {
         );
     }
     let guided = estimate.guided.as_ref().filter(|guided| guided.assumption.is_some());
-    let by_model = guided.map_or_else(String::new, |guided| format!(", guided, in {} simulations", guided.simulations));
+    let by_model = match (guided, estimate.screen.as_ref().filter(|screen| screen.stride > 1)) {
+        (Some(guided), _) => format!(", guided, in {} simulations", guided.simulations),
+        (_, Some(screen)) => format!(", and the risky ones among {} more", (screen.stride - 1) * samples),
+        _ => String::new(),
+    };
     format!(
         "{} to {} at {}% confidence; {passed} of {samples} dies{failed}{by_model}",
         yield_percent(report, low),
@@ -41,15 +45,13 @@ pub(super) fn remarks(problem: &Problem, report: &Report) -> Vec<String> {
     let unit_of = |name: &str| problem.specs().iter().find(|spec| spec.name() == name).map_or("", Spec::unit);
     let mut remarks = Vec::from_iter(report.result.guided.as_ref().map(on_guidance));
     remarks.extend(report.rare.iter().flat_map(on_rare_failures));
-    let on_prediction = |Prediction { assumption, .. }: &Prediction| {
-        format!("That is a prediction, which holds if {assumption}. It decides no target unless you ask for that.")
-    };
-    remarks.extend(report.predicted.as_ref().map(on_prediction));
+    remarks.extend(on_prediction(report));
     remarks.extend(report.result.sigmas().map(|(name, sigma)| on_sigma(name, sigma, unit_of(name))));
     if let Some(goal) = report.goal.as_ref().filter(|_| report.result.has_dies()) {
         remarks.push(format!("{} is {}.", subject(report, goal), standing(report, goal)));
         remarks.extend(
-            (goal.state == GoalState::Undecided && !is_yield_met(report, goal)).then(|| what_would_decide(goal)),
+            (goal.state == GoalState::Undecided && !is_yield_met(report, goal))
+                .then(|| what_would_decide(problem, goal)),
         );
         remarks.extend(ways_on(report, goal));
         remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
@@ -84,6 +86,23 @@ fn on_sigma(name: &str, sigma: &SigmaSummary, unit: &str) -> String {
     };
     let corner = sigma.corner.as_ref().map_or_else(String::new, |corner| format!(" at corner {corner}"));
     format!("The sigma of {name} is {estimate} ({interval}){corner}, against a limit of {max}.")
+}
+
+/// A model's opinion is worth a sentence only where the dies have left the question open.
+fn on_prediction(report: &Report) -> Option<String> {
+    let is_undecided = report.goal.as_ref().is_some_and(|goal| goal.state == GoalState::Undecided);
+    match (&report.predicted, &report.result.screen) {
+        (Some(Prediction { assumption, .. }), _) if report.rare.is_some() => Some(format!(
+            "That is a prediction, which holds if {assumption}. It decides no target unless you ask for that."
+        )),
+        _ if !is_undecided => None,
+        (Some(Prediction { estimate, assumption }), _) => {
+            Some(format!("A model predicts a yield of {}, if {assumption}.", yield_percent(report, *estimate)))
+        }
+        (None, screen) => {
+            Some(format!("No model predicts the yield, because {}.", screen.as_ref()?.objection.as_ref()?))
+        }
+    }
 }
 
 fn on_guidance(guided: &Guidance) -> String {
@@ -126,21 +145,26 @@ fn standing(report: &Report, goal: &Verdict) -> String {
     format!("undecided: {why_undecided}")
 }
 
-/// Says how to go on from a count that has run into its cap, with an estimate that reaches the target.
+/// Says how to go on from a count that its cap has left undecided.
 fn ways_on(report: &Report, goal: &Verdict) -> Option<String> {
-    let is_promising = goal.state == GoalState::Undecided
-        && report.result.sigmas().next().is_none()
-        && report.result.yield_.estimate >= goal.yield_;
-    let has_own_cap = report.settings.estimate.as_ref()?.fewest_samples.is_some() || report.predicted.is_some();
-    (is_promising && has_own_cap).then(|| WAYS_ON.to_owned())
+    let options = report.settings.estimate.as_ref()?;
+    let is_capped = options.cap.is_some() && !options.require_proof && !options.trusts_rare_failures();
+    let is_open = goal.state == GoalState::Undecided && report.result.sigmas().next().is_none();
+    (is_open && is_capped && report.ending != Ending::Cancelled).then(|| WAYS_ON.to_owned())
 }
 
-fn what_would_decide(goal: &Verdict) -> String {
-    match (goal.rare_simulations_to_decide, goal.dies_to_decide) {
-        (Some(simulations), _) => {
+fn what_would_decide(problem: &Problem, goal: &Verdict) -> String {
+    match (goal.rare_simulations_to_decide, goal.dies_to_decide, problem.corners().len()) {
+        (Some(simulations), ..) => {
             format!("At this rate, about {simulations} simulations of rare failures would decide it.")
         }
-        (None, Some(dies)) => format!("At this yield, about {dies} dies would decide it."),
-        (None, None) => "At this yield, no number of dies would decide it; the design needs more margin.".to_owned(),
+        (None, Some(dies), 1) => format!("At this yield, about {dies} dies would decide it."),
+        (None, Some(dies), corners) => {
+            format!(
+                "At this yield, about {dies} dies would decide it, in {} simulations.",
+                dies.saturating_mul(corners)
+            )
+        }
+        (None, None, _) => "At this yield, no number of dies would decide it; the design needs more margin.".to_owned(),
     }
 }

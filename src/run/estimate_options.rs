@@ -6,17 +6,17 @@ use crate::problem::Problem;
 use base::error::{Error, Result};
 use base::named_setters;
 use model::{Model, Point, Sampling, SearchOptions};
-use sign_off::{DEFAULT_CONFIDENCE, DEFAULT_DIES, MOST_SIMULATIONS_UNASKED, Plan};
+use sign_off::{DEFAULT_CONFIDENCE, DEFAULT_DIES, HIGH_SIGMA, Plan, dies_within, floor_of_dies, small_sample};
 
-/// A caller who asks for a plain proof gets up to this many dies. That proves 99.99% if no die fails.
-const MOST_DIES_FOR_A_PROOF: usize = 100_000;
+/// Whatever the cap, a count ends at so many times the floor, or at so many dies if that is more. With a good model,
+/// that decides a design whose failures are within a twentieth of those allowed.
+const MOST_FLOORS: f64 = 100.0;
+const MOST_DIES: usize = 100_000;
 /// A guided estimate draws up to this many dies for each failure that its target allows. That decides a design which
 /// fails nine tenths as many.
 const MOST_DIES_PER_ALLOWED_FAILURE: f64 = 3_000.0;
 /// It also draws no more normals than this, which takes some seconds.
 const MOST_NORMALS: usize = 100_000_000;
-/// A target above this, about 3.75 sigma, leaves too few failures to count.
-const HIGHEST_COUNTABLE_TARGET: f64 = 0.99991;
 
 /// The settings of an estimate: how many dies to draw and how, and what to find besides the yield.
 ///
@@ -43,6 +43,9 @@ pub struct EstimateOptions {
     /// So many dies are counted even if the target is decided sooner, for the sake of each spec's statistics.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) fewest_samples: Option<usize>,
+    /// The most simulations, where the caller has left them open.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) cap: Option<usize>,
     /// Whether importance sampling goes on to a target that is too high to count.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) rare_until_decided: bool,
@@ -60,6 +63,7 @@ impl Default for EstimateOptions {
             sensitivities: false,
             require_proof: false,
             fewest_samples: None,
+            cap: None,
             rare_until_decided: false,
         }
     }
@@ -74,8 +78,8 @@ impl EstimateOptions {
     named_setters! {
         /// Sets the number of dies, which must be at least 1. With a target, it is the most.
         ///
-        /// The default is 1,000. With a target, or for a problem with a goal, it is as many as decide that, within the
-        /// caps of `docs/sign-off.md`.
+        /// The default is 1,000. With a target, or for a problem with a goal, it is as many as decide that. Both keep
+        /// within the cap of `docs/sign-off.md`.
         samples: usize,
         /// Sets the seed, which fixes the dies. The default is 0.
         seed: u64,
@@ -91,7 +95,7 @@ impl EstimateOptions {
         /// Also finds which design variable moves which spec. That takes two simulations for each variable, at each
         /// corner that is the worst for some spec.
         sensitivities: bool,
-        /// Sets whether anything but a proof misses the target. The dies then go on to 100,000.
+        /// Sets whether anything but a proof misses the target. That also lifts the cap on the count.
         require_proof: bool,
     }
 
@@ -125,6 +129,11 @@ impl EstimateOptions {
         if !self.target.is_none_or(is_share) {
             return Err(Error::input("the target yield must be between 0 and 1, as in 0.99"));
         }
+        if problem.is_nominal && (self.target.is_some() || self.rare.is_some()) {
+            return Err(Error::input(
+                "the statistics are switched off, so there is no yield for a target or rare failures",
+            ));
+        }
         if self.target.is_some() && self.method().is_stratified() {
             return Err(Error::input("stopping at a target needs plain or guided sampling"));
         }
@@ -137,39 +146,72 @@ impl EstimateOptions {
         Ok(())
     }
 
-    /// Returns the options that a result records. They fix the most dies, and what stops the estimate sooner.
-    pub(crate) fn with_defaults(&self, problem: &Model) -> Self {
+    /// Whether what the estimate does depends on how many simulations it can afford.
+    pub(crate) fn needs_cap(&self, problem: &Model) -> bool {
+        !problem.is_nominal
+            && self.cap.is_none()
+            && (self.samples.is_none() || (self.method() == Sampling::Guided && self.target.is_some()))
+    }
+
+    /// Returns the options that a result records, which fix the most dies and what stops the estimate sooner.
+    ///
+    /// The simulator can afford so many simulations as `cap`.
+    pub(crate) fn with_defaults(&self, problem: &Model, cap: usize) -> Self {
         if problem.is_nominal {
             let Self { seed, sensitivities, .. } = *self;
             return Self { samples: Some(1), seed, sampling: Some(Sampling::Plain), sensitivities, ..Self::new() };
         }
-        let fixed = Self { samples: Some(self.most_dies()), sampling: Some(self.method()), ..self.clone() };
-        let is_open = self.samples.is_none() && !self.method().is_stratified();
-        let most_unasked = MOST_SIMULATIONS_UNASKED / problem.corners.len();
-        let Some(target) = self.target_of(problem).filter(|_| is_open) else {
-            let has_sigmas = is_open && self.method() == Sampling::Plain && problem.sigma_limits().next().is_some();
-            let until_sigmas =
-                Self { samples: Some(most_unasked), fewest_samples: Some(DEFAULT_DIES), ..fixed.clone() };
-            return if has_sigmas && most_unasked > DEFAULT_DIES { until_sigmas } else { fixed };
+        let (is_guided, target) = (self.method() == Sampling::Guided, self.target_of(problem));
+        let cap = target.filter(|_| !is_guided).map_or(cap, |target| self.cap_of_count(problem, target, cap));
+        let (affordable, sample) = (dies_within(problem, cap), small_sample(problem, cap));
+        let fixed = Self {
+            samples: self.samples.or(Some(if is_guided { DEFAULT_DIES } else { DEFAULT_DIES.min(affordable) })),
+            sampling: Some(self.method()),
+            cap: self.cap.or((is_guided && self.needs_cap(problem)).then_some(cap)),
+            ..self.clone()
         };
-
-        let is_rare = target > HIGHEST_COUNTABLE_TARGET;
-        let most_dies = match self.sampling.or(self.require_proof.then_some(Sampling::Plain)) {
-            Some(Sampling::Plain) => MOST_DIES_FOR_A_PROOF,
-            _ if is_rare => return Self { rare_until_decided: self.rare.is_none(), ..fixed },
-            Some(Sampling::Guided) => {
-                let wanted = (MOST_DIES_PER_ALLOWED_FAILURE / (1.0 - target)) as usize;
-                wanted.min(MOST_NORMALS / problem.dimension().max(1))
-            }
-            _ if self.target.is_some() => MOST_DIES_FOR_A_PROOF,
-            _ => most_unasked,
-        };
-        if most_dies <= DEFAULT_DIES {
+        if self.samples.is_some() || self.method().is_stratified() {
             return fixed;
         }
-        let is_plain_goal = self.target.is_none() && self.method() == Sampling::Plain;
-        let fewest_samples = is_plain_goal.then_some(DEFAULT_DIES);
-        Self { samples: Some(most_dies), target: Some(target), fewest_samples, ..fixed }
+        let Some(target) = target else {
+            let until_sigmas =
+                Self { samples: Some(affordable.min(MOST_DIES)), fewest_samples: Some(sample), ..fixed.clone() };
+            return if !is_guided && problem.sigma_limits().next().is_some() { until_sigmas } else { fixed };
+        };
+
+        let is_rare = target > HIGH_SIGMA && !self.lifts_cap();
+        let fixed = Self { cap: Some(cap), rare_until_decided: is_rare && self.rare.is_none(), ..fixed };
+        if is_rare && self.trusts_rare_failures() {
+            return fixed;
+        }
+        if is_guided {
+            let wanted = (MOST_DIES_PER_ALLOWED_FAILURE / (1.0 - target)) as usize;
+            let pool = wanted.min(MOST_NORMALS / problem.dimension().max(1)).max(DEFAULT_DIES);
+            return Self { samples: Some(pool), target: Some(target), ..fixed };
+        }
+        let (samples, fewest_samples) = (Some(affordable), self.target.is_none().then_some(sample));
+        Self { samples, target: Some(target), fewest_samples, ..fixed }
+    }
+
+    fn lifts_cap(&self) -> bool {
+        self.sampling.map_or(self.require_proof, |sampling| sampling == Sampling::Plain)
+    }
+
+    /// Returns the most simulations of a count against `target`, on a simulator that can afford `cap`.
+    fn cap_of_count(&self, problem: &Model, target: f64, cap: usize) -> usize {
+        let most_dies = MOST_DIES.max((MOST_FLOORS * floor_of_dies(target, self.confidence)) as usize);
+        let most = most_dies.saturating_mul(problem.corners.len());
+        if self.lifts_cap() { most } else { most.min(cap) }
+    }
+
+    /// Whether a search that improves a spec must leave margin for this estimate to prove its goal.
+    pub(crate) fn plans_a_proof(&self, problem: &Model) -> bool {
+        self.needs_cap(problem) && self.method() == Sampling::Plain && problem.improvement().is_some()
+    }
+
+    /// Returns the yield that a search must reach, so that this estimate can prove `target` within `cap`.
+    pub(crate) fn yield_for_a_proof(&self, problem: &Model, target: f64, cap: usize) -> f64 {
+        sign_off::yield_for_a_proof(problem, target, self.cap_of_count(problem, target, cap))
     }
 
     /// Returns the yield against which the estimate is held: its own target, or else the problem's goal.
@@ -191,9 +233,9 @@ impl EstimateOptions {
     }
 
     pub(crate) fn plan(&self) -> Plan {
-        let Self { seed, confidence, target, .. } = *self;
+        let Self { seed, confidence, target, cap, .. } = *self;
         let (fewest_dies, most_dies) = (self.fewest_samples.unwrap_or_default(), self.most_dies());
         let until_sigmas = self.fewest_samples.is_some();
-        Plan { sampling: self.method(), seed, confidence, target, until_sigmas, fewest_dies, most_dies }
+        Plan { sampling: self.method(), seed, confidence, target, until_sigmas, fewest_dies, most_dies, cap }
     }
 }

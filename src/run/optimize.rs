@@ -12,7 +12,7 @@ use crate::problem::Problem;
 use base::error::{Error, Result};
 use base::float_traps::TrapsOff;
 use model::evaluation::{Checkpoint, Evaluator, Moment, Observer, Stage, Watched};
-use model::{Claim, Model, SearchOptions, Slopes, Stop};
+use model::{Claim, Model, Sampling, SearchOptions, Slopes, Stop};
 use sign_off::{Detail, Estimated, Plan};
 
 /// The start is only shown for comparison, so it gets fewer dies.
@@ -60,7 +60,11 @@ pub(crate) fn search_and_verify(
         return Err(Error::input(format!("a budget of {} is too small for this method's first step", search.budget())));
     }
     let mut checks = Checks::new(problem, Claim::Yield, &model.start())?;
-    checks.review(evaluator, Moment::BeforeSearch, &model.start())?;
+    let plans_a_proof = verification.plans_a_proof(model);
+    let cap = checks.review_for_cap(evaluator, Moment::BeforeSearch, &model.start(), plans_a_proof)?;
+    if let Some(goal) = model.goal.filter(|_| plans_a_proof) {
+        search = search.aiming_at(verification.yield_for_a_proof(model, goal.target_yield, cap));
+    }
     let mut watched = Watched::new(model, evaluator, observer);
 
     let began = Instant::now();
@@ -108,7 +112,7 @@ fn verify_and_compare(
         return Ok(report);
     }
     let (model, spent_before) = (problem.model(), watched.simulations);
-    let Estimated { estimate: start, was_cancelled, .. } = estimate_start(model, verification, watched)?;
+    let Estimated { estimate: start, was_cancelled, .. } = estimate_start(model, verification, &report, watched)?;
     let spent = Some(Spent::new(0, watched.simulations - spent_before, 0).plus(report.spent));
     if was_cancelled {
         return Ok(Report { spent, ending: Ending::Cancelled, ..report });
@@ -129,9 +133,17 @@ fn verify_and_compare(
     })
 }
 
-fn estimate_start(model: &Model, options: &EstimateOptions, watched: &mut Watched<'_>) -> Result<Estimated> {
-    let verification = if model.is_nominal { options.with_defaults(model).plan() } else { options.plan() };
-    let plan = Plan { most_dies: verification.most_dies.min(MOST_DIES_AT_START), ..verification };
+/// The start gets no more dies than the `verified` design had, nor more than a small sample unless those were fixed.
+fn estimate_start(
+    model: &Model,
+    options: &EstimateOptions,
+    verified: &Report,
+    watched: &mut Watched<'_>,
+) -> Result<Estimated> {
+    let Plan { most_dies, cap, .. } = verified.settings.estimate.as_ref().unwrap_or(options).plan();
+    let is_open = options.samples.is_none() && options.method() != Sampling::Guided;
+    let sample = if is_open { sign_off::small_sample(model, cap.unwrap_or(usize::MAX)) } else { most_dies };
+    let plan = Plan { most_dies: most_dies.min(sample).min(MOST_DIES_AT_START), ..options.plan() };
     watched.with_recount(|watched| {
         watched.begin(Stage::Study, plan.most_dies * model.corners.len());
         sign_off::estimate(model, &model.start(), &plan, Detail::Brief, &Slopes::default(), watched)

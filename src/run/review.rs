@@ -13,6 +13,9 @@ use sign_off::{Estimate, SpecSummary};
 /// As a share of a value: how far it may be moved by being written with fewer digits.
 const ROUNDING: f64 = 1e-5;
 
+/// A host's simulator cannot say what a simulation costs, so a sign-off may take so many.
+const CAP_OF_A_HOST: usize = 20_000;
+
 /// What the checks of a run have found so far.
 pub(super) struct Checks<'a> {
     model: &'a Model,
@@ -37,8 +40,19 @@ impl<'a> Checks<'a> {
 
     /// Asks the evaluator what it finds at `design`.
     pub(super) fn review(&mut self, evaluator: &mut dyn Evaluator, moment: Moment, design: &[f64]) -> Result<()> {
+        self.review_for_cap(evaluator, moment, design, false).map(drop)
+    }
+
+    /// Does the same, and returns how many simulations a sign-off of `design` may take, if the run `needs_cap`.
+    pub(super) fn review_for_cap(
+        &mut self,
+        evaluator: &mut dyn Evaluator,
+        moment: Moment,
+        design: &[f64],
+        needs_cap: bool,
+    ) -> Result<usize> {
         let needs_witness = moment != Moment::AtEnd && self.witnessed.as_deref() != Some(design);
-        let review = Review::new(self.model, self.claim, moment, design, needs_witness);
+        let review = Review { needs_cap, ..Review::new(self.model, self.claim, moment, design, needs_witness) };
         let findings = evaluator.review(&review)?;
         self.simulations += review.simulations.into_inner();
         if let Some(later) = review.witness.into_inner() {
@@ -48,7 +62,8 @@ impl<'a> Checks<'a> {
                 None => self.witness = Some(later),
             }
         }
-        self.take(findings)
+        self.take(findings)?;
+        Ok(review.cap.into_inner().unwrap_or(CAP_OF_A_HOST))
     }
 
     /// Stops a run whose counted dies show that its yield would mean nothing, or too much.

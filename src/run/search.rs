@@ -21,6 +21,7 @@ const NOMINAL_AIM: f64 = 0.99;
 
 /// A search that its caller drives: [`ask`](Self::ask) for points, simulate them in any way, and
 /// [`tell`](Self::tell) the outcomes. [`optimize`](crate::optimize) is this loop, and then a verification.
+/// That also leaves [margin for its proof](SearchOptions::verify), which this loop does not.
 ///
 /// ```
 /// use yieldopt::{Outcome, Point, Problem, Search, SearchOptions};
@@ -153,6 +154,12 @@ impl Search {
     /// Returns the number of outcomes told so far.
     pub fn simulations(&self) -> usize {
         self.simulations
+    }
+
+    /// Returns the same search from its start, with another yield in place of its goal's.
+    pub(super) fn aiming_at(self, target_yield: f64) -> Self {
+        let goal = self.model.goal.map(|goal| Goal { target_yield, ..goal });
+        Self::from_start(Model { goal, ..self.model }, self.options)
     }
 
     fn from_start(model: Model, options: SearchOptions) -> Self {

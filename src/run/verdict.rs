@@ -77,7 +77,7 @@ pub struct Verdict {
     pub improved: Option<String>,
     /// If the estimate falls short: the specs that stand in the way, the worst first.
     pub conflicts: Vec<String>,
-    /// If the estimate falls short: the variables at a bound, each with `min` or `max`.
+    /// If the estimate falls short: the variables at a bound, each with `min` or `max`, and each `constraint` that binds.
     pub at_bounds: IndexMap<String, String>,
     /// If the default method could not meet it: how far each limit or bound in its way would have to give.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -100,6 +100,12 @@ pub struct Prediction {
     pub estimate: f64,
     /// What that assumes.
     pub assumption: String,
+}
+
+impl Prediction {
+    pub(super) fn of_screen(estimate: f64) -> Self {
+        Self { estimate, assumption: sign_off::ASSUMPTION_OF_MODELS.into() }
+    }
 }
 
 impl From<&RareFailures> for Prediction {
@@ -178,8 +184,13 @@ impl<'a> Evidence<'a> {
 }
 
 impl Verdict {
-    /// Returns `None` if there is neither a `target` nor a limit on a sigma.
-    pub(super) fn new(model: &Model, evidence: Evidence<'_>, target: Option<f64>) -> Option<Self> {
+    /// Returns `None` if there is neither a `target` nor a limit on a sigma. What is `predicted` only prices a proof.
+    pub(super) fn new(
+        model: &Model,
+        evidence: Evidence<'_>,
+        target: Option<f64>,
+        predicted: Option<&Prediction>,
+    ) -> Option<Self> {
         let (target, Yield { passed, samples, .. }) = (target.filter(|_| !model.is_nominal), evidence.dies.yield_);
         let (of_dies, mut assumptions) = match target {
             Some(target) => evidence.judge(target),
@@ -203,7 +214,7 @@ impl Verdict {
             ..Self::default()
         };
         if let Some(target) = target.filter(|_| of_dies == GoalState::Undecided) {
-            verdict.dies_to_decide = sign_off::dies_to_decide(&evidence.dies.yield_, target);
+            verdict.dies_to_decide = sign_off::dies_to_decide(evidence.dies, predicted.map(|it| it.estimate), target);
             verdict.rare_simulations_to_decide = evidence.rare.and_then(|rare| rare.simulations_to_decide(target));
         }
         let falls_short = target.map_or(of_dies == GoalState::Refuted, |target| evidence.falls_short_of(target));
@@ -212,12 +223,7 @@ impl Verdict {
         verdict.conflicts =
             falls_short.then(|| conflicts(evidence)).into_iter().flatten().chain(too_wide).unique().collect();
         if falls_short || !verdict.conflicts.is_empty() {
-            let values = model.variables.iter().zip(evidence.dies.design.values());
-            verdict.at_bounds = values
-                .filter_map(|(variable, &value)| {
-                    Some((variable.name().to_owned(), variable.bound_at(value)?.to_owned()))
-                })
-                .collect();
+            verdict.at_bounds = at_bounds(model, &evidence.dies.design.values().copied().collect_vec());
         }
         Some(verdict)
     }
@@ -228,6 +234,13 @@ impl Verdict {
     }
 }
 
+fn at_bounds(model: &Model, design: &[f64]) -> IndexMap<String, String> {
+    let variables =
+        model.variables.iter().zip(design).filter_map(|(it, &value)| Some((it.name(), it.bound_at(value)?)));
+    let rules = model.rules.iter().filter(|rule| rule.binds(design)).map(|rule| (rule.name.as_str(), "constraint"));
+    variables.chain(rules).map(|(name, bound)| (name.to_owned(), bound.to_owned())).collect()
+}
+
 /// Where no die has failed, the nearest region of rare failures names the spec.
 fn conflicts(Evidence { dies, rare, .. }: Evidence<'_>) -> Vec<String> {
     let is_in_the_way = |spec: &SpecSummary| {
@@ -235,8 +248,7 @@ fn conflicts(Evidence { dies, rare, .. }: Evidence<'_>) -> Vec<String> {
     };
     let mut conflicts: Vec<_> = dies.specs.iter().filter(|(_, spec)| is_in_the_way(spec)).collect();
     conflicts.sort_by(|(_, a), (_, b)| a.yield_.total_cmp(&b.yield_));
-    if conflicts.is_empty() {
-        return Vec::from_iter(rare.and_then(|rare| rare.regions.first()?.spec.clone()));
-    }
-    conflicts.into_iter().map(|(name, _)| name.clone()).collect()
+    let of_companions = dies.screen.iter().flat_map(|screen| screen.missed_by_companions.keys());
+    let names: Vec<String> = conflicts.into_iter().map(|(name, _)| name).chain(of_companions).cloned().collect();
+    if names.is_empty() { Vec::from_iter(rare.and_then(|rare| rare.regions.first()?.spec.clone())) } else { names }
 }

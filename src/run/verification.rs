@@ -5,14 +5,14 @@ use std::time::Instant;
 use super::estimate_options::EstimateOptions;
 use super::record::{Ending, Report, Settings, Spent};
 use super::review::Checks;
-use super::verdict::{Evidence, GoalState, Verdict};
+use super::verdict::{Evidence, GoalState, Prediction, Verdict};
 use crate::problem::Problem;
 use base::error::Result;
 use model::evaluation::{Moment, Stage, Watched, unless_cancelled};
 use model::{Model, Slopes};
 use sign_off::{Detail, Estimated, RareWork, Sensitivities};
 
-/// Checks `design`, estimates its yield, and checks what that has shown. A guided estimate starts from `slopes`.
+/// Checks `design`, estimates its yield, and checks what that has shown. Any model starts from `slopes`.
 pub(super) fn verify(
     problem: &Problem,
     design: &[f64],
@@ -21,8 +21,9 @@ pub(super) fn verify(
     checks: &mut Checks<'_>,
     watched: &mut Watched<'_>,
 ) -> Result<Report> {
-    checks.review(watched.evaluator, Moment::BeforeDies, design)?;
-    let (options, spent_before) = (options.with_defaults(problem.model()), watched.simulations);
+    let cap =
+        checks.review_for_cap(watched.evaluator, Moment::BeforeDies, design, options.needs_cap(problem.model()))?;
+    let (options, spent_before) = (options.with_defaults(problem.model(), cap), watched.simulations);
     let mut report =
         watched.with_recount(|watched| estimate(problem, design, &options, slopes, spent_before, watched))?;
     if report.ending != Ending::Cancelled {
@@ -54,7 +55,9 @@ fn estimate(
     let (dies, start_used, target) = (counted.estimate, watched.start_used(), options.target_of(model));
     let of_dies = Evidence::new(&dies, start_used.is_warm, options);
     let undecided = target.filter(|&target| of_dies.judge(target).0 == GoalState::Undecided);
-    let to_decide = undecided.filter(|_| options.rare_until_decided).map(RareWork::ToDecide);
+    let to_decide = undecided
+        .filter(|_| options.rare_until_decided)
+        .map(|target| RareWork::ToDecide { target, cap: plan.cap.unwrap_or(usize::MAX) });
     let mut rare = None;
     if let Some(work) = options.rare.map(RareWork::Simulations).or(to_decide).filter(|_| !was_cancelled) {
         rare = unless_cancelled(sign_off::rare_failures(model, &dies, work, &plan, watched))?;
@@ -62,9 +65,11 @@ fn estimate(
     }
     let trusted = rare.as_ref().filter(|_| options.trusts_rare_failures());
 
+    let of_rare_failures = rare.as_ref().filter(|_| trusted.is_none()).map(Prediction::from);
+    let predicted = of_rare_failures.or(counted.predicted.map(Prediction::of_screen));
     Ok(Report {
-        goal: Verdict::new(model, of_dies.with_rare(trusted), target),
-        predicted: rare.as_ref().filter(|_| trusted.is_none()).map(Into::into),
+        goal: Verdict::new(model, of_dies.with_rare(trusted), target, predicted.as_ref()),
+        predicted,
         ending: if was_cancelled {
             Ending::Cancelled
         } else if dies.yield_.samples < plan.most_dies && undecided.is_none() {

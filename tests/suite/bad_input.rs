@@ -108,7 +108,7 @@ fn mistakes_in_a_netlist() {
         ("a1 out y p\n.model p d_process(process_file=\"sh\")", 9, "not supported"),
         ("m1 out in 0 0 n bogus=1\n.model n nmos", 8, "ngspice refuses"),
         ("l1 out 0 1u\nk1 l1 r2 0.9", 9, "only inductors"),
-        ("v2 x 0 dc 1 external=1", 8, "cannot be repeated"),
+        ("v2 x 0 dc 1 external=1", 8, "not supported"),
         ("b1 x 0 v=min(v(in))", 8, "`min` must be 2, and is 1"),
         ("r3 out 0 r={1k * tanh(0,5 * v(in))}", 8, "`tanh` must be 1, and is 2"),
         ("v2 x 0 dc 1 ac ()", 8, "`ac` has no value"),

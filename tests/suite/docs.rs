@@ -165,6 +165,7 @@ fn every_json_field_is_explained() {
         ("optimize met.toml --sampling guided --out run", 0),
         ("optimize missed.toml --method zo-mc-sgd --verify 20", 1),
         ("optimize missed.toml", 1),
+        ("evaluate met.toml --design run --target 0.985", 0),
         ("evaluate met.toml --samples 30 --rare 300", 1),
         ("evaluate met.toml --target 5sigma", 1),
         ("evaluate met.toml --points dies.csv", 0),

@@ -20,6 +20,7 @@ mod osdi;
 mod paper_circuits;
 mod pdk;
 mod promises;
+mod proofs;
 mod rare_failures;
 mod report_page;
 mod scripts;

@@ -107,12 +107,13 @@ fn a_goal_is_verified_until_it_is_decided_unless_the_dies_are_fixed() {
 
     let on_the_edge = of_text(&format!("{ONE_NORMAL}spec.z.max = 2.3263\ngoal.yield = 0.99"));
     let capped = of_first_normal(&on_the_edge, &EstimateOptions::new());
-    assert_eq!((state(&capped), capped.result.yield_.samples), (GoalState::Undecided, 20_000));
+    assert!(state(&capped) == GoalState::Undecided && capped.spent.unwrap().verify <= 20_000);
 }
 
 #[test]
 fn a_yield_just_under_its_target_is_not_accepted_whatever_hides_it() {
     const TARGET: f64 = 0.9905;
+    let target = EstimateOptions::new().target(TARGET);
     for (shape, corners) in [
         (Shape::Linear, 1),
         (Shape::Curved, 1),
@@ -122,19 +123,20 @@ fn a_yield_just_under_its_target_is_not_accepted_whatever_hides_it() {
         (Shape::Cliff, 1),
         (Shape::LogNormalTail, 1),
         (Shape::CauchyTail, 1),
+        (Shape::FoldsBack, 1),
+        (Shape::FalseAlarm, 1),
+        (Shape::Latch, 1),
         (Shape::HiddenCollapse, 1),
         (Shape::SlopeAtMildCorner, 9),
         (Shape::StepAtMildCorner, 5),
     ] {
         let member = Member::new(shape, 10, corners, 1.05 * (1.0 - TARGET)).unwrap();
-        let run = |seed| member.sign_off(EstimateOptions::new().target(TARGET).samples(4000).seed(seed)).unwrap();
-        let is_wrong = |report: &Report| {
-            let found = report.result.yield_;
-            !(found.low..=found.high).contains(&(1.0 - member.failure_rate))
-        };
-        // An accepted target is an interval that misses the truth. At a rate of 5%, three in ten are one run in 90.
-        let wrong = (0..10).map(run).filter(is_wrong).count();
-        assert!(wrong <= 2, "{shape:?}: {wrong}");
+        for options in [target.clone().sampling(Sampling::Guided).samples(4000), target.clone()] {
+            let run = |seed| member.sign_off(&options.clone().seed(seed)).unwrap();
+            // An accepted target is an interval that misses the truth. At a rate of 5%, three in ten are one run in 90.
+            let wrong = (0..10).map(run).filter(|report| !member.is_held_by(report)).count();
+            assert!(wrong <= 2, "{shape:?}: {wrong}");
+        }
     }
 }
 
@@ -142,7 +144,9 @@ fn a_yield_just_under_its_target_is_not_accepted_whatever_hides_it() {
 fn a_cliff_that_no_random_die_reaches_is_found_by_the_extreme_ones() {
     let member = Member::new(Shape::Cliff, 10, 1, 0.0019).unwrap();
     for seed in 0..10 {
-        let report = member.sign_off(EstimateOptions::new().target(0.999).samples(16_000).seed(seed)).unwrap();
+        let report = member
+            .sign_off(&EstimateOptions::new().sampling(Sampling::Guided).target(0.999).samples(16_000).seed(seed))
+            .unwrap();
         assert!(report.result.yield_.errors > 0 && report.misses_goal(), "{seed}: {:?}", report.result.yield_);
     }
 }
@@ -224,7 +228,7 @@ fn optimize_signs_a_goal_off_by_its_model_if_asked_and_counts_every_simulation()
     let fixed = run(SearchOptions::new().verify(100));
     assert!(fixed.result.guided.is_none() && fixed.spent.unwrap().verify == 2 * 100 * 6);
     let plain = run(SearchOptions::new());
-    assert!(plain.result.guided.is_none() && plain.result.yield_.samples > 1000);
+    assert!(plain.result.guided.is_none() && plain.result.screen.is_some());
 }
 
 #[test]
@@ -301,7 +305,7 @@ fn only_a_proof_satisfies_require_proof_and_the_workers_change_nothing() {
 fn a_result_without_a_state_is_given_one() {
     let problem = of_text(&format!("{ONE_NORMAL}spec.z.max = 2"));
     for (target, expected) in [(0.9, GoalState::Proved), (0.977, GoalState::Undecided), (0.999, GoalState::Refuted)] {
-        let report = of_first_normal(&problem, &EstimateOptions::new().target(target).samples(500));
+        let report = of_first_normal(&problem, &EstimateOptions::new().target(target).samples(500).seed(1));
         let mut json = timeless(&report.to_json());
         json.as_object_mut().unwrap().remove("spent");
         json["goal"].as_object_mut().unwrap().remove("state");

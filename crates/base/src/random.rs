@@ -19,6 +19,8 @@ pub enum Purpose {
     Causes = 9,
     TrimPilot = 10,
     Noise = 11,
+    Screen = 12,
+    Companions = 13,
 }
 
 pub fn generator(seed: u64, purpose: Purpose) -> Rng {
@@ -26,6 +28,13 @@ pub fn generator(seed: u64, purpose: Purpose) -> Rng {
     key[..8].copy_from_slice(&seed.to_le_bytes());
     key[8] = purpose as u8;
     Rng::from_seed(key)
+}
+
+/// Returns one of the independent streams of a generator that has not been drawn from.
+pub fn stream(generator: &Rng, index: usize) -> Rng {
+    let mut stream = generator.clone();
+    stream.set_stream(index as u64);
+    stream
 }
 
 pub fn normal(rng: &mut Rng) -> f64 {

@@ -117,7 +117,8 @@ impl<'a> Spans<'a> {
             return Err(span.location.error(format!("`{name}` spans corners itself, so it cannot be read at others")));
         }
         let counts = readers.iter().map(|reader| Ok(self.read_by(span, reader)?.len()));
-        let most = counts.collect::<Result<Vec<usize>>>()?.into_iter().max().unwrap_or(0);
+        let counts: Vec<usize> = counts.collect::<Result<_>>()?;
+        let most = counts.iter().copied().max().unwrap_or(0);
         match &span.along {
             Along::Every if most < 2 => {
                 Err(span.location.error(format!("`over` needs two corners or more of `{name}`")))
@@ -128,6 +129,14 @@ impl<'a> Spans<'a> {
                 let key = wording::shorten(key);
                 Err(span.location.error(format!("no two corners of `{name}` differ in `{key}` alone; they set {keys}")))
             }
+            Along::Key(key) if counts.contains(&1) => {
+                let alone = readers.iter().zip(counts).filter(|&(_, count)| count == 1).map(|(reader, _)| &reader.name);
+                Err(span.location.error(format!(
+                    "no other corner of `{name}` differs from {} in `{key}` alone; add one, or leave it out by `corners`",
+                    wording::list(alone)
+                )))
+            }
+
             _ => Ok(()),
         }
     }

@@ -22,7 +22,11 @@ const MOST_STEPS: usize = 1 << 40;
 
 /// Their measures are compiled with those of the specs.
 pub(super) fn read(root: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<TiVec<TrimId, TrimSetup>> {
-    root.section("trim")?.iter().map(|item| read_trim(item.with_keys(&KEYS)?, benches, bindings)).collect()
+    let (items, varied) = (root.section("trim")?, root.section("process")?);
+    if let Some(item) = items.iter().find(|item| varied.iter().any(|other| other.key == item.key)) {
+        return Err(item.error("is a process variable, so it cannot also be a trim"));
+    }
+    items.iter().map(|item| read_trim(item.with_keys(&KEYS)?, benches, bindings)).collect()
 }
 
 fn read_trim(item: &Item, benches: &Benches<'_>, bindings: &mut Bindings) -> Result<TrimSetup> {
@@ -107,6 +111,12 @@ fn check(circuit: &Circuit, id: TrimId) -> Result<()> {
     for analysis in trim.agenda.keys().map(|&analysis| &circuit.analyses[analysis]) {
         if sets_it(&analysis.settings) {
             return Err(refuse(format!("reads analysis `{}`, which sets it", analysis.name)));
+        }
+        let is_overridden = |setting: &&Setting| {
+            trim.at.iter().flatten().any(|&(input, value)| input == setting.input && setting.values != [Some(value)])
+        };
+        if let Some(key) = analysis.settings.iter().find(is_overridden).map(|setting| setting.key(&circuit.bindings)) {
+            return Err(refuse(format!("has `{key}` under `at`, but analysis `{}` sets it otherwise", analysis.name)));
         }
         if analysis.settings.iter().any(|setting| setting.list.is_some()) {
             return Err(refuse(format!("needs one measure, but analysis `{}` lists several values", analysis.name)));

@@ -12,6 +12,8 @@ use base::notation::told_apart;
 const ROUNDING: f64 = 1e-12;
 /// The same for a design that a person has written with fewer digits.
 const WRITTEN_ROUNDING: f64 = 1e-5;
+/// The same for a design that a rule holds back.
+const BINDING: f64 = 0.02;
 /// As a share of a range: the step of a difference quotient, and the first overshoot of a move onto a rule.
 const SMALL_MOVE: f64 = 1e-9;
 /// The overshoot doubles in each round until it passes the next value of a grid, but no move is longer than this.
@@ -43,6 +45,10 @@ impl Rule {
 
     pub fn holds(&self, design: &[f64]) -> bool {
         self.holds_within(ROUNDING, design)
+    }
+
+    pub fn binds(&self, design: &[f64]) -> bool {
+        self.slack(design) <= BINDING * self.greater.at(design).abs()
     }
 
     fn holds_within(&self, rounding: f64, design: &[f64]) -> bool {

@@ -121,13 +121,14 @@ impl SearchOptions {
         coordinates: Coordinates,
         /// Sets the fresh dies on which the result is verified, outside the budget.
         ///
-        /// The default is as many as decide the problem's goal, or 1,000 if it has none.
+        /// The default is as many as decide the problem's goal, or 1,000 if it has none. A search that improves a
+        /// spec then leaves the margin that a proof needs.
         verify: usize,
         /// Sets how those dies are drawn.
         ///
         /// The default is plain.
         sampling: Sampling,
-        /// Sets whether anything but a proof misses the goal. The dies are then plain, and go on to 100,000.
+        /// Sets whether anything but a proof misses the goal. The dies are then plain, and their cap is lifted.
         require_proof: bool,
         /// Sets whether to find which design variable moves which spec at the result, in two simulations each.
         sensitivities: bool,

@@ -2,9 +2,11 @@
 
 use indexmap::IndexMap;
 
-use super::interval;
+use super::bets::Bets;
+use super::guided::{Flags, Sifted};
+
 use super::tally::Tally;
-use crate::plan::Plan;
+use crate::plan::{Plan, small_sample};
 use base::error::Result;
 use model::evaluation::{Watched, unless_cancelled};
 use model::{CornerId, Model, Outcome, Point};
@@ -37,37 +39,63 @@ pub(super) struct Count<'a, 'm> {
     pub(super) plan: &'a Plan,
     pub(super) detail: Detail,
     pub(super) known: &'a Known,
+    /// With these, each die has companions. They must owe nothing to the dies that are counted.
+    pub(super) flags: Option<&'a Flags<'a>>,
 }
 
 pub(super) struct Counted<'m> {
     pub(super) tally: Tally<'m>,
+    pub(super) bets: Bets,
+    /// The number of companions that miss each spec, by its name.
+    pub(super) missed_by_companions: IndexMap<String, usize>,
+
     pub(super) was_cancelled: bool,
 }
 
 impl<'m> Count<'_, 'm> {
-    /// Simulates dies until they run out, the target is decided, or the observer cancels.
+    /// Simulates dies until they run out, the target is decided or given up, or the observer cancels.
     pub(super) fn run(&self, watched: &mut Watched<'_>) -> Result<Counted<'m>> {
-        let mut tally = Tally::new(self.problem);
-        let was_cancelled = unless_cancelled(self.count(&mut tally, watched))?.is_none();
-        Ok(Counted { tally, was_cancelled })
+        let (tally, bets) = (Tally::new(self.problem), Bets::new(self.flags.map_or(1, |flags| flags.stride)));
+        let mut counted = Counted { tally, bets, missed_by_companions: IndexMap::new(), was_cancelled: false };
+        counted.was_cancelled = unless_cancelled(self.count(&mut counted, watched))?.is_none();
+        Ok(counted)
     }
 
-    fn count(&self, tally: &mut Tally<'_>, watched: &mut Watched<'_>) -> Result<()> {
-        while tally.dies.total < self.plan.most_dies {
-            let points = self.next_batch(tally.dies.total, watched.width());
-            let (outcomes, corners) =
-                (self.outcomes_of(&points, tally.dies.total, watched)?, self.problem.corners.len());
+    fn count(&self, counted: &mut Counted<'_>, watched: &mut Watched<'_>) -> Result<()> {
+        let corners = self.problem.corners.len();
+        while counted.bets.counted < self.plan.most_dies {
+            let first = counted.bets.counted;
+            let points = self.next_batch(first, watched.width());
+            let outcomes = self.outcomes_of(&points, first, watched)?;
+            let sifted = self.flags.map(|flags| flags.sift(first, points.iter().step_by(corners), watched));
+            let mut sifted = sifted.transpose()?.unwrap_or_default().into_iter();
             for (die, own) in points.chunks(corners).zip(outcomes.chunks(corners)) {
                 if self.detail == Detail::Full {
-                    watched.tell(tally.dies.total, die.iter().cloned().zip(own.iter().cloned()))?;
+                    watched.tell(counted.bets.counted, die.iter().cloned().zip(own.iter().cloned()))?;
                 }
-                tally.add(own);
-                if self.is_decided(tally) {
+                self.add(counted, own, &sifted.next().unwrap_or_default());
+                if self.is_decided(&counted.tally, counted.bets) || self.gives_up(counted.bets) {
                     return Ok(());
                 }
             }
         }
         Ok(())
+    }
+
+    /// Adds a die that has these `outcomes` at its corners, and its companions.
+    fn add(&self, counted: &mut Counted<'_>, outcomes: &[Outcome], sifted: &Sifted) {
+        let Counted { tally, bets, missed_by_companions, .. } = counted;
+        tally.add(outcomes);
+        let fails = |outcome: &Outcome| !self.problem.passes(outcome);
+        let is_flagged = sifted.own_flags.iter().any(|&corner| fails(&outcomes[usize::from(corner)]));
+        bets.counted += 1;
+        bets.flagged += usize::from(is_flagged) + sifted.failing_companions.len();
+        bets.unflagged += usize::from(!is_flagged && outcomes.iter().any(fails));
+        for outcome in &sifted.failing_companions {
+            for spec in self.problem.specs.iter().filter(|spec| !spec.accepts(outcome)) {
+                *missed_by_companions.entry(spec.name.clone()).or_default() += 1;
+            }
+        }
     }
 
     /// Batches start small and grow, so that stopping early or cancelling wastes little.
@@ -95,15 +123,24 @@ impl<'m> Count<'_, 'm> {
     }
 
     /// One thing that is refuted decides it, and otherwise all must be shown.
-    fn is_decided(&self, tally: &Tally<'_>) -> bool {
+    fn is_decided(&self, tally: &Tally<'_>, bets: Bets) -> bool {
         if !self.plan.may_stop() || tally.dies.total < self.plan.fewest_dies {
             return false;
         }
-        let is_ruled_out = |target: f64| interval::rules_out(tally.dies, target, self.plan.confidence);
-        let is_refuted = |target: f64| tally.dies.share(tally.dies.passed) < target && is_ruled_out(target);
+        let is_ruled_out = |target: f64| bets.rules_out(target, self.plan.confidence);
+        let is_refuted = |target: f64| 1.0 - bets.rate() < target && is_ruled_out(target);
         let sigmas = || tally.sigmas(self.plan).flatten();
         self.plan.target.is_some_and(is_refuted)
             || sigmas().any(|sigma| sigma.is_missed())
             || (self.plan.target.is_none_or(is_ruled_out) && sigmas().all(|sigma| sigma.is_met()))
+    }
+
+    /// It looks after a small sample, and each time that has doubled. At every die, some look would despair by chance.
+    fn gives_up(&self, bets: Bets) -> bool {
+        self.plan.target.zip(self.plan.cap).is_some_and(|(target, cap)| {
+            let sample = small_sample(self.problem, cap);
+            let is_look = bets.counted.is_multiple_of(sample) && (bets.counted / sample).is_power_of_two();
+            is_look && bets.is_hopeless(self.plan.most_dies, target, self.plan.confidence)
+        })
     }
 }

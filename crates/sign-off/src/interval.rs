@@ -1,20 +1,16 @@
-//! Confidence intervals for a yield: one for independent dies, one for stratified dies, and one for stopping early.
+//! Confidence intervals for a yield: one for independent dies, and one for stratified dies. Both are for a fixed count.
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
-use statrs::function::beta::{beta_reg, ln_beta};
+use statrs::function::beta::beta_reg;
 
 use super::summary::Yield;
 use base::math::{Moments, normal_quantile};
 
 /// With more passes and more failures than this, the series for the beta function gives out.
 const MOST_FOR_BETA: f64 = 5_000.0;
-/// Both parameters of Jeffreys's prior for a share, which is a beta distribution.
-const JEFFREYS: f64 = 0.5;
+
 /// This many halvings narrow the range from 0 to 1 to below 1e-18.
 const BISECTIONS: usize = 60;
-/// A number of dies to advise is one of these, times one of so many powers of ten.
-const ROUND_NUMBERS: [usize; 6] = [10, 15, 20, 30, 50, 70];
-const MOST_DECADES: u32 = 12;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Interval {
@@ -124,45 +120,13 @@ pub(super) fn from_replicates(sets: &[PassCount], confidence: f64) -> Interval {
     exact(passed * worth, total * worth, confidence)
 }
 
-/// Whether the dies so far rule out the yield `p`, at a confidence that holds however often
-/// this is asked: Robbins's mixture martingale, with Jeffreys's prior.
-///
-/// ```text
-/// B(passed + ½, failed + ½) / B(½, ½) / (p^passed (1 − p)^failed)  ≥  1 / (1 − confidence)
-/// ```
-pub(super) fn rules_out(dies: PassCount, p: f64, confidence: f64) -> bool {
-    let (passed, failed) = (dies.passed as f64, dies.failed() as f64);
-    let term = |count: f64, probability: f64| if count > 0.0 { count * probability.ln() } else { 0.0 };
-    let log_mixture = ln_beta(passed + JEFFREYS, failed + JEFFREYS) - ln_beta(JEFFREYS, JEFFREYS);
-    log_mixture - term(passed, p) - term(failed, 1.0 - p) >= -(1.0 - confidence).ln()
-}
-
-/// The yields that [`rules_out`] leaves.
-pub(super) fn sequential(dies: PassCount, confidence: f64) -> Interval {
-    let end_towards = |extreme: f64| boundary(extreme, dies.share(dies.passed), |p| rules_out(dies, p, confidence));
-    Interval { low: end_towards(0.0), high: end_towards(1.0) }
-}
-
 /// Whether the count would reach `target` by the exact interval, which credits no stratification.
 pub fn is_proved_as_plain_dies(found: &Yield, target: f64) -> bool {
     exact(found.passed as f64, found.samples as f64, found.confidence).low >= target
 }
 
-/// Returns about how many dies of the estimated yield would rule out `target`, or `None` if no number would.
-pub fn dies_to_decide(found: &Yield, target: f64) -> Option<usize> {
-    let decides = |&total: &usize| {
-        rules_out(
-            PassCount { passed: (found.estimate * total as f64).round() as usize, total },
-            target,
-            found.confidence,
-        )
-    };
-    let round_numbers = (0..MOST_DECADES).flat_map(|decade| ROUND_NUMBERS.map(|digits| digits * 10usize.pow(decade)));
-    round_numbers.filter(|&total| total > found.samples).find(decides)
-}
-
 /// Returns the last value from `outside` towards `inside` that `is_outside`, by bisection.
-fn boundary(mut outside: f64, mut inside: f64, is_outside: impl Fn(f64) -> bool) -> f64 {
+pub(super) fn boundary(mut outside: f64, mut inside: f64, is_outside: impl Fn(f64) -> bool) -> f64 {
     for _ in 0..BISECTIONS {
         let middle = (outside + inside) / 2.0;
         if is_outside(middle) {

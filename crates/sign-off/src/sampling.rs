@@ -18,8 +18,8 @@ use rand::distr::Open01;
 use rand::{Rng as _, RngExt};
 
 use base::math::normal_quantile;
-use base::random::{self, Purpose, Rng};
-use model::Sampling;
+use base::random::{self, Purpose, Rng, stream};
+use model::{Model, Sampling};
 
 /// More replicates measure their own scatter better, and leave each fewer strata.
 pub(super) const REPLICATES: usize = 16;
@@ -49,6 +49,14 @@ impl Sampler {
             total,
             jitters: random::generator(seed, Purpose::Samples),
             keys: random::generator(seed, Purpose::Scrambling),
+        }
+    }
+
+    /// Returns one of plain dies, which are independent of those that are counted.
+    pub(super) fn of_screen(seed: u64, problem: &Model) -> Self {
+        Self {
+            jitters: random::generator(seed, Purpose::Screen),
+            ..Self::new(Sampling::Plain, seed, problem.dimension(), 0)
         }
     }
 
@@ -93,13 +101,6 @@ impl Sampler {
         }
         uniforms
     }
-}
-
-/// Returns one of the independent streams of a generator that has not been drawn from.
-fn stream(generator: &Rng, index: usize) -> Rng {
-    let mut stream = generator.clone();
-    stream.set_stream(index as u64);
-    stream
 }
 
 /// Returns where a permutation of `0..count`, chosen by `key`, sends `index`.

@@ -169,10 +169,15 @@ impl<'a> SpecTally<'a> {
         Some(corner)
     }
 
-    /// Returns how well the spec's mean does at `corner`. One with no limit goes by the goal, if that improves it.
+    /// Returns how well the spec's mean does at `corner`. One with no limit on its values goes by the limit on its
+    /// sigma, or by the goal if that improves it.
     fn headroom(&self, corner: CornerId) -> f64 {
         let spec = &self.problem.specs[self.spec];
-        let Some(Moments { mean, .. }) = self.corners[corner].measured() else { return f64::INFINITY };
+        let Some(moments @ Moments { mean, .. }) = self.corners[corner].measured() else { return f64::INFINITY };
+        if spec.limits.is_empty() && !spec.sigma_limits.is_empty() {
+            let own = spec.sigma_limits.iter().filter(|limit| limit.corners.contains(corner));
+            return own.map(|limit| limit.bound / moments.std()).fold(f64::MAX, f64::min);
+        }
         match self.problem.improvement() {
             Some(Improvement { spec: improved, sign }) if improved == self.spec && !spec.has_limit() => sign * mean,
             _ => spec.margin_of(mean, corner).min(f64::MAX),

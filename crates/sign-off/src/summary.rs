@@ -40,13 +40,37 @@ pub struct Estimate {
     /// It is `None` if no die was simulated, or if none failed and no spec has a limit.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub worst: Option<Worst>,
-    /// What a model had to do with the yield. It is `None` if none was asked for or needed.
+    /// The screen that came before the count, and what its model added to that. It is `None` if there was none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub screen: Option<Screening>,
+    /// How the yield rests on a model. It is `None` if that was not asked for, or not needed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guided: Option<Guidance>,
     /// Some simulation was made, and each failed before it came to its measures.
     #[serde(skip)]
     #[doc(hidden)]
     pub has_only_failed_simulations: bool,
+}
+
+/// How a model has helped a count. The yield and its interval assume nothing of it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Screening {
+    /// The number of simulations before the count.
+    pub simulations: usize,
+    /// The number of those that were dies of a wider spread.
+    pub wide_dies: usize,
+    /// Why the model gives no prediction, if it gives none.
+    pub objection: Option<String>,
+    /// The number of dies that were drawn for each that was counted. The others ran only where the model flagged them.
+    pub stride: usize,
+    /// The number of all those dies that failed at a corner where the model had flagged them.
+    pub flagged_failures: usize,
+    /// The number of counted dies that failed, but at no such corner.
+    pub unflagged_failures: usize,
+    /// For each spec, the number of dies beside the counted ones that were seen to miss it, the commonest first.
+    pub missed_by_companions: IndexMap<String, usize>,
 }
 
 /// How a guided estimate came about. It has either an assumption or an objection.
@@ -75,7 +99,8 @@ pub struct Guidance {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Yield {
-    /// The share of the dies that passed. It is 0 if none was simulated.
+    /// The share of the dies that passed, which after a [screen](Screening) takes in further dies. It is 0 if none was
+    /// simulated.
     pub estimate: f64,
     /// The interval's lower end. For dies of the caller's choosing, the interval is from 0 to 1.
     pub low: f64,

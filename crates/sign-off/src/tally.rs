@@ -137,6 +137,7 @@ impl<'a> Tally<'a> {
             failures,
             worst: self.worst(),
             guided: None,
+            screen: None,
             has_only_failed_simulations: self.dies.total > 0 && !self.has_simulated,
         }
     }

@@ -5,6 +5,7 @@
 //! `library`, after it has made its `trims`.
 
 mod backend;
+mod cap;
 mod checks;
 mod dies;
 mod inspection;

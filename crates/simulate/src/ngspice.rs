@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::backend::protocol::Task;
 use super::backend::workers::Workers;
+use super::cap;
 use super::checks::agreement::{Done, PathProof};
 use super::checks::convergence;
 use super::checks::translations::Decision;
@@ -280,6 +281,12 @@ impl Evaluator for Ngspice {
         if moment == Moment::BeforeDies && claim >= Claim::Yield {
             notes.extend(unless_cancelled(self.check_tolerances(model, design, &[]))?.unwrap_or_default());
             review.count(convergence::simulations(model, &self.workers.circuit));
+        }
+        if review.needs_cap
+            && let Some(cap) = unless_cancelled(cap::simulations(model, &mut self.workers, design))?
+        {
+            review.count(model.corners.len());
+            review.cap.get_or_init(|| cap);
         }
         self.tightens = notes.iter().any(|note| note.concern == Concern::LooseTolerance);
         Ok(Finding::of_notes(notes, model, claim))

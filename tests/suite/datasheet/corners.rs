@@ -100,6 +100,7 @@ fn a_mistake_in_corners_gets_its_line_and_its_cause() {
             ("spec.a.measure = 'pp(over(levl))'", "did you mean `level`"),
             ("spec.a.measure = 'pp(over(level, load))'", "differ in `load` alone"),
             ("spec.a = { measure = 'pp(over(level))', corners = ['c_vdd1_27c'] }", "two corners or more"),
+            ("spec.a = { measure = 'pp(over(level, temp))', corners = ['*vdd1*', '*_27c'] }", "from c_vdd2_27c in"),
             ("spec.a.measure = 'over(level)'", "a waveform, not a number"),
             ("spec.a.measure = 'at_corner(level, hot)'", "`hot` names no corner"),
             ("spec.a.measure = 'at_corner(level, *27c)'", "needs one corner"),

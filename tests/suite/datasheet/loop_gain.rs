@@ -41,6 +41,12 @@ fn other_specs_of_its_analysis_see_no_injection_on_any_die() {
 }
 
 #[test]
+fn positive_feedback_has_no_margin() {
+    let swapped = amplifier("vinj fb out 0", "0").replace("g1 out 0 fb in", "g1 out 0 in fb");
+    assert_contains(nominal_outcome(&problem(&swapped, SPECS)).failure().unwrap(), "feedback is positive");
+}
+
+#[test]
 fn a_replay_prints_it() {
     let settings =
         "analysis.loop = { run = 'ac lin 1 1m 1m', probe = 'x1.vinj' }\nspec.t.measure = 'first(mag(loop_gain))'";

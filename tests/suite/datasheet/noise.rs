@@ -33,6 +33,12 @@ fn each_kind_has_its_level_and_its_power() {
 }
 
 #[test]
+fn a_level_that_outlasts_the_transient_is_reached_at_once() {
+    let [early, late] = means(&source("trrandom(2 1)"), ["at(v(out), 1u)^2", "last(v(out))^2"]);
+    assert!(early == late && early > 0.5, "{early} {late}");
+}
+
+#[test]
 fn flicker_noise_is_that_of_the_ngspice_program() {
     let netlist = source("dc 0 trnoise(0 1u 1 1)");
     let [ours] = means(&netlist, ["mean((v(out) - mean(v(out)))^2)"]);

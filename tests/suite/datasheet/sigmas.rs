@@ -64,8 +64,14 @@ fn a_value_that_is_missing_or_clipped_leaves_sigma_without_an_upper_end() {
 fn each_corner_is_held_to_its_own_limit() {
     let problem = host("corner = { a = {}, b = {} }\nspec.x.max_sigma = { a = 1.2, b = 1.8 }");
     let value = |point: &Point| Reading::Value(point.sample()[0] * [1.0, 2.0][point.corner()]);
-    let sigma = estimate(&problem, &EstimateOptions::new(), value).result.specs["x"].sigma.clone().unwrap();
-    assert!(sigma.is_missed() && sigma.max == 1.8 && sigma.corner.as_deref() == Some("b"));
+    let spec = estimate(&problem, &EstimateOptions::new(), value).result.specs["x"].clone();
+    let sigma = spec.sigma.unwrap();
+    assert!(
+        spec.worst_corner == sigma.corner
+            && sigma.is_missed()
+            && sigma.max == 1.8
+            && sigma.corner.as_deref() == Some("b")
+    );
 }
 
 #[test]

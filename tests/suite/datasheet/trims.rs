@@ -89,6 +89,8 @@ fn a_response_that_is_not_monotonic_is_swept_on_every_die() {
 fn a_threshold_that_is_passed_twice_stops_the_run() {
     let netlist = "Window\n.param vin=0 err=0\nv1 out 0 {vin*vin-0.04+err/100}\n.op\n";
     assert_contains(&why_stopped(&problem(netlist, THRESHOLD)), "more than once");
+    let only_when_hot = "Window\n.param vin=0 err=0\nb1 out 0 v={(temper > 99 ? vin*vin : vin)-0.04+err/100}\n.op\n";
+    assert_contains(&why_stopped(&problem(only_when_hot, THRESHOLD)), "more than once");
 }
 
 #[test]
@@ -153,10 +155,13 @@ fn a_mistake_in_a_trim_gets_its_line_and_its_cause() {
         (trim("step = 1").replace("trim.code", "trim.cod"), "did you mean `code`"),
         (trim("step = 1").replace("trim.code", "trim.vdd"), "no corner can set it"),
         (trim("step = 1").replace("trim.code", "trim.err"), "cannot also be a trim"),
+        (trim("step = 1").replace("trim.code", "trim.fine"), "is a process variable"),
+        (trim("step = 1, at.temp = 27"), "sets it otherwise"),
         (trim("step = 1").replace("max = 7", "max = 0"), "`min` below its `max`"),
         (trim("step = 1").replace(", target = 0", ""), "needs `target`"),
         (trim("step = 1").replace("v(out)", "pp(over(level))"), "cannot read other corners"),
     ];
-    let base = "design.err = { min = 0, max = 1 }\ncorner.c.set.vdd = [1, 2]\nspec.level.measure = 'v(out)'";
+    let base = "analysis.hot = { run = 'op', temp = 99 }\nprocess.fine.sigma = 1
+        design.err = { min = 0, max = 1 }\ncorner.c.set.vdd = [1, 2]\nspec.level.measure = 'v(out)'";
     assert_refused(DAC, base, &mistakes.each_ref().map(|(mistake, cause)| (mistake.as_str(), *cause)));
 }

@@ -93,6 +93,12 @@ pub struct Review<'a> {
     /// Where a simulator leaves what came of that.
     #[doc(hidden)]
     pub witness: OnceLock<Witness>,
+    /// The run must know how many simulations of this design a sign-off may take.
+    #[doc(hidden)]
+    pub needs_cap: bool,
+    /// Where a simulator that can count its own work leaves that number.
+    #[doc(hidden)]
+    pub cap: OnceLock<usize>,
     /// Where it counts the simulations that it has made for the review.
     #[doc(hidden)]
     pub simulations: AtomicUsize,
@@ -101,7 +107,8 @@ pub struct Review<'a> {
 impl<'a> Review<'a> {
     #[doc(hidden)]
     pub fn new(model: &'a Model, claim: Claim, moment: Moment, design: &'a [f64], needs_witness: bool) -> Self {
-        Self { model, claim, moment, design, needs_witness, witness: OnceLock::new(), simulations: AtomicUsize::new(0) }
+        let (witness, cap, simulations) = Default::default();
+        Self { model, claim, moment, design, needs_witness, witness, needs_cap: false, cap, simulations }
     }
 
     #[doc(hidden)]

@@ -14,8 +14,8 @@ use nalgebra::{DMatrix, DVector};
 use super::pairs::{Pair, Pairs};
 use super::regression::{self, Hyperparameters, TrainingSet};
 use super::settings::{
-    BELIEVED_TAIL_POWER, FORETOLD_RESIDUALS, GREATEST_RESIDUAL, LEAST_WIDENING, MOST_FITTED_PAIRS, SIGMA_PER_MEDIAN,
-    TAIL_RESIDUALS, WILD_CORNER_SPREAD,
+    BELIEVED_TAIL_POWER, FORETOLD_RESIDUALS, GREATEST_RESIDUAL, LEAST_WIDENING, MOST_FITTED_RISKY_PAIRS,
+    SIGMA_PER_MEDIAN, TAIL_RESIDUALS, WILD_CORNER_SPREAD,
 };
 use super::surface::Surface;
 use crate::summary::LEAST_RELATIVE_SPREAD;
@@ -134,7 +134,7 @@ impl Predictor {
                 value: outcome.of(self.spec).value()?,
             })
         });
-        let measured: Vec<Measured> = measured.take(MOST_FITTED_PAIRS.max(random)).collect();
+        let measured: Vec<Measured> = measured.take(random + MOST_FITTED_RISKY_PAIRS).collect();
         let scales = scales(&measured, self.corners.len());
         if scales.iter().all(|scale| scale.unit == 0.0) {
             self.corners = scales;

@@ -6,9 +6,12 @@
 //! ```text
 //!                       least    estimate    most
 //! seen to fail          1        1           1
-//! p > ½                 p        1           1
+//! p > 0.95              p        1           1
+//! p > ½                 0        1           1
 //! otherwise             0        0           min(1, Σ)
 //! ```
+//!
+//! A model that one wild value has spoilt gives every die a chance of about ½, so that must not refute a target.
 
 use std::collections::BTreeSet;
 
@@ -16,7 +19,9 @@ use nalgebra::DMatrix;
 
 use super::pairs::{Pair, Pairs};
 use super::predictor::Predictor;
-use super::settings::{FAILURES_TO_CONFIRM, MOST_NUMBERS_KEPT, RANK_OF_SURE_FAILURE, SAFE_ERRORS, UNSURE_ERRORS};
+use super::settings::{
+    FAILURES_TO_CONFIRM, MOST_NUMBERS_KEPT, RANK_OF_SURE_FAILURE, SAFE_ERRORS, SURE_CHANCE, UNSURE_ERRORS,
+};
 use base::error::Result;
 use base::math::normal_cdf;
 use model::{CornerId, SpecId};
@@ -130,14 +135,16 @@ impl Risk {
     fn add(&mut self, die: usize, chances: Chances) {
         let Some((corner, spec)) = chances.riskiest else { return };
         let is_presumed_to_fail = chances.greatest > 0.5;
-        let uncertainty = if is_presumed_to_fail { 1.0 - chances.greatest } else { chances.sum.min(1.0) };
+        let is_sure = chances.greatest > SURE_CHANCE;
+        let least = if is_sure { chances.greatest } else { 0.0 };
+        let uncertainty = if is_presumed_to_fail { 1.0 - least } else { chances.sum.min(1.0) };
         if is_presumed_to_fail {
             self.presumed.push(die);
             self.below += uncertainty;
         } else {
             self.above += uncertainty;
-            self.unsure_pairs += chances.unsure_pairs;
         }
+        self.unsure_pairs += if is_sure { 0 } else { chances.unsure_pairs };
         self.candidates.push(Candidate { pair: (die, corner), spec, uncertainty, is_presumed_to_fail });
     }
 

@@ -36,8 +36,8 @@ pub(super) const VARIABLES_WITH_PRODUCTS: usize = 16;
 pub(super) const SEARCH_SHARE_OF_RELEVANCE: f64 = 0.8;
 /// A corner whose spread is this many times the median one is fitted in its own units, lest it drown the others.
 pub(super) const WILD_CORNER_SPREAD: f64 = 3.0;
-/// A fit takes at most so many pairs, since its time grows as their cube.
-pub(super) const MOST_FITTED_PAIRS: usize = 1_200;
+/// A fit takes at most so many pairs beyond the random ones, since its time grows as the cube of all.
+pub(super) const MOST_FITTED_RISKY_PAIRS: usize = 750;
 /// The standard deviation of a normal distribution, over the median of its absolute values.
 pub(super) const SIGMA_PER_MEDIAN: f64 = 1.4826;
 
@@ -60,13 +60,14 @@ pub(super) const CLEARED_ERRORS: f64 = 4.0;
 /// The wide dies have such a spread that the target's sigmas are this many of theirs. Then one in nine of them falls
 /// into a region that alone would fail the target.
 pub(super) const TARGET_IN_WIDE_SIGMAS: f64 = 1.2;
-/// There are so many for each corner, within these bounds.
+/// There are so many for each corner, within these bounds. They miss such a region at one corner in one run of forty.
 pub(super) const WIDE_DIES_PER_CORNER: usize = 30;
 pub(super) const FEWEST_WIDE_DIES: usize = 100;
-pub(super) const MOST_WIDE_DIES: usize = 270;
-/// The corners with the most surprises, up to so many, get batches of wide dies of their own.
+pub(super) const MOST_WIDE_DIES: usize = 1_800;
+/// The corners with the most surprises, up to so many, get batches of wide dies of their own, up to the last number.
 pub(super) const MOST_SUSPECT_CORNERS: usize = 3;
 pub(super) const WIDE_BATCH: usize = 40;
+pub(super) const WIDE_DIES_OF_A_SUSPECT: usize = 270;
 /// Hidden failures are bounded at this confidence, which is 95% on one side.
 pub(super) const HIDDEN_CONFIDENCE: f64 = 0.9;
 /// As shares of the failures that matter: hidden ones below the first need no closer look, and above the second the
@@ -98,12 +99,16 @@ pub(super) const BATCH_DIVISOR: usize = 4;
 pub(super) const NEGLIGIBLE_CHANCES: f64 = 0.05;
 /// Once so many failing dies have been simulated, those that the model is sure of are counted as failing without that.
 pub(super) const FAILURES_TO_CONFIRM: usize = 32;
+/// It is sure of one that it gives this chance.
+pub(super) const SURE_CHANCE: f64 = 0.95;
 /// Until then, such a die ranks as if its outcome were this unsure.
 pub(super) const RANK_OF_SURE_FAILURE: f64 = 0.01;
 /// From then on the unsure dies may add up to so many standard errors of the count: the first at the end, and the
 /// second at a look that even a sure count would not decide.
 pub(super) const TOLERATED_STANDARD_ERRORS: f64 = 0.25;
 pub(super) const STANDARD_ERRORS_TO_DRAW_MORE: f64 = 2.0;
+/// The risky pairs get so many simulations at most.
+pub(super) const MOST_RISKY_PAIRS: usize = 20_000;
 /// A model has had its chance after so many pairs for each process variable, beyond the random ones.
 pub(super) const PAIRS_PER_VARIABLE_TO_LEARN: usize = 2;
 /// If it then still takes this share of all pairs for unsure, counting is hardly dearer, and assumes nothing.
@@ -111,9 +116,23 @@ pub(super) const GREATEST_UNSURE_SHARE: f64 = 0.25;
 /// For that purpose, a pair is unsure if it is within this many widened errors of a limit.
 pub(super) const UNSURE_ERRORS: f64 = 4.0;
 
+// The screen before a count, and the flags of its model.
+
+/// Its pool has so many dies that the target allows this many to fail, which predicts such a rate to a tenth.
+pub(super) const FAILURES_ALLOWED_IN_SCREEN: f64 = 100.0;
+/// It draws no more normals than this, which takes about a second.
+pub(super) const MOST_NORMALS_IN_SCREEN: usize = 20_000_000;
+/// A pair within so many widened errors of a limit is flagged. A needless flag costs a simulation, and a missed one a bet.
+pub(super) const FLAGGED_ERRORS: f64 = 2.0;
+/// The most that the flagged companions may add to the simulations, and the widest stride. A proof needs counted dies
+/// above all, while flagged failures alone can refute a target.
+pub(super) const FLAGS_TO_PROVE: (f64, usize) = (0.05, 32);
+pub(super) const FLAGS_TO_REFUTE: (f64, usize) = (1.0, 256);
+
 // Counting instead.
 
-/// An estimate that only serves for comparison gets so many simulations for its risky pairs, or for counting instead.
+/// A screen gets so many simulations for its risky pairs. So does an estimate that only serves for comparison, or else
+/// for counting instead.
 pub(super) const MOST_BRIEF_SIMULATIONS: usize = 600;
 /// Counting takes at least so many dies, since fewer say little of any spec.
 pub(super) const FEWEST_COUNTED_DIES: usize = 20;

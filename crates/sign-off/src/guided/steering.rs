@@ -7,14 +7,14 @@ use super::risk::{Risk, RiskyDies};
 use super::settings::{
     AUDIT_ROUNDS, AUDITED_DIES, BATCH_DIVISOR, FEWEST_FIRST_DIES, FEWEST_RANDOM_DIES, FIRST_DIES_PER_CORNER,
     FIRST_ROUNDS, GREATEST_HIDDEN_SHARE, GREATEST_UNSURE_SHARE, MOST_BRIEF_SIMULATIONS,
-    MOST_FAILURES_ALLOWED_FOR_EXTREMES, MOST_FITTED_PAIRS, NEGLIGIBLE_CHANCES, PAIRS_PER_VARIABLE_TO_LEARN,
-    POOL_GROWTH, RISKY_ROUNDS, SMALLEST_BATCH, STANDARD_ERRORS_TO_DRAW_MORE, SURPRISING_CHANCE,
-    TOLERATED_STANDARD_ERRORS,
+    MOST_FAILURES_ALLOWED_FOR_EXTREMES, MOST_FITTED_RISKY_PAIRS, MOST_RISKY_PAIRS, NEGLIGIBLE_CHANCES,
+    PAIRS_PER_VARIABLE_TO_LEARN, POOL_GROWTH, RISKY_ROUNDS, SMALLEST_BATCH, STANDARD_ERRORS_TO_DRAW_MORE,
+    SURPRISING_CHANCE, TOLERATED_STANDARD_ERRORS,
 };
 use super::wide_dies::WideDies;
 use crate::counting::Detail;
 use crate::interval::{self, Interval, PassCount};
-use crate::plan::{DEFAULT_DIES, MOST_SIMULATIONS_UNASKED, Plan};
+use crate::plan::{DEFAULT_DIES, Plan};
 use base::error::Error;
 use base::math::normal_cdf;
 use model::evaluation::Watched;
@@ -22,8 +22,6 @@ use model::{Slopes, SpecId};
 
 /// Why the model does not see an estimate through.
 pub(super) enum Halt {
-    /// Plain counting is no dearer, or the audit has been such a count and has decided the target.
-    NoNeed,
     /// The simulations go against the model, for this reason.
     Objection(&'static str),
     Error(Error),
@@ -44,7 +42,7 @@ pub(super) struct Look {
 pub(super) struct Steering<'a> {
     pub(super) pairs: Pairs<'a>,
     pub(super) predictors: Vec<Predictor>,
-    plan: &'a Plan,
+    plan: Plan,
     detail: Detail,
     /// The number of random pairs that the first fit has, and with the audit.
     first: usize,
@@ -57,7 +55,7 @@ pub(super) struct Steering<'a> {
 }
 
 impl<'a> Steering<'a> {
-    pub(super) fn new(pairs: Pairs<'a>, plan: &'a Plan, detail: Detail, slopes: &Slopes) -> Self {
+    pub(super) fn new(pairs: Pairs<'a>, plan: Plan, detail: Detail, slopes: &Slopes) -> Self {
         let (problem, corners) = (pairs.problem, pairs.problem.corners.len());
         let first = (FIRST_DIES_PER_CORNER * corners).max(FEWEST_FIRST_DIES);
         let fewest = if detail == Detail::Full { FEWEST_RANDOM_DIES } else { 0 };
@@ -68,7 +66,7 @@ impl<'a> Steering<'a> {
         let earlier = growing.take_while(|&pool| plan.target.is_some() && pool <= most_dies / 2);
         Self {
             predictors: problem.specs.keys().map(|spec| Predictor::new(problem, spec, slopes.of(spec))).collect(),
-            pools: earlier.chain([most_dies]).collect(),
+            pools: earlier.filter(|&pool| pool >= plan.fewest_dies).chain([most_dies]).collect(),
             hidden_share: (detail == Detail::Brief).then_some(0.0),
             wide_dies: 0,
             pairs,
@@ -85,16 +83,12 @@ impl<'a> Steering<'a> {
 
     /// Returns the most simulations that the model may steer.
     pub(super) fn cap(&self) -> usize {
-        self.random + if self.detail == Detail::Brief { MOST_BRIEF_SIMULATIONS } else { MOST_SIMULATIONS_UNASKED }
+        let most = if self.detail == Detail::Brief { MOST_BRIEF_SIMULATIONS } else { MOST_RISKY_PAIRS };
+        self.random + self.plan.cap.map_or(most, |cap| cap.min(most))
     }
 
-    /// Returns the look at which the estimate ends.
-    pub(super) fn run(&mut self, watched: &mut Watched<'_>) -> Result<Look, Halt> {
-        let all_pairs = self.plan.most_dies.saturating_mul(self.pairs.problem.corners.len());
-        if all_pairs <= self.random {
-            return Err(Halt::NoNeed);
-        }
-        self.audit(watched)?;
+    /// Returns the look at which the estimate ends. The audit comes first.
+    pub(super) fn look(&mut self, watched: &mut Watched<'_>) -> Result<Look, Halt> {
         let mut last: Option<Look> = None;
         for pool in self.pools.clone() {
             let Some(look) = self.look_at(pool, watched)? else { break };
@@ -117,7 +111,7 @@ impl<'a> Steering<'a> {
     }
 
     /// Simulates random dies, each at one corner. All but the first batch are predicted beforehand.
-    fn audit(&mut self, watched: &mut Watched<'_>) -> Result<(), Halt> {
+    pub(super) fn audit(&mut self, watched: &mut Watched<'_>) -> Result<(), Halt> {
         let (problem, corners) = (self.pairs.problem, self.pairs.problem.corners.len());
         while self.pairs.outcomes.len() < self.random {
             let done = self.pairs.outcomes.len();
@@ -139,8 +133,7 @@ impl<'a> Steering<'a> {
                 (self.random, self.pools) = (end, vec![end]);
             }
         }
-        let rules_out = |target: f64| interval::rules_out(self.random_pairs(), target, self.plan.confidence);
-        if corners == 1 && self.plan.target.is_some_and(rules_out) { Err(Halt::NoNeed) } else { Ok(()) }
+        Ok(())
     }
 
     pub(super) fn random_pairs(&self) -> PassCount {
@@ -186,12 +179,15 @@ impl<'a> Steering<'a> {
         let standard_error = (failures * (1.0 - failures / *pool as f64)).sqrt().max(1.0);
         let could_decide = self.pools.last() == Some(pool) || self.is_decided(self.bounds(*pool, failures, failures));
         let tolerated = if could_decide { TOLERATED_STANDARD_ERRORS } else { STANDARD_ERRORS_TO_DRAW_MORE };
-        risk.is_confirmed() && (risk.uncertainty() < tolerated * standard_error || self.is_decided(self.interval(look)))
+        // A verdict may be plain long before the estimate beside it is of any use.
+        let is_decided = risk.below < failures / 2.0 && self.is_decided(self.interval(look));
+        risk.is_confirmed() && (risk.uncertainty() < tolerated * standard_error || is_decided)
     }
 
     fn object_if_unsure(&self, look: &Look) -> Result<(), Halt> {
         let problem = self.pairs.problem;
-        let pairs_to_learn = (self.random + PAIRS_PER_VARIABLE_TO_LEARN * problem.dimension()).min(MOST_FITTED_PAIRS);
+        let pairs_to_learn =
+            self.random + (PAIRS_PER_VARIABLE_TO_LEARN * problem.dimension()).min(MOST_FITTED_RISKY_PAIRS);
         let unsure_share = look.risk.unsure_pairs as f64 / (look.pool * problem.corners.len()) as f64;
         if self.pairs.outcomes.len() >= pairs_to_learn && unsure_share > GREATEST_UNSURE_SHARE {
             return Err(Halt::Objection("the model misses the simulations by too much to tell which dies are safe"));
@@ -205,7 +201,7 @@ impl<'a> Steering<'a> {
             return Ok(());
         }
         let batch: Vec<Pair> = chosen.iter().map(|&(pair, _)| pair).collect();
-        let can_learn = self.pairs.outcomes.len() < MOST_FITTED_PAIRS;
+        let can_learn = self.pairs.outcomes.len() < self.random + MOST_FITTED_RISKY_PAIRS;
         self.pairs.simulate(&batch, watched)?;
         let x = self.pairs.regressors(batch.iter().map(|&(die, _)| die));
         for (row, &(pair, spec)) in chosen.iter().enumerate() {
@@ -243,10 +239,11 @@ impl<'a> Steering<'a> {
         }
         let mut wide_dies = WideDies::new(&self.pairs, &self.predictors, at_stake, self.plan.seed);
         let in_regions = wide_dies.hidden_share(watched)?;
+        self.wide_dies = wide_dies.count;
         if in_regions > GREATEST_HIDDEN_SHARE * at_stake {
             return Err(Halt::Objection("dies of a wider spread fail where the model sees no risk"));
         }
-        (self.wide_dies, self.hidden_share) = (wide_dies.count, Some(in_tails + in_regions));
+        self.hidden_share = Some(in_tails + in_regions);
         Ok(())
     }
 

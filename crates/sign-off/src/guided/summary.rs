@@ -6,7 +6,7 @@ use super::pairs::Pairs;
 use super::predictor::Predictor;
 use super::risk::Risk;
 use super::settings::DIES_PER_BLOCK;
-use crate::counting::Counted;
+
 use crate::interval::Interval;
 use crate::monte_carlo::Estimated;
 use crate::summary::{Estimate, Worst};
@@ -27,8 +27,7 @@ pub(super) struct PoolSummary<'a> {
 impl PoolSummary<'_> {
     pub(super) fn estimate(&self, interval: Interval, confidence: f64) -> Estimated {
         let tally = self.tally(&(0..self.random).collect::<Vec<_>>(), true);
-        let counted = Counted { tally, was_cancelled: false };
-        let mut estimated = Estimated::of(counted, self.pairs.design(), interval, confidence);
+        let mut estimated = Estimated::of(&tally, self.pairs.design(), interval, confidence);
         self.put_yields_of_pool(&mut estimated.estimate);
         self.put_what_was_simulated(&mut estimated.estimate);
         estimated

@@ -14,7 +14,7 @@ use super::pairs::{Pairs, run_by_corner};
 use super::predictor::Predictor;
 use super::settings::{
     CLEARED_ERRORS, FEWEST_WIDE_DIES, HIDDEN_CONFIDENCE, MOST_SUSPECT_CORNERS, MOST_WIDE_DIES, NEGLIGIBLE_HIDDEN_SHARE,
-    TARGET_IN_WIDE_SIGMAS, WIDE_BATCH, WIDE_DIES_PER_CORNER,
+    TARGET_IN_WIDE_SIGMAS, WIDE_BATCH, WIDE_DIES_OF_A_SUSPECT, WIDE_DIES_PER_CORNER,
 };
 use crate::interval::{self, PassCount};
 use crate::regressors::regressors;
@@ -22,7 +22,13 @@ use base::error::Result;
 use base::math::{normal_cdf, normal_quantile};
 use base::random::{self, Purpose, Rng};
 use model::evaluation::Watched;
-use model::{CornerId, Point};
+use model::{CornerId, Model, Point};
+
+/// Returns how many wide dies the corners share, before any is suspect.
+pub(super) fn first_count(problem: &Model) -> usize {
+    let corners = problem.corners.len();
+    (WIDE_DIES_PER_CORNER * corners).clamp(FEWEST_WIDE_DIES, MOST_WIDE_DIES).max(corners)
+}
 
 pub(super) struct WideDies<'a> {
     pairs: &'a Pairs<'a>,
@@ -54,8 +60,7 @@ impl<'a> WideDies<'a> {
     /// Returns a bound on the share of dies that fail unseen by the model, at all corners or at a suspect one.
     pub(super) fn hidden_share(&mut self, watched: &mut Watched<'_>) -> Result<f64> {
         let corners: Vec<CornerId> = self.pairs.problem.corners.keys().collect();
-        let count = (WIDE_DIES_PER_CORNER * corners.len()).clamp(FEWEST_WIDE_DIES, MOST_WIDE_DIES).max(corners.len());
-        self.simulate(&corners, count, watched)?;
+        self.simulate(&corners, first_count(self.pairs.problem), watched)?;
         let mut hidden_share = self.narrow_down(&corners, watched)?;
 
         let surprises = |corner: &CornerId| self.cleared[usize::from(*corner)].failed();
@@ -79,7 +84,7 @@ impl<'a> WideDies<'a> {
             }
             let rate = interval::exact(surprises as f64, total as f64, HIDDEN_CONFIDENCE).high;
             let bound = normal_cdf(self.spread * normal_quantile(rate));
-            if total.max(added) >= MOST_WIDE_DIES || bound < NEGLIGIBLE_HIDDEN_SHARE * self.failures_at_stake {
+            if total.max(added) >= WIDE_DIES_OF_A_SUSPECT || bound < NEGLIGIBLE_HIDDEN_SHARE * self.failures_at_stake {
                 return Ok(bound);
             }
             self.simulate(corners, WIDE_BATCH, watched)?;

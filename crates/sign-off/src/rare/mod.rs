@@ -22,6 +22,7 @@ mod worst_case;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 use super::interval::{self, Interval};
@@ -102,8 +103,11 @@ pub struct FailureRegion {
 #[derive(Clone, Copy)]
 pub enum RareWork {
     Simulations(usize),
-    /// It goes on until this target yield is decided, or the last of its looks.
-    ToDecide(f64),
+    /// It goes on until the target yield is decided, or to the last of its looks, or to the cap on its simulations.
+    ToDecide {
+        target: f64,
+        cap: usize,
+    },
 }
 
 impl RareFailures {
@@ -149,7 +153,7 @@ pub fn rare_failures(
 
     let budgets = match work {
         RareWork::Simulations(budget) => vec![budget],
-        RareWork::ToDecide(_) => LOOKS.iter().map(|look| watched.progress.done + look).collect(),
+        RareWork::ToDecide { .. } => LOOKS.iter().map(|look| most.min(watched.progress.done + look)).dedup().collect(),
     };
     let confidence = 1.0 - (1.0 - plan.confidence) / budgets.len() as f64;
     let mut mixture = Mixture::new(problem, design, &found);
@@ -170,7 +174,7 @@ pub fn rare_failures(
             warnings: warnings_of_sampling(&failures, high, &counted.yield_),
         };
         let is_decided = |target: f64| rare.warnings.is_empty() && !(low..high).contains(&(1.0 - target));
-        if matches!(work, RareWork::ToDecide(target) if is_decided(target) || found.points.is_empty()) {
+        if matches!(work, RareWork::ToDecide { target, .. } if is_decided(target) || found.points.is_empty()) {
             break;
         }
     }
@@ -192,9 +196,10 @@ fn allowance_and_most(problem: &Model, work: RareWork) -> Result<(usize, usize)>
             Err(Error::input(format!("rare failures of this problem need at least {fewest} simulations")))
         }
         RareWork::Simulations(budget) => Ok(((SEARCH_SHARE * budget as f64) as usize, budget)),
-        RareWork::ToDecide(_) => {
+        RareWork::ToDecide { cap, .. } => {
             let allowance = ALLOWANCE + ALLOWANCE_PER_VARIABLE * variables + ALLOWANCE_PER_CORNER * corners;
-            Ok((allowance, allowance + LOOKS[LOOKS.len() - 1]))
+            let most = (allowance + LOOKS[LOOKS.len() - 1]).min(cap.max(fewest));
+            Ok((allowance.min((SEARCH_SHARE * most as f64) as usize), most))
         }
     }
 }

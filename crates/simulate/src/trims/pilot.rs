@@ -11,8 +11,8 @@ use base::random::{self, Purpose};
 use model::{Concern, CornerId, Model, Note, Point, TrimId};
 use spice::circuit::{Circuit, Slope, TrimSetup};
 
-/// The nominal die is followed by so many pairs of opposite dies.
-const PAIRS: usize = 2;
+/// The nominal die is followed by so many others, in opposite pairs.
+const WIDE_DIES: usize = 4;
 /// Their spread, as a multiple of the process's. Mismatch that makes few dies uneven so shows in these.
 const WIDENING: f64 = 2.0;
 
@@ -41,7 +41,7 @@ pub(crate) fn with_slopes(
     Ok(changed)
 }
 
-/// Deals the dies evenly over the corners at which the trim is made.
+/// Returns the nominal die at each corner that gives the trim a code of its own, and then the wide ones, dealt over those.
 fn dies(model: &Model, circuit: &Circuit, trim: TrimId, design: &[f64]) -> Vec<Point> {
     let mut rng = random::generator(0, Purpose::TrimPilot);
     let pair = |_| {
@@ -49,9 +49,13 @@ fn dies(model: &Model, circuit: &Circuit, trim: TrimId, design: &[f64]) -> Vec<P
         [WIDENING, -WIDENING]
             .map(|factor| Point::new(design, normals.iter().map(|normal| factor * normal).collect_vec()))
     };
-    let dies: Vec<Point> = [model.nominal(design)].into_iter().chain((0..PAIRS).flat_map(pair)).collect();
-    let corners: Vec<CornerId> = circuit.corners.keys().filter(|&id| circuit.corners[id].trims > trim.into()).collect();
-    dies.iter().enumerate().map(|(place, die)| die.at(corners[place * corners.len() / dies.len()])).dedup().collect()
+    let made = circuit.corners.keys().filter(|&id| circuit.corners[id].trims > trim.into());
+    let corners: Vec<CornerId> = made.unique_by(|&id| circuit.trims[trim].alike[id]).collect();
+    let wide = (0..WIDE_DIES / 2)
+        .flat_map(pair)
+        .enumerate()
+        .map(|(place, die)| die.at(corners[place * corners.len() / WIDE_DIES]));
+    corners.iter().map(|&corner| model.nominal(design).at(corner)).chain(wide).collect()
 }
 
 /// The dies that reach the target tell most, since the others may be flat.
@@ -65,12 +69,12 @@ fn common_slope(trim: &TrimSetup, responses: &[Response]) -> Slope {
     slopes.into_iter().all_equal_value().unwrap_or(Slope::Unknown)
 }
 
-/// The first of the `responses` is that of the nominal die.
 fn note_on(trim: &TrimSetup, responses: &[Response]) -> Option<Note> {
     let note = |concern: Concern, remark: &str| {
         Some(concern.note(trim.location.remark(format!("the measure of the trim `{}` {remark}", trim.name))))
     };
-    if !response::is_swept_whole(trim.grid) && responses[0].brackets().count() > 1 {
+    let mut of_nominal_die = responses.iter().rev().skip(WIDE_DIES);
+    if !response::is_swept_whole(trim.grid) && of_nominal_die.any(|response| response.brackets().count() > 1) {
         return note(
             Concern::Ambiguous,
             "passes its target more than once; narrow `min` and `max` to the one that is meant",

@@ -151,6 +151,11 @@ fn reference_phase(gain: Curve<'_>, phase: Curve<'_>) -> Result<f64, Reason> {
     if is_clear { Ok(reference) } else { Err(STARTS_LATE) }
 }
 
+/// Whether the passband clearly has the phase of a negative number.
+pub(super) fn is_inverted(gain: Curve<'_>, phase: Curve<'_>) -> bool {
+    reference_phase(gain, phase).is_ok_and(|reference| reference % 360.0 != 0.0)
+}
+
 /// Lists the points after which the phase cannot be unwrapped.
 fn phase_jumps(phase: Curve<'_>) -> impl Iterator<Item = usize> {
     (0..phase.y.len() - 1).filter(move |&index| (phase.y[index + 1] - phase.y[index]).abs() > MOST_PHASE_STEP)

@@ -42,6 +42,9 @@ pub enum Function {
     UnityGain,
     PhaseMargin,
     GainMargin,
+    /// The same two of a return ratio, whose sign is known.
+    LoopPhaseMargin,
+    LoopGainMargin,
     EdgeTime(Edge),
     Slew,
     Settling,
@@ -72,8 +75,8 @@ pub(super) enum Signature {
 
 /// Name, function, signature, and how many further numbers it needs and allows.
 ///
-/// Names that start with `%` cannot be written; they serve `.meas` and `let`.
-pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 47] = {
+/// Names that start with `%` cannot be written; they serve `.meas`, `let` and `loop_gain`.
+pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 49] = {
     use Function::*;
     use Signature::*;
     [
@@ -111,6 +114,8 @@ pub(super) const FUNCTIONS: [(&str, Function, Signature, usize, usize); 47] = {
         ("ugbw", UnityGain, ResponseToNumber, 0, 0),
         ("phase_margin", PhaseMargin, ResponseToNumber, 0, 0),
         ("gain_margin", GainMargin, ResponseToNumber, 0, 0),
+        ("%phase_margin", LoopPhaseMargin, ResponseToNumber, 0, 0),
+        ("%gain_margin", LoopGainMargin, ResponseToNumber, 0, 0),
         ("rise", EdgeTime(Edge::Rising), WaveToNumber, 0, 2),
         ("fall", EdgeTime(Edge::Falling), WaveToNumber, 0, 2),
         ("slew", Slew, WaveToNumber, 0, 2),
@@ -174,10 +179,15 @@ impl Function {
                 frequency::bandwidth(wave.decibels().curve()?, drop, clipping)?.into()
             }
             Self::UnityGain => frequency::unity_gain(wave.decibels().curve()?, clipping).into(),
-            Self::PhaseMargin => {
+            Self::LoopPhaseMargin | Self::LoopGainMargin
+                if frequency::is_inverted(wave.decibels().curve()?, wave.phase().curve()?) =>
+            {
+                return Err("the loop's feedback is positive, so it has no margin");
+            }
+            Self::PhaseMargin | Self::LoopPhaseMargin => {
                 frequency::phase_margin(wave.decibels().curve()?, wave.phase().curve()?, clipping)?.into()
             }
-            Self::GainMargin => {
+            Self::GainMargin | Self::LoopGainMargin => {
                 frequency::gain_margin(wave.decibels().curve()?, wave.phase().curve()?, clipping)?.into()
             }
             _ => self.reduce(self.interpolating(wave.curve()?), number, clipping)?.into(),

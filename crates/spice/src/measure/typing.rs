@@ -1,8 +1,9 @@
 //! Checks that an operator or a function gets what it needs: numbers or waveforms, real or complex.
 
 use super::compiled::Measure;
-use super::function::{FUNCTIONS, Signature};
+use super::function::{FUNCTIONS, Function, Signature};
 use super::results::AnalysisId;
+use super::results::Signal;
 use crate::expr::Op;
 use base::error::{Location, Result};
 use base::wording;
@@ -64,6 +65,12 @@ pub(super) fn call(name: &str, parts: Vec<Typed>, location: &Location) -> Result
         }
         Signature::WaveToWave => first,
         Signature::WaveToNumber => Kind::default(),
+    };
+    let is_loop_gain = |leaf: &&Measure| matches!(leaf, Measure::Signal { signal: Signal::LoopGain, .. });
+    let function = match (function, parts[0].0.leaves().iter().any(is_loop_gain)) {
+        (Function::PhaseMargin, true) => Function::LoopPhaseMargin,
+        (Function::GainMargin, true) => Function::LoopGainMargin,
+        _ => function,
     };
     Ok((Measure::Call(function, parts.into_iter().map(|(measure, _)| measure).collect()), kind))
 }

@@ -19,8 +19,8 @@ use base::random::{self, Purpose, Rng};
 
 /// ngspice searches a `pwl` from its start at each time step, so its time grows as the square of its points.
 pub(super) const MOST_POINTS: f64 = 100_000.0;
-/// A jump takes this share of the time for which a level is held.
-const EDGE: f64 = 1e-3;
+/// A jump takes this share of the transient, which is far less than any of its steps.
+const EDGE: f64 = 1e-7;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum NoiseKind {
@@ -102,7 +102,7 @@ impl Noise {
             (NoiseKind::Trrandom, &[law, hold, delay, size, offset]) => {
                 let rng = &mut self.generator(seed, "levels");
                 let times = (0..).map(|count| delay.max(0.0) + f64::from(count) * hold).take_while(|&time| time < stop);
-                levels(offset, times.map(|time| (time, offset + draw(rng, law, size))), EDGE * hold)
+                levels(offset, times.map(|time| (time, offset + draw(rng, law, size))), EDGE * stop)
             }
             _ => return,
         };
@@ -160,7 +160,7 @@ fn telegraph(rng: &mut Rng, [jump, capture, emission]: [f64; 3], stop: f64) -> C
         time += mean_wait * rng.sample::<f64, _>(Exp1);
         (time, level)
     });
-    levels(0.0, changes.take_while(|&(time, _)| jump > 0.0 && time < stop), EDGE * (capture + emission) / 2.0)
+    levels(0.0, changes.take_while(|&(time, _)| jump > 0.0 && time < stop), EDGE * stop)
 }
 
 /// Draws from the distribution that `trrandom` knows by this number.

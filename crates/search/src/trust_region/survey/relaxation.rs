@@ -217,7 +217,8 @@ fn of_bounds(problem: &Model, vicinity: &Vicinity, aim: &Aim, goal: Goal) -> Vec
             log_hazard(&x).value <= allowed_hazard(goal).ln()
         };
         let given = if outwards > 0.0 { variable.max } else { variable.min };
-        let alone = suffices(FARTHEST_BOUND_RELAXATION).then(|| {
+        // A list does not say which value would come next.
+        let alone = (variable.values.is_empty() && suffices(FARTHEST_BOUND_RELAXATION)).then(|| {
             let bounds = widened_by(least_that(suffices, FARTHEST_BOUND_RELAXATION, BOUND_BISECTIONS)).space.bounds;
             let relaxed = region.space.values(if outwards > 0.0 { &bounds.upper } else { &bounds.lower })[axis];
             in_whole_steps(variable, given, relaxed)
