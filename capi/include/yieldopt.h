@@ -169,7 +169,7 @@ typedef struct YoGoal {
 
 // A yield with its confidence interval.
 typedef struct YoYield {
-  // `passed` over `samples`.
+  // `passed` over `samples`, refined by further dies where a model has screened the design.
   double estimate;
   // The interval's lower end.
   double low;

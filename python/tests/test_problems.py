@@ -130,6 +130,6 @@ def test_a_datasheet_is_stated():
 
 def test_without_statistics_a_result_has_no_yield(divider):
     result = yieldopt.evaluate(divider.replace({"statistics": {"global": False, "mismatch": False}}))
-    assert (result.verdict, result.specs["margin"][0]) == ("proved", pytest.approx(0.01))
+    assert (result.verdict, result.specs["margin"][0]) == ("refuted", pytest.approx(-0.49))
     with pytest.raises(yieldopt.InputError, match="no yield"):
         _ = result.yield_

@@ -56,7 +56,7 @@ def optimize(
     budget: The most simulations for the search. Without it, the default method stops by itself.
     verify: The dies that verify the design. The default is as many as decide the goal, or 1000.
     sampling: How those are drawn: "plain", "lhs", "sobol" or "guided".
-    require_proof: Count plain dies, and let anything but a proof miss the goal.
+    require_proof: Lift the cap on the count, and let anything but a proof miss the goal.
     seed: It fixes every random choice. The default is 0.
     batch, objective, coordinates: They tune the methods, as the command's flags do.
     sensitivities: Also find which design variable moves which spec, as `out` does.

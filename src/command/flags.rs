@@ -33,7 +33,7 @@ const FLAGS: &[Flag] = &[
     ("sampling", RUNS, "SAMPLING", "How the counted dies are drawn: plain, lhs, sobol or guided [default: plain]"),
     ("confidence", EVALUATE, "SHARE", "The confidence at which the yield's interval and the verdict hold [default: 0.95]"),
     ("target", EVALUATE, "YIELD", "Stop as soon as this yield is decided, as in 0.99, 99% or 3sigma"),
-    ("require_proof", RUNS, "", "End with status 1 unless the target is proved. The count then goes on to 100,000 dies"),
+    ("require_proof", RUNS, "", "End with status 1 unless the target is proved. That also lifts the cap on the count"),
     ("rare", EVALUATE, "N", "Also estimate a failure rate of 4 to 6 sigma, in N simulations [default N: 5000]"),
     ("sensitivities", RUNS, "", "Also show which design variable moves which spec; --out does so too"),
     ("batch", SEARCHES, "N", "The dies in one batch; widen it to fill many workers"),

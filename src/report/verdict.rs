@@ -6,11 +6,14 @@ use crate::run::{Ending, GoalState, Prediction, Report, Verdict};
 use base::notation::engineering;
 use base::wording::list;
 use model::Spec;
-use sign_off::{Estimate, Guidance, RareFailures, SigmaSummary, Yield};
+use sign_off::{Estimate, Guidance, RareFailures, Screening, SigmaSummary, Yield};
 
 const SEARCH_IS_LOCAL: &str = "The search is local, so try another seed or a larger budget before you loosen a limit.";
 const WAYS_ON: &str =
     "To go on, give --require-proof, which lifts the cap on the dies, or --sampling guided, which rests on a model.";
+
+const WAYS_ON_FROM_THE_EDGE: &str =
+    "Even --require-proof would not count so many. Give the design more margin, or try --sampling guided.";
 
 /// Beside a target, a yield has as many digits as that, so that rounding cannot hide which side it is on.
 pub(super) fn yield_percent(report: &Report, share: f64) -> String {
@@ -46,6 +49,7 @@ pub(super) fn remarks(problem: &Problem, report: &Report) -> Vec<String> {
     let mut remarks = Vec::from_iter(report.result.guided.as_ref().map(on_guidance));
     remarks.extend(report.rare.iter().flat_map(on_rare_failures));
     remarks.extend(on_prediction(report));
+    remarks.extend(report.result.screen.as_ref().and_then(on_companions));
     remarks.extend(report.result.sigmas().map(|(name, sigma)| on_sigma(name, sigma, unit_of(name))));
     if let Some(goal) = report.goal.as_ref().filter(|_| report.result.has_dies()) {
         remarks.push(format!("{} is {}.", subject(report, goal), standing(report, goal)));
@@ -54,6 +58,8 @@ pub(super) fn remarks(problem: &Problem, report: &Report) -> Vec<String> {
                 .then(|| what_would_decide(problem, goal)),
         );
         remarks.extend(ways_on(report, goal));
+        remarks
+            .extend((goal.met && report.misses_goal()).then(|| "That is not the proof that was required.".to_owned()));
         remarks.extend((!goal.conflicts.is_empty()).then(|| format!("In the way: {}.", list(&goal.conflicts))));
         let bounds: Vec<String> = goal.at_bounds.iter().map(|(name, bound)| format!("{name} ({bound})")).collect();
         remarks.extend((!bounds.is_empty()).then(|| format!("At their bounds: {}.", bounds.join(", "))));
@@ -105,6 +111,12 @@ fn on_prediction(report: &Report) -> Option<String> {
     }
 }
 
+fn on_companions(screen: &Screening) -> Option<String> {
+    let missed: Vec<String> =
+        screen.missed_by_companions.iter().map(|(name, dies)| format!("{dies} missed {name}")).collect();
+    (!missed.is_empty()).then(|| format!("Of the further dies, which the tables leave out, {}.", missed.join(", ")))
+}
+
 fn on_guidance(guided: &Guidance) -> String {
     match (&guided.assumption, &guided.objection) {
         (Some(assumption), _) => format!(
@@ -150,7 +162,9 @@ fn ways_on(report: &Report, goal: &Verdict) -> Option<String> {
     let options = report.settings.estimate.as_ref()?;
     let is_capped = options.cap.is_some() && !options.require_proof && !options.trusts_rare_failures();
     let is_open = goal.state == GoalState::Undecided && report.result.sigmas().next().is_none();
-    (is_open && is_capped && report.ending != Ending::Cancelled).then(|| WAYS_ON.to_owned())
+    let is_in_reach = goal.dies_to_decide.is_some_and(|dies| dies <= options.most_dies_of_a_proof(goal.yield_));
+    let way = if is_in_reach { WAYS_ON } else { WAYS_ON_FROM_THE_EDGE };
+    (is_open && is_capped && report.ending != Ending::Cancelled).then(|| way.to_owned())
 }
 
 fn what_would_decide(problem: &Problem, goal: &Verdict) -> String {

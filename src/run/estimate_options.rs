@@ -193,14 +193,17 @@ impl EstimateOptions {
         Self { samples, target: Some(target), fewest_samples, ..fixed }
     }
 
+    pub(crate) fn most_dies_of_a_proof(&self, target: f64) -> usize {
+        MOST_DIES.max((MOST_FLOORS * floor_of_dies(target, self.confidence)) as usize)
+    }
+
     fn lifts_cap(&self) -> bool {
         self.sampling.map_or(self.require_proof, |sampling| sampling == Sampling::Plain)
     }
 
     /// Returns the most simulations of a count against `target`, on a simulator that can afford `cap`.
     fn cap_of_count(&self, problem: &Model, target: f64, cap: usize) -> usize {
-        let most_dies = MOST_DIES.max((MOST_FLOORS * floor_of_dies(target, self.confidence)) as usize);
-        let most = most_dies.saturating_mul(problem.corners.len());
+        let most = self.most_dies_of_a_proof(target).saturating_mul(problem.corners.len());
         if self.lifts_cap() { most } else { most.min(cap) }
     }
 

@@ -51,7 +51,10 @@ fn failures_that_a_model_foresees_cost_few_dies_and_the_table_stays_a_plain_samp
 
 #[test]
 fn a_design_that_falls_short_is_refuted_early_over_many_corners() {
-    let report = signed_off(&problem_with(2.4, 45), &EstimateOptions::new());
+    let problem = problem_with(2.4, 45);
+    let report = signed_off(&problem, &EstimateOptions::new());
+    let worst = report.die(&problem, report.result.worst.as_ref().unwrap().sample).unwrap();
+    assert!(report.result.yield_.passed == report.result.yield_.samples && !problem.passes(&linear(&worst)));
     assert!(state(&report) == GoalState::Refuted && report.spent.unwrap().verify < 5_000, "{:?}", report.spent);
     assert_eq!(report.goal.unwrap().conflicts, ["y"]);
 }

@@ -20,7 +20,6 @@ pub enum Purpose {
     TrimPilot = 10,
     Noise = 11,
     Screen = 12,
-    Companions = 13,
 }
 
 pub fn generator(seed: u64, purpose: Purpose) -> Rng {

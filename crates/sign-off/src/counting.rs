@@ -5,6 +5,7 @@ use indexmap::IndexMap;
 use super::bets::Bets;
 use super::guided::{Flags, Sifted};
 
+use super::summary::Worst;
 use super::tally::Tally;
 use crate::plan::{Plan, small_sample};
 use base::error::Result;
@@ -48,6 +49,7 @@ pub(super) struct Counted<'m> {
     pub(super) bets: Bets,
     /// The number of companions that miss each spec, by its name.
     pub(super) missed_by_companions: IndexMap<String, usize>,
+    pub(super) first_failing_companion: Option<Worst>,
 
     pub(super) was_cancelled: bool,
 }
@@ -56,7 +58,13 @@ impl<'m> Count<'_, 'm> {
     /// Simulates dies until they run out, the target is decided or given up, or the observer cancels.
     pub(super) fn run(&self, watched: &mut Watched<'_>) -> Result<Counted<'m>> {
         let (tally, bets) = (Tally::new(self.problem), Bets::new(self.flags.map_or(1, |flags| flags.stride)));
-        let mut counted = Counted { tally, bets, missed_by_companions: IndexMap::new(), was_cancelled: false };
+        let mut counted = Counted {
+            tally,
+            bets,
+            missed_by_companions: IndexMap::new(),
+            first_failing_companion: None,
+            was_cancelled: false,
+        };
         counted.was_cancelled = unless_cancelled(self.count(&mut counted, watched))?.is_none();
         Ok(counted)
     }
@@ -84,17 +92,19 @@ impl<'m> Count<'_, 'm> {
 
     /// Adds a die that has these `outcomes` at its corners, and its companions.
     fn add(&self, counted: &mut Counted<'_>, outcomes: &[Outcome], sifted: &Sifted) {
-        let Counted { tally, bets, missed_by_companions, .. } = counted;
+        let Counted { tally, bets, missed_by_companions, first_failing_companion, .. } = counted;
         tally.add(outcomes);
         let fails = |outcome: &Outcome| !self.problem.passes(outcome);
         let is_flagged = sifted.own_flags.iter().any(|&corner| fails(&outcomes[usize::from(corner)]));
         bets.counted += 1;
         bets.flagged += usize::from(is_flagged) + sifted.failing_companions.len();
         bets.unflagged += usize::from(!is_flagged && outcomes.iter().any(fails));
-        for outcome in &sifted.failing_companions {
-            for spec in self.problem.specs.iter().filter(|spec| !spec.accepts(outcome)) {
-                *missed_by_companions.entry(spec.name.clone()).or_default() += 1;
-            }
+        for (index, outcome) in &sifted.failing_companions {
+            let missed =
+                || self.problem.specs.iter().filter(|spec| !spec.accepts(outcome)).map(|spec| spec.name.clone());
+            missed().for_each(|name| *missed_by_companions.entry(name).or_default() += 1);
+            let corner = self.problem.corners[outcome.corner.unwrap_or(CornerId::FIRST)].name.clone();
+            first_failing_companion.get_or_insert(Worst { sample: *index, corner, spec: missed().next() });
         }
     }
 

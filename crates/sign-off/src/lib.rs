@@ -69,6 +69,7 @@ pub fn estimate(
     match unless_cancelled(Screen::of(problem, design, plan, slopes, watched))? {
         Some(Some(screen)) => {
             let plan = screen.plan_of_count(problem, plan);
+            watched.progress.total = watched.progress.done + plan.most_dies * problem.corners.len();
             monte_carlo::count(problem, design, &plan, detail, Before::Screen(&screen), watched)
         }
         Some(None) => monte_carlo::count(problem, design, plan, detail, Before::Dies(&Known::new()), watched),

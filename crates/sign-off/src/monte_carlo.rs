@@ -70,11 +70,14 @@ pub(super) fn count(
     };
     let flags = screen.and_then(|screen| screen.flags.as_ref());
     let counted = Count { problem, die, plan, detail, known, flags }.run(watched)?;
-    let Counted { tally, bets, missed_by_companions, was_cancelled } = &counted;
+    let Counted { tally, bets, missed_by_companions, first_failing_companion, was_cancelled } = &counted;
 
     let mut estimated = Estimated::of(tally, design, interval_of(&counted, plan), plan.confidence);
     estimated.was_cancelled = *was_cancelled;
     estimated.estimate.specs.values_mut().zip(tally.sigmas(plan)).for_each(|(spec, sigma)| spec.sigma = sigma);
+    if let Some(companion) = first_failing_companion.as_ref().filter(|_| tally.dies.failed() == 0) {
+        estimated.estimate.worst = Some(companion.clone());
+    }
     if let Some(screen) = screen.filter(|_| bets.counted > 0) {
         estimated.estimate.screen = Some(Screening {
             stride: bets.stride,

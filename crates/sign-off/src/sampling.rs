@@ -23,6 +23,8 @@ use model::{Model, Sampling};
 
 /// More replicates measure their own scatter better, and leave each fewer strata.
 pub(super) const REPLICATES: usize = 16;
+/// The dies from this index on are the companions of counted ones, so that they too can be drawn again.
+pub(super) const FIRST_COMPANION: usize = 1_000_000_000_000;
 /// The length of one sequence of `sobol_burley`. A longer replicate goes on with another scrambling.
 const SOBOL_POINTS: usize = 1 << 16;
 /// Its points have 23 bits, which would cut the tails off at 5 sigma. The jitter fills the cells between them.
@@ -63,6 +65,10 @@ impl Sampler {
     /// Returns the unit normals of the die with this index.
     pub fn sample(&self, index: usize) -> Vec<f64> {
         let mut rng = stream(&self.jitters, index);
+        if index >= FIRST_COMPANION {
+            // They are many, and this is quicker than a quantile.
+            return random::normals(&mut rng, self.dimension);
+        }
         let jitters: Vec<f64> = (0..self.dimension).map(|_| rng.sample(Open01)).collect();
         let replicate = index % REPLICATES;
         let place = index / REPLICATES;

@@ -313,6 +313,10 @@ impl Estimate {
     ///
     /// Returns `None` if no spec fails a die or has a Cpk.
     pub fn limiting_spec(&self) -> Option<&str> {
+        // The companions are many more than the counted dies.
+        if let Some((name, _)) = self.screen.as_ref().and_then(|screen| screen.missed_by_companions.first()) {
+            return self.specs.get_key_value(name).map(|(name, _)| name.as_str());
+        }
         let rank = |spec: &SpecSummary| (spec.yield_, spec.cpk.unwrap_or(f64::INFINITY));
         let candidates = self.specs.iter().filter(|(_, spec)| spec.yield_ < 1.0 || spec.cpk.is_some());
         let (name, _) = candidates.min_by(|(_, a), (_, b)| rank(a).partial_cmp(&rank(b)).unwrap_or(Ordering::Equal))?;

@@ -9,8 +9,9 @@ use super::pairs::{Pairs, run_by_corner};
 use super::predictor::Predictor;
 use super::settings::{FLAGGED_ERRORS, FLAGS_TO_PROVE, FLAGS_TO_REFUTE};
 use crate::regressors::regressors;
+use crate::sampling::{FIRST_COMPANION, Sampler};
 use base::error::Result;
-use base::random::{self, Purpose, Rng};
+
 use model::evaluation::Watched;
 use model::{CornerId, Outcome, Point};
 
@@ -22,8 +23,8 @@ pub(crate) struct Flags<'a> {
     pub(crate) stride: usize,
     /// The simulations of the companions, as a share of those of the counted dies.
     pub(super) extra_cost: f64,
-    /// Its stream i gives the companions of die i.
-    companions: Rng,
+    /// That of the counted dies, which draws their companions too.
+    sampler: Sampler,
 }
 
 /// What the model and the companions add to one counted die.
@@ -31,8 +32,8 @@ pub(crate) struct Flags<'a> {
 pub(crate) struct Sifted {
     /// The corners at which the die itself is flagged.
     pub(crate) own_flags: Vec<CornerId>,
-    /// For each companion that fails, the first outcome at which it does.
-    pub(crate) failing_companions: Vec<Outcome>,
+    /// The index of each companion that fails, with the first outcome at which it does.
+    pub(crate) failing_companions: Vec<(usize, Outcome)>,
 }
 
 impl<'a> Flags<'a> {
@@ -42,7 +43,7 @@ impl<'a> Flags<'a> {
         mut predictors: Vec<Predictor>,
         pool: usize,
         seems_short: bool,
-        seed: u64,
+        sampler: Sampler,
     ) -> Result<Option<Self>> {
         predictors.retain(|predictor| !predictor.limits.is_empty());
         let count = |(_, x): (_, DMatrix<f64>)| flagged(&predictors, &x).iter().map(Vec::len).sum::<usize>();
@@ -50,9 +51,8 @@ impl<'a> Flags<'a> {
         let flagged_share = flags as f64 / (pool * pairs.problem.corners.len()) as f64;
         let (most_extra_cost, widest_stride) = if seems_short { FLAGS_TO_REFUTE } else { FLAGS_TO_PROVE };
         let stride = ((1.0 + most_extra_cost / flagged_share) as usize).min(widest_stride);
-        let (extra_cost, companions) =
-            ((stride - 1) as f64 * flagged_share, random::generator(seed, Purpose::Companions));
-        Ok((flags > 0 && stride > 1).then_some(Self { pairs, predictors, stride, extra_cost, companions }))
+        let extra_cost = (stride - 1) as f64 * flagged_share;
+        Ok((flags > 0 && stride > 1).then_some(Self { pairs, predictors, stride, extra_cost, sampler }))
     }
 
     /// Simulates the flagged companions of the counted `dies`, whose indices run from the `first`.
@@ -66,19 +66,20 @@ impl<'a> Flags<'a> {
         let (mut sifted, mut points, mut companions) = (Vec::new(), Vec::new(), Vec::new());
         for (place, die) in dies.enumerate() {
             self.pairs.cancel.check()?;
-            let mut rng = random::stream(&self.companions, first + place);
-            let others = (1..self.stride).map(|_| random::normals(&mut rng, problem.dimension()));
+            let first_index = FIRST_COMPANION + (first + place) * self.stride;
+            let others = (1..self.stride).map(|own| self.sampler.sample(first_index + own));
             let samples: Vec<Vec<f64>> = [die.sample().to_vec()].into_iter().chain(others).collect();
             let mut flags = flagged(&self.predictors, &regressors(problem, samples.iter()));
             sifted.push(Sifted { own_flags: std::mem::take(&mut flags[0]), failing_companions: Vec::new() });
-            for (sample, corners) in samples.iter().zip(flags).filter(|(_, corners)| !corners.is_empty()) {
-                companions.push((place, points.len()..points.len() + corners.len()));
+            for ((index, sample), corners) in (first_index..).zip(&samples).zip(flags).filter(|it| !it.1.is_empty()) {
+                companions.push((place, index, points.len()..points.len() + corners.len()));
                 points.extend(corners.into_iter().map(|corner| self.pairs.point_of(sample.clone(), corner)));
             }
         }
         let outcomes = if points.is_empty() { Vec::new() } else { run_by_corner(&points, watched)? };
-        for (place, own) in companions {
-            sifted[place].failing_companions.extend(outcomes[own].iter().find(|it| !problem.passes(it)).cloned());
+        for (place, index, own) in companions {
+            let failed = outcomes[own].iter().find(|it| !problem.passes(it));
+            sifted[place].failing_companions.extend(failed.map(|outcome| (index, outcome.clone())));
         }
         Ok(sifted)
     }

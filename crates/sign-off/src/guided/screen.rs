@@ -5,7 +5,10 @@
 
 use super::flags::Flags;
 use super::pairs::Pairs;
-use super::settings::{FAILURES_ALLOWED_IN_SCREEN, MOST_BRIEF_SIMULATIONS, MOST_NORMALS_IN_SCREEN};
+use super::settings::{
+    FAILURES_ALLOWED_IN_SCREEN, FEWEST_DIES_AFTER_SCREEN, MOST_BRIEF_SIMULATIONS, MOST_DIES_IN_SCREEN,
+    MOST_NORMALS_IN_SCREEN,
+};
 use super::steering::{Halt, Steering};
 use super::wide_dies;
 use crate::bets::Bets;
@@ -36,18 +39,21 @@ impl<'a> Screen<'a> {
     ) -> Result<Option<Self>> {
         let Some((target, cap)) = plan.target.zip(plan.cap) else { return Ok(None) };
         let wanted = (FAILURES_ALLOWED_IN_SCREEN / (1.0 - target)) as usize;
-        let pool = wanted.min(MOST_NORMALS_IN_SCREEN / problem.dimension().max(1)).max(DEFAULT_DIES);
+        let pool =
+            wanted.min(MOST_NORMALS_IN_SCREEN / problem.dimension().max(1)).clamp(DEFAULT_DIES, MOST_DIES_IN_SCREEN);
         let own_plan = Plan { fewest_dies: pool, most_dies: pool, cap: Some(MOST_BRIEF_SIMULATIONS), ..*plan };
         let pairs = Pairs::new(problem, design, Sampler::of_screen(plan.seed, problem), watched.cancel.clone());
         let mut steering = Steering::new(pairs, own_plan, Detail::Full, slopes);
 
         let floor = (floor_of_dies(target, plan.confidence) * problem.corners.len() as f64) as usize;
-        let is_too_dear = 2 * (steering.cap() + wide_dies::first_count(problem)) > cap;
-        if floor.saturating_mul(2) < steering.random || is_too_dear || (target > HIGH_SIGMA && floor > cap) {
+        let cost = steering.cap() + wide_dies::first_count(problem);
+        if floor.saturating_mul(2) < steering.random || 2 * cost > cap || (target > HIGH_SIGMA && floor > cap) {
             return Ok(None);
         }
 
         let done_before = watched.progress.done;
+        watched.progress.total = done_before + cost;
+
         let (predicted, objection) = match steering.audit(watched).and_then(|()| steering.look(watched)) {
             Ok(look) => (Some(1.0 - look.risk.failures() as f64 / look.pool as f64), None),
             Err(Halt::Objection(reason)) => (None, Some(reason.to_owned())),
@@ -61,7 +67,7 @@ impl<'a> Screen<'a> {
             ..Screening::default()
         };
         let seems_short = predicted.is_some_and(|predicted| predicted < target);
-        let flags = Flags::new(pairs, predictors, pool, seems_short, plan.seed)?;
+        let flags = Flags::new(pairs, predictors, pool, seems_short, plan.sampler(problem))?;
         Ok(Some(Self { flags, predicted, pool, summary }))
     }
 
@@ -74,6 +80,8 @@ impl<'a> Screen<'a> {
         let is_hopeless = self.predicted.is_some_and(|predicted| {
             Bets::foreseen(1.0 - predicted, stride, self.pool / stride).is_hopeless(most_dies, target, plan.confidence)
         });
-        Plan { most_dies: if is_hopeless { small_sample(problem, cap) } else { most_dies }, ..*plan }
+        let sample = small_sample(problem, cap);
+        let fewest_dies = plan.fewest_dies.max(sample.min(FEWEST_DIES_AFTER_SCREEN));
+        Plan { fewest_dies, most_dies: if is_hopeless { sample } else { most_dies }, ..*plan }
     }
 }
