@@ -40,7 +40,8 @@ pub(crate) enum Shape {
     HiddenCollapse,
     /// A smooth spec collapses on the side where a model holds it safest.
     FoldsBack,
-    /// A spec heads for its limit, but levels off before it. The dies that fail do so by a step along another direction.
+    /// A spec heads for its limit, but levels off before it. The dies that fail do so by a step along another
+    /// direction.
     FalseAlarm,
     /// The failing dies jump a thousand sigmas, which spoils any fit that has one of them.
     Latch,

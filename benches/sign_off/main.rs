@@ -1,4 +1,5 @@
-//! Measures what a sign-off costs, how often it accepts a yield just under its target, and how often its intervals hold.
+//! Measures what a sign-off costs, how often it accepts a yield just under its target, and how often its intervals
+//! hold.
 //!
 //! `cargo bench --bench sign_off` prints the tables of `docs/sign-off.md`, and with `WRITE_DOCS=1` writes them. An
 //! argument keeps the tables or the shapes that have it in their names. `SEEDS` sets the runs of each closed form.

@@ -34,7 +34,7 @@ impl Monitor {
             }
             INTERRUPT.cancel();
         });
-        let style = ProgressStyle::with_template("{msg:>7} {wide_bar} {pos}/{len}  {eta} left at most")
+        let style = ProgressStyle::with_template("{msg:>7} {wide_bar} {pos}/{len}  at most {eta} left")
             .unwrap_or_else(|_| ProgressStyle::default_bar());
         Self { bar: BARS.add(ProgressBar::no_length().with_style(style)), pace: Pace::new("", 0), shown: None }
     }

@@ -98,7 +98,8 @@ impl Problem {
         Ok(sizes)
     }
 
-    /// Returns `design` with no more digits than a person would write, unless that changes a bin or an `.if`, or breaks a rule.
+    /// Returns `design` with no more digits than a person would write, unless that changes a bin or an `.if`, or breaks
+    /// a rule.
     fn as_written(&self, circuit: &Circuit, design: &[f64]) -> Vec<f64> {
         let short: Vec<f64> = (self.variables().iter().zip(design))
             .map(|(variable, &value)| {

@@ -77,7 +77,8 @@ pub struct Verdict {
     pub improved: Option<String>,
     /// If the estimate falls short: the specs that stand in the way, the worst first.
     pub conflicts: Vec<String>,
-    /// If the estimate falls short: the variables at a bound, each with `min` or `max`, and each `constraint` that binds.
+    /// If the estimate falls short: the variables at a bound, each with `min` or `max`, and each `constraint` that
+    /// binds.
     pub at_bounds: IndexMap<String, String>,
     /// If the default method could not meet it: how far each limit or bound in its way would have to give.
     #[serde(skip_serializing_if = "Vec::is_empty")]

@@ -33,8 +33,9 @@ impl Pace {
         }
         // Only the latest rate counts, since a resumed run begins with what is recorded.
         let seconds_left = elapsed.as_secs_f64() * (self.total - done) as f64 / steps as f64;
-        let left = if steps > 0 { format!("about {}", span(seconds_left)) } else { "an unknown time".to_owned() };
-        log::info!(target: "yieldopt", "{}: {done} of {}, {left} left at most", self.stage, self.total);
+        let left =
+            if steps > 0 { format!("at most about {}", span(seconds_left)) } else { "an unknown time".to_owned() };
+        log::info!(target: "yieldopt", "{}: {done} of {}, {left} left", self.stage, self.total);
         (self.last, self.wait) = ((Instant::now(), done), LONGEST_WAIT.min(2 * self.wait));
     }
 }

@@ -78,7 +78,8 @@ fn move_start(variables: &mut [DesignVariable], rules: &[Rule]) -> Result<Option
     let Some(Rule { name, location, .. }) = rules.iter().find(|rule| !rule.holds(&start)) else { return Ok(None) };
     let Some(moved) = onto_rules(variables, rules, &start) else {
         return Err(location.error(format!(
-            "the starting design breaks the constraint `{name}`, and none near it keeps them all; give a `start` that does"
+            "the starting design breaks the constraint `{name}`, and none near it keeps them all; \
+             give a `start` that does"
         )));
     };
     let mut changes = Vec::new();

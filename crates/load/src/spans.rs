@@ -99,7 +99,8 @@ impl<'a> Spans<'a> {
                 if read.is_empty() || (is_out_of_step && !matches!(span.along, Along::Corner(_))) {
                     let cause = if read.is_empty() { "no" } else { "different" };
                     return Err(span.location.error(format!(
-                        "at corner `{}`, the specs under `over` have {cause} corners; say with `corners` which are meant",
+                        "at corner `{}`, the specs under `over` have {cause} corners; \
+                         say with `corners` which are meant",
                         reader.name
                     )));
                 }
@@ -132,7 +133,8 @@ impl<'a> Spans<'a> {
             Along::Key(key) if counts.contains(&1) => {
                 let alone = readers.iter().zip(counts).filter(|&(_, count)| count == 1).map(|(reader, _)| &reader.name);
                 Err(span.location.error(format!(
-                    "no other corner of `{name}` differs from {} in `{key}` alone; add one, or leave it out by `corners`",
+                    "no other corner of `{name}` differs from {} in `{key}` alone; \
+                     add one, or leave it out by `corners`",
                     wording::list(alone)
                 )))
             }

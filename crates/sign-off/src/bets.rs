@@ -1,8 +1,8 @@
-//! Bounds a failure rate by betting against it, so that the bound holds wherever a count stops and whatever a model says.
+//! Bounds a failure rate by betting against it. The bound holds wherever a count stops, and whatever a model says.
 //!
-//! Each counted die comes with k − 1 companions. A model flags pairs of die and corner, and the companions are simulated
-//! only at those. Of n counted dies, u fail but at no flagged pair. Of all k n dies, f fail at a flagged pair. A bet λ ≤ 1
-//! against the failure rate p then turns a stake of 1 into
+//! Each counted die comes with k − 1 companions. A model flags pairs of die and corner, and the companions are
+//! simulated only at those. Of n counted dies, u fail but at no flagged pair. Of all k n dies, f fail at a flagged
+//! pair. A bet λ ≤ 1 against the failure rate p then turns a stake of 1 into
 //!
 //! ```text
 //! W(λ, p) = (1 − λ)ᵘ (1 − λ/k)ᶠ / (1 − λp/k)ᵏⁿ
@@ -14,7 +14,8 @@
 use super::interval::{Interval, PassCount, boundary};
 use super::summary::Estimate;
 
-/// Each bet λ on fewer failures, with its stake. It does best at 1 − λ of the rate, and 1 is lost with the first failure.
+/// Each bet λ on fewer failures, with its stake. It does best at 1 − λ of the rate, and 1 is lost with the first
+/// failure.
 const ON_FEWER_FAILURES: [(f64, f64); 9] = [
     (1.0, 0.52),
     (0.85, 0.23),

@@ -35,7 +35,8 @@ pub struct Plan {
     /// So many are counted even if the target is decided sooner, for the sake of each spec's statistics.
     pub fewest_dies: usize,
     pub most_dies: usize,
-    /// The most simulations, where the caller has left them open. A count then gives up a target that they cannot decide.
+    /// The most simulations, where the caller has left them open. A count then gives up a target that they cannot
+    /// decide.
     pub cap: Option<usize>,
 }
 

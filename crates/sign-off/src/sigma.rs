@@ -49,7 +49,8 @@ pub(super) fn summarize(values: Moments, powers: Powers, is_whole: bool, max: f6
     SigmaSummary { max, estimate, low, high, corner: None }
 }
 
-/// Returns z. Where the count may stop at any die, it is Robbins's normal mixture boundary, which holds for all at once.
+/// Returns z. Where the count may stop at any die, it is Robbins's normal mixture boundary, which holds for all at
+/// once.
 ///
 /// ```text
 /// z² = (1 + m / n) (ln(1 + n / m) − 2 ln(1 − confidence))

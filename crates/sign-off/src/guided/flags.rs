@@ -1,7 +1,7 @@
 //! Gives each counted die its companions, and simulates those where a frozen model flags them.
 //!
-//! A failure that the model foresees is then measured on many dies, and weighs little in the [bets](crate::bets). A poor
-//! model flags so much that few companions pay, or none.
+//! A failure that the model foresees is then measured on many dies, and weighs little in the [bets](crate::bets). A
+//! poor model flags so much that few companions pay, or none.
 
 use nalgebra::DMatrix;
 

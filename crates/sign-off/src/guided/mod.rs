@@ -85,7 +85,8 @@ pub(super) fn estimate(
     Ok(estimated)
 }
 
-/// Returns `None` if a plain count is no dearer than the audit, or if the audit has been one and has decided the target.
+/// Returns `None` if a plain count is no dearer than the audit, or if the audit has been one and has decided the
+/// target.
 fn look_unless_needless(
     steering: &mut Steering<'_>,
     plan: &Plan,

@@ -126,7 +126,8 @@ pub(super) const MOST_DIES_IN_SCREEN: usize = 400_000;
 pub(super) const MOST_NORMALS_IN_SCREEN: usize = 20_000_000;
 /// Companions may decide a target within a handful of counted dies, which would say nothing of any spec.
 pub(super) const FEWEST_DIES_AFTER_SCREEN: usize = 200;
-/// A pair within so many widened errors of a limit is flagged. A needless flag costs a simulation, and a missed one a bet.
+/// A pair within so many widened errors of a limit is flagged. A needless flag costs a simulation, and a missed one a
+/// bet.
 pub(super) const FLAGGED_ERRORS: f64 = 2.0;
 /// The most that the flagged companions may add to the simulations, and the widest stride. A proof needs counted dies
 /// above all, while flagged failures alone can refute a target.

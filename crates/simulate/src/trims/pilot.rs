@@ -41,7 +41,8 @@ pub(crate) fn with_slopes(
     Ok(changed)
 }
 
-/// Returns the nominal die at each corner that gives the trim a code of its own, and then the wide ones, dealt over those.
+/// Returns the nominal die at each corner that gives the trim a code of its own, and then the wide ones, dealt over
+/// those.
 fn dies(model: &Model, circuit: &Circuit, trim: TrimId, design: &[f64]) -> Vec<Point> {
     let mut rng = random::generator(0, Purpose::TrimPilot);
     let pair = |_| {

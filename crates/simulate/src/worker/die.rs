@@ -1,4 +1,5 @@
-//! Finds what a point needs of its die before its own analyses: its codes, and the specs that it reads at other corners.
+//! Finds what a point needs of its die before its own analyses: its codes, and the specs that it reads at other
+//! corners.
 
 use typed_index_collections::TiVec;
 
@@ -79,7 +80,8 @@ impl Worker {
         Ok(code.ok_or_else(|| format!("trim {}: {reason}", self.circuit.trims[station.trim].name)))
     }
 
-    /// Lets `work` try codes at `station`. Beside its result comes the reason for which a trial gave no value, if one did.
+    /// Lets `work` try codes at `station`. Beside its result comes the reason for which a trial gave no value, if one
+    /// did.
     fn try_codes<T>(
         &mut self,
         task: Task,

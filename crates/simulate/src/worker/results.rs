@@ -156,7 +156,8 @@ pub(crate) fn read_vector(
     }
 }
 
-/// Reads every spec of `corner`. A spec without a value fails the die, unless it has no limit or an analysis has `failed` already.
+/// Reads every spec of `corner`. A spec without a value fails the die, unless it has no limit or an analysis has
+/// `failed` already.
 pub(crate) fn measure(
     circuit: &Circuit,
     corner: CornerId,

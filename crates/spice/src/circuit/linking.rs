@@ -101,7 +101,8 @@ impl Circuit {
         (setup.analyses, setup.agenda, setup.trims, setup.errands) = (analyses, agenda, trims, errands);
     }
 
-    /// Lists the analyses that the `leaves` of measures read, and the runs of scripts that alone can give some of those.
+    /// Lists the analyses that the `leaves` of measures read, and the runs of scripts that alone can give some of
+    /// those.
     fn agenda_of(&self, leaves: &[&Measure]) -> Agenda {
         let mut agenda = Agenda::new();
         for (leaf, id) in leaves.iter().filter_map(|leaf| Some((leaf, leaf.analysis()?))) {

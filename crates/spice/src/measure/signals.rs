@@ -86,7 +86,8 @@ impl SignalSite<'_> {
         Ok((measure, Kind { wave: is_wave.then_some(analysis), is_complex }))
     }
 
-    /// Returns the loop gain of the analysis that is meant, or else of the only one with a probe, if there is such a one.
+    /// Returns the loop gain of the analysis that is meant, or else of the only one with a probe, if there is such a
+    /// one.
     pub(super) fn loop_gain(self) -> Option<Result<Typed>> {
         let probed = self.analyses.keys().filter(|&id| self.analyses[id].has_probe);
         let analysis = probed.filter(|&id| self.analysis.is_none_or(|meant| meant == id)).exactly_one().ok()?;
