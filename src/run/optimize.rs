@@ -77,7 +77,7 @@ pub(crate) fn search_and_verify(
         false => verify_and_compare(problem, &end, &verification, &mut checks, &mut watched).map(Some),
     };
     let unverified = |ending: Ending| {
-        let estimate = sign_off::unverified(model, &end.best).as_reported(model);
+        let estimate = Estimated::cancelled(model, &end.best, verification.confidence).estimate.as_reported(model);
         Report { ending, ..Report::new(problem, watched.evaluator, verification.seed, estimate) }
     };
     let (report, status) = match verified {

@@ -7,6 +7,9 @@ use spice::script::{Role, Statement};
 
 /// It comes before any deck is made.
 pub(super) fn find_stop_times(circuit: &mut Circuit, notes: &mut Vec<Note>) -> Result<()> {
+    if !circuit.libraries.iter().any(|library| library.original.has_noise) {
+        return Ok(());
+    }
     let widest = circuit.measuring(|_| true);
     for (_, analysis) in circuit.clone().needed_analyses().chain(widest.needed_analyses()) {
         let mut libraries = widest.corners.keys().map(|corner| &widest.libraries[widest.library_for(corner, analysis)]);
@@ -35,6 +38,9 @@ pub(super) fn find_stop_times(circuit: &mut Circuit, notes: &mut Vec<Note>) -> R
 
 /// Refuses a script that alters a noisy source, whose waveform is drawn before the script runs.
 pub(super) fn check_scripts(model: &Model, circuit: &Circuit) -> Result<()> {
+    if !circuit.has_noise() {
+        return Ok(());
+    }
     let widest = circuit.measuring(|_| true);
     for (_, analysis) in
         widest.needed_analyses().filter(|(_, analysis)| analysis.script.is_some() && analysis.has_transient())

@@ -1,7 +1,5 @@
 //! Reads `[design]`: the design variables, and the sizes that are derived from them.
 
-use std::collections::BTreeMap;
-
 use itertools::Itertools;
 
 use super::benches::Benches;
@@ -75,14 +73,7 @@ fn parameter_value(item: &Item, benches: &Benches<'_>, bindings: &Bindings) -> R
         return Ok(Some(value));
     }
     let outputs = [Formula::of_word(&item.key, item.location.clone())];
-    Ok(netlist::constant_values(Request {
-        library,
-        bindings,
-        outputs: &outputs,
-        stop_times: &[],
-        aliases: &BTreeMap::new(),
-    })?
-    .pop())
+    Ok(netlist::constant_values(Request { outputs: &outputs, ..Request::of(library, bindings) })?.pop())
 }
 
 fn read_variable(item: &Item, in_netlist: Option<f64>, notes: &mut Vec<Note>) -> Result<DesignVariable> {

@@ -64,7 +64,7 @@ impl Bets {
         Self { counted, flagged: (rate * (stride * counted) as f64).round() as usize, ..Self::new(stride) }
     }
 
-    /// Returns the estimate of the failure rate, (u + f/k) / n, which has no bias.
+    /// Returns the estimate of the failure rate, (u + f/k) / n. It leans low where the count has stopped at a proof.
     pub(super) fn rate(self) -> f64 {
         ((self.unflagged as f64 + self.flagged as f64 / self.stride as f64) / self.counted.max(1) as f64).min(1.0)
     }

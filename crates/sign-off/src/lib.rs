@@ -35,7 +35,7 @@ pub use contributions::add_contributions;
 pub use counting::Detail;
 pub use guided::ASSUMPTION_OF_MODELS;
 pub use interval::is_proved_as_plain_dies;
-pub use monte_carlo::{Estimated, estimate_at, unverified};
+pub use monte_carlo::{Estimated, estimate_at};
 pub use plan::{
     DEFAULT_CONFIDENCE, DEFAULT_DIES, HIGH_SIGMA, Plan, dies_within, floor_of_dies, small_sample, yield_for_a_proof,
 };
@@ -68,11 +68,10 @@ pub fn estimate(
     }
     match unless_cancelled(Screen::of(problem, design, plan, slopes, watched))? {
         Some(Some(screen)) => {
-            let plan = screen.plan_of_count(problem, plan);
-            watched.progress.total = watched.progress.done + plan.most_dies * problem.corners.len();
-            monte_carlo::count(problem, design, &plan, detail, Before::Screen(&screen), watched)
+            watched.progress.total = watched.progress.done + screen.count.most_dies * problem.corners.len();
+            monte_carlo::count(problem, design, &screen.count, detail, Before::Screen(&screen), watched)
         }
         Some(None) => monte_carlo::count(problem, design, plan, detail, Before::Dies(&Known::new()), watched),
-        None => Ok(Estimated::cancelled(problem, design, plan)),
+        None => Ok(Estimated::cancelled(problem, design, plan.confidence)),
     }
 }

@@ -17,7 +17,7 @@ use super::guided::Screen;
 use super::interval::{self, Interval};
 use super::summary::{Estimate, Screening};
 use super::tally::Tally;
-use crate::plan::{DEFAULT_CONFIDENCE, Plan};
+use crate::plan::Plan;
 use base::error::Result;
 use model::evaluation::Watched;
 use model::{Model, Point, SpecId};
@@ -39,9 +39,9 @@ impl Estimated {
         Self { estimate, predicted: None, was_cancelled: false, worst_values: tally.worst_values() }
     }
 
-    /// Returns the estimate of a run that was cancelled before its first die.
-    pub(super) fn cancelled(problem: &Model, design: &[f64], plan: &Plan) -> Self {
-        Self { was_cancelled: true, ..Self::of(&Tally::new(problem), design, Interval::EVERYTHING, plan.confidence) }
+    /// Returns that of a design of which no die has been simulated.
+    pub fn cancelled(problem: &Model, design: &[f64], confidence: f64) -> Self {
+        Self { was_cancelled: true, ..Self::of(&Tally::new(problem), design, Interval::EVERYTHING, confidence) }
     }
 }
 
@@ -102,11 +102,6 @@ pub fn estimate_at(problem: &Model, dies: &[Point], watched: &mut Watched<'_>) -
         Count { problem, die, plan: &plan, detail: Detail::Full, known: &Known::new(), flags: None }.run(watched)?;
     let design = dies.first().map_or(&[][..], |die| &die.design);
     Ok(Estimated { was_cancelled, ..Estimated::of(&tally, design, Interval::EVERYTHING, plan.confidence) })
-}
-
-/// Returns the estimate of a design of which no die has been simulated.
-pub fn unverified(problem: &Model, design: &[f64]) -> Estimate {
-    Tally::new(problem).summarize(design, Interval::EVERYTHING, DEFAULT_CONFIDENCE)
 }
 
 /// Returns the interval that suits how the dies were drawn, and how the count was stopped.

@@ -16,7 +16,7 @@ const FEWEST_DIES_OF_A_SAMPLE: usize = 50;
 const FEWEST_DIES: usize = 5;
 /// A search plans for a proof of so many times the floor. Beyond so many simulations, it plans for the second multiple.
 const PLANNED_FLOORS: f64 = 5.0;
-const PLANNED_SIMULATIONS: f64 = 150_000.0;
+const PLANNED_SIMULATIONS: f64 = 140_000.0;
 const FEWEST_PLANNED_FLOORS: f64 = 2.0;
 /// It gives up no more of the allowed failures than leaves this share. Below that, it plans for no proof.
 const LEAST_PLANNED_SHARE: f64 = 0.15;

@@ -40,6 +40,8 @@ pub struct Sampler {
     jitters: Rng,
     /// Each of its streams gives the permutations or the scrambling of one replicate.
     keys: Rng,
+    /// The dies from this index on are many, and are drawn in a quicker way than by a quantile.
+    first_quick: usize,
 }
 
 impl Sampler {
@@ -51,6 +53,7 @@ impl Sampler {
             total,
             jitters: random::generator(seed, Purpose::Samples),
             keys: random::generator(seed, Purpose::Scrambling),
+            first_quick: FIRST_COMPANION,
         }
     }
 
@@ -58,6 +61,7 @@ impl Sampler {
     pub(super) fn of_screen(seed: u64, problem: &Model) -> Self {
         Self {
             jitters: random::generator(seed, Purpose::Screen),
+            first_quick: 0,
             ..Self::new(Sampling::Plain, seed, problem.dimension(), 0)
         }
     }
@@ -65,8 +69,7 @@ impl Sampler {
     /// Returns the unit normals of the die with this index.
     pub fn sample(&self, index: usize) -> Vec<f64> {
         let mut rng = stream(&self.jitters, index);
-        if index >= FIRST_COMPANION {
-            // They are many, and this is quicker than a quantile.
+        if index >= self.first_quick {
             return random::normals(&mut rng, self.dimension);
         }
         let jitters: Vec<f64> = (0..self.dimension).map(|_| rng.sample(Open01)).collect();

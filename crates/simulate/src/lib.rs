@@ -2,8 +2,7 @@
 //!
 //! A point goes from [`Ngspice`] through `dies`, which gives it what its die has shown so far, `warm`, which chooses
 //! its start, and `checks`, which chooses and proves its path, to a `backend`. There a `worker` runs it on a copy of
-//! the
-//! `library`, after it has made its `trims`.
+//! the `library`, after it has made its `trims`.
 
 mod backend;
 mod cap;

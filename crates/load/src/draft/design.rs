@@ -115,7 +115,7 @@ fn ranges(library: &Library, variables: &[Variable]) -> Vec<[f64; 2]> {
         bindings.targets.extend(targets.iter().map(|target| (target.clone(), name.clone())));
     }
     let start: Vec<f64> = variables.iter().map(|variable| variable.value).collect();
-    let request = Request { library, bindings: &bindings, outputs: &[], stop_times: &[], aliases: &BTreeMap::new() };
+    let request = Request::of(library, &bindings);
     let survey = netlist::survey(request, Inputs { design: &start, ..Inputs::default() }, &mut IndexSet::new());
     let deck: Option<Deck> = survey.ok().map(|survey| survey.deck);
     let has_bins = |index: usize, value: f64| {

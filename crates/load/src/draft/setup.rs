@@ -121,14 +121,7 @@ impl Setup {
         }
 
         let mut names = IndexSet::new();
-        let request = Request {
-            library: &library,
-            bindings: &Bindings::default(),
-            outputs: &[],
-            stop_times: &[],
-            aliases: &BTreeMap::new(),
-        };
-        let survey = netlist::survey(request, Inputs::default(), &mut names)?;
+        let survey = netlist::survey(Request::of(&library, &Bindings::default()), Inputs::default(), &mut names)?;
         if let Some(supply) = survey.deck.undriven_supply() {
             return Err(supply.into());
         }

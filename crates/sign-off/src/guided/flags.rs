@@ -3,15 +3,15 @@
 //! A failure that the model foresees is then measured on many dies, and weighs little in the [bets](crate::bets). A
 //! poor model flags so much that few companions pay, or none.
 
+use itertools::Itertools;
 use nalgebra::DMatrix;
 
 use super::pairs::{Pairs, run_by_corner};
 use super::predictor::Predictor;
-use super::settings::{FLAGGED_ERRORS, FLAGS_TO_PROVE, FLAGS_TO_REFUTE};
+use super::settings::{FLAGGED_ERRORS, FLAGS_TO_PROVE, FLAGS_TO_REFUTE, STRIDE_PER_CORNER, WIDEST_STRIDE};
 use crate::regressors::regressors;
 use crate::sampling::{FIRST_COMPANION, Sampler};
 use base::error::Result;
-
 use model::evaluation::Watched;
 use model::{CornerId, Outcome, Point};
 
@@ -36,6 +36,23 @@ pub(crate) struct Sifted {
     pub(crate) failing_companions: Vec<(usize, Outcome)>,
 }
 
+/// A corner at which a die is near a limit, or beyond one.
+#[derive(Clone, Copy)]
+struct Flag {
+    corner: CornerId,
+    errors_inside: f64,
+}
+
+/// A companion that is flagged somewhere.
+struct Companion {
+    /// The place of its counted die in their batch.
+    place: usize,
+    index: usize,
+    /// It has one for each flag, the riskiest first.
+    points: Vec<Point>,
+    failure: Option<Outcome>,
+}
+
 impl<'a> Flags<'a> {
     /// Takes the stride that the flags among the first `pool` dies of `pairs` pay for. Returns `None` if that is 1.
     pub(super) fn new(
@@ -46,13 +63,19 @@ impl<'a> Flags<'a> {
         sampler: Sampler,
     ) -> Result<Option<Self>> {
         predictors.retain(|predictor| !predictor.limits.is_empty());
-        let count = |(_, x): (_, DMatrix<f64>)| flagged(&predictors, &x).iter().map(Vec::len).sum::<usize>();
-        let flags = pairs.blocks(pool).map(|block| block.map(count)).sum::<Result<usize>>()?;
-        let flagged_share = flags as f64 / (pool * pairs.problem.corners.len()) as f64;
-        let (most_extra_cost, widest_stride) = if seems_short { FLAGS_TO_REFUTE } else { FLAGS_TO_PROVE };
-        let stride = ((1.0 + most_extra_cost / flagged_share) as usize).min(widest_stride);
-        let extra_cost = (stride - 1) as f64 * flagged_share;
-        Ok((flags > 0 && stride > 1).then_some(Self { pairs, predictors, stride, extra_cost, sampler }))
+        let corners = pairs.problem.corners.len();
+        let mut simulations = 0;
+        for block in pairs.blocks(pool) {
+            simulations += flags_of(&predictors, &block?.1).iter().map(|own| expected_simulations(own)).sum::<usize>();
+        }
+        let share = simulations as f64 / (pool * corners) as f64;
+        let (most_extra_cost, widest_stride) = match seems_short {
+            true => (FLAGS_TO_REFUTE, WIDEST_STRIDE),
+            false => (FLAGS_TO_PROVE, WIDEST_STRIDE.min(STRIDE_PER_CORNER * corners)),
+        };
+        let stride = ((1.0 + most_extra_cost / share) as usize).min(widest_stride);
+        let extra_cost = (stride - 1) as f64 * share;
+        Ok((simulations > 0 && stride > 1).then_some(Self { pairs, predictors, stride, extra_cost, sampler }))
     }
 
     /// Simulates the flagged companions of the counted `dies`, whose indices run from the `first`.
@@ -62,40 +85,66 @@ impl<'a> Flags<'a> {
         dies: impl Iterator<Item = &'p Point>,
         watched: &mut Watched<'_>,
     ) -> Result<Vec<Sifted>> {
-        let problem = self.pairs.problem;
-        let (mut sifted, mut points, mut companions) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut sifted, mut companions) = (Vec::new(), Vec::new());
         for (place, die) in dies.enumerate() {
             self.pairs.cancel.check()?;
             let first_index = FIRST_COMPANION + (first + place) * self.stride;
             let others = (1..self.stride).map(|own| self.sampler.sample(first_index + own));
             let samples: Vec<Vec<f64>> = [die.sample().to_vec()].into_iter().chain(others).collect();
-            let mut flags = flagged(&self.predictors, &regressors(problem, samples.iter()));
-            sifted.push(Sifted { own_flags: std::mem::take(&mut flags[0]), failing_companions: Vec::new() });
-            for ((index, sample), corners) in (first_index..).zip(&samples).zip(flags).filter(|it| !it.1.is_empty()) {
-                companions.push((place, index, points.len()..points.len() + corners.len()));
-                points.extend(corners.into_iter().map(|corner| self.pairs.point_of(sample.clone(), corner)));
+            let flags = flags_of(&self.predictors, &regressors(self.pairs.problem, samples.iter()));
+            let own_flags = flags[0].iter().map(|flag| flag.corner).collect();
+            sifted.push(Sifted { own_flags, failing_companions: Vec::new() });
+            for ((index, sample), flags) in (first_index..).zip(&samples).zip(flags).skip(1) {
+                let points: Vec<_> = flags.iter().map(|it| self.pairs.point_of(sample.clone(), it.corner)).collect();
+                companions.extend((!points.is_empty()).then_some(Companion { place, index, points, failure: None }));
             }
         }
-        let outcomes = if points.is_empty() { Vec::new() } else { run_by_corner(&points, watched)? };
-        for (place, index, own) in companions {
-            let failed = outcomes[own].iter().find(|it| !problem.passes(it));
-            sifted[place].failing_companions.extend(failed.map(|outcome| (index, outcome.clone())));
+        // One failure settles a companion, and most show at its riskiest corner.
+        self.simulate(&mut companions, |points| &points[..1], watched)?;
+        self.simulate(&mut companions, |points| &points[1..], watched)?;
+        for Companion { place, index, failure, .. } in companions {
+            sifted[place].failing_companions.extend(failure.map(|outcome| (index, outcome)));
         }
         Ok(sifted)
     }
+
+    /// Simulates this `part` of the points of each companion that has not failed yet.
+    fn simulate(
+        &self,
+        companions: &mut [Companion],
+        part: fn(&[Point]) -> &[Point],
+        watched: &mut Watched<'_>,
+    ) -> Result<()> {
+        let open: Vec<&mut Companion> = companions.iter_mut().filter(|it| it.failure.is_none()).collect();
+        let points: Vec<Point> = open.iter().flat_map(|it| part(&it.points)).cloned().collect();
+        let mut outcomes = if points.is_empty() { Vec::new() } else { run_by_corner(&points, watched)? }.into_iter();
+        for companion in open {
+            let own = outcomes.by_ref().take(part(&companion.points).len()).collect_vec();
+            companion.failure = own.into_iter().find(|outcome| !self.pairs.problem.passes(outcome));
+        }
+        Ok(())
+    }
 }
 
-/// Returns the corners at which each die of `x` is near a limit, or beyond one.
-fn flagged(predictors: &[Predictor], x: &DMatrix<f64>) -> Vec<Vec<CornerId>> {
+/// Returns the flags of each die of `x`, the riskiest first.
+fn flags_of(predictors: &[Predictor], x: &DMatrix<f64>) -> Vec<Vec<Flag>> {
     let mut all = vec![Vec::new(); x.nrows()];
     for predictor in predictors {
         for (corner, values) in predictor.predict(x).column_iter().enumerate() {
-            for (corners, &value) in all.iter_mut().zip(values.iter()) {
-                if predictor.errors_inside(value, corner) < FLAGGED_ERRORS && !corners.contains(&corner.into()) {
-                    corners.push(corner.into());
-                }
+            let safe = predictor.values_inside(FLAGGED_ERRORS, corner);
+            for (flags, &value) in all.iter_mut().zip(&values).filter(|(_, value)| !safe.contains(value)) {
+                let flag = Flag { corner: corner.into(), errors_inside: predictor.errors_inside(value, corner) };
+                flags.extend((flag.errors_inside < FLAGGED_ERRORS).then_some(flag));
             }
         }
     }
+    for flags in all.iter_mut().filter(|flags| flags.len() > 1) {
+        let riskiest_first = flags.iter().sorted_by(|a, b| a.errors_inside.total_cmp(&b.errors_inside));
+        *flags = riskiest_first.unique_by(|flag| flag.corner).copied().collect();
+    }
     all
+}
+
+fn expected_simulations(flags: &[Flag]) -> usize {
+    if flags.first().is_some_and(|riskiest| riskiest.errors_inside < 0.0) { 1 } else { flags.len() }
 }

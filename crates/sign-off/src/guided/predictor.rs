@@ -9,6 +9,8 @@
 //! the latest fit. So one die that the model has missed by far makes every die risky that is no further than that from
 //! a limit.
 
+use std::ops::RangeInclusive;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::pairs::{Pair, Pairs};
@@ -89,6 +91,18 @@ impl Predictor {
         } else {
             margin / self.error(corner)
         }
+    }
+
+    /// Returns the values that lie at least so many widened `errors` inside every limit.
+    pub(super) fn values_inside(&self, errors: f64, corner: usize) -> RangeInclusive<f64> {
+        let (mut low, mut high, room) = (f64::NEG_INFINITY, f64::INFINITY, errors * self.error(corner));
+        for limit in self.limits.iter().filter(|limit| limit.corners.contains(corner.into())) {
+            match limit.sign > 0.0 {
+                true => low = low.max(limit.bound + room),
+                false => high = high.min(limit.bound - room),
+            }
+        }
+        low..=high
     }
 
     /// Returns the corner whose mean is the fewest spreads inside a limit, if the spec has a limit and varies.

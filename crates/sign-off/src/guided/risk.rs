@@ -108,7 +108,8 @@ impl Block {
         let mut all = vec![Chances::default(); self.dies.len()];
         for predictor in predictors.iter().filter(|predictor| !predictor.limits.is_empty()) {
             for (corner, values) in predictor.predict(&self.x).column_iter().enumerate() {
-                for (row, &value) in values.iter().enumerate() {
+                let safe = predictor.values_inside(SAFE_ERRORS, corner);
+                for (row, &value) in values.iter().enumerate().filter(|(_, value)| !safe.contains(value)) {
                     let errors = predictor.errors_inside(value, corner);
                     if errors < SAFE_ERRORS && !pairs.outcomes.contains_key(&(self.dies[row], corner.into())) {
                         all[row].add(errors, corner.into(), predictor.spec);

@@ -22,9 +22,10 @@ use model::{Model, Slopes};
 
 pub(crate) struct Screen<'a> {
     pub(crate) flags: Option<Flags<'a>>,
-    /// The yield of the first `pool` dies, if the model has stood its checks.
+    /// The yield, if the model has stood its checks.
     pub(crate) predicted: Option<f64>,
-    pool: usize,
+    /// The dies to count: those that are left of the cap, or a small sample if those would decide nothing.
+    pub(crate) count: Plan,
     pub(crate) summary: Screening,
 }
 
@@ -68,20 +69,16 @@ impl<'a> Screen<'a> {
         };
         let seems_short = predicted.is_some_and(|predicted| predicted < target);
         let flags = Flags::new(pairs, predictors, pool, seems_short, plan.sampler(problem))?;
-        Ok(Some(Self { flags, predicted, pool, summary }))
-    }
 
-    /// Returns `plan` with the dies that are left of its cap, or with a small sample if those would decide nothing.
-    pub(crate) fn plan_of_count(&self, problem: &Model, plan: &Plan) -> Plan {
-        let Some((target, cap)) = plan.target.zip(plan.cap) else { return *plan };
-        let (stride, extra_cost) = self.flags.as_ref().map_or((1, 0.0), |flags| (flags.stride, flags.extra_cost));
-        let left = cap.saturating_sub(self.summary.simulations) as f64 / (1.0 + extra_cost);
+        let (stride, extra_cost) = flags.as_ref().map_or((1, 0.0), |flags| (flags.stride, flags.extra_cost));
+        let left = cap.saturating_sub(summary.simulations) as f64 / (1.0 + extra_cost);
         let most_dies = plan.most_dies.min(dies_within(problem, left as usize));
-        let is_hopeless = self.predicted.is_some_and(|predicted| {
-            Bets::foreseen(1.0 - predicted, stride, self.pool / stride).is_hopeless(most_dies, target, plan.confidence)
+        let is_hopeless = predicted.is_some_and(|predicted| {
+            Bets::foreseen(1.0 - predicted, stride, pool / stride).is_hopeless(most_dies, target, plan.confidence)
         });
         let sample = small_sample(problem, cap);
         let fewest_dies = plan.fewest_dies.max(sample.min(FEWEST_DIES_AFTER_SCREEN));
-        Plan { fewest_dies, most_dies: if is_hopeless { sample } else { most_dies }, ..*plan }
+        let count = Plan { fewest_dies, most_dies: if is_hopeless { sample } else { most_dies }, ..*plan };
+        Ok(Some(Self { flags, predicted, count, summary }))
     }
 }

@@ -129,10 +129,13 @@ pub(super) const FEWEST_DIES_AFTER_SCREEN: usize = 200;
 /// A pair within so many widened errors of a limit is flagged. A needless flag costs a simulation, and a missed one a
 /// bet.
 pub(super) const FLAGGED_ERRORS: f64 = 2.0;
-/// The most that the flagged companions may add to the simulations, and the widest stride. A proof needs counted dies
-/// above all, while flagged failures alone can refute a target.
-pub(super) const FLAGS_TO_PROVE: (f64, usize) = (0.05, 32);
-pub(super) const FLAGS_TO_REFUTE: (f64, usize) = (1.0, 256);
+/// The most that the flagged companions may add to the simulations. A proof needs counted dies above all, while flagged
+/// failures alone can refute a target.
+pub(super) const FLAGS_TO_PROVE: f64 = 0.03;
+pub(super) const FLAGS_TO_REFUTE: f64 = 1.0;
+/// A wider stride makes a proof's length scatter less. Drawing so many dies takes about as long as one simulation.
+pub(super) const STRIDE_PER_CORNER: usize = 32;
+pub(super) const WIDEST_STRIDE: usize = 256;
 
 // Counting instead.
 

@@ -69,13 +69,8 @@ mod tests {
         let netlist = "Fast\nn1 a 0 m w={agauss(1, 0.1, 1)}\n.model m picky rsh={agauss(1k, 10, 1)}";
         let mut sources = Sources::in_memory([("a.cir", netlist)]);
         let library = Library::load(&mut sources, "a.cir".as_ref(), &Compat::default(), &BTreeMap::new()).unwrap();
-        let request = Request {
-            library: &library,
-            bindings: &Bindings::default(),
-            outputs: &[],
-            stop_times: &[],
-            aliases: &BTreeMap::new(),
-        };
+        let bindings = Bindings::default();
+        let request = Request::of(&library, &bindings);
         let deck = netlist::survey(request, Inputs::default(), &mut Default::default()).unwrap().deck;
         let routes: Vec<Route> = deck.slots.into_iter().map(|slot| slot.route).collect();
         assert_eq!(routes, [Route::Model("@y0_m[rsh]".into()), Route::Device("@n1[w]".into())]);

@@ -16,3 +16,10 @@ pub struct Request<'a> {
     /// The paths of instances that take their process variables from one of another name.
     pub aliases: &'a BTreeMap<String, String>,
 }
+
+impl<'a> Request<'a> {
+    /// Asks for the circuit alone: no outputs, no noise and no aliases.
+    pub fn of(library: &'a Library, bindings: &'a Bindings) -> Self {
+        Self { library, bindings, outputs: &[], stop_times: &[], aliases: const { &BTreeMap::new() } }
+    }
+}
