@@ -12,12 +12,13 @@ use yieldopt::{EstimateOptions, Evaluator, Problem, Progress, Search, SearchOpti
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
 const SIMULATIONS: usize = 1_000_000;
-const SEARCH_BUDGET: usize = 100;
+const SEARCH_BUDGET: usize = 200;
 /// The memory is read so often in each soak. The first readings are its warm-up, in which the caches fill.
 const WEIGHINGS: usize = 50;
 const WARM_UP: usize = 8;
 const ALLOWED_MEGABYTES: f64 = 10.0;
-/// ngspice leaks as it parses, and an instance is replaced once its heap has doubled. So a search's memory rises and falls.
+/// An instance keeps the models of the bins that it has met, and is replaced once its heap has doubled. So a search's
+/// memory rises and falls.
 const ALLOWED_MEGABYTES_IN_SEARCHES: f64 = 20.0;
 
 /// The operating point fails past z = 2.3, and the measure below -2.3. Past u = 3, a new value
@@ -73,7 +74,7 @@ fn estimate(title: &str, problem: &Problem) -> Outcome {
     judge(title, &sizes, ALLOWED_MEGABYTES)
 }
 
-/// A design that moves changes its model bins, and so has ngspice parse again and again.
+/// A design that moves changes its model bins, and so has ever new models made.
 fn searches(problem: &Problem) -> Outcome {
     let mut simulator = Simulator::new(problem, &SimulatorOptions::new().workers(2))?;
     let mut sizes = Vec::new();

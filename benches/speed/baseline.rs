@@ -13,26 +13,32 @@ const RIVAL_DIES: usize = 24;
 /// A quick die is run so often in a row, or else the rival would pay for filling the processor's caches.
 const RIVAL_REPEATS: usize = 20;
 /// A circuit is slow if a cold die takes more seconds than this, and then one round lasts long enough.
-const SLOW_DIE: f64 = 0.01;
+const SLOW_DIE: f64 = 0.002;
 const ROUNDS_IF_SLOW: usize = 1;
 /// The simulations of an estimate and of a search.
 const ESTIMATE: usize = 250;
 const SEARCH: usize = 200;
 
-/// Measures `csamp5`, the PDK examples, and the problem files in the folder `PROBLEMS`.
+/// Measures `csamp5`, the PDK examples, three transients, and the problem files in the folder `PROBLEMS`.
 ///
 /// If `ONLY` is set, it keeps to those whose names have that in them.
 pub(crate) fn run() -> Outcome {
     let repository = Path::new(env!("CARGO_MANIFEST_DIR"));
     let examples =
         ["gf180mcu", "sky130", "ihp-sg13g2"].map(|pdk| repository.join("examples").join(pdk).join("ota.toml"));
+    let transients = ["comparator", "early-comparator", "oscillator"]
+        .map(|name| repository.join(format!("benches/speed/problems/{name}.toml")));
     let folder = std::env::var_os("PROBLEMS").map_or_else(|| repository.join("../shared/problems"), PathBuf::from);
     let in_folder = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
     let mut others: Vec<PathBuf> = in_folder.filter(|path| path.extension().is_some_and(|end| end == "toml")).collect();
     others.sort();
 
     let only = std::env::var("ONLY").unwrap_or_default();
-    let of_files = examples.into_iter().chain(others).map(|file| (file.display().to_string(), Problem::load(&file)));
+    let of_files = examples
+        .into_iter()
+        .chain(transients)
+        .chain(others)
+        .map(|file| (file.display().to_string(), Problem::load(&file)));
     for (name, problem) in [("csamp5".to_owned(), Problem::built_in("csamp5"))].into_iter().chain(of_files) {
         match problem {
             _ if !name.contains(&only) => {}

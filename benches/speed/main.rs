@@ -7,6 +7,7 @@ mod baseline;
 mod cold_die;
 #[path = "../manual.rs"]
 mod manual;
+mod parasitics;
 mod rivals;
 mod scaling;
 mod timing;
@@ -26,8 +27,9 @@ const SPAWNING: &str = "Starting `ngspice -b` for each, on the whole netlist";
 
 fn main() -> Outcome {
     let chosen: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
-    let sections: [(&str, Section); 9] = [
+    let sections: [(&str, Section); 10] = [
         ("baseline", baseline::run),
+        ("parasitics", parasitics::run),
         ("paths", paths),
         ("workers", workers),
         ("pdk", pdks),
@@ -58,17 +60,19 @@ fn paths() -> Outcome {
             ("the bare analysis", Box::new(|| all.repeat(&["ac dec 20 1 1g"], 300))),
             ("the same, saving only the output", Box::new(|| one.repeat(&["ac dec 20 1 1g"], 300))),
             ("yieldopt, with nothing changed", Box::new(|| Ok(unchanged.evaluate(&same)?.len()))),
-            sampling("yieldopt by alter", &problem, one_worker(), 500)?,
+            sampling("yieldopt", &problem, one_worker(), 500)?,
             sampling("yieldopt by alterparam and reset", &problem, one_worker().update(Update::Reset), 60)?,
             sampling("yieldopt by reload", &problem, one_worker().update(Update::Reload), 60)?,
+            sampling("yieldopt by alter", &problem, one_worker().update(Update::Alter), 500)?,
         ],
     )?;
     let spawned = rate(
         "spawning ngspice -b",
         spawned_seconds(&std::fs::read_to_string(folder.path().join("csamp5.cir"))?, "", folder.path(), 40)?,
     );
-    ratio("alter over the bare analysis", times[3] / times[0]);
-    ratio("alter over that, saving only the output", times[3] / times[1]);
+    ratio("yieldopt over the bare analysis", times[3] / times[0]);
+    ratio("yieldopt over that, saving only the output", times[3] / times[1]);
+    other_way("`csamp5`", "yieldopt with `--update alter`", times[6] / times[3])?;
     other_way("`csamp5`", "yieldopt with `--update reload`", times[5] / times[3])?;
     other_way("`csamp5`", "yieldopt with `--update reset`", times[4] / times[3])?;
     other_way("`csamp5`", SPAWNING, spawned / times[3])
@@ -176,7 +180,7 @@ fn witness() -> Outcome {
     let dies = race(
         "sky130, one worker",
         vec![
-            sampling("a die by alter", &problem, one_worker(), 200)?,
+            sampling("a die", &problem, one_worker(), 200)?,
             sampling("a die by a fresh parse", &problem, one_worker().update(Update::Reload), 20)?,
         ],
     )?;

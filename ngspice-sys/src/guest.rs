@@ -11,6 +11,7 @@ use cee_scape::{SigJmpBuf, call_with_sigsetjmp, siglongjmp};
 
 use crate::data_files::DataFiles;
 use crate::heap::Heap;
+use crate::hooks::Hooks;
 use crate::model_check::CheckedNames;
 use crate::object::Object;
 
@@ -26,6 +27,8 @@ pub(crate) struct Guest {
     pub(crate) data_files: DataFiles,
     pub(crate) checked_names: CheckedNames,
     pub(crate) heap: Heap,
+    /// It is `None` if the library's table of functions is not as we know it.
+    pub(crate) hooks: Option<Hooks>,
     pub(crate) strtok_position: *mut c_char,
     pub(crate) rand_state: u32,
     /// Why the last plugin did not load, for `dlerror`.
@@ -45,8 +48,11 @@ thread_local! {
 }
 
 impl Guest {
+    /// Each library has one.
     pub(crate) fn of(library: &Object) -> Self {
-        Self { checked_names: CheckedNames::among(library.statics.clone()), rand_state: 1, ..Self::default() }
+        // SAFETY: the library has just been loaded.
+        let hooks = library.table().map(|table| unsafe { Hooks::install(table) });
+        Self { checked_names: CheckedNames::among(library.statics.clone()), hooks, rand_state: 1, ..Self::default() }
     }
 
     /// The guest whose code is running on this thread, or null.

@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use elf::endian::NativeEndian;
 use elf::{ElfStream, abi};
+use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 
 use crate::Error;
@@ -32,6 +33,8 @@ pub(crate) struct Image {
     pub(crate) zeroed: Range<usize>,
     /// The file offset of the object's name.
     pub(crate) soname: Option<u64>,
+    /// The offset of ngspice's table of functions, once that has been looked for.
+    pub(crate) table: OnceCell<Option<usize>>,
 }
 
 /// Tells a file from any other, and from itself after a change. A package upgrade puts a new file at the same path.
@@ -96,6 +99,7 @@ impl Image {
         let bss = elf.segments().iter().find(|s| s.p_type == abi::PT_LOAD && s.p_memsz > s.p_filesz);
         Ok(Self {
             file: identity,
+            table: OnceCell::new(),
             slots,
             zeroed: bss.map_or(0..0, |s| (s.p_vaddr + s.p_filesz) as usize..(s.p_vaddr + s.p_memsz) as usize),
             read_only: relro.map_or(0..0, |s| s.p_vaddr as usize..(s.p_vaddr + s.p_memsz) as usize),

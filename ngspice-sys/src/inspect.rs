@@ -4,6 +4,7 @@
 //! that crashes as it starts must not take down a parent that asked for worker processes.
 
 use std::ffi::CStr;
+use std::mem::offset_of;
 use std::path::Path;
 
 use elf::endian::NativeEndian;
@@ -11,25 +12,28 @@ use elf::segment::ProgramHeader;
 use elf::{ElfBytes, abi};
 use rustc_hash::FxHashMap;
 
+use crate::table::{NODESET, Table, VERSIONS};
+
 const POINTER_BYTES: u64 = 8;
 
-/// The second field of ngspice's `SIMinfo`. The third is its version.
 const DESCRIPTION: &[u8] = b"Circuit level simulation program\0";
 
 /// The version that the libngspice at `path` will report, such as `44.2`, if its file shows it.
 pub fn library_version(path: &Path) -> Option<String> {
     let bytes = std::fs::read(path).ok()?;
     let object = SharedObject::parse(&bytes)?;
-    let is_description = |&field: &u64| {
-        let target = object.pointer_at(field).and_then(|address| object.bytes_at(address));
-        target.is_some_and(|text| text.starts_with(DESCRIPTION))
-    };
-    let writable = object.segments.iter().filter(|segment| segment.p_flags & abi::PF_W != 0);
-    let mut fields = writable.flat_map(|segment| {
-        let first = segment.p_vaddr.next_multiple_of(POINTER_BYTES);
-        (first..segment.p_vaddr + segment.p_filesz).step_by(POINTER_BYTES as usize)
-    });
-    object.string_behind(fields.find(is_description)? + POINTER_BYTES)
+    object.version(object.table()?)
+}
+
+/// Returns the address of the table in the libngspice at `path`, if it is laid out as we know it.
+pub(crate) fn known_table(path: &Path) -> Option<usize> {
+    let bytes = std::fs::read(path).ok()?;
+    let object = SharedObject::parse(&bytes)?;
+    let table = object.table()?;
+    let major = object.version(table)?.split(|c: char| !c.is_ascii_digit()).next()?.parse().ok()?;
+    // These are the last that is used, so a field more or less before them shows.
+    let node_parameters = object.pointer_at(table + offset_of!(Table, node_parameters) as u64)?;
+    (VERSIONS.contains(&major) && object.string_behind(node_parameters)? == NODESET.0).then_some(table as usize)
 }
 
 /// The names of the Verilog-A modules in a compiled model, or `None` if `bytes` are not one.
@@ -68,6 +72,24 @@ impl<'a> SharedObject<'a> {
             }
         }
         Some(Self { bytes, elf, segments, relocated })
+    }
+
+    /// Finds ngspice's table by its description.
+    fn table(&self) -> Option<u64> {
+        let is_description = |&field: &u64| {
+            let target = self.pointer_at(field).and_then(|address| self.bytes_at(address));
+            target.is_some_and(|text| text.starts_with(DESCRIPTION))
+        };
+        let writable = self.segments.iter().filter(|segment| segment.p_flags & abi::PF_W != 0);
+        let mut fields = writable.flat_map(|segment| {
+            let first = segment.p_vaddr.next_multiple_of(POINTER_BYTES);
+            (first..segment.p_vaddr + segment.p_filesz).step_by(POINTER_BYTES as usize)
+        });
+        fields.find(is_description)?.checked_sub(offset_of!(Table, description) as u64)
+    }
+
+    fn version(&self, table: u64) -> Option<String> {
+        self.string_behind(table + offset_of!(Table, version) as u64)
     }
 
     fn symbol(&self, name: &str) -> Option<elf::symbol::Symbol> {

@@ -16,20 +16,25 @@ mod data_files;
 mod forks;
 mod guest;
 mod heap;
+mod hooks;
 mod image;
 mod inspect;
 mod locate;
 mod model_check;
 mod object;
+mod parts;
 mod private_copy;
 mod shims;
+mod table;
 
 use std::path::PathBuf;
 
 pub use guest::{forget_checked_models, is_inside_ngspice};
+pub use hooks::{SolvedPoint, Watcher, send_point, send_vectors};
 pub use inspect::{library_version, osdi_modules};
 use locate::OVERRIDE_VARIABLE;
 pub use locate::{code_models, locate};
+pub use parts::{ModelId, Parameter, Parts, Setting};
 pub use private_copy::{Exit, PrivateCopy, Stopper};
 
 /// Why libngspice could not be loaded.

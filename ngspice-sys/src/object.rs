@@ -8,12 +8,15 @@ use std::ops::Range;
 use std::os::fd::{AsRawFd, FromRawFd};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use libloading::os::unix::{Library, RTLD_LOCAL, RTLD_NOW};
 
 use crate::Error;
 use crate::forks::NoFork;
 use crate::image::{FileIdentity, Image};
+use crate::inspect;
+use crate::table::Table;
 
 /// Gives the address that replaces an imported symbol, if one does.
 pub(crate) type Redirect = fn(&str) -> Option<*const c_void>;
@@ -43,7 +46,7 @@ pub(crate) struct Object {
     pub(crate) handle: *mut c_void,
     /// The loader knows the copy by this descriptor's number, so it stays open while loaded.
     memory: Option<File>,
-    original: FileIdentity,
+    image: Arc<Image>,
     name: String,
     /// The addresses of its static variables that start as zeros.
     pub(crate) statics: Range<usize>,
@@ -64,7 +67,7 @@ impl Object {
         // The loader's message starts with the descriptor's path, which means nothing to a user.
         let without_name = |cause: libloading::Error| cause.to_string().replace(&format!("{name}: "), "");
         let handle = library.map_err(|cause| Error::unusable(path, without_name(cause)))?.into_raw();
-        object = Self { handle, memory: Some(memory), original: image.file, name, statics: 0..0 };
+        object = Self { handle, memory: Some(memory), image: image.clone(), name, statics: 0..0 };
         let base = object.base().map_err(|cause| Error::unusable(path, cause))?;
         object.statics = base + image.zeroed.start..base + image.zeroed.end;
         Self::redirect(base, &image, redirect).map_err(|cause| Error::unusable(path, cause))?;
@@ -75,6 +78,14 @@ impl Object {
     pub(crate) fn library(&self) -> Result<libloading::Library, libloading::Error> {
         // SAFETY: the copy is loaded already, so nothing runs.
         unsafe { Library::open(Some(&self.name), RTLD_NOW | RTLD_LOCAL) }.map(Into::into)
+    }
+
+    /// Returns its table of simulator functions, if it is a libngspice whose table we know.
+    pub(crate) fn table(&self) -> Option<*mut Table> {
+        // A forked process could inherit a cell that another thread is filling.
+        let _no_fork = NoFork::new();
+        let offset = (*self.image.table.get_or_init(|| inspect::known_table(self.name.as_ref())))?;
+        Some((self.base().ok()? + offset) as *mut Table)
     }
 
     /// Returns the address at which it is loaded.
@@ -115,7 +126,7 @@ impl Drop for Object {
         match self.memory.take() {
             // A later copy under the same descriptor number would be mistaken for this one.
             Some(memory) if still_loaded => std::mem::forget(memory),
-            Some(memory) => keep_spare(self.original, memory),
+            Some(memory) => keep_spare(self.image.file, memory),
             None => {}
         }
     }

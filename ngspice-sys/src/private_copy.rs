@@ -4,6 +4,8 @@ use std::cell::UnsafeCell;
 use std::ffi::{c_int, c_void};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
+use std::ptr::NonNull;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -11,6 +13,7 @@ use crate::bindings::Api;
 use crate::data_files::DataFiles;
 use crate::forks::NoFork;
 use crate::guest::Guest;
+use crate::hooks::Watcher;
 use crate::object::Object;
 use crate::{Error, shims};
 
@@ -85,6 +88,40 @@ impl PrivateCopy {
             let last_words = || String::from_utf8_lossy(&(*guest).last_words).trim().to_owned();
             Guest::call(guest, || call(&self.api)).ok_or_else(|| Exit { last_words: last_words() })
         }
+    }
+
+    /// Does as [`enter`](Self::enter), and shows `watcher` each point of an analysis.
+    ///
+    /// That needs a known table, and [`send_point`](crate::send_point) among the callbacks of `ngSpice_Init`.
+    ///
+    /// # Errors
+    /// As for `enter`.
+    pub fn enter_watching<T>(&self, watcher: &mut Watcher<'_>, call: impl FnOnce(&Api) -> T) -> Result<T, Exit> {
+        struct Forget(*mut Guest);
+        impl Drop for Forget {
+            fn drop(&mut self) {
+                // SAFETY: the guest's code has stopped.
+                unsafe { (*self.0).hooks.iter_mut().for_each(|hooks| hooks.watcher = None) };
+            }
+        }
+        let forget = Forget(self.guest.get());
+        // SAFETY: only the lifetime changes, and the pointer is taken back before that ends.
+        unsafe {
+            let pointer = std::mem::transmute::<NonNull<Watcher<'_>>, NonNull<Watcher<'static>>>(watcher.into());
+            (*forget.0).hooks.iter_mut().for_each(|hooks| hooks.watcher = Some(pointer));
+        }
+        self.enter(call)
+    }
+
+    /// Whether the library's table of functions is as we know it, so that its circuits have [`Parts`](crate::Parts).
+    pub fn has_known_table(&self) -> bool {
+        // SAFETY: the hooks borrow the guest only while they run, and they do not call this.
+        unsafe { &*self.guest.get() }.hooks.is_some()
+    }
+
+    /// Tells whether an analysis has succeeded since the last call of this. Returns `None` without a known table.
+    pub fn take_success(&mut self) -> Option<bool> {
+        self.guest.get_mut().hooks.as_mut().map(|hooks| std::mem::take(&mut hooks.has_succeeded))
     }
 
     /// Returns the means to end a call that takes too long.

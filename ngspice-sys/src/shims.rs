@@ -22,6 +22,7 @@ pub(crate) fn redirect(symbol: &str) -> Option<*const c_void> {
         "free" => free as _,
         "strdup" => strdup as _,
         "strtok" => strtok as _,
+        "strcmp" => strcmp as _,
         "strncmp" => strncmp as _,
         "rand" | "random" => rand as _,
         "srand" => srand as _,
@@ -167,6 +168,15 @@ unsafe extern "C" fn strtok(text: *mut c_char, delimiters: *const c_char) -> *mu
             libc::strtok_r(text, delimiters, &mut guest.strtok_position)
         },
         _ => null_mut(),
+    }
+}
+
+/// ngspice compares each key of a `.model` card with hundreds of others, which is most of a parse. Nearly all differ in
+/// their first byte, and libc's function is quick only on long strings.
+unsafe extern "C" fn strcmp(first: *const c_char, second: *const c_char) -> c_int {
+    match unsafe { c_int::from(*first.cast::<u8>()) - c_int::from(*second.cast::<u8>()) } {
+        0 => unsafe { libc::strcmp(first, second) },
+        difference => difference,
     }
 }
 

@@ -112,8 +112,8 @@ impl Search {
                 self.earlier_budgets.pop_front()?;
                 continue;
             }
-            if self.anchor.is_due_to_move(self.simulations) {
-                self.anchor.move_to(self.best(), self.simulations);
+            if self.anchor.is_due_to_move(self.model.corners.len()) {
+                self.anchor = Anchor::new(&self.best(), None);
             }
             self.anchor.attach(&mut self.pending);
         }
@@ -170,7 +170,7 @@ impl Search {
     pub(crate) fn with_strategy(model: Model, options: SearchOptions, strategy: Box<dyn Strategy>) -> Self {
         Self {
             strategy,
-            anchor: Anchor::new(&model.start(), 0, None),
+            anchor: Anchor::new(&model.start(), None),
             threads: cores(),
             earlier_budgets: VecDeque::new(),
             pending: Vec::new(),
@@ -196,7 +196,7 @@ impl Search {
             self.model = self.model.starting_at(best);
             self.strategy = new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() });
             (self.pending, self.simulations) = (Vec::new(), *simulations);
-            self.anchor = Anchor::new(best, *simulations, objection.clone());
+            self.anchor = Anchor::new(best, objection.clone());
         } else if !earlier_budgets.is_empty() {
             let fresh = Self::from_start(self.model.clone(), self.options.clone());
             *self = Self { threads: self.threads, ..fresh };

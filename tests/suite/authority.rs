@@ -89,7 +89,7 @@ fn an_audit_finds_what_the_first_dies_hid_and_has_them_counted_again() {
     let (fresh, _) = run(SimulatorOptions::new().update(Update::Reload));
     for workers in [1, 3] {
         let (spread, warnings) = run(SimulatorOptions::new().workers(workers));
-        assert_contains(&warnings, "an audit found that the `alter` path differs from a fresh parse");
+        assert_contains(&warnings, "an audit found that the `direct` path differs from a fresh parse");
         assert_close(spread, fresh, 1e-9);
     }
 }

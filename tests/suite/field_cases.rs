@@ -225,7 +225,7 @@ fn a_fast_path_that_differs_from_a_fresh_parse_is_dropped() {
     for (found, expected) in chosen.evaluate(&points).unwrap().iter().zip(fresh.evaluate(&points).unwrap()) {
         assert_close(values(&problem, found)[0], values(&problem, &expected)[0], 1e-9);
     }
-    assert_contains(&format!("{:?}", chosen.warnings()), "the `alter` path differs from a fresh parse");
+    assert_contains(&format!("{:?}", chosen.warnings()), "the `direct` path differs from a fresh parse");
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod field_cases;
 mod goals;
 mod host;
 mod journals;
+mod large_decks;
 mod measures;
 mod mutants;
 mod osdi;

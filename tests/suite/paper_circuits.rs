@@ -34,7 +34,7 @@ fn every_update_path_reproduces_the_reference_samples() {
             (Problem::built_in(name).unwrap(), in_repository(&format!("tests/data/paper/{name}-samples.csv")));
         let points = report::read_points(&path, &problem, &problem.start()).unwrap();
         let table = std::fs::read_to_string(path).unwrap();
-        for update in [Update::Auto, Update::Alter, Update::Reset, Update::Reload] {
+        for update in [Update::Auto, Update::Direct, Update::Alter, Update::Reset, Update::Reload] {
             let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().update(update)).unwrap();
             let outcomes = simulator.evaluate(&points).unwrap();
             for (outcome, row) in outcomes.iter().zip(table.lines().skip(1)) {

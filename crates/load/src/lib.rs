@@ -18,6 +18,7 @@
 //! | [`trims`] | The trims, and the corners that share a code |
 //! | [`scripts`], [`noise`] | What the benches' scripts and noisy sources need of the decks |
 //! | [`survey`], [`correlations`] | The process variables, from a first flattening, and which of them move together |
+//! | [`solver`] | The choice of KLU for a deck with extracted parasitics |
 //! | [`reach`], [`fixed_values`], [`stimuli`] | A note for each setting or spread that misses a bench |
 //! | [`overrides`], [`script_overrides`] | A note wherever a size or a script takes the place of something else |
 //! | [`bare_spreads`], [`windows`] | A note for a percentage without its sign, and for a `meas` beyond its sweep |
@@ -51,6 +52,7 @@ mod scripts;
 mod search;
 mod simulator;
 mod sizes;
+mod solver;
 mod spans;
 mod spec_corners;
 mod specs;
@@ -200,6 +202,7 @@ fn run_stages(document: &Document, mut sources: Sources, version: Version) -> Re
     scripts::settle(&mut circuit, &model, simulator.compiles_measures)?;
     survey::check_analyses(&circuit, &model)?;
     noise::check_scripts(&model, &circuit)?;
+    solver::choose(&model, &mut circuit)?;
     notes.extend(bare_spreads::notes(root, &model, &circuit)?);
     if document.has_netlist() {
         notes.extend(script_overrides::notes(root, &circuit, &model)?);

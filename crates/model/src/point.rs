@@ -21,7 +21,11 @@ pub struct Point {
     #[serde(skip)]
     #[doc(hidden)]
     pub start: Option<WarmStart>,
-    /// It takes no fast path, since one has failed an audit. That is no part of the stored form either.
+    /// A search has asked for it, so no verdict rests on it. That is no part of the stored form either.
+    #[doc(hidden)]
+    #[serde(skip)]
+    pub is_tentative: bool,
+    /// Nor is that it takes no fast path, since one has failed an audit.
     #[serde(skip)]
     #[doc(hidden)]
     pub needs_fresh_parse: bool,
@@ -50,6 +54,7 @@ impl Point {
             corner: CornerId::FIRST,
             start: None,
             needs_fresh_parse: false,
+            is_tentative: false,
             record: None,
             held: Vec::new(),
         }
@@ -86,7 +91,7 @@ impl Point {
     /// Returns the same point, to be solved from the nominal die of its own design.
     #[doc(hidden)]
     pub fn warm(&self) -> Self {
-        Self { start: Some(WarmStart::on_trial(self.design.clone())), ..self.clone() }
+        Self { start: Some(WarmStart { design: self.design.clone() }), ..self.clone() }
     }
 
     #[doc(hidden)]

@@ -8,14 +8,6 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WarmStart {
     pub design: Arc<[f64]>,
-    /// It is used only if a trial shows that it is quicker than a cold start, and gives the same values.
-    pub needs_trial: bool,
-}
-
-impl WarmStart {
-    pub fn on_trial(design: impl Into<Arc<[f64]>>) -> Self {
-        Self { design: design.into(), needs_trial: true }
-    }
 }
 
 /// How an outcome was solved.

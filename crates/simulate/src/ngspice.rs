@@ -144,6 +144,7 @@ impl Ngspice {
         let verdict = match self.witnessed.take_if(|(last, _)| last == design) {
             Some((_, verdict)) => verdict,
             None => {
+                self.proof.reopen_bins();
                 let mut verdict = witness::examine(&self.model, &mut self.workers, design)?;
                 self.drop_translations(&mut verdict)?;
                 self.learn_slopes(design, &mut verdict)?;

@@ -27,7 +27,9 @@ named_enum! {
     pub enum Update: "update path" {
         /// The fastest path that agrees with a fresh parse.
         Auto = "auto",
-        /// `alter` and `altermod`, with `alterparam` and `reset` for what those cannot reach.
+        /// Straight into the devices, which also change their bins with no parse. What that cannot reach goes as for `alter`.
+Direct = "direct",
+/// `alter` and `altermod`, with `alterparam` and `reset` for what those cannot reach.
         Alter = "alter",
         /// `alterparam` and `reset`.
         Reset = "reset",

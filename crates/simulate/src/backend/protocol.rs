@@ -66,8 +66,8 @@ pub(crate) enum Task {
     Sweep(TrimId, Update),
     /// Parses anew, runs only this operating point, and asks each transistor for its values.
     Bias(AnalysisId),
-    /// Parses anew, solves only the first point of this analysis, and reads every node.
-    Scout(AnalysisId),
+    /// Solves only the first point of this analysis, by this path, and reads every node.
+    Scout(AnalysisId, Update),
     /// Runs nothing but what finds the guess from which this analysis of a warm point starts.
     Guess(AnalysisId),
     /// Parses the decks, and runs nothing.
@@ -98,14 +98,20 @@ impl Task {
         }
     }
 
-    /// Returns the path by which it simulates just its point, if that is what it does.
-    pub(crate) fn plain_path(self) -> Option<Update> {
+    /// Returns the path by which its values reach ngspice. The others are parsed anew.
+    pub(crate) fn path(self) -> Option<Update> {
         match self {
             Self::Simulate(update)
             | Self::ParseFirst(update)
             | Self::Count(update)
             | Self::Arbitrate(update)
-            | Self::Sketch(update) => Some(update),
+            | Self::Probe(update)
+            | Self::TightenedProbe(update)
+            | Self::Prove(update)
+            | Self::Audit(update)
+            | Self::Sketch(update)
+            | Self::Scout(_, update) => Some(update),
+            Self::Load => Some(Update::Alter),
             _ => None,
         }
     }

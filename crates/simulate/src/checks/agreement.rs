@@ -1,12 +1,14 @@
 //! Runs points by the fastest path that agrees with a fresh parse.
 //!
-//! `alter` is a cache of what a parse would do. So the first die at each corner is also simulated from a fresh parse,
-//! and so is a fixed share of all later ones. Where the two differ, those decks take the next slower path: `alter`,
-//! then `reset`, then `reload`, which is the parse itself. If dies have taken the failed path before, their run counts
-//! them again.
+//! Setting a value is a cache of what a parse would do. So the first die at each corner is also simulated from a fresh
+//! parse, and so is a fixed share of all later ones. Where the two differ, those decks take the next slower path:
+//! `direct`, `alter`, `reset`, and then `reload`, which is the parse itself. If dies have taken the failed path before,
+//! their run counts them again. No verdict rests on a search, so it compares only the points that it also solves
+//! cold, and proves no corner.
 //!
-//! Each further deck is proved in the same way, but only once it has had a few points. Until then it is parsed with
-//! each point's own values. A search among bins meets most decks just once, and a proof costs several parses.
+//! Decks that differ only in the bins of their MOSFETs share a proof, which is made anew for each design that a run
+//! reports. A deck with other branches is proved once it has had a few points. Until then it is parsed with each
+//! point's own values, since a search may meet it just once, and a proof costs several parses.
 //!
 //! Which points are compared, and which path each takes, follows from the order of the points alone.
 //! Comparisons run side by side in the hope that they agree; what follows one that does not is planned anew.
@@ -36,7 +38,7 @@ const PARSES_BEFORE_PROOF: usize = 4;
 /// So many comparisons for each worker are planned at once. That keeps it busy, and wastes little if one fails.
 const COMPARISONS_AHEAD: usize = 4;
 
-const PATHS: [Update; 3] = [Update::Alter, Update::Reset, Update::Reload];
+const PATHS: [Update; 4] = [Update::Direct, Update::Alter, Update::Reset, Update::Reload];
 
 pub(crate) type Done<'a> = &'a mut dyn FnMut(usize, Outcome) -> Result<()>;
 
@@ -149,6 +151,13 @@ impl PathProof {
         self.path_for(&self.states.keys().copied().collect::<Vec<_>>())
     }
 
+    /// Has the next die on each deck with bins prove it again, since its design may have others than were proved.
+    pub(crate) fn reopen_bins(&mut self) {
+        for (_, state) in self.states.iter_mut().filter(|(id, _)| self.targets.has_bins(**id)) {
+            *state = PathState { path: state.path, parses: PARSES_BEFORE_PROOF, ..PathState::default() };
+        }
+    }
+
     /// Proves the decks of `point` now, unless that has been done.
     pub(crate) fn prove(
         &mut self,
@@ -156,7 +165,7 @@ impl PathProof {
         point: &Point,
         take_note: &mut dyn FnMut(Note),
     ) -> Result<()> {
-        let targets = self.targets.of(point);
+        let targets = self.targets_of(point);
         targets.iter().for_each(|&id| self.states.entry(id).or_default().parses = PARSES_BEFORE_PROOF);
         if !targets.iter().any(|&id| self.state(id).is_open()) || self.path_for(&targets) == Update::Reload {
             return Ok(());
@@ -175,13 +184,15 @@ impl PathProof {
         let mut hoped_for = self.states.clone();
         let mut steps = Vec::new();
         for (count, point) in (points_run..).zip(points) {
-            let targets = self.targets.of(point);
+            let targets = self.targets_of(point);
             let update = if point.needs_fresh_parse { Update::Reload } else { self.path_for(&targets) };
             let states = targets.iter().map(|&id| (id, hoped_for.get(&id).copied().unwrap_or_default()));
             let open: Vec<_> = states.filter(|(_, state)| state.is_open()).collect();
             let task = match open[..] {
-                _ if update == Update::Reload => Task::Simulate(update),
-                [] if count % AUDIT_PERIOD == 1 => Task::Audit(update),
+                _ if update == Update::Reload || (point.is_tentative && point.start.is_some()) => {
+                    Task::Simulate(update)
+                }
+                [] if (count + 1).is_multiple_of(AUDIT_PERIOD) => Task::Audit(update),
                 [] => Task::Simulate(update),
                 _ if open.iter().all(|&(id, state)| self.may_put_off(id, state)) => Task::ParseFirst(update),
                 _ => Task::Prove(update),
@@ -195,6 +206,11 @@ impl PathProof {
             steps.push(step);
         }
         steps
+    }
+
+    fn targets_of(&mut self, point: &Point) -> Arc<[TargetId]> {
+        let all = self.targets.of(point);
+        if point.is_tentative { all.iter().copied().filter(|&id| self.targets.is_deck(id)).collect() } else { all }
     }
 
     /// Whether the proof of a target can wait. None can once some path has failed.
@@ -234,24 +250,26 @@ impl PathProof {
             return Ok((fast, matches!(step.task, Task::Audit(_))));
         }
         let planned = self.path_for(&step.targets);
-        let mut update = planned;
+        let has_served = step.targets.iter().any(|&id| self.has_served(id));
+        let (mut update, mut first_difference) = (planned, None);
         let mut is_audit = matches!(step.task, Task::Audit(_));
         loop {
             let in_specs = self.difference(workers, point, update, [&fast, &fresh], std::mem::take(&mut is_audit))?;
             let Some(difference) = in_specs.or(stale.take()) else { break };
-            let has_served = step.targets.iter().any(|&id| self.has_served(id));
-            let differs = format!("the `{update}` path differs from a fresh parse ({difference})");
+            first_difference.get_or_insert(difference);
             update = self.fall_back(&step.targets, update);
+            fast =
+                if update == Update::Reload { fresh.clone() } else { workers.run_one(Task::Probe(update), point)? };
+        }
+        if let Some(difference) = first_difference {
+            let differs = format!("the `{planned}` path differs from a fresh parse ({difference})");
             take_note(match has_served {
                 false => Concern::Mended.note(Diagnostic::new(format!("{differs}; using `{update}` instead"))),
                 true => Concern::FailedAudit.note(Diagnostic::new(format!(
                     "an audit found that {differs}; using `{update}` from there on, and counting any dies again"
                 ))),
             });
-            fast =
-                if update == Update::Reload { fresh.clone() } else { workers.run_one(Task::Probe(update), point)? };
         }
-
         step.count_in(&mut self.states, is_varied(point) && fresh.has_value());
         let is_settled = step.targets.iter().all(|&id| !self.state(id).is_open());
         Ok((fast, update == planned && (is_settled || !is_varied(point))))

@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | [`witness`] | The flat decks | ngspice's reading of the user's text |
 //! | [`translations`] | Compiled measures | The bench's own |
-//! | [`agreement`] | Updates by `alter` or `reset` | A fresh parse |
+//! | [`agreement`] | Updates with no parse | A fresh parse |
 //! | [`convergence`] | The solver's tolerances and sweeps | Tighter and finer ones |
 //!
 //! [`tolerance`] says when two outcomes differ, and [`targets`] on which decks a point runs.

@@ -19,10 +19,11 @@ id! {
 #[derive(Clone, PartialEq, Eq, Hash)]
 enum ProofTarget {
     Corner(CornerId),
-    /// A library with a choice of bins and branches.
+    /// A library with a choice of branches, whatever the bins of its MOSFETs.
     Deck {
         library: LibraryId,
-        choices: Vec<usize>,
+        branches: Vec<usize>,
+        has_bins: bool,
         needs_fresh_parses: bool,
     },
 }
@@ -48,6 +49,10 @@ impl Targets {
 
     pub(crate) fn is_deck(&self, id: TargetId) -> bool {
         matches!(self.all[usize::from(id)], ProofTarget::Deck { .. })
+    }
+
+    pub(crate) fn has_bins(&self, id: TargetId) -> bool {
+        matches!(self.all[usize::from(id)], ProofTarget::Deck { has_bins: true, .. })
     }
 
     /// Whether it is a deck that need not be parsed anew for every point.
@@ -78,7 +83,8 @@ impl Targets {
             targets.insert(ProofTarget::Corner(point.corner));
             targets.insert(ProofTarget::Deck {
                 library: self.circuit.library_for(point.corner, analysis),
-                choices: deck.choices(),
+                branches: deck.branches().collect(),
+                has_bins: deck.has_varying_bins(),
                 needs_fresh_parses: self.circuit.needs_fresh_parses(&deck, analysis.bench),
             });
         }

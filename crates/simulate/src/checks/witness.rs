@@ -8,7 +8,6 @@ use std::collections::{BTreeSet, HashSet};
 
 use itertools::Itertools;
 
-use super::targets::Targets;
 use super::tolerance::{Disagreement, Tolerance};
 use super::translations::{Decision, TranslationCheck};
 use crate::backend::protocol::{Answer, Mismatch, Task, TwoReadings};
@@ -143,15 +142,18 @@ impl WitnessResult {
 
 /// Lists the first corner, and each that has a deck, a setting or a spec that none before it has.
 fn corners_to_compare(model: &Model, workers: &Workers, design: &[f64]) -> Vec<CornerId> {
-    let mut targets = Targets::new(&workers.circuit);
+    let circuit = &workers.circuit;
     let (mut decks, mut settings, mut specs) = (HashSet::new(), HashSet::new(), HashSet::new());
     let mut corners = Vec::new();
-    for (corner, setup) in workers.circuit.corners.iter_enumerated() {
+    for (corner, setup) in circuit.corners.iter_enumerated() {
         let before = decks.len() + settings.len() + specs.len();
-        let own = targets.of(&model.nominal(design).at(corner));
-        decks.extend(own.iter().copied().filter(|&id| targets.is_deck(id)));
+        let die = model.nominal(design).at(corner);
+        for (_, analysis) in circuit.analyses_at(corner).filter(|(_, analysis)| analysis.simulates()) {
+            let library = circuit.library_for(corner, analysis);
+            decks.extend(circuit.deck_at(&die, analysis).map(|(deck, _)| (library, deck.choices())));
+        }
         settings.extend(setup.settings.iter().map(|setting| setting.input));
-        specs.extend(workers.circuit.measures.iter().positions(|named| named.corners.contains(&corner)));
+        specs.extend(circuit.measures.iter().positions(|named| named.corners.contains(&corner)));
         if corners.is_empty() || decks.len() + settings.len() + specs.len() > before {
             corners.push(corner);
         }

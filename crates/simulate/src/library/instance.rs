@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::ptr::{NonNull, null_mut};
 use std::sync::Arc;
 
-use ngspice_sys::{PrivateCopy, Stopper};
+use ngspice_sys::{Exit, Parts, PrivateCopy, Stopper, Watcher};
 
 use super::messages;
 use base::error::{Error, Result};
@@ -54,14 +54,19 @@ pub(crate) enum Printed<'a> {
 pub(crate) type Listener<'a> = dyn FnMut(Printed<'_>) + 'a;
 
 impl Instance {
-    pub(crate) fn start(library: &Path) -> Result<Self> {
+    /// Only one that `reports_points` can be [watched](Self::watched_command).
+    pub(crate) fn start(library: &Path, reports_points: bool) -> Result<Self> {
         let copy = PrivateCopy::load(library).map_err(|cause| Error::Simulator(cause.to_string()))?;
         let console = Box::<Console>::default();
         let user_data = std::ptr::from_ref::<Console>(&console).cast_mut().cast();
+        let send_point = reports_points.then_some(ngspice_sys::send_point as _);
+        let send_vectors = reports_points.then_some(ngspice_sys::send_vectors as _);
         // The copy cannot open `spinit`. Asking it not to, before this call, crashes version 44 and later.
         // SAFETY: the callbacks match the header, and the console outlives the copy.
-        copy.enter(|api| unsafe { api.ngSpice_Init(Some(print), None, Some(exit), None, None, None, user_data) })
-            .map_err(|exit| Error::Simulator(exit.to_string()))?;
+        copy.enter(|api| unsafe {
+            api.ngSpice_Init(Some(print), None, Some(exit), send_point, send_vectors, None, user_data)
+        })
+        .map_err(|exit| Error::Simulator(exit.to_string()))?;
         Ok(Self { copy, console, buffer: Vec::new() })
     }
 
@@ -101,6 +106,28 @@ impl Instance {
         self.command_within(LONGEST_COMMAND, command)
     }
 
+    /// Runs an analysis, which ends as a success at the point where `watcher` says so.
+    pub(crate) fn watched_command(&mut self, command: &str, watcher: &mut Watcher<'_>) -> Result<(), Fatal> {
+        let text = self.terminated_within(LONGEST_COMMAND, command)?;
+        // SAFETY: a terminated string, which ngspice copies.
+        self.unless_lost(|| self.copy.enter_watching(watcher, |api| unsafe { api.ngSpice_Command(text) })).map(drop)
+    }
+
+    pub(crate) fn has_known_table(&self) -> bool {
+        self.copy.has_known_table()
+    }
+
+    /// Lists the parts of the circuit that has just been parsed, on which no script is to run.
+    pub(crate) fn parts(&mut self) -> Result<Option<Parts>, Fatal> {
+        // SAFETY: our own `alter` has brackets, and a deck in which ngspice sizes a MOSFET keeps its models.
+        self.call(|_| unsafe { Parts::of_circuit() })
+    }
+
+    /// Runs `work`, which may use the circuit's parts.
+    pub(crate) fn inside<T>(&mut self, work: impl FnOnce() -> T) -> Result<T, Fatal> {
+        self.call(|_| work())
+    }
+
     /// Gives one line of a script, and hands all that is printed meanwhile to `listener`.
     pub(crate) fn script_line(&mut self, line: &str, listener: &mut Listener<'_>) -> Result<(), Fatal> {
         self.listen_to(LONGEST_LINE, line, listener)
@@ -117,11 +144,7 @@ impl Instance {
     }
 
     fn command_within(&mut self, longest: usize, command: &str) -> Result<(), Fatal> {
-        if command.len() > longest {
-            self.console.errors.borrow_mut().push("Error: a command is too long for ngspice".into());
-            return Err(Fatal);
-        }
-        let text = self.terminated(command);
+        let text = self.terminated_within(longest, command)?;
         // SAFETY: a terminated string, which ngspice copies.
         self.call(|api| unsafe { api.ngSpice_Command(text) }).map(drop)
     }
@@ -154,7 +177,10 @@ impl Instance {
 
     /// Whether the last analysis reported success.
     pub(crate) fn has_succeeded(&mut self) -> Result<bool, Fatal> {
-        Ok(self.output_of("echo $sim_status")?.last().is_some_and(|status| status.trim_ascii() == "0"))
+        match self.copy.take_success() {
+            Some(has_succeeded) => Ok(has_succeeded),
+            None => Ok(self.output_of("echo $sim_status")?.last().is_some_and(|status| status.trim_ascii() == "0")),
+        }
     }
 
     pub(crate) fn version(&mut self) -> Result<String, Fatal> {
@@ -213,6 +239,14 @@ impl Instance {
         Ok((self.read(name, &mut samples)? && samples.is_finite()).then(|| samples.get(0).re))
     }
 
+    fn terminated_within(&mut self, longest: usize, command: &str) -> Result<*mut c_char, Fatal> {
+        if command.len() > longest {
+            self.console.errors.borrow_mut().push("Error: a command is too long for ngspice".into());
+            return Err(Fatal);
+        }
+        Ok(self.terminated(command))
+    }
+
     fn terminated(&mut self, text: &str) -> *mut c_char {
         self.buffer.clear();
         self.buffer.extend_from_slice(text.as_bytes());
@@ -221,10 +255,14 @@ impl Instance {
     }
 
     fn call<T>(&self, call: impl FnOnce(&ngspice_sys::bindings::Api) -> T) -> Result<T, Fatal> {
+        self.unless_lost(|| self.copy.enter(call))
+    }
+
+    fn unless_lost<T>(&self, enter: impl FnOnce() -> Result<T, Exit>) -> Result<T, Fatal> {
         if self.console.has_exited.get() {
             return Err(Fatal);
         }
-        let result = self.copy.enter(call).inspect_err(|exit| {
+        let result = enter().inspect_err(|exit| {
             self.console.has_exited.set(true);
             self.console.errors.borrow_mut().push(messages::of_exit(&exit.last_words));
         });

@@ -13,8 +13,9 @@ use base::error::Result;
 use base::random::{self, Purpose};
 use model::{FailureKind, Ground, Objection, Outcome, Point};
 
-/// One point in so many is solved cold whatever it gives warm.
+/// One counted die in so many is solved cold whatever it gives warm, and so is one point of a search in so many.
 pub(crate) const CHECK_PERIOD: u32 = 20;
+const CHECK_PERIOD_OF_SEARCH: u32 = 50;
 
 /// Two solves agree to this share, which is twice ngspice's default `reltol`. A value so near a limit is checked.
 const SOLVER_NOISE: f64 = 2e-3;
@@ -24,7 +25,9 @@ const SECOND_SOLUTION: f64 = 0.25;
 #[derive(Clone)]
 pub(crate) struct ColdCheck {
     tolerance: Tolerance,
-    /// What the cold solves of a trial have given, if there was one.
+    /// A yield rests on the points. Otherwise they are a search's.
+    is_counted: bool,
+    /// What the cold solves of a trial with wide dies have given, if there was one.
     tried: Vec<Outcome>,
 }
 
@@ -37,26 +40,29 @@ pub(crate) struct Pair {
 
 impl ColdCheck {
     /// `typical` outcomes give each spec the size by which its differences are judged.
-    pub(crate) fn new<'a>(tolerance: Tolerance, typical: impl Iterator<Item = &'a Outcome> + Clone) -> Self {
-        Self { tolerance: tolerance.sized_by(typical), tried: Vec::new() }
+    pub(crate) fn new<'a>(
+        tolerance: Tolerance,
+        is_counted: bool,
+        typical: impl Iterator<Item = &'a Outcome> + Clone,
+    ) -> Self {
+        Self { tolerance: tolerance.sized_by(typical), is_counted, tried: Vec::new() }
     }
 
-    /// Takes note of a trial that has passed. A die of its design is checked if it lies beyond all of these.
+    /// Takes note of a trial that has passed. A die is checked if it lies beyond all of these.
     pub(crate) fn after_trial(self, pairs: impl Iterator<Item = Pair>) -> Self {
         Self { tried: pairs.map(|pair| pair.cold).collect(), ..self }
     }
 
     /// Whether `point`, which has given `warm`, is to be solved cold.
     pub(crate) fn is_due(&self, point: &Point, warm: &Outcome) -> bool {
-        let is_of_tried_design =
-            point.start.as_ref().is_some_and(|start| start.needs_trial && start.design == point.design);
-        let is_unlike_the_trial = is_of_tried_design && self.tolerance.is_beyond_all(SOLVER_NOISE, warm, &self.tried);
-        self.is_in_doubt(warm) || is_unlike_the_trial || is_drawn(point)
+        let period = if self.is_counted { CHECK_PERIOD } else { CHECK_PERIOD_OF_SEARCH };
+        let is_unlike_the_trial = || self.tolerance.is_beyond_all(SOLVER_NOISE, warm, &self.tried);
+        self.is_in_doubt(warm) || is_drawn(point, period) || (!self.tried.is_empty() && is_unlike_the_trial())
     }
 
-    /// Whether a warm outcome has stalled, lacks a value, or is too near a limit to be trusted.
+    /// Whether a warm outcome has stalled, lacks a value, or is too near a limit to be counted.
     pub(crate) fn is_in_doubt(&self, warm: &Outcome) -> bool {
-        warm.failure.is_some() || self.tolerance.is_near_a_limit(SOLVER_NOISE, warm)
+        warm.failure.is_some() || (self.is_counted && self.tolerance.is_near_a_limit(SOLVER_NOISE, warm))
     }
 
     /// Returns what each pair says against warm starts. `die` tells in words what kind of die theirs are.
@@ -101,10 +107,10 @@ impl ColdCheck {
 }
 
 /// Draws lots with the point as the seed, so that neither its place in a run nor a resumed run matters.
-fn is_drawn(point: &Point) -> bool {
+fn is_drawn(point: &Point, period: u32) -> bool {
     let bits = point.design.iter().chain(point.sample.iter()).map(|value| value.to_bits());
     let seed = bits.fold(point.corner() as u64, u64::wrapping_add);
-    random::generator(seed, Purpose::ColdCheck).random_ratio(1, CHECK_PERIOD)
+    random::generator(seed, Purpose::ColdCheck).random_ratio(1, period)
 }
 
 #[cfg(test)]
@@ -113,7 +119,7 @@ mod tests {
     use crate::checks::tolerance::tests::tolerance;
 
     fn check() -> ColdCheck {
-        ColdCheck::new(tolerance("min = 0.9"), [Outcome::measured([1.0])].iter())
+        ColdCheck::new(tolerance("min = 0.9"), true, [Outcome::measured([1.0])].iter())
     }
 
     #[test]

@@ -3,10 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use ngspice_sys::Parts;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::library::instance::{Fatal, Instance};
+use crate::options::Update;
 use model::Point;
 use spice::circuit::{Analysis, Circuit, LibraryId};
 use spice::expr::number;
@@ -48,8 +50,19 @@ impl Guess {
         self.voltages(deck).map(|(node, voltage)| Self::card(node, &number::exact(voltage))).collect()
     }
 
+    /// Does what its cards would, inside the instance that has these `parts`.
+    pub(crate) fn put_into(&self, parts: &Parts) {
+        for (node, &voltage) in &self.0 {
+            parts.nodeset(node).and_then(|nodeset| nodeset.set(voltage));
+        }
+    }
+
+    pub(crate) fn has_nodes_of(&self, other: &Self) -> bool {
+        self.0.keys().eq(other.0.keys())
+    }
+
     pub(crate) fn cost_in_iterations(&self) -> usize {
-        self.0.len() / NODES_AN_ITERATION
+        cost_in_iterations(self.0.len())
     }
 
     pub fn card(node: &str, voltage: &str) -> String {
@@ -61,6 +74,11 @@ impl Guess {
     }
 }
 
+/// Returns what the guess of so many `nodes` adds to a solve.
+pub(crate) fn cost_in_iterations(nodes: usize) -> usize {
+    nodes / NODES_AN_ITERATION
+}
+
 /// What one guess serves: the analyses on a library that open like one of them.
 pub(crate) type Opening = (LibraryId, AnalysisId);
 
@@ -68,20 +86,24 @@ pub(crate) type Opening = (LibraryId, AnalysisId);
 #[derive(Default)]
 pub(crate) struct Guesses {
     design: Arc<[f64]>,
+    /// They were solved by this path, on which their last digits depend.
+    path: Option<Update>,
     /// It is `None` where the nominal die has no solution.
     pub(crate) found: FxHashMap<Opening, Option<Arc<Guess>>>,
 }
 
 impl Guesses {
-    /// Forgets those of any other design.
-    pub(crate) fn turn_to(&mut self, design: &Arc<[f64]>) {
-        if self.design != *design {
-            *self = Self { design: design.clone(), found: FxHashMap::default() };
+    /// Forgets those of any other design or `path`, and returns the path for new ones. A fresh parse takes any.
+    pub(crate) fn turn_to(&mut self, design: &Arc<[f64]>, path: Option<Update>) -> Update {
+        let path = path.or(self.path);
+        if self.design != *design || self.path != path {
+            *self = Self { design: design.clone(), path, found: FxHashMap::default() };
         }
+        path.unwrap_or(Update::Reload)
     }
 
-    /// Returns the die at which a guess is found. The corners of a library share one, since ngspice takes a
-    /// `.nodeset` only as it parses. It is that of the middle corner, which in a grid is nearest to the others.
+    /// Returns the die at which a guess is found. The corners of a library share one, since a cold solve for each costs
+    /// more than it saves. It is that of the middle corner, which in a grid is nearest to the others.
     pub(crate) fn nominal_die(&self, circuit: &Circuit, (library, id): Opening) -> Point {
         let analysis = &circuit.analyses[id];
         let corners: Vec<_> =

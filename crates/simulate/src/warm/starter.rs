@@ -13,7 +13,7 @@ use crate::checks::agreement::{Done, PathProof};
 use base::error::{Diagnostic, Result};
 use model::{Concern, Ground, Model, Note, Objection, Outcome, Point, Solved, WarmStart};
 
-/// A run comes back to its first start, after the few that its search has had meanwhile.
+/// A host may come back to the designs that it has had counted.
 const STARTS_KEPT: usize = 32;
 
 /// Words of an analysis or a script that rule a warm start out, and why they do.
@@ -24,7 +24,20 @@ const OBSTACLES: [(&[&str], &str); 2] = [
 
 /// The starts that were met last, the newest first.
 #[derive(Default)]
-pub(crate) struct Standings(VecDeque<(WarmStart, Standing)>);
+pub(crate) struct Standings(VecDeque<(Case, Standing)>);
+
+/// A start, and what rests on it.
+#[derive(Clone, PartialEq)]
+struct Case {
+    start: WarmStart,
+    is_counted: bool,
+}
+
+impl Case {
+    fn of(point: &Point) -> Option<Self> {
+        Some(Self { start: point.start.clone()?, is_counted: !point.is_tentative })
+    }
+}
 
 /// What runs one batch.
 pub(crate) struct Starter<'a> {
@@ -39,12 +52,12 @@ impl Starter<'_> {
     /// Hands each outcome to `done` with its point's index.
     pub(crate) fn stream(&mut self, points: &[Point], done: Done<'_>) -> Result<()> {
         let mut first = 0;
-        for alike in points.chunk_by(|one, other| one.start == other.start) {
+        for alike in points.chunk_by(|one, other| Case::of(one) == Case::of(other)) {
             let done: Done<'_> = &mut |index, outcome| done(first + index, outcome);
-            match alike[0].start.as_ref().filter(|_| self.workers.circuit.allows_warm_start) {
+            match Case::of(&alike[0]).filter(|_| self.workers.circuit.allows_warm_start) {
                 None => self.stream_cold(alike, &Solved::Cold, done)?,
-                Some(start) => match self.standing(start)? {
-                    Ok(check) => self.stream_warm(alike, start, &check, done)?,
+                Some(case) => match self.standing(&case)? {
+                    Ok(check) => self.stream_warm(alike, &case, &check, done)?,
                     Err(objection) => self.stream_cold(alike, &Solved::Objected(objection.into()), done)?,
                 },
             }
@@ -59,7 +72,7 @@ impl Starter<'_> {
         self.proof.stream(self.workers, &cold, done, self.take_note)
     }
 
-    fn stream_warm(&mut self, points: &[Point], start: &WarmStart, check: &ColdCheck, done: Done<'_>) -> Result<()> {
+    fn stream_warm(&mut self, points: &[Point], case: &Case, check: &ColdCheck, done: Done<'_>) -> Result<()> {
         let mut due: Vec<(usize, Outcome)> = Vec::new();
         let keep_or_check: Done<'_> = &mut |index, warm| {
             if !check.is_due(&points[index], &warm) {
@@ -78,7 +91,7 @@ impl Starter<'_> {
 
         // A host that makes outcomes of its own from these does not hand an objection on.
         if let Some(first) = objections.iter().flatten().next().filter(|first| first.is_second_solution()) {
-            self.remember(start, Err(first.clone()));
+            self.remember(case, Err(first.clone()));
         }
         for ((index, Pair { warm, cold, .. }), objection) in indices.into_iter().zip(pairs).zip(objections) {
             let outcome = match objection {
@@ -101,30 +114,35 @@ impl Starter<'_> {
         Ok(all.map(|((point, warm), cold)| Pair { point, warm, cold }).collect())
     }
 
-    fn standing(&mut self, start: &WarmStart) -> Result<Standing> {
-        if let Some((_, standing)) = self.standings.0.iter().find(|(known, _)| known == start) {
+    fn standing(&mut self, case: &Case) -> Result<Standing> {
+        if let Some((_, standing)) = self.standings.0.iter().find(|(known, _)| known == case) {
             return Ok(standing.clone());
         }
-        let standing = self.examine(start)?;
-        self.remember(start, standing.clone());
+        // All starts of searches share the trial of the problem's own. They rely on the dies that are also solved cold.
+        let first = WarmStart { design: self.model.start().into() };
+        if !case.is_counted && case.start != first {
+            return self.standing(&Case { start: first, is_counted: false });
+        }
+        let standing = self.examine(case)?;
+        self.remember(case, standing.clone());
         Ok(standing)
     }
 
-    fn remember(&mut self, start: &WarmStart, standing: Standing) {
+    fn remember(&mut self, case: &Case, standing: Standing) {
         if let Some(warning) = standing.as_ref().err().and_then(Objection::warning) {
             (self.take_note)(Concern::Mended.note(Diagnostic::new(warning)));
         }
-        self.standings.0.push_front((start.clone(), standing));
+        self.standings.0.push_front((case.clone(), standing));
         self.standings.0.truncate(STARTS_KEPT);
     }
 
-    fn examine(&mut self, start: &WarmStart) -> Result<Standing> {
+    fn examine(&mut self, &Case { ref start, is_counted }: &Case) -> Result<Standing> {
         // A replay also runs the bench's own lines where they have been translated, so those count too.
         let circuits = [&*self.workers.circuit, &self.workers.circuit.measuring(|_| true)];
         let analyses = || circuits.iter().flat_map(|circuit| circuit.needed_analyses());
         if let Some((_, reason)) = OBSTACLES.iter().find(|(words, _)| analyses().any(|(_, own)| own.mentions(words))) {
             return Ok(Err(Objection { ground: Ground::Obstacle, reason: (*reason).to_owned() }));
         }
-        Trial { model: self.model, start, workers: self.workers, proof: self.proof }.run(self.take_note)
+        Trial { model: self.model, start, is_counted, workers: self.workers, proof: self.proof }.run(self.take_note)
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
+use super::early_end::EarlyEnd;
 use super::injection::{self, Run};
 use super::results::{self, Saved, VectorAddresses};
 use super::script_output::ScriptResults;
@@ -21,8 +22,8 @@ use crate::options::Update;
 use crate::trims::response::Response;
 use crate::warm::guess::Guess;
 use model::Point;
-use spice::circuit::{Analysis, Circuit, LibraryId, ScriptRun, ScriptText};
-use spice::measure::{AnalysisId, Results};
+use spice::circuit::{Analysis, Circuit, LibraryId, Need, ScriptRun, ScriptText};
+use spice::measure::{AnalysisId, Results, Sweep};
 use spice::netlist::{Deck, Inputs, Spelling, Values};
 
 /// Before a probe, the deck is parsed and set up with its values times this. Any factor does that leaves no value as it was.
@@ -35,14 +36,12 @@ pub(crate) struct LibrarySession {
     addresses: TiVec<AnalysisId, VectorAddresses>,
     /// The cards that a script has put into the loaded circuit.
     script_cards: Vec<String>,
-    /// The guess that the loaded circuit has.
-    guess: Option<Arc<Guess>>,
 }
 
 impl LibrarySession {
     pub(crate) fn new(session: Session, circuit: &Circuit) -> Self {
         let addresses = circuit.analyses.iter().map(|_| VectorAddresses::default()).collect();
-        Self { session, deck: None, addresses, script_cards: Vec::new(), guess: None }
+        Self { session, deck: None, addresses, script_cards: Vec::new() }
     }
 }
 
@@ -75,7 +74,7 @@ impl PointOutput {
         self.script_results.clear();
         (self.bias, self.guess) = (None, None);
         for results in &mut self.results.analyses {
-            results.is_valid = false;
+            (results.is_valid, results.is_cut_short) = (false, false);
             results.parameters.clear();
         }
     }
@@ -88,6 +87,7 @@ pub(crate) struct Execution<'a> {
     pub(crate) point: &'a Point,
     pub(crate) watchdog: &'a Watchdog,
     pub(crate) id: AnalysisId,
+    pub(crate) need: &'a Need,
     pub(crate) library: LibraryId,
     pub(crate) deck: &'a Arc<Deck>,
     pub(crate) inputs: Inputs<'a>,
@@ -102,12 +102,9 @@ pub(crate) struct Execution<'a> {
 impl Execution<'_> {
     pub(crate) fn run(&self, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
         self.watchdog.watch(&used.session.instance);
-        if used.guess.as_ref().map(Arc::as_ptr) != self.guess.map(Arc::as_ptr) {
-            used.guess = self.guess.cloned();
-            used.session.distrust();
-        }
+        used.session.start_from(self.guess);
         match (self.analysis().sweep, &self.analysis().script) {
-            _ if matches!(self.task, Task::Scout(_)) => self.scout(&mut used.session, output),
+            _ if matches!(self.task, Task::Scout(..)) => self.scout(&mut used.session, output),
             (Some(_), _) => self.run_analysis(used, output),
             (None, Some(run)) => self.run_script(run, used, output),
             (None, None) => Ok(()),
@@ -138,6 +135,12 @@ impl Execution<'_> {
     ) -> Result<Vec<String>, Abort> {
         let (spelling, keeps_all) = (Spelling::Safe, self.task == Task::Waveforms);
         let command = analysis.command_at(self.values.outputs(), spelling);
+        if let (Need::Until(readers), Update::Direct) = (self.need, self.path()) {
+            let mut end = EarlyEnd::new(self.id, analysis, readers, &mut output.results);
+            let plots = results::run(session, self.deck, Sweep::Tran, &command, Some(&mut |point| end.see(point)));
+            output.results.analyses[self.id].is_cut_short = end.has_come;
+            return plots;
+        }
         Run { deck: self.deck, analysis, command, spelling, keeps_all }
             .solve(session, &mut output.results.analyses[self.id])
     }
@@ -158,7 +161,7 @@ impl Execution<'_> {
             return Ok(());
         }
         if let Some(tightening) = self.tightening() {
-            session.instance.command(&tightening.command(deck, self.analysis()))?;
+            session.set_tolerances(tightening.command(deck, self.analysis()))?;
         }
 
         let before = self.iterations(session);
@@ -191,7 +194,7 @@ impl Execution<'_> {
             *script_cards = cards;
             session.distrust();
         }
-        let all_cards = || [script_cards.clone(), self.guess_cards()].concat();
+        let all_cards = || script_cards.clone();
         match run.program.values_to_restore(deck) {
             Some(altered) => {
                 self.bring_up_to_date(session, &all_cards)?;
@@ -233,8 +236,7 @@ impl Execution<'_> {
         Ok(())
     }
 
-    /// The cards that go with the deck: whether to keep an AC run's operating point, what to save and to inject, and
-    /// where to start.
+    /// The cards that go with the deck: whether to keep an AC run's operating point, what to save and to inject.
     fn extra_cards(&self) -> Vec<String> {
         let is_own =
             |(_, other): &(AnalysisId, &Analysis)| other.bench == self.analysis().bench && other.statement.is_none();
@@ -243,35 +245,44 @@ impl Execution<'_> {
         let which = if matches!(self.task, Task::Waveforms | Task::Bias(_)) { Saved::All } else { Saved::Measured };
         let save_card = results::save_card(own().map(|(_, analysis)| analysis), which, Spelling::Safe);
         let injectors = injection::cards(own().map(|(_, analysis)| analysis), self.deck, Spelling::Safe);
-        keeps_op.into_iter().chain([save_card]).chain(injectors).chain(self.guess_cards()).collect()
+        keeps_op.into_iter().chain([save_card]).chain(injectors).collect()
     }
 
-    fn guess_cards(&self) -> Vec<String> {
-        self.guess.map(|guess| guess.cards(self.deck)).unwrap_or_default()
+    /// Returns the way in which the values reach ngspice.
+    fn path(&self) -> Update {
+        match self.task.path() {
+            _ if self.needs_fresh_parses => Update::Reload,
+            // A script may do anything to the parts that the direct path holds on to.
+            Some(Update::Direct) if self.analysis().script.is_some() => Update::Alter,
+            path => path.unwrap_or(Update::Reload),
+        }
+    }
+
+    /// Whether the circuit was parsed with just these values, and has since run nothing that it could remember.
+    fn may_share_parse(&self, session: &Session) -> bool {
+        let has_injections = self.circuit.needed_analyses().any(|(_, analysis)| analysis.probe.is_some());
+        let may_remember = self.needs_fresh_parses || session.has_swept || has_injections;
+        !may_remember && session.holds(self.deck, Update::Reload) && session.has_values(self.values.slots())
     }
 
     /// Puts the point's values into the session's circuit.
     fn bring_up_to_date(&self, session: &mut Session, extra_cards: &dyn Fn() -> Vec<String>) -> Result<(), Abort> {
-        let update = match self.task {
-            _ if self.needs_fresh_parses => Update::Reload,
-            Task::Load => Update::Alter,
-            Task::ParseFirst(update) => {
-                if !session.has_values(self.values.slots()) {
+        let (update, values) = (self.path(), self.values.slots());
+        match self.task {
+            Task::ParseFirst(_) if !session.has_values(values) => session.distrust(),
+            Task::Reference if self.may_share_parse(session) => return Ok(()),
+            Task::Probe(_) | Task::TightenedProbe(_)
+                if update != Update::Reload && (session.awaits_probe || !session.holds(self.deck, update)) =>
+            {
+                if std::mem::take(&mut session.awaits_probe) {
                     session.distrust();
                 }
-                update
+                let others: TiVec<_, f64> = values.iter().map(|value| PROBE_VALUE_FACTOR * value).collect();
+                session.update(self.deck, &others, update, extra_cards)?;
+                session.set_up()?;
             }
-            Task::Probe(update) | Task::TightenedProbe(update) => {
-                if !session.holds(self.deck, update) {
-                    let others: TiVec<_, f64> =
-                        self.values.slots().iter().map(|value| PROBE_VALUE_FACTOR * value).collect();
-                    session.update(self.deck, &others, update, extra_cards)?;
-                    session.set_up()?;
-                }
-                update
-            }
-            other => other.plain_path().unwrap_or(Update::Reload),
-        };
-        session.update(self.deck, self.values.slots(), update, extra_cards)
+            _ => {}
+        }
+        session.update(self.deck, values, update, extra_cards)
     }
 }

@@ -41,7 +41,7 @@ impl Run<'_> {
     }
 
     fn as_it_is(&self, session: &mut Session) -> Result<Vec<String>, Abort> {
-        results::run(session, self.deck, self.analysis.sweep.unwrap_or(Sweep::Op), &self.command)
+        results::run(session, self.deck, self.analysis.sweep.unwrap_or(Sweep::Op), &self.command, None)
     }
 
     fn set(&self, session: &mut Session, probe: &Probe, values: [f64; 3]) -> Result<(), Abort> {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use itertools::Itertools;
 use typed_index_collections::TiVec;
 
 use super::execution::{Execution, LibrarySession, PointOutput};
@@ -53,7 +54,9 @@ impl Runner for Worker {
         if task.starts_warm(point) {
             let circuit = self.circuit.clone();
             for &corner in circuit.corners[point.corner].errands.keys().chain([&point.corner]) {
-                circuit.analyses_at(corner).try_for_each(|(id, _)| self.find_guess(id, &point.at(corner)).map(drop))?;
+                circuit
+                    .analyses_at(corner)
+                    .try_for_each(|(id, _)| self.find_guess(id, &point.at(corner), task).map(drop))?;
             }
         }
         match task {
@@ -65,9 +68,9 @@ impl Runner for Worker {
                 self.sessions.insert(key, started);
                 Ok(Answer::Started { version })
             }
-            Task::Guess(id) => Ok(Answer::Guess(self.find_guess(id, point)?.as_deref().cloned())),
+            Task::Guess(id) => Ok(Answer::Guess(self.find_guess(id, point, task)?.as_deref().cloned())),
             Task::Probe(update) | Task::TightenedProbe(update) => {
-                self.sessions.values_mut().for_each(|used| used.session.distrust());
+                self.sessions.values_mut().for_each(|used| used.session.awaits_probe = true);
                 self.after_another_die(task, update, point)
             }
             Task::Prove(update) => {
@@ -130,18 +133,23 @@ impl Worker {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn parses(&self) -> u64 {
+        self.sessions.values().map(|used| used.session.generation).sum()
+    }
+
     /// Returns the guess from which an analysis of a warm point starts, and keeps it for the next points.
-    fn find_guess(&mut self, id: AnalysisId, point: &Point) -> Result<Option<Arc<Guess>>> {
+    fn find_guess(&mut self, id: AnalysisId, point: &Point, task: Task) -> Result<Option<Arc<Guess>>> {
         let analysis = &self.circuit.analyses[id];
         let Some(start) = point.start.as_ref().filter(|_| analysis.simulates() && analysis.statement.is_none()) else {
             return Ok(None);
         };
         let opening = (self.circuit.library_for(point.corner, analysis), self.leaders[id]);
-        self.guesses.turn_to(&start.design);
+        let path = self.guesses.turn_to(&start.design, task.path());
         if let Some(found) = self.guesses.found.get(&opening) {
             return Ok(found.clone());
         }
-        let answer = self.attempt(Task::Scout(opening.1), &self.guesses.nominal_die(&self.circuit, opening))?;
+        let answer = self.attempt(Task::Scout(opening.1, path), &self.guesses.nominal_die(&self.circuit, opening))?;
         let found = self.output.guess.take().map(Arc::new);
         // An interrupt says nothing of the circuit.
         if !answer.has_timed_out() {
@@ -234,7 +242,7 @@ impl Worker {
         let whole = |id: AnalysisId| (id, Need::Results);
         let result = match task {
             Task::Load => return self.run_agenda(task, point, &setup.analyses.iter().copied().map(whole).collect()),
-            Task::Scout(id) => return self.run_agenda(task, point, &[whole(id)].into()),
+            Task::Scout(id, _) => return self.run_agenda(task, point, &[whole(id)].into()),
             Task::Bias(id) => self.run_trimmed(task, point, circuit.trims.len(), &[whole(id)].into()),
             Task::Sweep(trim, _) => self.sweep(task, point, trim).map(|response| {
                 self.output.response = response;
@@ -266,7 +274,9 @@ impl Worker {
             Task::Waveforms => running_order(&circuit, &[]),
             _ => self.order.clone(),
         };
-        for (id, &need) in order.iter().filter_map(|&id| Some((id, agenda.get(&id)?))) {
+        let needed = order.iter().filter_map(|&id| Some((id, agenda.get(&id)?)));
+        // What decides a transient early may read the others.
+        for (id, need) in needed.sorted_by_key(|(_, need)| matches!(need, Need::Until(_))) {
             let analysis = &circuit.analyses[id];
             let gives_no_waveform = analysis.script.as_ref().is_some_and(|run| run.served.is_empty());
             let is_passed_over = analysis.statement.is_some() || (task == Task::Waveforms && gives_no_waveform);
@@ -302,7 +312,7 @@ impl Worker {
     fn session_key(&self, id: AnalysisId, task: Task, point: &Point) -> SessionKey {
         let analysis = &self.circuit.analyses[id];
         let role = match task {
-            Task::Scout(_) => SessionRole::Scout,
+            Task::Scout(..) => SessionRole::Scout,
             _ if task.is_tightened() => SessionRole::Tight,
             _ if task.starts_warm(point) => SessionRole::Warm(self.leaders[id]),
             _ => SessionRole::Cold,
@@ -335,12 +345,19 @@ impl Worker {
         }
     }
 
-    fn analyse(&mut self, id: AnalysisId, need: Need, key: SessionKey, task: Task, point: &Point) -> Result<(), Abort> {
+    fn analyse(
+        &mut self,
+        id: AnalysisId,
+        need: &Need,
+        key: SessionKey,
+        task: Task,
+        point: &Point,
+    ) -> Result<(), Abort> {
         let circuit = self.circuit.clone();
         let analysis = &circuit.analyses[id];
         let deck = self.deck(key, analysis, point)?;
         self.values.outputs().clone_into(&mut self.output.results.analyses[id].parameters);
-        if !analysis.simulates() || (need == Need::Parameters && task != Task::Waveforms) {
+        if !analysis.simulates() || (matches!(need, Need::Parameters) && task != Task::Waveforms) {
             return Ok(());
         }
         let slot_fault = deck.slot_without_value(&self.values).map(|slot| format!("{} is not finite", slot.label));
@@ -358,7 +375,7 @@ impl Worker {
 
         // What a script leaves behind may lie in the instance, so the slowest path gives each die a new one.
         let needs_fresh_parses = circuit.needs_fresh_parses(&deck, analysis.bench);
-        let is_slowest = task.plain_path() == Some(Update::Reload) && !needs_fresh_parses;
+        let is_slowest = task.path() == Some(Update::Reload) && !needs_fresh_parses;
         let needs_new_instance = deck.memory == Memory::UntilUnloaded || (key.script.is_some() && is_slowest);
         let kept = self.sessions.remove(&key).filter(|used| !(needs_new_instance && used.session.has_circuit()));
         let mut used = match kept {
@@ -372,6 +389,7 @@ impl Worker {
             point,
             watchdog: &self.watchdog,
             id,
+            need,
             library: key.library,
             deck: &deck,
             inputs: Inputs { design: &point.design, process: &self.process, settings: &self.settings },
@@ -382,7 +400,7 @@ impl Worker {
         };
         let result = execution.run(&mut used, &mut self.output);
         let is_spoilt = analysis.script.as_ref().is_some_and(|run| run.program.spoils_instance && task != Task::Load);
-        let is_worth_its_memory = !matches!(task, Task::Scout(_) | Task::Tightened);
+        let is_worth_its_memory = task != Task::Tightened;
         let is_kept = is_worth_its_memory && !is_spoilt && !used.session.instance.is_lost();
         // An instance that gave up is kept until its last words have been read.
         if is_kept || matches!(result, Err(Abort::Fatal)) {
@@ -411,7 +429,9 @@ impl Worker {
     fn start_session(&self, key: SessionKey) -> Result<LibrarySession> {
         let mode = self.circuit.libraries[key.library].compat.ngbehavior();
         let on_stall = if key.is_warm() { OnStall::GiveUp } else { OnStall::Step };
-        let session = Session::start(self.library_file.as_deref(), &self.circuit, key.library, mode, on_stall)?;
+        let reports_points = key.script.is_none() && self.circuit.has_early_ends();
+        let session =
+            Session::start(self.library_file.as_deref(), &self.circuit, key.library, mode, on_stall, reports_points)?;
         Ok(LibrarySession::new(session, &self.circuit))
     }
 

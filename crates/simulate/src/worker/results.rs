@@ -3,6 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use ngspice_sys::Watcher;
+
 use super::devices::{self, Transistor};
 use super::session::{Abort, Session};
 use crate::inspection::waveforms::{Waveform, Waveforms};
@@ -52,11 +54,6 @@ struct Address {
 }
 
 impl Address {
-    /// ngspice writes a node whose name starts with a digit as `V(1)`.
-    fn is_named(&self, wanted: &str) -> bool {
-        self.name.eq_ignore_ascii_case(wanted) || self.name.eq_ignore_ascii_case(&format!("v({wanted})"))
-    }
-
     /// Copies the vector into `samples`, and tells whether it exists.
     fn read(&self, session: &mut Session, plots: &[String], samples: &mut Samples) -> Result<bool, Abort> {
         Ok(match self.plot.map(|position| plots.get(position)) {
@@ -67,13 +64,28 @@ impl Address {
     }
 }
 
+/// ngspice writes a node whose name starts with a digit as `V(1)`.
+pub(super) fn is_vector_named(vector: &str, wanted: &str) -> bool {
+    let node = vector.strip_prefix(['v', 'V']).and_then(|rest| rest.strip_prefix('(')?.strip_suffix(')'));
+    vector.eq_ignore_ascii_case(wanted) || node.is_some_and(|node| node.eq_ignore_ascii_case(wanted))
+}
+
 /// Runs `command`, which is an analysis of the kind `sweep`, and returns the plots that it made.
-pub(crate) fn run(session: &mut Session, deck: &Deck, sweep: Sweep, command: &str) -> Result<Vec<String>, Abort> {
+pub(crate) fn run(
+    session: &mut Session,
+    deck: &Deck,
+    sweep: Sweep,
+    command: &str,
+    watcher: Option<&mut Watcher<'_>>,
+) -> Result<Vec<String>, Abort> {
     let instance = &mut session.instance;
     instance.command("destroy all")?;
     instance.take_errors();
     instance.take_model_output();
-    instance.command(command)?;
+    match watcher {
+        Some(watcher) => instance.watched_command(command, watcher)?,
+        None => instance.command(command)?,
+    }
     let has_succeeded = instance.has_succeeded()?;
     let mut plots = instance.plots()?;
     instance.forget_commands()?;
@@ -133,6 +145,7 @@ pub(crate) fn read(
     }
     let is_whole = |samples: &Samples| samples.count() == results.axis.len() || samples.count() == 1;
     let times = (analysis.sweep == Some(Sweep::Tran)).then(|| analysis.span(&results.parameters)).flatten();
+    let times = times.filter(|_| !results.is_cut_short);
     let ends_before = |[_, stop]: [f64; 2]| results.axis.last().is_none_or(|&end| end < stop * SHARE_OF_STOP_TIME);
     if times.is_some_and(ends_before) || !results.signals.iter().all(is_whole) {
         return Err(incomplete());
@@ -150,7 +163,7 @@ pub(crate) fn read_vector(
     name: &str,
 ) -> Result<Samples, Abort> {
     let mut samples = Samples::default();
-    match vectors_of(session, analysis, plots)?.into_iter().find(|vector| vector.is_named(name)) {
+    match vectors_of(session, analysis, plots)?.into_iter().find(|vector| is_vector_named(&vector.name, name)) {
         Some(vector) if vector.read(session, plots, &mut samples)? => Ok(samples),
         _ => Err(analysis.location.error(format!("ngspice has no `{name}` in analysis `{}`", analysis.name)).into()),
     }
@@ -237,7 +250,7 @@ fn find_addresses(
     spelling: Spelling,
 ) -> Result<VectorAddresses, Abort> {
     let vectors = vectors_of(session, analysis, plots)?;
-    let find = |wanted: &str| vectors.iter().find(|vector| vector.is_named(wanted)).cloned();
+    let find = |wanted: &str| vectors.iter().find(|vector| is_vector_named(&vector.name, wanted)).cloned();
     let mut signals = Vec::new();
     for (signal, location) in analysis.signals.iter().flatten() {
         let name = vector_name(signal, spelling);

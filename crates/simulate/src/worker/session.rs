@@ -1,21 +1,23 @@
 //! One instance with one deck in it: brings the deck's values up to date by the chosen path.
 
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use typed_index_collections::{TiSlice, TiVec};
+use typed_index_collections::TiSlice;
 
+use super::channel::{Alter, Channel};
+use super::loaded_deck::LoadedDeck;
+use super::plugins;
 use crate::library::instance::{Fatal, Instance};
-use crate::library::memory_file::{self, MemoryFile};
 use crate::library::messages;
 use crate::options::Update;
+use crate::warm::guess::Guess;
 use base::error::{Diagnostic, Error, Result};
 use model::Outcome;
 use spice::circuit::{Circuit, LibraryId};
-use spice::expr::number;
-use spice::netlist::{Deck, OsdiFile, Route, SlotId};
+use spice::expr::{Suffixes, number};
+use spice::netlist::{Deck, Route, Slot, SlotId};
 
 /// How much an instance may leak, beyond doubling, before it is replaced.
 const LEAK_ALLOWANCE: usize = 1 << 20;
@@ -56,44 +58,20 @@ pub(crate) struct Session {
     pub(crate) version: String,
     library: PathBuf,
     has_code_models: bool,
+    suffixes: Suffixes,
     loaded: Option<LoadedDeck>,
+    /// Where its solves start. It is `None` for a cold start.
+    guess: Option<Arc<Guess>>,
     /// Counts the loads; what was learnt of the results' names holds for one.
     pub(crate) generation: u64,
     /// After a transient or a DC sweep, each `altermod` would recompute all models, fatally if they are half updated.
     pub(crate) has_swept: bool,
+    /// The next probe is to begin with a parse.
+    pub(crate) awaits_probe: bool,
     /// The heap's size once the circuit had run.
     settled_bytes: Option<usize>,
     command: String,
     pub(crate) warnings: Vec<Diagnostic>,
-}
-
-struct LoadedDeck {
-    deck: Arc<Deck>,
-    update: Update,
-    /// For each slot the command that sets it, or `None` if it goes by parameter.
-    alters: TiVec<SlotId, Option<Alter>>,
-    /// What the circuit holds; NaN where that is not known.
-    sent: TiVec<SlotId, f64>,
-}
-
-/// The command that sets one slot in a loaded circuit, without its value.
-struct Alter {
-    before: String,
-    after: &'static str,
-    is_of_model: bool,
-}
-
-impl Alter {
-    /// The brackets bypass ngspice's expression parser, and its unreliable choice of a new bin.
-    fn by(route: &Route) -> Option<Self> {
-        let (before, after) = match route {
-            Route::Device(target) => (format!("alter {target} = [ "), " ]"),
-            Route::Model(target) => (format!("altermod {target} = [ "), " ]"),
-            Route::Temperature => ("option temp=".to_owned(), ""),
-            Route::Parameter | Route::Term => return None,
-        };
-        Some(Self { before, after, is_of_model: matches!(route, Route::Model(_)) })
-    }
 }
 
 /// What ngspice does when Newton's method does not converge.
@@ -112,19 +90,23 @@ impl Session {
         netlist: LibraryId,
         mode: Option<String>,
         on_stall: OnStall,
+        reports_points: bool,
     ) -> Result<Self> {
         let library = &ngspice_sys::locate(chosen).map_err(|cause| Error::Simulator(cause.to_string()))?;
         let did_not_start = |Fatal| Error::Simulator("ngspice failed as it started".into());
-        let mut instance = Instance::start(library)?;
+        let mut instance = Instance::start(library, reports_points)?;
         instance.provide(circuit.libraries[netlist].data_files.contents());
         let mut session = Self {
             version: instance.version().map_err(did_not_start)?,
             instance,
             library: library.to_owned(),
             has_code_models: false,
+            suffixes: circuit.libraries[netlist].compat.suffixes(),
             loaded: None,
+            guess: None,
             generation: 0,
             has_swept: false,
+            awaits_probe: false,
             settled_bytes: None,
             command: String::new(),
             warnings: Vec::new(),
@@ -143,7 +125,7 @@ impl Session {
             session.instance.command(&command).map_err(did_not_start)?;
         }
         for file in &circuit.osdi {
-            session.load_osdi(file)?;
+            plugins::load_osdi(&mut session.instance, &session.version, file)?;
         }
         Ok(session)
     }
@@ -159,7 +141,7 @@ impl Session {
 
     /// Whether the loaded circuit has just these `values`.
     pub(crate) fn has_values(&self, values: &TiSlice<SlotId, f64>) -> bool {
-        self.loaded.as_ref().is_some_and(|loaded| loaded.sent.raw == values.raw)
+        self.loaded.as_ref().is_some_and(|loaded| loaded.slots.iter().map(|slot| &slot.sent).eq(values))
     }
 
     /// Has a new instance parse `lines`, and returns the first error that ngspice reports, if it goes on after that.
@@ -193,6 +175,18 @@ impl Session {
         bytes > 2 * *self.settled_bytes.get_or_insert(bytes) + LEAK_ALLOWANCE
     }
 
+    /// Has the solves after the next update start from `guess`.
+    pub(crate) fn start_from(&mut self, guess: Option<&Arc<Guess>>) {
+        if self.guess.as_ref().map(Arc::as_ptr) == guess.map(Arc::as_ptr) {
+            return;
+        }
+        // Only a parse takes a `.nodeset` back.
+        let has_same_nodes = self.guess.as_ref().zip(guess).is_some_and(|(last, next)| last.has_nodes_of(next));
+        self.loaded = self.loaded.take().filter(|loaded| has_same_nodes && loaded.parts.is_some());
+        self.loaded.iter_mut().for_each(|loaded| loaded.has_guess = false);
+        self.guess = guess.cloned();
+    }
+
     /// Makes the circuit `deck` with `values`. `extra` gives the cards that go with the deck.
     pub(crate) fn update(
         &mut self,
@@ -201,16 +195,32 @@ impl Session {
         update: Update,
         extra: &dyn Fn() -> Vec<String>,
     ) -> Result<(), Abort> {
-        let is_usable = update != Update::Reload && self.holds(deck, update);
-        let mut loaded = match self.loaded.take().filter(|_| is_usable) {
+        let kept = match self.loaded.take().filter(|loaded| update != Update::Reload && loaded.update == update) {
+            Some(loaded) if !Arc::ptr_eq(&loaded.deck, deck) => loaded.with_bins_of(deck, &mut self.instance)?,
+            same => same,
+        };
+        let mut loaded = match kept {
             Some(loaded) => loaded,
-            None => self.load(deck, values, update, first_alters(deck, update), extra)?,
+            None => self.load(LoadedDeck::new(deck, values, update, &BTreeSet::new()), values, extra)?,
         };
         // A value that `alter` turns out not to know goes by parameter from then on.
         while self.send(&mut loaded, values)? {
-            loaded = self.load(deck, values, update, loaded.alters, extra)?;
+            loaded = self.load(LoadedDeck::new(deck, values, update, &loaded.parameters()), values, extra)?;
+        }
+        if let Some((guess, parts)) = self.guess.as_ref().zip(loaded.parts.as_ref()).filter(|_| !loaded.has_guess) {
+            self.instance.inside(|| guess.put_into(parts))?;
+            loaded.has_guess = true;
         }
         self.loaded = Some(loaded);
+        Ok(())
+    }
+
+    /// Gives the loaded circuit the tolerances of this `option` command.
+    pub(crate) fn set_tolerances(&mut self, command: String) -> Result<(), Fatal> {
+        if let Some(loaded) = self.loaded.as_mut().filter(|loaded| loaded.tolerances != command) {
+            self.instance.command(&command)?;
+            loaded.tolerances = command;
+        }
         Ok(())
     }
 
@@ -220,9 +230,10 @@ impl Session {
     pub(crate) fn restore(&mut self, altered: &BTreeSet<Route>) -> Result<(), Abort> {
         let Some(loaded) = self.loaded.take() else { return Ok(()) };
         for route in altered.iter().filter(|_| loaded.update != Update::Reload) {
-            let of_slot = || loaded.deck.slots.position(|slot| slot.route == *route).map(|slot| loaded.sent[slot]);
+            let of_slot =
+                || loaded.deck.slots.position(|slot| slot.route == *route).map(|slot| loaded.slots[slot].sent);
             let value = loaded.deck.constants.get(route).copied().or_else(of_slot);
-            if let Some((alter, value)) = Alter::by(route).zip(value) {
+            if let Some((alter, value)) = Alter::along(route).zip(value) {
                 self.alter(&alter, value)?;
             }
         }
@@ -232,13 +243,12 @@ impl Session {
 
     fn load(
         &mut self,
-        deck: &Arc<Deck>,
+        mut loaded: LoadedDeck,
         values: &TiSlice<SlotId, f64>,
-        update: Update,
-        alters: TiVec<SlotId, Option<Alter>>,
         extra: &dyn Fn() -> Vec<String>,
     ) -> Result<LoadedDeck, Abort> {
-        if deck.needs_code_models && !self.has_code_models {
+        let LoadedDeck { deck, update, slots, .. } = &loaded;
+        if deck.needs_code_models {
             self.load_code_models()?;
         }
         self.instance.command("destroy all")?;
@@ -246,15 +256,15 @@ impl Session {
             self.instance.command("remcirc")?;
         }
         self.instance.take_errors();
-        let mut cards = deck.render(values, |slot| update != Update::Reload && alters[slot].is_none());
+        let mut cards = deck.render(values, |slot| *update != Update::Reload && slots[slot].channel.is_parameter());
         cards.extend(extra());
+        let sets_nodes = *update == Update::Direct && self.instance.has_known_table();
+        cards.extend(self.guess.iter().filter(|_| !sets_nodes).flat_map(|guess| guess.cards(deck)));
         let result = self.instance.load(cards);
         (self.generation, self.has_swept) = (self.generation + 1, false);
         self.check_parse(deck, result)?;
-        // Each value goes in by `alter` even now, so that the state is the same whatever came before.
-        let sent =
-            values.iter().zip(&alters).map(|(&value, alter)| if alter.is_some() { f64::NAN } else { value }).collect();
-        Ok(LoadedDeck { deck: deck.clone(), update, alters, sent })
+        loaded.connect(&mut self.instance, self.suffixes)?;
+        Ok(loaded)
     }
 
     fn check_parse(&mut self, deck: &Deck, result: Result<(), Fatal>) -> Result<(), Abort> {
@@ -271,23 +281,32 @@ impl Session {
     /// Sends what changed, and tells whether an `alter` was refused.
     fn send(&mut self, loaded: &mut LoadedDeck, values: &TiSlice<SlotId, f64>) -> Result<bool, Abort> {
         let mut needs_reset = false;
-        for slot in values.keys().filter(|&slot| loaded.alters[slot].is_none() && loaded.sent[slot] != values[slot]) {
-            let (name, value) = (Deck::parameter_name(slot), number::exact(values[slot]));
-            self.instance.command(&format!("alterparam {name}={value}"))?;
-            needs_reset = true;
+        for (slot, &value) in loaded.slots.iter_mut().zip(values).filter(|(slot, value)| slot.sent != **value) {
+            if let Channel::Parameter(id) = slot.channel {
+                self.instance.command(&format!("alterparam {}={}", Deck::parameter_name(id), number::exact(value)))?;
+                (slot.sent, needs_reset) = (value, true);
+            }
         }
         self.instance.take_errors();
         if needs_reset {
             let result = self.instance.command("reset");
             self.check_parse(&loaded.deck, result)?;
             self.has_swept = false;
+            loaded.connect(&mut self.instance, self.suffixes)?;
         }
         let mut was_refused = false;
-        for (slot, &value) in values.iter_enumerated() {
-            let is_current = std::mem::replace(&mut loaded.sent[slot], value) == value && !needs_reset;
-            let Some(alter) = loaded.alters[slot].as_ref().filter(|_| !is_current) else { continue };
-            if !self.alter(alter, value)? {
-                (loaded.alters[slot], was_refused) = (None, true);
+        for ((id, slot), &value) in loaded.slots.iter_mut_enumerated().zip(values) {
+            let is_current = std::mem::replace(&mut slot.sent, value) == value;
+            match &slot.channel {
+                _ if is_current => {}
+                Channel::Direct(parameter) if self.instance.inside(|| parameter.set(value))?.is_none() => {
+                    let Slot { label, location, .. } = &loaded.deck.slots[id];
+                    return Err(Abort::Refused(location.remark(format!("ngspice refuses {value} for {label}"))));
+                }
+                Channel::Command(alter) if !self.alter(alter, value)? => {
+                    (slot.channel, was_refused) = (Channel::Parameter(id), true);
+                }
+                _ => {}
             }
         }
         Ok(was_refused)
@@ -314,51 +333,10 @@ impl Session {
     }
 
     fn load_code_models(&mut self) -> Result<()> {
-        let paths = ngspice_sys::code_models(&self.library);
-        if paths.is_empty() {
-            let folder = self.library.with_file_name("ngspice");
-            return Err(Error::Simulator(format!(
-                "the circuit needs ngspice's code models, and {} has none (Debian, Ubuntu: `apt install ngspice`)",
-                folder.display()
-            )));
+        if !self.has_code_models {
+            plugins::load_code_models(&mut self.instance, &self.library)?;
+            self.has_code_models = true;
         }
-        for path in paths {
-            let cannot = |cause: String| Error::Simulator(format!("cannot load {}: {cause}", path.display()));
-            let file = File::open(&path).map_err(|cause| cannot(cause.to_string()))?;
-            self.load_plugin("codemodel", &file).map_err(cannot)?;
-        }
-        self.has_code_models = true;
         Ok(())
     }
-
-    fn load_osdi(&mut self, osdi: &OsdiFile) -> Result<()> {
-        let path = osdi.path.display();
-        let cannot = |cause: &dyn std::fmt::Display| format!("ngspice cannot load the OSDI model {path}: {cause}");
-        let MemoryFile(file) = MemoryFile::holding(&osdi.contents).map_err(|cause| Error::Simulator(cannot(&cause)))?;
-        self.load_plugin("osdi", &file).map_err(|cause| match messages::is_unknown_command(&cause) {
-            true => Error::Simulator(cannot(&format_args!(
-                "this {} was built without OSDI; version 43 and later have it by default",
-                self.version
-            ))),
-            false => osdi.location.error(cannot(&cause)),
-        })
-    }
-
-    /// By descriptor, because a path may hold what ngspice's commands would misread.
-    fn load_plugin(&mut self, command: &str, file: &File) -> Result<(), String> {
-        self.instance.take_errors();
-        self.instance.take_model_output();
-        let descriptor = memory_file::path_of(file);
-        let result = self.instance.loading_command(&format!("{command} {descriptor}"));
-        let errors = self.instance.take_errors();
-        if result.is_ok() && errors.iter().all(|line| messages::is_warning(line)) {
-            return Ok(());
-        }
-        Err([self.instance.take_model_output(), errors].concat().join(" ").replace(&descriptor, "the file"))
-    }
-}
-
-fn first_alters(deck: &Deck, update: Update) -> TiVec<SlotId, Option<Alter>> {
-    let may_alter = !matches!(update, Update::Reset | Update::Reload);
-    deck.slots.iter().map(|slot| may_alter.then(|| Alter::by(&slot.route)).flatten()).collect()
 }

@@ -214,7 +214,7 @@ impl<'a> WitnessRun<'a> {
             Some(text) => lines.extend(text.cards()),
             None => lines.push(results::save_card(analyses, Saved::All, spelling)),
         }
-        let mut session = Session::start(self.library_file, circuit, parse.library, mode, OnStall::Step)?;
+        let mut session = Session::start(self.library_file, circuit, parse.library, mode, OnStall::Step, false)?;
         self.watchdog.watch(&session.instance);
         let complaint = session.load_text(lines, parse.deck.needs_code_models)?;
 

@@ -112,10 +112,12 @@ impl CornerSetup {
 pub type Agenda = BTreeMap<AnalysisId, Need>;
 
 /// What some measures need of an analysis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Need {
     /// The deck gives these, with no simulation.
     Parameters,
+    /// The start of a transient, until these measures are decided.
+    Until(Vec<Measure>),
     Results,
 }
 

@@ -39,6 +39,13 @@ impl Circuit {
         self.script_runs().next().is_some()
     }
 
+    /// Whether some transient is needed only until its measures are decided.
+    pub fn has_early_ends(&self) -> bool {
+        let errands = self.corners.iter().flat_map(|corner| corner.errands.values()).map(|errand| &errand.agenda);
+        let agendas = self.corners.iter().map(|it| &it.agenda).chain(self.trims.iter().map(|it| &it.agenda));
+        agendas.chain(errands).flat_map(Agenda::values).any(|need| matches!(need, Need::Until(_)))
+    }
+
     /// Lists the statements of all scripts that run.
     pub fn statements(&self) -> impl Iterator<Item = &Statement> {
         self.script_runs().flat_map(|run| run.program.statements())
@@ -73,7 +80,7 @@ impl Circuit {
             }
         }
         for trim in self.trims.keys() {
-            self.trims[trim].agenda = self.agenda_of(&self.trims[trim].measure.leaves());
+            self.trims[trim].agenda = self.agenda_of(&[&self.trims[trim].measure]);
         }
         self.corners.keys().for_each(|corner| self.link_corner(corner));
     }
@@ -82,7 +89,7 @@ impl Circuit {
         let measures = || self.measures.iter().filter(|named| named.corners.contains(&corner)).map(|it| &it.measure);
         let leaves: Vec<&Measure> = measures().flat_map(Measure::leaves).collect();
         let last_trim = self.trims.keys().rposition(|trim| leaves.iter().any(|leaf| self.follows(leaf, trim)));
-        let (agenda, trims) = (self.agenda_of(&leaves), last_trim.map_or(0, |last| last + 1));
+        let (agenda, trims) = (self.agenda_of(&measures().collect::<Vec<_>>()), last_trim.map_or(0, |last| last + 1));
         let of_trims = self.trims.iter().take(trims).flat_map(|trim| trim.agenda.keys());
         let analyses = agenda.keys().chain(of_trims).copied().collect();
 
@@ -93,25 +100,44 @@ impl Circuit {
             }
         }
         let errand = |specs: BTreeSet<SpecId>| {
-            let leaves: Vec<&Measure> = specs.iter().flat_map(|&spec| self.measures[spec].measure.leaves()).collect();
-            Errand { agenda: self.agenda_of(&leaves), specs }
+            let measures: Vec<&Measure> = specs.iter().map(|&spec| &self.measures[spec].measure).collect();
+            Errand { agenda: self.agenda_of(&measures), specs }
         };
         let errands = elsewhere.into_iter().map(|(other, specs)| (other, errand(specs))).collect();
         let setup = &mut self.corners[corner];
         (setup.analyses, setup.agenda, setup.trims, setup.errands) = (analyses, agenda, trims, errands);
     }
 
-    /// Lists the analyses that the `leaves` of measures read, and the runs of scripts that alone can give some of
-    /// those.
-    fn agenda_of(&self, leaves: &[&Measure]) -> Agenda {
+    /// Lists the analyses that `measures` read, and the runs of scripts that alone can give some of those.
+    fn agenda_of(&self, measures: &[&Measure]) -> Agenda {
         let mut agenda = Agenda::new();
-        for (leaf, id) in leaves.iter().filter_map(|leaf| Some((leaf, leaf.analysis()?))) {
+        let leaves = measures.iter().flat_map(|measure| measure.leaves());
+        for id in leaves.filter_map(Measure::analysis).collect::<BTreeSet<_>>() {
             let Analysis { statement, bench, .. } = self.analyses[id];
-            let need = if matches!(leaf, Measure::Parameter { .. }) { Need::Parameters } else { Need::Results };
-            agenda.entry(id).and_modify(|known| *known = need.max(*known)).or_insert(need);
+            agenda.insert(id, self.need_of(measures, id));
             agenda.extend(statement.and_then(|_| self.script_as_written(bench)).map(|run| (run, Need::Results)));
         }
         agenda
+    }
+
+    fn need_of(&self, measures: &[&Measure], id: AnalysisId) -> Need {
+        let is_result = |leaf: &Measure| leaf.analysis() == Some(id) && !matches!(leaf, Measure::Parameter { .. });
+        let readers: Vec<&Measure> =
+            measures.iter().copied().filter(|it| it.leaves().into_iter().any(is_result)).collect();
+        if readers.is_empty() {
+            Need::Parameters
+        } else if self.may_end_early(&self.analyses[id]) && readers.iter().all(|it| it.may_be_decided_early(id)) {
+            Need::Until(readers.into_iter().cloned().collect())
+        } else {
+            Need::Results
+        }
+    }
+
+    /// An instance that reports its time points crashes where it saves a value of a device and gets none.
+    fn may_end_early(&self, analysis: &Analysis) -> bool {
+        let saves_a_device =
+            |other: &Analysis| other.is_swept() && other.signals.iter().flatten().any(|(it, _)| it.is_of_device());
+        analysis.sweep == Some(Sweep::Tran) && analysis.statement.is_none() && !self.analyses.iter().any(saves_a_device)
     }
 
     /// Gives each analysis the signals that the measures read, and returns the figures that they read of each script.

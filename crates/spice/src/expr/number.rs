@@ -67,6 +67,9 @@ impl<'a> Written<'a> {
 
     /// Returns the digits times a power of ten, correctly rounded, so that `0.28u` is the very number `0.28e-6`.
     fn scaled(&self, exponent: i32) -> Option<f64> {
+        if exponent == 0 {
+            return self.digits.parse().ok();
+        }
         let (mantissa, own) = self.digits.split_once(['e', 'E']).unwrap_or((self.digits, "0"));
         format!("{mantissa}e{}", own.parse::<i32>().ok()?.checked_add(exponent)?).parse().ok()
     }

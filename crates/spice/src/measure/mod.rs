@@ -12,6 +12,7 @@ mod final_value;
 mod frequency;
 mod function;
 mod gauge;
+mod horizon;
 mod label;
 mod meas_card;
 mod outline;

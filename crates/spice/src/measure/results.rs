@@ -94,8 +94,9 @@ pub struct AnalysisResults {
     pub weakest: BTreeMap<usize, String>,
     /// What a script gave, if this is its run.
     pub figures: Givings,
-    /// The analysis ran to its end.
+    /// The analysis ran to its end, or was cut short once all that reads it was decided.
     pub is_valid: bool,
+    pub is_cut_short: bool,
 }
 
 /// For each figure, what a script gave each time.

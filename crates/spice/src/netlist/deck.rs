@@ -7,6 +7,7 @@ use typed_index_collections::{TiSlice, TiVec};
 
 use super::bins::{BinChoice, BinUser, is_used_by};
 use super::inputs::Inputs;
+use super::mosfet_model::MosfetModel;
 use super::noise::Noise;
 use crate::expr::{Input, Program, number};
 use base::error::{Diagnostic, Location};
@@ -28,6 +29,10 @@ pub struct Deck {
     pub(super) bin_users: Vec<BinUser<usize>>,
     pub nodes: BTreeSet<String>,
     pub devices: Vec<Device>,
+    /// In the order of their cards.
+    pub mosfet_models: Vec<MosfetModel>,
+    /// Some MOSFET has a value that ngspice works out, after which it picks the model again.
+    pub(super) has_live_mosfets: bool,
     /// The deck's name for each node, device and model that it does not spell as it is written.
     pub(crate) spellings: BTreeMap<String, String>,
     /// The values that never change but by a script's `alter`, if the library has one.
@@ -43,7 +48,7 @@ pub struct Deck {
     /// Where the first model with digital or other event-driven ports stands.
     pub(crate) event_driven_model: Option<Location>,
     pub memory: Memory,
-    /// The narrowest kind of input on which some guard depends.
+    /// The narrowest kind of input on which its [`branches`](Self::branches) depend.
     pub chosen_by: ChosenBy,
 }
 
@@ -60,7 +65,7 @@ pub enum Memory {
     UntilUnloaded,
 }
 
-/// What decides whether a deck holds at a point, besides its corner.
+/// What decides a deck's branches, besides the corner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ChosenBy {
     #[default]
@@ -106,6 +111,14 @@ pub enum Route {
     Term,
 }
 
+impl Route {
+    /// Returns the name of the device or model that it leads to, and the key.
+    pub fn target(&self) -> Option<(&str, &str)> {
+        let (Self::Device(target) | Self::Model(target)) = self else { return None };
+        target.strip_prefix('@')?.strip_suffix(']')?.rsplit_once('[')
+    }
+}
+
 /// A condition under which this deck is the netlist's flat form.
 ///
 /// An `Operand` is a node of the tape while the deck is built, and then a place in its program's output.
@@ -116,6 +129,17 @@ pub(super) enum Guard<Operand> {
 }
 
 impl<Operand: Copy> Guard<Operand> {
+    pub(super) fn is_bin_of_mosfet(&self) -> bool {
+        matches!(self, Self::Bin { choice, .. } if choice.device.starts_with('m'))
+    }
+
+    fn choice(&self) -> usize {
+        match *self {
+            Self::Branch { holds, .. } => usize::from(holds),
+            Self::Bin { chosen, .. } => chosen,
+        }
+    }
+
     pub(super) fn operands(&self) -> Vec<Operand> {
         match self {
             Self::Branch { condition, .. } => vec![*condition],
@@ -215,11 +239,21 @@ impl Deck {
 
     /// Lists the bins and branches that were chosen, which tell the decks of one library apart.
     pub fn choices(&self) -> Vec<usize> {
-        let choice = |guard: &Guard<usize>| match *guard {
-            Guard::Branch { holds, .. } => usize::from(holds),
-            Guard::Bin { chosen, .. } => chosen,
-        };
-        self.guards.iter().map(choice).collect()
+        self.guards.iter().map(Guard::choice).collect()
+    }
+
+    /// Lists the same without the bins of MOSFETs, which change nothing but the numbers of their models.
+    pub fn branches(&self) -> impl Iterator<Item = usize> {
+        self.guards.iter().filter(|guard| !guard.is_bin_of_mosfet()).map(Guard::choice)
+    }
+
+    /// Whether a loaded circuit may be given other models of its MOSFETs, and would gain from that.
+    pub fn may_change_bins(&self) -> bool {
+        !self.has_live_mosfets && self.has_varying_bins()
+    }
+
+    pub fn has_varying_bins(&self) -> bool {
+        self.guards.iter().any(Guard::is_bin_of_mosfet)
     }
 
     /// Finds the first device that is outside all its model's bins at `inputs`.

@@ -54,8 +54,8 @@ pub(super) struct ModelBody {
     pub(super) parameters: Vec<ModelParameter>,
     /// The text after the last expression.
     pub(super) last_text: String,
-    /// The bin's range, in the order of `LIMITS`.
-    pub(super) limits: [Option<Formula>; 4],
+    /// The bin's range, in the order of `LIMITS`. Each end comes with its value if it is a plain number.
+    pub(super) limits: [Option<(Formula, Option<f64>)>; 4],
     /// The values that start as a number and go on as an expression.
     pub(super) unbraced: Vec<String>,
     /// A vendor's mode makes a code model of it.
@@ -137,7 +137,9 @@ impl Model {
             };
             // The bin is chosen here. Given its range, ngspice would check it again by another rule.
             if let Some(index) = LIMITS.iter().position(|limit| *limit == key) {
-                body.limits[index] = Some(Formula::in_card(&self.card, value));
+                let limit = Formula::in_card(&self.card, value);
+                let number = limit.as_number();
+                body.limits[index] = Some((limit, number));
                 continue;
             }
             if key.ends_with("file") && value.starts_with('"') {

@@ -143,7 +143,8 @@ impl DeckBuilder {
             Input::Design(_) => ChosenBy::Design,
             Input::Process(_) => ChosenBy::Die,
         };
-        let chosen_by = evaluator.tape.inputs_of(self.guarded_nodes()).into_iter().map(kind_of).max();
+        let branches = self.guards.iter().filter(|guard| !guard.is_bin_of_mosfet());
+        let chosen_by = evaluator.tape.inputs_of(branches.flat_map(Guard::operands)).into_iter().map(kind_of).max();
         let Self { mut deck, slot_nodes, guards, bin_users } = self;
         deck.chosen_by = chosen_by.unwrap_or_default();
         let mut roots: Vec<Node> = slot_nodes.into();

@@ -15,7 +15,7 @@ use crate::netlist::bins::{Bin, BinChoice, BinUser, Geometry, is_used_by};
 use crate::netlist::deck::{CompiledModel, Guard};
 use crate::netlist::model::{Model, family_of, note_on_unbraced};
 use crate::netlist::version::Rule;
-use crate::netlist::{Route, safe_device};
+use crate::netlist::{MosfetModel, Route, safe_device};
 use base::error::{Location, Result};
 use model::Concern;
 
@@ -47,7 +47,10 @@ pub(super) struct ModelTable {
     size_options: SizeOptions,
     /// Instances whose models come out alike share one card, and so one flat name.
     shared_names: FxHashMap<Vec<Piece>, String>,
-    cards_written: usize,
+    /// The number of cards with each name. Counting them by name keeps a bin from renaming the other models.
+    cards_written: FxHashMap<String, usize>,
+    /// The place of each flat name among the deck's models of MOSFETs.
+    mosfet_models: FxHashMap<String, usize>,
     /// All devices that use bins, if an earlier walk has found them. Until then, no bin is taken for discarded.
     bin_users: Option<Vec<BinUser<f64>>>,
     /// Some device's bin depends on those users.
@@ -101,6 +104,13 @@ impl ModelTable {
         Ok(flat_model)
     }
 
+    /// Notes that the device with this flat name has got `model`.
+    pub(super) fn note_user(&self, builder: &mut DeckBuilder, model: &FlatModel, device: &str) {
+        if let Some(&place) = self.mosfet_models.get(&model.name) {
+            builder.deck.mosfet_models[place].devices.push(device.to_owned());
+        }
+    }
+
     /// ngspice does not hold a device to the range of a model that is no bin, though the model may not hold there.
     fn note_size_out_of_range(
         &mut self,
@@ -137,7 +147,12 @@ impl ModelTable {
         let name = match (keeps_names, evaluator.scopes[scope].path.strip_suffix('.')) {
             (true, Some(instance)) => format!("{}:{}", safe_device(instance), safe_device(&model.name)),
             (true, None) => safe_device(&model.name),
-            (false, _) => safe_device(&format!("y{}_{}", self.cards_written, model.name.replace('.', "_"))),
+            (false, _) => {
+                let stem = safe_device(&model.name.replace('.', "_"));
+                let count = self.cards_written.entry(stem.clone()).or_default();
+                *count += 1;
+                format!("y{}_{stem}", *count - 1)
+            }
         };
         if keeps_names {
             builder.add_spelling(&model.name, safe_device(&model.name));
@@ -158,12 +173,18 @@ impl ModelTable {
         let is_compiled = device.name.starts_with('n');
         let is_alterable = is_compiled || (ALTERABLE_TYPES.contains(&kind.as_str()) && !becomes_code_model);
         let route = |key: &str| if is_alterable { Route::Model(format!("@{name}[{key}]")) } else { Route::Parameter };
+        let (line, first_slot) = (builder.deck.lines.len(), builder.deck.slots.next_key());
         builder.add_card(evaluator, &card, &owner, location, route)?;
+        if device.name.starts_with('m') {
+            let slots = first_slot..builder.deck.slots.next_key();
+            self.mosfet_models.insert(name.clone(), builder.deck.mosfet_models.len());
+            builder.deck.mosfet_models.push(MosfetModel { name: name.clone(), devices: Vec::new(), line, slots });
+        }
         if is_compiled {
             let compiled = CompiledModel { name: model.name.clone(), module: kind.clone(), location: location.clone() };
             builder.deck.compiled_models.push(compiled);
         }
-        self.cards_written += 1;
+
         Ok(name)
     }
 
@@ -257,9 +278,9 @@ impl ModelTable {
         for model in &family.models {
             // A limit that is not given stays NaN, and then no size is in the bin.
             let mut limits = [f64::NAN; 4];
-            for (limit, formula) in limits.iter_mut().zip(&model.body()?.limits) {
-                let Some(formula) = formula else { continue };
-                if let Some(value) = formula.as_number() {
+            for (limit, given) in limits.iter_mut().zip(&model.body()?.limits) {
+                let Some((formula, number)) = given else { continue };
+                if let &Some(value) = number {
                     *limit = value;
                     continue;
                 }

@@ -41,6 +41,9 @@ pub(super) fn write<'a>(
     if let Some(NamedModel { family, place }) = model {
         let instance = Instance { name: &name, pieces: &pieces, location: &location };
         let flat_model = models.model_for(evaluator, builder, &family, &instance)?;
+        if !evaluator.findings.is_scouting() {
+            models.note_user(builder, &flat_model, &flat_name);
+        }
         pieces[place] = Piece::Text(flat_model.name);
         model_values = flat_model.values;
     }
@@ -54,6 +57,7 @@ pub(super) fn write<'a>(
     let Evaluator { findings, tape, draws, .. } = evaluator;
     findings.note_device(tape, draws, all_pieces, counts_one_copy, (&identity, &location));
 
+    builder.deck.has_live_mosfets |= letter == b'm' && is_rewritten;
     // A controlled current source takes its gain times `m` at the moment that the gain is set.
     let has_multiplied_gain = b"fg".contains(&letter) && number_of(&pieces, "m").is_some();
     let is_alterable = !is_rewritten && !has_multiplied_gain;

@@ -1,0 +1,42 @@
+//! Chooses ngspice's KLU solver for a circuit with extracted parasitics.
+//!
+//! The usual solver is the quicker one for a schematic, and for long wires. But the time in which it orders its matrix
+//! grows as the square of the couplings between wires.
+
+use std::sync::Arc;
+
+use base::error::Result;
+use model::Model;
+use spice::circuit::Circuit;
+use spice::measure::Sweep;
+use spice::netlist::{Device, Version};
+use spice::script::{Role, Statement};
+
+const FIRST_WITH_KLU: Version = Version(42);
+/// From so many capacitors between two nodes, KLU has been as quick or quicker in each analysis.
+const FEWEST_COUPLINGS: usize = 1_000;
+
+pub(super) fn choose(model: &Model, circuit: &mut Circuit) -> Result<()> {
+    let is_coupling = |device: &&Device| device.name.starts_with('c') && device.nodes.iter().all(|node| node != "0");
+    let mut is_coupled = false;
+    for (_, analysis) in circuit.needed_analyses().filter(|(_, analysis)| analysis.simulates()) {
+        let (deck, _) = circuit.deck_at(&model.nominal(&circuit.start), analysis)?;
+        if ["klu", "sparse"].iter().any(|&solver| deck.options.contains_key(solver)) {
+            return Ok(());
+        }
+        is_coupled |= deck.devices.iter().filter(is_coupling).count() >= FEWEST_COUPLINGS;
+    }
+    if is_coupled && circuit.version() >= FIRST_WITH_KLU && !needs_usual_solver(circuit) {
+        circuit.bindings.options.push("klu".into());
+        circuit.decks = Arc::default();
+    }
+    Ok(())
+}
+
+/// KLU refuses noise, and the poles and zeros that a script may ask for. The witness runs translated scripts too.
+fn needs_usual_solver(circuit: &Circuit) -> bool {
+    let is_other =
+        |it: &Statement| it.role == Role::Analysis && !["op", "dc", "ac", "tran"].contains(&it.analysis_kind());
+    circuit.needed_analyses().any(|(_, analysis)| analysis.sweep == Some(Sweep::Noise))
+        || circuit.measuring(|_| true).statements().any(is_other)
+}
