@@ -111,14 +111,17 @@ impl Task {
             | Self::Audit(update)
             | Self::Sketch(update)
             | Self::Scout(_, update) => Some(update),
-            Self::Load => Some(Update::Alter),
+
             _ => None,
         }
     }
 
-    /// Whether it runs in an instance that no `alter` has reached.
+    /// Whether it runs in an instance that gets its values only by parsing.
     pub(crate) fn is_fresh_parse(self) -> bool {
-        matches!(self, Self::Reference | Self::Tightened | Self::Refined | Self::Waveforms | Self::RunScripts)
+        matches!(
+            self,
+            Self::Reference | Self::Tightened | Self::Refined | Self::Waveforms | Self::RunScripts | Self::Load
+        )
     }
 
     pub(crate) fn is_tightened(self) -> bool {

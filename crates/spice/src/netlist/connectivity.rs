@@ -1,6 +1,6 @@
 //! Faults that show in how a circuit is wired.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Deck, Device};
 use base::error::Diagnostic;
@@ -35,7 +35,9 @@ impl Terminal<'_> {
 impl Deck {
     /// Finds a top-level node that holds the bulks of several transistors, and that nothing drives.
     pub fn undriven_supply(&self) -> Option<Diagnostic> {
-        for (node, terminals) in self.terminals().into_iter().filter(|(node, _)| !node.contains('.')) {
+        let mosfets = self.devices.iter().filter(|device| device.name.starts_with('m'));
+        let bulks: BTreeSet<&str> = mosfets.filter_map(|device| Some(device.nodes.get(BULK)?.as_str())).collect();
+        for (node, terminals) in self.terminals(|node| bulks.contains(node) && !node.contains('.')) {
             let bulks = terminals.iter().filter(|terminal| terminal.is_of_mosfet() && terminal.pin == BULK).count();
             let is_undriven =
                 terminals.iter().all(|terminal| terminal.has_its_bulk_at(node) || terminal.carries_no_current());
@@ -52,7 +54,7 @@ impl Deck {
     /// Finds the nodes that touch only gates and capacitors.
     pub(crate) fn floating_nodes(&self) -> Vec<Note> {
         let mut notes = Vec::new();
-        for (node, terminals) in self.terminals() {
+        for (node, terminals) in self.terminals(|_| true) {
             if terminals.iter().all(Terminal::carries_no_current) {
                 let message = format!("node `{node}` has no DC path: only gates and capacitors touch it");
                 // A linear capacitor does the same at any DC level.
@@ -67,11 +69,11 @@ impl Deck {
         notes
     }
 
-    /// Lists the terminals at each node but ground.
-    fn terminals(&self) -> BTreeMap<&str, Vec<Terminal<'_>>> {
+    /// Lists the terminals at each node that `is_wanted`, but not at ground.
+    fn terminals(&self, is_wanted: impl Fn(&str) -> bool) -> BTreeMap<&str, Vec<Terminal<'_>>> {
         let mut terminals: BTreeMap<&str, Vec<Terminal<'_>>> = BTreeMap::new();
         for device in &self.devices {
-            for (pin, node) in device.nodes.iter().enumerate().filter(|(_, node)| *node != "0") {
+            for (pin, node) in device.nodes.iter().enumerate().filter(|(_, node)| *node != "0" && is_wanted(node)) {
                 terminals.entry(node).or_default().push(Terminal { device, pin });
             }
         }
