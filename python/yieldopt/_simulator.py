@@ -23,7 +23,7 @@ class SimulatorOptions(TypedDict, total=False):
 
     workers: int | None
     backend: Literal["auto", "threads", "processes"]
-    update: Literal["auto", "alter", "reset", "reload"]
+    update: Literal["auto", "direct", "alter", "reset", "reload"]
     ngspice: FilePath | None
     worker_memory: int
 
@@ -49,7 +49,7 @@ class Simulator:
 
     workers: The threads or processes that simulate. The default is one for each core.
     backend: "threads" or "processes". The default, "auto", takes processes for a bench that could crash ngspice.
-    update: How values reach ngspice: "auto", "alter", "reset" or "reload".
+    update: How values reach ngspice: "auto", "direct", "alter", "reset" or "reload".
     ngspice: The libngspice file. The default is that for which the problem was loaded.
     worker_memory: The MiB past which a worker process is replaced.
     """

@@ -161,36 +161,32 @@ impl EstimateOptions {
             let Self { seed, sensitivities, .. } = *self;
             return Self { samples: Some(1), seed, sampling: Some(Sampling::Plain), sensitivities, ..Self::new() };
         }
-        let (is_guided, target) = (self.method() == Sampling::Guided, self.target_of(problem));
-        let cap = target.filter(|_| !is_guided).map_or(cap, |target| self.cap_of_count(problem, target, cap));
+        let is_guided = self.method() == Sampling::Guided;
+        let cap = self.target_of(problem).filter(|_| !is_guided).map_or(cap, |it| self.cap_of_count(problem, it, cap));
         let (affordable, sample) = (dies_within(problem, cap), small_sample(problem, cap));
-        let fixed = Self {
-            samples: self.samples.or(Some(if is_guided { DEFAULT_DIES } else { DEFAULT_DIES.min(affordable) })),
+        let is_open = self.samples.is_none() && !self.method().is_stratified();
+        let target = self.target_of(problem).filter(|_| is_open);
+        let is_rare = target.is_some_and(|target| target > HIGH_SIGMA) && !self.lifts_cap();
+        let counted_target = target.filter(|_| !(is_rare && self.trusts_rare_failures()));
+        let (samples, fewest_samples) = match counted_target {
+            Some(target) if is_guided => (guided_pool(problem, target), None),
+            Some(_) => (affordable, self.target.is_none().then_some(sample)),
+            None if is_guided => (DEFAULT_DIES, None),
+            None if is_open && target.is_none() && problem.sigma_limits().next().is_some() => {
+                (affordable.min(MOST_DIES), Some(sample))
+            }
+            None => (affordable.min(DEFAULT_DIES), None),
+        };
+        let is_capped = target.is_some() || (is_guided && self.needs_cap(problem));
+        Self {
+            samples: self.samples.or(Some(samples)),
+            fewest_samples: self.fewest_samples.or(fewest_samples),
             sampling: Some(self.method()),
-            cap: self.cap.or((is_guided && self.needs_cap(problem)).then_some(cap)),
+            target: self.target.or(counted_target),
+            cap: is_capped.then_some(cap).or(self.cap),
+            rare_until_decided: self.rare_until_decided || (is_rare && self.rare.is_none()),
             ..self.clone()
-        };
-        if self.samples.is_some() || self.method().is_stratified() {
-            return fixed;
         }
-        let Some(target) = target else {
-            let until_sigmas =
-                Self { samples: Some(affordable.min(MOST_DIES)), fewest_samples: Some(sample), ..fixed.clone() };
-            return if !is_guided && problem.sigma_limits().next().is_some() { until_sigmas } else { fixed };
-        };
-
-        let is_rare = target > HIGH_SIGMA && !self.lifts_cap();
-        let fixed = Self { cap: Some(cap), rare_until_decided: is_rare && self.rare.is_none(), ..fixed };
-        if is_rare && self.trusts_rare_failures() {
-            return fixed;
-        }
-        if is_guided {
-            let wanted = (MOST_DIES_PER_ALLOWED_FAILURE / (1.0 - target)) as usize;
-            let pool = wanted.min(MOST_NORMALS / problem.dimension().max(1)).max(DEFAULT_DIES);
-            return Self { samples: Some(pool), target: Some(target), ..fixed };
-        }
-        let (samples, fewest_samples) = (Some(affordable), self.target.is_none().then_some(sample));
-        Self { samples, target: Some(target), fewest_samples, ..fixed }
     }
 
     pub(crate) fn most_dies_of_a_proof(&self, target: f64) -> usize {
@@ -241,4 +237,9 @@ impl EstimateOptions {
         let until_sigmas = self.fewest_samples.is_some();
         Plan { sampling: self.method(), seed, confidence, target, until_sigmas, fewest_dies, most_dies, cap }
     }
+}
+
+fn guided_pool(problem: &Model, target: f64) -> usize {
+    let wanted = (MOST_DIES_PER_ALLOWED_FAILURE / (1.0 - target)) as usize;
+    wanted.min(MOST_NORMALS / problem.dimension().max(1)).max(DEFAULT_DIES)
 }

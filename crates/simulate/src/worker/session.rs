@@ -196,7 +196,13 @@ impl Session {
         extra: &dyn Fn() -> Vec<String>,
     ) -> Result<(), Abort> {
         let kept = match self.loaded.take().filter(|loaded| update != Update::Reload && loaded.update == update) {
-            Some(loaded) if !Arc::ptr_eq(&loaded.deck, deck) => loaded.with_bins_of(deck, &mut self.instance)?,
+            Some(loaded) if !Arc::ptr_eq(&loaded.deck, deck) => {
+                // ngspice gives its own `altermod` for a `temper`, which would meet models that were never set up.
+                if self.has_swept {
+                    self.set_up()?;
+                }
+                loaded.with_bins_of(deck, &mut self.instance)?
+            }
             same => same,
         };
         let mut loaded = match kept {

@@ -59,6 +59,18 @@ fn bins_change_with_no_parse_and_give_what_a_parse_gives_whatever_came_before() 
 }
 
 #[test]
+fn bins_change_after_a_sweep_beside_a_model_that_reads_the_temperature() {
+    let netlist = BINNED.replace(".op", "d1 b 0 dm\n.model dm d is={1e-15 * (1 + temper)}\n.tran 1n 3n");
+    let settings = BINNED_PROBLEM.replace("'v(", "'last(v(").replace(")'", "))'");
+    let mut used = worker(&netlist, &settings);
+    for microns in [2.0, 4.0, 7.0] {
+        let design = [microns * 1e-6, 1.0];
+        assert_agree(&values(&mut used, DIRECT, &design, None), &values(&mut used, Task::Reference, &design, None));
+    }
+    assert_eq!(used.parses(), 1);
+}
+
+#[test]
 fn a_new_guess_needs_no_parse() {
     let mut used = worker(BINNED, BINNED_PROBLEM);
     for microns in [2.0, 4.0, 7.0] {

@@ -26,6 +26,10 @@ impl Clipping {
         }
     }
 
+    pub(super) fn has_bounds(&self) -> bool {
+        self.count.get() > 0
+    }
+
     pub(super) fn at_least(&self, value: f64) -> f64 {
         self.bound(value, 1.0)
     }

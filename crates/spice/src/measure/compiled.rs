@@ -143,6 +143,12 @@ impl Measure {
         self.value(data, &Clipping::default()).ok()?.number().ok()
     }
 
+    /// Returns its value, unless that rests on one which a sweep only bounds.
+    pub(super) fn unclipped_number(&self, data: &Results) -> Option<f64> {
+        let clipping = Clipping::default();
+        self.value(data, &clipping).ok()?.number().ok().filter(|_| !clipping.has_bounds())
+    }
+
     /// Returns the finite points of a real waveform, and whether its axis is logarithmic.
     pub fn points(&self, data: &Results) -> Option<(Vec<(f64, f64)>, bool)> {
         Some(self.value(data, &Clipping::default()).ok()?.finite_points())

@@ -63,7 +63,7 @@ impl Horizon<'_> {
         let holds = |part: &Measure, test: &dyn Fn(f64, f64) -> bool| {
             self.results.is_none_or(|results| {
                 let now = results.analyses[self.transient].axis.last();
-                part.number(results).zip(now).is_some_and(|(value, &now)| test(value, now))
+                part.unclipped_number(results).zip(now).is_some_and(|(value, &now)| test(value, now))
             })
         };
         let has_value = || holds(call, &|_, _| true);
