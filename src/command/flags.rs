@@ -47,7 +47,7 @@ const FLAGS: &[Flag] = &[
     ("workers", EVERY_COMMAND, "N", "Threads or processes that simulate [default: every core]"),
     ("seed", EVERY_COMMAND, "N", "Fixes every random choice [default: 0]"),
     ("backend", EVERY_COMMAND, "BACKEND", "Where simulations run: threads, processes, mpi, or auto, which takes processes only for scripts and code models [default: auto]"),
-    ("update", EVERY_COMMAND, "PATH", "How values reach ngspice: auto, alter, reset or reload [default: auto]"),
+    ("update", EVERY_COMMAND, "PATH", "How values reach ngspice: auto, direct, alter, reset or reload [default: auto]"),
     ("ngspice", EVERY_COMMAND, "FILE", "The libngspice file [default: $YIELDOPT_NGSPICE, or the system's]"),
     ("worker_memory", EVERY_COMMAND, "MIB", "Replace a worker process that has grown past this [default: 1024]"),
 ];

@@ -121,7 +121,8 @@ pub fn replay_file(
             None => run.write_analysis(&mut lines),
         }
         is_changed = run.analysis.script.as_ref().is_some_and(|script| script.program.changes_circuit())
-            || run.analysis.probe_in_use().is_some();
+            || run.analysis.probe_in_use().is_some()
+            || run.analysis.has_transient();
     }
     // Without `quit`, `ngspice -b` reports that it ran nothing, and fails.
     Ok(lines.join("\n") + "\nif $?batchmode\nquit 0\nend\n.endc\n.end\n")

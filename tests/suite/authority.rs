@@ -115,6 +115,35 @@ fn a_further_deck_is_right_from_its_first_die_and_is_proved_on_its_fifth() {
 }
 
 #[test]
+fn a_dc_sweep_inherits_nothing_from_a_transient_at_another_corner_or_of_an_earlier_die() {
+    // The diode is reverse-biased, so the output follows the supply. Its capacitance would conduct after a transient.
+    let circuit = "Junction\n.param r=10k\nv1 in 0 3\nr1 in out {r}\nd1 0 out d\n.model d d cjo=1p\n";
+    let at_two_corners =
+        "analysis = { tran = 'tran 0.2n 6n', dc = 'dc v1 0 3 1' }\ncorner = { a.temp = 27, b.temp = 85 }
+        spec.swept = { analysis = 'dc', measure = 'last(v(out))', corners = ['b'] }
+        spec.timed = { analysis = 'tran', measure = 'last(v(out))', corners = ['a'] }";
+    let script = "alter v1 dc = 3\ndc v1 0 3 1\nmeas dc swept max v(out)\ntran 0.2n 6n\nmeas tran timed max v(out)";
+    let scripted = format!("{circuit}.control\n{script}\n.endc\n");
+    let in_one = at_two_corners.replace(", corners = ['a']", "").replace(", corners = ['b']", "");
+    let cases = [
+        (circuit, at_two_corners),
+        (&scripted, "spec = { swept.measure = 'swept', timed.measure = 'timed' }"),
+        (circuit, &in_one),
+    ];
+    for (netlist, settings) in cases {
+        let problem = problem(netlist, &format!("process.r.sigma = '1%'\n{settings}"));
+        let mut simulator = Simulator::new(&problem, &SimulatorOptions::new().workers(1)).unwrap();
+        let options = yieldopt::EstimateOptions::new().samples(6);
+        let report = yieldopt::evaluate(&problem, &mut simulator, &[], &options, &mut ()).unwrap();
+        assert_close(report.result.specs["swept"].min.unwrap(), 3.0, 1e-6);
+        assert!(!format!("{:?}", report.warnings).contains("differs"), "{:?}", report.warnings);
+    }
+    let problem = problem(circuit, &format!("process.r.sigma = '1%'\n{in_one}"));
+    let deck = yieldopt::report::replay_deck(&problem, &dies(&problem, 1)[0], None).unwrap();
+    assert_contains(&deck[deck.find("\ntran ").unwrap()..deck.find("\ndc ").unwrap()], "\nreset");
+}
+
+#[test]
 fn an_operating_point_is_shared_only_with_an_ac_analysis_of_the_same_values() {
     let netlist = "Divider\n.param r=1k\nv1 a 0 dc 2 ac 1\nr1 a b 1k\nr2 b 0 {r}\n";
     let settings = "analysis.other = { run = 'ac lin 1 1 1', set = { r = '3k' } }

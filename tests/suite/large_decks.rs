@@ -18,12 +18,17 @@ fn with_wires(segments: usize, are_coupled: bool) -> String {
 }
 
 #[test]
-fn coupled_wires_are_solved_by_klu_where_ngspice_has_it_and_the_user_has_not_chosen() {
+fn coupled_wires_are_solved_by_klu_where_it_can_serve_and_the_user_has_not_chosen() {
     let expected = monte_carlo(&problem(DIVIDER, SPEC), 3).result.specs["level"].mean.unwrap();
-    let cases =
-        [(true, "", ngspice_version() >= 42), (true, "simulator.options = ['sparse']", false), (false, "", false)];
-    for (are_coupled, option, takes_klu) in cases {
-        let problem = problem(&with_wires(1_000, are_coupled), &format!("{SPEC}{option}"));
+    let bond_wire = "vx x 0 1\nlx x y 1n\nry y 0 1k\n";
+    let cases = [
+        (true, ".ic v(y)=1", ngspice_version() >= 42),
+        (true, ".option sparse", false),
+        (true, ".nodeset v(x)=1", false),
+        (false, "", false),
+    ];
+    for (are_coupled, card, takes_klu) in cases {
+        let problem = problem(&with_wires(1_000, are_coupled).replace(".op", &format!("{bond_wire}{card}\n.op")), SPEC);
         let deck = yieldopt::report::replay_deck(&problem, &dies(&problem, 1)[0], None).unwrap();
         assert_eq!(deck.contains("klu"), takes_klu);
         assert_close(monte_carlo(&problem, 3).result.specs["level"].mean.unwrap(), expected, 1e-7);

@@ -26,7 +26,7 @@ pub(crate) fn failure_reason(messages: &[String]) -> String {
     if let Some((_, reason)) = KNOWN_FAILURES.iter().find(|(words, _)| lower.iter().any(|line| line.contains(words))) {
         return (*reason).to_owned();
     }
-    let first = messages.iter().find(|line| is_error(line)).or(messages.first());
+    let first = messages.iter().find(|line| is_error(line)).or(messages.iter().find(|line| !line.starts_with("Note")));
     first.map_or_else(|| "ngspice gave no result".to_owned(), |line| quoted(line))
 }
 

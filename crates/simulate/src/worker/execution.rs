@@ -103,12 +103,17 @@ impl Execution<'_> {
     pub(crate) fn run(&self, used: &mut LibrarySession, output: &mut PointOutput) -> Result<(), Abort> {
         self.watchdog.watch(&used.session.instance);
         used.session.start_from(self.guess);
-        match (self.analysis().sweep, &self.analysis().script) {
+        if used.session.has_integrated && self.analysis().has_dc_sweep() {
+            used.session.distrust();
+        }
+        let result = match (self.analysis().sweep, &self.analysis().script) {
             _ if matches!(self.task, Task::Scout(..)) => self.scout(&mut used.session, output),
             (Some(_), _) => self.run_analysis(used, output),
             (None, Some(run)) => self.run_script(run, used, output),
             (None, None) => Ok(()),
-        }
+        };
+        used.session.has_integrated |= self.analysis().has_transient() || self.circuit.allows_transient_op;
+        result
     }
 
     fn analysis(&self) -> &Analysis {

@@ -21,7 +21,7 @@ use crate::warm::guess::{self, Guess, Guesses};
 use base::error::{Diagnostic, Error, Result};
 use model::{FailureKind, Outcome, Point};
 use spice::circuit::{Agenda, Analysis, Circuit, Need};
-use spice::measure::{AnalysisId, BenchId};
+use spice::measure::{AnalysisId, BenchId, Sweep};
 use spice::netlist::{Deck, FlattenError, Inputs, Memory, Values, Version};
 
 /// Before a probe, a die is run with its normals times this. Any factor does that leaves none as it was.
@@ -62,7 +62,7 @@ impl Runner for Worker {
         match task {
             Task::Start => {
                 let library = self.circuit.benches[BenchId::MAIN].as_written;
-                let key = SessionKey { library, script: None, role: SessionRole::Cold };
+                let key = SessionKey { library, script: None, role: SessionRole::Cold, is_for_dc_sweeps: false };
                 let started = self.start_session(key)?;
                 let version = started.session.version.clone();
                 self.sessions.insert(key, started);
@@ -318,7 +318,9 @@ impl Worker {
             _ => SessionRole::Cold,
         };
         let script = analysis.script.as_ref().map(|_| id).filter(|_| role != SessionRole::Scout);
-        SessionKey { library: self.circuit.library_for(point.corner, analysis), script, role }
+        let is_for_dc_sweeps =
+            analysis.sweep == Some(Sweep::Dc) && self.circuit.needed_analyses().any(|(_, other)| other.has_transient());
+        SessionKey { library: self.circuit.library_for(point.corner, analysis), script, role, is_for_dc_sweeps }
     }
 
     /// Leaves the library's session fit for the next analysis, and returns the failure that `abort` means.

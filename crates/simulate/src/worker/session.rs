@@ -66,6 +66,8 @@ pub(crate) struct Session {
     pub(crate) generation: u64,
     /// After a transient or a DC sweep, each `altermod` would recompute all models, fatally if they are half updated.
     pub(crate) has_swept: bool,
+    /// It may have run a transient since it was parsed, whose last time step a DC sweep would inherit.
+    pub(crate) has_integrated: bool,
     /// The next probe is to begin with a parse.
     pub(crate) awaits_probe: bool,
     /// The heap's size once the circuit had run.
@@ -106,6 +108,7 @@ impl Session {
             guess: None,
             generation: 0,
             has_swept: false,
+            has_integrated: false,
             awaits_probe: false,
             settled_bytes: None,
             command: String::new(),
@@ -267,7 +270,7 @@ impl Session {
         let sets_nodes = *update == Update::Direct && self.instance.has_known_table();
         cards.extend(self.guess.iter().filter(|_| !sets_nodes).flat_map(|guess| guess.cards(deck)));
         let result = self.instance.load(cards);
-        (self.generation, self.has_swept) = (self.generation + 1, false);
+        (self.generation, self.has_swept, self.has_integrated) = (self.generation + 1, false, false);
         self.check_parse(deck, result)?;
         loaded.connect(&mut self.instance, self.suffixes)?;
         Ok(loaded)

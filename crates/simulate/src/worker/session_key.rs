@@ -9,6 +9,8 @@ pub(crate) struct SessionKey {
     pub(crate) library: LibraryId,
     pub(crate) script: Option<AnalysisId>,
     pub(crate) role: SessionRole,
+    /// It runs the DC sweeps of a circuit that also has transients, after which each would need a parse.
+    pub(crate) is_for_dc_sweeps: bool,
 }
 
 /// Each of these needs cards or options of its own, and so has its own session.

@@ -201,8 +201,19 @@ impl Analysis {
     }
 
     pub fn has_transient(&self) -> bool {
+        self.runs(Sweep::Tran)
+    }
+
+    /// After a transient on the same circuit, ngspice lets the capacitances of junctions conduct in such a sweep.
+    pub fn has_dc_sweep(&self) -> bool {
+        self.runs(Sweep::Dc)
+    }
+
+    /// Whether it is of this kind, or has a script that may run one.
+    fn runs(&self, sweep: Sweep) -> bool {
         let mut statements = self.script.iter().flat_map(|run| run.program.statements());
-        self.sweep == Some(Sweep::Tran) || statements.any(|own| own.analysis_kind() == "tran" || own.keyword() == "run")
+        self.sweep == Some(sweep)
+            || statements.any(|own| Sweep::named(own.analysis_kind()) == Some(sweep) || own.keyword() == "run")
     }
 
     /// Returns its probe, if a measure reads the gain of that loop.

@@ -28,6 +28,8 @@ pub struct Deck {
     /// The devices whose sizes decide which bins ngspice keeps.
     pub(super) bin_users: Vec<BinUser<usize>>,
     pub nodes: BTreeSet<String>,
+    /// The nodes that an `.ic` or a `.nodeset` card names.
+    pub held_nodes: BTreeSet<String>,
     pub devices: Vec<Device>,
     /// In the order of their cards.
     pub mosfet_models: Vec<MosfetModel>,

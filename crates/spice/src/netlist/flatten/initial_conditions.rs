@@ -22,9 +22,13 @@ pub(super) fn write(
         let (target, value, after) = match *rest {
             [Word("v"), Mark('('), Word(node), Mark(')'), Mark('='), Word(value), ref after @ ..]
             | [Word("v"), Mark('('), Word(node), Mark(')'), Word(value), ref after @ ..] => {
+                builder.deck.held_nodes.insert(evaluator.scopes.node_name(scope, node));
                 (format!("v({})", evaluator.scopes.safe_node(scope, node)), value, after)
             }
-            [Pair("all", value), ref after @ ..] => ("all".to_owned(), value, after),
+            [Pair("all", value), ref after @ ..] => {
+                builder.deck.held_nodes.insert("all".to_owned());
+                ("all".to_owned(), value, after)
+            }
             [Mark(','), ref after @ ..] => {
                 rest = after;
                 continue;
