@@ -93,7 +93,7 @@ impl Parts {
     /// Lists those of the circuit that has just been parsed. Returns `None` if the library's table is not known.
     ///
     /// # Safety
-    /// While they are used, no command moves a transistor to another model, as `alter` of its size without brackets may.
+    /// While they are used, no command gives a transistor another model, as `alter` of a size without brackets may.
     pub unsafe fn of_circuit() -> Option<Self> {
         let Hooks { table, loaded: Some(loaded), .. } = (unsafe { Hooks::current() })? else { return None };
         let (handle, (instances, models, nodes, made, keys)) =

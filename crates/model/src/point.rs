@@ -17,23 +17,24 @@ pub struct Point {
     pub sample: Arc<[f64]>,
     #[doc(hidden)]
     pub corner: CornerId,
-    /// It is `None` for a cold start. It is no part of the stored form, which is public.
+    // The rest is no part of the stored form, which is public.
+    /// It is `None` for a cold start.
     #[serde(skip)]
     #[doc(hidden)]
     pub start: Option<WarmStart>,
-    /// A search has asked for it, so no verdict rests on it. That is no part of the stored form either.
+    /// A search has asked for it, so no verdict rests on it.
     #[doc(hidden)]
     #[serde(skip)]
     pub is_tentative: bool,
-    /// Nor is that it takes no fast path, since one has failed an audit.
+    /// It takes no fast path, since one has failed an audit.
     #[serde(skip)]
     #[doc(hidden)]
     pub needs_fresh_parse: bool,
-    /// Nor is what other simulations of its die have found.
+    /// What other simulations of its die have found.
     #[serde(skip)]
     #[doc(hidden)]
     pub record: Option<Arc<DieRecord>>,
-    /// Nor are the values that trims put over those of its corner, each with its place among the settings.
+    /// The values that trims put over those of its corner, each with its place among the settings.
     #[serde(skip)]
     #[doc(hidden)]
     pub held: Vec<(usize, f64)>,

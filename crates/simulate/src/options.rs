@@ -27,7 +27,7 @@ named_enum! {
     pub enum Update: "update path" {
         /// The fastest path that agrees with a fresh parse.
         Auto = "auto",
-        /// Straight into the devices, which also change their bins with no parse. What that cannot reach goes as for `alter`.
+        /// Straight into the devices and their bins. What that cannot reach goes as for `alter`.
 Direct = "direct",
 /// `alter` and `altermod`, with `alterparam` and `reset` for what those cannot reach.
         Alter = "alter",

@@ -111,7 +111,6 @@ impl Task {
             | Self::Audit(update)
             | Self::Sketch(update)
             | Self::Scout(_, update) => Some(update),
-
             _ => None,
         }
     }

@@ -1,13 +1,13 @@
 //! Tries a warm start on a few dies of its own, before any die of a run relies on it.
 //!
 //! Some plain dies show whether it saves work. If a yield is to rest on it, dies with a wider spread follow, in
-//! opposite pairs. A fault that one die in a thousand has, such as a bandgap that does not start, is so met in most trials.
+//! opposite pairs. A fault that one die in a thousand has, such as a bandgap that does not start, is so met in
+//! most trials.
 
 use super::cold_check::{CHECK_PERIOD, ColdCheck, Pair};
 use super::guess;
 use crate::backend::protocol::{Answer, Task};
 use crate::backend::workers::Workers;
-
 use crate::checks::agreement::PathProof;
 use crate::checks::tolerance::Tolerance;
 use base::error::Result;
@@ -62,10 +62,8 @@ impl Trial<'_> {
         match (saves_work(&check, &pairs, &work, self.is_counted), self.objection(&check, &pairs, "a trial die")?) {
             // The circuit would be solved cold anyway, so this is no cause for a warning.
             (false, Some(found)) => return Ok(Err(Objection { ground: Ground::Difference, ..found })),
-
             (false, None) => return Ok(Err(no_gain())),
             (true, Some(found)) => return Ok(Err(found)),
-
             (true, None) if !self.is_counted => return Ok(Ok(check)),
             (true, None) => {}
         }

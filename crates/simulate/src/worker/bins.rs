@@ -37,7 +37,7 @@ impl Bins {
 
     /// Links the models of `deck`, whose slots are yet to be set. The first deck is the one that was parsed.
     ///
-    /// Returns `None`, and leaves the circuit as it is, if some card holds more than plain numbers, or needs other code.
+    /// Returns `None`, and leaves the circuit as it is, if a card has more than plain numbers, or needs other code.
     pub(super) fn link(&mut self, parts: &mut Parts, deck: &Deck) -> Option<()> {
         self.turn += 1;
         let link = |model| Some((self.copy_of(model, deck, parts)?, model.name.as_str(), &model.devices[..]));

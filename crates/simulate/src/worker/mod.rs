@@ -7,7 +7,7 @@
 //! | [`execution`] | Runs one of those analyses, or a script, on its session. A transient may have an [`early_end`] |
 //! | [`injection`] | Runs it several times if it has a probe, for the gain of that loop |
 //! | [`scripting`] | Has ngspice run a bench's own lines, and reads their figures from its [`script_output`] |
-//! | [`session`] | Brings the values of one [`loaded_deck`] up to date, each by its [`channel`], and changes its [`bins`] |
+//! | [`session`] | Brings one [`loaded_deck`] up to date: each value by its [`channel`], and its [`bins`] |
 
 mod bins;
 mod channel;
