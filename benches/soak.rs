@@ -7,11 +7,14 @@ mod manual;
 use std::ops::ControlFlow;
 use std::path::Path;
 
-use yieldopt::{EstimateOptions, Evaluator, Problem, Progress, Search, SearchOptions, Simulator, SimulatorOptions};
+use yieldopt::{
+    EstimateOptions, Evaluator, Point, Problem, Progress, Search, SearchOptions, Simulator, SimulatorOptions,
+};
 
 type Outcome = Result<(), Box<dyn std::error::Error>>;
 
 const SIMULATIONS: usize = 1_000_000;
+const DESIGNS: usize = 100_000;
 const SEARCH_BUDGET: usize = 200;
 /// The memory is read so often in each soak. The first readings are its warm-up, in which the caches fill.
 const WEIGHINGS: usize = 50;
@@ -41,6 +44,10 @@ const PROBLEM: &str = "netlist = 'a.cir'
 process = { z.sigma = 1, u.sigma = 1, vt.sigma = '10m' }
 spec.margin = { measure = 'phase_margin(v(d))', min = 45 }";
 
+const EARLY_PROBLEM: &str = "netlist = 'a.cir'
+process.vt.sigma = '10m'
+spec.level = { measure = 'at(v(d), 1n)', min = 0 }";
+
 fn resident_megabytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     status.split_once("VmRSS:").and_then(|(_, rest)| rest.split_whitespace().next()?.parse().ok()).unwrap_or(f64::NAN)
@@ -52,13 +59,32 @@ fn main() -> Outcome {
         "A million dies of a small circuit, 2% of which fail",
         &Problem::from_text(PROBLEM, &[("a.cir", NETLIST)])?,
     )?;
+    let early = Problem::from_text(EARLY_PROBLEM, &[("a.cir", &NETLIST.replace(".ac dec 3 1k 10g", ".tran 1n 1u"))])?;
+    estimate("A million transients of it that end early", &early)?;
     if std::env::var_os("PDK_ROOT").is_none() {
         println!("\nPDK_ROOT is not set, so no foundry circuit is soaked.");
         return Ok(());
     }
     let foundry = Problem::load(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples/sky130/ota.toml"))?;
     estimate("A million dies of the sky130 OTA", &foundry)?;
-    searches(&foundry)
+    searches(&foundry)?;
+    wander(&foundry)
+}
+
+/// Draws sizes over a factor of ten, and so meets far more bins than a search would.
+fn wander(problem: &Problem) -> Outcome {
+    let mut simulator = Simulator::new(problem, &SimulatorOptions::new().workers(2))?;
+    let (start, mut sizes) = (problem.start(), Vec::new());
+    let point = |index: usize| {
+        let die = EstimateOptions::new().sample(problem, &start, index);
+        let design = start.iter().zip(die.sample()).map(|(size, normal)| size * 10f64.powf(normal.tanh() / 2.0));
+        Point::new(design.collect::<Vec<f64>>(), die.sample())
+    };
+    for first in (0..DESIGNS).step_by(DESIGNS / WEIGHINGS) {
+        simulator.evaluate(&(first..first + DESIGNS / WEIGHINGS).map(point).collect::<Vec<_>>())?;
+        sizes.push(resident_megabytes());
+    }
+    judge("Then 100,000 random designs of it", &sizes, ALLOWED_MEGABYTES_IN_SEARCHES)
 }
 
 fn estimate(title: &str, problem: &Problem) -> Outcome {
