@@ -120,14 +120,14 @@ fn a_dc_sweep_inherits_nothing_from_a_transient_at_another_corner_or_of_an_earli
     let circuit = "Junction\n.param r=10k\nv1 in 0 3\nr1 in out {r}\nd1 0 out d\n.model d d cjo=1p\n";
     let at_two_corners =
         "analysis = { tran = 'tran 0.2n 6n', dc = 'dc v1 0 3 1' }\ncorner = { a.temp = 27, b.temp = 85 }
-        spec.swept = { analysis = 'dc', measure = 'last(v(out))', corners = ['b'] }
+        spec.swept = { analysis = 'dc', measure = 'last(v(out))', min = 2, corners = ['b'] }
         spec.timed = { analysis = 'tran', measure = 'last(v(out))', corners = ['a'] }";
     let script = "alter v1 dc = 3\ndc v1 0 3 1\nmeas dc swept max v(out)\ntran 0.2n 6n\nmeas tran timed max v(out)";
     let scripted = format!("{circuit}.control\n{script}\n.endc\n");
     let in_one = at_two_corners.replace(", corners = ['a']", "").replace(", corners = ['b']", "");
     let cases = [
         (circuit, at_two_corners),
-        (&scripted, "spec = { swept.measure = 'swept', timed.measure = 'timed' }"),
+        (&scripted, "spec = { swept = { measure = 'swept', min = 2 }, timed.measure = 'timed' }"),
         (circuit, &in_one),
     ];
     for (netlist, settings) in cases {
