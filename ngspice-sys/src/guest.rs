@@ -48,7 +48,7 @@ thread_local! {
 }
 
 impl Guest {
-    /// Each library has one.
+    /// It installs the hooks, so it is called only once for a `library`.
     pub(crate) fn of(library: &Object) -> Self {
         // SAFETY: the library has just been loaded.
         let hooks = library.table().map(|table| unsafe { Hooks::install(table) });

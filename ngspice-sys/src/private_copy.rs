@@ -5,7 +5,6 @@ use std::ffi::{c_int, c_void};
 use std::mem::ManuallyDrop;
 use std::path::{Path, PathBuf};
 use std::ptr::NonNull;
-
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 

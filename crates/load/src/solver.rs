@@ -3,6 +3,7 @@
 //! The usual solver is the quicker one for a schematic, and for long wires. But the time in which it orders its matrix
 //! grows as the square of the couplings between wires.
 
+use std::cell::LazyCell;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -18,6 +19,9 @@ const FIRST_WITH_KLU: Version = Version(42);
 const FEWEST_COUPLINGS: usize = 1_000;
 
 pub(super) fn choose(model: &Model, circuit: &mut Circuit) -> Result<()> {
+    if circuit.version() < FIRST_WITH_KLU {
+        return Ok(());
+    }
     let is_coupling = |device: &&Device| device.name.starts_with('c') && device.nodes.iter().all(|node| node != "0");
     let mut is_coupled = false;
     for (_, analysis) in circuit.needed_analyses().filter(|(_, analysis)| analysis.simulates()) {
@@ -27,7 +31,7 @@ pub(super) fn choose(model: &Model, circuit: &mut Circuit) -> Result<()> {
         }
         is_coupled |= deck.devices.iter().filter(is_coupling).count() >= FEWEST_COUPLINGS;
     }
-    if is_coupled && circuit.version() >= FIRST_WITH_KLU && !needs_usual_solver(circuit) {
+    if is_coupled && !needs_usual_solver(circuit) {
         circuit.bindings.options.push("klu".into());
         circuit.decks = Arc::default();
     }
@@ -45,6 +49,6 @@ fn needs_usual_solver(circuit: &Circuit) -> bool {
 /// KLU cannot hold a node at a starting voltage unless some conductance touches it. `all` is no device's node.
 fn holds_a_bare_node(deck: &Deck) -> bool {
     let conducting = deck.devices.iter().filter(|device| device.name.starts_with(['r', 'c']) || device.is_mosfet());
-    let touched: BTreeSet<&String> = conducting.flat_map(|device| &device.nodes).collect();
+    let touched = LazyCell::new(|| conducting.flat_map(|device| &device.nodes).collect::<BTreeSet<_>>());
     deck.held_nodes.iter().any(|node| !touched.contains(node))
 }

@@ -122,7 +122,6 @@ pub(super) const UNSURE_ERRORS: f64 = 4.0;
 pub(super) const FAILURES_ALLOWED_IN_SCREEN: f64 = 100.0;
 /// It draws no more dies or normals than this, which takes about a second.
 pub(super) const MOST_DIES_IN_SCREEN: usize = 400_000;
-
 pub(super) const MOST_NORMALS_IN_SCREEN: usize = 20_000_000;
 /// Companions may decide a target within a handful of counted dies, which would say nothing of any spec.
 pub(super) const FEWEST_DIES_AFTER_SCREEN: usize = 200;

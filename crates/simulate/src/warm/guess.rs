@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::library::instance::{Fatal, Instance};
 use crate::options::Update;
+use crate::worker::results;
 use model::Point;
 use spice::circuit::{Analysis, Circuit, LibraryId};
 use spice::expr::number;
@@ -28,9 +29,8 @@ impl Guess {
         let nodes = Self::nodes_of(deck);
         let (mut voltages, mut samples) = (BTreeMap::new(), Samples::default());
         for vector in instance.vectors(plot)? {
-            // ngspice writes a node whose name starts with a digit as `V(1)`.
             let lower = vector.to_ascii_lowercase();
-            let node = lower.strip_prefix("v(").and_then(|rest| rest.strip_suffix(')')).unwrap_or(&lower);
+            let node = results::node_of(&lower);
             if nodes.contains(node) && instance.read(&format!("{plot}.{vector}"), &mut samples)? && samples.is_finite()
             {
                 voltages.insert(node.to_owned(), samples.get(0).re);

@@ -2,7 +2,8 @@
 //!
 //! | Layer | Does |
 //! |---|---|
-//! | [`point`] | Runs each analysis of one point, and measures the [`results`]. For the witness it runs [`two_readings`] |
+//! | [`tasks`] | Breaks a task down into simulations. For the witness it runs [`two_readings`] |
+//! | [`point`] | Runs each analysis of one point, and measures the [`results`] |
 //! | [`die`] | Makes the trims of its die first, and measures what its specs read at other corners |
 //! | [`execution`] | Runs one of those analyses, or a script, on its session. A transient may have an [`early_end`] |
 //! | [`injection`] | Runs it several times if it has a probe, for the gain of that loop |
@@ -29,6 +30,7 @@ pub(crate) mod session;
 pub(crate) mod session_key;
 pub(crate) mod shared_op;
 pub(crate) mod stale;
+mod tasks;
 #[cfg(test)]
 mod tests;
 pub(crate) mod tightening;

@@ -65,9 +65,12 @@ impl Address {
 }
 
 /// ngspice writes a node whose name starts with a digit as `V(1)`.
+pub(crate) fn node_of(vector: &str) -> &str {
+    vector.strip_prefix(['v', 'V']).and_then(|rest| rest.strip_prefix('(')?.strip_suffix(')')).unwrap_or(vector)
+}
+
 pub(super) fn is_vector_named(vector: &str, wanted: &str) -> bool {
-    let node = vector.strip_prefix(['v', 'V']).and_then(|rest| rest.strip_prefix('(')?.strip_suffix(')'));
-    vector.eq_ignore_ascii_case(wanted) || node.is_some_and(|node| node.eq_ignore_ascii_case(wanted))
+    vector.eq_ignore_ascii_case(wanted) || node_of(vector).eq_ignore_ascii_case(wanted)
 }
 
 /// Runs `command`, which is an analysis of the kind `sweep`, and returns the plots that it made.
