@@ -52,7 +52,8 @@ search-bench:
 	scripts/setup run
 	cargo bench --locked --bench search
 	SEEDS=20 DIES=5000 cargo bench --locked --bench search -- $(addsuffix :0,$(wildcard benches/search/problems/*.toml))
-	$(if $(PDK_ROOT),cargo bench --locked --bench search -- examples/gf180mcu/two_stage.toml:800)
+	$(if $(PDK_ROOT),cargo bench --locked --bench search -- $(addprefix examples/gf180mcu/two_stage.toml:,400 800 0:128))
+	$(if $(PDK_ROOT),ABLATION=1 SEEDS=4 cargo bench --locked --bench search)
 
 sign-off-bench:
 	cargo bench --locked --bench sign_off

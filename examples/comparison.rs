@@ -1,7 +1,8 @@
 //! `trust-region` against the other methods, on the problems named as arguments: `make comparison`.
 //!
 //! Running every method to a large budget takes hours. So the others start at eight times the budget
-//! that `trust-region` needs, which is halved for those that reach the target.
+//! that `trust-region` needs, which is halved for those that reach the target. With `OURS_ALONE=1` their
+//! cells stay as they are.
 
 #[path = "../benches/manual.rs"]
 mod manual;
@@ -22,14 +23,13 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         let mut figures = vec![problem.variables().len().to_string(), problem.process_variables().len().to_string()];
         match ours.first_to_reach(Method::TrustRegion).and_then(|first| Some((first.budget, first.rescored?))) {
             Some((least, [mean, worst, _])) => {
-                let (rival, needs) = best_rival(&problem, &mut simulator, 8 * least)?;
-                figures.extend([
-                    least.to_string(),
-                    format!("{mean:.3}"),
-                    format!("{worst:.3}"),
-                    format!("`{rival}`"),
-                    needs,
-                ]);
+                let rival: [String; 2] = match std::env::var_os("OURS_ALONE") {
+                    Some(_) => Default::default(),
+                    None => best_rival(&problem, &mut simulator, 8 * least)
+                        .map(|(rival, needs)| [format!("`{rival}`"), needs])?,
+                };
+                figures
+                    .extend([least.to_string(), format!("{mean:.3}"), format!("{worst:.3}")].into_iter().chain(rival));
             }
             None => figures.extend(["not reached", "–", "–", "–", "–"].map(str::to_owned)),
         }

@@ -50,8 +50,8 @@ pub use journal::Journal;
 pub use model::evaluation::CancelToken;
 pub use model::evaluation::{Evaluator, Observer, Progress, Review, Stage, TracePoint, Witness, WitnessOutcome};
 pub use model::{
-    Coordinates, Corner, DesignVariable, Goal, Method, Objective, Outcome, Point, Reading, Relaxation, Sampling,
-    SearchOptions, Spec, Stop, TradeOff,
+    Alternative, Coordinates, Corner, DesignVariable, Goal, Method, Objective, Outcome, Point, Reading, Relaxation,
+    Sampling, SearchOptions, Spec, Stop, TradeOff,
 };
 pub use problem::{BuiltIn, LoadOptions, Problem, ProblemBuilder, Setting};
 pub use run::{

@@ -96,6 +96,10 @@ impl Evaluator for Simulator {
         self.ngspice.stream(points, done)
     }
 
+    fn expect(&mut self, points: &[Point]) {
+        self.ngspice.expect(points);
+    }
+
     fn width(&self) -> usize {
         self.ngspice.width()
     }

@@ -8,6 +8,8 @@ const SEED: u64 = 1 << 40;
 /// A screen draws this many dies for each failure that the goal allows among them, and simulates the riskiest.
 const DRAWN_PER_ALLOWED_FAILURE: f64 = 400.0;
 const SIMULATED_RISKS: usize = 1000;
+/// A limit with so many sigmas at a corner makes no die risky.
+const HARMLESS_SIGMAS: f64 = 7.0;
 /// Each corner's slopes are fitted to this many more dies than there are process variables.
 const SPARE_DIES: usize = 12;
 
@@ -44,7 +46,8 @@ pub(crate) fn screened_failure_rate(
 ) -> Result<f64> {
     let options = EstimateOptions::new().seed(SEED);
     let die = |index: usize| options.sample(problem, design, index);
-    let planes = planes(problem, simulator, &die)?;
+    let mut planes = planes(problem, simulator, &die)?;
+    planes.retain(|plane| plane.sigmas[0] < HARMLESS_SIGMAS);
     let drawn = (DRAWN_PER_ALLOWED_FAILURE / allowed) as usize;
     let mut risks: Vec<(f64, Point)> = Vec::new();
     for die in (0..drawn).map(die) {

@@ -18,7 +18,7 @@ int main(void) {
     YoReport *report;
     TRY(yo_problem_built_in("ota", &problem));
     TRY(yo_options_new(&options));
-    TRY(yo_options_set(options, "budget", "50"));
+    TRY(yo_options_set(options, "budget", "100"));
     TRY(yo_options_set(options, "verify", "20"));
     TRY(yo_options_set(options, "out", "run"));
     TRY(yo_evaluator_ngspice(problem, options, &ngspice));
@@ -28,7 +28,7 @@ int main(void) {
 
     TRY(yo_options_set(options, "out", ""));
     TRY(yo_options_set(options, "design", "run"));
-    TRY(yo_options_set(options, "target", "99%"));
+    TRY(yo_options_set(options, "target", "99.9%"));
     TRY(yo_options_set(options, "sampling", "guided"));
     EXPECT(!misses_goal(ngspice, options));
     TRY(yo_options_set(options, "require_proof", "true"));

@@ -32,6 +32,7 @@ def optimize(
     *,
     method: str | None = None,
     budget: int | None = None,
+    start: FilePath | None = None,
     verify: int | None = None,
     sampling: str | None = None,
     require_proof: bool = False,
@@ -54,6 +55,7 @@ def optimize(
 
     method: The optimizer. The default is the problem's, or "trust-region".
     budget: The most simulations for the search. Without it, the default method stops by itself.
+    start: The result, its folder or a file of your own from whose design to start. The default is the problem's.
     verify: The dies that verify the design. The default is as many as decide the goal, or 1000.
     sampling: How those are drawn: "plain", "lhs", "sobol" or "guided".
     require_proof: Lift the cap on the count, and let anything but a proof miss the goal.

@@ -25,6 +25,7 @@ const RARE_SIMULATIONS: &str = "5000";
 const FLAGS: &[Flag] = &[
     ("method", OPTIMIZE, "METHOD", "The optimizer: trust-region, zo-mc-sgd, bo, turbo, cma-es, pso, robust-analog or random [default: the problem's, or trust-region]"),
     ("budget", OPTIMIZE, "N", "The most simulations for the search [default: the problem's; or trust-region stops by itself, and the rest take 200 a corner]"),
+    ("start", OPTIMIZE, "RESULT.json", "Start from the design of this result, its folder, or a file of your own [default: the problem's start]"),
     ("verify", OPTIMIZE, "N", "The dies on which the result is verified [default: as many as decide the goal, or 1000]"),
     ("design", EVALUATE, "RESULT.json", "Take the design from this result, its folder, or a file of your own [default: the starting design]"),
     ("samples", EVALUATE, "N", "The number of dies [default: 1000, or as many as decide a target or goal]"),

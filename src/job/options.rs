@@ -28,6 +28,8 @@ pub struct Options {
     pub estimate: EstimateOptions,
     /// Those with which to start a [`Simulator`](crate::Simulator) for the job.
     pub simulator: SimulatorOptions,
+    /// The result, its folder or the user's own file from whose design an optimization starts.
+    pub start: Option<PathBuf>,
     /// The result, its folder or the user's own file from which an evaluation takes its design.
     pub design: Option<PathBuf>,
     /// Whether an evaluation simulates only the nominal die.
@@ -74,6 +76,7 @@ impl Options {
         let (text, path) = (&*value.to_string_lossy(), (!value.is_empty()).then(|| PathBuf::from(value)));
         let (simulator, estimate) = (self.simulator.clone(), self.estimate.clone());
         match name {
+            "start" => self.start = path,
             "design" => self.design = path,
             "nominal" => self.nominal = parse(text)?,
             "points" => self.points = path,

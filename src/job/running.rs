@@ -38,7 +38,7 @@ use model::{Point, SearchOptions};
 /// ```
 #[derive(Debug)]
 pub struct Job<'a> {
-    problem: &'a Problem,
+    problem: Problem,
     options: &'a Options,
     task: Work,
     /// The files that it must not replace.
@@ -91,9 +91,11 @@ impl<'a> Job<'a> {
     /// Prepares to size the circuit and to verify the design, as [`optimize`](crate::optimize) does.
     ///
     /// # Errors
-    /// [`Error::Input`] as for [`Search::new`], if the options contradict each other, or if the job would replace an
-    /// earlier run unasked.
+    /// [`Error::Input`] as for [`Search::new`], if the design to start from cannot be read, if the options contradict
+    /// each other, or if the job would replace an earlier run unasked.
     pub fn optimize(problem: &'a Problem, options: &'a Options) -> Result<Self> {
+        let start = options.start.as_ref().map(|path| Report::load_design(path, problem)).transpose()?;
+        let problem = &start.map_or_else(|| problem.clone(), |design| problem.starting_at(&design));
         // The page shows the sensitivities.
         let has_sensitivities = options.search.sensitivities == Some(true) || options.out.is_some();
         let search = options.search.clone().sensitivities(has_sensitivities);
@@ -130,8 +132,9 @@ impl<'a> Job<'a> {
         Self::new(problem, options, task)
     }
 
-    fn new(problem: &'a Problem, options: &'a Options, task: Work) -> Result<Self> {
-        let job = Self { problem, options, task, inputs: output::inputs(problem, &[&options.design, &options.points]) };
+    fn new(problem: &Problem, options: &'a Options, task: Work) -> Result<Self> {
+        let inputs = output::inputs(problem, &[&options.start, &options.design, &options.points]);
+        let job = Self { problem: problem.clone(), options, task, inputs };
         if options.journal.is_some() && options.out.is_some() {
             return Err(Error::input("`journal` cannot go with `out`, which keeps a journal of its own"));
         }
@@ -154,7 +157,7 @@ impl<'a> Job<'a> {
     /// if a file cannot be written.
     pub fn run(self, mut engine: Engine<'_>, observer: &mut dyn Observer) -> Result<Finished, Stopped> {
         let _traps_off = TrapsOff::hold();
-        let (problem, began) = (self.problem, Instant::now());
+        let (problem, began) = (&self.problem, Instant::now());
         let logged = engine.check(problem, self.depth())?;
         let mut load_seconds = began.elapsed().as_secs_f64();
         if let Engine::Ngspice(simulator) = &mut engine {
@@ -191,7 +194,7 @@ impl<'a> Job<'a> {
         folder: Option<&Folder>,
         observer: &mut dyn Observer,
     ) -> Result<(Report, Result<()>)> {
-        let problem = self.problem;
+        let problem = &self.problem;
         let path = folder.map(|folder| folder.path(output::JOURNAL)).or(self.options.journal.clone());
         let mut journal;
         let evaluator = match path {
@@ -211,7 +214,7 @@ impl<'a> Job<'a> {
     }
 
     fn open_journal<'e>(&self, path: PathBuf, evaluator: &'e mut dyn Evaluator) -> Result<Journal<'e>> {
-        let (problem, seed) = (self.problem, self.options.estimate.seed);
+        let (problem, seed) = (&self.problem, self.options.estimate.seed);
         let journal = match &self.task {
             Work::Optimize(options) => Journal::open(path, problem, options, evaluator),
             Work::Estimate { design, .. } => Journal::open_for_evaluation(path, problem, design, seed, evaluator),
@@ -236,7 +239,7 @@ impl<'a> Job<'a> {
 
     fn outputs(&self) -> Vec<String> {
         if matches!(self.task, Work::Optimize(_)) {
-            folder::search_files(self.problem)
+            folder::search_files(&self.problem)
         } else {
             folder::estimate_files()
         }

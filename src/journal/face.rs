@@ -192,6 +192,10 @@ impl Evaluator for Journal<'_> {
         self.0.stream(points, done)
     }
 
+    fn expect(&mut self, points: &[Point]) {
+        self.0.expect(points);
+    }
+
     fn width(&self) -> usize {
         self.0.width()
     }

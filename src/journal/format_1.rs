@@ -85,7 +85,7 @@ pub(super) fn decode(
         Some(Method::TrustRegion) => {
             Box::new(FirstTrustRegion::new(model, &options, random::generator(seed, Purpose::Search)))
         }
-        _ => run::new_strategy(model, &options),
+        _ => run::new_strategy(model, &options, &Default::default()),
     };
     let mut search = Search::with_strategy(model.clone(), options, strategy);
 

@@ -44,6 +44,7 @@ impl Header {
             problem.input_hashes().into_iter().partition(|(_, hash)| problem.is_data_file(hash));
         problem.reduce_to_essence(&mut depends_on);
         depends_on.extend(settings);
+        depends_on.extend(problem.moved_start().map(|start| ("start".to_owned(), format!("{start:?}"))));
         let mut versions = run::versions_with(evaluator);
         versions.insert("build".to_owned(), FINGERPRINT.to_owned());
         Self { format: FORMAT, depends_on, data_files: Some(data_files), versions }

@@ -155,6 +155,13 @@ impl<Lines: Sink> Evaluator for Recorder<'_, Lines> {
         })
     }
 
+    fn expect(&mut self, points: &[Point]) {
+        // While outcomes are given back, the evaluator would begin points that are on record.
+        if self.history.outcomes_left() == 0 {
+            self.evaluator.expect(points);
+        }
+    }
+
     fn width(&self) -> usize {
         self.evaluator.width()
     }

@@ -26,7 +26,7 @@ use spice::netlist::{Compat, Sources, Version};
 #[derive(Clone, Debug)]
 pub struct Problem(pub(super) Arc<Parts>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Parts {
     /// What it was made from.
     pub(super) document: Document,
@@ -35,6 +35,8 @@ pub(super) struct Parts {
     pub(super) loaded: Loaded,
     corner_names: Vec<String>,
     load_seconds: f64,
+    /// Its start is not that of its files.
+    is_moved: bool,
 }
 
 impl Problem {
@@ -138,7 +140,19 @@ impl Problem {
         }
         let corner_names = loaded.model.corners.iter().map(|corner| corner.name.clone()).collect();
         let load_seconds = began.elapsed().as_secs_f64();
-        Ok(Self(Arc::new(Parts { document, version, loaded, corner_names, load_seconds })))
+        Ok(Self(Arc::new(Parts { document, version, loaded, corner_names, load_seconds, is_moved: false })))
+    }
+
+    /// The same problem, to be searched from the nearest design to `design` that its bounds, grids and rules allow.
+    pub(crate) fn starting_at(&self, design: &[f64]) -> Self {
+        let mut parts = Parts { is_moved: true, ..Parts::clone(&self.0) };
+        parts.loaded.model = self.model().starting_at(&self.model().admissible(design));
+        Self(Arc::new(parts))
+    }
+
+    /// Its start, unless that is the one of its files.
+    pub(crate) fn moved_start(&self) -> Option<Vec<f64>> {
+        self.0.is_moved.then(|| self.start())
     }
 
     pub(crate) fn load_seconds(&self) -> f64 {

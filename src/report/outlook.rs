@@ -1,4 +1,4 @@
-//! Shows what another goal would have given: the trade against the yield, or the relaxations that would meet it.
+//! Shows what else the search has found: the trade against the yield or a second cost, other valleys, or relaxations.
 
 use maud::{Markup, html};
 
@@ -10,7 +10,7 @@ use crate::problem::Problem;
 use crate::run::Report;
 use base::math::normal_quantile;
 use base::notation::{engineering, told_apart};
-use model::{Spec, TradeOff};
+use model::{Alternative, Spec, TradeOff};
 
 const CHART_SIZE: [f64; 2] = [640.0, 220.0];
 
@@ -47,6 +47,35 @@ pub(super) fn trade_off_section(problem: &Problem, report: &Report) -> Markup {
             (table.html())
         }
     }
+}
+
+pub(super) fn front(problem: &Problem, report: &Report) -> Option<Table> {
+    alternatives("The front of the two costs, from this result on", problem, &report.goal.as_ref()?.front)
+}
+
+pub(super) fn valleys(problem: &Problem, report: &Report) -> Option<Table> {
+    alternatives(
+        "The search found several valleys. The best design in each of the others",
+        problem,
+        &report.goal.as_ref()?.valleys,
+    )
+}
+
+/// Each design is a column, under its costs.
+fn alternatives(title: &str, problem: &Problem, all: &[Alternative]) -> Option<Table> {
+    let first = all.first()?;
+    let mut table =
+        Table::new(title, [String::new()].into_iter().chain((1..=all.len()).map(|number| number.to_string())));
+    for spec in first.values.keys().filter_map(|name| problem.specs().iter().find(|spec| spec.name() == name)) {
+        let values =
+            all.iter().map(|it| it.values.get(spec.name()).map(|&it| engineering(it, spec.unit())).unwrap_or_default());
+        table.add([spec.name().to_owned()].into_iter().chain(values));
+    }
+    for name in first.design.keys() {
+        let values = all.iter().map(|it| it.design.get(name).map(|&it| engineering(it, "")).unwrap_or_default());
+        table.add([name.clone()].into_iter().chain(values));
+    }
+    table.finish()
 }
 
 pub(super) fn relaxations(report: &Report) -> Option<Table> {

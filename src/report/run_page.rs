@@ -76,6 +76,8 @@ fn page_around(problem: &Problem, report: &Report, circuit: Markup) -> String {
         (section(run_tables::specs(problem, report)))
         (section(outlook::relaxations(report)))
         (outlook::trade_off_section(problem, report))
+        (section(outlook::front(problem, report)))
+        (section(outlook::valleys(problem, report)))
         (corners::section(problem, report))
         (trims::section(problem, report))
         (circuit)

@@ -30,6 +30,8 @@ pub fn text(problem: &Problem, report: &Report) -> String {
         design(problem, report),
         outlook::relaxations(report),
         outlook::trade_off(problem, report),
+        outlook::front(problem, report),
+        outlook::valleys(problem, report),
         corners::brief(problem, report),
         failures(report),
         causes(report),

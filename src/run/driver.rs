@@ -63,6 +63,9 @@ impl Driver<'_, '_> {
                 self.watched.evaluator.search_log().map_or(Ok(()), |log| log.end_search(&end))?;
                 return Ok(end);
             } else {
+                if !self.search.upcoming().is_empty() {
+                    self.watched.evaluator.expect(self.search.upcoming());
+                }
                 let outcomes = self.watched.run(points)?;
                 self.compute(|search| search.tell(&outcomes))??;
                 self.trace.add(self.search, &outcomes);

@@ -62,9 +62,9 @@ pub(crate) fn search_and_verify(
     let mut checks = Checks::new(problem, Claim::Yield, &model.start())?;
     let plans_a_proof = verification.plans_a_proof(model);
     let cap = checks.review_for_cap(evaluator, Moment::BeforeSearch, &model.start(), plans_a_proof)?;
-    if let Some(goal) = model.goal.filter(|_| plans_a_proof) {
-        search = search.aiming_at(verification.yield_for_a_proof(model, goal.target_yield, cap));
-    }
+    let for_a_proof =
+        model.goal.filter(|_| plans_a_proof).map(|goal| verification.yield_for_a_proof(model, goal.target_yield, cap));
+    search = search.informed(std::mem::take(&mut checks.efforts), for_a_proof);
     let mut watched = Watched::new(model, evaluator, observer);
 
     let began = Instant::now();

@@ -7,7 +7,7 @@ use crate::problem::Problem;
 use base::error::{Diagnostic, Error, Result};
 use base::notation::engineering;
 use model::evaluation::{Evaluator, Finding, Moment, Review, Witness};
-use model::{Claim, Concern, Model, Note, Objection, Spec};
+use model::{Claim, Concern, Effort, Model, Note, Objection, Spec};
 use sign_off::{Estimate, SpecSummary};
 
 /// As a share of a value: how far it may be moved by being written with fewer digits.
@@ -27,13 +27,24 @@ pub(super) struct Checks<'a> {
     /// The design that the witness has seen last.
     witnessed: Option<Vec<f64>>,
     simulations: usize,
+    /// The work of the evaluator's costly analyses, once it has been asked before a search.
+    pub(super) efforts: Vec<Effort>,
 }
 
 impl<'a> Checks<'a> {
     /// Takes what the problem's files show, for a run that begins with `design`.
     pub(super) fn new(problem: &'a Problem, claim: Claim, design: &[f64]) -> Result<Self> {
         let (model, has_netlist, findings) = (problem.model(), problem.has_netlist(), Vec::new());
-        let mut checks = Self { model, claim, has_netlist, findings, witness: None, witnessed: None, simulations: 0 };
+        let mut checks = Self {
+            model,
+            claim,
+            has_netlist,
+            findings,
+            witness: None,
+            witnessed: None,
+            simulations: 0,
+            efforts: Vec::new(),
+        };
         checks.take_notes(problem.notes().iter().cloned().chain(notes_on_design(model, design)))?;
         Ok(checks)
     }
@@ -62,6 +73,7 @@ impl<'a> Checks<'a> {
                 None => self.witness = Some(later),
             }
         }
+        self.efforts.extend(review.efforts.into_inner().into_iter().flatten());
         self.take(findings)?;
         Ok(review.cap.into_inner().unwrap_or(CAP_OF_A_HOST))
     }
@@ -75,8 +87,8 @@ impl<'a> Checks<'a> {
         if self.claim == Claim::Values || dies.yield_.samples == 0 {
             return Ok(());
         }
-        let improved = model.improvement().map(|improvement| improvement.spec);
-        if let Some(spec) = improved.filter(|&spec| dies.specs[usize::from(spec)].mean.is_none()) {
+        let mut improved = model.improvements().map(|improvement| improvement.spec);
+        if let Some(spec) = improved.find(|&spec| dies.specs[usize::from(spec)].mean.is_none()) {
             let Spec { name, location, .. } = &model.specs[spec];
             return Err(location.error(format!(
                 "`{name}` is to be improved, but has no value on any die; give it a limit to see why"

@@ -3,14 +3,14 @@
 use std::collections::VecDeque;
 
 use super::anchor::Anchor;
-use super::methods::new_strategy;
+use super::methods::{Hints, new_strategy};
 use crate::problem::Problem;
 use base::error::{Error, Result};
 use base::float_traps::TrapsOff;
 use base::machine::cores;
 use model::evaluation::Checkpoint;
-use model::{Goal, Method, Model, Objection, Outcome, Outlook, Point, SearchOptions, Slopes, Stop};
-use search::Strategy;
+use model::{Effort, Goal, Method, Model, Objection, Outcome, Outlook, Point, SearchOptions, Slopes, Stop};
+use search::{Strategy, Tuning};
 
 /// A batch needs two dies to show a difference. One wider than any machine is a slip of the keyboard.
 const NARROWEST_BATCH: usize = 2;
@@ -44,11 +44,13 @@ pub struct Search {
     model: Model,
     pub(super) options: SearchOptions,
     strategy: Box<dyn Strategy>,
+    hints: Hints,
     /// The threads on which the strategy may fit its models.
     threads: usize,
     /// The budgets that a resumed search had before its last, and has yet to use up. The next is first.
     earlier_budgets: VecDeque<usize>,
     pending: Vec<Point>,
+    upcoming: Vec<Point>,
     anchor: Anchor,
     simulations: usize,
 }
@@ -89,7 +91,7 @@ impl Search {
         }
         let goal =
             model.goal.map(|goal| if model.is_nominal { Goal { target_yield: NOMINAL_AIM, ..goal } } else { goal });
-        Ok(Self::from_start(Model { goal, ..model.clone() }, options))
+        Ok(Self::from_start(Model { goal, ..model.clone() }, options, Hints::default()))
     }
 
     /// Returns the points to simulate next, or `None` when the search is over.
@@ -116,8 +118,23 @@ impl Search {
                 self.anchor = Anchor::new(&self.best(), None);
             }
             self.anchor.attach(&mut self.pending);
+            // Points that may have been begun keep their start, unless warm starts have ended since.
+            let begun = std::mem::replace(&mut self.upcoming, self.strategy.foreseen());
+            for (point, begun) in self.pending.iter_mut().zip(begun).filter(|(point, begun)| **point == *begun) {
+                point.start = begun.start.filter(|_| point.start.is_some());
+            }
+            self.anchor.attach(&mut self.upcoming);
         }
         Some(&self.pending)
+    }
+
+    /// Returns the points with which the next batch will begin, whatever comes of the one that is waiting.
+    ///
+    /// There are some if the default method has a wide [`batch`](SearchOptions::batch). Workers that would wait for
+    /// the slowest simulation may begin them. Their outcomes are told with the next batch, so no result depends on
+    /// that.
+    pub fn upcoming(&self) -> &[Point] {
+        &self.upcoming
     }
 
     /// Takes one outcome for each point of the last [`ask`](Self::ask), in order.
@@ -137,7 +154,7 @@ impl Search {
                 self.pending.len()
             )));
         }
-        let accept = |(point, outcome): (&Point, &Outcome)| self.model.accept(outcome.clone().at(point.corner));
+        let accept = |(point, outcome): (&Point, &Outcome)| self.model.accept(outcome.clone().answering(point));
         let outcomes: Vec<Outcome> = self.pending.iter().zip(outcomes).map(accept).collect::<Result<_>>()?;
         self.simulations += outcomes.len();
         self.anchor.heed(&outcomes);
@@ -156,24 +173,32 @@ impl Search {
         self.simulations
     }
 
-    /// Returns the same search from its start, with another yield in place of its goal's.
-    pub(super) fn aiming_at(self, target_yield: f64) -> Self {
-        let goal = self.model.goal.map(|goal| Goal { target_yield, ..goal });
-        Self::from_start(Model { goal, ..self.model }, self.options)
+    /// Returns the same search from its start, with another `tuning` of the default method. It is for benchmarks.
+    #[doc(hidden)]
+    pub fn tuned(self, tuning: Tuning) -> Self {
+        Self::from_start(self.model, self.options, Hints { tuning, ..self.hints })
     }
 
-    fn from_start(model: Model, options: SearchOptions) -> Self {
-        let strategy = new_strategy(&model, &options);
-        Self::with_strategy(model, options, strategy)
+    /// Returns the same search from its start, with the `efforts` of its specs, and a yield in place of its goal's.
+    pub(super) fn informed(self, efforts: Vec<Effort>, target_yield: Option<f64>) -> Self {
+        let goal = self.model.goal.map(|goal| Goal { target_yield: target_yield.unwrap_or(goal.target_yield), ..goal });
+        Self::from_start(Model { goal, ..self.model }, self.options, Hints { efforts, ..self.hints })
+    }
+
+    fn from_start(model: Model, options: SearchOptions, hints: Hints) -> Self {
+        let strategy = new_strategy(&model, &options, &hints);
+        Self { hints, ..Self::with_strategy(model, options, strategy) }
     }
 
     pub(crate) fn with_strategy(model: Model, options: SearchOptions, strategy: Box<dyn Strategy>) -> Self {
         Self {
             strategy,
             anchor: Anchor::new(&model.start(), None),
+            hints: Hints::default(),
             threads: cores(),
             earlier_budgets: VecDeque::new(),
             pending: Vec::new(),
+            upcoming: Vec::new(),
             simulations: 0,
             model,
             options,
@@ -194,11 +219,11 @@ impl Search {
             // The same seed would draw the same dies again.
             let seed = self.options.seed.map(|seed| seed ^ (*simulations as u64).rotate_right(u32::BITS));
             self.model = self.model.starting_at(best);
-            self.strategy = new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() });
+            self.strategy = new_strategy(&self.model, &SearchOptions { seed, ..self.options.clone() }, &self.hints);
             (self.pending, self.simulations) = (Vec::new(), *simulations);
             self.anchor = Anchor::new(best, objection.clone());
         } else if !earlier_budgets.is_empty() {
-            let fresh = Self::from_start(self.model.clone(), self.options.clone());
+            let fresh = Self::from_start(self.model.clone(), self.options.clone(), self.hints.clone());
             *self = Self { threads: self.threads, ..fresh };
         }
         self.earlier_budgets = earlier_budgets;

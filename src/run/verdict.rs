@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::estimate_options::EstimateOptions;
 use base::named_enum;
-use model::{Model, Outlook, Relaxation, TradeOff};
+use model::{Alternative, Model, Outlook, Relaxation, TradeOff};
 use sign_off::{Estimate, RareFailures, SigmaSummary, SpecSummary, Yield};
 
 /// A spec stands in a goal's way if it has this share in the failing dies. It also does if it is within
@@ -86,6 +86,12 @@ pub struct Verdict {
     /// If the default method met it and improved a spec: that spec's best value at this and nearby targets.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub trade_off: Vec<TradeOff>,
+    /// If it met the target and improved two specs: designs that trade the one for the other, the result's own first.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub front: Vec<Alternative>,
+    /// The best design that it found in each other valley, where designs that fail part that from the result.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub valleys: Vec<Alternative>,
 }
 
 fn is_zero(target: &f64) -> bool {
@@ -230,8 +236,8 @@ impl Verdict {
     }
 
     /// Adds what a search has found of other goals. The dies have the last word on whether anything must give way.
-    pub(super) fn with_outlook(self, Outlook { trade_off, relaxations }: Outlook) -> Self {
-        Self { trade_off, relaxations: if self.met { Vec::new() } else { relaxations }, ..self }
+    pub(super) fn with_outlook(self, Outlook { trade_off, relaxations, front, valleys }: Outlook) -> Self {
+        Self { trade_off, front, valleys, relaxations: if self.met { Vec::new() } else { relaxations }, ..self }
     }
 }
 

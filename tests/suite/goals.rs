@@ -1,9 +1,11 @@
 //! The default method on goals whose best designs are known in closed form.
 
-#[path = "../../benches/search/formulas.rs"]
+#[path = "../../benches/search/formulas/mod.rs"]
+#[expect(dead_code, reason = "Some formulas serve the benchmark alone.")]
 pub(crate) mod formulas;
 
 use crate::common::*;
+use formulas::tails::{self, Bend};
 use formulas::{Area, Formula, LEAST_AREA_OF_GROUPS, Laws, tail};
 use yieldopt::{
     Ending, Outcome, Point, Problem, Report, Search, SearchOptions, Simulator, SimulatorOptions, Stop, report,
@@ -31,11 +33,16 @@ fn best_design(formula: &Formula, budget: usize, seed: u64) -> Vec<f64> {
 
 #[track_caller]
 fn assert_converges(formula: &Formula, budget: usize, seeds: u64) {
+    assert_comes_within(1.08, formula, budget, seeds);
+}
+
+#[track_caller]
+fn assert_comes_within(most: f64, formula: &Formula, budget: usize, seeds: u64) {
     let allowed = 1.0 - formula.problem.goal().unwrap().target_yield();
     for seed in 0..seeds {
         let design = best_design(formula, budget, seed);
         let (over_best, failures) = (formula.over_best.as_ref().unwrap()(&design), (formula.failure_rate)(&design));
-        assert!(over_best < 1.08 && failures <= allowed, "seed {seed}: {over_best} of the best, {failures} fail");
+        assert!(over_best < most && failures <= allowed, "seed {seed}: {over_best} of the best, {failures} fail");
     }
 }
 
@@ -49,6 +56,18 @@ fn the_least_area_is_found_and_its_target_truly_met() {
 fn so_it_is_at_six_sigma_even_in_a_skewed_tail() {
     assert_converges(&formulas::least_area(10, 6.0, Laws::Stated), 400, 2);
     assert_converges(&formulas::skewed_tail(6), 400, 2);
+}
+
+#[test]
+fn and_for_curved_limits_tolerances_and_limits_that_fail_together() {
+    for formula in [
+        tails::two_limits_bind(),
+        tails::bent_limit(Bend::AroundTheDesign),
+        tails::stacked_tolerances(),
+        tails::limits_that_fail_together(),
+    ] {
+        assert_comes_within(1.03, &formula, 200, 3);
+    }
 }
 
 #[test]
@@ -307,4 +326,11 @@ fn a_target_can_be_written_in_sigmas() {
     for target in ["0 sigma", "9 sigma", "-3 sigma", "six sigma", "sigma", "nan sigma"] {
         assert_contains(&goal_of(target).unwrap_err().to_string(), "from 1 to 7 sigma");
     }
+}
+
+#[test]
+fn a_start_that_has_only_seemed_to_meet_the_goal_is_not_returned() {
+    // The first batches of this seed show hardly any spread, so the cheap start passes until the search has left it.
+    let formula = formulas::least_area(40, 3.0, Laws::Stated);
+    assert!((formula.failure_rate)(&best_design(&formula, 800, 7)) < 0.0027);
 }

@@ -1,5 +1,6 @@
 //! The integration tests that can share a process. They are one program, since each program costs a link.
 
+mod alternatives;
 mod architecture;
 mod authority;
 mod bad_input;
@@ -29,6 +30,7 @@ mod search;
 mod settings;
 mod sign_off;
 mod snapshots;
+mod sparing;
 mod statistics;
 mod trade_offs;
 mod versions;

@@ -34,8 +34,8 @@ const COMMANDS: [&str; 18] = [
     "evaluate ota --ngspice bridge.cir",
 ];
 
-/// The flags and fields that may be gone, each with words of its entry in the changelog's newest section.
-const BREAKS: [(&str, &str); 0] = [];
+/// What may be gone from a command, each with words of its entry in the changelog's newest section.
+const BREAKS: [(&str, &str); 1] = [("--verify 40 --out run --json: status 0", "An `undecided` target is not met")];
 
 /// For each command its flags, and for each of `COMMANDS` its status and its JSON fields.
 #[derive(Serialize, Deserialize)]
@@ -49,7 +49,10 @@ impl Interface {
         let sandbox = Sandbox::with(&[
             ("bridge.cir", &read("bridge.cir")),
             ("bridge.toml", &problem),
-            ("hopeless.toml", &problem.replace("min = 0.4, max = 0.55", "min = 0.99")),
+            (
+                "hopeless.toml",
+                &problem.replace("min = 0.4, max = 0.55", "min = 0.99").replacen("min = 100", "min = 1000", 1),
+            ),
             ("bad.toml", &problem.replace("v(a)", "v(z)")),
         ]);
         let run = |arguments: String| {
@@ -115,7 +118,8 @@ fn every_flag_status_field_and_file_is_still_there() {
     let newest = changelog.split("\n## ").nth(1).unwrap();
     let is_listed = |lost: &str| BREAKS.iter().any(|(offer, entry)| lost.contains(offer) && newest.contains(entry));
     for (command, offers) in &released {
-        let lost: Vec<&String> = offers.difference(&today[command]).filter(|lost| !is_listed(lost)).collect();
+        let lost: Vec<&String> =
+            offers.difference(&today[command]).filter(|lost| !is_listed(&format!("{command}: {lost}"))).collect();
         assert!(lost.is_empty(), "`{command}` has lost {lost:?}");
     }
     assert!(released.values().flatten().count() > 1000);

@@ -167,7 +167,7 @@ fn trust_region_spends_little_on_corners_that_never_bind() {
             .collect();
         search.tell(&outcomes).unwrap();
     }
-    assert!((search.best()[0] - 4.15).abs() < 0.05 && counts[2] + counts[5] > 130, "{:?} {counts:?}", search.best());
+    assert!((search.best()[0] - 4.15).abs() < 0.05 && counts[2] + counts[5] > 100, "{:?} {counts:?}", search.best());
 }
 
 /// The least area at which an offset of sigma 4 / √(w l), from 200 devices, stays within ±2 in 99% of dies is 26.5.

@@ -106,7 +106,7 @@ const KEYS: [&str; 16] = [
 ];
 
 /// All that a document comes to.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Loaded {
     pub name: String,
     pub model: Model,

@@ -112,13 +112,21 @@ pub(super) fn read_goal(root: &Item, specs: &TiSlice<SpecId, Spec>, is_nominal: 
         false => read_target_yield(item.required("yield")?)?,
     };
     let (choice, sign) = match (item.get("minimize"), item.get("maximize")) {
-        (None, None) => return Ok(Some(Goal { target_yield, improvement: None })),
+        (None, None) => return Ok(Some(Goal { target_yield, improvement: None, tie_break: None })),
         (Some(choice), None) => (choice, -1.0),
         (None, Some(choice)) => (choice, 1.0),
         (Some(_), Some(second)) => return Err(second.error("cannot stand beside `minimize`")),
     };
-    let name = choice.name()?;
-    let unknown = || choice.location.error(wording::unknown("spec", &name, specs.iter().map(Spec::name)));
-    let spec = specs.position(|spec| spec.name == name).ok_or_else(unknown)?;
-    Ok(Some(Goal { target_yield, improvement: Some(Improvement { spec, sign }) }))
+    let improvement_of = |item: &Item| {
+        let name = item.name()?;
+        let unknown = || item.location.error(wording::unknown("spec", &name, specs.iter().map(Spec::name)));
+        Ok(Improvement { spec: specs.position(|spec| spec.name == name).ok_or_else(unknown)?, sign })
+    };
+    match choice.list().iter().map(improvement_of).collect::<Result<Vec<_>>>()?[..] {
+        [only] => Ok(Some(Goal { target_yield, improvement: Some(only), tie_break: None })),
+        [first, second] if first != second => {
+            Ok(Some(Goal { target_yield, improvement: Some(first), tie_break: Some(second) }))
+        }
+        _ => Err(choice.error("must name one spec, or two different ones")),
+    }
 }

@@ -15,6 +15,9 @@ pub struct Goal {
     pub target_yield: f64,
     #[doc(hidden)]
     pub improvement: Option<Improvement>,
+    /// A second spec to improve, which breaks the ties of the first.
+    #[doc(hidden)]
+    pub tie_break: Option<Improvement>,
 }
 
 /// A spec to push in one direction.
@@ -67,6 +70,11 @@ impl Goal {
     /// Returns the index of the spec to minimize, if there is one.
     pub fn minimized(&self) -> Option<usize> {
         self.improvement.filter(|improvement| improvement.sign < 0.0).map(|improvement| improvement.spec.into())
+    }
+
+    /// Returns the index of a second spec to push the same way, which breaks the ties of the first.
+    pub fn tie_breaker(&self) -> Option<usize> {
+        self.tie_break.map(|improvement| improvement.spec.into())
     }
 
     /// Returns the index of the spec to maximize, if there is one.

@@ -36,14 +36,14 @@ pub use goal::{Goal, Improvement};
 pub use ids::{CornerId, SpecId, TrimId};
 pub use note::{Confirmations, Note};
 pub use outcome::{FailureKind, Outcome, Reading, Weakest};
-pub use outlook::{Outlook, Relaxation, Slopes, Stop, TradeOff};
+pub use outlook::{Alternative, Outlook, Relaxation, Slopes, Stop, TradeOff};
 pub use point::Point;
 pub use process::{Distribution, Distributions, Process, SigmaLaw};
 pub use rule::{Rule, SizeLaw, onto_rules};
 pub use sampling::Sampling;
 pub use search_options::{Coordinates, Method, Objective, SearchOptions};
 pub use shape::Shape;
-pub use spec::{Limit, LossSettings, Spec};
+pub use spec::{Effort, Limit, LossSettings, Spec};
 pub use start::{Ground, Objection, Solved, StartUsed, WarmStart};
 pub use trim::{CodeGrid, Trim};
 pub use variable::DesignVariable;
@@ -107,16 +107,21 @@ impl Model {
         self.goal.and_then(|goal| goal.improvement)
     }
 
+    /// The specs that the goal improves, the foremost first.
+    pub fn improvements(&self) -> impl Iterator<Item = Improvement> + use<> {
+        self.goal.into_iter().flat_map(|goal| [goal.improvement, goal.tie_break]).flatten()
+    }
+
     /// The first corner of each spec. At these few, every spec is measured.
     pub fn first_corners(&self) -> BTreeSet<CornerId> {
         self.specs.keys().filter_map(|spec| self.corners_of(spec).next()).collect()
     }
 
-    /// Whether `spec` has a limit, or is the one that the goal improves.
+    /// Whether `spec` has a limit, or is one that the goal improves.
     pub fn is_judged(&self, spec: SpecId) -> bool {
         self.specs[spec].has_limit()
             || !self.specs[spec].sigma_limits.is_empty()
-            || self.improvement().is_some_and(|improvement| improvement.spec == spec)
+            || self.improvements().any(|improvement| improvement.spec == spec)
     }
 
     /// The die with no variation, at the first corner.
@@ -164,8 +169,7 @@ impl Model {
 
     /// Whether the outcome lacks nothing but values on which no limit rests.
     fn is_excused(&self, outcome: &Outcome) -> bool {
-        let is_lacking =
-            |limit: &Limit| limit.corners.may_contain(outcome.corner) && outcome.of(limit.spec) == Reading::Missing;
+        let is_lacking = |limit: &Limit| limit.applies_to(outcome) && outcome.of(limit.spec) == Reading::Missing;
         outcome.kind == Some(FailureKind::NotMeasured) && !self.limits().any(is_lacking)
     }
 

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::die_record::DieRecord;
 use super::ids::{CornerId, SpecId};
+use super::point::Point;
 use super::start::Solved;
 
 /// What was measured for one spec.
@@ -80,6 +81,10 @@ pub struct Outcome {
     #[serde(skip)]
     #[doc(hidden)]
     pub record: Option<Arc<DieRecord>>,
+    /// The specs that its point has not asked for.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub skipped: Box<[SpecId]>,
 }
 
 impl PartialEq for Outcome {
@@ -142,6 +147,7 @@ impl Outcome {
             weakest: Weakest::new(),
             solved: Solved::Cold,
             record: None,
+            skipped: Box::default(),
         }
     }
 
@@ -153,6 +159,12 @@ impl Outcome {
     #[doc(hidden)]
     pub fn at(self, corner: CornerId) -> Self {
         Self { corner: Some(corner), ..self }
+    }
+
+    /// Returns the same as the answer to `point`.
+    #[doc(hidden)]
+    pub fn answering(self, point: &Point) -> Self {
+        Self { skipped: point.skipped.as_slice().into(), ..self.at(point.corner) }
     }
 
     #[doc(hidden)]

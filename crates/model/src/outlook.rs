@@ -69,6 +69,24 @@ impl Relaxation {
     }
 }
 
+/// Another design that the search has simulated, and whose yield its models hold to meet the goal.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Alternative {
+    /// The design, by the variables' names.
+    pub design: IndexMap<String, f64>,
+    /// The mean of each spec that the goal improves, at its worst corner.
+    pub values: IndexMap<String, f64>,
+}
+
+impl Alternative {
+    #[doc(hidden)]
+    pub fn new(design: IndexMap<String, f64>, values: IndexMap<String, f64>) -> Self {
+        Self { design, values }
+    }
+}
+
 /// What a search has found out about goals near its own.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -76,6 +94,12 @@ pub struct Outlook {
     /// By rising yield.
     pub trade_off: Vec<TradeOff>,
     pub relaxations: Vec<Relaxation>,
+    /// From the best in the first improved spec to the best in the second.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub front: Vec<Alternative>,
+    /// The best design of each valley but the result's own.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub valleys: Vec<Alternative>,
 }
 
 /// What a search has found of how each spec follows the process variables, near its design and at its worst corner.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::die_record::DieRecord;
-use super::ids::CornerId;
+use super::ids::{CornerId, SpecId};
 use super::start::WarmStart;
 
 /// One simulation to run: a design, a process sample and a corner.
@@ -38,6 +38,10 @@ pub struct Point {
     #[serde(skip)]
     #[doc(hidden)]
     pub held: Vec<(usize, f64)>,
+    /// The specs that a search can do without, so that their analyses need not run.
+    #[serde(skip)]
+    #[doc(hidden)]
+    pub skipped: Vec<SpecId>,
 }
 
 impl PartialEq for Point {
@@ -58,6 +62,7 @@ impl Point {
             is_tentative: false,
             record: None,
             held: Vec::new(),
+            skipped: Vec::new(),
         }
     }
 

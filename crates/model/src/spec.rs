@@ -56,6 +56,13 @@ pub struct Limit {
     pub key: Arc<str>,
 }
 
+/// Specs that need the same analyses, and the solver's work for those. Only the ratios of that work mean anything.
+#[derive(Clone, Debug)]
+pub struct Effort {
+    pub specs: Vec<SpecId>,
+    pub work: f64,
+}
+
 impl Spec {
     /// Returns one that has no limit, and is measured at every corner.
     #[doc(hidden)]
@@ -143,11 +150,16 @@ impl Limit {
         Self { spec, bound, sign, corners: CornerSet::default(), key: Arc::default() }
     }
 
-    /// How far inside the limit the outcome is; `None` if that is not known. It is infinite at another corner.
+    /// Whether the outcome is of one of its corners, and has not skipped its spec.
+    pub fn applies_to(&self, outcome: &Outcome) -> bool {
+        self.corners.may_contain(outcome.corner) && !outcome.skipped.contains(&self.spec)
+    }
+
+    /// How far inside the limit the outcome is; `None` if that is not known. It is infinite if it does not apply.
     ///
     /// A clipped reading that seems to pass says nothing if the true value may lie beyond the bound.
     pub fn margin(&self, outcome: &Outcome) -> Option<f64> {
-        if !self.corners.may_contain(outcome.corner) {
+        if !self.applies_to(outcome) {
             return Some(f64::INFINITY);
         }
         let reading = outcome.of(self.spec);

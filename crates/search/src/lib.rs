@@ -22,5 +22,5 @@ mod trust_region;
 mod zo_mc_sgd;
 
 pub use strategy::Strategy;
-pub use trust_region::TrustRegion;
+pub use trust_region::{TrustRegion, Tuning};
 pub use zo_mc_sgd::ZoMcSgd;

@@ -14,6 +14,11 @@ pub trait Strategy: Send {
     /// Learns from the last batch, which has one outcome for each of its points.
     fn tell(&mut self, problem: &Model, points: &[Point], outcomes: &[Outcome]);
 
+    /// The points with which its next batch will begin, whatever comes of this one.
+    fn foreseen(&self) -> Vec<Point> {
+        Vec::new()
+    }
+
     /// The design to end with now. The caller puts it within its bounds and on its grids.
     fn best(&self, problem: &Model) -> Vec<f64>;
 

@@ -178,8 +178,8 @@ impl<'a> SpecTally<'a> {
             let own = spec.sigma_limits.iter().filter(|limit| limit.corners.contains(corner));
             return own.map(|limit| limit.bound / moments.std()).fold(f64::MAX, f64::min);
         }
-        match self.problem.improvement() {
-            Some(Improvement { spec: improved, sign }) if improved == self.spec && !spec.has_limit() => sign * mean,
+        match self.problem.improvements().find(|improvement| improvement.spec == self.spec) {
+            Some(Improvement { sign, .. }) if !spec.has_limit() => sign * mean,
             _ => spec.margin_of(mean, corner).min(f64::MAX),
         }
     }

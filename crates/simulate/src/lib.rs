@@ -5,7 +5,6 @@
 //! the `library`, after it has made its `trims`.
 
 mod backend;
-mod cap;
 mod checks;
 mod dies;
 mod inspection;
@@ -14,6 +13,7 @@ mod ngspice;
 mod options;
 mod trims;
 mod warm;
+mod work;
 mod worker;
 
 #[cfg(feature = "mpi")]

@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use super::backend::protocol::Task;
 use super::backend::workers::Workers;
-use super::cap;
 use super::checks::agreement::{Done, PathProof};
 use super::checks::convergence;
 use super::checks::translations::Decision;
@@ -20,6 +19,7 @@ use super::trims::forecast::Forecasts;
 use super::trims::pilot;
 use super::warm::guess::Guess;
 use super::warm::starter::{Standings, Starter};
+use super::work;
 use base::error::{Diagnostic, Error, Result};
 use model::evaluation::{self, Evaluator, Finding, Moment, Review, Witness, unless_cancelled};
 use model::{Claim, Concern, Model, Note, Outcome, Point, Solved};
@@ -256,6 +256,16 @@ impl Evaluator for Ngspice {
         }
     }
 
+    fn expect(&mut self, points: &[Point]) {
+        let circuit = &self.workers.circuit;
+        // A point that is run otherwise in the end is merely run twice. Those that wait for others of their die always
+        // are.
+        if !circuit.links_simulations() && points.iter().all(|point| circuit.check_point(point).is_ok()) {
+            let solved = |point: &Point| if circuit.allows_warm_start { point.clone() } else { point.cold() };
+            self.workers.expect(Task::Simulate(self.proof.slowest_path()), points.iter().map(solved).collect());
+        }
+    }
+
     fn width(&self) -> usize {
         self.workers.width()
     }
@@ -284,10 +294,15 @@ impl Evaluator for Ngspice {
             review.count(convergence::simulations(model, &self.workers.circuit));
         }
         if review.needs_cap
-            && let Some(cap) = unless_cancelled(cap::simulations(model, &mut self.workers, design))?
+            && let Some(cap) = unless_cancelled(work::cap(model, &mut self.workers, design))?
         {
             review.count(model.corners.len());
             review.cap.get_or_init(|| cap);
+        }
+        if moment == Moment::BeforeSearch
+            && let Some(efforts) = unless_cancelled(work::efforts(model, &mut self.workers, review))?
+        {
+            review.efforts.get_or_init(|| efforts);
         }
         self.tightens = notes.iter().any(|note| note.concern == Concern::LooseTolerance);
         Ok(Finding::of_notes(notes, model, claim))

@@ -7,14 +7,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::finding::Finding;
 use super::search_log::SearchLog;
 use super::witness::Witness;
-use crate::{Claim, Model, Outcome, Point};
+use crate::{Claim, Effort, Model, Outcome, Point};
 use base::error::{Error, Result};
 
 /// Turns points into outcomes. `Simulator` does so with ngspice, and any
 /// `FnMut(&Point) -> Outcome` is one too.
 ///
 /// An outcome must depend on its point alone; that is what makes runs repeatable. An evaluator that
-/// wraps another should hand on [`width`](Self::width), [`versions`](Self::versions) and [`review`](Self::review).
+/// wraps another should hand on [`expect`](Self::expect), [`width`](Self::width), [`versions`](Self::versions) and
+/// [`review`](Self::review).
 pub trait Evaluator {
     /// Returns one outcome for each point, in order.
     ///
@@ -37,6 +38,12 @@ pub trait Evaluator {
         }
         status
     }
+
+    /// Tells it the `points` with which the batch after the next one will begin.
+    ///
+    /// A search with a wide `batch` knows some in advance. Workers that would wait for the slowest point of the next
+    /// batch may begin these. Only timing may depend on that.
+    fn expect(&mut self, _points: &[Point]) {}
 
     /// Returns how many points it can work on at once. Only timing may depend on this.
     fn width(&self) -> usize {
@@ -99,6 +106,9 @@ pub struct Review<'a> {
     /// Where a simulator that can count its own work leaves that number.
     #[doc(hidden)]
     pub cap: OnceLock<usize>,
+    /// Where it leaves the work of its costly analyses, before a search.
+    #[doc(hidden)]
+    pub efforts: OnceLock<Vec<Effort>>,
     /// Where it counts the simulations that it has made for the review.
     #[doc(hidden)]
     pub simulations: AtomicUsize,
@@ -107,8 +117,8 @@ pub struct Review<'a> {
 impl<'a> Review<'a> {
     #[doc(hidden)]
     pub fn new(model: &'a Model, claim: Claim, moment: Moment, design: &'a [f64], needs_witness: bool) -> Self {
-        let (witness, cap, simulations) = Default::default();
-        Self { model, claim, moment, design, needs_witness, witness, needs_cap: false, cap, simulations }
+        let (witness, cap, efforts, simulations) = Default::default();
+        Self { model, claim, moment, design, needs_witness, witness, needs_cap: false, cap, efforts, simulations }
     }
 
     #[doc(hidden)]
@@ -134,8 +144,8 @@ pub fn collect(
 ) -> Result<Vec<Outcome>> {
     let mut outcomes: Vec<Option<Outcome>> = vec![None; points.len()];
     evaluator.stream(points, &mut |index, outcome| {
-        let corner = points.get(index).ok_or_else(mismatch)?.corner;
-        outcomes[index] = Some(take(outcome.at(corner))?);
+        let point = points.get(index).ok_or_else(mismatch)?;
+        outcomes[index] = Some(take(outcome.answering(point))?);
         Ok(())
     })?;
     outcomes.into_iter().collect::<Option<_>>().ok_or_else(mismatch)

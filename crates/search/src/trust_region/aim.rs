@@ -1,28 +1,44 @@
 //! What one descent is after: a yield to reach, and what to improve while that holds.
+//!
+//! A yield is held as its sigmas, Φ⁻¹(yield). Those still have a slope where the yield is nearly 0 or nearly 1.
 
-use super::hazard::{log_hazard_of_sigmas, log_hazard_of_yield, sigmas_of_log_hazard};
-use super::settings::{ACCEPTED_ROOM, AIMED_ROOM, ENOUGH_YIELD, KEPT_ROOM, YIELD_AIM_LEAD, YIELD_GOAL_LEAD};
+use super::tuning::Tuning;
+use base::math::normal_quantile;
 use model::{CornerSet, Improvement, Limit, Model, Outcome, SpecId};
+
+/// Without a goal, more yield than this counts for nothing. A verification of 1,000 dies cannot tell it from 1.
+const ENOUGH_YIELD: f64 = 0.9999;
 
 #[derive(Clone)]
 pub(super) struct Aim {
-    pub(super) limits: Vec<Limit>,
-    pub(super) sigma_limits: Vec<Limit>,
-    /// The steps go for this log hazard, which leaves room for their scatter.
-    pub(super) aimed_log_hazard: f64,
-    /// A design meets the aim at this log hazard or less. It lies between that one and the target's own.
-    pub(super) accepted_log_hazard: f64,
-    /// One that has met it keeps that standing up to this one, so that a slight change of the models cannot end it.
-    pub(super) kept_log_hazard: f64,
-    /// Without one, a descent stays as near its start as the yield allows.
-    pub(super) objective: Option<Improved>,
-    /// Whether the user asked for this yield. Only then is it pursued at any cost.
+    pub(super) demands: Vec<Demand>,
+    /// The steps go for these sigmas, which leave room for their scatter.
+    pub(super) sigmas: f64,
+    /// A design meets the aim at these. They lie between those and the target's own.
+    pub(super) accepted_sigmas: f64,
+    /// The second breaks the ties of the first. Without any, a descent stays as near its start as the yield allows.
+    pub(super) costs: Vec<Cost>,
+    /// Whether the user has asked for this yield. Only then is it pursued at any price.
     pub(super) is_stated: bool,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) struct Demand {
+    pub(super) limit: Limit,
+    pub(super) on: Statistic,
+}
+
+/// What of a spec must keep a limit.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Statistic {
+    EachDie,
+    Sigma,
+    Mean,
 }
 
 /// A spec to push in one direction, at its worst corner.
 #[derive(Clone)]
-pub(super) struct Improved {
+pub(super) struct Cost {
     pub(super) spec: SpecId,
     pub(super) corners: CornerSet,
     /// This is 1 to maximize the spec, and −1 to minimize it.
@@ -33,73 +49,52 @@ pub(super) struct Improved {
 
 impl Aim {
     /// Returns the aim of the problem's goal, or that of a problem without one.
-    pub(super) fn of(problem: &Model) -> Self {
-        let (target_yield, lead) = match problem.goal {
-            Some(goal) if goal.improvement.is_some() => return Self::improving(problem, goal.target_yield),
-            Some(goal) => (goal.target_yield, YIELD_GOAL_LEAD),
-            None => (ENOUGH_YIELD, 0.0),
-        };
-        let accepted_log_hazard = log_hazard_of_yield(target_yield) - lead;
-        Self {
-            limits: problem.limits().cloned().collect(),
-            sigma_limits: problem.sigma_limits().cloned().collect(),
-            aimed_log_hazard: accepted_log_hazard - YIELD_AIM_LEAD,
-            accepted_log_hazard,
-            kept_log_hazard: accepted_log_hazard,
-            objective: None,
+    pub(super) fn of(problem: &Model, tuning: &Tuning) -> Self {
+        let target = normal_quantile(problem.goal.map_or(ENOUGH_YIELD, |goal| goal.target_yield));
+        let cost_of =
+            |Improvement { spec, sign }| Cost { spec, corners: problem.specs[spec].corners.clone(), sign, sigmas: 0.0 };
+        let on_dies = problem.limits().map(|limit| Demand { limit: limit.clone(), on: Statistic::EachDie });
+        let on_sigmas = problem.sigma_limits().map(|limit| Demand { limit: limit.clone(), on: Statistic::Sigma });
+        // Where margin costs nothing, enough is kept for dies to confirm the goal, and steps overshoot that.
+        let accepted_sigmas = target + problem.goal.map_or(0.0, |_| tuning.yield_lead);
+        let loose = Self {
+            demands: on_dies.chain(on_sigmas).collect(),
+            sigmas: accepted_sigmas + tuning.yield_lead,
+            accepted_sigmas,
+            costs: problem.improvements().map(cost_of).collect(),
             is_stated: problem.goal.is_some() || problem.sigma_limits().next().is_some(),
-        }
+        };
+        if loose.presses() { loose.at(target, tuning) } else { loose }
     }
 
-    /// Returns the aim of improving the goal's spec at `target_yield`.
-    pub(super) fn improving(problem: &Model, target_yield: f64) -> Self {
-        let objective = problem.improvement().map(|Improvement { spec, sign }| Improved {
-            spec,
-            corners: problem.specs[spec].corners.clone(),
-            sign,
-            sigmas: 0.0,
-        });
-        Self::tight(problem, problem.limits().cloned().collect(), log_hazard_of_yield(target_yield), objective)
+    /// Returns the same with a `target` of so many sigmas, and the little room that a cost allows.
+    pub(super) fn at(self, target: f64, tuning: &Tuning) -> Self {
+        let room = tuning.room * target.max(1.0);
+        Self { sigmas: target + room, accepted_sigmas: target + 0.5 * room, ..self }
     }
 
-    /// Returns the aim of needing the least relaxation of `limit`, while all the other limits hold.
-    ///
-    /// The relaxed one gets this `share` of the hazard that `target_yield` allows, and they get the rest.
-    pub(super) fn relaxing(problem: &Model, target_yield: f64, limit: &Limit, share: f64) -> Self {
-        let [own, rest] = [share, 1.0 - share].map(|share| log_hazard_of_yield(target_yield) + share.ln());
-        let others = problem.limits().filter(|other| *other != limit).cloned().collect();
-        let Limit { spec, sign, corners, .. } = limit.clone();
-        let objective = Improved { spec, corners, sign, sigmas: sigmas_of_log_hazard(own).max(0.0) };
-        Self::tight(problem, others, rest, Some(objective))
+    pub(super) fn without(mut self, demand: &Demand) -> Self {
+        self.demands.retain(|other| other != demand);
+        self
     }
 
-    /// Where margin costs the objective something, little is kept.
-    fn tight(problem: &Model, limits: Vec<Limit>, target_log_hazard: f64, objective: Option<Improved>) -> Self {
-        Self {
-            limits,
-            sigma_limits: problem.sigma_limits().cloned().collect(),
-            aimed_log_hazard: with_room(target_log_hazard, AIMED_ROOM),
-            accepted_log_hazard: with_room(target_log_hazard, ACCEPTED_ROOM),
-            kept_log_hazard: with_room(target_log_hazard, KEPT_ROOM),
-            objective,
-            is_stated: true,
-        }
+    /// Whether a cost presses the design against its limits.
+    pub(super) fn presses(&self) -> bool {
+        !self.costs.is_empty()
     }
 
-    /// Whether a die works, and is inside each of these limits. One that is being relaxed is not among them.
+    /// Whether a travelling centre with so many `sigmas` counts as being on the aim.
+    pub(super) fn is_near(&self, sigmas: f64, tuning: &Tuning) -> bool {
+        sigmas > self.sigmas - tuning.near_aim
+    }
+
+    pub(super) fn limits_on_dies(&self) -> impl Iterator<Item = &Limit> {
+        self.demands.iter().filter(|demand| demand.on == Statistic::EachDie).map(|demand| &demand.limit)
+    }
+
+    /// Whether a die works, and is inside each of these limits.
     pub(super) fn passes(&self, problem: &Model, outcome: &Outcome) -> bool {
         let is_inside = |limit: &Limit| limit.margin(outcome).is_some_and(|margin| margin >= 0.0);
-        problem.failure(outcome).is_none() && self.limits.iter().all(is_inside)
+        problem.failure(outcome).is_none() && self.limits_on_dies().all(is_inside)
     }
-
-    /// Returns the margin at which one limit alone would have the hazard that is aimed at.
-    pub(super) fn sigmas(&self) -> f64 {
-        sigmas_of_log_hazard(self.aimed_log_hazard)
-    }
-}
-
-/// Returns the log hazard of a margin that is wider by this `share` of its sigmas, or of one sigma if that is more.
-pub(super) fn with_room(log_hazard: f64, share: f64) -> f64 {
-    let sigmas = sigmas_of_log_hazard(log_hazard);
-    log_hazard_of_sigmas(sigmas + share * sigmas.max(1.0))
 }

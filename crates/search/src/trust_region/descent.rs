@@ -1,319 +1,231 @@
 //! One descent: a region that moves, batch by batch, towards the best design for one [`Aim`].
 
-use std::sync::Arc;
-
 use nalgebra::DVector;
 
 use super::aim::Aim;
-use super::incumbent::{Candidates, TestedCentre};
+use super::candidates::{Candidate, Candidates};
+use super::focus::Focus;
+use super::lab::Lab;
 use super::margin::Caution;
 use super::merit::Merit;
-use super::models::{Die, Modeller, Models, Window};
-use super::probes::Prober;
-use super::progress::Convergence;
+use super::models::Models;
+use super::probes::Probe;
+use super::progress::Progress;
 use super::region::Region;
-use super::scatter::{Scatter, towards_random};
-use super::schedule::{Batch, Phase, Schedule};
-use super::settings::{
-    EARLY_STEPS, FIRST_RADIUS, GREATEST_RADIUS, LEAST_SIGNAL_TO_NOISE, NARROW_RADIUS, NOTABLE_WAY_HOME,
-    POOR_LOG_HAZARD, RADIUS_FACTOR_IF_FAINT, RADIUS_FACTOR_IF_NARROW, RADIUS_FACTOR_WHILE_SETTLING, RESTART_JUMP,
-    SIMULATIONS_TO_ARRIVE, STALLED_GAIN, STALLED_LOG_HAZARD, STALLS_TO_RESTART, SURVEY_RADIUS,
-};
-use super::step::{self, Multiplier, Step, StepResult};
-use base::random::Rng;
-use model::{Model, Outcome, Point};
+use super::step;
+use super::verdict::{Step, Verdict};
 
-/// What all the descents of one search share.
-pub(super) struct Shared {
-    pub(super) modeller: Modeller,
-    pub(super) rng: Rng,
-}
+/// A sure margin takes no more simulations than this.
+const LONGEST_SETTLING: usize = 200;
+/// A centre that meets an aim of yield alone moves only to come this much nearer home, which is about half of one size.
+const NOTABLE_WAY_HOME: f64 = 0.15;
 
 pub(super) struct Descent {
     pub(super) aim: Aim,
     pub(super) region: Region,
-    /// The position to which a descent without an objective keeps near.
-    home: Vec<f64>,
-    schedule: Schedule,
-    prober: Prober,
-    lead: Lead,
-    phase: Phase,
-    multiplier: Multiplier,
-    /// The step that led to the centre, until it is judged.
-    step: Option<Step>,
+    /// They are fitted around the region's centre.
+    pub(super) models: Models,
+    pub(super) candidates: Candidates,
+    /// Its best design is the search's, and is handed to the caller after each batch.
+    pub(super) leads: bool,
+    progress: Progress,
+    /// The last move of the centre, in coordinates.
     last_shift: DVector<f64>,
-    /// Whether the latest centre was reached by a step along the limits.
-    is_along_limits: bool,
-    steps: usize,
-    /// The number of steps in a row that promised little at a poor yield.
-    stalls: usize,
-    /// How each die of the last batch was drawn, and how many of its first points are of the centre itself.
-    dies: Vec<Die>,
-    at_centre: usize,
-    candidates: Candidates,
-    progress: Convergence,
-    used: usize,
-}
-
-/// What the descent follows next.
-enum Lead {
-    /// Nothing near the centre has been simulated yet.
-    Opening,
-    Models(Arc<Models>),
-    Scatter(Scatter),
 }
 
 impl Descent {
-    pub(super) fn new(problem: &Model, aim: Aim, region: Region, batch: Option<usize>) -> Self {
+    /// Begins at the centre of `region`, with a batch that visits every corner if so many simulations are `allowed`.
+    pub(super) async fn open(lab: &mut Lab, aim: Aim, region: Region, allowed: usize) -> Self {
+        let mut descent = Self::on_what_is_known(lab, aim, region);
+        let corners = (lab.problem.corners.len() - 1).min(allowed / 4);
+        let count = (lab.tuning.opening_batch + corners).max(lab.batch()).min(allowed);
+        let probes = lab.prober.batch(&descent.region, &Focus::default(), 1, lab.room_in(count));
+        descent.learn(lab, probes, Vec::new(), 1).await;
+        descent
+    }
+
+    /// Begins there with what has been simulated so far.
+    pub(super) fn on_what_is_known(lab: &mut Lab, aim: Aim, region: Region) -> Self {
+        let (candidates, last_shift) = (Candidates::new(&region), DVector::zeros(region.centre.len()));
         Self {
-            schedule: Schedule::new(problem, batch, aim.objective.is_some()),
-            home: region.centre.clone(),
-            candidates: Candidates::new(&region),
-            last_shift: DVector::zeros(region.centre.len()),
-            prober: Prober::new(problem),
-            progress: Convergence::new(problem.variables.len()),
-            lead: Lead::Opening,
-            phase: Phase::Travel,
-            multiplier: Multiplier::least(),
-            step: None,
-            is_along_limits: false,
-            steps: 0,
-            stalls: 0,
-            dies: Vec::new(),
-            at_centre: 0,
-            used: 0,
+            models: lab.fit(&region, 1),
+            candidates,
+            leads: false,
+            progress: Progress::default(),
+            last_shift,
             aim,
             region,
         }
     }
 
-    /// Returns a descent to another `aim`, from this one's best design and with all that has been simulated.
-    pub(super) fn branch(&self, problem: &Model, aim: Aim, shared: &mut Shared) -> Self {
-        let region = self.region.moved_to(&self.best().position, SURVEY_RADIUS);
-        let models = shared.modeller.fit(problem, &region.centre, region.radii(problem), Window::Usual);
-        let mut schedule = self.schedule.clone();
-        schedule.settles = aim.objective.is_some();
-        Self {
-            lead: Lead::Models(Arc::new(models)),
-            schedule,
-            steps: self.steps,
-            // Limits that could not be met weigh much, and a low multiplier would spend the first steps on leaving them.
-            multiplier: if self.best().meets_aim { Multiplier::least() } else { self.multiplier },
-            ..Self::new(problem, aim, region, None)
-        }
-    }
-
-    pub(super) fn best(&self) -> &TestedCentre {
+    pub(super) fn best(&self) -> &Candidate {
         self.candidates.best(&self.aim)
     }
 
-    /// Takes a centre of another descent for the result, if it is the better one.
-    pub(super) fn offer(&mut self, mut centre: TestedCentre) {
-        centre.meets_aim = centre.log_hazard <= self.aim.accepted_log_hazard;
-        if centre.outranks(self.best()) {
-            self.candidates.offer(centre);
-        }
-    }
-
-    /// Returns the latest models, if it is following any.
-    pub(super) fn models(&self) -> Option<&Models> {
-        if let Lead::Models(models) = &self.lead { Some(models) } else { None }
-    }
-
-    pub(super) fn used(&self) -> usize {
-        self.used
+    pub(super) fn merit(&self, caution: Caution) -> Merit<'_> {
+        Merit::new(&self.models, &self.aim, caution, &self.candidates.start.position)
     }
 
     /// Whether it has nothing to improve but the yield, and a centre has been held at its aim for long enough.
     pub(super) fn has_arrived(&self) -> bool {
         let latest = &self.candidates.latest;
-        self.is_holding() && latest.simulations >= SIMULATIONS_TO_ARRIVE
+        !self.aim.presses() && latest.meets_aim && latest.simulations >= self.models.tuning.simulations_to_arrive
     }
 
-    /// Whether more simulations no longer help. One that has found nothing to follow never gives up.
+    pub(super) fn is_lost(&self) -> bool {
+        self.models.is_blind_to(&self.aim) && self.merit(Caution::NONE).has_nothing_to_follow()
+    }
+
     pub(super) fn has_converged(&self) -> bool {
-        !matches!(self.lead, Lead::Scatter(_)) && self.progress.has_ended()
+        self.progress.is_idle(self.span(), 3, &self.models.tuning) && !self.is_lost()
     }
 
-    /// Returns the simulations that it needs to settle on a design and confirm that, if it is to end now.
-    pub(super) fn simulations_to_end(&self) -> usize {
-        self.schedule.ending(self.used)
+    /// Whether it seems to be on the floor of its valley, or has nothing to follow.
+    pub(super) fn has_slowed(&self) -> bool {
+        let tuning = &self.models.tuning;
+        let is_on_floor =
+            self.region.radius < tuning.radius_at_a_floor && self.progress.is_idle(self.span() / 4, 2, tuning);
+        is_on_floor || self.has_converged() || self.is_lost()
     }
 
-    fn is_holding(&self) -> bool {
-        self.aim.objective.is_none() && self.candidates.latest.meets_aim
+    /// Whether it is near its aim, and pays notably for the models' error, which more dies would lessen.
+    pub(super) fn is_short_of_dies(&self) -> bool {
+        let [at_their_word, sure] =
+            [0.0, 1.0].map(|errors| self.merit(Caution::of_errors(errors)).sigmas_at_centre().value);
+        let tuning = &self.models.tuning;
+        self.aim.presses()
+            && self.aim.is_near(at_their_word, tuning)
+            && at_their_word - sure > 2.0 * tuning.notable_sigmas
     }
 
-    /// Takes a step, and returns the next batch of at most `remaining` points.
+    fn span(&self) -> usize {
+        self.models.tuning.span * (10 + self.region.centre.len()) / 10
+    }
+
+    /// Takes bold steps, until the search has used `end` simulations or it `is_done`.
+    pub(super) async fn travel(&mut self, lab: &mut Lab, end: usize, is_done: impl Fn(&Self) -> bool) {
+        while lab.used() < end && !is_done(self) {
+            let (left, usual) = (end - lab.used(), lab.batch());
+            // A remnant of less than half a batch could not judge a step, so it joins the batch before it.
+            let count = lab.room_in(if left < usual + usual / 2 { left } else { usual });
+            let caution = Caution::to_travel(&self.aim, &lab.tuning);
+            let (step, focus) = self.step(caution, lab.has_only_a_cap() || lab.problem.goal.is_some());
+            let mut probes = match step {
+                None => lab.prober.batch(&self.region, &focus, count, count),
+                Some(_) => lab.prober.batch(&self.region, &focus, (count / 2).clamp(1, 2).max(count / 8), count),
+            };
+            let ahead = if left >= 2 * usual { lab.batch_to_foresee() } else { 0 };
+            let mut foreseen = lab.prober.batch(&self.region, &focus, 0, ahead);
+            // A centre that is held is being confirmed, in every spec.
+            if step.is_some() {
+                lab.sparing.spare(probes.iter_mut().chain(&mut foreseen), &focus, lab.has_only_a_cap());
+            }
+            self.learn(lab, probes, foreseen, 1).await;
+            let Some(step) = step else { continue };
+            let verdict = step.verdict(&self.merit(caution), &self.last_shift);
+            self.resize(verdict.radius_factor(&lab.tuning));
+            if verdict == Verdict::Harmful {
+                self.move_to(lab, &step.from, self.region.radius);
+            }
+            self.last_shift = step.shift;
+        }
+    }
+
+    /// Simulates the centre in every spec, on one die at each corner.
+    pub(super) async fn check_every_corner(&mut self, lab: &mut Lab) {
+        let probes = lab.prober.at_every_corner(&self.region);
+        self.learn(lab, probes, Vec::new(), 1).await;
+    }
+
+    /// Returns the simulations that it needs to settle, of a search of so many in `total`.
+    pub(super) fn settling(&self, lab: &Lab, total: usize) -> usize {
+        let parts = if self.aim.presses() { 3 } else { 1 };
+        let by_share = (lab.tuning.settling_share * (parts * total) as f64 / 3.0) as usize;
+        // Wide batches need their rounds too.
+        by_share.clamp(2, LONGEST_SETTLING).max((parts * lab.batch()).min(parts * total / 12))
+    }
+
+    /// Closes in on one design with careful steps, until the search has used `end` simulations. The last are all of it.
+    pub(super) async fn settle(&mut self, lab: &mut Lab, end: usize) {
+        let in_reach = step::best_sigmas(&self.merit(Caution::to_settle(&self.aim, &lab.tuning)), &self.region);
+        let allowance = if self.aim.presses() { lab.tuning.near_aim } else { 0.0 };
+        let best = self.best().clone();
+        if best.simulations > 0 && (in_reach + allowance < best.sigmas.min(self.aim.accepted_sigmas) || self.is_lost())
+        {
+            self.move_to(lab, &best.position, best.radius);
+        }
+        let most_rounds = if self.aim.presses() { lab.tuning.settling_rounds } else { 2 };
+        for rounds_left in (1..=(end.saturating_sub(lab.used()) / lab.batch()).clamp(1, most_rounds)).rev() {
+            if lab.used() < end {
+                self.settle_once(lab, (end - lab.used()).div_ceil(rounds_left), rounds_left == 1).await;
+            }
+        }
+    }
+
+    /// Takes one careful step, and simulates so many points. Those of the `last` are all of the centre.
+    pub(super) async fn settle_once(&mut self, lab: &mut Lab, count: usize, last: bool) {
+        let (caution, tuning) = (Caution::to_settle(&self.aim, &lab.tuning), lab.tuning.clone());
+        // The region shrinks, unless that would put the aim out of reach.
+        let way_back = if self.aim.presses() { self.merit(caution).way_back() } else { 0.0 };
+        self.resize((2.5 * way_back).min(tuning.growth).max(tuning.shrinkage.powi(2)));
+        let (step, focus) = self.step(caution, true);
+        let count = lab.room_in(count);
+        let at_centre = if last { count } else { count.div_ceil(2) };
+        let mut probes = lab.prober.batch(&self.region, &focus, at_centre, count);
+        lab.sparing.spare(&mut probes[at_centre..], &focus, lab.has_only_a_cap());
+        let windows = if self.leads && self.aim.presses() { tuning.settling_windows } else { 1 };
+        self.learn(lab, probes, Vec::new(), windows).await;
+        if last && step.is_some_and(|step| step.is_along_limits) {
+            self.candidates.trust_latest(&Merit::at(&self.models, &self.aim, Caution::NONE));
+        }
+    }
+
+    pub(super) fn move_to(&mut self, lab: &mut Lab, centre: &[f64], radius: f64) {
+        self.region = self.region.moved_to(centre, radius);
+        self.models = lab.fit(&self.region, 1);
+    }
+
+    fn resize(&mut self, factor: f64) {
+        let tuning = &self.models.tuning;
+        self.region.radius = (factor * self.region.radius).clamp(tuning.least_radius, tuning.greatest_radius);
+    }
+
+    /// Moves the centre to the best design that the models show, and returns that step with what to probe there.
     ///
-    /// With `may_hold`, a centre that meets an aim of yield alone stays where it is, to be confirmed.
-    pub(super) fn ask(&mut self, problem: &Model, shared: &mut Shared, remaining: usize, may_hold: bool) -> Vec<Point> {
-        let known = shared.modeller.simulations();
-        let mut batch = self.schedule.next(known, self.used + remaining, remaining);
-        if batch.phase > Phase::Travel && (self.phase == Phase::Travel || batch.phase == Phase::Confirm) {
-            self.return_to_best(problem, shared, batch.phase);
+    /// With `may_hold`, a centre that meets an aim of yield alone stays to be confirmed, unless it has overshot.
+    fn step(&mut self, caution: Caution, may_hold: bool) -> (Option<Step>, Focus) {
+        let (merit, origin) = (self.merit(caution), self.models.origin());
+        let x = step::best_offset(&merit, &self.region);
+        let saving = merit.objective.cost(&origin).value - merit.objective.cost(&x).value;
+        let is_held = may_hold && !self.aim.presses() && self.candidates.latest.meets_aim && saving < NOTABLE_WAY_HOME;
+        if is_held || self.is_lost() {
+            return (None, Focus::on(&self.merit(Caution::EXPECTED), &origin));
         }
-        self.phase = batch.phase;
-        if let Lead::Models(models) = &self.lead {
-            let may_hold = may_hold && self.is_holding();
-            self.advance(problem, &models.clone(), may_hold, &mut shared.rng);
-            batch.at_centre = if may_hold && self.step.is_none() { batch.count } else { batch.at_centre };
-        }
-        match &mut self.lead {
-            Lead::Scatter(scatter) => {
-                self.dies = vec![Die::Plain; batch.count];
-                return scatter.batch(problem, &self.region.space, batch.count, &mut shared.rng);
-            }
-            Lead::Opening if batch.phase == Phase::Travel => batch = self.schedule.opening(remaining),
-            Lead::Opening | Lead::Models(_) => {}
-        }
-        let Batch { count, at_centre, .. } = batch;
-        let probes = self.prober.batch(problem, &self.region, (count, at_centre), known, &mut shared.rng);
-        (self.dies, self.at_centre) = (probes.iter().map(|probe| probe.die).collect(), at_centre);
-        probes.into_iter().map(|probe| probe.point).collect()
+        let (step, focus) = (Step::new(&merit, &x), Focus::on(&self.merit(Caution::EXPECTED), &x));
+        self.region.centre = self.region.snapped(&self.models.position_of(x.as_slice()));
+        (Some(step), focus)
     }
 
-    /// Learns from the last batch: fits the models again, and judges the centre and the step that led there.
-    pub(super) fn tell(&mut self, problem: &Model, shared: &mut Shared, points: &[Point], outcomes: &[Outcome]) {
-        self.used += points.len();
-        for ((point, &die), outcome) in points.iter().zip(&self.dies).zip(outcomes) {
-            shared.modeller.remember(self.region.space.position(&point.design), point, die, outcome);
-        }
-        if let Lead::Scatter(scatter) = &self.lead {
-            if let Some(find) = scatter.best_find(problem, outcomes) {
-                self.start_afresh(self.region.space.position(&points[find].design));
-            }
-            return;
-        }
+    /// Simulates the `probes`, fits the models again to so many `windows`, and judges the candidates by them.
+    async fn learn(&mut self, lab: &mut Lab, probes: Vec<Probe>, foreseen: Vec<Probe>, windows: usize) {
+        let (before, design) = (lab.used(), self.region.design_at(&self.region.centre));
+        let outcomes = lab.simulate(&probes, foreseen).await;
         let centre = self.candidates.visit(&self.region);
-        centre.is_settled |= self.phase > Phase::Travel && self.step.as_ref().is_some_and(|step| step.is_settling);
-        for (&die, outcome) in self.dies.iter().zip(outcomes).take(self.at_centre) {
-            centre.count(problem, &self.aim, die, outcome);
+        for (probe, outcome) in probes.iter().zip(&outcomes).filter(|(probe, _)| *probe.point.design == design) {
+            centre.count(&lab.problem, &self.aim, probe.die, outcome);
         }
-
-        let mut models = self.fit(problem, shared);
-        let merit = Merit::new(&models, &self.aim, &self.home);
-        self.candidates.assess(&merit, self.region.radius);
-        let step = self.step.take();
-        self.is_along_limits = step.as_ref().is_some_and(|step| step.is_along_limits);
-        self.progress.revise(self.candidates.best(&self.aim));
-        self.progress.note(self.used, &self.candidates.latest, &self.aim);
-        if let Some(step) = step {
-            let verdict = if merit.has_nothing_to_follow() { StepResult::Harmful } else { step.verdict(&merit) };
-            self.region.resize(self.radius_factor(verdict));
-            if verdict == StepResult::Harmful {
-                self.region.centre = step.from;
-                models = self.fit(problem, shared);
-            }
-        }
-        self.lead = Lead::Models(Arc::new(models));
-    }
-
-    fn radius_factor(&self, verdict: StepResult) -> f64 {
-        let is_too_narrow =
-            !self.is_along_limits && verdict != StepResult::Harmful && self.region.radius < NARROW_RADIUS;
-        match self.phase {
-            Phase::Travel if is_too_narrow => verdict.radius_factor().max(RADIUS_FACTOR_IF_NARROW),
-            Phase::Travel => verdict.radius_factor(),
-            Phase::Settle | Phase::Trial | Phase::Confirm => verdict.radius_factor().min(1.0),
-        }
-    }
-
-    fn fit(&self, problem: &Model, shared: &mut Shared) -> Models {
-        shared.modeller.fit(problem, &self.region.centre, self.region.radii(problem), Window::Usual)
-    }
-
-    /// Moves the centre to the best step's end, or gives the region up if there is no way on.
-    fn advance(&mut self, problem: &Model, models: &Models, may_hold: bool, rng: &mut Rng) {
-        let aim = self.aim.clone();
-        let merit = Merit::new(models, &aim, &self.home);
-        if self.phase == Phase::Travel && (merit.has_nothing_to_follow() || self.stalls >= STALLS_TO_RESTART) {
-            return self.give_up_region(problem, &merit, rng);
-        }
-        let log_hazard = merit.log_hazard_at_centre();
-        // A gentle slope may hide in a narrow region, or behind the models' doubt about all that lies off the centre.
-        let is_in_stall =
-            self.phase == Phase::Travel && !self.is_along_limits && self.progress.takes_note_of_stall(&aim);
-        let caution = if is_in_stall { Caution::BOLD } else { Caution::to_travel(&aim) };
-        self.resize_before_step(&merit, log_hazard, is_in_stall);
-
-        let x = match self.phase {
-            Phase::Travel => step::travelling_offset(problem, &merit, &self.region, caution, &mut self.multiplier),
-            Phase::Settle | Phase::Trial => self.settling_offset(problem, &merit),
-            Phase::Confirm => models.origin(),
-        };
-        // A centre that has overshot its aim is not held, but brought back towards the start.
-        let is_held =
-            may_hold && merit.comparable_cost(&x) > merit.comparable_cost(&models.origin()) - NOTABLE_WAY_HOME;
-        if is_held || self.phase == Phase::Confirm {
-            return self.prober.focus(&merit, &models.origin());
-        }
-        self.prober.focus(&merit, &x);
-        let step = Step::new(&merit, &x, &self.region.radii(problem), self.multiplier, &self.last_shift);
-        let is_poor = log_hazard > STALLED_LOG_HAZARD && !step.is_along_limits;
-        self.stalls = if is_poor && step.expected_gain < STALLED_GAIN { self.stalls + 1 } else { 0 };
-        self.region.centre = self.region.snapped(problem, &models.position_of(x.as_slice()));
-        self.last_shift.clone_from(&step.shift);
-        (self.step, self.steps) = (Some(step), self.steps + 1);
-    }
-
-    fn resize_before_step(&mut self, merit: &Merit<'_>, log_hazard: f64, is_in_stall: bool) {
-        let may_be_faint = self.steps < EARLY_STEPS || log_hazard > POOR_LOG_HAZARD;
-        if self.phase > Phase::Travel {
-            self.region.resize(RADIUS_FACTOR_WHILE_SETTLING);
-        } else if is_in_stall {
-            self.region.radius = GREATEST_RADIUS;
-        } else if may_be_faint && merit.signal_to_noise() < LEAST_SIGNAL_TO_NOISE {
-            self.region.resize(RADIUS_FACTOR_IF_FAINT);
-        }
-    }
-
-    /// The travel may have ended so far outside the margin that is now asked that the region must widen to reach it.
-    fn settling_offset(&mut self, problem: &Model, merit: &Merit<'_>) -> DVector<f64> {
-        let caution = Caution::to_settle(merit.aim);
-        loop {
-            let x = step::exact_offset(problem, merit, &self.region, caution, &mut self.multiplier);
-            let falls_short = merit.log_hazard(&x, caution).value > merit.aim.accepted_log_hazard;
-            if !(falls_short && self.is_along_limits && self.region.radius < FIRST_RADIUS) {
-                return x;
-            }
-            self.region.resize(RADIUS_FACTOR_IF_FAINT);
-        }
-    }
-
-    /// Scatters if some limit cannot be modelled here. Otherwise this is a dead end, and a nearby start may be none.
-    fn give_up_region(&mut self, problem: &Model, merit: &Merit<'_>, rng: &mut Rng) {
-        if merit.unmodelled_hazard > 0.0 {
-            (self.lead, self.stalls) = (Lead::Scatter(Scatter::new(problem, merit.models)), 0);
-        } else {
-            let position = towards_random(&self.region.space, &self.best().position, RESTART_JUMP, rng);
-            self.start_afresh(self.region.snapped(problem, &position));
-        }
-    }
-
-    /// The simulations so far are kept, and so are the candidates.
-    fn start_afresh(&mut self, position: Vec<f64>) {
-        self.region = self.region.moved_to(&position, FIRST_RADIUS);
-        (self.home, self.lead, self.multiplier) = (position, Lead::Opening, Multiplier::least());
-        (self.step, self.stalls) = (None, 0);
-    }
-
-    /// Goes back to the best centre for the closing `phase`, if that is still better once it is judged with all data.
-    fn return_to_best(&mut self, problem: &Model, shared: &mut Shared, phase: Phase) {
-        let is_lost = !matches!(self.lead, Lead::Models(_));
-        // Settling will bring a centre that is near the aim onto it.
-        let is_on_course = self.is_along_limits && phase < Phase::Confirm;
-        if self.best().simulations == 0 || !is_lost && (is_on_course || self.best().position == self.region.centre) {
-            return;
-        }
-        let region = self.region.moved_to(&self.best().position, self.best().radius);
-        let models = shared.modeller.fit(problem, &region.centre, region.radii(problem), Window::Usual);
-        self.candidates.assess(&Merit::new(&models, &self.aim, &self.home), region.radius);
-        let is_better = self.best().outranks(&self.candidates.latest);
-        if is_lost || is_better || phase == Phase::Confirm {
-            self.region = self.region.moved_to(&self.best().position, self.best().radius);
-            let is_fitted = self.region.centre == models.centre;
-            self.lead = Lead::Models(Arc::new(if is_fitted { models } else { self.fit(problem, shared) }));
+        self.models = lab.fit(&self.region, windows);
+        let caution = Caution::to_accept(&self.aim, &lab.tuning);
+        self.candidates.assess(&Merit::new(&self.models, &self.aim, caution, &self.candidates.start.position));
+        self.progress.note(lab.used() - before, &self.candidates.latest, &self.aim, &lab.tuning);
+        let Candidate { sigmas, cost, .. } = self.candidates.latest;
+        log::trace!(
+            "after {}: radius {:.3}, {sigmas:.2} sigmas, cost {cost:.4e}, at {design:.3?}",
+            lab.used(),
+            self.region.radius
+        );
+        if self.leads {
+            lab.relay.mailbox().best = self.region.design_at(&self.best().position);
         }
     }
 }

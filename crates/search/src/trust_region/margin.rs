@@ -1,25 +1,26 @@
-//! How far a design is inside one limit, in sigmas, at the corners where that is least.
+//! How far a design is inside one limit at one corner, as the sigmas z of the yield by that limit alone.
 //!
 //! ```text
-//! z(x) = (±(μ − bound) − e √m) / √((τ (1 + e ε))² v + κ m + b),    b = max(0, t² ‖∇μ(0)‖² − v(0))
+//! on each die:    z = tail((±(μ − bound) − e √m) / √((1 + e ε)² v + κ m + b))
+//! on a mean:      z = k + (±(μ − bound) − e √m) / √b
+//! on a sigma:     z = k + (ln(bound / σ) − room − e ε) / edge
 //! ```
 //!
-//! μ, v and m are from the [surrogate](super::models), and e, κ and t are the [`Caution`]. ε is the relative standard
-//! error of √v, and τ allows for a skewed tail. b blurs the edge of a limit on a spec that hardly varies.
+//! μ, v and m are from the [surrogate](super::models), and ε is the relative standard error of √v. e, κ and b are the
+//! [`Caution`], and k is the aim. The last two take up all of the aim at their bound, and nearly none a little inside
+//! it.
 
 use nalgebra::DVector;
 
-use super::aim::Aim;
-use super::hazard::limit_hazard;
+use super::aim::{Aim, Demand, Statistic};
 use super::models::{AtDesign, CornerModel, Models, Surrogate};
-use super::settings::{
-    ACCEPTING_STANDARD_ERRORS, CORNERS_PER_LIMIT, GREATEST_CORNER_POWER, GREATEST_TAIL_FACTOR, JUDGING_VARIANCE_SHARE,
-    LEAST_MODEL_VARIANCE, LEAST_SHORTFALL_UNIT, LEAST_TAIL_FACTOR, NEAR_EDGE, SETTLING_STANDARD_ERRORS, SHARP_EDGE,
-    TRAVELLING_VARIANCE_SHARE,
-};
+use super::tail::Tail;
+use super::tuning::Tuning;
 use crate::sloped::Sloped;
-use base::math::{log_sum_exp, normal_cdf};
 use model::{CornerId, Limit};
+
+/// So much more of a sigma counts as one sigma less of a margin. Less costs less room, and is harder for the solver.
+const SIGMA_EDGE: f64 = 0.015;
 
 /// How much the models' own error counts against a margin.
 #[derive(Clone, Copy)]
@@ -28,201 +29,191 @@ pub(super) struct Caution {
     variance_share: f64,
     /// e, the standard errors by which the mean and the spread are each taken to be worse than they were fitted.
     standard_errors: f64,
-    /// t, the least way in radii over which a margin changes by one sigma.
+    /// The least way in radii over which a margin changes by one sigma. b is the variance that brings that about.
     blur: f64,
+    /// A step's end will be simulated, so the error that counts is the centre's. Its own would hold the step back.
+    is_for_a_step: bool,
 }
 
 impl Caution {
     /// This takes the models at their word.
-    pub(super) const NONE: Self = Self { variance_share: 0.0, standard_errors: 0.0, blur: 0.0 };
+    pub(super) const NONE: Self = Self { variance_share: 0.0, standard_errors: 0.0, blur: 0.0, is_for_a_step: false };
     /// This gives the yield that the models expect, given all that they do not know.
     pub(super) const EXPECTED: Self = Self { variance_share: 1.0, ..Self::NONE };
-    /// This gives a yield that the design is fairly sure to reach.
-    pub(super) const SURE: Self = Self { standard_errors: ACCEPTING_STANDARD_ERRORS, ..Self::NONE };
-    pub(super) const BOLD: Self = Self { variance_share: TRAVELLING_VARIANCE_SHARE, ..Self::NONE };
-    pub(super) const TO_JUDGE: Self = Self { variance_share: JUDGING_VARIANCE_SHARE, ..Self::NONE };
+
+    pub(super) fn to_travel(aim: &Aim, tuning: &Tuning) -> Self {
+        let variance_share =
+            if aim.presses() { tuning.variance_share_with_a_cost } else { tuning.variance_share_without };
+        Self { variance_share, ..Self::NONE }.blurred(Self::blur(aim, tuning))
+    }
+
+    pub(super) fn to_settle(aim: &Aim, tuning: &Tuning) -> Self {
+        Self { is_for_a_step: true, ..Self::of_errors(tuning.settling_standard_errors) }
+            .if_pressing(aim)
+            .blurred(Self::blur(aim, tuning))
+    }
+
+    pub(super) fn to_accept(aim: &Aim, tuning: &Tuning) -> Self {
+        Self::of_errors(tuning.accepting_standard_errors).if_pressing(aim)
+    }
+
+    pub(super) fn of_errors(standard_errors: f64) -> Self {
+        Self { standard_errors, ..Self::NONE }
+    }
 
     pub(super) fn blurred(self, blur: f64) -> Self {
         Self { blur, ..self }
     }
 
-    pub(super) fn to_travel(aim: &Aim) -> Self {
-        Self::BOLD.if_pressing(aim)
+    fn blur(aim: &Aim, tuning: &Tuning) -> f64 {
+        if aim.presses() { tuning.blur_with_a_cost } else { tuning.blur_without }
     }
 
-    pub(super) fn to_settle(aim: &Aim) -> Self {
-        Self { standard_errors: SETTLING_STANDARD_ERRORS, ..Self::NONE }.if_pressing(aim)
-    }
-
-    pub(super) fn to_accept(aim: &Aim) -> Self {
-        Self::SURE.if_pressing(aim)
-    }
-
-    pub(super) fn to_keep(aim: &Aim) -> Self {
-        Self::NONE.if_pressing(aim)
-    }
-
-    /// Returns the standard errors by which a sigma that has a limit is taken to be wider than it was fitted.
-    pub(super) fn errors_against_a_spread(self) -> f64 {
-        self.standard_errors.max(self.variance_share)
-    }
-
-    /// Only an objective presses a design against its limits. Without one, the expected yield is all that counts.
+    /// Only a cost presses a design against its limits. Without one, the expected yield is all that counts.
     fn if_pressing(self, aim: &Aim) -> Self {
-        if aim.objective.is_some() { self } else { Self::EXPECTED }
+        if aim.presses() { self } else { Self::EXPECTED }
     }
 }
 
-/// The model of one limit.
-pub(super) struct LimitModel<'a> {
+pub(super) struct Margin<'a> {
+    /// The place of its demand among the aim's. The margin of the dies that work at all has none.
+    pub(super) demand: Option<usize>,
     pub(super) surrogate: &'a Surrogate,
-    /// The limit, in the units of the fit.
-    bound: f64,
+    pub(super) corner: CornerId,
+    pub(super) on: Statistic,
     /// This is 1 for a lower limit, and −1 for an upper one.
     pub(super) sign: f64,
-    /// The worst corners at the centre, the worst first. There is at least one.
-    pub(super) corners: Vec<(CornerId, &'a CornerModel)>,
-    /// The margin at the first of them, with all of the model variance.
-    pub(super) sigmas_at_centre: f64,
-    /// A missed limit counts in this fixed unit. In units of the spread, more variance would look like progress.
-    shortfall_unit: f64,
-    /// τ
-    tail_factor: f64,
-    /// ε
-    spread_error: f64,
-    /// The power p by which the corners' hazards add up.
-    corner_power: f64,
+    /// It is in the units of the fit, but for a limit on a sigma.
+    bound: f64,
+    caution: Caution,
+    /// b
+    blur: f64,
+    /// 1 + e ε
+    widening: f64,
+    tail: Tail,
+    /// k
+    aimed_sigmas: f64,
+    tuning: &'a Tuning,
 }
 
-impl<'a> LimitModel<'a> {
-    /// Returns the models that `limit` amounts to. They are two if its spec hides a sign, and none if it has no fit.
-    pub(super) fn all_of(models: &'a Models, limit: &Limit, aimed_sigmas: f64) -> Vec<Self> {
-        let Some((surrogate, sides)) = models.judge_of(limit) else { return Vec::new() };
-        sides.iter().map(|side| Self::new(surrogate, Some(side), aimed_sigmas)).collect()
+impl<'a> Margin<'a> {
+    /// Returns the margins of `aim` that a step could use up, with those of one surrogate side by side.
+    pub(super) fn all(models: &'a Models, aim: &Aim, caution: Caution) -> Vec<Self> {
+        let mut all = Vec::new();
+        let mut add = |demand: Option<usize>, surrogate: &'a Surrogate, limit: &Limit, on: Statistic| {
+            let bound =
+                if on == Statistic::Sigma || demand.is_none() { limit.bound } else { surrogate.target(limit.bound) };
+            let (sign, aimed_sigmas, tuning) = (limit.sign, aim.sigmas, &*models.tuning);
+            let at = |(corner, model): (CornerId, &CornerModel)| {
+                let own = if on == Statistic::Mean { 0.0 } else { model.process_variance };
+                let blur = ((caution.blur * model.slope).powi(2) - own).max(f64::EPSILON);
+                let widening = 1.0 + caution.standard_errors * surrogate.spread_error(model);
+                Self {
+                    demand,
+                    surrogate,
+                    corner,
+                    on,
+                    sign,
+                    bound,
+                    caution,
+                    blur,
+                    widening,
+                    tail: Tail::NORMAL,
+                    aimed_sigmas,
+                    tuning,
+                }
+            };
+            let own = surrogate.corners.iter_enumerated().filter(|&(corner, _)| limit.corners.contains(corner));
+            all.extend(Self::at_worst_corners(own.map(at).collect()));
+        };
+        for (place, Demand { limit, on }) in aim.demands.iter().enumerate() {
+            match (models.unfolded.get(&limit.spec), models.surrogate(limit.spec)) {
+                (Some(unfolded), _) if *on == Statistic::EachDie => {
+                    unfolded.fold.sides(limit).iter().for_each(|side| add(Some(place), &unfolded.surrogate, side, *on))
+                }
+                (_, Some(plain)) => add(Some(place), plain, limit, *on),
+                (_, None) => {}
+            }
+        }
+        for boundary in &models.boundaries {
+            add(None, boundary, &Limit::new(0.into(), 0.0, 1.0), Statistic::EachDie);
+        }
+        all
     }
 
-    /// Without a `limit`, the surrogate is that of a boundary, whose hidden margin must be above 0.
-    pub(super) fn new(surrogate: &'a Surrogate, limit: Option<&Limit>, aimed_sigmas: f64) -> Self {
-        let (bound, sign) = limit.map_or((0.0, 1.0), |limit| (surrogate.target(limit.bound), limit.sign));
-        let margin = |corner: &CornerModel| sign * (corner.at_centre.mean - bound);
-        // A corner that the models know little of ranks as worse, and so is simulated again.
-        let room = |corner: &CornerModel| {
-            margin(corner)
-                - aimed_sigmas * corner.at_centre.process_variance.sqrt()
-                - corner.at_centre.model_variance.sqrt()
-        };
-        let mut corners: Vec<(CornerId, &CornerModel)> = surrogate.corners.iter_enumerated().collect();
-        corners.retain(|&(corner, _)| limit.is_none_or(|limit| limit.corners.contains(corner)));
-        corners.sort_by(|(_, a), (_, b)| room(a).total_cmp(&room(b)));
-        corners.truncate(CORNERS_PER_LIMIT);
+    /// Keeps the worst of one limit's `margins`, and the next few that are within a step's reach. All get its tail.
+    fn at_worst_corners(mut margins: Vec<Self>) -> Vec<Self> {
+        margins.sort_by(|a, b| a.room().total_cmp(&b.room()));
+        let Some(worst) = margins.first() else { return margins };
+        let is_in_reach = |it: &&Self| it.room() < 2.0 * (it.model().slope + it.model().process_variance.sqrt());
+        let in_reach = margins.iter().take(worst.tuning.corners_per_limit).take_while(is_in_reach).count();
+        let has_tail = in_reach > 0 && worst.on == Statistic::EachDie && worst.tuning.follows_tails;
+        let tail = if has_tail { worst.tail() } else { Tail::NORMAL };
+        margins.into_iter().take(in_reach.max(1)).map(|margin| Self { tail, ..margin }).collect()
+    }
 
-        let worst = corners[0].1;
-        let (v, m) = (worst.at_centre.process_variance, worst.at_centre.model_variance);
-        let direction = worst.process_direction();
-        let tail_sigmas = (margin(worst) / v.sqrt()).clamp(1.0, aimed_sigmas.max(1.0));
-        let correlation = corners.get(1).map_or(0.0, |(_, next)| direction.dot(&next.process_direction()));
-        Self {
-            surrogate,
-            bound,
-            sign,
-            sigmas_at_centre: margin(worst) / (v + m).sqrt(),
-            shortfall_unit: (v + m + LEAST_SHORTFALL_UNIT.powi(2)).sqrt(),
-            tail_factor: tail_factor(-sign * surrogate.curvature_along(&direction) / v.sqrt(), tail_sigmas),
-            spread_error: surrogate.spread_error(worst),
-            corner_power: corner_power(correlation, tail_sigmas),
-            corners,
+    pub(super) fn model(&self) -> &'a CornerModel {
+        &self.surrogate.corners[self.corner]
+    }
+
+    /// Returns what is left at the centre once the aim is met. A corner that is little known has less, and so is
+    /// probed.
+    fn room(&self) -> f64 {
+        let CornerModel { mean, process_variance, model_variance, .. } = *self.model();
+        let spread = process_variance.sqrt();
+        match self.on {
+            Statistic::Sigma => -(self.surrogate.value(mean + spread) - self.surrogate.value(mean - spread)).abs(),
+            _ => self.sign * (mean - self.bound) - self.aimed_sigmas * spread - model_variance.sqrt(),
         }
     }
 
-    pub(super) fn worst_corner(&self) -> &'a CornerModel {
-        self.corners[0].1
+    fn tail(&self) -> Tail {
+        let variance =
+            self.model().process_variance + self.caution.variance_share * self.model().model_variance + self.blur;
+        Tail::of(&self.surrogate.terms(self.model(), -self.sign, variance), variance.sqrt(), self.aimed_sigmas)
     }
 
-    /// Returns ‖∇μ(0)‖ at the worst corner.
-    fn slope(&self) -> f64 {
-        self.worst_corner().at_centre.slope
+    /// Returns the direction of the process in which its dies fail, with the length of the share that explains.
+    pub(super) fn failing_direction(&self) -> DVector<f64> {
+        let CornerModel { process_slopes, process_variance, .. } = self.model();
+        process_slopes * (-self.sign / (process_variance + self.blur).sqrt())
     }
 
-    /// Returns the way in radii over which the margin changes by one sigma. It is near 0 if the spec does not vary.
-    pub(super) fn edge_width(&self) -> f64 {
-        self.worst_corner().at_centre.process_variance.sqrt() / self.slope()
+    /// Returns the change of the mean that is one sigma at the centre, for a margin of so many `sigmas`.
+    pub(super) fn unit(&self, sigmas: f64) -> f64 {
+        let least = if sigmas < 0.0 { self.tuning.shortfall_unit } else { 0.0 };
+        (self.model().process_variance + self.model().model_variance + least * least).sqrt()
     }
 
-    /// Whether the limit has a sharp edge, and design `x` lies near or beyond it.
-    pub(super) fn is_edge_near(&self, x: &DVector<f64>) -> bool {
-        let room = || self.margin(&self.surrogate.at(x), self.worst_corner()).value / self.slope();
-        self.edge_width() < SHARP_EDGE && room() < NEAR_EDGE
-    }
-
-    /// Returns the limit's log hazard over its worst corners, ln (Σ hᵖ) / p.
-    pub(super) fn log_hazard(&self, at: &AtDesign<'_>, caution: Caution) -> Sloped {
-        let term_of = |(_, corner): &(CornerId, &CornerModel)| {
-            let sigmas = self.sigmas(at, corner, caution);
-            let hazard = limit_hazard(sigmas.value);
-            Sloped { value: hazard.logarithm, gradient: hazard.by_sigmas * sigmas.gradient }
-        };
-        soft_maximum(&self.corners.iter().map(term_of).collect::<Vec<_>>(), self.corner_power)
-    }
-
-    /// Returns ±(μ − bound).
-    pub(super) fn margin(&self, at: &AtDesign<'_>, corner: &CornerModel) -> Sloped {
-        let mean = at.mean(corner);
-        Sloped { value: self.sign * (mean.value - self.bound), gradient: self.sign * mean.gradient }
-    }
-
-    /// Returns z(x), which is negative where the mean misses the limit.
-    pub(super) fn sigmas(&self, at: &AtDesign<'_>, corner: &CornerModel, caution: Caution) -> Sloped {
-        let Caution { variance_share: kappa, standard_errors: e, blur } = caution;
-        let (mut margin, m) = (self.margin(at, corner), at.model_variance(corner));
-        let error = (m.value + LEAST_MODEL_VARIANCE).sqrt();
-        margin.value -= e * error;
-        margin.gradient.axpy(-e / (2.0 * error), &m.gradient, 1.0);
-        if margin.value < 0.0 {
-            let unit = self.shortfall_unit;
-            return Sloped { value: margin.value / unit, gradient: margin.gradient / unit };
+    /// Returns z, which is negative where the mean misses the limit.
+    pub(super) fn sigmas(&self, at: &AtDesign<'_>) -> Sloped {
+        let (model, Caution { variance_share, standard_errors, .. }) = (self.model(), self.caution);
+        let (mean, v, m) = (at.mean(model), at.process_variance(model), at.model_variance(model));
+        if self.on == Statistic::Sigma {
+            return self.of_sigma(mean, v.sqrt());
         }
-        let v = at.process_variance(corner);
-        let widening = (self.tail_factor * (1.0 + e * self.spread_error)).powi(2);
-        let blurring = ((blur * self.slope()).powi(2) - corner.at_centre.process_variance).max(0.0);
-        let spread = (widening * v.value + kappa * m.value + blurring).sqrt();
-        let spread_gradient = (widening * v.gradient + kappa * m.gradient) / (2.0 * spread);
-        let z = margin.value / spread;
-        Sloped { value: z, gradient: (margin.gradient - z * spread_gradient) / spread }
+        let error = if self.caution.is_for_a_step {
+            Sloped::constant(model.model_variance, m.gradient.len())
+        } else {
+            m.clone()
+        };
+        let margin = (mean - self.bound) * self.sign - error.sqrt() * standard_errors;
+        if self.on == Statistic::Mean {
+            margin * self.blur.sqrt().recip() + self.aimed_sigmas
+        } else if margin.value < 0.0 {
+            // In units of the spread at x, more variance would look like progress.
+            margin * self.unit(-1.0).recip()
+        } else {
+            self.tail.sigmas(margin / (v * self.widening.powi(2) + m * variance_share + self.blur).sqrt())
+        }
     }
-}
 
-/// Returns the log hazard of design `x` by all the `sides` of one surrogate, of which there must be some.
-pub(super) fn log_hazard_of_sides(sides: &[LimitModel<'_>], x: &DVector<f64>, caution: Caution) -> Sloped {
-    let at = sides[0].surrogate.at(x);
-    soft_maximum(&sides.iter().map(|side| side.log_hazard(&at, caution)).collect::<Vec<_>>(), 1.0)
-}
-
-/// Returns τ for a spec that is s + q s² in its own sigmas along its worst direction, with a limit k sigmas out.
-///
-/// That quantile lies k + q (k² − 1) from the mean, as in the Cornish-Fisher expansion, and τ is this over k.
-fn tail_factor(q: f64, k: f64) -> f64 {
-    (1.0 + q * (k * k - 1.0) / k).clamp(LEAST_TAIL_FACTOR, GREATEST_TAIL_FACTOR)
-}
-
-/// Returns the p at which two corners of equal hazard add up rightly, given their correlation ρ and margin k.
-///
-/// Mostly the same dies fail at both, so a plain sum would count those twice.
-///
-/// ```text
-/// 2^(1/p) = 2 − shared,    shared ≈ 2 Φ(−k √((1 − ρ) / (1 + ρ)))
-/// ```
-fn corner_power(correlation: f64, k: f64) -> f64 {
-    let rho = correlation.clamp(0.0, 1.0);
-    let shared = 2.0 * normal_cdf(-k * ((1.0 - rho) / (1.0 + rho)).sqrt());
-    (std::f64::consts::LN_2 / (2.0 - shared).ln()).min(GREATEST_CORNER_POWER)
-}
-
-/// Returns ln (Σ exp(power · term)) / power. Its gradient is that of each term, weighted by the term's share.
-pub(super) fn soft_maximum(terms: &[Sloped], power: f64) -> Sloped {
-    let total = log_sum_exp(&terms.iter().map(|term| power * term.value).collect::<Vec<_>>());
-    let mut gradient = DVector::zeros(terms[0].gradient.len());
-    for term in terms {
-        gradient.axpy((power * term.value - total).exp(), &term.gradient, 1.0);
+    /// σ is half the way between the spec's own values at μ ± √v.
+    fn of_sigma(&self, mean: Sloped, spread: Sloped) -> Sloped {
+        let [above, below] = [1.0, -1.0].map(|side| self.surrogate.in_own_units(mean.clone() + spread.clone() * side));
+        let errors = self.caution.standard_errors.max(self.caution.variance_share);
+        let room = self.tuning.sigma_room + errors * self.surrogate.spread_error(self.model());
+        let excess = ((above - below) * (0.5 / self.bound) + f64::MIN_POSITIVE).ln() + room;
+        excess * -SIGMA_EDGE.recip() + self.aimed_sigmas
     }
-    Sloped { value: total / power, gradient }
 }

@@ -1,229 +1,202 @@
-//! The merit function: how good the models hold a design to be, for one [`Aim`].
-//!
-//! ```text
-//! H(x)    = Σ h(x)                                      over the limits, and the boundary of the dies that work
-//! cost(x) = f(x) + P softplus(S (ln H(x) − aim)) / S
-//! ```
-//!
-//! h is a [limit's](super::margin) hazard. Their sum treats the limits as independent. P is the
-//! [multiplier](super::step::Multiplier) of the penalty for missing the aim, and S says how sharply that sets in. f is the objective. Without
-//! one, f is a slight pull towards the start, so that no size grows for a margin that nobody wants.
+//! How good the models hold a design to be, for one [`Aim`]: the sigmas Z of its yield, and its cost.
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
-use super::aim::{Aim, Improved};
-use super::margin::{Caution, LimitModel, log_hazard_of_sides, soft_maximum};
+use super::aim::{Aim, Statistic};
+use super::hazard::{self, Overlap};
+use super::margin::{Caution, Margin};
 use super::models::{Models, SpecModel};
-use super::objective::ObjectiveModel;
-use super::settings::{GREATEST_SHORTFALL, HOME_PULL, LEAST_LOG_HAZARD, PENALTY_SHARPNESS, UNMODELLED_HAZARD};
-use super::spread::SpreadModel;
+use super::objective::Objective;
 use crate::sloped::Sloped;
-use base::math::{argmin, softplus};
+use base::math::{argmin, ascending};
 use model::{Limit, Model, Slopes, SpecId};
+use surrogate::dense;
+
+/// These are the sigmas of a design that nothing can fail, and their negative those of one that nothing can pass.
+const CERTAIN: f64 = 40.0;
 
 pub(super) struct Merit<'a> {
     pub(super) models: &'a Models,
     pub(super) aim: &'a Aim,
-    /// The two sides of one spec stand together.
-    pub(super) limits: Vec<LimitModel<'a>>,
-    pub(super) spreads: Vec<SpreadModel<'a>>,
-    /// The hazard of the limits that have no model and are not met. No step can change it.
-    pub(super) unmodelled_hazard: f64,
-    objective: Option<ObjectiveModel<'a>>,
-    home: DVector<f64>,
+    pub(super) margins: Vec<Margin<'a>>,
+    /// Each margin's sigmas at the centre.
+    pub(super) at_centre: Vec<Sloped>,
+    overlaps: Vec<Option<Overlap>>,
+    pub(super) objective: Objective<'a>,
 }
 
 impl<'a> Merit<'a> {
-    pub(super) fn new(models: &'a Models, aim: &'a Aim, home: &[f64]) -> Self {
-        let mut limits = Vec::new();
-        let mut unmodelled_hazard = if models.has_working_die { 0.0 } else { UNMODELLED_HAZARD };
-        for limit in &aim.limits {
-            match &models.specs[&limit.spec] {
-                SpecModel::Fitted(_) => limits.extend(LimitModel::all_of(models, limit, aim.sigmas())),
-                SpecModel::Level(value) if limit.sign * (value - limit.bound) >= 0.0 => {}
-                SpecModel::Level(_) | SpecModel::Unmeasured => unmodelled_hazard += UNMODELLED_HAZARD,
-            }
-        }
-        limits.extend(models.boundaries.iter().map(|boundary| LimitModel::new(boundary, None, aim.sigmas())));
-        let mut spreads = Vec::new();
-        for limit in &aim.sigma_limits {
-            match &models.specs[&limit.spec] {
-                SpecModel::Fitted(surrogate) => spreads.push(SpreadModel::new(surrogate, limit, aim.sigmas())),
-                SpecModel::Level(_) => {}
-                SpecModel::Unmeasured => unmodelled_hazard += UNMODELLED_HAZARD,
-            }
-        }
-        let objective = aim.objective.as_ref().and_then(|objective| ObjectiveModel::new(models, objective));
-        Self { models, aim, limits, spreads, unmodelled_hazard, objective, home: models.offset_of(home) }
+    /// Without a cost in the `aim`, a design is the better the nearer it is to `home`.
+    pub(super) fn new(models: &'a Models, aim: &'a Aim, caution: Caution, home: &[f64]) -> Self {
+        let (margins, objective) = (Margin::all(models, aim, caution), Objective::new(models, aim, home));
+        let mut merit = Self { models, aim, margins, at_centre: Vec::new(), overlaps: Vec::new(), objective };
+        merit.at_centre = merit.margins_at(&models.origin());
+        merit.overlaps = merit.overlaps();
+        merit
     }
 
     /// Returns the merit for a descent that is at home at the centre of the `models`.
-    pub(super) fn at(models: &'a Models, aim: &'a Aim) -> Self {
-        Self::new(models, aim, &models.centre)
+    pub(super) fn at(models: &'a Models, aim: &'a Aim, caution: Caution) -> Self {
+        Self::new(models, aim, caution, &models.centre)
     }
 
-    pub(super) fn has_nothing_to_follow(&self) -> bool {
-        self.limits.is_empty() && self.spreads.is_empty() && self.unmodelled_hazard > 0.0
-    }
-
-    /// Returns ln H(x), with the hazard that has no model.
-    pub(super) fn log_hazard(&self, x: &DVector<f64>, caution: Caution) -> Sloped {
-        self.log_hazard_above(self.unmodelled_hazard.ln(), x, caution)
-    }
-
-    /// Returns by how much ln H(x) is above the aim.
-    pub(super) fn excess(&self, x: &DVector<f64>, caution: Caution) -> f64 {
-        self.log_hazard(x, caution).value - self.aim.aimed_log_hazard
-    }
-
-    pub(super) fn log_hazard_at_centre(&self) -> f64 {
-        self.log_hazard(&self.models.origin(), Caution::EXPECTED).value
-    }
-
-    fn log_hazard_above(&self, floor: f64, x: &DVector<f64>, caution: Caution) -> Sloped {
-        let mut terms = vec![Sloped { value: floor.max(LEAST_LOG_HAZARD), gradient: DVector::zeros(x.len()) }];
-        let by_spec = self.limits.chunk_by(|a, b| std::ptr::eq(a.surrogate, b.surrogate));
-        terms.extend(by_spec.map(|sides| log_hazard_of_sides(sides, x, caution)));
-        terms.extend(self.spreads.iter().map(|spread| spread.log_hazard(x, caution)));
-        soft_maximum(&terms, 1.0)
-    }
-
-    /// Returns cost(x), which a step minimizes. It leaves out the hazard that has no model, which would only flatten it.
-    pub(super) fn cost(&self, x: &DVector<f64>, caution: Caution, multiplier: f64) -> Sloped {
-        let objective = self.objective.as_ref().map_or_else(|| self.pull_towards_home(x), |model| model.cost(x));
-        let log_hazard = self.log_hazard_above(LEAST_LOG_HAZARD, x, caution);
-        let excess = PENALTY_SHARPNESS * (log_hazard.value - self.aim.aimed_log_hazard);
-        Sloped {
-            value: objective.value + multiplier * softplus(excess) / PENALTY_SHARPNESS,
-            gradient: objective.gradient + multiplier / (1.0 + (-excess).exp()) * log_hazard.gradient,
-        }
-    }
-
-    /// Returns Σᵢ w (√(1 + dᵢ²) − 1), where d is the way from home in coordinates. Its slope never exceeds w.
-    fn pull_towards_home(&self, x: &DVector<f64>) -> Sloped {
-        let units = DVector::from_column_slice(&self.models.units);
-        let way = (x - &self.home).component_mul(&units);
-        let roots = way.map(|d| d.hypot(1.0));
-        Sloped {
-            value: HOME_PULL * roots.add_scalar(-1.0).sum(),
-            gradient: HOME_PULL * way.component_div(&roots).component_mul(&units),
-        }
-    }
-
-    /// Returns f(x) in a form that can be compared between fits: an objective is in its own units.
-    pub(super) fn comparable_cost(&self, x: &DVector<f64>) -> f64 {
-        let Some(Improved { spec, sign, .. }) = self.aim.objective else { return self.pull_towards_home(x).value };
-        match (&self.objective, &self.models.specs[&spec]) {
-            (Some(model), _) => -sign * model.in_own_units(x),
-            (None, SpecModel::Level(value)) => -sign * value,
-            (None, _) => f64::MAX,
-        }
-    }
-
-    /// Returns the sum of the means' shortfalls at design `x`, each as a share of its limit or of itself.
-    ///
-    /// Far outside a limit, a hazard depends on the scale of the fit. This can be compared between fits.
-    pub(super) fn shortfall(&self, x: &DVector<f64>) -> f64 {
-        let of_limit = |limit: &Limit| {
-            let value = match &self.models.specs[&limit.spec] {
-                SpecModel::Fitted(surrogate) => {
-                    let worst = LimitModel::new(surrogate, Some(limit), self.aim.sigmas()).worst_corner();
-                    surrogate.value(surrogate.at(x).mean(worst).value)
-                }
-                SpecModel::Level(value) => *value,
-                SpecModel::Unmeasured => return GREATEST_SHORTFALL,
-            };
-            (limit.sign * (limit.bound - value) / limit.bound.abs().max(value.abs())).max(0.0)
+    pub(super) fn margins_at(&self, x: &DVector<f64>) -> Vec<Sloped> {
+        let of_surrogate = |margins: &'_ [Margin<'a>]| {
+            let at = margins[0].surrogate.at(x);
+            margins.iter().map(|margin| margin.sigmas(&at)).collect::<Vec<_>>()
         };
-        let of_spread = |spread: &SpreadModel<'_>| (1.0 - (-spread.shortfall(x, Caution::NONE).value).exp()).max(0.0);
-        self.aim.limits.iter().map(of_limit).chain(self.spreads.iter().map(of_spread)).sum()
+        self.margins.chunk_by(|a, b| std::ptr::eq(a.surrogate, b.surrogate)).flat_map(of_surrogate).collect()
     }
 
-    /// Returns the limit that fails most at the centre.
-    pub(super) fn worst_limit(&self) -> Option<&LimitModel<'a>> {
-        argmin(self.limits.iter().map(|limit| limit.sigmas_at_centre)).map(|worst| &self.limits[worst])
+    /// Returns Z, given the sigmas of the `margins`. It leaves out the limits that have no model.
+    pub(super) fn joint(&self, margins: &[Sloped]) -> Sloped {
+        match margins {
+            [] => Sloped::constant(CERTAIN, self.models.units.len()),
+            _ => hazard::joint_margin(margins, &self.overlaps),
+        }
     }
 
-    /// Whether the fits miss much of what a die does to that limit's spec.
-    pub(super) fn misses_process(&self) -> bool {
-        self.worst_limit().is_some_and(|limit| limit.surrogate.misses_process)
+    pub(super) fn sigmas(&self, x: &DVector<f64>) -> Sloped {
+        self.joint(&self.margins_at(x))
     }
 
-    /// Returns ‖∇μ‖ / √v for that limit: the sigmas by which one radius of the design moves it.
-    pub(super) fn signal_to_noise(&self) -> f64 {
-        self.worst_limit().map_or(0.0, |limit| limit.edge_width().recip())
+    pub(super) fn sigmas_at_centre(&self) -> Sloped {
+        self.joint(&self.at_centre)
+    }
+
+    /// Finds for each margin how its failing dies overlap with those of riskier ones.
+    fn overlaps(&self) -> Vec<Option<Overlap>> {
+        let sigmas: Vec<f64> = self.at_centre.iter().map(|z| z.value).collect();
+        let mut order = ascending(&sigmas);
+        // Outside a limit its hazard is no rate of failures, and each such limit must keep its own slope.
+        order.retain(|&it| {
+            self.margins[it].on == Statistic::EachDie && (0.0..2.0 * self.aim.sigmas).contains(&sigmas[it])
+        });
+        let mut overlaps = vec![None; sigmas.len()];
+        if order.len() < 2 || !self.models.tuning.counts_overlaps {
+            return overlaps;
+        }
+        let directions: Vec<DVector<f64>> = order.iter().map(|&it| self.margins[it].failing_direction()).collect();
+        let directions = DMatrix::from_columns(&directions);
+        let products = dense::column_products(&directions, &directions);
+        let correlations = products.map_with_location(|a, b, product| {
+            // What a fit leaves unexplained is much the same at each corner of one spec.
+            let is_same_spec = std::ptr::eq(self.margins[order[a]].surrogate, self.margins[order[b]].surrogate);
+            let lengths = if is_same_spec { (products[(a, a)] * products[(b, b)]).sqrt() } else { 1.0 };
+            (product / lengths.max(f64::MIN_POSITIVE)).min(1.0)
+        });
+        let sorted: Vec<f64> = order.iter().map(|&it| sigmas[it]).collect();
+        for (rank, &own) in order.iter().enumerate() {
+            overlaps[own] = Overlap::of(rank, &sorted, &correlations).map(|it| Overlap { with: order[it.with], ..it });
+        }
+        overlaps
+    }
+
+    /// Whether some limit is missed that has no model, and no other shows a way.
+    pub(super) fn has_nothing_to_follow(&self) -> bool {
+        self.margins.is_empty() && self.models.is_blind_to(self.aim)
+    }
+
+    /// Returns Z at design `x`, or far less if some limit is missed that has no model.
+    pub(super) fn sigmas_of_all(&self, x: &DVector<f64>) -> f64 {
+        let modelled = self.sigmas(x).value;
+        if self.models.is_blind_to(self.aim) { modelled.min(0.0) - CERTAIN } else { modelled }
+    }
+
+    /// Returns how far the mean misses each limit at design `x`, in a form that can be compared between fits.
+    pub(super) fn shortfalls(&self, x: &DVector<f64>) -> Vec<f64> {
+        let of_limit = |limit: &Limit| match &self.models.specs[&limit.spec] {
+            SpecModel::Fitted(surrogate) => {
+                let at = surrogate.at(x);
+                let own = surrogate.corners.iter_enumerated().filter(|&(corner, _)| limit.corners.contains(corner));
+                let worst = own.map(|(_, model)| limit.sign * at.mean(model).value).fold(f64::INFINITY, f64::min);
+                shortfall_of(limit, Some(surrogate.value(limit.sign * worst)))
+            }
+            SpecModel::Level(value) => shortfall_of(limit, Some(*value)),
+            SpecModel::Unmeasured => shortfall_of(limit, None),
+        };
+        self.aim.limits_on_dies().map(of_limit).collect()
+    }
+
+    /// Returns about how far in radii the centre is from the aim. It is negative inside.
+    pub(super) fn way_back(&self) -> f64 {
+        let way = |z: &Sloped, aim: f64| (aim - z.value) / z.gradient.lp_norm(1);
+        // A margin that is missed has another scale than one that is kept, and its edge is mostly sharp.
+        let missed = self.at_centre.iter().filter(|z| z.value < 0.0).map(|z| way(z, 0.5));
+        missed.reduce(f64::max).unwrap_or_else(|| way(&self.sigmas_at_centre(), self.aim.sigmas))
+    }
+
+    /// Returns the margin that fails most at the centre.
+    pub(super) fn worst(&self) -> Option<&Margin<'a>> {
+        argmin(self.at_centre.iter().map(|z| z.value)).map(|worst| &self.margins[worst])
     }
 
     /// Returns the direction in which the process moves each spec that has a limit, at its worst corner.
     pub(super) fn slopes(&self, problem: &Model) -> Slopes {
         let of_spec = |spec: SpecId| {
             let surrogate = self.models.surrogate(spec)?;
-            let limit = self.limits.iter().find(|limit| std::ptr::eq(limit.surrogate, surrogate))?;
-            let direction = limit.worst_corner().process_direction();
+            let margin = self.margins.iter().find(|margin| std::ptr::eq(margin.surrogate, surrogate))?;
+            let direction = margin.model().process_direction();
             direction.sum().is_finite().then(|| direction.data.into())
         };
         Slopes(problem.specs.keys().map(|spec| of_spec(spec).unwrap_or_default()).collect())
     }
+}
 
-    /// Returns the longest way, in radii, that any one limit needs from the centre to have the aim's k sigmas.
-    ///
-    /// ```text
-    /// (k √v − margin) / ‖∇(margin − k √v)‖₁
-    /// ```
-    pub(super) fn way_back(&self) -> f64 {
-        let k = self.aim.sigmas();
-        let of_limit = |limit: &LimitModel<'_>| {
-            let (at, corner) = (limit.surrogate.at(&self.models.origin()), limit.worst_corner());
-            let (margin, spread) = (limit.margin(&at, corner), at.spread(corner));
-            (k * spread.value - margin.value) / (margin.gradient - k * spread.gradient).lp_norm(1)
-        };
-        let shortfalls = self.spreads.iter().map(|spread| spread.shortfall(&self.models.origin(), Caution::NONE));
-        let of_spreads = shortfalls.map(|shortfall| shortfall.value / shortfall.gradient.lp_norm(1));
-        self.limits.iter().map(of_limit).chain(of_spreads).fold(0.0, f64::max)
-    }
+/// Returns by what share of the limit or of itself a `value` misses. That is at most 2, as it is without a value.
+pub(super) fn shortfall_of(limit: &Limit, value: Option<f64>) -> f64 {
+    value.map_or(2.0, |value| (limit.sign * (limit.bound - value) / limit.bound.abs().max(value.abs())).max(0.0))
 }
 
 #[cfg(test)]
 mod tests {
+    use std::sync::Arc;
+
     use super::*;
     use crate::sloped::gradient_error;
-    use crate::trust_region::models::{Die, Modeller, Window};
+    use crate::trust_region::Tuning;
+    use crate::trust_region::aim::{Cost, Demand};
+    use crate::trust_region::models::{Die, Modeller, Threads};
     use base::random;
     use model::{Outcome, Point};
 
     #[test]
-    fn the_merit_has_the_gradient_of_its_values() {
+    fn the_yield_and_the_cost_have_the_gradients_of_their_values() {
         let text = "[design]\nw = { min = 1, max = 9, start = 3 }\nl = { min = 1, max = 9, start = 3 }\n\
                     [process]\na = { sigma = '1 / sqrt(w * l)' }\nb = { sigma = 1 }\n\
-                    [spec.near]\nmin = 0\n[spec.missed]\nmax = -4\n[spec.area]\n\
-                    [corner.hot]\ntemp = 100\n[corner.cold]\ntemp = 0\n[goal]\nyield = 0.9\nminimize = 'area'";
-        let problem = load::load_text(text, &[]).unwrap().model;
-        let (mut modeller, mut rng) = (Modeller::new(&problem, None), random::generator(1, random::Purpose::Search));
+                    [spec.near]\nmin = 0\nmax_sigma = 0.5\n[spec.missed]\nmax = -4\n[spec.area]\n\
+                    [corner.hot]\ntemp = 100\n[corner.cold]\ntemp = 0\n[goal]\nyield = 0.9\nminimize = ['area', 'near']";
+        let (problem, tuning) = (load::load_text(text, &[]).unwrap().model, Arc::new(Tuning::default()));
+        let (mut modeller, mut rng) =
+            (Modeller::new(&problem, None, &tuning), random::generator(1, random::Purpose::Search));
         for index in 0..60 {
             let (x, z, corner) = (random::normals(&mut rng, 2), random::normals(&mut rng, 2), index % 2);
             // Without noise the kernel is so near singular that small differences are mostly rounding.
-            let noise = random::normal(&mut rng);
-            let near = 1.5 + x[0].sin() + 0.3 * z[0] * (1.0 + x[1]) + 0.2 * x[1] * corner as f64 + 0.1 * noise;
+            let noise = 0.1 * random::normal(&mut rng);
+            let near = 1.5 + x[0].sin() + 0.3 * z[0] * (1.0 + x[1]) + 0.2 * x[1] * corner as f64 + noise;
             let outcome = match z[1] + x[0] < 2.0 {
-                true => Outcome::measured([near, x[0] * x[1] + z[1] * z[1] + 0.1 * noise, x[0] + x[1] + 0.1 * noise]),
+                true => Outcome::measured([near, x[0] * x[1] + z[1] * z[1] + noise, 5.0 + x[0] + x[1] + noise]),
                 false => Outcome::failed("it collapsed"),
             };
             modeller.remember(x, &Point::new([3.0, 3.0], z).at_corner(corner), Die::Plain, &outcome);
         }
-        // Only a second fit has the parts that follow the direction of the process.
-        modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0], Window::Usual);
-        let models = modeller.fit(&problem, &[0.0, 0.0], vec![1.0, 1.0], Window::Usual);
+        let models = modeller.fit(&problem, &[0.0, 0.0], &[1.0, 1.0], 1, &Threads::default());
         assert!(!models.boundaries.is_empty() && !problem.process.sigma_laws.is_empty());
 
-        let improving = Aim::of(&problem);
-        let plain = Aim { objective: None, ..improving.clone() };
-        for aim in [&improving, &plain, &Aim::relaxing(&problem, 0.9, &problem.specs.raw[1].limits[0], 0.5)] {
-            let merit = Merit::new(&models, aim, &[0.3, -0.4]);
-            for caution in [Caution::EXPECTED, Caution::SURE] {
-                let cost = |x: &[f64]| merit.cost(&DVector::from_column_slice(x), caution, 2.0);
+        let whole = Aim::of(&problem, &tuning);
+        let [near, missed, _] = &whole.demands[..] else { unreachable!() };
+        let quantile = Cost { spec: missed.limit.spec, sigmas: 2.0, ..whole.costs[0].clone() };
+        let relaxing = Aim { demands: vec![near.clone()], costs: vec![quantile], ..whole.clone() };
+        let plain =
+            Aim { demands: vec![Demand { on: Statistic::Mean, ..near.clone() }], costs: Vec::new(), ..whole.clone() };
+        for aim in [&whole, &relaxing, &plain] {
+            for caution in [Caution::EXPECTED, Caution::of_errors(1.0)] {
+                let merit = Merit::new(&models, aim, caution.blurred(0.2), &[0.3, -0.4]);
+                let sigmas = |x: &[f64]| merit.sigmas(&DVector::from_column_slice(x));
+                let cost = |x: &[f64]| merit.objective.cost(&DVector::from_column_slice(x));
                 for point in [[0.1, -0.2], [-0.7, 0.5], [0.9, 0.8]] {
-                    let error = gradient_error(cost, &point);
-                    assert!(error < 1e-4, "{error} at {point:?}");
+                    let errors = [gradient_error(sigmas, &point), gradient_error(cost, &point)];
+                    assert!(errors.iter().all(|&error| error < 1e-3), "{errors:?} at {point:?}");
                 }
             }
         }

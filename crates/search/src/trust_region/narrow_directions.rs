@@ -1,57 +1,64 @@
-//! Keeps the probes inside a narrow valley, where one spec allows little room and the other directions allow much.
+//! Keeps the probes inside a narrow valley, where some spec allows little room and the other directions allow much.
 //!
 //! A probe far outside the valley shows only its steep sides. So a probe's move in each narrow direction is shortened,
-//! and its move along the valley is kept.
+//! and its move along the valley is kept. With s each risk's steepness, those directions are the eigenvectors of
+//!
+//! ```text
+//! M = the running mean of Σ s sᵀ,    and a direction's width is 1 / √(its eigenvalue)
+//! ```
 
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
-use super::merit::Merit;
-use super::settings::{LEAST_LEVERAGE, LEAST_SHARE_OF_NARROW_MOVE};
+use super::focus::Focus;
+use super::tuning::Tuning;
+use base::math::descending;
 
-/// The narrowest comes first.
-#[derive(Default)]
-pub(super) struct NarrowDirections(Vec<NarrowDirection>);
+/// A narrow direction is left alone if the free variables hold less of it than this, since they would move far.
+const LEAST_LEVERAGE: f64 = 0.1;
 
-/// The direction, in coordinates, in which one limit's margin changes.
-struct NarrowDirection {
-    normal: DVector<f64>,
-    /// The distance along it that changes the margin by its own size and one sigma.
-    width: f64,
+pub(super) struct NarrowDirections {
+    /// M
+    metric: DMatrix<f64>,
+    /// Each direction with its width, the narrowest first.
+    all: Vec<(DVector<f64>, f64)>,
 }
 
 impl NarrowDirections {
-    pub(super) fn around(merit: &Merit<'_>, x: &DVector<f64>) -> Self {
-        let units = DVector::from_column_slice(&merit.models.units);
-        let mut directions = Vec::new();
-        for limit in &merit.limits {
-            let (at, corner) = (limit.surrogate.at(x), limit.worst_corner());
-            let margin = limit.margin(&at, corner);
-            let slopes = margin.gradient.component_div(&units);
-            let sigma = (at.process_variance(corner).value + at.model_variance(corner).value).sqrt();
-            let width = (margin.value.abs() + sigma) / slopes.norm();
-            directions.extend(width.is_finite().then(|| NarrowDirection { normal: slopes.normalize(), width }));
+    pub(super) fn new(variables: usize) -> Self {
+        Self { metric: DMatrix::zeros(variables, variables), all: Vec::new() }
+    }
+
+    pub(super) fn learn(&mut self, focus: &Focus, tuning: &Tuning) {
+        let kept = tuning.memory_of_narrow_directions;
+        self.metric *= kept;
+        for steepness in focus.risks.iter().map(|risk| &risk.steepness).filter(|it| it.norm_squared().is_finite()) {
+            self.metric.ger(1.0 - kept, steepness, steepness, 1.0);
         }
-        directions.sort_by(|a, b| a.width.total_cmp(&b.width));
-        Self(directions)
+        let eigen = self.metric.clone().symmetric_eigen();
+        let with_width =
+            |place: usize| (eigen.eigenvectors.column(place).into(), eigen.eigenvalues[place].sqrt().recip());
+        self.all = descending(eigen.eigenvalues.iter().copied()).into_iter().map(with_width).collect();
     }
 
     /// Returns a `shift` of this `reach`, shortened in each direction that is narrower. Coarse grids keep their steps.
-    pub(super) fn drawn_in(&self, shift: &DVector<f64>, reach: f64, grid_steps: &[f64]) -> DVector<f64> {
+    pub(super) fn drawn_in(
+        &self,
+        shift: &DVector<f64>,
+        reach: f64,
+        grid_steps: &[f64],
+        tuning: &Tuning,
+    ) -> DVector<f64> {
         let is_free = DVector::from_fn(shift.len(), |axis, _| f64::from(grid_steps[axis] <= reach));
-        let mut drawn_in = shift.clone();
-        let mut used_directions: Vec<DVector<f64>> = Vec::new();
-        for narrow in self.0.iter().take_while(|narrow| narrow.width < reach) {
+        let (mut drawn_in, mut corrections) = (shift.clone(), Vec::<DVector<f64>>::new());
+        for (normal, width) in self.all.iter().take_while(|(_, width)| *width < reach) {
             // Moving at right angles to the narrower directions' corrections leaves those as they are.
-            let mut direction = narrow.normal.component_mul(&is_free);
-            for used in &used_directions {
-                direction -= used * used.dot(&direction);
-            }
-            let leverage = direction.dot(&narrow.normal);
+            let direction =
+                corrections.iter().fold(normal.component_mul(&is_free), |rest, it| &rest - it * it.dot(&rest));
+            let leverage = direction.dot(normal);
             if leverage >= LEAST_LEVERAGE {
-                let kept = (narrow.width / reach).max(LEAST_SHARE_OF_NARROW_MOVE);
-                let excess = narrow.normal.dot(&drawn_in) - kept * narrow.normal.dot(shift);
-                drawn_in.axpy(-excess / leverage, &direction, 1.0);
-                used_directions.push(direction.normalize());
+                let kept = (width / reach).max(tuning.least_share_of_narrow_move);
+                drawn_in.axpy((kept * normal.dot(shift) - normal.dot(&drawn_in)) / leverage, &direction, 1.0);
+                corrections.push(direction.normalize());
             }
         }
         drawn_in

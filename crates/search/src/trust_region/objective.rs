@@ -1,77 +1,86 @@
-//! The model of what a descent improves, at its worst corner.
+//! The model of what a descent lowers.
 //!
 //! ```text
 //! a spec's mean, or its quantile k sigmas towards the bad side:    μ ∓ k √v
 //! that quantile of |u|, for a spec that hides the sign of u:        √(μ² + c² v) + k √v
+//! two costs, of which the second breaks ties:                       f₁ f₂ʷ, with a small w
+//! no cost, and the way d from home:                                 Σᵢ √(1 + dᵢ²) − 1
 //! ```
 //!
 //! The root is |μ| where the dies keep to one side of the crease. At the crease both tails fail, which adds c sigmas.
 
 use nalgebra::DVector;
 
-use super::aim::Improved;
-use super::models::{CornerModel, Fold, Models, Surrogate};
-use super::settings::{LEAST_OBJECTIVE_SLOPE, SIGMAS_FOR_SECOND_TAIL};
+use super::aim::{Aim, Cost};
+use super::models::{CornerModel, Models, SpecModel, Surrogate};
 use crate::sloped::Sloped;
 
-pub(super) struct ObjectiveModel<'a> {
-    objective: &'a Improved,
-    surrogate: &'a Surrogate,
-    /// With a fold, the surrogate is that of u.
-    fold: Option<Fold>,
-    corner: &'a CornerModel,
-    /// This turns its value into f, a cost that changes by about 1 from the centre to the region's best vertex.
-    factor: f64,
+/// c. A yield of 99% needs 2.58 sigmas against two tails, and 2.33 against one.
+const SIGMAS_FOR_SECOND_TAIL: f64 = 0.25;
+
+pub(super) struct Objective<'a> {
+    models: &'a Models,
+    /// Each with its worst corner at the centre, if it has a fit.
+    costs: Vec<(&'a Cost, Option<(&'a Surrogate, &'a CornerModel)>)>,
+    home: DVector<f64>,
 }
 
-impl<'a> ObjectiveModel<'a> {
-    pub(super) fn new(models: &'a Models, objective: &'a Improved) -> Option<Self> {
-        // The plain fit of a spec with a crease knows its mean well enough, but not its tail.
-        let unfolded = models.unfolded.get(&objective.spec).filter(|_| objective.sigmas > 0.0);
-        let surrogate = unfolded.map_or(models.surrogate(objective.spec), |unfolded| Some(&unfolded.surrogate))?;
-        let fold = unfolded.map(|unfolded| unfolded.fold);
-        let merit_of = |corner: &CornerModel| {
-            let mean = corner.at_centre.mean;
-            let upright = if fold.is_some() { -(mean - surrogate.target(0.0)).abs() } else { objective.sign * mean };
-            upright - objective.sigmas * corner.at_centre.process_variance.sqrt()
-        };
-        let own = surrogate.corners.iter_enumerated().filter(|&(id, _)| objective.corners.contains(id));
-        let corner = own.map(|(_, corner)| corner).min_by(|a, b| merit_of(a).total_cmp(&merit_of(b)))?;
-        let unscaled = Self { objective, surrogate, fold, corner, factor: 1.0 };
-        let slope = unscaled.value(&models.origin()).gradient.lp_norm(1).max(LEAST_OBJECTIVE_SLOPE);
-        let towards_worse = if fold.is_some() { 1.0 } else { -objective.sign };
-        Some(Self { factor: towards_worse / slope, ..unscaled })
+impl<'a> Objective<'a> {
+    pub(super) fn new(models: &'a Models, aim: &'a Aim, home: &[f64]) -> Self {
+        let costs = aim.costs.iter().map(|cost| (cost, worst_corner(models, cost))).collect();
+        Self { models, costs, home: models.offset_of(home) }
     }
 
-    /// Returns f(x).
+    /// Returns the cost of design `x`, in a form that can be compared between fits.
     pub(super) fn cost(&self, x: &DVector<f64>) -> Sloped {
-        let Sloped { value, gradient } = self.value(x);
-        Sloped { value: self.factor * value, gradient: self.factor * gradient }
-    }
-
-    /// Returns the mean or the quantile at design `x`, in the spec's own units.
-    pub(super) fn in_own_units(&self, x: &DVector<f64>) -> f64 {
-        let fitted = self.surrogate.value(self.value(x).value);
-        self.fold.map_or(fitted, |fold| fold.value(fitted))
-    }
-
-    /// Returns the same in the units of the fit.
-    fn value(&self, x: &DVector<f64>) -> Sloped {
-        let at = self.surrogate.at(x);
-        let (mean, spread, k) = (at.mean(self.corner), at.spread(self.corner), self.objective.sigmas);
-        if self.fold.is_none() {
-            let shift = -self.objective.sign * k;
-            return Sloped {
-                value: mean.value + shift * spread.value,
-                gradient: mean.gradient + shift * spread.gradient,
-            };
-        }
-        let (crease, c) = (self.surrogate.target(0.0), SIGMAS_FOR_SECOND_TAIL);
-        let mu = mean.value - crease;
-        let root = mu.hypot(c * spread.value);
-        Sloped {
-            value: crease + root + k * spread.value,
-            gradient: mu / root * mean.gradient + (c * c * spread.value / root + k) * spread.gradient,
+        let mut costs = self.values(x).zip(&self.costs).map(|(value, (cost, _))| value * -cost.sign);
+        match (costs.next(), costs.next().filter(|second| second.value.is_normal())) {
+            (None, _) => self.way_from_home(x),
+            (Some(only), None) => only,
+            (Some(first), Some(second)) => {
+                let [first_sign, second_sign] = [first.value, second.value].map(f64::signum);
+                first * (second * second_sign).powf(first_sign * second_sign * self.models.tuning.tie_weight)
+            }
         }
     }
+
+    /// Returns each cost's mean or quantile at design `x`, in its spec's own units. It is infinite if it is not known.
+    pub(super) fn values(&self, x: &DVector<f64>) -> impl Iterator<Item = Sloped> {
+        self.costs.iter().map(|&(cost, fit)| match (fit, &self.models.specs[&cost.spec]) {
+            (Some((surrogate, corner)), _) => self.value(cost, surrogate, corner, x),
+            (None, SpecModel::Level(value)) => Sloped::constant(*value, x.len()),
+            (None, _) => Sloped::constant(-cost.sign * f64::INFINITY, x.len()),
+        })
+    }
+
+    fn value(&self, cost: &Cost, surrogate: &Surrogate, corner: &CornerModel, x: &DVector<f64>) -> Sloped {
+        let at = surrogate.at(x);
+        let (mean, v) = (at.mean(corner), at.process_variance(corner));
+        let reach = v.clone().sqrt() * cost.sigmas;
+        let Some(unfolded) = self.models.unfolded.get(&cost.spec).filter(|_| cost.sigmas > 0.0) else {
+            return surrogate.in_own_units(mean - reach * cost.sign);
+        };
+        let crease = surrogate.target(0.0);
+        let root = ((mean - crease).powf(2.0) + v * SIGMAS_FOR_SECOND_TAIL.powi(2)).sqrt();
+        unfolded.fold.value(surrogate.in_own_units(root + reach + crease))
+    }
+
+    fn way_from_home(&self, x: &DVector<f64>) -> Sloped {
+        let units = DVector::from_column_slice(&self.models.units);
+        let way = (x - &self.home).component_mul(&units);
+        let roots = way.map(|d| d.hypot(1.0));
+        Sloped { value: roots.add_scalar(-1.0).sum(), gradient: way.component_div(&roots).component_mul(&units) }
+    }
+}
+
+fn worst_corner<'a>(models: &'a Models, cost: &Cost) -> Option<(&'a Surrogate, &'a CornerModel)> {
+    // The plain fit of a spec with a crease knows its mean well enough, but not its tail.
+    let unfolded = models.unfolded.get(&cost.spec).filter(|_| cost.sigmas > 0.0);
+    let surrogate = unfolded.map_or(models.surrogate(cost.spec), |unfolded| Some(&unfolded.surrogate))?;
+    let merit_of = |&CornerModel { mean, process_variance, .. }: &CornerModel| {
+        let upright = if unfolded.is_some() { -(mean - surrogate.target(0.0)).abs() } else { cost.sign * mean };
+        upright - cost.sigmas * process_variance.sqrt()
+    };
+    let own = surrogate.corners.iter_enumerated().filter(|&(id, _)| cost.corners.contains(id));
+    Some((surrogate, own.map(|(_, corner)| corner).min_by(|a, b| merit_of(a).total_cmp(&merit_of(b)))?))
 }

@@ -1,87 +1,49 @@
-//! Tells when more simulations no longer help: when neither the yield nor the objective has set a record for long.
+//! Tells when more simulations no longer help: when the centres of two spans in a row are alike in yield and in cost.
 
 use super::aim::Aim;
-use super::incumbent::TestedCentre;
-use super::settings::{
-    BATCHES_IN_MEDIAN, COST_SCALE_IN_RANGES, DISPROVING_LOG_HAZARD, IDLE_WINDOWS, NEAR_AIM, NOTABLE_COST_SHARE,
-    NOTABLE_LOG_HAZARD, SHORTEST_WINDOW, SIMULATIONS_BEFORE_RECORDS, WINDOW_DIVISOR, WINDOW_PER_VARIABLE,
-};
+use super::candidates::Candidate;
+use super::tuning::Tuning;
 use base::math::{Moments, median};
 
-pub(super) struct Convergence {
-    /// The fewest simulations over which a gain is looked for.
-    shortest_window: usize,
-    /// The log hazard of each centre, and the least median of a few in a row.
-    log_hazards: Vec<f64>,
-    least_log_hazard: f64,
-    /// The cost of each centre that was at or near the aim, and the least median of a few in a row.
-    costs: Vec<f64>,
-    least_cost: f64,
-    /// The simulations so far, at the last record of either kind, and when a stall was last noted.
-    used: usize,
-    record_set_at: usize,
-    stall_noted_at: usize,
+/// A cost may be mostly an offset that no design changes, so it counts as at most so many times its range so far.
+const COST_IN_RANGES: f64 = 5.0;
+
+#[derive(Clone, Default)]
+pub(super) struct Progress {
+    /// The oldest comes first.
+    rounds: Vec<Round>,
 }
 
-impl Convergence {
-    pub(super) fn new(variables: usize) -> Self {
-        Self {
-            shortest_window: SHORTEST_WINDOW + WINDOW_PER_VARIABLE * variables,
-            log_hazards: Vec::new(),
-            least_log_hazard: f64::INFINITY,
-            costs: Vec::new(),
-            least_cost: f64::INFINITY,
-            used: 0,
-            record_set_at: 0,
-            stall_noted_at: 0,
-        }
-    }
-
-    /// Takes note of the `centre` as it is judged after `used` simulations.
-    pub(super) fn note(&mut self, used: usize, centre: &TestedCentre, aim: &Aim) {
-        self.used = used;
-        self.log_hazards.push(centre.log_hazard.max(aim.accepted_log_hazard));
-        let record = if used < SIMULATIONS_BEFORE_RECORDS { f64::INFINITY } else { self.least_log_hazard };
-        if let Some(log_hazard) = latest_median(&self.log_hazards).filter(|&it| it < record - NOTABLE_LOG_HAZARD) {
-            (self.least_log_hazard, self.record_set_at) = (log_hazard, used);
-        }
-        // A centre further off owes its cost to the limits that it breaks.
-        let is_near_aim = aim.objective.is_some() && centre.log_hazard < aim.aimed_log_hazard + NEAR_AIM;
-        self.costs.extend(is_near_aim.then_some(centre.cost));
-        let latest = latest_median(&self.costs);
-        if let Some(cost) = latest.filter(|&cost| cost < self.least_cost - NOTABLE_COST_SHARE * self.scale_of(cost)) {
-            (self.least_cost, self.record_set_at) = (cost, used);
-        }
-    }
-
-    /// Takes back a record of the yield that the models no longer hold even their `best` centre to have reached.
-    pub(super) fn revise(&mut self, best: &TestedCentre) {
-        if best.log_hazard > self.least_log_hazard + DISPROVING_LOG_HAZARD && !best.meets_aim {
-            self.least_log_hazard = best.log_hazard;
-        }
-    }
-
-    /// Whether the yield has been short of the aim and idle for another window. It says so once for each.
-    pub(super) fn takes_note_of_stall(&mut self, aim: &Aim) -> bool {
-        let is_idle = self.used >= self.record_set_at.max(self.stall_noted_at) + self.shortest_window;
-        let is_in_stall = is_idle && self.least_log_hazard > aim.accepted_log_hazard + NOTABLE_LOG_HAZARD;
-        if is_in_stall {
-            self.stall_noted_at = self.used;
-        }
-        is_in_stall
-    }
-
-    pub(super) fn has_ended(&self) -> bool {
-        self.used >= self.record_set_at + IDLE_WINDOWS * self.shortest_window.max(self.used / WINDOW_DIVISOR)
-    }
-
-    /// Returns the size of `cost`, or less where it is mostly an offset that no design changes.
-    fn scale_of(&self, cost: f64) -> f64 {
-        let Moments { min, max, .. } = self.costs.iter().copied().collect();
-        cost.abs().min(COST_SCALE_IN_RANGES * (max - min))
-    }
+#[derive(Clone)]
+struct Round {
+    simulations: usize,
+    sigmas: f64,
+    cost: f64,
 }
 
-fn latest_median(values: &[f64]) -> Option<f64> {
-    median(values.last_chunk::<BATCHES_IN_MEDIAN>()?.to_vec())
+impl Progress {
+    /// Takes note of the `centre` as it is judged after a batch of so many `simulations`.
+    pub(super) fn note(&mut self, simulations: usize, centre: &Candidate, aim: &Aim, tuning: &Tuning) {
+        // A centre that travels along the limits is often a little off its aim.
+        let enough = aim.accepted_sigmas - if aim.presses() { tuning.near_aim } else { 0.0 };
+        let cost = if aim.presses() { centre.cost } else { 0.0 };
+        self.rounds.push(Round { simulations, sigmas: centre.sigmas.min(enough), cost });
+    }
+
+    /// Whether it has been idle, over two spans of at least so many `simulations` and so many `rounds`.
+    pub(super) fn is_idle(&self, simulations: usize, rounds: usize, tuning: &Tuning) -> bool {
+        let mut sum = 0;
+        let short = self.rounds.iter().rev().take_while(|round| {
+            sum += round.simulations;
+            sum < simulations
+        });
+        let mut spans = self.rounds.rchunks_exact(rounds.max(short.count() + 1));
+        let (Some(later), Some(earlier)) = (spans.next(), spans.next()) else { return false };
+        let middle = |span: &[Round], of: fn(&Round) -> f64| median(span.iter().map(of).collect()).unwrap_or(0.0);
+        let change = |of: fn(&Round) -> f64| middle(later, of) - middle(earlier, of);
+        let Moments { min, max, .. } = self.rounds.iter().map(|round| round.cost).collect();
+        let scale = middle(later, |round| round.cost).abs().min(COST_IN_RANGES * (max - min));
+        let has_cost_changed = change(|round| round.cost).abs() > tuning.notable_cost_share * scale;
+        !has_cost_changed && change(|round| round.sigmas).abs() < tuning.notable_sigmas
+    }
 }

@@ -27,6 +27,9 @@ pub(crate) struct Pool {
     factory: Factory,
     /// A process that is forked from this one has the pool's memory, but none of its threads.
     process_id: u32,
+    /// Points that a later request will open with: before any thread has been offered them, and after.
+    expected: Option<Arc<Batch>>,
+    ahead: Option<Arc<Batch>>,
 }
 
 struct WorkerThread {
@@ -60,29 +63,30 @@ struct Replies {
 impl Pool {
     pub(crate) fn new(workers: usize, factory: Factory) -> Result<Self> {
         let threads = (0..workers).map(|_| WorkerThread::start(&factory)).collect::<Result<_>>()?;
-        Ok(Self { threads, factory, process_id: std::process::id() })
+        Ok(Self { threads, factory, process_id: std::process::id(), expected: None, ahead: None })
     }
 
     fn is_forked(&self) -> bool {
         std::process::id() != self.process_id
     }
 
-    fn collect(&mut self, batch: &Arc<Batch>, Request { is_cancelled, done, .. }: Request<'_>) -> Result<()> {
+    /// Hands on the replies of `batch`, whose points stand in the request from the place `first` on.
+    fn collect(&mut self, batch: &Batch, first: usize, request: &mut Request<'_>, open: &[Arc<Batch>]) -> Result<()> {
         loop {
             let Replies { uncollected, still_to_come } = batch.wait();
-            uncollected.into_iter().try_for_each(|(index, reply)| done(index, reply))?;
+            uncollected.into_iter().try_for_each(|(index, reply)| (request.done)(first + index, reply))?;
             if still_to_come == 0 {
                 return Ok(());
             }
-            if is_cancelled() {
+            if (request.is_cancelled)() {
                 return Err(Error::Cancelled);
             }
-            self.replace_stuck_threads(batch)?;
+            self.replace_stuck_threads(open)?;
         }
     }
 
     /// Nothing can stop a thread that is stuck inside ngspice. It ends if it ever returns.
-    fn replace_stuck_threads(&mut self, batch: &Arc<Batch>) -> Result<()> {
+    fn replace_stuck_threads(&mut self, open: &[Arc<Batch>]) -> Result<()> {
         for thread in self.threads.iter_mut().filter(|thread| thread.watchdog.poll()) {
             let stuck = std::mem::replace(thread, WorkerThread::start(&self.factory)?);
             if let Some(InHand { batch, index }) = stuck.in_hand.lock().take() {
@@ -91,31 +95,37 @@ impl Pool {
             log::warn!(
                 target: "yieldopt", "a simulation could not be interrupted, and its thread was abandoned; worker processes can be killed"
             );
-            thread.offer(batch);
+            open.iter().for_each(|batch| thread.offer(batch));
         }
         Ok(())
     }
 }
 
 impl Dispatcher for Pool {
-    fn run(&mut self, request: Request<'_>) -> Result<()> {
+    fn run(&mut self, mut request: Request<'_>) -> Result<()> {
         if self.is_forked() {
             return Err(Error::Simulator("this simulator was made before a fork; make one in this process".into()));
         }
         let Request { task, points, .. } = request;
-        let batch = Arc::new(Batch {
-            task,
-            points: points.to_vec(),
-            next: AtomicUsize::new(0),
-            replies: Lock::new(Replies { uncollected: Vec::new(), still_to_come: points.len() }),
-            all_finished: Condvar::new(),
-        });
-        // A narrow batch keeps to the first threads, so that the others need not load the circuit.
-        self.threads.iter().take(points.len()).for_each(|thread| thread.offer(&batch));
-        self.collect(&batch, request).inspect_err(|_| {
-            batch.next.store(points.len(), Ordering::Relaxed);
+        let begun = self.ahead.take_if(|ahead| ahead.opens(task, points));
+        let first_fresh = begun.as_ref().map_or(0, |begun| begun.points.len());
+        let (fresh, expected) = (Batch::new(task, points[first_fresh..].to_vec()), self.expected.take());
+        for batch in [&fresh].into_iter().chain(&expected) {
+            // A narrow batch keeps to the first threads, so that the others need not load the circuit.
+            self.threads.iter().take(batch.points.len() + first_fresh).for_each(|thread| thread.offer(batch));
+        }
+        self.ahead = expected.or(self.ahead.take());
+        let open: Vec<Arc<Batch>> = begun.iter().chain([&fresh]).chain(&self.ahead).cloned().collect();
+        let mut own = begun.iter().map(|begun| (begun, 0)).chain([(&fresh, first_fresh)]);
+        own.try_for_each(|(batch, first)| self.collect(batch, first, &mut request, &open)).inspect_err(|_| {
+            open.iter().for_each(|batch| batch.next.store(batch.points.len(), Ordering::Relaxed));
             self.threads.iter().for_each(|thread| thread.watchdog.abandon());
+            self.ahead = None;
         })
+    }
+
+    fn expect(&mut self, task: Task, points: Vec<Point>) {
+        self.expected = Some(Batch::new(task, points));
     }
 
     fn width(&self) -> usize {
@@ -163,6 +173,18 @@ impl WorkerThread {
 }
 
 impl Batch {
+    fn new(task: Task, points: Vec<Point>) -> Arc<Self> {
+        let replies = Lock::new(Replies { uncollected: Vec::new(), still_to_come: points.len() });
+        Arc::new(Self { task, points, next: AtomicUsize::new(0), replies, all_finished: Condvar::new() })
+    }
+
+    /// Whether a request of `points` for this `task` opens with its own.
+    fn opens(&self, task: Task, points: &[Point]) -> bool {
+        let is_same =
+            |(own, other): (&Point, &Point)| own == other && own.start == other.start && own.skipped == other.skipped;
+        self.task == task && self.points.len() <= points.len() && self.points.iter().zip(points).all(is_same)
+    }
+
     fn finish(&self, index: usize, reply: Reply) {
         let mut replies = self.replies.lock();
         replies.uncollected.push((index, reply));

@@ -15,7 +15,7 @@ use crate::trims::response::Response;
 use crate::warm::guess::Guess;
 use crate::worker::script_output::ScriptResults;
 use base::error::{Diagnostic, Error, Result};
-use model::{CornerId, DieRecord, FailureKind, Outcome, Point, TrimId, WarmStart, Weakest};
+use model::{CornerId, DieRecord, FailureKind, Outcome, Point, SpecId, TrimId, WarmStart, Weakest};
 use spice::circuit::Circuit;
 use spice::measure::AnalysisId;
 
@@ -151,15 +151,22 @@ pub(crate) struct Assignment<'a> {
     /// These travel beside their point, whose stored form has no place for them.
     start: Option<WarmStart>,
     record: Option<Arc<DieRecord>>,
+    skipped: Vec<SpecId>,
 }
 
 impl<'a> Assignment<'a> {
     pub(crate) fn new(task: Task, point: &'a Point) -> Self {
-        Self { task, point: Cow::Borrowed(point), start: point.start.clone(), record: point.record.clone() }
+        Self {
+            task,
+            point: Cow::Borrowed(point),
+            start: point.start.clone(),
+            record: point.record.clone(),
+            skipped: point.skipped.clone(),
+        }
     }
 
     pub(crate) fn unpack(self) -> (Task, Point) {
-        (self.task, Point { start: self.start, record: self.record, ..self.point.into_owned() })
+        (self.task, Point { start: self.start, record: self.record, skipped: self.skipped, ..self.point.into_owned() })
     }
 }
 
@@ -315,6 +322,10 @@ pub(crate) struct Request<'a> {
 pub(crate) trait Dispatcher: Send {
     /// Ends early, and interrupts the points in hand, at an error of `done` or once `is_cancelled`.
     fn run(&mut self, request: Request<'_>) -> Result<()>;
+
+    /// Lets it begin `points` once the next request has none left to hand out. The request after that may open with
+    /// them.
+    fn expect(&mut self, _task: Task, _points: Vec<Point>) {}
 
     fn width(&self) -> usize;
 

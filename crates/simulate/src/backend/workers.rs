@@ -44,6 +44,10 @@ impl Workers {
         self.dispatcher.width()
     }
 
+    pub(crate) fn expect(&mut self, task: Task, points: Vec<Point>) {
+        self.dispatcher.expect(task, points);
+    }
+
     /// Has ngspice parse the decks of `points`, and returns what it says of them.
     pub(crate) fn load(&mut self, points: &[Point]) -> Result<Vec<Diagnostic>> {
         let mut all = Vec::new();

@@ -192,6 +192,8 @@ impl PathProof {
                 _ if update == Update::Reload || (point.is_tentative && point.start.is_some()) => {
                     Task::Simulate(update)
                 }
+                // A point that leaves analyses out would prove nothing of theirs.
+                _ if !point.skipped.is_empty() => Task::Simulate(update),
                 [] if (count + 1).is_multiple_of(AUDIT_PERIOD) => Task::Audit(update),
                 [] => Task::Simulate(update),
                 _ if open.iter().all(|&(id, state)| self.may_put_off(id, state)) => Task::ParseFirst(update),

@@ -113,8 +113,7 @@ impl Worker {
             }
             Task::Bias(_) => failure.unwrap_or_else(|| Outcome::failed("the operating point was not run")).into(),
             Task::Count(_) => {
-                let answer =
-                    Box::new(results::measure(&self.circuit, point.corner, &mut self.output.results, failure).into());
+                let answer = Box::new(results::measure(&self.circuit, point, &mut self.output.results, failure).into());
                 let of_frequencies =
                     self.output.results.analyses.iter().filter(|own| own.is_valid && own.is_logarithmic);
                 let work = self.output.iterations + of_frequencies.map(|own| own.axis.len()).sum::<usize>();
@@ -128,7 +127,7 @@ impl Worker {
             Task::RunScripts if !self.output.script_results.is_empty() => {
                 Answer::ScriptResults(std::mem::take(&mut self.output.script_results))
             }
-            _ => results::measure(&self.circuit, point.corner, &mut self.output.results, failure).into(),
+            _ => results::measure(&self.circuit, point, &mut self.output.results, failure).into(),
         })
     }
 
@@ -155,6 +154,10 @@ impl Worker {
                 self.output.response = response;
                 None
             }),
+            _ if !point.skipped.is_empty() => {
+                let (agenda, trims) = circuit.agenda_without(point.corner, &point.skipped);
+                self.run_errands(task, point).and_then(|()| self.run_trimmed(task, point, trims, &agenda))
+            }
             _ => self.run_errands(task, point).and_then(|()| self.run_trimmed(task, point, setup.trims, &setup.agenda)),
         };
         match result {

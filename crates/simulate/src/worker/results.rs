@@ -10,7 +10,7 @@ use super::session::{Abort, Session};
 use crate::inspection::waveforms::{Waveform, Waveforms};
 use crate::library::messages;
 use base::wording;
-use model::{CornerId, FailureKind, Outcome, Reading, Weakest};
+use model::{FailureKind, Outcome, Point, Reading, Weakest};
 use spice::circuit::{Analysis, Circuit};
 use spice::measure::{AnalysisResults, LOOP_GAIN, Results, Samples, Signal, Sweep};
 use spice::netlist::{Deck, Spelling};
@@ -176,7 +176,7 @@ pub(crate) fn read_vector(
 /// `failed` already.
 pub(crate) fn measure(
     circuit: &Circuit,
-    corner: CornerId,
+    &Point { corner, ref skipped, .. }: &Point,
     results: &mut Results,
     mut failed: Option<Outcome>,
 ) -> Outcome {
@@ -185,7 +185,9 @@ pub(crate) fn measure(
     results.corner = Some(corner);
     // A spec that spans corners may read others of this one, and so comes after those.
     let own = |spans: bool| circuit.measures.iter_enumerated().filter(move |(_, named)| named.spans_corners == spans);
-    for (spec, named) in own(false).chain(own(true)).filter(|(_, named)| named.corners.contains(&corner)) {
+    for (spec, named) in
+        own(false).chain(own(true)).filter(|(spec, named)| named.corners.contains(&corner) && !skipped.contains(spec))
+    {
         let reading = named.measure.read(results).unwrap_or_else(|reason| {
             if named.required_at.contains(&corner) && failed.is_none() {
                 failed = Some(Outcome::failed_as(FailureKind::MeasureFailed, format!("{}: {reason}", named.name)));

@@ -61,7 +61,7 @@ struct Simulated {
 
 impl Simulated {
     fn outcome(&mut self, circuit: &Circuit, point: &Point) -> Outcome {
-        results::measure(circuit, point.corner, &mut self.results, self.failure.clone())
+        results::measure(circuit, point, &mut self.results, self.failure.clone())
     }
 }
 

@@ -85,11 +85,21 @@ impl Circuit {
         self.corners.keys().for_each(|corner| self.link_corner(corner));
     }
 
+    /// Returns what must run at `corner` for all its specs but the `skipped`, and how many trims come before that.
+    pub fn agenda_without(&self, corner: CornerId, skipped: &[SpecId]) -> (Agenda, usize) {
+        let own = self
+            .measures
+            .iter_enumerated()
+            .filter(|(spec, it)| it.corners.contains(&corner) && !skipped.contains(spec));
+        let measures: Vec<&Measure> = own.map(|(_, named)| &named.measure).collect();
+        let leaves: Vec<&Measure> = measures.iter().flat_map(|measure| measure.leaves()).collect();
+        let last_trim = self.trims.keys().rposition(|trim| leaves.iter().any(|leaf| self.follows(leaf, trim)));
+        (self.agenda_of(&measures), last_trim.map_or(0, |last| last + 1))
+    }
+
     fn link_corner(&mut self, corner: CornerId) {
         let measures = || self.measures.iter().filter(|named| named.corners.contains(&corner)).map(|it| &it.measure);
-        let leaves: Vec<&Measure> = measures().flat_map(Measure::leaves).collect();
-        let last_trim = self.trims.keys().rposition(|trim| leaves.iter().any(|leaf| self.follows(leaf, trim)));
-        let (agenda, trims) = (self.agenda_of(&measures().collect::<Vec<_>>()), last_trim.map_or(0, |last| last + 1));
+        let (agenda, trims) = self.agenda_without(corner, &[]);
         let of_trims = self.trims.iter().take(trims).flat_map(|trim| trim.agenda.keys());
         let analyses = agenda.keys().chain(of_trims).copied().collect();
 

@@ -1,13 +1,16 @@
 //! The models of all specs around one centre.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use nalgebra::DVector;
 
+use super::super::aim::{Aim, Demand, Statistic};
+use super::super::tuning::Tuning;
 use super::response::SpecModel;
 use super::surrogate::Surrogate;
 use super::unfolding::Unfolded;
-use model::{Limit, SpecId};
+use model::SpecId;
 
 /// The surrogates around one centre. They take a design as its offset x from that centre, in `units`.
 pub(in super::super) struct Models {
@@ -22,6 +25,7 @@ pub(in super::super) struct Models {
     pub(in super::super) centre: Vec<f64>,
     /// The region's radii at the time of the fit. The region may be resized while these models are still in use.
     pub(in super::super) units: Vec<f64>,
+    pub(in super::super) tuning: Arc<Tuning>,
 }
 
 impl Models {
@@ -32,12 +36,14 @@ impl Models {
         }
     }
 
-    /// Returns the surrogate by which `limit` is judged, with the limits on that which amount to it.
-    pub(in super::super) fn judge_of(&self, limit: &Limit) -> Option<(&Surrogate, Vec<Limit>)> {
-        match self.unfolded.get(&limit.spec) {
-            Some(Unfolded { fold, surrogate }) => Some((surrogate, fold.sides(limit).into())),
-            None => Some((self.surrogate(limit.spec)?, vec![limit.clone()])),
-        }
+    /// Whether no die works, or `aim` has a limit that is missed and has no fit. No step can help with that.
+    pub(in super::super) fn is_blind_to(&self, aim: &Aim) -> bool {
+        let is_missed = |Demand { limit, on }: &Demand| match self.specs[&limit.spec] {
+            SpecModel::Fitted(_) => false,
+            SpecModel::Level(value) => *on != Statistic::Sigma && limit.sign * (value - limit.bound) < 0.0,
+            SpecModel::Unmeasured => true,
+        };
+        !self.has_working_die || aim.demands.iter().any(is_missed)
     }
 
     /// Returns the centre's own x, which is 0.

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! μ(x) = k(x)ᵀ α + Σⱼ cⱼ (gⱼ(x) − 1)                        the mean over the dies
-//! v(x) = Σⱼ (βⱼ(x)² + uⱼ) gⱼ(x) + q (Σⱼ ρⱼ gⱼ(x))² + noise    the process variance, from die to die
+//! v(x) = Σⱼ (βⱼ(x)² + uⱼ) gⱼ(x) + q (Σⱼ ρⱼ gⱼ(x))² + n(x)     the process variance, from die to die
 //! m(x) = k(x, x) − k(x)ᵀ K⁻¹ k(x)                           the model variance, of μ itself
 //! ```
 //!
@@ -10,14 +10,13 @@
 //! - βⱼ(x) is the fitted slope by process variable j, and uⱼ is that slope's posterior variance.
 //! - cⱼ is what the curvature in variable j adds to the mean, and q is what all curvature adds to the variance.
 //! - gⱼ(x) is the variance of variable j at x, over that at the centre. It is 1 unless a [`SigmaRate`] is known.
+//! - n(x) is the variance that no part explains. Its logarithm is linear in x.
 //!
 //! Everything is in the units of the fit, and x is in radii from the centre. The parts are those of [`Part`].
 
 use nalgebra::DVector;
 
-use super::kernel::Hyperparameters;
-use super::part::Part;
-use super::settings::{FINE_ROUGHNESS_POWER, LEVEL_VARIANCE, ROUGHNESS_RATE};
+use super::part::{FINE, Part, ROUGHNESS_RATE};
 use super::surrogate::{CornerModel, SigmaRate, Surrogate};
 use crate::sloped::Sloped;
 use surrogate::dense;
@@ -26,14 +25,12 @@ use surrogate::dense;
 pub(in super::super) struct AtDesign<'a> {
     surrogate: &'a Surrogate,
     x: DVector<f64>,
-    /// The a of x with itself, and with each fitted point.
-    own_product: Sloped,
-    a: DVector<f64>,
-    /// k(x) without the corners' parts. Those that are linear in b or t average to 0, and so are absent.
-    kernel: DVector<f64>,
-    /// Each entry's derivative by its own a, and the fall of its rough parts with the squared distance.
-    by_a: DVector<f64>,
-    decay: DVector<f64>,
+    /// k(x), μ and m at the corner of the nearest point. The parts of k that are linear in b average to 0.
+    pub(super) kernel: DVector<f64>,
+    mean: Sloped,
+    model_variance: Sloped,
+    /// Each point's r⁸ with x.
+    pub(super) roughness: DVector<f64>,
     /// Each gⱼ(x).
     growth: DVector<f64>,
     /// β(x) − β(0)
@@ -41,125 +38,95 @@ pub(in super::super) struct AtDesign<'a> {
 }
 
 impl Surrogate {
-    pub(super) fn at_centre(&self) -> AtDesign<'_> {
-        self.at(&DVector::zeros(self.designs.ncols()))
+    /// Works out what all corners share at design `x`.
+    pub(in super::super) fn at(&self, x: &DVector<f64>) -> AtDesign<'_> {
+        let (rho, posterior) = (&self.fit.hyperparameters.design_relevance, &self.fit.posterior);
+
+        let own_product = Sloped { value: rho.dot(&x.component_mul(x)), gradient: 2.0 * rho.component_mul(x) };
+        let a = dense::times(&self.designs, x);
+        let rough =
+            a.zip_map(&self.own_products, |a, own| (-ROUGHNESS_RATE * (own + own_product.value - 2.0 * a)).exp());
+        let roughness = rough.map(|rough| rough.powi(FINE));
+        let fine = self.factors_of_roughness.component_mul(&roughness);
+        let rough = self.weight(Part::Roughness) * rough;
+        let pairs = self.weight(Part::DesignPairs);
+        let kernel =
+            a.zip_map(&self.factors_of_a, |a, linear| a * (linear + a * pairs)) + &self.constants + &rough + &fine;
+        let decay = ROUGHNESS_RATE * (rough + f64::from(FINE) * fine);
+        let by_a = a.zip_zip_map(&self.factors_of_a, &decay, |a, linear, decay| linear + 2.0 * (pairs * a + decay));
+        let kernel_times = |weights: &DVector<f64>| Sloped {
+            value: kernel.dot(weights),
+            gradient: dense::transposed_times(&self.designs, &by_a.component_mul(weights))
+                - decay.dot(weights) * &own_product.gradient,
+        };
+
+        let mut growth = DVector::<f64>::zeros(self.curvatures.len());
+        for law in &self.laws {
+            growth[law.process_variable] += 2.0 * law.rate * x[law.design_variable];
+        }
+        growth.apply(|logarithm| *logarithm = if *logarithm == 0.0 { 1.0 } else { logarithm.exp() });
+        let mean = kernel_times(&posterior.alpha) + self.with_growth(&self.curvatures.component_mul(&growth))
+            - self.curvatures.sum();
+        let explained = kernel_times(&dense::times(&posterior.inverse, &kernel));
+        let model_variance =
+            self.prior_variance(own_product) - Sloped { gradient: 2.0 * explained.gradient, ..explained };
+        let slope_changes = dense::times(&self.mixed_slopes, x);
+        AtDesign { surrogate: self, x: x.clone(), roughness, kernel, mean, model_variance, growth, slope_changes }
     }
 
-    pub(in super::super) fn at(&self, x: &DVector<f64>) -> AtDesign<'_> {
-        AtDesign::new(self, x)
+    /// Returns the sum of `terms` that each have the factor gⱼ(x), with its gradient through those factors.
+    fn with_growth(&self, terms: &DVector<f64>) -> Sloped {
+        let mut sum = Sloped::constant(terms.sum(), self.designs.ncols());
+        for &SigmaRate { process_variable, design_variable, rate } in &self.laws {
+            sum.gradient[design_variable] += 2.0 * rate * terms[process_variable];
+        }
+        sum
+    }
+
+    /// Returns k(x, x), given the `a` of x with itself.
+    fn prior_variance(&self, a: Sloped) -> Sloped {
+        let nearest = self.fit.set.corners[0];
+        let constant = self.fit.level(nearest, nearest)
+            + self.fit.factor_of_roughness(nearest, nearest)
+            + self.weight(Part::Roughness)
+            + self.weight(Part::ProcessPairs) * self.fit.hyperparameters.pair_relevance.norm_squared();
+        let cubic = a.clone() * self.weight(Part::FarNoise) + self.weight(Part::DesignPairs);
+        (cubic * a.clone() + self.fit.factor_of_a(nearest, nearest)) * a + constant
     }
 }
 
-impl<'a> AtDesign<'a> {
-    /// Works out what all corners share at design `x`.
-    fn new(surrogate: &'a Surrogate, x: &DVector<f64>) -> Self {
-        let rho = &surrogate.fit.hyperparameters.design_relevance;
-        let x_squared = x.component_mul(x);
-        let own_product = Sloped { value: rho.dot(&x_squared), gradient: 2.0 * rho.component_mul(x) };
-        let a = dense::times(&surrogate.designs, x);
-        let rough = a.zip_map(&surrogate.own_products, |a, points_own_product| {
-            (-ROUGHNESS_RATE * (points_own_product + own_product.value - 2.0 * a)).exp()
-        });
-        let fine = rough.map(|rough| surrogate.weight(Part::FineRoughness) * rough.powi(FINE_ROUGHNESS_POWER));
-        let rough = surrogate.weight(Part::Roughness) * rough;
-        let (linear, quadratic) = (surrogate.weight(Part::Design), surrogate.weight(Part::DesignPairs));
-        let kernel = a.map(|a| a * (linear + a * quadratic))
-            + surrogate.weight(Part::DesignSquares) * dense::times(&surrogate.squares, &x_squared)
-            + &surrogate.constants
-            + &rough
-            + &fine;
-        let decay = ROUGHNESS_RATE * (rough + f64::from(FINE_ROUGHNESS_POWER) * fine);
-        let by_a = a.zip_map(&decay, |a, decay| linear + 2.0 * quadratic * a + 2.0 * decay);
-
-        let mut growth = DVector::<f64>::zeros(surrogate.curvatures.len());
-        for law in &surrogate.laws {
-            growth[law.process_variable] += 2.0 * law.rate * x[law.design_variable];
-        }
-        growth.apply(|logarithm| *logarithm = logarithm.exp());
-        let slope_changes = dense::times(&surrogate.mixed_slopes, x);
-        Self { surrogate, x: x.clone(), own_product, a, kernel, by_a, decay, growth, slope_changes }
-    }
-
-    /// μ = kᵀ α + Σⱼ cⱼ (gⱼ − 1)
+impl AtDesign<'_> {
+    /// μ
     pub(in super::super) fn mean(&self, corner: &CornerModel) -> Sloped {
-        let Surrogate { fit, laws, curvatures, .. } = self.surrogate;
-        let alpha = &fit.posterior.alpha;
-        let value = self.kernel(corner).dot(alpha) + curvatures.dot(&self.growth) - curvatures.sum();
-        let mut gradient = self.kernel_gradient(corner, alpha);
-        for &SigmaRate { process_variable: j, design_variable, rate } in laws {
-            gradient[design_variable] += 2.0 * rate * curvatures[j] * self.growth[j];
-        }
-        Sloped { value, gradient }
+        let Surrogate { designs, fit, .. } = self.surrogate;
+        let rough = corner.added_roughness.component_mul(&self.roughness);
+        let towards_points = dense::transposed_times(designs, &rough)
+            - rough.sum() * fit.hyperparameters.design_relevance.component_mul(&self.x);
+        Sloped { value: rough.sum(), gradient: 2.0 * ROUGHNESS_RATE * f64::from(FINE) * towards_points }
+            + self.mean.clone()
+            + corner.added_mean.clone()
+            + corner.added_mean.gradient.dot(&self.x)
     }
 
-    /// v = Σⱼ (βⱼ² + uⱼ) gⱼ + q (Σⱼ ρⱼ gⱼ)² + noise
+    /// v
     pub(in super::super) fn process_variance(&self, corner: &CornerModel) -> Sloped {
-        let Surrogate { fit, laws, mixed_slopes, slope_variances, .. } = self.surrogate;
-        let (rho, q, growth) = (&fit.hyperparameters.process_relevance, fit.curvature_variance, &self.growth);
+        let surrogate @ Surrogate { fit, mixed_slopes, slope_variances, .. } = self.surrogate;
         let beta = &corner.process_slopes + &self.slope_changes;
-        let linear_terms = (beta.component_mul(&beta) + slope_variances).component_mul(growth);
-        let mean_growth = rho.dot(growth);
-        let value = linear_terms.sum() + q * mean_growth.powi(2) + self.surrogate.weight(Part::Noise);
-
-        // The design acts through β, and through each g that has a law.
-        let mut gradient = 2.0 * dense::transposed_times(mixed_slopes, &beta.component_mul(growth));
-        for &SigmaRate { process_variable: j, design_variable, rate } in laws {
-            let through_curvature = 2.0 * q * mean_growth * rho[j] * growth[j];
-            gradient[design_variable] += 2.0 * rate * (linear_terms[j] + through_curvature);
-        }
-        let factor = self.surrogate.calibration.factor;
-        Sloped { value: factor * value, gradient: factor * gradient }
+        let grown = beta.component_mul(&self.growth);
+        let mut linear =
+            surrogate.with_growth(&(grown.component_mul(&beta) + slope_variances.component_mul(&self.growth)));
+        linear.gradient += 2.0 * dense::transposed_times(mixed_slopes, &grown);
+        let mean_growth = surrogate.with_growth(&fit.hyperparameters.pair_relevance.component_mul(&self.growth));
+        let rates = 2.0 * fit.hyperparameters.noise_rates.component_mul(&fit.set.units);
+        let noise = surrogate.weight(Part::Noise) * rates.dot(&self.x).exp();
+        let noise = Sloped { value: noise, gradient: noise * rates };
+        (linear + mean_growth.clone() * mean_growth * fit.curvature_variance.iter().sum::<f64>() + noise)
+            * surrogate.calibration.factor
     }
 
-    /// √v
-    pub(in super::super) fn spread(&self, corner: &CornerModel) -> Sloped {
-        let Sloped { value, gradient } = self.process_variance(corner);
-        Sloped { value: value.sqrt(), gradient: gradient / (2.0 * value.sqrt()) }
-    }
-
-    /// m = k(x, x) − kᵀ K⁻¹ k
+    /// m. Rounding may leave it at 0 or below, and it is then a little more.
     pub(in super::super) fn model_variance(&self, corner: &CornerModel) -> Sloped {
-        let prior = self.prior_variance(corner);
-        let kernel = self.kernel(corner);
-        let solved = dense::times(&self.surrogate.fit.posterior.inverse, &kernel);
-        Sloped {
-            value: (prior.value - kernel.dot(&solved)).max(0.0),
-            gradient: prior.gradient - 2.0 * self.kernel_gradient(corner, &solved),
-        }
-    }
-
-    /// Returns k(x).
-    fn kernel(&self, corner: &CornerModel) -> DVector<f64> {
-        corner.slope_weights.component_mul(&self.a) + &corner.levels + &self.kernel
-    }
-
-    /// Returns the gradient by x of k(x)ᵀ `weights`.
-    fn kernel_gradient(&self, corner: &CornerModel, weights: &DVector<f64>) -> DVector<f64> {
-        let Surrogate { designs, squares, .. } = self.surrogate;
-        let through_a = dense::transposed_times(designs, &(&self.by_a + &corner.slope_weights).component_mul(weights));
-        let through_squares = dense::transposed_times(squares, weights).component_mul(&self.x);
-        through_a + 2.0 * self.surrogate.weight(Part::DesignSquares) * through_squares
-            - self.decay.dot(weights) * &self.own_product.gradient
-    }
-
-    /// Returns k(x, x).
-    fn prior_variance(&self, corner: &CornerModel) -> Sloped {
-        let hyperparameters = &self.surrogate.fit.hyperparameters;
-        let Hyperparameters { design_relevance, process_relevance, process_direction, .. } = hyperparameters;
-        let weight = |part: Part| hyperparameters.weight(part);
-        let constant = LEVEL_VARIANCE
-            + corner.own_level
-            + weight(Part::Roughness)
-            + weight(Part::FineRoughness)
-            + weight(Part::ProcessPairs) * process_relevance.norm_squared()
-            + weight(Part::Skew) * process_direction.norm_squared();
-        let linear = weight(Part::Design) + corner.own_slope_weight;
-        let (quadratic, cubic) = (weight(Part::DesignPairs), weight(Part::FarNoise));
-        let a = self.own_product.value;
-        let cubes = self.x.zip_map(design_relevance, |x, rho| weight(Part::DesignSquares) * rho * x.powi(3));
-        Sloped {
-            value: constant + a * (linear + a * (quadratic + a * cubic)) + cubes.dot(&self.x),
-            gradient: (linear + a * (2.0 * quadratic + 3.0 * a * cubic)) * &self.own_product.gradient + 4.0 * cubes,
-        }
+        let m = self.model_variance.clone() + corner.added_model_variance;
+        if m.value > f64::EPSILON { m } else { m.through(f64::EPSILON, 0.0) }
     }
 }

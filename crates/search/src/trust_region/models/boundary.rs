@@ -10,11 +10,19 @@ use nalgebra::DVector;
 use super::evidence;
 use super::fit::{Fit, curvature_variance};
 use super::kernel::{Gram, Hyperparameters, TrainingSet, left_out};
-use super::settings::{BOUNDARY_ROUNDS, FARTHEST_SITE_SIGMAS, FIRST_SITE_NOISE, SITE_STEP};
+
 use super::warp::Transform;
 use crate::interruption;
 use base::math::{log_normal_cdf, log_normal_density};
 use surrogate::{LeftOut, Posterior};
+
+/// The hyperparameters learn in the second half of so many rounds, once the sites mean something.
+const BOUNDARY_ROUNDS: usize = 6;
+/// A site begins with this noise, and moves this share of the way in each round.
+const FIRST_SITE_NOISE: f64 = 0.5;
+const SITE_STEP: f64 = 0.8;
+/// A sign further than this from the boundary tells nothing more, and its site's noise would overflow.
+const FARTHEST_SITE_SIGMAS: f64 = 5.0;
 
 /// Fits a `set` whose values are 1 for a die that works and −1 for one that does not. It needs both kinds.
 pub(super) fn fit(set: TrainingSet, mut hyperparameters: Hyperparameters) -> Option<Fit> {

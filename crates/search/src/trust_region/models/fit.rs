@@ -6,14 +6,18 @@
 use nalgebra::DVector;
 
 use super::evidence;
-use super::kernel::{self, Gram, Hyperparameters, TrainingSet};
+use super::kernel::{self, Gram, Hyperparameters, LEVEL_VARIANCE, TrainingSet};
 use super::outliers::{self, Suspicion, Trust};
-use super::part::Part;
-use super::settings::{COLD_ROUNDS, FEWEST_VALUES, FEWEST_WARM_POINTS, SORTING_ROUNDS, WARM_ROUNDS};
-use super::warp::{Transform, WarpHints, Warped};
+use super::part::{FINE, Part};
+use super::warp::{Transform, Warped};
 use crate::interruption;
 use model::Spec;
 use surrogate::{Posterior, dense, inner_products};
+
+/// Fewer values cannot show both a slope and a scatter, and get no model.
+pub(super) const FEWEST_VALUES: usize = 3;
+/// So many more rounds may go to finding which values have collapsed.
+const SORTING_ROUNDS: usize = 2;
 
 pub(super) struct Fit {
     pub(super) set: TrainingSet,
@@ -22,8 +26,8 @@ pub(super) struct Fit {
     pub(super) posterior: Posterior,
     /// The share of each process slope's prior variance that the data has removed.
     pub(super) process_resolved: DVector<f64>,
-    /// What [`Part::ProcessPairs`] adds to the variance from die to die.
-    pub(super) curvature_variance: f64,
+    /// What [`Part::ProcessPairs`] adds to the variance from die to die: by its fit, and by what that leaves open.
+    pub(super) curvature_variance: [f64; 2],
     /// What the other points said of each value, under the hyperparameters that the fit began with.
     pub(super) left_out_predictions: Vec<f64>,
 }
@@ -31,7 +35,7 @@ pub(super) struct Fit {
 impl Fit {
     /// Fits the values of `spec` in `set`, starting from the last fit's `hyperparameters` and `trust` in each value.
     ///
-    /// A `lucky_side` is as in [`WarpHints`].
+    /// A `lucky_side` is the sign of its only limit, if it may have a long tail on the side that passes.
     ///
     /// Returns `None` if the values that have not collapsed are too few or all alike, or if the kernel is singular.
     pub(super) fn of_spec(
@@ -45,12 +49,12 @@ impl Fit {
         let bounds: Vec<f64> = spec.limits.iter().map(|limit| limit.bound).collect();
         let reference =
             if bounds.is_empty() { *set.values.first()? } else { bounds.iter().sum::<f64>() / bounds.len() as f64 };
-        let hints = WarpHints { reference, may_have_outliers: !suspicions.contains(&Suspicion::Cleared), lucky_side };
-        let mut rounds_left = rounds(&set, &hyperparameters);
+        let is_warm = hyperparameters.is_fitted && set.values.len() >= set.tuning.points_to_warm;
+        let mut rounds_left = if is_warm { 1 } else { set.tuning.cold_rounds };
         let mut sorting_rounds_left = SORTING_ROUNDS;
         let warps_of = |trust: &[Trust]| {
             let live = Some(outliers::live_values(&set.values, trust)).filter(|live| live.len() >= FEWEST_VALUES)?;
-            Warped::candidates(&set.values, &live, hints)
+            Warped::candidates(&set.values, &live, reference, lucky_side, &set.tuning)
         };
         let mut candidates = warps_of(trust)?;
         let mut left_out_predictions = Vec::new();
@@ -89,12 +93,38 @@ impl Fit {
         }
     }
 
+    /// Returns the weighted parts of the kernel that depend on nothing but two corners.
+    pub(super) fn level(&self, one: usize, other: usize) -> f64 {
+        let (kappa, weight) = (self.set.similarity.of_corners[(one, other)], |part| self.hyperparameters.weight(part));
+        let own = weight(Part::Corner) * f64::from(one == other);
+        LEVEL_VARIANCE + kappa * (weight(Part::Traits) + kappa * weight(Part::TraitPairs) + own)
+    }
+
+    /// Returns the factor of a in the kernel between points at two corners.
+    pub(super) fn factor_of_a(&self, one: usize, other: usize) -> f64 {
+        let kappa = self.set.similarity.of_corners[(one, other)];
+        self.hyperparameters.weight(Part::Design) + kappa * kappa * self.hyperparameters.weight(Part::CornerDesign)
+    }
+
+    /// Returns that of r⁸.
+    pub(super) fn factor_of_roughness(&self, one: usize, other: usize) -> f64 {
+        self.hyperparameters.weight(Part::FineRoughness)
+            + self.set.similarity.of_corners[(one, other)].powi(FINE)
+                * self.hyperparameters.weight(Part::CornerRoughness)
+    }
+
+    /// Returns that of b.
+    pub(super) fn factor_of_b(&self, one: usize, other: usize) -> f64 {
+        let kappa = self.set.similarity.of_corners[(one, other)];
+        self.hyperparameters.weight(Part::Process) + kappa * kappa * self.hyperparameters.weight(Part::CornerProcess)
+    }
+
     pub(super) fn new(
         set: TrainingSet,
         hyperparameters: Hyperparameters,
         transform: Transform,
         posterior: Posterior,
-        curvature_variance: f64,
+        curvature_variance: [f64; 2],
     ) -> Self {
         let process_resolved = posterior.resolved_shares(
             &set.process,
@@ -113,12 +143,7 @@ impl Fit {
     }
 }
 
-fn rounds(set: &TrainingSet, hyperparameters: &Hyperparameters) -> usize {
-    let is_warm = hyperparameters.is_fitted && set.values.len() >= FEWEST_WARM_POINTS;
-    if is_warm { WARM_ROUNDS } else { COLD_ROUNDS }
-}
-
-/// Returns the variance over the dies of the part Q = w b²: that of its fit, and the share of its prior that is left.
+/// Returns the variance over the dies of the part Q = w c²: that of its fit, and the share of its prior that is left.
 ///
 /// ```text
 /// 2 w² αᵀ B² α + w (1 − tr(Q K⁻¹ Q) / tr Q),    where B² has the entries (Σⱼ ρⱼ² ξⱼ ξ′ⱼ)²
@@ -128,12 +153,12 @@ pub(super) fn curvature_variance(
     gram: &Gram<'_>,
     hyperparameters: &Hyperparameters,
     posterior: &Posterior,
-) -> f64 {
+) -> [f64; 2] {
     let weight = hyperparameters.weight(Part::ProcessPairs);
-    let squared_relevance = hyperparameters.process_relevance.map(|rho| rho * rho);
+    let squared_relevance = hyperparameters.pair_relevance.map(|rho| rho * rho);
     let b_squared = inner_products(&set.process, &squared_relevance).map(|b| b * b);
     let fitted = 2.0 * weight * weight * dense::times(&b_squared, &posterior.alpha).dot(&posterior.alpha);
-    let q = gram.b.map(|b| weight * b * b);
+    let q = gram.c.map(|b| weight * b * b);
     let resolved = dense::product(&posterior.inverse, &q).dot(&q) / q.trace().max(f64::MIN_POSITIVE);
-    fitted.max(0.0) + weight * (1.0 - resolved).max(0.0)
+    [fitted.max(0.0), weight * (1.0 - resolved).max(0.0)]
 }

@@ -9,13 +9,18 @@
 
 use std::collections::VecDeque;
 
-use super::settings::{DIES_HELD_OUT, GREATEST_SQUARED_SIGMAS, GREATEST_UNEXPLAINED_SHARE};
 use super::surrogate::Surrogate;
 use base::math::median;
 
-/// Each of the latest new dies' (y − ŷ)² / v, the oldest first.
+/// One die counts for at most 4 sigmas, lest a misfit of the mean pass for spread.
+pub(super) const GREATEST_SQUARED_SIGMAS: f64 = 16.0;
+
 #[derive(Default)]
-pub(super) struct HeldOutErrors(VecDeque<f64>);
+pub(super) struct HeldOutErrors {
+    /// Each of the latest new dies' (y − ŷ)² / v, the oldest first.
+    latest: VecDeque<f64>,
+    are_enough: bool,
+}
 
 impl HeldOutErrors {
     /// Takes note of these `points` of a `surrogate`, each of which is of a die that no earlier fit has seen.
@@ -23,24 +28,20 @@ impl HeldOutErrors {
         let fit = &surrogate.fit;
         for point in points {
             let miss = surrogate.target(fit.set.values[point]) - surrogate.target(fit.left_out_predictions[point]);
-            let variance = surrogate.corners.raw[fit.set.corners[point]].at_centre.process_variance;
-            self.0.push_back((miss * miss / variance).min(GREATEST_SQUARED_SIGMAS));
+            let variance = surrogate.corners.raw[fit.set.corners[point]].process_variance;
+            self.latest.push_back((miss * miss / variance).min(GREATEST_SQUARED_SIGMAS));
         }
-        self.0.drain(..self.0.len().saturating_sub(DIES_HELD_OUT));
+        self.are_enough = self.latest.len() >= fit.set.tuning.dies_held_out;
+        self.latest.drain(..self.latest.len().saturating_sub(fit.set.tuning.dies_held_out));
     }
 
-    /// Returns U in units of the share at which fits count as missing the process, once there have been enough dies to tell.
-    pub(super) fn relative_error(&self) -> Option<f64> {
-        let unexplained_share = self.0.iter().sum::<f64>() / DIES_HELD_OUT as f64;
-        (self.0.len() == DIES_HELD_OUT).then_some(unexplained_share / GREATEST_UNEXPLAINED_SHARE)
+    /// Returns U, once there have been enough dies to tell.
+    pub(super) fn mean(&self) -> Option<f64> {
+        self.are_enough.then(|| self.latest.iter().sum::<f64>() / self.latest.len() as f64)
     }
 
-    /// Returns the median in place of the mean U. A few probes of a far design or of a rare corner do not raise it.
-    pub(super) fn median_error(&self) -> Option<f64> {
-        median(self.0.iter().copied().collect()).filter(|_| self.0.len() == DIES_HELD_OUT)
-    }
-
-    pub(super) fn misses_process(&self) -> bool {
-        self.relative_error().is_some_and(|relative_error| relative_error > 1.0)
+    /// Returns the median in place of the mean. A few probes of a far design or of a rare corner do not raise it.
+    pub(super) fn median(&self) -> Option<f64> {
+        median(self.latest.iter().copied().collect()).filter(|_| self.are_enough)
     }
 }

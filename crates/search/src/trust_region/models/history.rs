@@ -5,13 +5,17 @@ use std::sync::Arc;
 
 use typed_index_collections::TiVec;
 
+use super::super::tuning::Tuning;
 use super::kernel::Die;
-use super::settings::{
-    FITTED_BATCHES, MOST_PROCESS_VARIABLES_COUNTED, NARROWEST_WINDOW, POINTS_KEPT_PER_CORNER,
-    POINTS_PER_PROCESS_VARIABLE, POINTS_PER_VARIABLE, SIMULATIONS_KEPT, WIDEST_WINDOW,
-};
 use base::math::ascending;
 use model::{CornerId, Model, Outcome, Point};
+
+/// Older simulations are forgotten, and no fit takes more than the second, so that a step's time does not grow with the
+/// run.
+const SIMULATIONS_KEPT: usize = 1_000;
+const MOST_FITTED: usize = 600;
+/// A window has room to fix the slopes by at most so many process variables.
+const MOST_PROCESS_VARIABLES_COUNTED: usize = 200;
 
 /// A point that was simulated, with its design as a position.
 pub(super) struct Simulation {
@@ -26,14 +30,6 @@ pub(super) struct Simulation {
     pub(super) outcome: Outcome,
 }
 
-/// How many of the nearest simulations a fit sees.
-#[derive(Clone, Copy)]
-pub(in super::super) enum Window {
-    Usual,
-    /// A search that has closed in has filled the usual window with one design, which shows no slope.
-    Widest,
-}
-
 pub(super) struct History {
     /// The oldest comes first.
     simulations: VecDeque<Simulation>,
@@ -44,11 +40,11 @@ pub(super) struct History {
 }
 
 impl History {
-    pub(super) fn new(problem: &Model, batch: Option<usize>) -> Self {
-        let for_process = POINTS_PER_PROCESS_VARIABLE * problem.dimension().min(MOST_PROCESS_VARIABLES_COUNTED) as f64;
-        let for_slopes = POINTS_PER_VARIABLE * problem.variables.len() + for_process as usize;
-        let wanted = for_slopes.max(FITTED_BATCHES * batch.unwrap_or(0));
-        Self { simulations: VecDeque::new(), window: wanted.clamp(NARROWEST_WINDOW, WIDEST_WINDOW), seen: 0 }
+    pub(super) fn new(problem: &Model, batch: Option<usize>, tuning: &Tuning) -> Self {
+        let for_slopes = 4 * problem.variables.len() + 3 * problem.dimension().min(MOST_PROCESS_VARIABLES_COUNTED) / 2;
+        // With two batches it sees both ends of a step.
+        let window = for_slopes.max(2 * batch.unwrap_or(0)).max(tuning.window);
+        Self { simulations: VecDeque::new(), window, seen: 0 }
     }
 
     /// Returns the number of simulations so far, with those that are forgotten.
@@ -78,26 +74,24 @@ impl History {
         self.simulations.push_back(Simulation { serial, position, sample, die, first_of_die, corner, outcome });
     }
 
-    /// Returns the simulations within the window, and the nearest few of every corner, the nearest first.
+    /// Returns the simulations within so many `windows`, and the nearest of every corner so that none is a blank, the
+    /// nearest first.
     pub(super) fn nearest(
         &self,
         problem: &Model,
-        window: Window,
+        windows: usize,
         distance: impl Fn(&Simulation) -> f64,
     ) -> Vec<&Simulation> {
         let distances: Vec<f64> = self.simulations.iter().map(distance).collect();
-        let mut seen_at_corner: TiVec<CornerId, usize> = vec![0; problem.corners.len()].into();
-        let window = match window {
-            Window::Usual => self.window,
-            Window::Widest => WIDEST_WINDOW,
-        };
+        let mut is_corner_seen: TiVec<CornerId, bool> = vec![false; problem.corners.len()].into();
+        let window = (windows * self.window).min(MOST_FITTED);
         let mut nearest = Vec::new();
         for (rank, index) in ascending(&distances).into_iter().enumerate() {
             let simulation = &self.simulations[index];
-            if rank < window || seen_at_corner[simulation.corner] < POINTS_KEPT_PER_CORNER {
+            if rank < window || !is_corner_seen[simulation.corner] {
                 nearest.push(simulation);
             }
-            seen_at_corner[simulation.corner] += 1;
+            is_corner_seen[simulation.corner] = true;
         }
         nearest
     }

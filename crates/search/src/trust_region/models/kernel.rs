@@ -11,11 +11,20 @@ use std::sync::Arc;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::part::{PARTS, Part};
-use super::settings::{FINE_ROUGHNESS_POWER, JITTER, LEVEL_VARIANCE, NOISE_SHARE_OF_DIE, ROUGHNESS_RATE, prior_weight};
+use super::super::tuning::Tuning;
+use super::part::{FINE, PARTS, Part, ROUGHNESS_RATE};
 use super::similarity::Similarity;
 use base::math::dot;
 use surrogate::{Kernel, LeftOut, Posterior, dense, inner_products, lower_triangle};
+
+/// The prior variance of the constant term is large, so that the data alone sets the level.
+pub(super) const LEVEL_VARIANCE: f64 = 10.0;
+/// The kernel's diagonal is raised by this share, so that rounding cannot make it indefinite.
+const JITTER: f64 = 1e-10;
+/// This share of what a fit cannot explain belongs to the die, and so cancels between two designs on the same one.
+const NOISE_SHARE_OF_DIE: f64 = 0.9;
+/// The noise of a far point is within a factor of e⁵ of the centre's.
+const FARTHEST_LOG_NOISE: f64 = 5.0;
 
 /// How a simulation's die was drawn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +39,8 @@ pub(in super::super) enum Die {
 pub(super) struct TrainingSet {
     /// Each row is one point's x, in radii from the centre.
     pub(super) design: DMatrix<f64>,
+    /// Those radii.
+    pub(super) units: DVector<f64>,
     /// Each row is one point's ξ, in units of the sigmas at the centre.
     pub(super) process: DMatrix<f64>,
     pub(super) dies: Vec<Die>,
@@ -37,6 +48,7 @@ pub(super) struct TrainingSet {
     pub(super) die_labels: Vec<usize>,
     pub(super) corners: Vec<usize>,
     pub(super) similarity: Arc<Similarity>,
+    pub(super) tuning: Arc<Tuning>,
     /// The response, in its own units.
     pub(super) values: Vec<f64>,
 }
@@ -50,20 +62,23 @@ pub(super) struct Hyperparameters {
     pub(super) design_relevance: DVector<f64>,
     /// The relevance ρ of each process variable. They sum to 1.
     pub(super) process_relevance: DVector<f64>,
-    /// û, whose length is 1. It is 0 until a fit has found one that can be believed.
-    pub(super) process_direction: DVector<f64>,
+    /// The same for their products.
+    pub(super) pair_relevance: DVector<f64>,
+    /// How the logarithm of the unexplained spread grows with each coordinate of the design.
+    pub(super) noise_rates: DVector<f64>,
     /// Whether any data has shaped them yet.
     pub(super) is_fitted: bool,
 }
 
 impl Hyperparameters {
-    pub(super) fn prior(design_variables: usize, process_variables: usize) -> Self {
+    pub(super) fn prior(design_variables: usize, process_variables: usize, tuning: &Tuning) -> Self {
         let even = |count: usize| DVector::repeat(count, 1.0 / count as f64);
         Self {
-            weights: Part::ALL.map(prior_weight),
+            weights: Part::ALL.map(|part| part.prior_weight(tuning)),
             design_relevance: even(design_variables),
             process_relevance: even(process_variables),
-            process_direction: DVector::zeros(process_variables),
+            pair_relevance: even(process_variables),
+            noise_rates: DVector::zeros(design_variables),
             is_fitted: false,
         }
     }
@@ -82,19 +97,19 @@ pub(super) fn left_out(posterior: &Posterior, point: usize, own_noise: f64) -> L
 /// The ingredients of the parts, for every pair of points of a training set.
 pub(super) struct Gram<'a> {
     set: &'a TrainingSet,
-    pub(super) a: DMatrix<f64>,
-    pub(super) b: DMatrix<f64>,
-    /// Each point's ûᵀ ξ.
-    along_direction: DVector<f64>,
-    design_squares: DMatrix<f64>,
+    a: DMatrix<f64>,
+    b: DMatrix<f64>,
+    pub(super) c: DMatrix<f64>,
     /// Only its lower triangle is filled, to save half of the exponentials.
     roughness: DMatrix<f64>,
     far_noise: Vec<f64>,
+    /// The unexplained spread at each point, over that at the centre.
+    pub(super) noise_scales: DVector<f64>,
 }
 
 impl<'a> Gram<'a> {
     pub(super) fn new(set: &'a TrainingSet, hyperparameters: &Hyperparameters) -> Self {
-        let Hyperparameters { design_relevance, process_relevance, process_direction, .. } = hyperparameters;
+        let Hyperparameters { design_relevance, process_relevance, pair_relevance, noise_rates, .. } = hyperparameters;
         let a = inner_products(&set.design, design_relevance);
         // Distance counts half by relevance and half evenly: a variable that seems idle here may not be so far away.
         let far_noise = |point: usize| {
@@ -102,12 +117,13 @@ impl<'a> Gram<'a> {
             let squared_distance = 0.5 * (a[(point, point)] + evenly);
             squared_distance.powi(3)
         };
+        let log_noise = dense::times(&set.design, &noise_rates.component_mul(&set.units));
         Self {
             set,
             b: inner_products(&set.process, process_relevance),
-            along_direction: dense::times(&set.process, process_direction),
-            design_squares: inner_products(&set.design.map(|x| x * x), design_relevance),
+            c: inner_products(&set.process, pair_relevance),
             far_noise: (0..set.values.len()).map(far_noise).collect(),
+            noise_scales: log_noise.map(|it| it.clamp(-FARTHEST_LOG_NOISE, FARTHEST_LOG_NOISE).exp()),
             roughness: roughness(&a),
             a,
         }
@@ -130,28 +146,30 @@ impl Kernel<PARTS> for Gram<'_> {
     fn parts(&self, row: usize, column: usize) -> [f64; PARTS] {
         let pair = (row, column);
         let (a, b, roughness) = (self.a[pair], self.b[pair], self.roughness[pair]);
-        let t = self.along_direction[row] * self.along_direction[column];
+
         let corners = (self.set.corners[row], self.set.corners[column]);
         let kappa = self.set.similarity.of_corners[corners];
         let same_point = f64::from(row == column);
         let mut parts = [0.0; PARTS];
         parts[Part::Design as usize] = a;
         parts[Part::DesignPairs as usize] = a * a;
-        parts[Part::DesignSquares as usize] = self.design_squares[pair];
+
         parts[Part::Roughness as usize] = roughness;
-        parts[Part::FineRoughness as usize] = roughness.powi(FINE_ROUGHNESS_POWER);
+        parts[Part::FineRoughness as usize] = roughness.powi(FINE);
         parts[Part::Process as usize] = b;
-        parts[Part::ProcessPairs as usize] = b * b;
-        parts[Part::Skew as usize] = t * t;
+        parts[Part::ProcessPairs as usize] = self.c[pair] * self.c[pair];
+
         parts[Part::Mixed as usize] = a * b;
-        parts[Part::Spread as usize] = a * t;
+
         parts[Part::Traits as usize] = kappa;
         parts[Part::TraitPairs as usize] = kappa * kappa;
         parts[Part::Corner as usize] = kappa * f64::from(corners.0 == corners.1);
         parts[Part::CornerDesign as usize] = kappa * kappa * a;
+        parts[Part::CornerRoughness as usize] = (kappa * roughness).powi(FINE);
         parts[Part::CornerProcess as usize] = kappa * kappa * b;
         let same_die = f64::from(self.set.die_labels[row] == self.set.die_labels[column]);
-        parts[Part::Noise as usize] = same_point.max(NOISE_SHARE_OF_DIE * same_die);
+        parts[Part::Noise as usize] =
+            same_point.max(NOISE_SHARE_OF_DIE * same_die) * self.noise_scales[row] * self.noise_scales[column];
         parts[Part::FarNoise as usize] = same_point * self.far_noise[row];
         parts
     }

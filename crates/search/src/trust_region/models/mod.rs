@@ -9,7 +9,7 @@
 //! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`held_out`] | Its fit to a spec |
 //! | [`fold`], [`signs`], [`unfolding`] | Its fit to a spec that hides a sign, as a rejection ratio does |
 //! | [`boundary`] | Its fit to which dies work at all |
-//! | [`surrogate`], [`integration`], [`at_design`] | A fit's mean and variances at any design |
+//! | [`surrogate`], [`at_design`], [`terms`] | A fit's mean and variances at any design |
 
 mod around;
 mod at_design;
@@ -20,27 +20,29 @@ mod fit;
 mod fold;
 mod held_out;
 mod history;
-mod integration;
+
 mod kernel;
 mod modeller;
 mod neighbourhood;
 mod outliers;
 mod part;
 mod response;
-mod settings;
+
 mod signs;
 mod similarity;
 mod spec_memory;
 mod surrogate;
+mod terms;
 mod threads;
 mod unfolding;
 mod warp;
 
 pub(super) use around::Models;
 pub(super) use at_design::AtDesign;
-pub(super) use fold::Fold;
-pub(super) use history::Window;
+
 pub(super) use kernel::Die;
 pub(super) use modeller::Modeller;
+pub(super) use part::Part;
 pub(super) use response::SpecModel;
 pub(super) use surrogate::{CornerModel, Surrogate};
+pub(super) use threads::Threads;

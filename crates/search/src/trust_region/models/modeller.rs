@@ -3,23 +3,25 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use super::super::tuning::Tuning;
 use super::around::Models;
-use super::history::{History, Window};
+use super::history::History;
 use super::kernel::Die;
 use super::neighbourhood::Neighbourhood;
-use super::settings::SHARED_BREAKAGE;
+
 use super::similarity::Similarity;
 use super::spec_memory::SpecMemory;
 use super::surrogate::Surrogate;
 use super::threads::Threads;
 use super::{boundary, outliers};
-use model::{Model, Outcome, Point};
+use model::{Model, Outcome, Point, Shape};
 
 pub(in super::super) struct Modeller {
     history: History,
     similarity: Arc<Similarity>,
     specs: Vec<SpecMemory>,
-    threads: Threads,
+
+    tuning: Arc<Tuning>,
 }
 
 /// One way in which the circuit breaks.
@@ -30,18 +32,14 @@ struct Breakage {
 }
 
 impl Modeller {
-    pub(in super::super) fn new(problem: &Model, batch: Option<usize>) -> Self {
+    pub(in super::super) fn new(problem: &Model, batch: Option<usize>, tuning: &Arc<Tuning>) -> Self {
         let judged = problem.specs.keys().filter(|&spec| problem.is_judged(spec));
         Self {
-            history: History::new(problem, batch),
+            history: History::new(problem, batch, tuning),
             similarity: Arc::new(Similarity::of(problem)),
-            specs: judged.map(|spec| SpecMemory::new(problem, spec)).collect(),
-            threads: Threads::default(),
+            specs: judged.map(|spec| SpecMemory::new(problem, spec, tuning)).collect(),
+            tuning: tuning.clone(),
         }
-    }
-
-    pub(in super::super) fn use_threads(&mut self, threads: usize) {
-        self.threads.resize(threads.min(self.specs.len()));
     }
 
     /// Returns the number of simulations that it has been given.
@@ -50,16 +48,30 @@ impl Modeller {
     }
 
     pub(in super::super) fn remember(&mut self, position: Vec<f64>, point: &Point, die: Die, outcome: &Outcome) {
-        self.history.add(position, point, die, outcome);
+        // A response is nearly linear in a variable's own value, and not in the normal from which that was drawn.
+        let standardized = |(shape, &normal): (&Shape, &f64)| match shape {
+            Shape::Uniform => shape.value(0.0, 3.0_f64.sqrt(), normal),
+            Shape::TwoPoint => shape.value(0.0, 1.0, normal),
+            Shape::Normal | Shape::LogNormal => normal,
+        };
+        let sample = self.similarity.shapes.iter().zip(point.sample()).map(standardized).collect();
+        self.history.add(position, &Point { sample, ..point.clone() }, die, outcome);
     }
 
-    /// Fits the simulations nearest to `centre`, as many as the `window` holds.
-    pub(in super::super) fn fit(&mut self, problem: &Model, centre: &[f64], radii: Vec<f64>, window: Window) -> Models {
-        let near = Neighbourhood::new(problem, &self.history, window, &self.similarity, centre, &radii);
+    /// Fits the simulations nearest to `centre`, as many as so many `windows` hold.
+    pub(in super::super) fn fit(
+        &mut self,
+        problem: &Model,
+        centre: &[f64],
+        radii: &[f64],
+        windows: usize,
+        threads: &Threads,
+    ) -> Models {
+        let near = Neighbourhood::new(problem, &self.history, windows, (&self.similarity, &self.tuning), centre, radii);
         let are_suspect = Self::suspects(&mut self.specs, problem, &near);
         let fit_spec = |memory: &mut SpecMemory| (memory.spec, memory.fit(problem, &near, &are_suspect));
         let (mut specs, mut unfolded) = (BTreeMap::new(), BTreeMap::new());
-        for (spec, (plain, signed)) in self.threads.map(&mut self.specs, fit_spec) {
+        for (spec, (plain, signed)) in threads.map(&mut self.specs, fit_spec) {
             specs.insert(spec, plain);
             unfolded.extend(signed.map(|signed| (spec, signed)));
         }
@@ -73,12 +85,20 @@ impl Modeller {
             Some((*first_spec, Surrogate::new(fit, &near.laws)))
         };
         let mut boundaries = Vec::new();
-        for (first_spec, surrogate) in self.threads.map(&mut breakages, fit_boundary).into_iter().flatten() {
-            self.specs[first_spec].of_boundary = surrogate.handed_on();
+        for (first_spec, surrogate) in threads.map(&mut breakages, fit_boundary).into_iter().flatten() {
+            self.specs[first_spec].of_boundary = surrogate.fit.hyperparameters.clone();
             boundaries.push(surrogate);
         }
         self.history.mark_as_seen();
-        Models { specs, unfolded, boundaries, has_working_die, centre: centre.to_vec(), units: radii }
+        Models {
+            specs,
+            unfolded,
+            boundaries,
+            has_working_die,
+            centre: centre.to_vec(),
+            units: radii.to_vec(),
+            tuning: self.tuning.clone(),
+        }
     }
 
     /// Returns for each simulation whether it looks broken before any fit: it lacks a value, or has one far off.
@@ -86,9 +106,10 @@ impl Modeller {
         let mut are_suspect: Vec<bool> = near.simulations.iter().map(|it| !problem.is_measured(&it.outcome)).collect();
         for memory in specs {
             let (rows, values) = near.values_of(memory.spec);
-            memory.is_cleared = outliers::follow_their_designs(&near.designs(&rows), &values);
+            memory.is_cleared = outliers::follow_their_designs(&near.designs(&rows), &values, near.tuning);
             if !memory.is_cleared {
-                let beyond_gap = outliers::beyond_gap(&problem.specs[memory.spec], &values, &near.dies(&rows));
+                let beyond_gap =
+                    outliers::beyond_gap(&problem.specs[memory.spec], &values, &near.dies(&rows), near.tuning);
                 beyond_gap.into_iter().for_each(|place| are_suspect[rows[place]] = true);
             }
         }
@@ -111,7 +132,7 @@ impl Modeller {
             let rows: BTreeSet<usize> = (0..near.simulations.len()).filter(is_broken).collect();
             let is_alike = |other: &&mut Breakage| {
                 other.rows.intersection(&rows).count() as f64
-                    >= SHARED_BREAKAGE * other.rows.len().min(rows.len()) as f64
+                    >= self.tuning.shared_breakage * other.rows.len().min(rows.len()) as f64
             };
             match breakages.iter_mut().find(is_alike) {
                 Some(other) => other.rows.extend(rows),

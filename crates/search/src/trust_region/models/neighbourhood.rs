@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 
-use super::history::{History, Simulation, Window};
+use super::super::tuning::Tuning;
+use super::history::{History, Simulation};
 use super::kernel::{Die, TrainingSet};
 use super::similarity::Similarity;
 use super::surrogate::SigmaRate;
@@ -18,21 +19,23 @@ pub(super) struct Neighbourhood<'a> {
     process: DMatrix<f64>,
     similarity: &'a Arc<Similarity>,
     history: &'a History,
+    radii: &'a [f64],
+    pub(super) tuning: &'a Arc<Tuning>,
 }
 
 impl<'a> Neighbourhood<'a> {
     pub(super) fn new(
         problem: &Model,
         history: &'a History,
-        window: Window,
-        similarity: &'a Arc<Similarity>,
+        windows: usize,
+        (similarity, tuning): (&'a Arc<Similarity>, &'a Arc<Tuning>),
         centre: &[f64],
-        radii: &[f64],
+        radii: &'a [f64],
     ) -> Self {
         let offset = |simulation: &Simulation, axis: usize| (simulation.position[axis] - centre[axis]) / radii[axis];
         let squared_distance =
             |simulation: &Simulation| (0..centre.len()).map(|axis| offset(simulation, axis).powi(2)).sum();
-        let simulations = history.nearest(problem, window, squared_distance);
+        let simulations = history.nearest(problem, windows, squared_distance);
 
         let count = simulations.len();
         let design = DMatrix::from_fn(count, centre.len(), |point, axis| offset(simulations[point], axis));
@@ -44,7 +47,7 @@ impl<'a> Neighbourhood<'a> {
             let offsets = design.column(law.design_variable);
             process.column_mut(law.process_variable).zip_apply(&offsets, |xi, x| *xi *= (law.rate * x).exp());
         }
-        Self { simulations, laws, design, process, similarity, history }
+        Self { simulations, laws, design, process, similarity, history, radii, tuning }
     }
 
     /// Returns the rows that measured `spec`, and their values.
@@ -77,11 +80,13 @@ impl<'a> Neighbourhood<'a> {
     pub(super) fn training_set(&self, rows: &[usize], values: Vec<f64>) -> TrainingSet {
         TrainingSet {
             design: self.designs(rows),
+            units: DVector::from_column_slice(self.radii),
             process: self.process.select_rows(rows),
             dies: self.dies(rows),
             die_labels: rows.iter().map(|&row| self.simulations[row].first_of_die).collect(),
             corners: rows.iter().map(|&row| self.simulations[row].corner.into()).collect(),
             similarity: self.similarity.clone(),
+            tuning: self.tuning.clone(),
             values,
         }
     }

@@ -6,16 +6,23 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::super::tuning::Tuning;
+use super::fit::FEWEST_VALUES;
 use super::kernel::{Die, TrainingSet, left_out};
-use super::settings::{
-    BEFORE_GAP_DIVISOR, COLLAPSE_IN_QUARTILE_RANGES, COLLAPSE_SIGMAS, COLLAPSED_NOISE, FEWEST_BEFORE_GAP,
-    FEWEST_FOR_QUARTILES, FEWEST_VALUES, GAP_IN_RANGES, KNEE_IN_QUARTILE_RANGES, OUTLIER_SIGMAS, PLANE_MISS_SHARE,
-    PLANE_RIDGE, TOO_GOOD_IN_QUARTILE_RANGES,
-};
 use super::warp::Warped;
 use base::math::{ascending, median, quantile};
 use model::Spec;
 use surrogate::{LeftOut, Posterior, dense};
+
+/// With this noise a value has no say in the fit, and can still be compared with it.
+pub(super) const COLLAPSED_NOISE: f64 = 1e8;
+/// A collapsed value must be missed by so many sigmas. That is fewer than for an outlier, as a warp draws far values
+/// in.
+const COLLAPSE_SIGMAS: f64 = 2.0;
+/// This keeps a plane defined where a variable has not moved.
+const PLANE_RIDGE: f64 = 1e-6;
+/// The quartiles of fewer values than this say too little.
+const FEWEST_FOR_QUARTILES: usize = 8;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) enum Trust {
@@ -52,7 +59,7 @@ pub(super) fn live_values(values: &[f64], trust: &[Trust]) -> Vec<f64> {
 }
 
 /// Returns how far `value` is beyond the nearer limit of `spec`. It is negative for one that passes.
-pub(super) fn shortfall(spec: &Spec, value: f64) -> f64 {
+fn shortfall(spec: &Spec, value: f64) -> f64 {
     spec.limits.iter().map(|limit| limit.sign * (limit.bound - value)).fold(f64::NEG_INFINITY, f64::max)
 }
 
@@ -64,7 +71,7 @@ pub(super) fn shortfall(spec: &Spec, value: f64) -> f64 {
 /// ```text
 /// Σ d² r² < share Σ d⁴,    r = (d − plane) / (1 − leverage)
 /// ```
-pub(super) fn follow_their_designs(designs: &DMatrix<f64>, values: &[f64]) -> bool {
+pub(super) fn follow_their_designs(designs: &DMatrix<f64>, values: &[f64], tuning: &Tuning) -> bool {
     let Some(middle) = median(values.to_vec()) else { return false };
     let distances = DVector::from_column_slice(values).add_scalar(-middle);
     let inputs = designs.clone().insert_column(0, 1.0);
@@ -74,13 +81,13 @@ pub(super) fn follow_their_designs(designs: &DMatrix<f64>, values: &[f64]) -> bo
     let plane = dense::times(&solved, &dense::transposed_times(&inputs, &distances));
     let leverages = solved.component_mul(&inputs).column_sum();
     let misses = (&distances - plane).zip_map(&leverages, |residual, leverage| residual / (1.0 - leverage));
-    misses.component_mul(&distances).norm_squared() < PLANE_MISS_SHARE * distances.map(|d| d * d).norm_squared()
+    misses.component_mul(&distances).norm_squared() < tuning.miss_of_a_plane * distances.map(|d| d * d).norm_squared()
 }
 
 /// Returns the places of the failing values that a wide gap parts from all the better ones.
 ///
 /// This needs no fit, and so works where collapses are too many to look like outliers.
-pub(super) fn beyond_gap(spec: &Spec, values: &[f64], dies: &[Die]) -> Vec<usize> {
+pub(super) fn beyond_gap(spec: &Spec, values: &[f64], dies: &[Die], tuning: &Tuning) -> Vec<usize> {
     let shortfalls: Vec<f64> = values.iter().map(|&value| shortfall(spec, value)).collect();
     let order = ascending(&shortfalls);
     let sorted = |rank: usize| shortfalls[order[rank]];
@@ -89,23 +96,24 @@ pub(super) fn beyond_gap(spec: &Spec, values: &[f64], dies: &[Die]) -> Vec<usize
         // Nominal dies lie close together, and the ordinary spread of the others must not pass for a gap.
         let varied = |ranks: &[usize]| ranks.iter().filter(|&&point| dies[point] != Die::Nominal).count();
         let shows_spread = || varied(&order[..rank]) >= FEWEST_VALUES || varied(&order[rank..]) < values.len() - rank;
-        sorted(rank) > 0.0 && gap > GAP_IN_RANGES * range && shows_spread()
+        sorted(rank) > 0.0 && gap > tuning.gap_in_ranges * range && shows_spread()
     };
-    let fewest = FEWEST_BEFORE_GAP.max(values.len() / BEFORE_GAP_DIVISOR);
+    // A few values lie close together by chance, so the better ones must be an eighth of all.
+    let fewest = (FEWEST_VALUES + 1).max(values.len() / 8);
     (fewest..values.len()).find(is_after_gap).map_or(Vec::new(), |first| order[first..].to_vec())
 }
 
 /// Whether the nominal die is far better than any other, as a rejection ratio is with no mismatch at all.
 ///
 /// Its values then say nothing of real dies, and a fit that reached for them would be wrong about all the rest.
-pub(super) fn is_nominal_too_good(spec: &Spec, values: &[f64], dies: &[Die]) -> bool {
+pub(super) fn is_nominal_too_good(spec: &Spec, values: &[f64], dies: &[Die], tuning: &Tuning) -> bool {
     let shortfalls = |is_nominal: bool| -> Vec<f64> {
         let of_kind = values.iter().zip(dies).filter(|(_, die)| (**die == Die::Nominal) == is_nominal);
         of_kind.map(|(&value, _)| shortfall(spec, value)).collect()
     };
     let (Some(nominal), varied) = (median(shortfalls(true)), shortfalls(false)) else { return false };
     let best = varied.iter().copied().fold(f64::INFINITY, f64::min);
-    best - nominal > TOO_GOOD_IN_QUARTILE_RANGES * quartile_range(varied)
+    best - nominal > tuning.too_good_in_quartile_ranges * quartile_range(varied)
 }
 
 /// Takes each failing value of a suspect simulation for a collapse, until a fit shows that it is in line.
@@ -135,17 +143,18 @@ pub(super) fn judge(
     suspicions: &[Suspicion],
     trust: &mut [Trust],
 ) -> bool {
-    let range = live_quartile_range(set, trust);
+    let (range, tuning) = (live_quartile_range(set, trust), &set.tuning);
     let mut has_changed = false;
     for (point, trust) in trust.iter_mut().enumerate() {
         let LeftOut { residual, variance } = left_out(posterior, point, trust.noise());
         let beyond = shortfall(spec, set.values[point]);
         let surprise = beyond - shortfall(spec, warped.transform.value(warped.targets[point] - residual));
-        let excess = residual * residual / OUTLIER_SIGMAS.powi(2) - variance;
-        let tolerated_ranges = if excess > 0.0 { KNEE_IN_QUARTILE_RANGES } else { COLLAPSE_IN_QUARTILE_RANGES };
+        let excess = residual * residual / tuning.outlier_sigmas.powi(2) - variance;
+        let is_past_a_knee = residual * residual > tuning.knee_sigmas.powi(2) * variance;
+        let tolerated = tuning.collapse_in_quartile_ranges * range / if is_past_a_knee { 10.0 } else { 1.0 };
         let is_off = match suspicions[point] {
             Suspicion::Cleared => false,
-            Suspicion::None => surprise > tolerated_ranges * range,
+            Suspicion::None => surprise > tolerated,
             Suspicion::Suspect => true,
         };
         let judged = if is_off && beyond > 0.0 && residual * residual > COLLAPSE_SIGMAS.powi(2) * variance {

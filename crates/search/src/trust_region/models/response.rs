@@ -65,9 +65,8 @@ impl Response {
         let mut surrogate = Surrogate::new(fit, &near.laws);
         let is_news = |&point: &usize| near.is_of_new_die(rows[point]) && trust[point] != Trust::Collapsed;
         self.held_out.note(&surrogate, (0..rows.len()).filter(is_news));
-        surrogate.misses_process = self.held_out.misses_process();
-        calibration::calibrate(&mut surrogate, &trust, self.held_out.relative_error());
-        self.hyperparameters = surrogate.handed_on();
+        calibration::calibrate(&mut surrogate, &trust, &self.held_out);
+        self.hyperparameters = surrogate.fit.hyperparameters.clone();
         SpecModel::Fitted(Box::new(surrogate))
     }
 }

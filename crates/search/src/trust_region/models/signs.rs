@@ -8,9 +8,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::settings::{SIGN_STARTS, SIGN_SWEEPS};
 use base::math::ascending;
 use surrogate::dense;
+
+/// The signs are sought from so many fresh starts, each with at most so many sweeps. Later fits go on from the best.
+const SIGN_STARTS: usize = 4;
+const SIGN_SWEEPS: usize = 12;
 
 /// Returns the best `values` that flips lead to from `starts`, given the `inverse` of their kernel.
 pub(super) fn likeliest(starts: Vec<DVector<f64>>, inverse: &DMatrix<f64>) -> Option<DVector<f64>> {

@@ -15,18 +15,30 @@ use std::collections::{BTreeMap, BTreeSet};
 use nalgebra::DMatrix;
 
 use base::math::Moments;
-use model::{Corner, Model};
+use model::{Corner, Model, Process, Shape};
 
 pub(super) struct Similarity {
     /// κ for each pair of corners. It is 0 for a single corner, whose parts would only repeat the others.
     pub(super) of_corners: DMatrix<f64>,
+
     /// The process variables, in groups that are likely to matter alike.
     pub(super) kinds_of_variation: Vec<Vec<usize>>,
+    /// The shape of each, as the fits see it. One that is correlated with others counts as normal.
+    pub(super) shapes: Vec<Shape>,
 }
 
 impl Similarity {
     pub(super) fn of(problem: &Model) -> Self {
-        Self { of_corners: of_corners(problem), kinds_of_variation: kinds_of_variation(problem) }
+        let Process { shapes, correlation, .. } = &problem.process;
+        let shapes = shapes
+            .iter()
+            .enumerate()
+            .map(|(index, &shape)| if correlation.involves(index) { Shape::Normal } else { shape });
+        Self {
+            of_corners: of_corners(problem),
+            kinds_of_variation: kinds_of_variation(problem),
+            shapes: shapes.collect(),
+        }
     }
 }
 

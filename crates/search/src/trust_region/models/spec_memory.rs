@@ -1,14 +1,19 @@
 //! Models one spec: as it is, and also unfolded if it seems to hide a sign.
 
+use super::super::tuning::Tuning;
 use super::fold::Fold;
 use super::kernel::{Die, Hyperparameters};
 use super::neighbourhood::Neighbourhood;
 use super::outliers::{self, Suspicion, Trust};
 use super::response::{Observed, Response, SpecModel};
-use super::settings::LEAST_MISS_OF_A_CREASE;
+
 use super::surrogate::Surrogate;
 use super::unfolding::{Unfolded, Unfolding};
 use model::{Limit, Model, SpecId};
+
+/// A plain fit whose typical miss is less than this share of the variance has no crease. A quadratic misses one by
+/// 0.07.
+const LEAST_MISS_OF_A_CREASE: f64 = 0.02;
 
 /// What the last fits have learnt of one spec.
 pub(super) struct SpecMemory {
@@ -24,7 +29,7 @@ pub(super) struct SpecMemory {
 }
 
 impl SpecMemory {
-    pub(super) fn new(problem: &Model, spec: SpecId) -> Self {
+    pub(super) fn new(problem: &Model, spec: SpecId, tuning: &Tuning) -> Self {
         let limits = &problem.specs[spec].limits;
         Self {
             spec,
@@ -32,10 +37,11 @@ impl SpecMemory {
                 .first()
                 .filter(|first| limits.iter().all(|other| other.sign == first.sign))
                 .cloned(),
-            plain: Response::new(prior(problem)),
+            plain: Response::new(prior(problem, tuning)),
             unfolding: None,
             is_cleared: false,
-            of_boundary: prior(problem),
+
+            of_boundary: prior(problem, tuning),
         }
     }
 
@@ -54,14 +60,18 @@ impl SpecMemory {
     ) -> (SpecModel, Option<Unfolded>) {
         let spec = &problem.specs[self.spec];
         let all = self.observed(near.values_of(self.spec), are_suspect);
-        let model = if outliers::is_nominal_too_good(spec, &all.values, &near.dies(&all.rows)) {
+        let model = if outliers::is_nominal_too_good(spec, &all.values, &near.dies(&all.rows), near.tuning) {
             let pairs = all.rows.iter().copied().zip(all.values.iter().copied());
             let varied = pairs.filter(|(row, _)| near.simulations[*row].die != Die::Nominal).unzip();
             self.plain.fit(spec, near, &self.observed(varied, are_suspect), self.lucky_side(problem))
         } else {
             self.plain.fit(spec, near, &all, self.lucky_side(problem))
         };
-        self.choose_fold(problem, if let SpecModel::Fitted(surrogate) = &model { Some(surrogate) } else { None });
+        self.choose_fold(
+            problem,
+            near.tuning,
+            if let SpecModel::Fitted(surrogate) = &model { Some(surrogate) } else { None },
+        );
         let unfolded =
             self.unfolding.as_mut().and_then(|unfolding| unfolding.fit(spec, near, all, &self.plain.held_out));
         (model, unfolded)
@@ -80,20 +90,24 @@ impl SpecMemory {
     ///
     /// One more warp makes a short search less steady, so it is tried only where margin costs the objective something.
     fn lucky_side(&self, problem: &Model) -> Option<f64> {
-        let is_wanted = self.plain.held_out.misses_process() && problem.improvement().is_some();
+        let is_wanted =
+            self.plain.held_out.mean().is_some_and(|missed| missed > 0.5) && problem.improvement().is_some();
         self.one_sided_limit.as_ref().filter(|_| is_wanted).map(|limit| limit.sign)
     }
 
     /// Keeps an unfolding that is believed. Otherwise it follows what the `plain` surrogate suggests.
-    fn choose_fold(&mut self, problem: &Model, plain: Option<&Surrogate>) {
-        let may_gain = self.plain.held_out.median_error().is_none_or(|miss| miss > LEAST_MISS_OF_A_CREASE);
-        let limit = self.one_sided_limit.as_ref().filter(|_| may_gain);
+    fn choose_fold(&mut self, problem: &Model, tuning: &Tuning, plain: Option<&Surrogate>) {
+        let may_gain = self.plain.held_out.median().is_none_or(|miss| miss > LEAST_MISS_OF_A_CREASE);
+        let limit = self.one_sided_limit.as_ref().filter(|_| may_gain && tuning.miss_to_unfold > 0.0);
         let suggested = plain.zip(limit).and_then(|(plain, limit)| Fold::suggested_by(plain, limit));
-        let kept = self.unfolding.take().filter(|it| plain.is_some() && it.is_believed || Some(it.fold) == suggested);
-        self.unfolding = kept.or_else(|| suggested.map(|fold| Unfolding::new(fold, prior(problem))));
+        let kept = self
+            .unfolding
+            .take()
+            .filter(|it| plain.is_some() && it.is_believed || suggested.is_some_and(|fold| fold.has_form_of(it.fold)));
+        self.unfolding = kept.or_else(|| suggested.map(|fold| Unfolding::new(fold, prior(problem, tuning))));
     }
 }
 
-fn prior(problem: &Model) -> Hyperparameters {
-    Hyperparameters::prior(problem.variables.len(), problem.dimension())
+fn prior(problem: &Model, tuning: &Tuning) -> Hyperparameters {
+    Hyperparameters::prior(problem.variables.len(), problem.dimension(), tuning)
 }

@@ -1,6 +1,6 @@
 //! A fit with the process sample integrated out, which leaves a response's mean and variances as functions of the design.
 //!
-//! [`integration`](super::integration) makes one, and [`at_design`](super::at_design) has its equations.
+//! This works out once all that does not depend on the design. [`at_design`](super::at_design) has the equations.
 
 use nalgebra::{DMatrix, DVector};
 use typed_index_collections::TiVec;
@@ -8,7 +8,8 @@ use typed_index_collections::TiVec;
 use super::fit::Fit;
 use super::kernel::Hyperparameters;
 use super::part::Part;
-use super::settings::LEAST_BELIEF_IN_DIRECTION;
+
+use crate::sloped::Sloped;
 use model::CornerId;
 use surrogate::dense;
 
@@ -20,25 +21,20 @@ pub(super) struct SigmaRate {
     pub(super) rate: f64,
 }
 
-/// A fit, with all that does not depend on x or on the corner worked out once.
 pub(in super::super) struct Surrogate {
     pub(in super::super) corners: TiVec<CornerId, CornerModel>,
-    /// Whether the fits have been [shown](super::held_out) to miss much of what a die does to the response.
-    pub(in super::super) misses_process: bool,
     pub(super) fit: Fit,
     pub(super) laws: Vec<SigmaRate>,
     /// Each row is ρ x′ for a fitted point x′, so that its product with x is a.
     pub(super) designs: DMatrix<f64>,
     /// Each point's a with itself.
     pub(super) own_products: DVector<f64>,
-    /// Each row is ρ x′² for a fitted point x′.
-    pub(super) squares: DMatrix<f64>,
-    /// The level, plus each point's weighted b² and t² with a die, averaged over the dies.
+    /// The parts of k(x) that are constant, and the factors of a and of r⁸ in it, at the corner of the nearest point.
     pub(super) constants: DVector<f64>,
+    pub(super) factors_of_a: DVector<f64>,
+    pub(super) factors_of_roughness: DVector<f64>,
     /// Each cⱼ.
     pub(super) curvatures: DVector<f64>,
-    /// The fitted coefficient of (ûᵀ ξ)².
-    pub(super) skew: f64,
     /// ∂β/∂x, with a row for each process variable.
     pub(super) mixed_slopes: DMatrix<f64>,
     /// Each uⱼ.
@@ -54,7 +50,104 @@ pub(super) struct SpreadCorrection {
     pub(super) dies: f64,
 }
 
+/// What a surrogate holds of one corner. μ, ‖∇μ‖, v, m and β are those at the centre.
+pub(in super::super) struct CornerModel {
+    pub(in super::super) mean: f64,
+    pub(in super::super) slope: f64,
+    pub(in super::super) process_variance: f64,
+    pub(in super::super) model_variance: f64,
+    pub(in super::super) process_slopes: DVector<f64>,
+    /// What it adds to the μ of the nearest point's corner: a plane, and a weight for each point's r⁸. And what to its
+    /// m.
+    pub(super) added_mean: Sloped,
+    pub(super) added_roughness: DVector<f64>,
+    pub(super) added_model_variance: f64,
+}
+
+impl CornerModel {
+    /// Returns β / ‖β‖, or 0 for a response that no die moves.
+    pub(in super::super) fn process_direction(&self) -> DVector<f64> {
+        &self.process_slopes / self.process_slopes.norm().max(f64::MIN_POSITIVE)
+    }
+}
+
 impl Surrogate {
+    pub(super) fn new(fit: Fit, laws: &[SigmaRate]) -> Self {
+        let Fit { set, hyperparameters, posterior, process_resolved, .. } = &fit;
+        let Hyperparameters { design_relevance, process_relevance, pair_relevance, .. } = hyperparameters;
+        let weight = |part: Part| hyperparameters.weight(part);
+        let designs = dense::scaled_columns(&set.design, design_relevance);
+        let designs_by_alpha = designs.map_with_location(|point, _, value| value * posterior.alpha[point]);
+        let process = dense::scaled_columns(&set.process, process_relevance);
+        let process_squares =
+            dense::scaled_columns(&set.process, pair_relevance).map(|it| weight(Part::ProcessPairs) * it * it);
+        let with_nearest = |of: &dyn Fn(usize, usize) -> f64| {
+            DVector::from_fn(set.corners.len(), |point, _| of(set.corners[point], set.corners[0]))
+        };
+        let mut surrogate = Self {
+            corners: TiVec::new(),
+
+            calibration: SpreadCorrection { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
+            laws: laws.to_vec(),
+            own_products: designs.component_mul(&set.design).column_sum(),
+            constants: process_squares.column_sum() + with_nearest(&|a, b| fit.level(a, b)),
+            factors_of_a: with_nearest(&|a, b| fit.factor_of_a(a, b)),
+            factors_of_roughness: with_nearest(&|a, b| fit.factor_of_roughness(a, b)),
+            curvatures: dense::transposed_times(&process_squares, &posterior.alpha),
+            mixed_slopes: weight(Part::Mixed) * dense::column_products(&process, &designs_by_alpha),
+            slope_variances: process_relevance
+                .zip_map(process_resolved, |relevance, resolved| weight(Part::Process) * relevance * (1.0 - resolved)),
+            designs,
+            fit,
+        };
+        surrogate.corners = surrogate.corner_models(&process);
+        surrogate
+    }
+
+    /// Each row of `process` is ρ ξ for a fitted point.
+    fn corner_models(&self, process: &DMatrix<f64>) -> TiVec<CornerId, CornerModel> {
+        let Fit { set, posterior, .. } = &self.fit;
+        let (nearest, count) = (set.corners[0], set.similarity.of_corners.nrows());
+        let by_corner = |of: &dyn Fn(usize, usize, usize) -> f64| {
+            DMatrix::from_fn(set.corners.len(), count, |point, corner| of(point, set.corners[point], corner))
+        };
+        let added_levels = by_corner(&|_, own, corner| self.fit.level(own, corner) - self.fit.level(own, nearest));
+        let added_factors = by_corner(&|point, own, corner| {
+            posterior.alpha[point] * (self.fit.factor_of_a(own, corner) - self.factors_of_a[point])
+        });
+        let factors_of_b = by_corner(&|point, own, corner| posterior.alpha[point] * self.fit.factor_of_b(own, corner));
+        let added_slopes = dense::column_products(&self.designs, &added_factors);
+        let process_slopes = dense::column_products(process, &factors_of_b);
+        let at_centre = self.at(&DVector::zeros(self.designs.ncols()));
+        let added_roughness = by_corner(&|point, own, corner| {
+            self.fit.factor_of_roughness(own, corner) - self.factors_of_roughness[point]
+        });
+        let added_kernels =
+            &added_levels + added_roughness.map_with_location(|point, _, it| it * at_centre.roughness[point]);
+        let solved = dense::product(&posterior.inverse, &added_kernels);
+
+        let model_of = |corner: usize| {
+            let added = added_levels.column(corner);
+            let explained = solved.column(corner).dot(&(added_kernels.column(corner) + 2.0 * &at_centre.kernel));
+            let mut model = CornerModel {
+                added_mean: Sloped { value: added.dot(&posterior.alpha), gradient: added_slopes.column(corner).into() },
+                added_roughness: added_roughness.column(corner).component_mul(&posterior.alpha),
+                added_model_variance: self.fit.level(corner, corner) - self.fit.level(nearest, nearest) - explained,
+                process_slopes: process_slopes.column(corner).into(),
+                mean: 0.0,
+                slope: 0.0,
+                process_variance: 0.0,
+                model_variance: 0.0,
+            };
+            let mean = at_centre.mean(&model);
+            (model.mean, model.slope) = (mean.value, mean.gradient.norm());
+            model.process_variance = at_centre.process_variance(&model).value;
+            model.model_variance = at_centre.model_variance(&model).value;
+            model
+        };
+        (0..count).map(model_of).collect()
+    }
+
     /// Returns a value in the units of the fit.
     pub(in super::super) fn target(&self, value: f64) -> f64 {
         self.fit.transform.target(value)
@@ -65,69 +158,30 @@ impl Surrogate {
         self.fit.transform.value(target)
     }
 
+    pub(in super::super) fn in_own_units(&self, target: Sloped) -> Sloped {
+        let value = self.value(target.value);
+        target.through(value, self.fit.transform.slope_at(value))
+    }
+
     /// Multiplies v by `factor`. The slopes are believed by this `share`, and v rests on so many `dies`.
     pub(super) fn widen(&mut self, factor: f64, share: f64, dies: f64) {
         self.calibration = SpreadCorrection { factor, believed_share: share, dies };
-        self.corners.iter_mut().for_each(|corner| corner.at_centre.process_variance *= factor);
+        self.corners.iter_mut().for_each(|corner| corner.process_variance *= factor);
     }
 
-    /// Returns the relative standard error of √v at a `corner`, where the slopes explain a share R of N dies' variance.
+    /// Returns the relative standard error of √v at a `corner`, where the fit explains a share R of N dies' variance.
     ///
     /// ```text
     /// √((1 − R²) / 2N)
     /// ```
     pub(in super::super) fn spread_error(&self, corner: &CornerModel) -> f64 {
         let SpreadCorrection { believed_share, dies, .. } = self.calibration;
-        let explained = believed_share * corner.process_slopes.norm_squared() / corner.at_centre.process_variance;
+        let explained = believed_share * (corner.process_slopes.norm_squared() + self.fit.curvature_variance[0])
+            / corner.process_variance;
         ((1.0 - explained.min(1.0).powi(2)) / (2.0 * dies)).sqrt()
-    }
-
-    /// Returns the coefficient of s² in the response along the line ξ = s `direction`, whose length is 1.
-    pub(in super::super) fn curvature_along(&self, direction: &DVector<f64>) -> f64 {
-        let Fit { set, hyperparameters, posterior, .. } = &self.fit;
-        let b = dense::times(&set.process, &direction.component_mul(&hyperparameters.process_relevance));
-        self.weight(Part::ProcessPairs) * b.component_mul(&b).dot(&posterior.alpha)
-            + self.skew * direction.dot(&hyperparameters.process_direction).powi(2)
-    }
-
-    /// Returns the hyperparameters for the next fit, with the direction û that this one has found.
-    pub(super) fn handed_on(&self) -> Hyperparameters {
-        // A direction that the same values have shaped by chance would let the next fit find what is not there.
-        let is_believed = self.calibration.believed_share >= LEAST_BELIEF_IN_DIRECTION;
-        let process_direction = f64::from(is_believed) * self.corners.raw[self.fit.set.corners[0]].process_direction();
-        Hyperparameters { process_direction, ..self.fit.hyperparameters.clone() }
     }
 
     pub(super) fn weight(&self, part: Part) -> f64 {
         self.fit.hyperparameters.weight(part)
     }
-}
-
-/// What a surrogate holds of one corner.
-pub(in super::super) struct CornerModel {
-    /// The weighted parts of the level, between this corner and each fitted point's, and between it and itself.
-    pub(super) levels: DVector<f64>,
-    pub(super) own_level: f64,
-    /// The factors of a in the weighted [`Part::CornerDesign`], likewise.
-    pub(super) slope_weights: DVector<f64>,
-    pub(super) own_slope_weight: f64,
-    /// β at the centre.
-    pub(in super::super) process_slopes: DVector<f64>,
-    pub(in super::super) at_centre: Moments,
-}
-
-impl CornerModel {
-    /// Returns β / ‖β‖, or 0 for a response that no die moves.
-    pub(in super::super) fn process_direction(&self) -> DVector<f64> {
-        &self.process_slopes / self.process_slopes.norm().max(f64::MIN_POSITIVE)
-    }
-}
-
-/// μ, ‖∇μ‖, v and m.
-#[derive(Default)]
-pub(in super::super) struct Moments {
-    pub(in super::super) mean: f64,
-    pub(in super::super) slope: f64,
-    pub(in super::super) process_variance: f64,
-    pub(in super::super) model_variance: f64,
 }

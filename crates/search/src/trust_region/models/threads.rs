@@ -7,7 +7,7 @@ use crate::interruption::Interruption;
 
 /// A pool of the search's own, since a host may have other plans for `rayon`'s global one.
 #[derive(Default)]
-pub(super) struct Threads {
+pub(in super::super) struct Threads {
     wanted: usize,
     /// Without one, all work is done on the calling thread.
     pool: Option<ThreadPool>,
@@ -17,7 +17,7 @@ pub(super) struct Threads {
 
 impl Threads {
     /// If the system refuses the threads, the work is only slower.
-    pub(super) fn resize(&mut self, wanted: usize) {
+    pub(in super::super) fn resize(&mut self, wanted: usize) {
         if wanted != self.wanted {
             let builder =
                 ThreadPoolBuilder::new().num_threads(wanted).thread_name(|index| format!("yieldopt-fit-{index}"));

@@ -1,7 +1,7 @@
 //! Fits the signed quantity u behind a spec that has a [fold](super::fold), and tells when to believe that fit.
 //!
 //! Signs that are free to choose make any magnitudes look smooth. So a new simulation has no say in the signs of the
-//! others, and the fit is believed only once it has [left_out_predictions](super::held_out) the magnitudes of new dies.
+//! others, and the fit is believed only once it has [predicted](super::held_out) the magnitudes of new dies.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -11,16 +11,16 @@ use super::fold::Fold;
 use super::held_out::HeldOutErrors;
 use super::kernel::{Gram, Hyperparameters};
 use super::neighbourhood::Neighbourhood;
-use super::outliers::Trust;
+use super::outliers::{COLLAPSED_NOISE, Trust};
 use super::part::Part;
 use super::response::{Observed, Response, SpecModel};
-use super::settings::{
-    COLLAPSED_NOISE, GREATEST_MISS_TO_STAY_UNFOLDED, GREATEST_MISS_TO_UNFOLD, LEAST_SHARE_OF_RARER_SIGNS, SCALE_POINTS,
-    SHARE_OF_PLAIN_MISS_TO_STAY, weight_to_unfold,
-};
 use super::signs;
 use super::surrogate::Surrogate;
-use model::{CornerId, Limit, Spec};
+use super::warp::SCALE_POINTS;
+use model::{CornerId, Spec};
+
+/// With less of the rarer sign than this share, the dies keep to one side of the crease, and the plain fit serves.
+const LEAST_SHARE_OF_RARER_SIGNS: f64 = 0.03;
 
 /// A believed fit of u.
 pub(in super::super) struct Unfolded {
@@ -52,6 +52,7 @@ impl Unfolding {
         observed: Observed,
         plain: &HeldOutErrors,
     ) -> Option<Unfolded> {
+        self.fold = self.fold.above(&observed.values);
         let signed = self.signed(near, &observed);
         let was_believed = std::mem::take(&mut self.is_believed);
         let values = signed?;
@@ -70,19 +71,16 @@ impl Unfolding {
         let shows_crease =
             was_believed || share_of_rarer_signs(near, &observed.rows, &values) >= LEAST_SHARE_OF_RARER_SIGNS;
 
-        let of_u = Spec {
-            limits: [1.0, -1.0].map(|sign| Limit::new(spec.limits[0].spec, -sign, sign)).into(),
-            ..spec.clone()
-        };
+        let of_u = Spec { limits: self.fold.sides(&spec.limits[0]).into(), ..spec.clone() };
         let SpecModel::Fitted(surrogate) = self.response.fit(&of_u, near, &Observed { values, ..observed }, None)
         else {
             return None;
         };
-        let tolerated = plain.median_error().map_or(0.0, |plain| match was_believed {
-            true => plain.min(GREATEST_MISS_TO_STAY_UNFOLDED).max(SHARE_OF_PLAIN_MISS_TO_STAY * plain),
-            false => plain.min(GREATEST_MISS_TO_UNFOLD),
-        });
-        self.is_believed = shows_crease && self.response.held_out.median_error().is_some_and(|miss| miss < tolerated);
+        // Long steps make both fits miss more, so one that is believed stays so while it is the better.
+        let bar = if was_believed { f64::INFINITY } else { near.tuning.miss_to_unfold };
+        let is_better =
+            self.response.held_out.median().zip(plain.median()).is_some_and(|(own, plain)| own < plain.min(bar));
+        self.is_believed = shows_crease && is_better;
         self.is_believed.then_some(Unfolded { fold: self.fold, surrogate })
     }
 
@@ -101,7 +99,7 @@ impl Unfolding {
         let mut weights = hyperparameters.weights;
         if !self.is_believed {
             // Weights that wrong signs have shaped would make room for the crease, and keep those signs.
-            weights = Part::ALL.map(weight_to_unfold);
+            weights = Part::ALL.map(weight_of_a_plane);
             let of_old_dies =
                 set.process.map_with_location(|point, _, xi| if near.is_new(rows[point]) { 0.0 } else { xi });
             starts.extend(signs::fresh_starts(&scaled, &of_old_dies));
@@ -131,4 +129,13 @@ fn share_of_rarer_signs(near: &Neighbourhood<'_>, rows: &[usize], values: &[f64]
     }
     let rarer: f64 = sums.values().map(|&[positive, negative]| positive.min(negative)).sum();
     rarer / sums.values().flatten().sum::<f64>()
+}
+
+/// Returns the weights under which signs are sought while no fit of u is believed. They take u to be linear in the die.
+fn weight_of_a_plane(part: Part) -> f64 {
+    match part {
+        Part::Process => 1.0,
+        Part::Design | Part::Traits | Part::Mixed | Part::Noise | Part::FarNoise | Part::CornerProcess => 0.03,
+        _ => 0.0,
+    }
 }

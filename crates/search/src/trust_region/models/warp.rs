@@ -10,12 +10,18 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::settings::{
-    FARTHEST_TARGET, LEAST_NEAR_SPREAD, LEAST_RELATIVE_SPREAD, LINEAR_WARP_WIDTH, LOGARITHMIC_WARP_DIVISOR,
-    MILD_WARP_DIVISOR, ONE_SIDED_WARP_OFFSET, ONE_SIDED_WARP_WIDTH, OUTLIER_WARP_WIDTH, SCALE_POINTS,
-};
+use super::super::tuning::Tuning;
 use base::math::{Moments, argmin, median};
 use surrogate::dense;
+
+/// The nearest points set the scale of the values, so that far ones do not flatten what happens in the region.
+pub(super) const SCALE_POINTS: usize = 32;
+/// Their spread counts as at least this share of that of all, since they may be of nearly one design.
+const LEAST_NEAR_SPREAD: f64 = 0.15;
+/// Values whose spread is below this share of their mean differ only by rounding.
+const LEAST_RELATIVE_SPREAD: f64 = 1e-11;
+/// A collapsed value may lie any distance off, and its target is kept within this so that its noise still silences it.
+const FARTHEST_TARGET: f64 = 100.0;
 
 /// The function g.
 #[derive(Clone, Copy)]
@@ -26,26 +32,24 @@ struct Warp {
 
 impl Warp {
     /// Returns the warps worth trying on `values`, for a response whose limits lie about `reference`.
-    fn candidates(values: &[f64], reference: f64, may_have_outliers: bool) -> Vec<Self> {
+    fn candidates(values: &[f64], reference: f64) -> impl Iterator<Item = Self> {
         let distances: Vec<f64> = values.iter().map(|value| (value - reference).abs()).collect();
         let farthest = distances.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let typical = median(distances).filter(|_| may_have_outliers).unwrap_or(0.0);
-        let all = [
-            Self { centre: reference, width: LINEAR_WARP_WIDTH * farthest },
-            Self { centre: 0.0, width: reference.abs() / LOGARITHMIC_WARP_DIVISOR },
-            Self { centre: 0.0, width: reference.abs() / MILD_WARP_DIVISOR },
-            Self { centre: reference, width: OUTLIER_WARP_WIDTH * typical },
-        ];
-        all.into_iter().filter(|warp| warp.width.is_normal()).collect()
+        let line = Self { centre: reference, width: 100.0 * farthest };
+        let logarithm = Self { centre: 0.0, width: reference.abs() / 30.0 };
+        let between_those = Self { centre: 0.0, width: reference.abs() / 2.0 };
+        let drawing_in_outliers = Self { centre: reference, width: 2.0 * median(distances).unwrap_or(0.0) };
+        [line, logarithm, between_those, drawing_in_outliers].into_iter().filter(|warp| warp.width.is_normal())
     }
 
     /// Returns a warp that draws in the passing side of a limit at `bound`, whose `sign` is 1 for a `min`.
     ///
-    /// A rejection in decibels has a long tail of lucky dies, which says nothing of how far the unlucky ones go.
+    /// A rejection in decibels has a long tail of lucky dies, which says nothing of how far the unlucky ones go. This
+    /// is a logarithm, from a point half a sigma beyond both the limit and the worst value.
     fn drawing_in_passes(values: &[f64], bound: f64, sign: f64) -> Option<Self> {
         let upright: Moments = values.iter().map(|value| sign * value).collect();
-        let centre = upright.min.min(sign * bound) - ONE_SIDED_WARP_OFFSET * upright.std();
-        let width = ONE_SIDED_WARP_WIDTH * upright.std();
+        let centre = upright.min.min(sign * bound) - 0.5 * upright.std();
+        let width = 0.1 * upright.std();
         width.is_normal().then_some(Self { centre: sign * centre, width })
     }
 
@@ -89,19 +93,14 @@ impl Transform {
         (self.warp.apply(value) - self.mean) / self.std
     }
 
+    /// Returns the derivative of a `value` by its target.
+    pub(super) fn slope_at(&self, value: f64) -> f64 {
+        self.std * (-self.warp.log_slope(value)).exp()
+    }
+
     pub(super) fn value(&self, target: f64) -> f64 {
         self.warp.undo(self.mean + target * self.std)
     }
-}
-
-/// What is known of a response before its warp is chosen.
-#[derive(Clone, Copy)]
-pub(super) struct WarpHints {
-    /// About where its limits lie.
-    pub(super) reference: f64,
-    pub(super) may_have_outliers: bool,
-    /// The sign of its only limit, if it may have a long tail on the side that passes.
-    pub(super) lucky_side: Option<f64>,
 }
 
 /// A response's values under one transform.
@@ -116,10 +115,19 @@ pub(super) struct Warped {
 
 impl Warped {
     /// Returns `values` under each warp that is worth trying on the `live` ones, or `None` if those are all alike.
-    pub(super) fn candidates(values: &[f64], live: &[f64], hints: WarpHints) -> Option<Vec<Self>> {
-        let WarpHints { reference, may_have_outliers, lucky_side } = hints;
+    ///
+    /// Its limits lie about `reference`. A `lucky_side` is the sign of its only limit, if it may have a long tail of
+    /// passes.
+    pub(super) fn candidates(
+        values: &[f64],
+        live: &[f64],
+        reference: f64,
+        lucky_side: Option<f64>,
+        tuning: &Tuning,
+    ) -> Option<Vec<Self>> {
         let one_sided = lucky_side.and_then(|sign| Warp::drawing_in_passes(live, reference, sign));
-        let warps = Warp::candidates(live, reference, may_have_outliers).into_iter().chain(one_sided);
+        let warps =
+            Warp::candidates(live, reference).chain(one_sided).take(if tuning.tries_warps { usize::MAX } else { 1 });
         warps.map(|warp| Self::new(warp, values, live)).collect()
     }
 

@@ -2,226 +2,201 @@
 
 use nalgebra::DVector;
 
-use super::super::aim::{Aim, with_room};
-use super::super::descent::{Descent, Shared};
-use super::super::hazard::log_hazard_of_yield;
-use super::super::incumbent::TestedCentre;
-use super::super::margin::{Caution, LimitModel, log_hazard_of_sides};
+use super::super::aim::{Aim, Cost, Demand, Statistic};
+use super::super::candidates::Candidate;
+use super::super::descent::Descent;
+use super::super::lab::Lab;
+use super::super::margin::Caution;
 use super::super::merit::Merit;
-use super::super::models::{Models, SpecModel, Window};
-use super::super::settings::{
-    AIMED_ROOM, BOUND_BISECTIONS, CONFLICTING_SLOPE_SHARE, DOUBLINGS, FARTHEST_BOUND_RELAXATION, LIMIT_BISECTIONS,
-    RELAXED_SHARE_IF_SHARP, RELAXED_SHARES,
-};
-use super::vicinity::Vicinity;
-use crate::sloped::Sloped;
+use super::super::models::{CornerModel, Models, SpecModel};
+use super::super::step;
+use super::{PREDICTION_RADIUS, predicted_best, side_trip, target_sigmas, vicinity};
+use base::math::{normal_cdf, normal_quantile};
 use base::pace::Pace;
-use model::{DesignVariable, Goal, Limit, Model, Relaxation};
+use model::{DesignVariable, Limit, Relaxation};
+
+/// So many of the limits in the way get a side descent.
+pub(super) const MOST_DESCENTS: usize = 4;
+/// A search that has closed in has filled one window with one design, which shows no slope. So fits take so many.
+const WIDE: usize = 4;
+/// A limit is in the way if it would fail dies with its edge blurred over so many radii.
+const WIDE_BLUR: f64 = 0.05;
+/// A relaxed limit keeps a share of the failures within these, since the design will move.
+const SHARES: std::ops::RangeInclusive<f64> = 0.01..=0.9;
+/// A bound is in the way if the yield's slope through it is above this share of the steepest.
+const LEAST_SLOPE_SHARE: f64 = 0.05;
+/// A bound is relaxed by at most a factor of e.
+const FARTHEST_BOUND: f64 = 1.0;
 
 /// A limit that stands in a goal's way.
-#[derive(Clone, PartialEq)]
-pub(super) struct Conflict {
-    limit: Limit,
-    /// The share of the failures that it is to keep once it is relaxed.
-    share: f64,
-    /// Whether it fails no die, but has a sharp edge at which the design has halted.
-    is_sharp: bool,
+struct Conflict {
+    demand: Demand,
+    sigmas: f64,
+    /// The way in radii over which its margin changes by one sigma.
+    width: f64,
 }
 
-impl Conflict {
-    pub(super) fn aim(&self, problem: &Model, goal: Goal) -> Aim {
-        Aim::relaxing(problem, goal.target_yield, &self.limit, self.share)
-    }
-}
-
-/// Returns the limits that stand in the way at the centre of `vicinity`, the one that fails most first.
+/// Returns the relaxations of the limits in the way, and then of the bounds that hold the `best` design back.
 ///
-/// A limit may hold the design back and yet fail few dies or none. Its hazard's slope gives it away, or if its spec
-/// does not vary, its edge beside the design.
-pub(super) fn conflicts(problem: &Model, Vicinity { models, .. }: &Vicinity, goal: Goal) -> Vec<Conflict> {
-    let aim = Aim::improving(problem, goal.target_yield);
-    let mut pressures: Vec<Pressure> = aim.limits.iter().map(|limit| Pressure::of(models, &aim, limit)).collect();
-    let steepest = pressures.iter().map(|pressure| pressure.slope).fold(0.0, f64::max);
-    let notable_hazard = allowed_hazard(goal) / (2 * pressures.len()) as f64;
-    pressures.retain(|it| it.is_sharp || it.hazard > notable_hazard || it.slope > CONFLICTING_SLOPE_SHARE * steepest);
-    pressures.sort_by(|a, b| b.hazard.total_cmp(&a.hazard));
-    let total: f64 = pressures.iter().map(|pressure| pressure.hazard).sum();
-    let conflict_of = |Pressure { limit, hazard, is_sharp, .. }: Pressure| {
-        let share = (hazard / total).max(*RELAXED_SHARES.start()).min(*RELAXED_SHARES.end());
-        Conflict { limit, share: if is_sharp { RELAXED_SHARE_IF_SHARP } else { share }, is_sharp }
-    };
-    pressures.into_iter().map(conflict_of).collect()
-}
-
-/// How hard one limit presses on the centre of some models.
-struct Pressure {
-    limit: Limit,
-    hazard: f64,
-    /// The length of the hazard's gradient.
-    slope: f64,
-    is_sharp: bool,
-}
-
-impl Pressure {
-    fn of(models: &Models, aim: &Aim, limit: &Limit) -> Self {
-        let (origin, none) = (models.origin(), Self { limit: limit.clone(), hazard: 0.0, slope: 0.0, is_sharp: false });
-        let sides = LimitModel::all_of(models, limit, aim.sigmas());
-        if sides.is_empty() {
-            return Self { hazard: hazard_of(models, aim, std::slice::from_ref(limit), &origin), ..none };
-        }
-        let log_hazard = |caution: Caution| log_hazard_of_sides(&sides, &origin, caution);
-        let fails_no_die = log_hazard(Caution::NONE).value < aim.aimed_log_hazard + RELAXED_SHARE_IF_SHARP.ln();
-        if fails_no_die && sides.iter().any(|side| side.is_edge_near(&origin)) {
-            return Self { is_sharp: true, ..none };
-        }
-        let Sloped { value, gradient } = log_hazard(Caution::EXPECTED);
-        Self { hazard: value.exp(), slope: value.exp() * gradient.norm(), ..none }
+/// Where most dies fail anyway, `best` becomes a design that misses one limit by the least and keeps all the others.
+pub(super) async fn all(lab: &mut Lab, main: &Descent, best: &mut Candidate) -> Vec<Relaxation> {
+    let aim = main.aim.clone().at(target_sigmas(lab) + lab.tuning.room, &lab.tuning);
+    let conflicts = conflicts(&lab.fit(&vicinity(lab, &best.position), WIDE), &aim);
+    let mut found = Vec::new();
+    for (done, conflict) in conflicts.iter().enumerate() {
+        let waiting = conflicts.len().min(MOST_DESCENTS).saturating_sub(done);
+        let waiting = if conflict.demand.on == Statistic::EachDie { waiting } else { 0 };
+        found.push(side_trip(lab, relaxing(lab, &aim, conflict, &conflicts), &main.best().position, waiting).await);
     }
-}
+    let at_start = lab.fit(&lab.start.clone(), 1);
+    let missed_at_start = |conflict: &Conflict| sigmas_of(&at_start, &aim, &conflict.demand, Caution::NONE);
+    let keepers =
+        conflicts.iter().zip(&found).filter_map(|(conflict, found)| Some((missed_at_start(conflict), found.as_ref()?)));
+    if let Some((_, keeper)) = keepers.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| best.sigmas < 0.0) {
+        *best = keeper.clone();
+    }
 
-/// Returns the relaxations of the `conflicts`, and then of the bounds that hold the best design back.
-///
-/// Each conflict comes with the design that a side descent found for it, if there is one.
-pub(super) fn all(
-    problem: &Model,
-    main: &Descent,
-    shared: &mut Shared,
-    goal: Goal,
-    conflicts: &[(&Conflict, Option<&TestedCentre>)],
-) -> Vec<Relaxation> {
-    let vicinity = Vicinity::of(problem, main, &main.best().position, Window::Widest, shared);
-    let (models, origin) = (&vicinity.models, vicinity.models.origin());
-    let aim = Aim::improving(problem, goal.target_yield);
-    let is_harmless = |limit: &&Limit| conflicts.iter().all(|(conflict, _)| conflict.limit != **limit);
-    let harmless: Vec<Limit> = aim.limits.iter().filter(is_harmless).cloned().collect();
-    let failing_limits = conflicts.iter().filter(|(conflict, _)| !conflict.is_sharp).count();
-    let of_dies = Aim { sigma_limits: Vec::new(), ..aim.clone() };
-    let hazard_for_each =
-        (allowed_hazard(goal) - hazard_of(models, &of_dies, &harmless, &origin)) / failing_limits.max(1) as f64;
-
+    let models = lab.fit(&vicinity(lab, &best.position), WIDE);
+    let together = all_together(&models, &aim);
     let mut relaxations = Vec::new();
     let mut pace = Pace::new("limits to relax", conflicts.len());
-    for &(conflict @ &Conflict { ref limit, share, is_sharp }, found) in conflicts {
-        let confirmed = found.and_then(|centre| {
-            let models = Vicinity::of(problem, main, &centre.position, Window::Usual, shared).models;
+    for (conflict @ Conflict { demand, .. }, found) in conflicts.iter().zip(&found) {
+        let confirmed = found.as_ref().and_then(|found| {
+            let models = lab.fit(&vicinity(lab, &found.position), 1);
             // Its side descent has shown that the other limits leave it its share, though a new fit may doubt that.
-            let hazard = hazard_left_for(&models, &aim, goal, limit, &origin).max(share * allowed_hazard(goal));
-            bound_at_hazard(&models, &aim, limit, &origin, hazard)
+            let alone =
+                Aim { demands: vec![demand.clone()], sigmas: own_sigmas(&aim, conflict, &conflicts), ..aim.clone() };
+            least_relaxation(&models, &aim, demand, &models.origin())
+                .or_else(|| least_relaxation(&models, &alone, demand, &models.origin()))
         });
         let predicted = || {
-            let x = vicinity.predicted_best(problem, &conflict.aim(problem, goal));
-            bound_at_hazard(models, &aim, limit, &x, hazard_left_for(models, &aim, goal, limit, &x))
+            let x = match demand.on {
+                Statistic::EachDie => {
+                    predicted_best(lab, &models, &relaxing(lab, &aim, conflict, &conflicts), PREDICTION_RADIUS)
+                }
+                _ => models.origin(),
+            };
+            least_relaxation(&models, &aim, demand, &x)
         };
-        let together = bound_at_hazard(models, &aim, limit, &origin, hazard_for_each);
-        let key = key_of(problem, limit);
-        let together = together.filter(|&bound| bound != limit.bound && !is_sharp);
-        relaxations.push(Relaxation::new(
-            key,
-            limit.bound,
-            confirmed.or_else(predicted),
-            confirmed.is_some(),
-            together,
-        ));
+        let Limit { spec, bound, key, .. } = &demand.limit;
+        let key = format!("spec.{}.{key}", lab.problem.specs[*spec].name);
+        let together =
+            together.iter().find(|(other, _)| other == demand).map(|&(_, relaxed)| relaxed).filter(|it| it != bound);
+        relaxations.push(Relaxation::new(key, *bound, confirmed.or_else(predicted), confirmed.is_some(), together));
         pace.advance(1);
     }
-    relaxations.extend(of_sigmas(problem, models, &aim, failing_limits > 0));
-    relaxations.extend(of_bounds(problem, &vicinity, &aim, goal));
+    relaxations.extend(of_bounds(lab, &models, &aim));
     // Models that waver about a near miss may ask for no change at all, which is no advice.
     relaxations.retain(|relaxation| relaxation.alone != Some(relaxation.given));
     relaxations
 }
 
-/// Returns the limit on each sigma that the centre of `models` would meet. That is enough unless another limit `fails`.
-fn of_sigmas(problem: &Model, models: &Models, aim: &Aim, fails: bool) -> Vec<Relaxation> {
-    let spreads = Merit::at(models, aim).spreads;
-    let shortfalls =
-        spreads.iter().map(|spread| (spread.limit, spread.shortfall(&models.origin(), Caution::SURE).value));
-    let missed: Vec<(&Limit, f64)> = shortfalls.filter(|&(_, shortfall)| shortfall > 0.0).collect();
-    let relaxation = |&(limit, shortfall): &(&Limit, f64)| {
-        let relaxed = Some(limit.bound * shortfall.exp());
-        Relaxation::new(
-            key_of(problem, limit),
-            limit.bound,
-            relaxed.filter(|_| !fails && missed.len() == 1),
-            false,
-            relaxed,
-        )
+/// Returns the sigmas of the centre of `models` by one `demand` alone.
+fn sigmas_of(models: &Models, aim: &Aim, demand: &Demand, caution: Caution) -> f64 {
+    let aim = Aim { demands: vec![demand.clone()], ..aim.clone() };
+    let merit = Merit::at(models, &aim, caution);
+    let own = merit.margins.iter().zip(&merit.at_centre).filter(|(margin, _)| margin.demand.is_some());
+    own.map(|(_, z)| z.value).fold(if models.is_blind_to(&aim) { f64::NEG_INFINITY } else { f64::INFINITY }, f64::min)
+}
+
+/// Returns the limits that stand in the way at the centre of `models`, the one that fails most first.
+///
+/// A limit on a spec that hardly varies may bar the way and yet fail no die, so each edge is blurred widely.
+fn conflicts(models: &Models, aim: &Aim) -> Vec<Conflict> {
+    let notable = -normal_quantile(normal_cdf(-aim.sigmas) / (2 * aim.demands.len()) as f64);
+    let conflict = |demand: &Demand| {
+        let worst = |it: &CornerModel| it.process_variance.sqrt() / it.slope;
+        let width =
+            models.surrogate(demand.limit.spec).map_or(0.0, |it| it.corners.iter().map(worst).fold(0.0, f64::max));
+        let is_in_the_way = sigmas_of(models, aim, demand, Caution::EXPECTED.blurred(WIDE_BLUR)) < notable;
+        let sigmas = sigmas_of(models, aim, demand, Caution::NONE);
+        is_in_the_way.then(|| Conflict { demand: demand.clone(), sigmas, width })
     };
-    missed.iter().map(relaxation).collect()
+    let mut conflicts: Vec<Conflict> = aim.demands.iter().filter_map(conflict).collect();
+    conflicts.sort_by(|a, b| a.sigmas.total_cmp(&b.sigmas));
+    conflicts
 }
 
-fn key_of(problem: &Model, limit: &Limit) -> String {
-    format!("spec.{}.{}", problem.specs[limit.spec].name, limit.key)
+/// Returns the share of the failures that a `conflict` is to keep. Between linear limits the best is that of its width.
+fn share_of(conflict: &Conflict, all: &[Conflict]) -> f64 {
+    (conflict.width / all.iter().map(|it| it.width).sum::<f64>()).max(*SHARES.start()).min(*SHARES.end())
 }
 
-/// A relaxation keeps some room, so that a search with the relaxed problem can meet the goal in its turn.
-fn allowed_hazard(goal: Goal) -> f64 {
-    with_room(log_hazard_of_yield(goal.target_yield), AIMED_ROOM).exp()
+fn own_sigmas(aim: &Aim, conflict: &Conflict, all: &[Conflict]) -> f64 {
+    -normal_quantile(share_of(conflict, all) * normal_cdf(-aim.sigmas))
 }
 
-/// Returns the hazard of design `x` by these `limits` alone, and by the dies that do not work.
-fn hazard_of(models: &Models, aim: &Aim, limits: &[Limit], x: &DVector<f64>) -> f64 {
-    let aim = Aim { limits: limits.to_vec(), ..aim.clone() };
-    Merit::at(models, &aim).log_hazard(x, Caution::SURE).value.exp()
+/// Returns the aim of needing the least relaxation of one `conflict`, while all the other limits hold.
+fn relaxing(lab: &Lab, aim: &Aim, conflict: &Conflict, all: &[Conflict]) -> Aim {
+    let Limit { spec, sign, corners, .. } = conflict.demand.limit.clone();
+    let costs = vec![Cost { spec, corners, sign, sigmas: own_sigmas(aim, conflict, all).max(0.0) }];
+    let rest = -normal_quantile((1.0 - share_of(conflict, all)) * normal_cdf(-aim.sigmas));
+    Aim { costs, ..aim.clone() }.without(&conflict.demand).at(rest, &lab.tuning)
 }
 
-/// Returns the hazard that `limit` may have if design `x` is to meet the goal, with the other limits as they are.
-fn hazard_left_for(models: &Models, aim: &Aim, goal: Goal, limit: &Limit, x: &DVector<f64>) -> f64 {
-    let others: Vec<Limit> = aim.limits.iter().filter(|other| *other != limit).cloned().collect();
-    allowed_hazard(goal) - hazard_of(models, aim, &others, x)
-}
-
-/// Returns the nearest value to `limit`'s own at which it has at most this `hazard`, for design `x`.
-fn bound_at_hazard(models: &Models, aim: &Aim, limit: &Limit, x: &DVector<f64>, hazard: f64) -> Option<f64> {
-    let surrogate = match models.specs.get(&limit.spec).filter(|_| hazard > 0.0)? {
-        SpecModel::Fitted(surrogate) => surrogate,
-        SpecModel::Level(value) => return Some(limit.sign * (limit.sign * value).min(limit.sign * limit.bound)),
-        SpecModel::Unmeasured => return None,
+/// Returns a bound for each limit that fails, such that the centre of `models` meets the `aim` with all of them.
+fn all_together(models: &Models, aim: &Aim) -> Vec<(Demand, f64)> {
+    let (allowed, sure) = (normal_cdf(-aim.sigmas), Caution::of_errors(1.0));
+    let fails =
+        |demand: &&Demand| normal_cdf(-sigmas_of(models, aim, demand, sure)) > allowed / (2 * aim.demands.len()) as f64;
+    let failing: Vec<&Demand> = aim.demands.iter().filter(fails).collect();
+    let rest = failing.iter().fold(aim.clone(), |aim, demand| aim.without(demand));
+    let left = allowed - normal_cdf(-Merit::at(models, &rest, sure).sigmas_at_centre().value);
+    let relaxed = |&demand: &&Demand| {
+        let sigmas = (left > 0.0).then(|| -normal_quantile(left / failing.len() as f64))?;
+        let alone = Aim { demands: vec![demand.clone()], sigmas, ..aim.clone() };
+        Some((demand.clone(), least_relaxation(models, &alone, demand, &models.origin())?))
     };
-    let given = surrogate.target(limit.bound);
-    let relaxed_by = |shift: f64| if shift == 0.0 { limit.bound } else { surrogate.value(given - limit.sign * shift) };
+    failing.iter().filter_map(relaxed).collect()
+}
+
+/// Returns the nearest bound to that of `demand` at which design `x` meets the `aim`.
+fn least_relaxation(models: &Models, aim: &Aim, demand: &Demand, x: &DVector<f64>) -> Option<f64> {
+    let Limit { spec, bound, sign, .. } = demand.limit;
+    let relaxed_by = |shift: f64| match (&models.specs[&spec], demand.on) {
+        _ if shift == 0.0 => bound,
+        (_, Statistic::Sigma) => bound * (1.0 + shift),
+        (SpecModel::Fitted(surrogate), _) => surrogate.value(surrogate.target(bound) - sign * shift),
+        (SpecModel::Level(value), _) => *value,
+        (SpecModel::Unmeasured, _) => bound,
+    };
     let suffices = |shift: f64| {
-        let sides = LimitModel::all_of(models, &Limit { bound: relaxed_by(shift), ..limit.clone() }, aim.sigmas());
-        log_hazard_of_sides(&sides, x, Caution::SURE).value <= hazard.ln()
+        let mut aim = aim.clone().without(demand);
+        aim.demands.push(Demand { limit: Limit { bound: relaxed_by(shift), ..demand.limit.clone() }, on: demand.on });
+        let merit = Merit::at(models, &aim, Caution::of_errors(1.0));
+        merit.sigmas_of_all(x) >= aim.sigmas
     };
-    let enough = (0..DOUBLINGS).map(|power| 2.0_f64.powi(power)).find(|&shift| suffices(shift))?;
-    Some(relaxed_by(least_that(suffices, enough, LIMIT_BISECTIONS))).filter(|bound| bound.is_finite())
+    let enough = [1.0, 30.0, 1e3, 1e6].into_iter().find(|&shift| suffices(shift))?;
+    Some(relaxed_by(least_that(suffices, enough, 18))).filter(|bound| bound.is_finite())
 }
 
 /// Returns the relaxation of each bound at which the design sits, and beyond which its yield would rise.
 ///
 /// Nothing is simulated outside the bounds, so these are the models' predictions, taken at their word.
-fn of_bounds(problem: &Model, vicinity: &Vicinity, aim: &Aim, goal: Goal) -> Vec<Relaxation> {
-    let Vicinity { region, models } = vicinity;
-    let merit = Merit::at(models, aim);
-    let log_hazard = |x: &DVector<f64>| merit.log_hazard(x, Caution::NONE);
-    let slopes = log_hazard(&models.origin()).gradient;
-    let design = region.space.design(problem, &region.centre);
+fn of_bounds(lab: &Lab, models: &Models, aim: &Aim) -> Vec<Relaxation> {
+    let merit = Merit::at(models, aim, Caution::NONE.blurred(lab.tuning.blur_without));
+    let (slopes, design) = (merit.sigmas_at_centre().gradient, lab.start.design_at(&models.centre));
     let mut relaxations = Vec::new();
-    let mut pace = Pace::new("bounds to relax", problem.variables.len());
-    for (axis, variable) in problem.variables.iter().enumerate() {
+    let mut pace = Pace::new("bounds to relax", design.len());
+    for (axis, variable) in lab.problem.variables.iter().enumerate() {
         pace.reach(axis);
         let Some(side) = variable.bound_at(design[axis]) else { continue };
-        let outwards = if side == "max" { 1.0 } else { -1.0 };
-        if -outwards * slopes[axis] <= CONFLICTING_SLOPE_SHARE * slopes.amax() {
+        let (outwards, given) = if side == "max" { (1.0, variable.max) } else { (-1.0, variable.min) };
+        if outwards * slopes[axis] <= LEAST_SLOPE_SHARE * slopes.amax() {
             continue;
         }
         let widened_by = |reach: f64| {
-            let mut widened = region.moved_to(&region.centre, FARTHEST_BOUND_RELAXATION);
-            let bounds = if outwards > 0.0 { &mut widened.space.bounds.upper } else { &mut widened.space.bounds.lower };
-            bounds[axis] += outwards * reach;
-            widened
+            let mut region = lab.start.moved_to(&models.centre, FARTHEST_BOUND);
+            let bounds = &mut region.space.bounds;
+            (if outwards > 0.0 { &mut bounds.upper } else { &mut bounds.lower })[axis] += outwards * reach;
+            region
         };
-        let suffices = |reach: f64| {
-            let x = widened_by(reach).least(problem, models, &log_hazard, &models.origin());
-            log_hazard(&x).value <= allowed_hazard(goal).ln()
-        };
-        let given = if outwards > 0.0 { variable.max } else { variable.min };
+        let suffices = |reach: f64| step::best_sigmas(&merit, &widened_by(reach)) >= aim.accepted_sigmas;
         // A list does not say which value would come next.
-        let alone = (variable.values.is_empty() && suffices(FARTHEST_BOUND_RELAXATION)).then(|| {
-            let bounds = widened_by(least_that(suffices, FARTHEST_BOUND_RELAXATION, BOUND_BISECTIONS)).space.bounds;
-            let relaxed = region.space.values(if outwards > 0.0 { &bounds.upper } else { &bounds.lower })[axis];
-            in_whole_steps(variable, given, relaxed)
+        let alone = (variable.values.is_empty() && suffices(FARTHEST_BOUND)).then(|| {
+            let mut position = models.centre.clone();
+            position[axis] += outwards * least_that(suffices, FARTHEST_BOUND, 10);
+            in_whole_steps(variable, given, lab.start.space.values(&position)[axis])
         });
         relaxations.push(Relaxation::new(format!("design.{}.{side}", variable.name), given, alone, false, None));
     }

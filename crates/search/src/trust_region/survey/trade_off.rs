@@ -1,96 +1,79 @@
 //! Draws the curve of the improved spec against the target yield.
 
-use super::super::aim::Aim;
-use super::super::descent::{Descent, Shared};
-use super::super::incumbent::TestedCentre;
+use super::super::descent::Descent;
+use super::super::lab::Lab;
 use super::super::margin::Caution;
 use super::super::merit::Merit;
-use super::super::models::Window;
-use super::super::settings::INTERPOLATION_RADIUS;
-use super::vicinity::Vicinity;
-use base::math::{normal_cdf, normal_quantile};
-use model::{Goal, Model, TradeOff};
 
-/// The targets that get a side descent, and all that the curve shows, in sigmas from the goal's own.
+use super::{PREDICTION_RADIUS, predicted_best, side_trip, target_sigmas, vicinity};
+use base::math::normal_cdf;
+use model::TradeOff;
+
+/// The targets that get a side descent, in sigmas from the goal's own. The curve also shows those halfway to them.
 pub(super) const CONFIRMED_OFFSETS: [f64; 2] = [1.0, -1.0];
-const SHOWN_OFFSETS: [f64; 4] = [1.0, -1.0, 0.5, -0.5];
 /// Nobody sizes a circuit for less than half of its dies, and beyond this a yield cannot be told from 1.
 const TARGET_SIGMAS: std::ops::RangeInclusive<f64> = 0.0..=8.0;
 
-/// Returns the yields at these `offsets` from the goal's.
-pub(super) fn targets(goal: Goal, offsets: &[f64]) -> impl Iterator<Item = f64> {
-    let sigmas = offsets.iter().map(move |offset| normal_quantile(goal.target_yield) + offset);
-    sigmas.filter(|sigmas| TARGET_SIGMAS.contains(sigmas)).map(normal_cdf)
-}
-
-/// A point of the curve.
 struct Found {
-    target_yield: f64,
+    target: f64,
     position: Vec<f64>,
-    cost: f64,
+    value: f64,
     is_confirmed: bool,
 }
 
 /// Returns the curve by rising yield. A target that no design was found for is left out.
-pub(super) fn curve<'a>(
-    problem: &Model,
-    main: &Descent,
-    shared: &mut Shared,
-    goal: Goal,
-    confirmed_at: impl Fn(f64) -> Option<&'a TestedCentre>,
-) -> Vec<TradeOff> {
-    let best = main.best();
-    let target_yield = goal.target_yield;
-    let mut points = vec![Found { target_yield, position: best.position.clone(), cost: best.cost, is_confirmed: true }];
-    for target_yield in targets(goal, &SHOWN_OFFSETS) {
-        let confirmed = confirmed_at(target_yield).map(|centre| Found {
-            target_yield,
-            position: centre.position.clone(),
-            cost: centre.cost,
-            is_confirmed: true,
-        });
-        // More yield cannot cost less, so a point that says so has fallen short of its optimum or is wrongly predicted.
-        let is_in_order = |found: &Found| {
-            points.iter().all(|other| (other.target_yield - found.target_yield) * (other.cost - found.cost) >= 0.0)
-        };
-        let found = confirmed.filter(is_in_order).or_else(|| {
-            let between = midway(&points, target_yield);
-            let mut vicinity =
-                Vicinity::of(problem, main, between.as_ref().unwrap_or(&best.position), Window::Usual, shared);
-            if between.is_some() {
-                vicinity.region.radius = INTERPOLATION_RADIUS;
-            }
-            predicted(problem, &vicinity, target_yield)
-        });
-        points.extend(found.filter(is_in_order));
+pub(super) async fn curve(lab: &mut Lab, main: &Descent) -> Vec<TradeOff> {
+    // A shorter search hardly knows the worst corner, let alone the way to another target.
+    if lab.used() < lab.tuning.side_descent / 2 + 4 * lab.problem.corners.len() {
+        return Vec::new();
     }
-    points.sort_by(|a, b| a.target_yield.total_cmp(&b.target_yield));
-
-    let sign = problem.improvement().map_or(1.0, |improvement| improvement.sign);
-    let names = || problem.variables.iter().map(|variable| variable.name.clone());
-    let told = |found: Found| {
-        let design = names().zip(main.region.space.design(problem, &found.position)).collect();
-        TradeOff::new(found.target_yield, -sign * found.cost, found.is_confirmed, design)
+    let (best, own_target, sign) = (main.best(), target_sigmas(lab), main.aim.costs[0].sign);
+    let mut points =
+        vec![Found { target: own_target, position: best.position.clone(), value: best.values[0], is_confirmed: true }];
+    // More yield cannot cost less, so a point that says so has fallen short of its optimum or is wrongly predicted.
+    let is_in_order = |found: &Found, points: &[Found]| {
+        points.iter().all(|other| sign * (other.target - found.target) * (other.value - found.value) <= 0.0)
     };
-    points.into_iter().filter(|found| found.cost < f64::MAX).map(told).collect()
+    for (done, offset) in CONFIRMED_OFFSETS.into_iter().enumerate() {
+        let (target, halfway) = (own_target + offset, own_target + 0.5 * offset);
+        let mut confirmed = None;
+        if TARGET_SIGMAS.contains(&target) {
+            let aim = main.aim.clone().at(target, &lab.tuning);
+            confirmed = side_trip(lab, aim, &best.position, CONFIRMED_OFFSETS.len() - done).await;
+        }
+        let confirmed =
+            confirmed.map(|it| Found { target, value: it.values[0], position: it.position, is_confirmed: true });
+        let confirmed = confirmed.filter(|found| is_in_order(found, &points));
+        // The way between two confirmed designs is nearly straight.
+        let (between, radius) = match &confirmed {
+            Some(far) => (
+                far.position.iter().zip(&best.position).map(|(a, b)| 0.5 * (a + b)).collect(),
+                0.5 * lab.tuning.survey_radius,
+            ),
+            None => (best.position.clone(), PREDICTION_RADIUS),
+        };
+        let far = confirmed.or_else(|| predicted(lab, main, target, &between, radius));
+        for found in [far, predicted(lab, main, halfway, &between, radius)].into_iter().flatten() {
+            points.extend(is_in_order(&found, &points).then_some(found));
+        }
+    }
+    points.sort_by(|a, b| a.target.total_cmp(&b.target));
+
+    let own_yield = lab.problem.goal.map_or(0.0, |goal| goal.target_yield);
+    let names = || lab.problem.variables.iter().map(|variable| variable.name.clone());
+    let told = |Found { target, position, value, is_confirmed }| {
+        let target_yield = if target == own_target { own_yield } else { normal_cdf(target) };
+        TradeOff::new(target_yield, value, is_confirmed, names().zip(lab.start.design_at(&position)).collect())
+    };
+    points.into_iter().filter(|found| found.value.is_finite()).map(told).collect()
 }
 
-/// Returns the position halfway between the nearest confirmed points on either side of `target_yield`.
-fn midway(points: &[Found], target_yield: f64) -> Option<Vec<f64>> {
-    let confirmed = || points.iter().filter(|point| point.is_confirmed);
-    let by_yield = |a: &&Found, b: &&Found| a.target_yield.total_cmp(&b.target_yield);
-    let below = confirmed().filter(|point| point.target_yield < target_yield).max_by(by_yield)?;
-    let above = confirmed().filter(|point| point.target_yield > target_yield).min_by(by_yield)?;
-    Some(below.position.iter().zip(&above.position).map(|(below, above)| 0.5 * (below + above)).collect())
-}
-
-fn predicted(problem: &Model, vicinity: &Vicinity, target_yield: f64) -> Option<Found> {
-    let aim = Aim::improving(problem, target_yield);
-    let (merit, x) = (Merit::at(&vicinity.models, &aim), vicinity.predicted_best(problem, &aim));
-    (merit.log_hazard(&x, Caution::SURE).value <= aim.accepted_log_hazard).then(|| Found {
-        target_yield,
-        position: vicinity.models.position_of(x.as_slice()),
-        cost: merit.comparable_cost(&x),
-        is_confirmed: false,
-    })
+fn predicted(lab: &mut Lab, main: &Descent, target: f64, near: &[f64], radius: f64) -> Option<Found> {
+    let aim = TARGET_SIGMAS.contains(&target).then(|| main.aim.clone().at(target, &lab.tuning))?;
+    let models = lab.fit(&vicinity(lab, near), 1);
+    let (merit, x) =
+        (Merit::at(&models, &aim, Caution::to_accept(&aim, &lab.tuning)), predicted_best(lab, &models, &aim, radius));
+    let value = merit.objective.values(&x).next()?.value;
+    let position = models.position_of(x.as_slice());
+    (merit.sigmas(&x).value >= aim.accepted_sigmas).then_some(Found { target, position, value, is_confirmed: false })
 }

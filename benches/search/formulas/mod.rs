@@ -1,5 +1,7 @@
 //! Sizing problems in closed form, whose failure rates and best designs are known exactly.
 
+pub(crate) mod tails;
+
 use statrs::function::erf::erfc;
 use yieldopt::{Outcome, Point, Problem};
 
@@ -330,5 +332,50 @@ pub(crate) fn coarse_grids() -> Formula {
             any_of([current_misses, outside(0.0, 1.0 / x[0].sqrt(), 1.3), f64::from(x[0] * x[1] > 14.5)])
         }),
         over_best: None,
+    }
+}
+
+/// Each of ten sizes is the area of a string of so many `devices`, whose error is one spec.
+pub(crate) fn strings(devices: usize) -> Formula {
+    const STRINGS: usize = 10;
+    const SIGMAS: f64 = 3.0;
+    let failure_rate = |areas: &[f64]| any_of(areas.iter().map(|area| outside(0.0, 1.0 / area.sqrt(), 1.0)));
+    let text = lines(STRINGS, |index| format!("design.a{index} = {{ min = 0.5, max = 200, start = 4 }}"))
+        + &lines(STRINGS * devices, |index| format!("process.d{index}.sigma = '1 / sqrt(a{})'", index / devices))
+        + &lines(STRINGS, |index| format!("spec.s{index} = {{ min = -1, max = 1 }}"))
+        + &area_goal(failure_rate(&[SIGMAS * SIGMAS; STRINGS]));
+    Formula {
+        problem: problem(&text),
+        simulate: Box::new(move |areas, normals, _| {
+            let error = |(string, area): (&[f64], &f64)| string.iter().sum::<f64>() / (devices as f64 * area).sqrt();
+            normals.chunks(devices).zip(areas).map(error).chain([areas.iter().sum()]).collect()
+        }),
+        failure_rate: Box::new(failure_rate),
+        over_best: Some(Box::new(|areas| areas.iter().sum::<f64>() / (STRINGS as f64 * SIGMAS * SIGMAS))),
+    }
+}
+
+/// A gain has three peaks over so many `variables`, and passes only near one. The start is beside the costliest.
+///
+/// The cost is the geometric mean of the variables, and is least on the shore of the first island.
+pub(crate) fn islands(variables: usize) -> Formula {
+    const PEAKS: [[f64; 2]; 3] = [[1.3, 1.0], [0.9, 3.6], [3.6, 3.2]];
+    const SIGMA: f64 = 0.03;
+    let count = variables as f64;
+    let gain = move |x: &[f64]| {
+        let squares = |peak: &[f64; 2]| (0..variables).map(|axis| (x[axis].ln() - peak[axis % 2]).powi(2)).sum::<f64>();
+        1.0 - PEAKS.iter().map(squares).fold(f64::INFINITY, f64::min) / count
+    };
+    let cost = move |x: &[f64]| x.iter().product::<f64>().powf(1.0 / count);
+    let least = (0.5 * (PEAKS[0][0] + PEAKS[0][1]) - (0.3 - 3.0 * SIGMA).sqrt()).exp();
+    let text = lines(variables, |index| format!("design.x{index} = {{ min = 1, max = 100, start = 50 }}"))
+        + "process.p.sigma = 1
+spec = { gain.min = 0.7, cost = {} }
+goal = { yield = '3 sigma', minimize = 'cost' }";
+    Formula {
+        problem: problem(&text),
+        simulate: Box::new(move |x, normals, _| vec![gain(x) + SIGMA * normals[0], cost(x)]),
+        failure_rate: Box::new(move |x| tail((gain(x) - 0.7) / SIGMA)),
+        over_best: Some(Box::new(move |x| cost(x) / least)),
     }
 }
