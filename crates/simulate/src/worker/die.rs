@@ -23,7 +23,7 @@ impl Worker {
             }
             let (task, trims) = (task.for_preparation(), circuit.corners[corner].trims);
             if let Some(failed) = self.run_trimmed(task, &point.at(corner), trims, &errand.agenda)? {
-                return Err(Abort::Failed(failed));
+                return Err(Abort::Failed(failed.into()));
             }
             for &spec in &errand.specs {
                 let reading = circuit.measures[spec].measure.read(&self.output.results).unwrap_or(Reading::Missing);
@@ -96,7 +96,7 @@ impl Worker {
             let reading = match self.run_with_codes(task, &point, codes, tester, &setup.agenda)? {
                 _ if self.watchdog.has_fired() => return Err(Abort::failed("it was interrupted")),
                 // A warm solve may stall where a cold one would not, and the point is then solved again.
-                Some(failed) if task.starts_warm(&point) => return Err(Abort::Failed(failed)),
+                Some(failed) if task.starts_warm(&point) => return Err(Abort::Failed(failed.into())),
                 Some(failed) => Err(failed.failure.unwrap_or_default()),
                 None => setup.measure.read(&self.output.results).map_err(String::from),
             };

@@ -167,7 +167,7 @@ impl Worker {
                 // What the last trial or errand has left is not of this point.
                 self.output.clear();
                 self.output.results.codes.clear();
-                Ok(Some(if let Abort::Failed(failed) = abort { failed } else { Outcome::failed("ngspice gave up") }))
+                Ok(Some(if let Abort::Failed(failed) = abort { *failed } else { Outcome::failed("ngspice gave up") }))
             }
         }
     }
@@ -248,11 +248,11 @@ impl Worker {
                 Ok(Outcome::failed(messages::failure_reason(&last_words.unwrap_or_default())))
             }
             // Warm solves stall too often to parse anew each time, and one at a single point has changed no value.
-            Abort::Failed(failure) if key.is_warm() && key.script.is_none() && !analysis.is_swept() => Ok(failure),
+            Abort::Failed(failure) if key.is_warm() && key.script.is_none() && !analysis.is_swept() => Ok(*failure),
             Abort::Failed(failure) => {
                 // A failed sweep can leave a source at the value where it stopped.
                 self.sessions.entry(key).and_modify(|used| used.session.distrust());
-                Ok(failure)
+                Ok(*failure)
             }
         }
     }
@@ -331,7 +331,7 @@ impl Worker {
         }
         self.circuit.deck(key.library, analysis.bench, inputs, &mut self.values).map_err(|error| match error {
             FlattenError::OutsideBins { .. } => {
-                Abort::Failed(Outcome::failed_as(FailureKind::OutsideBins, error.into_reason()))
+                Abort::Failed(Outcome::failed_as(FailureKind::OutsideBins, error.into_reason()).into())
             }
             FlattenError::Other(Error::Input(_)) => Abort::failed(error.into_reason()),
             FlattenError::Other(other) => Abort::Error(other),

@@ -25,7 +25,7 @@ const LEAK_ALLOWANCE: usize = 1 << 20;
 /// Why a simulation went no further.
 pub(crate) enum Abort {
     /// The sample fails, for the reason that this outcome holds.
-    Failed(Outcome),
+    Failed(Box<Outcome>),
     /// ngspice would not parse the deck.
     Refused(Diagnostic),
     /// The sample fails, and the instance is lost.
@@ -36,7 +36,7 @@ pub(crate) enum Abort {
 
 impl Abort {
     pub(crate) fn failed(reason: impl Into<String>) -> Self {
-        Self::Failed(Outcome::failed(reason))
+        Self::Failed(Outcome::failed(reason).into())
     }
 }
 

@@ -234,7 +234,7 @@ impl<'a> WitnessRun<'a> {
                 Ok(()) => continue,
                 Err(Abort::Failed(outcome)) => match &complaint {
                     Some(complaint) => return Err(Abort::failed(complaint)),
-                    None => outcome,
+                    None => *outcome,
                 },
                 // The listing will show what has become of a node or a device that the text lacks.
                 Err(Abort::Error(Error::Input(cause))) => Outcome::failed(cause.message),
