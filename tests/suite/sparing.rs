@@ -8,7 +8,7 @@ use yieldopt::{
 
 /// A divider's level binds. Its settling, which takes a long transient, binds only with a tight `settled`.
 fn divider(settled: f64) -> Problem {
-    let netlist = "divider\n.param r=2k c=1n k=1\nv1 in 0 dc 1 pulse(0 1 0 1n)\nr1 in out {r*k}\nr2 out 0 1k\nc1 out 0 {c}\n.end\n";
+    let netlist = "divider\n.param r=2k c=1n k=1\nv1 in 0 dc 1 pulse(0 1 0 1n 1n 1 2)\nr1 in out {r*k}\nr2 out 0 1k\nc1 out 0 {c}\n.end\n";
     let settings = format!(
         "design = {{ r = {{ min = 100, max = 1e4 }}, c = {{ min = 1e-10, max = 1e-8 }} }}\nprocess.k.sigma = '2%'\n\
          analysis = {{ op = 'op', step = 'tran 0.2n 2u' }}\n\
