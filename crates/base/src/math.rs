@@ -35,6 +35,16 @@ pub fn log_normal_cdf(z: f64) -> f64 {
     }
 }
 
+/// Returns the least rate that a share `p` of `n` trials proves, by the lower end of Wilson's interval at `z` sigmas.
+///
+/// ```text
+/// (p + z²/2n − z √(p (1 − p) / n + (z/2n)²)) / (1 + z²/n)
+/// ```
+pub fn wilson_lower_end(p: f64, n: f64, z: f64) -> f64 {
+    let half_width = z * (p * (1.0 - p) / n + (z / (2.0 * n)).powi(2)).sqrt();
+    (p + z * z / (2.0 * n) - half_width) / (1.0 + z * z / n)
+}
+
 /// Returns ln(1 + eˣ), in a form that cannot overflow.
 pub fn softplus(x: f64) -> f64 {
     x.max(0.0) + (-x.abs()).exp().ln_1p()

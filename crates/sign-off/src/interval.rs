@@ -4,7 +4,7 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 use statrs::function::beta::beta_reg;
 
 use super::summary::Yield;
-use base::math::{Moments, normal_quantile};
+use base::math::{Moments, normal_quantile, wilson_lower_end};
 
 /// With more passes and more failures than this, the series for the beta function gives out.
 const MOST_FOR_BETA: f64 = 5_000.0;
@@ -69,22 +69,11 @@ fn lower_end(passed: f64, total: f64, tail: f64) -> f64 {
     if passed <= 0.0 {
         0.0
     } else if passed.min(failed) > MOST_FOR_BETA {
-        wilson_lower_end(passed, total, tail)
+        // With a continuity correction, Wilson's bound is as good as the exact one for large counts.
+        wilson_lower_end((passed - 0.5) / total, total, -normal_quantile(tail))
     } else {
         boundary(0.0, passed / total, |p| beta_reg(passed, failed + 1.0, p) < tail)
     }
-}
-
-/// Returns Wilson's bound with a continuity correction, which is as good as the exact one for large counts.
-///
-/// ```text
-/// (p + z²/2n − z √(p (1 − p) / n + (z/2n)²)) / (1 + z²/n),    p = (passed − ½) / n
-/// ```
-fn wilson_lower_end(passed: f64, n: f64, tail: f64) -> f64 {
-    let z = -normal_quantile(tail);
-    let p = (passed - 0.5) / n;
-    let half_width = z * (p * (1.0 - p) / n + (z / (2.0 * n)).powi(2)).sqrt();
-    (p + z * z / (2.0 * n) - half_width) / (1.0 + z * z / n)
 }
 
 /// Returns the interval for independent sets of stratified dies.

@@ -7,7 +7,7 @@ use super::merit::Merit;
 use super::models::Die;
 use super::region::Region;
 
-use base::math::normal_quantile;
+use base::math::{normal_quantile, wilson_lower_end};
 use model::{Model, Outcome};
 
 /// So many former best centres are kept to fall back on. Each costs a prediction in every batch.
@@ -78,8 +78,10 @@ impl Candidate {
         if self.is_stale {
             return;
         }
-        let z = merit.models.tuning.count_sigmas;
-        let [least, greatest] = [least_rate(self.passes, self.dies, z), 1.0 - least_rate(self.failures, self.dies, z)];
+        let (dies, z) = (self.dies as f64, merit.models.tuning.count_sigmas);
+        let least_rate =
+            |events: usize| if events == 0 { 0.0 } else { wilson_lower_end(events as f64 / dies, dies, z) };
+        let [least, greatest] = [least_rate(self.passes), 1.0 - least_rate(self.failures)];
         self.sigmas = merit.sigmas_of_all(&x).min(normal_quantile(greatest)).max(normal_quantile(least));
         self.limits_missed = 0;
         if self.sigmas < HOPELESS_SIGMAS {
@@ -118,16 +120,6 @@ impl Candidate {
     fn standing(&self) -> (bool, f64) {
         if self.meets_aim && self.is_stale { (false, f64::INFINITY) } else { self.rank() }
     }
-}
-
-/// Returns the least rate that k `events` in n `dies` prove, by the lower end of Wilson's interval at `z` sigmas.
-///
-/// ```text
-/// (k + z²/2 − z √(k (n − k) / n + z²/4)) / (n + z²)
-/// ```
-fn least_rate(events: usize, dies: usize, z: f64) -> f64 {
-    let (n, k) = (dies as f64, events as f64);
-    if events == 0 { 0.0 } else { (k + z * z / 2.0 - z * (k * (n - k) / n + z * z / 4.0).sqrt()) / (n + z * z) }
 }
 
 /// The centres that a descent may yet return.
