@@ -105,6 +105,12 @@ impl Point {
         Self { start: None, ..self.clone() }
     }
 
+    /// Whether `other` is the same point, and is to be simulated in the same way.
+    #[doc(hidden)]
+    pub fn is_same_request(&self, other: &Self) -> bool {
+        self == other && self.start == other.start && self.skipped == other.skipped
+    }
+
     pub(crate) fn freshly_parsed(&self) -> Self {
         Self { needs_fresh_parse: true, ..self.cold() }
     }

@@ -180,8 +180,7 @@ impl Batch {
 
     /// Whether a request of `points` for this `task` opens with its own.
     fn opens(&self, task: Task, points: &[Point]) -> bool {
-        let is_same =
-            |(own, other): (&Point, &Point)| own == other && own.start == other.start && own.skipped == other.skipped;
+        let is_same = |(own, other): (&Point, &Point)| own.is_same_request(other);
         self.task == task && self.points.len() <= points.len() && self.points.iter().zip(points).all(is_same)
     }
 
