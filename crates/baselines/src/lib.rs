@@ -6,6 +6,7 @@
 mod black_box;
 mod first_trust_region;
 mod linear;
+mod local_solver;
 mod robust_analog;
 
 pub use black_box::{BlackBox, Bo, CmaEs, Pso, RandomSearch, Turbo};

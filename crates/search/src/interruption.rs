@@ -28,7 +28,7 @@ pub fn unless_cancelled<T>(token: &CancelToken, work: impl FnOnce() -> T) -> Res
     if interruption.has_struck.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { Ok(result) }
 }
 
-pub(crate) fn is_due() -> bool {
+pub fn is_due() -> bool {
     CURRENT.with_borrow(|current| {
         let is_cancelled = current.token.is_cancelled();
         if is_cancelled {

@@ -12,7 +12,6 @@
 pub mod adam;
 pub mod dies;
 pub mod interruption;
-pub mod local_solver;
 pub mod loss;
 pub mod pairs;
 pub mod sloped;

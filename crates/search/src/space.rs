@@ -3,8 +3,28 @@
 //! A *design* holds the variables' physical values, such as metres and amperes. A *position* holds their coordinates,
 //! in which one step size suits them all.
 
-use super::local_solver::Bounds;
 use model::{Coordinates, DesignVariable, Model};
+
+/// The least and the greatest value of each coordinate.
+#[derive(Clone)]
+pub struct Bounds {
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+}
+
+impl Bounds {
+    /// Moves `point` to the nearest one within the bounds.
+    pub fn clip(&self, point: &mut [f64]) {
+        for (axis, value) in point.iter_mut().enumerate() {
+            *value = value.clamp(self.lower[axis], self.upper[axis]);
+        }
+    }
+
+    /// Returns the coordinate that lies this `share` of the way from the lower bound of `axis` to the upper.
+    pub fn interpolate(&self, axis: usize, share: f64) -> f64 {
+        self.lower[axis] + share * (self.upper[axis] - self.lower[axis])
+    }
+}
 
 /// A map between designs and positions.
 #[derive(Clone)]

@@ -19,10 +19,11 @@ use rand::RngExt;
 
 use super::gaussian_process::{Fitter, GaussianProcess};
 use super::minimizer::{Minimizer, Query, best_first, initial_design};
+use crate::local_solver::minimize;
 use base::math::{ascending, log_normal_cdf, log_normal_density};
 use base::random::{self, Rng};
-use search::local_solver::{Bounds, minimize};
 use search::sloped::Sloped;
+use search::space::Bounds;
 
 /// A larger initial design gives a better first model, and leaves less of a small budget to use it.
 const INITIAL_POINTS: usize = 10;

@@ -18,10 +18,11 @@ use rand::RngExt;
 
 use super::minimizer::Query;
 use crate::linear::{Inverted, invert};
+use crate::local_solver::minimize;
 use base::math::Moments;
 use base::random::{self, Rng};
-use search::local_solver::{Bounds, minimize};
 use search::sloped::Sloped;
+use search::space::Bounds;
 
 /// The prior's length scale, as a share of the cube's diagonal. Distances grow as the root of the dimension.
 const PRIOR_LENGTH_SHARE: f64 = 0.3;

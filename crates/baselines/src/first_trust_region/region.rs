@@ -4,9 +4,9 @@ use nalgebra::DVector;
 
 use super::merit::{Merit, ModelVariance};
 use super::settings::{ITERATIONS_AFTER_ROUNDING, LEAST_RADIUS_IN_GRID_STEPS, ROUNDING_STAGES, STEP_ITERATIONS};
+use crate::local_solver::minimize;
 use model::Model;
-use search::local_solver::{Bounds, minimize};
-use search::space::Space;
+use search::space::{Bounds, Space};
 
 pub(super) struct Region {
     pub(super) space: Space,

@@ -6,8 +6,7 @@ use std::sync::Arc;
 
 use super::models::Models;
 use super::tuning::Tuning;
-use crate::local_solver::Bounds;
-use crate::space::Space;
+use crate::space::{Bounds, Space};
 use base::math::median;
 use model::{Coordinates, Model};
 

@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 
 use super::step::{Program, Solution};
-use crate::local_solver::Bounds;
+use crate::space::Bounds;
 use base::math::descending;
 
 /// The others make up for the rounding of a variable whose grid step is more than so many radii.

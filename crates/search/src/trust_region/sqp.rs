@@ -9,8 +9,8 @@ use basin::{
 };
 
 use crate::interruption;
-use crate::local_solver::Bounds;
 use crate::sloped::Sloped;
+use crate::space::Bounds;
 
 /// The functions are models, so a rough minimum soon is worth more than an exact one.
 pub(super) const ACCURACY: f64 = 1e-3;

@@ -15,8 +15,8 @@ use super::merit::Merit;
 use super::region::Region;
 use super::rounding;
 use super::sqp::{self, ACCURACY, Evaluation};
-use crate::local_solver::Bounds;
 use crate::sloped::Sloped;
+use crate::space::Bounds;
 use base::math::ascending;
 use model::Rule;
 

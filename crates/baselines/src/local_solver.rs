@@ -10,45 +10,30 @@ use basin::{
     Lbfgsb,
 };
 
-use super::interruption;
-use super::sloped::Sloped;
+use search::interruption;
+use search::sloped::Sloped;
+use search::space::Bounds;
 
 /// The solver stops once a step lowers the value by less than this share of it.
 const RELATIVE_TOLERANCE: f64 = 1e-5;
 /// The solver is shown this where the function is not finite, so that its line search backs away.
 const BARRIER: f64 = 1e30;
 
-/// The least and the greatest value of each coordinate.
-#[derive(Clone)]
-pub struct Bounds {
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
-}
-
-impl Bounds {
-    /// Moves `point` to the nearest one within the bounds.
-    pub(super) fn clip(&self, point: &mut [f64]) {
-        for (axis, value) in point.iter_mut().enumerate() {
-            *value = value.clamp(self.lower[axis], self.upper[axis]);
-        }
-    }
-
-    /// Returns the coordinate that lies this `share` of the way from the lower bound of `axis` to the upper.
-    pub fn interpolate(&self, axis: usize, share: f64) -> f64 {
-        self.lower[axis] + share * (self.upper[axis] - self.lower[axis])
-    }
-}
-
 /// The best point that the solver saw, and the function's value there.
-pub struct Minimum {
-    pub point: Vec<f64>,
-    pub value: f64,
+pub(crate) struct Minimum {
+    pub(crate) point: Vec<f64>,
+    pub(crate) value: f64,
 }
 
 /// Descends from `start` for at most `iterations` steps.
 ///
 /// If the function is nowhere finite, the result is `start`, within the bounds, with an infinite value.
-pub fn minimize(function: impl Fn(&[f64]) -> Sloped, start: &[f64], bounds: &Bounds, iterations: u64) -> Minimum {
+pub(crate) fn minimize(
+    function: impl Fn(&[f64]) -> Sloped,
+    start: &[f64],
+    bounds: &Bounds,
+    iterations: u64,
+) -> Minimum {
     let mut start = start.to_vec();
     bounds.clip(&mut start);
     let best = RefCell::new(Minimum { point: start.clone(), value: f64::INFINITY });
