@@ -112,7 +112,7 @@ impl Descent {
             let (step, focus) = self.step(caution, lab.has_only_a_cap() || lab.problem.goal.is_some());
             let mut probes = match step {
                 None => lab.prober.batch(&self.region, &focus, count, count),
-                Some(_) => lab.prober.batch(&self.region, &focus, (count / 2).clamp(1, 2).max(count / 8), count),
+                Some(_) => lab.prober.batch(&self.region, &focus, (count / 4).clamp(1, 2).max(count / 8), count),
             };
             let ahead = if left >= 2 * usual { lab.batch_to_foresee() } else { 0 };
             let mut foreseen = lab.prober.batch(&self.region, &focus, 0, ahead);

@@ -88,8 +88,8 @@ impl Lab {
     /// Each early simulation changes the models much, so a batch is a tenth of those so far until it is of full size.
     fn natural_batch(&self) -> usize {
         let unknowns = self.problem.variables.len().max(self.problem.corners.len().min(MOST_CORNERS_COUNTED));
-        let usual = self.tuning.usual_batch;
-        (self.modeller.simulations() / 10).clamp(usual / 2, usual.max(unknowns / UNKNOWNS_PER_PROBE))
+        let full = self.tuning.usual_batch.max(unknowns / UNKNOWNS_PER_PROBE);
+        (self.modeller.simulations() / 10).clamp(self.tuning.least_batch, full)
     }
 
     /// Returns how many new probes a batch of `count` has room for. That is at least one.

@@ -1,7 +1,7 @@
 //! Chooses what to simulate: designs around the centre, on the dies and corners that fail first.
 //!
 //! A probe moves every design variable at once, up or down at random, so that each simulation tells about every slope.
-//! Some of the first are of the nominal die, which shows those slopes without noise. After that a die is either
+//! The first are of the nominal die, which shows those slopes without noise. After that a die is either
 //! plain, or drawn around a worst case. The models are given each die's sample, so these dies need no weights.
 
 use std::sync::Arc;
@@ -23,6 +23,8 @@ use model::{CornerId, Model, Point};
 
 /// Where probes share a die, so many do. More cancel its noise better, and show fewer dies.
 const PROBES_PER_SHARED_DIE: usize = 6;
+/// A probe that stays near the centre has this share of the usual reach.
+const NEAR: f64 = 0.3;
 /// A variable on a coarse grid takes a step with at least this chance, so that its slope is learnt at all.
 const LEAST_CHANCE_OF_A_GRID_STEP: f64 = 0.1;
 
@@ -74,7 +76,7 @@ impl Prober {
         for index in 0..count - at_centre {
             let design = region.design_at(&self.near_centre(region, &grid_steps));
             let mut probe = self.on_some_die(design, focus);
-            if self.drawn <= 2 * centre.len() && self.rng.random_bool(self.tuning.nominal_share) {
+            if self.drawn <= self.tuning.nominal_probes * centre.len() {
                 probe = Probe {
                     point: self.problem.nominal(&probe.point.design).at(probe.point.corner),
                     die: Die::Nominal,
@@ -98,7 +100,8 @@ impl Prober {
     }
 
     fn near_centre(&mut self, region: &Region, grid_steps: &[f64]) -> Vec<f64> {
-        let reach = region.radius * self.tuning.probe_reach;
+        let share_of_reach = if self.rng.random_bool(self.tuning.near_share) { NEAR } else { 1.0 };
+        let reach = region.radius * self.tuning.probe_reach * share_of_reach;
         let shift = DVector::from_fn(grid_steps.len(), |axis, _| {
             let (reach, grid_step) = (region.shares[axis] * reach, grid_steps[axis]);
             // A coarse grid's step is taken only so often that its mean square is that of the rest, lest it swamp them.

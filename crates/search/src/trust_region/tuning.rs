@@ -46,7 +46,9 @@ settings! {
 
     /// The first batch near a new centre. Each further corner adds one point.
     opening_batch: usize = 7,
-    /// Later ones grow from half of this. Smaller ones give more steps, and larger ones better evidence and fewer fits.
+    /// Later ones grow from the first to the second. Smaller ones give more steps, and larger ones better evidence and
+    /// fewer fits.
+    least_batch: usize = 3,
     usual_batch: usize = 8,
     /// This share of what a user's batch has beyond that is chosen a step ahead, for workers that would else wait.
     foreseen_share: f64 = 0.25,
@@ -72,7 +74,8 @@ settings! {
     tolerated_miss: f64 = 0.35,
     /// A step for yield that has lost so much is undone. A lower bar would undo good steps that noise makes look bad.
     tolerated_loss: f64 = 0.2,
-    /// Far from the aim, the region grows while one radius moves the worst spec by less than so many times its noise.
+    /// The region grows while one radius moves the worst spec by less than so many times its noise, or along the limits
+    /// the yield by less than so many times its error.
     least_signal_to_noise: f64 = 3.0,
 
     // Margins and steps.
@@ -110,8 +113,10 @@ settings! {
     /// This share of what is known of narrow directions is kept from batch to batch. At a valley's floor no slope shows
     /// it.
     memory_of_narrow_directions: f64 = 0.8,
-    /// This share of the first two probes for each design variable is of the nominal die.
-    nominal_share: f64 = 0.7,
+    /// This share of the probes stays near the centre, so that a fit can tell a slope there from a bend further out.
+    near_share: f64 = 0.35,
+    /// The search begins with so many probes of the nominal die for each design variable.
+    nominal_probes: usize = 2,
     /// Among so many process variables, the probes of a batch share a die while fewer than two dies in three pass.
     process_variables_to_share_dies: usize = 64,
     /// This share of the dies is drawn around a worst case. The rest can show failures that the models do not expect.
@@ -144,8 +149,7 @@ settings! {
     /// It begins at this radius, and predictions rest on a fit at it.
     survey_radius: f64 = 0.2,
 
-
-// Fits.
+    // Fits.
 
     /// A fit takes at least so many of the nearest points. More pin down more variables, and the time grows as their
     /// cube.

@@ -8,6 +8,7 @@
 
 use nalgebra::DVector;
 
+use super::margin::Caution;
 use super::merit::Merit;
 use super::tuning::Tuning;
 
@@ -64,15 +65,22 @@ impl Step {
         if merit.has_nothing_to_follow() {
             return Verdict::Harmful;
         }
+        if self.is_along_limits && is_yield_lost_in_its_error(merit) {
+            return Verdict::Cramped;
+        }
         if self.is_along_limits {
             let alignment = self.shift.dot(last_shift) / (self.shift.norm() * last_shift.norm()).max(f64::MIN_POSITIVE);
             return along_limits(self.x.amax(), merit.way_back() / self.promise.max(0.01), alignment, tuning);
         }
         let here = merit.sigmas_at_centre();
         let gain = here.value - merit.sigmas(&merit.models.offset_of(&self.from)).value;
-        // A sharp limit that is broken by a little costs many sigmas, so the miss is the way that would make up for it.
         let length = (self.x.norm() / (self.x.len() as f64).sqrt()).max(SHORT);
-        let miss = 2.0 * (self.promise - gain) / (here.gradient.lp_norm(1) * length);
+        let miss = match merit.aim.presses() {
+            // A cost keeps a design by sharp limits, and one that is broken by a little costs many sigmas. So the miss
+            // is the way that would make up for it.
+            true => 2.0 * (self.promise - gain) / (here.gradient.lp_norm(1) * length),
+            false => 0.8 * (1.0 - gain / self.promise.max(1e-3)),
+        };
         let is_faint = merit.worst().is_some_and(|worst| {
             let model = worst.model();
             let noise = (model.process_variance - model.process_slopes.norm_squared()).sqrt();
@@ -87,6 +95,15 @@ impl Step {
             _ => Verdict::Adequate,
         }
     }
+}
+
+/// Whether the region is too narrow for its slopes to show beside the models' error, so that it would shrink for ever.
+fn is_yield_lost_in_its_error(merit: &Merit<'_>) -> bool {
+    let Merit { models, aim, .. } = merit;
+    let [at_their_word, sure] = [0.0, 1.0].map(|errors| {
+        Merit::at(models, aim, Caution::of_errors(errors).blurred(models.tuning.blur_with_a_cost)).sigmas_at_centre()
+    });
+    at_their_word.gradient.lp_norm(1) < models.tuning.least_signal_to_noise * (at_their_word.value - sure.value)
 }
 
 /// Judges a step along the limits by its `farthest` move in radii, and the share of its saving that it will `miss`.

@@ -9,11 +9,13 @@
 //! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`held_out`] | Its fit to a spec |
 //! | [`fold`], [`signs`], [`unfolding`] | Its fit to a spec that hides a sign, as a rejection ratio does |
 //! | [`boundary`] | Its fit to which dies work at all |
-//! | [`surrogate`], [`at_design`], [`terms`] | A fit's mean and variances at any design |
+//! | [`surrogate`], [`at_design`] | A fit's mean and variances at any design |
+//! | [`terms`], [`bounded_noise`] | The shape of its spread |
 
 mod around;
 mod at_design;
 mod boundary;
+mod bounded_noise;
 mod calibration;
 mod evidence;
 mod fit;

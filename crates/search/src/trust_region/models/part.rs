@@ -71,7 +71,7 @@ impl Part {
             _ if tuning.idle_parts.contains(&self) => 0.0,
             Self::Design => 1.0,
             Self::Process | Self::Traits => tuning.prior_of_process,
-            Self::DesignPairs | Self::Roughness | Self::FineRoughness => tuning.prior_of_curvature,
+            Self::DesignPairs | Self::Roughness => tuning.prior_of_curvature,
             Self::TraitPairs | Self::CornerDesign | Self::CornerRoughness => tuning.prior_of_curvature,
             _ => tuning.prior_of_the_rest,
         }

@@ -5,6 +5,7 @@
 use nalgebra::{DMatrix, DVector};
 use typed_index_collections::TiVec;
 
+use super::bounded_noise::bounded_share_of_noise;
 use super::fit::Fit;
 use super::kernel::Hyperparameters;
 use super::part::Part;
@@ -39,6 +40,7 @@ pub(in super::super) struct Surrogate {
     pub(super) mixed_slopes: DMatrix<f64>,
     /// Each uⱼ.
     pub(super) slope_variances: DVector<f64>,
+    pub(super) bounded_share_of_noise: f64,
     pub(super) calibration: SpreadCorrection,
 }
 
@@ -86,7 +88,7 @@ impl Surrogate {
         };
         let mut surrogate = Self {
             corners: TiVec::new(),
-
+            bounded_share_of_noise: bounded_share_of_noise(&fit),
             calibration: SpreadCorrection { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
             laws: laws.to_vec(),
             own_products: designs.component_mul(&set.design).column_sum(),

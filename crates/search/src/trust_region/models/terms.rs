@@ -3,8 +3,6 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::super::tail::Term;
-
-use super::kernel::Die;
 use super::part::Part;
 use super::surrogate::{CornerModel, Surrogate};
 use base::math::descending;
@@ -26,7 +24,7 @@ impl Surrogate {
             }
         }
         terms.extend(self.curved_terms(&normal_slopes, sign));
-        terms.push(Term::Uniform { sigma: (self.bounded_share_of_noise() * self.weight(Part::Noise)).sqrt() });
+        terms.push(Term::Uniform { sigma: (self.bounded_share_of_noise * self.weight(Part::Noise)).sqrt() });
         let rest = total - terms.iter().map(|term| term.variance()).sum::<f64>();
         terms.push(Term::Normal { slope: rest.max(0.0).sqrt(), curvature: 0.0 });
         terms
@@ -53,19 +51,5 @@ impl Surrogate {
         let Some(eigen) = (sign * q).try_symmetric_eigen(1e-9, 1000) else { return Vec::new() };
         let slopes = eigen.eigenvectors.tr_mul(&basis.tr_mul(slopes));
         slopes.iter().zip(&eigen.eigenvalues).map(|(&slope, &curvature)| Term::Normal { slope, curvature }).collect()
-    }
-
-    /// Returns the share u of the unexplained variance that is spread evenly, as the rounding of a trim is.
-    ///
-    /// That gives N residuals an excess kurtosis of −1.2 u², of which √(24 / N) may be chance.
-    fn bounded_share_of_noise(&self) -> f64 {
-        let varied = (0..self.fit.set.dies.len()).filter(|&point| self.fit.set.dies[point] != Die::Nominal);
-        let squares: Vec<f64> = varied
-            .map(|point| self.fit.posterior.left_out(point))
-            .map(|it| it.residual.powi(2) / it.variance)
-            .collect();
-        let count = squares.len() as f64;
-        let excess = count * squares.iter().map(|it| it * it).sum::<f64>() / squares.iter().sum::<f64>().powi(2) - 3.0;
-        ((-excess - (24.0 / count).sqrt()) / 1.2).max(0.0).sqrt().min(1.0)
     }
 }
