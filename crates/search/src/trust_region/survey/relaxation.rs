@@ -41,14 +41,18 @@ struct Conflict {
 /// Where most dies fail anyway, `best` becomes a design that misses one limit by the least and keeps all the others.
 pub(super) async fn all(lab: &mut Lab, main: &Descent, best: &mut Candidate) -> Vec<Relaxation> {
     let aim = main.aim.clone().at(target_sigmas(lab) + lab.tuning.room, &lab.tuning);
-    let conflicts = conflicts(&lab.fit(&vicinity(lab, &best.position), WIDE), &aim);
-    let mut found = Vec::new();
+    let at_best = lab.fit(&vicinity(lab, &best.position), WIDE);
+    let conflicts = conflicts(&at_best, &aim);
+    let (at_start, mut found) = (lab.fit(&lab.start.clone(), 1), Vec::new());
     for (done, conflict) in conflicts.iter().enumerate() {
         let waiting = conflicts.len().min(MOST_DESCENTS).saturating_sub(done);
         let waiting = if conflict.demand.on == Statistic::EachDie { waiting } else { 0 };
-        found.push(side_trip(lab, relaxing(lab, &aim, conflict, &conflicts), &main.best().position, waiting).await);
+        let relaxing = relaxing(lab, &aim, conflict, &conflicts);
+        // The best design may have strayed far from the other limits in its pursuit of this one.
+        let sigmas = |models: &Models| Merit::at(models, &relaxing, Caution::NONE).sigmas_of_all(&models.origin());
+        let from = if sigmas(&at_start) > sigmas(&at_best) { &at_start.centre } else { &at_best.centre };
+        found.push(side_trip(lab, relaxing, from, waiting).await);
     }
-    let at_start = lab.fit(&lab.start.clone(), 1);
     let missed_at_start = |conflict: &Conflict| sigmas_of(&at_start, &aim, &conflict.demand, Caution::NONE);
     let keepers =
         conflicts.iter().zip(&found).filter_map(|(conflict, found)| Some((missed_at_start(conflict), found.as_ref()?)));
