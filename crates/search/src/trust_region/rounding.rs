@@ -16,7 +16,7 @@ const TOLERATED_LOSS: f64 = 0.3;
 /// Returns an offset on the grids that is nearly as good as the `best` one off them.
 ///
 /// The variables are fixed in turn, the coarsest first, so that the finer ones make up for each rounding.
-pub(super) fn on_grids(program: &Program<'_>, mut best: Solution, region: &Bounds) -> DVector<f64> {
+pub(super) fn on_grids(program: &Program<'_>, mut best: Solution, region: &Bounds) -> Solution {
     let models = program.merit.models;
     let rounded = |x: &DVector<f64>| models.offset_of(&program.region.snapped(&models.position_of(x.as_slice())));
     let fixed = |bounds: &Bounds, axes: &[usize], x: &DVector<f64>| {
@@ -53,5 +53,5 @@ pub(super) fn on_grids(program: &Program<'_>, mut best: Solution, region: &Bound
             }
         }
     }
-    best.x
+    best
 }

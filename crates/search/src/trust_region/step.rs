@@ -9,6 +9,7 @@
 
 use std::cell::RefCell;
 
+use itertools::Itertools;
 use nalgebra::DVector;
 
 use super::merit::Merit;
@@ -27,20 +28,34 @@ const MOST_EDGES: usize = 24;
 
 /// Returns the offset of the best design in `region` from the centre of the merit's models. It is on the grids.
 pub(super) fn best_offset(merit: &Merit<'_>, region: &Region) -> DVector<f64> {
-    let (mut program, bounds) = (Program::new(merit, region), region.offsets(merit.models));
-    let mut best = program.solve(merit.models.origin(), &bounds);
+    let mut bounds = region.offsets(merit.models);
+    let (best, is_loss) = best_within(merit, region, &bounds);
+    let too_coarse: Vec<usize> = region.grid_steps().into_iter().positions(|step| step > region.radius).collect();
+    if !is_loss || too_coarse.is_empty() {
+        return best;
+    }
+    // The other variables cannot make up for the rounding of these, so they stay.
+    too_coarse.into_iter().for_each(|axis| (bounds.lower[axis], bounds.upper[axis]) = (0.0, 0.0));
+    best_within(merit, region, &bounds).0
+}
+
+/// Returns the best offset within `bounds`, and whether its rounding has left it worse than the centre.
+fn best_within(merit: &Merit<'_>, region: &Region, bounds: &Bounds) -> (DVector<f64>, bool) {
+    let mut program = Program::new(merit, region);
+    let mut best = program.solve(merit.models.origin(), bounds);
     let reached = merit.sigmas(&best.x).value;
     if reached < merit.aim.accepted_sigmas {
         let (gain, tuning) = (reached - merit.sigmas_at_centre().value, &merit.models.tuning);
         // A variable that hardly helps the yield is better left to the cost, or where it was.
         let for_cost = if merit.aim.presses() { tuning.gain_given_back * gain } else { 0.0 };
         program.level = reached - if merit.aim.is_stated { for_cost } else { tuning.sigmas_given_back };
-        best = program.solve(best.x, &bounds);
+        best = program.solve(best.x, bounds);
     }
-    rounding::on_grids(&program, best, &bounds)
+    let best = rounding::on_grids(&program, best, bounds);
+    (best.x, best.value > program.at(merit.models.origin()).value)
 }
 
-/// The same off the grids, where only the yield counts.
+/// Returns the best sigmas in `region`, off the grids.
 pub(super) fn best_sigmas(merit: &Merit<'_>, region: &Region) -> f64 {
     merit.sigmas(&Program::new(merit, region).solve(merit.models.origin(), &region.offsets(merit.models)).x).value
 }
