@@ -25,10 +25,12 @@ const MECHANISMS: [(&str, &str); 26] = [
     ("A wider fit while settling", "settling_windows = 1"),
     ("A region that adapts", "growth = 1.0; shrinkage = 1.0"),
     ("A wider region for faint slopes", "least_signal_to_noise = 0.0"),
+    ("A narrower one after a stall", "shrinkage_by_stall = 1.0"),
     ("Undoing a harmful step", "tolerated_loss = inf"),
     ("A smaller radius for a narrow range", "narrow_range_share = 0.0"),
     ("Heeding the cost on the way to the aim", "gain_given_back = 0.0"),
     ("Probes that keep to a narrow valley", "least_share_of_narrow_move = 1.0"),
+    ("Probes near the centre", "near_share = 0.0"),
     ("Dies near a worst case", "worst_case_share = 0.0"),
     ("Nominal dies at first", "nominal_probes = 0"),
     ("Probes that share a die", "process_variables_to_share_dies = 1_000_000"),
@@ -40,9 +42,7 @@ const MECHANISMS: [(&str, &str); 26] = [
     ("Less trust in far points", "idle_parts = ['FarNoise']"),
     ("Unexplained spread that follows the design", "spread_of_noise_rates = 0.0"),
     ("Pooling devices of one kind", "pooling_within_kind = 0.0"),
-    ("Holding the spread to plain dies", "calibrates_spread = false"),
     ("Setting collapsed dies apart", "gap_in_ranges = inf; collapse_in_quartile_ranges = inf"),
-    ("Clearing values that follow their designs", "miss_of_a_plane = 0.0"),
     ("Finding a hidden sign", "miss_to_unfold = 0.0"),
 ];
 

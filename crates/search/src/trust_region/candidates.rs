@@ -7,7 +7,7 @@ use super::merit::Merit;
 use super::models::Die;
 use super::region::Region;
 
-use base::math::{normal_quantile, wilson_lower_end};
+use base::math::{normal_cdf, normal_quantile, wilson_lower_end};
 use model::{Model, Outcome};
 
 /// So many former best centres are kept to fall back on. Each costs a prediction in every batch.
@@ -109,6 +109,11 @@ impl Candidate {
     /// Whether it has so many `sigmas` more than `other`, and misses no more limits.
     pub(super) fn is_better_than(&self, other: &Self, sigmas: f64) -> bool {
         self.sigmas > other.sigmas + sigmas && self.limits_missed <= other.limits_missed
+    }
+
+    /// Whether its means keep their limits, and its plain dies have failed no more often than those of `other` should.
+    pub(super) fn may_be_better_than(&self, other: &Self) -> bool {
+        self.limits_missed == 0 && self.failures as f64 <= normal_cdf(-other.sigmas) * self.dies as f64
     }
 
     /// Those that meet the aim rank by their cost, before all the others, which rank by their yield.

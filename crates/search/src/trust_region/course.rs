@@ -8,7 +8,7 @@ use super::margin::Caution;
 use super::{survey, valleys};
 use model::{Outlook, Stop};
 
-/// A search with a budget checks every corner before it ends only if that takes at most this part of it.
+/// A check of the start, or within a budget one of every corner, may take this part of the simulations.
 const BUDGET_PER_CHECK: usize = 16;
 
 /// Searches to the end of each budget that it is given.
@@ -70,6 +70,9 @@ async fn finish(lab: &mut Lab, main: &mut Descent) -> Option<Stop> {
             break is_early && !had_arrived;
         }
     };
+    if !main.aim.is_near(main.best().sigmas, &lab.tuning) {
+        main.reconsider_start(lab, (lab.total() / BUDGET_PER_CHECK).min(lab.remaining() / 2)).await;
+    }
     let end = lab.total().min(lab.used() + main.settling(lab, if is_early { lab.used() } else { lab.total() }));
     // What no survey can use goes to the settling.
     let end = if is_early || lab.total() - end >= lab.tuning.side_descent / 2 { end } else { lab.total() };

@@ -17,6 +17,8 @@ use super::verdict::{Step, Verdict};
 
 /// A sure margin takes no more simulations than this.
 const LONGEST_SETTLING: usize = 200;
+/// A region may always grow to this radius.
+const NARROWEST_BY_STALLS: f64 = 0.05;
 /// A centre that meets an aim of yield alone moves only to come this much nearer home, which is about half of one size.
 const NOTABLE_WAY_HOME: f64 = 0.15;
 
@@ -137,6 +139,23 @@ impl Descent {
         self.learn(lab, probes, Vec::new(), 1).await;
     }
 
+    /// Gives the start up to so many dies, while those show it to be no worse than the best design.
+    ///
+    /// The first models, which judged it, were the coarsest of all.
+    pub(super) async fn reconsider_start(&mut self, lab: &mut Lab, dies: usize) {
+        let (travelled, end, best) = (self.region.clone(), lab.used() + dies, self.best().clone());
+        let may_be_better = |start: &Candidate| start.position != best.position && start.may_be_better_than(&best);
+        while lab.used() + lab.batch() <= end && may_be_better(&self.candidates.start) {
+            self.region = travelled.moved_to(&self.candidates.start.position, NARROWEST_BY_STALLS);
+            let count = lab.room_in(lab.batch());
+            let probes = lab.prober.batch(&self.region, &Focus::default(), count, count);
+            self.learn(lab, probes, Vec::new(), 1).await;
+        }
+        if self.region.centre != travelled.centre && self.best().position != self.region.centre {
+            self.move_to(lab, &travelled.centre, travelled.radius);
+        }
+    }
+
     /// Returns the simulations that it needs to settle, of a search of so many in `total`.
     pub(super) fn settling(&self, lab: &Lab, total: usize) -> usize {
         let parts = if self.aim.presses() { 3 } else { 1 };
@@ -165,9 +184,12 @@ impl Descent {
     /// Takes one careful step, and simulates so many points. Those of the `last` are all of the centre.
     pub(super) async fn settle_once(&mut self, lab: &mut Lab, count: usize, last: bool) {
         let (caution, tuning) = (Caution::to_settle(&self.aim, &lab.tuning), lab.tuning.clone());
-        // The region shrinks, unless that would put the aim out of reach.
+        // The region shrinks, unless that would put the aim out of reach. It grows where the process variables are so
+        // many that the fits need every point, since they trust those far outside it less.
         let way_back = if self.aim.presses() { self.merit(caution).way_back() } else { 0.0 };
-        self.resize((2.5 * way_back).min(tuning.growth).max(tuning.shrinkage.powi(2)));
+        let needs_every_point = self.aim.presses() && 2 * lab.problem.dimension() > lab.used();
+        let least = if needs_every_point { tuning.growth } else { tuning.shrinkage.powi(2) };
+        self.resize((2.5 * way_back).min(tuning.growth).max(least));
         let (step, focus) = self.step(caution, true);
         let count = lab.room_in(count);
         let at_centre = if last { count } else { count.div_ceil(2) };
@@ -185,9 +207,12 @@ impl Descent {
         self.models = lab.fit(&self.region, 1);
     }
 
+    /// What a fit misses in too wide a region looks like noise, which a wider one should overcome. So each span in
+    /// which the yield has stalled narrows the widest region, for good.
     fn resize(&mut self, factor: f64) {
-        let tuning = &self.models.tuning;
-        self.region.radius = (factor * self.region.radius).clamp(tuning.least_radius, tuning.greatest_radius);
+        let (tuning, stalls) = (&self.models.tuning, self.progress.longest_stall() / self.span());
+        let widest = (tuning.greatest_radius * tuning.shrinkage_by_stall.powi(stalls as i32)).max(NARROWEST_BY_STALLS);
+        self.region.radius = (factor * self.region.radius).min(widest).max(tuning.least_radius);
     }
 
     /// Moves the centre to the best design that the models show, and returns that step with what to probe there.

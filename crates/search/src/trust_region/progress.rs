@@ -30,6 +30,16 @@ impl Progress {
         self.rounds.push(Round { simulations, sigmas: centre.sigmas.min(enough), cost });
     }
 
+    /// Returns the most simulations in a row in which the yield has been neither at its best so far nor on its aim.
+    pub(super) fn longest_stall(&self) -> usize {
+        let (mut best, mut stall, mut longest) = (f64::NEG_INFINITY, 0, 0);
+        for round in &self.rounds {
+            stall = if round.sigmas < best { stall + round.simulations } else { 0 };
+            (best, longest) = (best.max(round.sigmas), longest.max(stall));
+        }
+        longest
+    }
+
     /// Whether it has been idle, over two spans of at least so many `simulations` and so many `rounds`.
     pub(super) fn is_idle(&self, simulations: usize, rounds: usize, tuning: &Tuning) -> bool {
         let mut sum = 0;

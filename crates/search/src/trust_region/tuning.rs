@@ -70,6 +70,8 @@ settings! {
     /// These are milder than the usual doubling and halving, because a verdict rests on a few noisy points.
     growth: f64 = 1.4,
     shrinkage: f64 = 0.79,
+    /// Each span in which the yield stalls short of its aim takes the greatest radius down by this factor.
+    shrinkage_by_stall: f64 = 0.5,
     /// The region grows if a step has missed less than this share of its promise, and shrinks beyond twice that.
     tolerated_miss: f64 = 0.35,
     /// A step for yield that has lost so much is undone. A lower bar would undo good steps that noise makes look bad.
@@ -178,15 +180,12 @@ settings! {
     points_to_warm: usize = 80,
     /// The fits are tested on so many new dies. More test them better, and are slower to show that they have learnt.
     dies_held_out: usize = 24,
-    calibrates_spread: bool = true,
     tries_warps: bool = true,
 
     // Values that a smooth fit cannot follow.
 
     /// A point that the others miss by more sigmas than this is an outlier. A lower bar would also discount real tails.
     outlier_sigmas: f64 = 3.0,
-    /// No value has collapsed if a plane over the designs misses the far ones by less than this share of their squares.
-    miss_of_a_plane: f64 = 0.06,
     /// A gap parts collapsed values if it is so many times the range of the better ones. A smooth tail seldom has one.
     gap_in_ranges: f64 = 3.0,
     /// A failing value has collapsed if it is worse than predicted by so many interquartile ranges, which is 7 sigmas.

@@ -120,8 +120,7 @@ impl AtDesign<'_> {
         let rates = 2.0 * fit.hyperparameters.noise_rates.component_mul(&fit.set.units);
         let noise = surrogate.weight(Part::Noise) * rates.dot(&self.x).exp();
         let noise = Sloped { value: noise, gradient: noise * rates };
-        (linear + mean_growth.clone() * mean_growth * fit.curvature_variance.iter().sum::<f64>() + noise)
-            * surrogate.calibration.factor
+        linear + mean_growth.clone() * mean_growth * fit.curvature_variance.iter().sum::<f64>() + noise
     }
 
     /// m. Rounding may leave it at 0 or below, and it is then a little more.

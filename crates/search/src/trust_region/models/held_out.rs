@@ -13,7 +13,7 @@ use super::surrogate::Surrogate;
 use base::math::median;
 
 /// One die counts for at most 4 sigmas, lest a misfit of the mean pass for spread.
-pub(super) const GREATEST_SQUARED_SIGMAS: f64 = 16.0;
+const GREATEST_SQUARED_SIGMAS: f64 = 16.0;
 
 #[derive(Default)]
 pub(super) struct HeldOutErrors {

@@ -6,17 +6,16 @@
 //! | [`history`], [`neighbourhood`] | Which simulations are fitted, and in what form |
 //! | [`part`], [`kernel`], [`similarity`] | The Gaussian process |
 //! | [`spec_memory`], [`response`] | What is carried from one fit of a spec to the next |
-//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`calibration`], [`held_out`] | Its fit to a spec |
+//! | [`fit`], [`evidence`], [`warp`], [`outliers`], [`held_out`] | Its fit to a spec |
 //! | [`fold`], [`signs`], [`unfolding`] | Its fit to a spec that hides a sign, as a rejection ratio does |
 //! | [`boundary`] | Its fit to which dies work at all |
 //! | [`surrogate`], [`at_design`] | A fit's mean and variances at any design |
-//! | [`terms`], [`bounded_noise`] | The shape of its spread |
+//! | [`terms`], [`bounded_noise`], [`spread_error`] | The shape of its spread, and how well that is known |
 
 mod around;
 mod at_design;
 mod boundary;
 mod bounded_noise;
-mod calibration;
 mod evidence;
 mod fit;
 mod fold;
@@ -33,6 +32,7 @@ mod response;
 mod signs;
 mod similarity;
 mod spec_memory;
+mod spread_error;
 mod surrogate;
 mod terms;
 mod threads;

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::calibration;
 use super::fit::Fit;
 use super::held_out::HeldOutErrors;
 use super::kernel::Hyperparameters;
 use super::neighbourhood::Neighbourhood;
-use super::outliers::{self, Suspicion, Trust};
+use super::outliers::{self, Trust};
+use super::spread_error::Support;
 use super::surrogate::Surrogate;
 use model::Spec;
 
@@ -23,7 +23,8 @@ pub(in super::super) enum SpecModel {
 pub(super) struct Observed {
     pub(super) rows: Vec<usize>,
     pub(super) values: Vec<f64>,
-    pub(super) suspicions: Vec<Suspicion>,
+    /// Whether the simulation of each lacks some value, or has one beyond a gap.
+    pub(super) are_suspect: Vec<bool>,
 }
 
 /// What the last fits have learnt of one response.
@@ -48,15 +49,15 @@ impl Response {
         &mut self,
         spec: &Spec,
         near: &Neighbourhood<'_>,
-        Observed { rows, values, suspicions }: &Observed,
+        Observed { rows, values, are_suspect }: &Observed,
         lucky_side: Option<f64>,
     ) -> SpecModel {
         let serials = || rows.iter().map(|&row| near.simulations[row].serial);
         let mut trust: Vec<Trust> = serials().map(|serial| self.trust_in(serial)).collect();
-        outliers::heed_suspicions(spec, values, suspicions, &mut trust);
+        outliers::heed_suspicions(spec, values, are_suspect, &mut trust);
 
         let set = near.training_set(rows, values.clone());
-        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), suspicions, &mut trust, lucky_side);
+        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), are_suspect, &mut trust, lucky_side);
         self.trust = serials().zip(trust.iter().copied()).collect();
         let Some(fit) = fit else {
             let nearest = outliers::live_values(values, &trust).first().copied();
@@ -65,7 +66,7 @@ impl Response {
         let mut surrogate = Surrogate::new(fit, &near.laws);
         let is_news = |&point: &usize| near.is_of_new_die(rows[point]) && trust[point] != Trust::Collapsed;
         self.held_out.note(&surrogate, (0..rows.len()).filter(is_news));
-        calibration::calibrate(&mut surrogate, &trust, &self.held_out);
+        surrogate.support = Support::tested(&surrogate.fit, &trust, &self.held_out);
         self.hyperparameters = surrogate.fit.hyperparameters.clone();
         SpecModel::Fitted(Box::new(surrogate))
     }

@@ -1,41 +1,58 @@
-//! Holds a fitted spread to the scatter of the plain dies, where the process variables are too many to resolve.
-//!
-//! Among more variables than points, some match the values by chance. A fit that picks those needs smaller slopes than
-//! the true ones, and so understates the spread. The scatter about the mean has no such bias, but is noisy. So it
-//! counts only as the d process variables come near the N dies in number, and only where it is the greater:
+//! Tells how well a fit knows the spread of its response. The relative standard error of √v is
 //!
 //! ```text
-//! R = mean (y − μ)² / v  over the plain dies,    v ← v (1 + λ max(0, R − 1)),    λ = min(d / N, 2 U, 1)
+//! √((1 − R²) / 2N)
+//! ```
+//!
+//! where the fit explains a share R of the variance of N dies. Among more process variables than points, some match the
+//! values by chance. So as the d variables come near the dies in number, R counts for less, and N is the plain dies':
+//!
+//! ```text
+//! R ← R (1 − λ²),    N ← N + λ (plain − N),    λ = min(d / N, 2 U, 1)
 //! ```
 //!
 //! U is the share of the variance that the fits miss on [new dies](super::held_out). Slopes that predict those are no
 //! matter of chance, however few the points.
 
-use super::held_out::{GREATEST_SQUARED_SIGMAS, HeldOutErrors};
+use super::fit::Fit;
+use super::held_out::HeldOutErrors;
 use super::kernel::Die;
 use super::outliers::Trust;
-use super::surrogate::Surrogate;
+use super::surrogate::{CornerModel, Surrogate};
 
-/// Corrects the process variance of a spec's `surrogate`, given the `trust` in each of its values.
-pub(super) fn calibrate(surrogate: &mut Surrogate, trust: &[Trust], held_out: &HeldOutErrors) {
-    let set = &surrogate.fit.set;
-    let varied = set.dies.iter().filter(|&&die| die != Die::Nominal).count().max(1) as f64;
-    let unresolved = (set.process.ncols() as f64 / varied).min(2.0 * held_out.mean().unwrap_or(1.0)).min(1.0);
-    let is_plain = |&point: &usize| set.dies[point] == Die::Plain && trust[point] != Trust::Collapsed;
-    let plain: Vec<usize> = (0..set.values.len()).filter(is_plain).collect();
+/// What a fitted spread rests on.
+#[derive(Clone, Copy)]
+pub(super) struct Support {
+    /// 1 − λ²
+    believed_share: f64,
+    /// N
+    dies: f64,
+}
 
-    let mut ratio = 1.0;
-    // A few dies scatter too much to correct anything, and a slight correction is not worth a prediction for each.
-    if set.tuning.calibrates_spread && unresolved > 0.2 && 3 * plain.len() >= 2 * set.tuning.dies_held_out {
-        let squared_sigmas = |&point: &usize| {
-            let (at, corner) =
-                (surrogate.at(&set.design.row(point).transpose()), &surrogate.corners.raw[set.corners[point]]);
-            let deviation = surrogate.target(set.values[point]) - at.mean(corner).value;
-            (deviation * deviation / at.process_variance(corner).value).min(GREATEST_SQUARED_SIGMAS)
-        };
-        ratio = plain.iter().map(squared_sigmas).sum::<f64>() / plain.len() as f64;
+impl Support {
+    /// Returns that of a `fit` which is believed whole.
+    pub(super) fn whole(fit: &Fit) -> Self {
+        Self { believed_share: 1.0, dies: fit.set.values.len() as f64 }
     }
-    // The error of the spread is that of the plain dies alone, as far as it rests on them.
-    let counted = varied + unresolved * (plain.len().max(1) as f64 - varied);
-    surrogate.widen(1.0 + unresolved * (ratio - 1.0).max(0.0), 1.0 - unresolved.powi(2), counted);
+
+    /// Returns that of a spec's `fit`, given the `trust` in each of its values.
+    pub(super) fn tested(fit: &Fit, trust: &[Trust], held_out: &HeldOutErrors) -> Self {
+        let dies = &fit.set.dies;
+        let varied = dies.iter().filter(|&&die| die != Die::Nominal).count().max(1) as f64;
+        let plain = dies.iter().zip(trust).filter(|&(&die, &trust)| die == Die::Plain && trust != Trust::Collapsed);
+        let unresolved = (fit.set.process.ncols() as f64 / varied).min(2.0 * held_out.mean().unwrap_or(1.0)).min(1.0);
+        Self {
+            believed_share: 1.0 - unresolved.powi(2),
+            dies: varied + unresolved * (plain.count().max(1) as f64 - varied),
+        }
+    }
+}
+
+impl Surrogate {
+    /// Returns the relative standard error of √v at a `corner`.
+    pub(in super::super) fn spread_error(&self, corner: &CornerModel) -> f64 {
+        let explained = corner.process_slopes.norm_squared() + self.fit.curvature_variance[0];
+        let share = (self.support.believed_share * explained / corner.process_variance).min(1.0);
+        ((1.0 - share * share) / (2.0 * self.support.dies)).sqrt()
+    }
 }

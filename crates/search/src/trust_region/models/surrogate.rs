@@ -9,7 +9,7 @@ use super::bounded_noise::bounded_share_of_noise;
 use super::fit::Fit;
 use super::kernel::Hyperparameters;
 use super::part::Part;
-
+use super::spread_error::Support;
 use crate::sloped::Sloped;
 use model::CornerId;
 use surrogate::dense;
@@ -41,15 +41,7 @@ pub(in super::super) struct Surrogate {
     /// Each uⱼ.
     pub(super) slope_variances: DVector<f64>,
     pub(super) bounded_share_of_noise: f64,
-    pub(super) calibration: SpreadCorrection,
-}
-
-/// What the [calibration](super::calibration) has made of v.
-#[derive(Clone, Copy)]
-pub(super) struct SpreadCorrection {
-    pub(super) factor: f64,
-    pub(super) believed_share: f64,
-    pub(super) dies: f64,
+    pub(super) support: Support,
 }
 
 /// What a surrogate holds of one corner. μ, ‖∇μ‖, v, m and β are those at the centre.
@@ -89,7 +81,7 @@ impl Surrogate {
         let mut surrogate = Self {
             corners: TiVec::new(),
             bounded_share_of_noise: bounded_share_of_noise(&fit),
-            calibration: SpreadCorrection { factor: 1.0, believed_share: 1.0, dies: set.values.len() as f64 },
+            support: Support::whole(&fit),
             laws: laws.to_vec(),
             own_products: designs.component_mul(&set.design).column_sum(),
             constants: process_squares.column_sum() + with_nearest(&|a, b| fit.level(a, b)),
@@ -163,24 +155,6 @@ impl Surrogate {
     pub(in super::super) fn in_own_units(&self, target: Sloped) -> Sloped {
         let value = self.value(target.value);
         target.through(value, self.fit.transform.slope_at(value))
-    }
-
-    /// Multiplies v by `factor`. The slopes are believed by this `share`, and v rests on so many `dies`.
-    pub(super) fn widen(&mut self, factor: f64, share: f64, dies: f64) {
-        self.calibration = SpreadCorrection { factor, believed_share: share, dies };
-        self.corners.iter_mut().for_each(|corner| corner.process_variance *= factor);
-    }
-
-    /// Returns the relative standard error of √v at a `corner`, where the fit explains a share R of N dies' variance.
-    ///
-    /// ```text
-    /// √((1 − R²) / 2N)
-    /// ```
-    pub(in super::super) fn spread_error(&self, corner: &CornerModel) -> f64 {
-        let SpreadCorrection { believed_share, dies, .. } = self.calibration;
-        let explained = believed_share * (corner.process_slopes.norm_squared() + self.fit.curvature_variance[0])
-            / corner.process_variance;
-        ((1.0 - explained.min(1.0).powi(2)) / (2.0 * dies)).sqrt()
     }
 
     pub(super) fn weight(&self, part: Part) -> f64 {
