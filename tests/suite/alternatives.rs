@@ -101,7 +101,7 @@ fn where_a_limit_is_out_of_reach_the_others_are_kept_and_it_is_named() {
 #[test]
 fn a_search_starts_from_an_earlier_result_and_resumes_only_from_that() {
     let sandbox = Sandbox::with(&[]);
-    let first = sandbox.json("optimize ota --budget 100 --verify 20 --out first");
+    let first = sandbox.json("optimize ota --budget 50 --verify 20 --out first");
     let second = sandbox.json("optimize ota --start first --budget 10 --verify 20 --out second");
     assert_eq!(second["start"]["design"], first["design"]);
     assert!(second["start"]["yield"]["estimate"].as_f64() > Some(0.8), "{}", second["start"]);
@@ -110,5 +110,5 @@ fn a_search_starts_from_an_earlier_result_and_resumes_only_from_that() {
     assert_contains(&sandbox.run("optimize ota --budget 30 --verify 20 --out second --resume", 2).1, "start");
     assert_contains(&sandbox.run("optimize ota --start nowhere", 2).1, "nowhere");
     sandbox.run("optimize ota --start first --out first --force", 2);
-    assert_eq!(Report::load(sandbox.path("first")).unwrap().simulations, Some(100));
+    assert_eq!(Report::load(sandbox.path("first")).unwrap().simulations, Some(50));
 }

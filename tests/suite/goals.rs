@@ -70,6 +70,17 @@ fn and_for_curved_limits_tolerances_and_limits_that_fail_together() {
     }
 }
 
+/// Normal noise with the variance of that rounding would take 39% more codes.
+#[test]
+fn the_rounding_of_a_trim_is_known_to_be_bounded() {
+    assert_comes_within(1.35, &tails::rounding_alone(), 400, 3);
+}
+
+#[test]
+fn two_hundred_devices_cost_no_margin_once_there_are_more_dies_than_devices() {
+    assert_comes_within(1.05, &formulas::many_alike_devices(), 300, 2);
+}
+
 #[test]
 fn devices_too_many_to_resolve_cost_margin_and_not_the_target() {
     let formula = formulas::many_alike_devices();
@@ -325,6 +336,17 @@ fn a_target_can_be_written_in_sigmas() {
     }
     for target in ["0 sigma", "9 sigma", "-3 sigma", "six sigma", "sigma", "nan sigma"] {
         assert_contains(&goal_of(target).unwrap_err().to_string(), "from 1 to 7 sigma");
+    }
+}
+
+/// The start fails 1.8% of dies, in a window so narrow that the first fits hold it to be far worse.
+#[test]
+fn a_trimmed_reference_ends_no_worse_than_its_start() {
+    let formula = tails::trimmed_reference();
+    let at_start = (formula.failure_rate)(&formula.problem.start());
+    for seed in 0..6 {
+        let failures = (formula.failure_rate)(&best_design(&formula, 400, seed));
+        assert!(failures <= at_start, "seed {seed}: {failures} against {at_start}");
     }
 }
 

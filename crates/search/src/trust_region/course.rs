@@ -58,6 +58,9 @@ async fn finish(lab: &mut Lab, main: &mut Descent) -> Option<Stop> {
     let is_early = loop {
         main.travel(lab, end, |it| may_arrive && it.has_arrived() || is_cap && it.has_converged()).await;
         let (had_arrived, is_early) = (may_arrive && main.has_arrived(), lab.used() < end);
+        if main.reconsider_start(lab, (lab.total() / BUDGET_PER_CHECK).min(lab.remaining() / 2)).await {
+            continue;
+        }
         let check = check_of_corners(lab);
         if check > 0 && check <= lab.remaining() {
             main.check_every_corner(lab).await;
@@ -70,9 +73,6 @@ async fn finish(lab: &mut Lab, main: &mut Descent) -> Option<Stop> {
             break is_early && !had_arrived;
         }
     };
-    if !main.aim.is_near(main.best().sigmas, &lab.tuning) {
-        main.reconsider_start(lab, (lab.total() / BUDGET_PER_CHECK).min(lab.remaining() / 2)).await;
-    }
     let end = lab.total().min(lab.used() + main.settling(lab, if is_early { lab.used() } else { lab.total() }));
     // What no survey can use goes to the settling.
     let end = if is_early || lab.total() - end >= lab.tuning.side_descent / 2 { end } else { lab.total() };

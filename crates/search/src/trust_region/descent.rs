@@ -139,21 +139,31 @@ impl Descent {
         self.learn(lab, probes, Vec::new(), 1).await;
     }
 
-    /// Gives the start up to so many dies, while those show it to be no worse than the best design.
+    /// Gives the start up to so many dies, while those show it to be no worse than a best design that is off the aim.
     ///
-    /// The first models, which judged it, were the coarsest of all.
-    pub(super) async fn reconsider_start(&mut self, lab: &mut Lab, dies: usize) {
-        let (travelled, end, best) = (self.region.clone(), lab.used() + dies, self.best().clone());
+    /// The first models, which judged it, were the coarsest of all. Returns whether it now begins there anew.
+    pub(super) async fn reconsider_start(&mut self, lab: &mut Lab, dies: usize) -> bool {
+        let (travelled, before, best) = (self.region.clone(), lab.used(), self.best().clone());
+        let is_off_aim = !self.aim.is_near(best.sigmas, &lab.tuning);
         let may_be_better = |start: &Candidate| start.position != best.position && start.may_be_better_than(&best);
-        while lab.used() + lab.batch() <= end && may_be_better(&self.candidates.start) {
+        while is_off_aim
+            && self.candidates.start.simulations + lab.batch() <= dies
+            && may_be_better(&self.candidates.start)
+        {
             self.region = travelled.moved_to(&self.candidates.start.position, NARROWEST_BY_STALLS);
             let count = lab.room_in(lab.batch());
             let probes = lab.prober.batch(&self.region, &Focus::default(), count, count);
             self.learn(lab, probes, Vec::new(), 1).await;
         }
-        if self.region.centre != travelled.centre && self.best().position != self.region.centre {
-            self.move_to(lab, &travelled.centre, travelled.radius);
+        if lab.used() == before {
+            return false;
         }
+        let is_start_best = self.best().position == self.candidates.start.position;
+        match is_start_best {
+            true => self.progress = Progress::default(),
+            false => self.move_to(lab, &travelled.centre, travelled.radius),
+        }
+        is_start_best
     }
 
     /// Returns the simulations that it needs to settle, of a search of so many in `total`.

@@ -57,3 +57,15 @@ impl Progress {
         !has_cost_changed && change(|round| round.sigmas).abs() < tuning.notable_sigmas
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stall_lasts_until_the_best_yield_is_reached_again() {
+        let round = |sigmas| Round { simulations: 10, sigmas, cost: 0.0 };
+        let progress = Progress { rounds: [0.0, 1.0, 0.5, 0.9, 0.7, 1.0, 0.2].map(round).into() };
+        assert_eq!(progress.longest_stall(), 30);
+    }
+}

@@ -57,6 +57,8 @@ pub(super) async fn explore(lab: &mut Lab, main: &mut Descent, end: usize) -> Ve
         }
         if is_better(&side, main) {
             std::mem::swap(main, &mut side);
+            // The user's start remains the one that no result may be worse than.
+            std::mem::swap(&mut main.candidates.start, &mut side.candidates.start);
             (main.leads, side.leads, main_modeller) = (true, false, lab.set_modeller_aside());
         }
         let is_affordable = lab.remaining() > ON_THE_WAY.len() * (1 + others.len());
@@ -93,6 +95,8 @@ fn is_better(side: &Descent, main: &Descent) -> bool {
     };
     match (cost_at_aim(side), cost_at_aim(main)) {
         (Some(side), Some(main)) => side < main - tuning.notable_cost_share * main.abs(),
+        // Where most dies fail, two fits differ by much for no reason.
+        (None, None) if side.best().sigmas < 0.0 => side.best().is_better_than(main.best(), tuning.near_aim),
         (None, None) => side.best().is_better_than(main.best(), tuning.notable_sigmas),
         (side, _) => side.is_some(),
     }

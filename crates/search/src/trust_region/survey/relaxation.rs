@@ -39,6 +39,7 @@ struct Conflict {
 /// Returns the relaxations of the limits in the way, and then of the bounds that hold the `best` design back.
 ///
 /// Where most dies fail anyway, `best` becomes a design that misses one limit by the least and keeps all the others.
+/// If none is found, it is the start rather than a design that has lost one of the start's limits.
 pub(super) async fn all(lab: &mut Lab, main: &Descent, best: &mut Candidate) -> Vec<Relaxation> {
     let aim = main.aim.clone().at(target_sigmas(lab) + lab.tuning.room, &lab.tuning);
     let at_best = lab.fit(&vicinity(lab, &best.position), WIDE);
@@ -56,7 +57,12 @@ pub(super) async fn all(lab: &mut Lab, main: &Descent, best: &mut Candidate) -> 
     let missed_at_start = |conflict: &Conflict| sigmas_of(&at_start, &aim, &conflict.demand, Caution::NONE);
     let keepers =
         conflicts.iter().zip(&found).filter_map(|(conflict, found)| Some((missed_at_start(conflict), found.as_ref()?)));
-    if let Some((_, keeper)) = keepers.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|_| best.sigmas < 0.0) {
+    let keeper = keepers.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, keeper)| keeper);
+    let keeps =
+        |models: &Models, demand: &Demand| aim.is_near(sigmas_of(models, &aim, demand, Caution::NONE), &lab.tuning);
+    let has_lost_a_limit = aim.demands.iter().any(|demand| keeps(&at_start, demand) && !keeps(&at_best, demand));
+    let start = (has_lost_a_limit && main.candidates.start.simulations > 0).then_some(&main.candidates.start);
+    if let Some(keeper) = keeper.or(start).filter(|_| best.sigmas < 0.0) {
         *best = keeper.clone();
     }
 
