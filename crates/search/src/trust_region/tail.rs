@@ -8,6 +8,8 @@
 //! either end of ±a:                    ln cosh(a t)
 //! ```
 //!
+//! A curved response to an even spread is taken as a few straight pieces, each of which is an even spread itself.
+//!
 //! By the saddlepoint formula of Barndorff-Nielsen (1986), the value K′(t) is exceeded as often as a unit normal
 //! exceeds
 //!
@@ -15,7 +17,10 @@
 //! z = w + ln(t √K″ / w) / w,    w = √(2 (t K′ − K))
 //! ```
 
+use itertools::Itertools;
+
 use crate::sloped::Sloped;
+use base::math::log_sum_exp;
 
 /// The second line goes through the quantiles at so many sigmas from the aim. Limits that share the risk lie above it.
 const KNOTS: [f64; 2] = [-0.1, 0.4];
@@ -24,12 +29,13 @@ const LEAST_SPAN: f64 = 0.03;
 /// The saddlepoint is sought in this range, in units of the deviation, by so many bisections of its logarithm.
 const SADDLEPOINTS: (f64, f64) = (0.01, 300.0);
 const BISECTIONS: usize = 16;
+const STRAIGHT_PIECES: usize = 12;
 
 /// One independent part of a spec's deviation from its mean.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Term {
     Normal { slope: f64, curvature: f64 },
-    Uniform { sigma: f64 },
+    Uniform { slope: f64, curvature: f64 },
     TwoPoint { sigma: f64 },
 }
 
@@ -44,10 +50,13 @@ pub(super) struct Tail {
 }
 
 impl Term {
+    /// Returns what it adds to a fit's v, which counts a curvature as if ξ were normal.
     pub(super) fn variance(self) -> f64 {
         match self {
-            Self::Normal { slope, curvature } => slope * slope + 2.0 * curvature * curvature,
-            Self::Uniform { sigma } | Self::TwoPoint { sigma } => sigma * sigma,
+            Self::Normal { slope, curvature } | Self::Uniform { slope, curvature } => {
+                slope * slope + 2.0 * curvature * curvature
+            }
+            Self::TwoPoint { sigma } => sigma * sigma,
         }
     }
 
@@ -59,10 +68,16 @@ impl Term {
                 let rest = 1.0 - 2.0 * curvature * t;
                 (slope * t).powi(2) / (2.0 * rest) - curvature * t - 0.5 * rest.ln()
             }
-            Self::Uniform { sigma } => match 3.0_f64.sqrt() * sigma.abs() * t {
-                a if a < 0.01 => a * a / 6.0,
-                a => of_ends(a, -1.0) - a.ln(),
-            },
+            Self::Uniform { slope, curvature } => {
+                let pieces = if curvature == 0.0 { 1 } else { STRAIGHT_PIECES };
+                let ends = (0..=pieces).map(|end| 3.0_f64.sqrt() * (2.0 * end as f64 / pieces as f64 - 1.0));
+                let values = ends.map(|xi| t * (slope * xi + curvature * (xi * xi - 1.0)));
+                let of_piece = |(from, to): (f64, f64)| match 0.5 * (to - from).abs() {
+                    a if a < 0.01 => 0.5 * (from + to) + a * a / 6.0,
+                    a => 0.5 * (from + to) + of_ends(a, -1.0) - a.ln(),
+                };
+                log_sum_exp(&values.tuple_windows().map(of_piece).collect::<Vec<_>>()) - (pieces as f64).ln()
+            }
             Self::TwoPoint { sigma } => of_ends(sigma.abs() * t, 1.0),
         }
     }
@@ -116,11 +131,14 @@ mod tests {
         let rate = normal_cdf(-3.0);
         let square = normal_quantile(rate / 2.0).powi(2) - 1.0;
         let three_tolerances = 3.0 - (48.0 * rate).cbrt();
+        // p² + q² is above 2 − d in four corners of the square, which hold about d² / 8 of it. Its mean is 2/3.
+        let corners_of_a_square = 2.0 - (8.0 * rate).sqrt() - 2.0 / 3.0;
         for (terms, exact) in [
             (vec![Term::Normal { slope: 0.6, curvature: 0.0 }, Term::Normal { slope: -0.8, curvature: 0.0 }], 3.0),
             (vec![Term::Normal { slope: 0.0, curvature: 1.0 }], square),
             (vec![Term::Normal { slope: 1.0, curvature: 0.1 }], 3.0 + 0.1 * 8.0),
-            (vec![Term::Uniform { sigma: 3.0_f64.sqrt().recip() }; 3], three_tolerances),
+            (vec![Term::Uniform { slope: 3.0_f64.sqrt().recip(), curvature: 0.0 }; 3], three_tolerances),
+            (vec![Term::Uniform { slope: 0.0, curvature: 1.0 / 3.0 }; 2], corners_of_a_square),
             (vec![Term::TwoPoint { sigma: 0.5 }], 0.5),
         ] {
             assert!((at_three_sigmas(&terms) / exact - 1.0).abs() < 0.015, "{terms:?}: {}", at_three_sigmas(&terms));

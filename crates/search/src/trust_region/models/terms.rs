@@ -16,15 +16,21 @@ impl Surrogate {
     /// Returns the terms of `sign` times the response at a `corner`. A normal one brings their variance up to `total`.
     pub(in super::super) fn terms(&self, corner: &CornerModel, sign: f64, total: f64) -> Vec<Term> {
         let (mut terms, mut normal_slopes) = (Vec::new(), sign * &corner.process_slopes);
-        for (slope, shape) in normal_slopes.iter_mut().zip(&self.fit.set.similarity.shapes) {
+        let most_curved = descending(self.curvatures.iter().map(|it| it.abs()));
+        for (variable, (slope, shape)) in normal_slopes.iter_mut().zip(&self.fit.set.similarity.shapes).enumerate() {
+            let is_curved = most_curved.iter().take(CURVED_VARIABLES).any(|&it| it == variable);
+            let curvature = if is_curved { sign * self.curvatures[variable] } else { 0.0 };
             match shape {
-                Shape::Uniform => terms.push(Term::Uniform { sigma: std::mem::take(slope) }),
+                Shape::Uniform => terms.push(Term::Uniform { slope: std::mem::take(slope), curvature }),
                 Shape::TwoPoint => terms.push(Term::TwoPoint { sigma: std::mem::take(slope) }),
                 Shape::Normal | Shape::LogNormal => {}
             }
         }
         terms.extend(self.curved_terms(&normal_slopes, sign));
-        terms.push(Term::Uniform { sigma: (self.bounded_share_of_noise * self.weight(Part::Noise)).sqrt() });
+        terms.push(Term::Uniform {
+            slope: (self.bounded_share_of_noise * self.weight(Part::Noise)).sqrt(),
+            curvature: 0.0,
+        });
         let rest = total - terms.iter().map(|term| term.variance()).sum::<f64>();
         terms.push(Term::Normal { slope: rest.max(0.0).sqrt(), curvature: 0.0 });
         terms
