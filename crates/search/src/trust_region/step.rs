@@ -51,6 +51,11 @@ fn best_within(merit: &Merit<'_>, region: &Region, bounds: &Bounds) -> (DVector<
         program.level = reached - if merit.aim.is_stated { for_cost } else { tuning.sigmas_given_back };
         best = program.solve(best.x, bounds);
     }
+    if merit.aim.costs.len() > 1 {
+        // The second cost weighs so little that the solver would stop before it has followed that.
+        program.magnification = merit.models.tuning.tie_weight.recip();
+        best = program.solve(best.x, bounds);
+    }
     let best = rounding::on_grids(&program, best, bounds);
     (best.x, best.value > program.at(merit.models.origin()).value)
 }
@@ -66,6 +71,8 @@ pub(super) struct Program<'a> {
     level: f64,
     /// This turns the cost into f.
     scale: f64,
+    /// The solver is shown the whole objective times this, and so follows fainter slopes.
+    magnification: f64,
     /// The places of the margins that are constraints of their own.
     edges: Vec<usize>,
     /// Each with the length of its slack's gradient at the centre. One that has none is left to the rounding.
@@ -96,7 +103,7 @@ impl<'a> Program<'a> {
             false => merit.models.units.iter().sum::<f64>() / 2.0,
         };
         let scale = if slope.is_normal() { slope.recip() } else { 0.0 };
-        let mut program = Self { merit, region, level, scale, edges, rules: Vec::new() };
+        let mut program = Self { merit, region, level, scale, magnification: 1.0, edges, rules: Vec::new() };
         let rules = region.problem.rules.iter().map(|rule| (rule, program.slack(rule, &origin).gradient.norm()));
         program.rules = rules.filter(|(_, steepness)| steepness.is_normal()).collect();
         program
@@ -120,7 +127,7 @@ impl<'a> Program<'a> {
             let sigmas = parts.sigmas.into_iter().map(|it| plus_t(it, -1.0));
             let slacks = sigmas.chain(parts.rules.into_iter().map(|it| plus_t(it, 0.0))).collect();
             // The solver's first step is as long as the gradient, which should span the region.
-            Evaluation { objective: plus_t(parts.f, -PENALTY) * count as f64, slacks }
+            Evaluation { objective: plus_t(parts.f, -PENALTY) * (self.magnification * count as f64), slacks }
         };
         let bounds =
             Bounds { lower: with_t(&bounds.lower, f64::NEG_INFINITY), upper: with_t(&bounds.upper, self.level) };
