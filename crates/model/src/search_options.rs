@@ -14,6 +14,8 @@ const DEFAULT_BUDGET: usize = 200;
 const CAP: usize = 500;
 const CAP_PER_VARIABLE: usize = 60;
 const CAP_PER_CORNER: usize = 11;
+/// However wide the batches are, the cap has room for so many.
+const BATCHES_IN_CAP: usize = 20;
 
 named_enum! {
     /// An optimizer. `docs/methods.md` says when to choose which.
@@ -109,7 +111,8 @@ impl SearchOptions {
         /// Sets the most simulations that the search may use.
         ///
         /// Without a budget, the default method runs until more simulations no longer help. It then takes at most 500,
-        /// and 60 more for each design variable and 11 for each corner. The other methods take 200 for each corner.
+        /// and 60 more for each design variable and 11 for each corner, or 20 batches if that is more. The other
+        /// methods take 200 for each corner.
         budget: usize,
         /// Sets the seed, which fixes every random choice. The default is 0.
         seed: u64,
@@ -138,14 +141,20 @@ impl SearchOptions {
     #[doc(hidden)]
     pub fn with_defaults(&self, problem: &Model) -> Self {
         let method = self.method.unwrap_or(DEFAULT_METHOD);
-        let budget = if method == Method::TrustRegion { cap(problem) } else { DEFAULT_BUDGET * problem.corners.len() };
+        let budget =
+            if method == Method::TrustRegion { self.cap(problem) } else { DEFAULT_BUDGET * problem.corners.len() };
         self.over(&Self::new().method(method).budget(budget).seed(0))
     }
 
     /// Whether the budget is the default method's cap. That is told by its value, so that a stored run repeats.
     #[doc(hidden)]
     pub fn has_only_a_cap(&self, problem: &Model) -> bool {
-        self.method == Some(Method::TrustRegion) && self.budget == Some(cap(problem))
+        self.method == Some(Method::TrustRegion) && self.budget == Some(self.cap(problem))
+    }
+
+    fn cap(&self, problem: &Model) -> usize {
+        let by_size = CAP + CAP_PER_VARIABLE * problem.variables.len() + CAP_PER_CORNER * problem.corners.len();
+        by_size.max(self.batch.unwrap_or(0).saturating_mul(BATCHES_IN_CAP))
     }
 
     /// These options, with what they leave unset taken from `base`.
@@ -171,8 +180,4 @@ impl SearchOptions {
 
 fn is_not_asked(flag: &Option<bool>) -> bool {
     *flag != Some(true)
-}
-
-fn cap(problem: &Model) -> usize {
-    CAP + CAP_PER_VARIABLE * problem.variables.len() + CAP_PER_CORNER * problem.corners.len()
 }
