@@ -45,7 +45,7 @@ impl CircuitView {
         let nominal = model.nominal(&design);
         let Some(mut inspection) = simulator.ngspice.inspection(&nominal)? else { return Ok(None) };
 
-        let start = report.method.map(|_| model.nominal(&problem.start()));
+        let start = report.method.map(|_| model.nominal(&report.start_in(problem)));
         let biases = inspection.biases(&start.iter().chain([&nominal]).cloned().collect::<Vec<_>>())?;
         let before = start.map(|start| inspection.sketch_everywhere(&start)).transpose()?.flatten();
         let after = inspection.sketch_everywhere(&nominal)?;

@@ -181,12 +181,12 @@ fn progress(report: &Report) -> Markup {
 
 fn movements(problem: &Problem, report: &Report) -> Markup {
     html! {
-        @for (variable, &value) in problem.variables().iter().zip(report.result.design.values()) {
+        @for ((variable, start), value) in problem.variables().iter().zip(report.start_in(problem)).zip(report.design()) {
             @let scale = |value: f64| if variable.min() > 0.0 { value.ln() } else { value };
             @let share = |value: f64| (scale(value) - scale(variable.min())) / (scale(variable.max()) - scale(variable.min())).max(f64::MIN_POSITIVE);
-            @let note = format!("{} → {}", engineering(variable.start(), ""), engineering(value, ""));
+            @let note = format!("{} → {}", engineering(start, ""), engineering(value, ""));
             @let ends = [variable.min(), variable.max()].map(|bound| engineering(bound, ""));
-            (figure(variable.name(), &note, slider(share(variable.start()), share(value), ends, &note)))
+            (figure(variable.name(), &note, slider(share(start), share(value), ends, &note)))
         }
     }
 }

@@ -226,20 +226,18 @@ pub(super) fn specs(problem: &Problem, report: &Report) -> Option<Table> {
 
 fn design(problem: &Problem, report: &Report) -> Option<Table> {
     let mut table = Table::new("Design", ["variable", "before", "after", "change", "range", ""]);
-    for (variable, &value) in
-        problem.variables().iter().zip(report.result.design.values()).filter(|_| report.method.is_some())
+    let start = report.start_in(problem);
+    for ((variable, &start), value) in
+        problem.variables().iter().zip(&start).zip(report.design()).filter(|_| report.method.is_some())
     {
         let [before, after, min, max] =
-            [variable.start(), value, variable.min(), variable.max()].map(|value| engineering(value, ""));
-        let change = if variable.min() > 0.0 {
-            format!("{:+.0}%", 100.0 * (value / variable.start() - 1.0))
-        } else {
-            String::new()
-        };
+            [start, value, variable.min(), variable.max()].map(|value| engineering(value, ""));
+        let change =
+            if variable.min() > 0.0 { format!("{:+.0}%", 100.0 * (value / start - 1.0)) } else { String::new() };
         let bound = variable.bound_at(value).map_or_else(String::new, |bound| format!("at its {bound}"));
         table.add([variable.name().to_owned(), before, after, change, format!("{min} to {max}"), bound]);
     }
-    let derived = problem.model().derived_sizes(&problem.start()).map(|(_, before)| before).collect::<Vec<_>>();
+    let derived = problem.model().derived_sizes(&start).map(|(_, before)| before).collect::<Vec<_>>();
     for (before, (name, &after)) in derived.into_iter().zip(&report.result.derived).filter(|_| report.method.is_some())
     {
         let [before, after] = [before, after].map(|value| engineering(value, ""));

@@ -13,7 +13,7 @@ use crate::problem::{self, InputFile, Problem, Size};
 use base::error::{Error, Location, Result};
 use base::{files, named_enum};
 use model::evaluation::{Evaluator, TracePoint, Witness};
-use model::{Method, Point, SearchOptions, StartUsed, Stop};
+use model::{DesignVariable, Method, Point, SearchOptions, StartUsed, Stop};
 use sign_off::{Estimate, RareFailures};
 
 /// The format of result files.
@@ -213,6 +213,14 @@ impl Report {
     /// Returns the design, in the order of [`Problem::variables`].
     pub fn design(&self) -> Vec<f64> {
         self.result.design.values().copied().collect()
+    }
+
+    /// Returns the design from which the search began, which need not be the one that `problem` starts from.
+    pub(crate) fn start_in(&self, problem: &Problem) -> Vec<f64> {
+        let value_of = |variable: &DesignVariable| {
+            self.start.as_ref().and_then(|start| start.design.get(variable.name())).copied().unwrap_or(variable.start())
+        };
+        problem.variables().iter().map(value_of).collect()
     }
 
     /// Lists the input files of `problem` that are no longer as they were for this run.
