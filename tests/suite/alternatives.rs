@@ -55,6 +55,35 @@ fn the_second_cost_breaks_the_ties_of_the_first() {
 }
 
 /// At 99%, every design on the front has a b = 100 / (1 − 2.326 × 0.02).
+/// The second cost has a variable of its own, whose least is 2 + 0.1 × 2.33 and some room for the other limit's dies.
+#[test]
+fn a_variable_that_only_the_second_cost_feels_is_taken_to_its_limit() {
+    let text = "design = { x = { min = 1, max = 10, start = 8 }, y = { min = 1, max = 10, start = 8 }, \
+                z = { min = 1, max = 10, start = 8 } }\nprocess = { p.sigma = 1, q.sigma = 1 }\n\
+                spec = { gain.min = 12, bias.min = 2, power = {}, area = {} }\n\
+                goal = { yield = 0.99, minimize = ['power', 'area'] }";
+    for seed in 0..3 {
+        let specs = |x: &[f64], d: &[f64]| [x[0] * x[1] + 0.2 * d[0], x[2] + 0.1 * d[1], x[0], x[1] + x[2]];
+        let design = size(text, SearchOptions::new().seed(seed), specs).1.design();
+        assert!(design[0] < 1.26 && (2.23..2.5).contains(&design[2]), "seed {seed}: {design:?}");
+    }
+}
+
+/// The start passes 99.7% of dies, and a move of 0.3% fails nearly all.
+#[test]
+fn a_start_in_a_window_too_narrow_for_the_models_is_not_lost() {
+    let text = "design = { x = { min = 0.1, max = 100, start = 3 }, y = { min = 0.1, max = 100, start = 7 } }\n\
+                process = { p.sigma = 1, q.sigma = 1 }\n\
+                spec = { a = { min = 20.968, max = 21.032 }, b = { min = 8.968, max = 9.032 }, cost = {} }\n";
+    let specs = |x: &[f64], d: &[f64]| [x[0] * x[1] + 0.01 * d[0], 7.0 * x[0] * x[0] / x[1] + 0.01 * d[1], x[0] + x[1]];
+    for goal in ["", "goal = { yield = 0.99, minimize = 'cost' }"] {
+        for (budget, seed) in [15, 25, 40].into_iter().flat_map(|budget| (0..4).map(move |seed| (budget, seed))) {
+            let (_, report) = size(&format!("{text}{goal}"), SearchOptions::new().budget(budget).seed(seed), specs);
+            assert!(report.result.yield_.estimate > 0.8, "{goal}, {budget}, seed {seed}: {:?}", report.design());
+        }
+    }
+}
+
 #[test]
 fn the_front_of_two_costs_follows_the_closed_form() {
     let text = format!("{TWO_SIZES}spec = {{ level.min = 100, power = {{}}, area = {{}} }}");
@@ -105,6 +134,9 @@ fn a_search_starts_from_an_earlier_result_and_resumes_only_from_that() {
     let second = sandbox.json("optimize ota --start first --budget 10 --verify 20 --out second");
     assert_eq!(second["start"]["design"], first["design"]);
     assert!(second["start"]["yield"]["estimate"].as_f64() > Some(0.8), "{}", second["start"]);
+    let (problem, report) = (Problem::built_in("ota").unwrap(), Report::load(sandbox.path("second")).unwrap());
+    let unmoved = Report { result: report.start.clone().unwrap(), ..report };
+    assert_eq!(report::text(&problem, &unmoved).matches("+0%").count(), problem.variables().len());
 
     sandbox.run("optimize ota --start first --budget 20 --verify 20 --out second --resume", 0);
     assert_contains(&sandbox.run("optimize ota --budget 30 --verify 20 --out second --resume", 2).1, "start");

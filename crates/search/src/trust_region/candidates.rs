@@ -16,6 +16,8 @@ const LEADERS_KEPT: usize = 5;
 const REACH: f64 = 2.0;
 /// Below these sigmas, a yield of 7%, a fit's sigmas depend on its scale, and cannot be compared with another's.
 const HOPELESS_SIGMAS: f64 = -1.5;
+/// A run of passing dies shows that one design is better than another if that has less than this chance of it.
+const UNLIKELY: f64 = 0.1;
 
 /// A centre that has been simulated, with what the models last held of it.
 #[derive(Clone)]
@@ -116,6 +118,18 @@ impl Candidate {
         self.limits_missed == 0 && self.failures as f64 <= normal_cdf(-other.sigmas) * self.dies as f64
     }
 
+    /// Whether so many of its dies have passed at each of the `corners`, and none failed, that `other` must be worse.
+    fn is_shown_better_than(&self, other: &Self, corners: usize) -> bool {
+        let counted_yield = (other.dies + 1 - other.failures) as f64 / (other.dies + 1) as f64;
+        let chance_to_do_as_well = normal_cdf(other.sigmas).min(counted_yield).powi((self.dies / corners) as i32);
+        self.failures == 0 && chance_to_do_as_well < UNLIKELY
+    }
+
+    /// Whether it has had a plain die, and none has failed.
+    pub(super) fn has_only_passed(&self) -> bool {
+        self.dies > 0 && self.failures == 0
+    }
+
     /// Those that meet the aim rank by their cost, before all the others, which rank by their yield.
     fn rank(&self) -> (bool, f64) {
         (!self.meets_aim, if self.meets_aim { self.cost } else { -self.sigmas })
@@ -134,12 +148,13 @@ pub(super) struct Candidates {
     pub(super) latest: Candidate,
     /// The last few that were each the best in their time, the oldest first. If one proves bad, another steps in.
     leaders: Vec<Candidate>,
+    corners: usize,
 }
 
 impl Candidates {
     pub(super) fn new(start: &Region) -> Self {
-        let start = Candidate::new(start);
-        Self { latest: start.clone(), leaders: Vec::new(), start }
+        let (start, corners) = (Candidate::new(start), start.problem.corners.len());
+        Self { latest: start.clone(), leaders: Vec::new(), start, corners }
     }
 
     /// Makes the centre of `region` the latest, with what is known of it already.
@@ -179,9 +194,11 @@ impl Candidates {
     /// Returns the best leader, unless that is known to be worse than the start, or misses more limits.
     pub(super) fn best(&self, aim: &Aim) -> &Candidate {
         let is_enough = |it: &Candidate| it.meets_aim && !aim.presses();
-        let is_better =
-            |it: &Candidate| it.rank() < self.start.standing() && it.limits_missed <= self.start.limits_missed;
-
+        let is_better = |it: &Candidate| {
+            it.rank() < self.start.standing()
+                && it.limits_missed <= self.start.limits_missed
+                && (it.meets_aim || !self.start.is_shown_better_than(it, self.corners))
+        };
         self.leader().filter(|it| is_enough(it) || is_better(it) || self.start.simulations == 0).unwrap_or(&self.start)
     }
 

@@ -17,6 +17,7 @@ pub(super) async fn run(mut lab: Lab) {
     lab.relay.more_than(0).await;
     let mut main = Descent::open(lab, Aim::of(&lab.problem, &lab.tuning), lab.start.clone(), lab.remaining()).await;
     main.leads = true;
+    main.test_start(lab).await;
     let mut other_valleys = Vec::new();
     loop {
         other_valleys.extend(find_best_valley(lab, &mut main).await);

@@ -17,6 +17,8 @@ use super::verdict::{Step, Verdict};
 
 /// A sure margin takes no more simulations than this.
 const LONGEST_SETTLING: usize = 200;
+/// With one more, so many passing dies at each corner show that a start is better than a design whose yield is a half.
+const FIRST_DIES_OF_START: usize = 3;
 /// A region may always grow to this radius.
 const NARROWEST_BY_STALLS: f64 = 0.05;
 /// A centre that meets an aim of yield alone moves only to come this much nearer home, which is about half of one size.
@@ -137,6 +139,18 @@ impl Descent {
     pub(super) async fn check_every_corner(&mut self, lab: &mut Lab) {
         let probes = lab.prober.at_every_corner(&self.region);
         self.learn(lab, probes, Vec::new(), 1).await;
+    }
+
+    /// Gives a few more dies to a start that has passed its first, though the first models hold it to be off the aim.
+    ///
+    /// Its window may be too narrow for them to see, and then only its own dies can keep a worse design from its place.
+    pub(super) async fn test_start(&mut self, lab: &mut Lab) {
+        let (start, count) = (&self.candidates.start, FIRST_DIES_OF_START * lab.problem.corners.len());
+        let is_cheap = count <= lab.used().min(lab.remaining());
+        if is_cheap && start.has_only_passed() && !self.aim.is_near(start.sigmas, &lab.tuning) {
+            let probes = lab.prober.batch(&self.region, &Focus::default(), count, count);
+            self.learn(lab, probes, Vec::new(), 1).await;
+        }
     }
 
     /// Gives the start up to so many dies, while those show it to be no worse than a best design that is off the aim.
