@@ -134,8 +134,8 @@ fn a_search_starts_from_an_earlier_result_and_resumes_only_from_that() {
     let second = sandbox.json("optimize ota --start first --budget 10 --verify 20 --out second");
     assert_eq!(second["start"]["design"], first["design"]);
     assert!(second["start"]["yield"]["estimate"].as_f64() > Some(0.8), "{}", second["start"]);
-    let (problem, report) = (Problem::built_in("ota").unwrap(), Report::load(sandbox.path("second")).unwrap());
-    let unmoved = Report { result: report.start.clone().unwrap(), ..report };
+    let (problem, mut unmoved) = (Problem::built_in("ota").unwrap(), Report::load(sandbox.path("second")).unwrap());
+    unmoved.result = unmoved.start.clone().unwrap();
     assert_eq!(report::text(&problem, &unmoved).matches("+0%").count(), problem.variables().len());
 
     sandbox.run("optimize ota --start first --budget 20 --verify 20 --out second --resume", 0);
