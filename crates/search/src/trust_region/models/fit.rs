@@ -7,7 +7,7 @@ use nalgebra::DVector;
 
 use super::evidence;
 use super::kernel::{self, Gram, Hyperparameters, LEVEL_VARIANCE, TrainingSet};
-use super::outliers::{self, Trust};
+use super::outliers::{self, Suspicion, Trust};
 use super::part::{FINE, Part};
 use super::warp::{Transform, Warped};
 use crate::interruption;
@@ -42,7 +42,7 @@ impl Fit {
         spec: &Spec,
         set: TrainingSet,
         mut hyperparameters: Hyperparameters,
-        are_suspect: &[bool],
+        suspicions: &[Suspicion],
         trust: &mut [Trust],
         lucky_side: Option<f64>,
     ) -> Option<Self> {
@@ -79,7 +79,7 @@ impl Fit {
                 let fit = Self::new(set, hyperparameters, warped.transform, posterior, curvature_variance);
                 return Some(Self { left_out_predictions, ..fit });
             }
-            let has_resorted = outliers::judge(spec, &set, warped, &posterior, are_suspect, trust);
+            let has_resorted = outliers::judge(spec, &set, warped, &posterior, suspicions, trust);
             if has_resorted {
                 candidates = warps_of(trust)?;
             }

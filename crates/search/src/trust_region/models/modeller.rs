@@ -68,7 +68,7 @@ impl Modeller {
         threads: &Threads,
     ) -> Models {
         let near = Neighbourhood::new(problem, &self.history, windows, (&self.similarity, &self.tuning), centre, radii);
-        let are_suspect = Self::suspects(&self.specs, problem, &near);
+        let are_suspect = Self::suspects(&mut self.specs, problem, &near);
         let fit_spec = |memory: &mut SpecMemory| (memory.spec, memory.fit(problem, &near, &are_suspect));
         let (mut specs, mut unfolded) = (BTreeMap::new(), BTreeMap::new());
         for (spec, (plain, signed)) in threads.map(&mut self.specs, fit_spec) {
@@ -102,13 +102,15 @@ impl Modeller {
     }
 
     /// Returns for each simulation whether it looks broken before any fit: it lacks a value, or has one far off.
-    fn suspects(specs: &[SpecMemory], problem: &Model, near: &Neighbourhood<'_>) -> Vec<bool> {
+    fn suspects(specs: &mut [SpecMemory], problem: &Model, near: &Neighbourhood<'_>) -> Vec<bool> {
         let mut are_suspect: Vec<bool> = near.simulations.iter().map(|it| !problem.is_measured(&it.outcome)).collect();
         for memory in specs {
             let (rows, values) = near.values_of(memory.spec);
-            let spec = &problem.specs[memory.spec];
-            for place in outliers::beyond_gap(spec, &values, &near.dies(&rows), near.tuning) {
-                are_suspect[rows[place]] = true;
+            memory.is_cleared = outliers::follow_their_designs(&near.designs(&rows), &values, near.tuning);
+            if !memory.is_cleared {
+                let beyond_gap =
+                    outliers::beyond_gap(&problem.specs[memory.spec], &values, &near.dies(&rows), near.tuning);
+                beyond_gap.into_iter().for_each(|place| are_suspect[rows[place]] = true);
             }
         }
         are_suspect

@@ -69,13 +69,17 @@ impl<'a> Neighbourhood<'a> {
         self.is_new(row) && simulation.die != Die::Nominal && rows_of_die() == 1
     }
 
+    pub(super) fn designs(&self, rows: &[usize]) -> DMatrix<f64> {
+        self.design.select_rows(rows)
+    }
+
     pub(super) fn dies(&self, rows: &[usize]) -> Vec<Die> {
         rows.iter().map(|&row| self.simulations[row].die).collect()
     }
 
     pub(super) fn training_set(&self, rows: &[usize], values: Vec<f64>) -> TrainingSet {
         TrainingSet {
-            design: self.design.select_rows(rows),
+            design: self.designs(rows),
             units: DVector::from_column_slice(self.radii),
             process: self.process.select_rows(rows),
             dies: self.dies(rows),

@@ -4,19 +4,23 @@
 //! a smooth fit everywhere. So it is left out of the spec's fit, and goes to the model of the
 //! [boundary](super::boundary) instead. A lesser outlier only gets more noise.
 
+use nalgebra::{DMatrix, DVector};
+
 use super::super::tuning::Tuning;
 use super::fit::FEWEST_VALUES;
 use super::kernel::{Die, TrainingSet, left_out};
 use super::warp::Warped;
 use base::math::{ascending, median, quantile};
 use model::Spec;
-use surrogate::{LeftOut, Posterior};
+use surrogate::{LeftOut, Posterior, dense};
 
 /// With this noise a value has no say in the fit, and can still be compared with it.
 pub(super) const COLLAPSED_NOISE: f64 = 1e8;
 /// A collapsed value must be missed by so many sigmas. That is fewer than for an outlier, as a warp draws far values
 /// in.
 const COLLAPSE_SIGMAS: f64 = 2.0;
+/// This keeps a plane defined where a variable has not moved.
+const PLANE_RIDGE: f64 = 1e-6;
 /// The quartiles of fewer values than this say too little.
 const FEWEST_FOR_QUARTILES: usize = 8;
 
@@ -39,6 +43,16 @@ impl Trust {
     }
 }
 
+/// What is held of a value before any fit.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Suspicion {
+    /// Its spec's values follow their designs.
+    Cleared,
+    None,
+    /// Its simulation lacks a value, or has one beyond a gap.
+    Suspect,
+}
+
 /// Returns the values that have not collapsed.
 pub(super) fn live_values(values: &[f64], trust: &[Trust]) -> Vec<f64> {
     values.iter().zip(trust).filter(|(_, trust)| **trust != Trust::Collapsed).map(|(value, _)| *value).collect()
@@ -47,6 +61,27 @@ pub(super) fn live_values(values: &[f64], trust: &[Trust]) -> Vec<f64> {
 /// Returns how far `value` is beyond the nearer limit of `spec`. It is negative for one that passes.
 fn shortfall(spec: &Spec, value: f64) -> f64 {
     spec.limits.iter().map(|limit| limit.sign * (limit.bound - value)).fold(f64::NEG_INFINITY, f64::max)
+}
+
+/// Whether the `values` that lie far out merely follow their `designs`, in which case none has collapsed.
+///
+/// Once a search has closed in, most values lie close together, and any wider probe looks far off. So a plane is
+/// fitted over the designs, and each value's residual r, when it is left out, is held to its distance d from the median:
+///
+/// ```text
+/// Σ d² r² < share Σ d⁴,    r = (d − plane) / (1 − leverage)
+/// ```
+pub(super) fn follow_their_designs(designs: &DMatrix<f64>, values: &[f64], tuning: &Tuning) -> bool {
+    let Some(middle) = median(values.to_vec()) else { return false };
+    let distances = DVector::from_column_slice(values).add_scalar(-middle);
+    let inputs = designs.clone().insert_column(0, 1.0);
+    let ridge = DMatrix::identity(inputs.ncols(), inputs.ncols()) * PLANE_RIDGE;
+    let Some(inverse) = dense::invert(dense::column_products(&inputs, &inputs) + ridge) else { return false };
+    let solved = dense::product(&inputs, &inverse);
+    let plane = dense::times(&solved, &dense::transposed_times(&inputs, &distances));
+    let leverages = solved.component_mul(&inputs).column_sum();
+    let misses = (&distances - plane).zip_map(&leverages, |residual, leverage| residual / (1.0 - leverage));
+    misses.component_mul(&distances).norm_squared() < tuning.miss_of_a_plane * distances.map(|d| d * d).norm_squared()
 }
 
 /// Returns the places of the failing values that a wide gap parts from all the better ones.
@@ -84,11 +119,15 @@ pub(super) fn is_nominal_too_good(spec: &Spec, values: &[f64], dies: &[Die], tun
 /// Takes each failing value of a suspect simulation for a collapse, until a fit shows that it is in line.
 ///
 /// Where nearly all are suspect, their values are all that there is to follow.
-pub(super) fn heed_suspicions(spec: &Spec, values: &[f64], are_suspect: &[bool], trust: &mut [Trust]) {
-    let can_spare_suspects = are_suspect.iter().filter(|&&is_suspect| !is_suspect).count() > FEWEST_VALUES;
+pub(super) fn heed_suspicions(spec: &Spec, values: &[f64], suspicions: &[Suspicion], trust: &mut [Trust]) {
+    let can_spare_suspects = suspicions.iter().filter(|&&it| it != Suspicion::Suspect).count() > FEWEST_VALUES;
     for (point, trust) in trust.iter_mut().enumerate() {
-        if are_suspect[point] && can_spare_suspects && shortfall(spec, values[point]) > 0.0 {
-            *trust = Trust::Collapsed;
+        match suspicions[point] {
+            Suspicion::Suspect if can_spare_suspects && shortfall(spec, values[point]) > 0.0 => {
+                *trust = Trust::Collapsed
+            }
+            Suspicion::Cleared if *trust == Trust::Collapsed => *trust = Trust::Whole,
+            _ => {}
         }
     }
 }
@@ -101,7 +140,7 @@ pub(super) fn judge(
     set: &TrainingSet,
     warped: &Warped,
     posterior: &Posterior,
-    are_suspect: &[bool],
+    suspicions: &[Suspicion],
     trust: &mut [Trust],
 ) -> bool {
     let (range, tuning) = (live_quartile_range(set, trust), &set.tuning);
@@ -113,7 +152,11 @@ pub(super) fn judge(
         let excess = residual * residual / tuning.outlier_sigmas.powi(2) - variance;
         let is_past_a_knee = residual * residual > tuning.knee_sigmas.powi(2) * variance;
         let tolerated = tuning.collapse_in_quartile_ranges * range / if is_past_a_knee { 10.0 } else { 1.0 };
-        let is_off = are_suspect[point] || surprise > tolerated;
+        let is_off = match suspicions[point] {
+            Suspicion::Cleared => false,
+            Suspicion::None => surprise > tolerated,
+            Suspicion::Suspect => true,
+        };
         let judged = if is_off && beyond > 0.0 && residual * residual > COLLAPSE_SIGMAS.powi(2) * variance {
             Trust::Collapsed
         } else if excess > 0.0 {

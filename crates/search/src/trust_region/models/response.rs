@@ -6,7 +6,7 @@ use super::fit::Fit;
 use super::held_out::HeldOutErrors;
 use super::kernel::Hyperparameters;
 use super::neighbourhood::Neighbourhood;
-use super::outliers::{self, Trust};
+use super::outliers::{self, Suspicion, Trust};
 use super::spread_error::Support;
 use super::surrogate::Surrogate;
 use model::Spec;
@@ -23,8 +23,7 @@ pub(in super::super) enum SpecModel {
 pub(super) struct Observed {
     pub(super) rows: Vec<usize>,
     pub(super) values: Vec<f64>,
-    /// Whether the simulation of each lacks some value, or has one beyond a gap.
-    pub(super) are_suspect: Vec<bool>,
+    pub(super) suspicions: Vec<Suspicion>,
 }
 
 /// What the last fits have learnt of one response.
@@ -49,15 +48,15 @@ impl Response {
         &mut self,
         spec: &Spec,
         near: &Neighbourhood<'_>,
-        Observed { rows, values, are_suspect }: &Observed,
+        Observed { rows, values, suspicions }: &Observed,
         lucky_side: Option<f64>,
     ) -> SpecModel {
         let serials = || rows.iter().map(|&row| near.simulations[row].serial);
         let mut trust: Vec<Trust> = serials().map(|serial| self.trust_in(serial)).collect();
-        outliers::heed_suspicions(spec, values, are_suspect, &mut trust);
+        outliers::heed_suspicions(spec, values, suspicions, &mut trust);
 
         let set = near.training_set(rows, values.clone());
-        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), are_suspect, &mut trust, lucky_side);
+        let fit = Fit::of_spec(spec, set, self.hyperparameters.clone(), suspicions, &mut trust, lucky_side);
         self.trust = serials().zip(trust.iter().copied()).collect();
         let Some(fit) = fit else {
             let nearest = outliers::live_values(values, &trust).first().copied();

@@ -4,7 +4,7 @@ use super::super::tuning::Tuning;
 use super::fold::Fold;
 use super::kernel::{Die, Hyperparameters};
 use super::neighbourhood::Neighbourhood;
-use super::outliers::{self, Trust};
+use super::outliers::{self, Suspicion, Trust};
 use super::response::{Observed, Response, SpecModel};
 
 use super::surrogate::Surrogate;
@@ -22,6 +22,8 @@ pub(super) struct SpecMemory {
     one_sided_limit: Option<Limit>,
     plain: Response,
     unfolding: Option<Unfolding>,
+    /// Whether its values follow their designs, so that none can have collapsed.
+    pub(super) is_cleared: bool,
     /// Those of the boundary, for a way to break that this spec is the first to show.
     pub(super) of_boundary: Hyperparameters,
 }
@@ -37,6 +39,8 @@ impl SpecMemory {
                 .cloned(),
             plain: Response::new(prior(problem, tuning)),
             unfolding: None,
+            is_cleared: false,
+
             of_boundary: prior(problem, tuning),
         }
     }
@@ -74,7 +78,12 @@ impl SpecMemory {
     }
 
     fn observed(&self, (rows, values): (Vec<usize>, Vec<f64>), are_suspect: &[bool]) -> Observed {
-        Observed { are_suspect: rows.iter().map(|&row| are_suspect[row]).collect(), rows, values }
+        let suspicion_of = |&row: &usize| match are_suspect[row] {
+            _ if self.is_cleared => Suspicion::Cleared,
+            true => Suspicion::Suspect,
+            false => Suspicion::None,
+        };
+        Observed { suspicions: rows.iter().map(suspicion_of).collect(), rows, values }
     }
 
     /// Returns the sign of the spec's only side, if its tails may differ in a way that the fits have missed.

@@ -20,6 +20,8 @@ pub(super) const SCALE_POINTS: usize = 32;
 const LEAST_NEAR_SPREAD: f64 = 0.15;
 /// Values whose spread is below this share of their mean differ only by rounding.
 const LEAST_RELATIVE_SPREAD: f64 = 1e-11;
+/// Values within this share of the reference lie in one pile with it.
+const PILE: f64 = 1e-6;
 /// A collapsed value may lie any distance off, and its target is kept within this so that its noise still silences it.
 const FARTHEST_TARGET: f64 = 100.0;
 
@@ -33,8 +35,10 @@ struct Warp {
 impl Warp {
     /// Returns the warps worth trying on `values`, for a response whose limits lie about `reference`.
     fn candidates(values: &[f64], reference: f64) -> impl Iterator<Item = Self> {
-        let distances: Vec<f64> = values.iter().map(|value| (value - reference).abs()).collect();
+        let mut distances: Vec<f64> = values.iter().map(|value| (value - reference).abs()).collect();
         let farthest = distances.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        // Values pile up where a design sits at a bound. A warp as narrow as their pile would leave no slope there.
+        distances.retain(|&distance| distance > PILE * reference.abs());
         let line = Self { centre: reference, width: 100.0 * farthest };
         let logarithm = Self { centre: 0.0, width: reference.abs() / 30.0 };
         let between_those = Self { centre: 0.0, width: reference.abs() / 2.0 };
