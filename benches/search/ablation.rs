@@ -17,7 +17,7 @@ const CIRCUITS: [(&str, Option<usize>, f64); 4] = [
 ];
 
 /// Each mechanism by its name in the docs, with the settings that switch it off.
-const MECHANISMS: [(&str, &str); 26] = [
+const MECHANISMS: [(&str, &str); 27] = [
     ("Tails that are not normal", "follows_tails = false"),
     ("Limits that fail together", "counts_overlaps = false"),
     ("Other valleys", "exploring_share = 0.0"),
@@ -43,6 +43,7 @@ const MECHANISMS: [(&str, &str); 26] = [
     ("Unexplained spread that follows the design", "spread_of_noise_rates = 0.0"),
     ("Pooling devices of one kind", "pooling_within_kind = 0.0"),
     ("Setting collapsed dies apart", "gap_in_ranges = inf; collapse_in_quartile_ranges = inf"),
+    ("Clearing values that follow their designs", "miss_of_a_plane = 0.0"),
     ("Finding a hidden sign", "miss_to_unfold = 0.0"),
 ];
 

@@ -81,13 +81,14 @@ fn two_hundred_devices_cost_no_margin_once_there_are_more_dies_than_devices() {
     assert_comes_within(1.05, &formulas::many_alike_devices(), 300, 2);
 }
 
+/// The search keeps 1.5 standard errors, so a seed may end a little short. 3% less area fails an eighth more dies.
 #[test]
-fn devices_too_many_to_resolve_cost_margin_and_not_the_target() {
+fn devices_too_many_to_resolve_cost_margin_and_hardly_any_yield() {
     let formula = formulas::many_alike_devices();
     for seed in 0..4 {
         let design = best_design(&formula, 200, seed);
         let over_best = formula.over_best.as_ref().unwrap()(&design);
-        assert!((1.0..2.5).contains(&over_best), "seed {seed}: {over_best}");
+        assert!((0.97..1.6).contains(&over_best), "seed {seed}: {over_best}");
     }
 }
 

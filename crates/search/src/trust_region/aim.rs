@@ -92,6 +92,11 @@ impl Aim {
         self.demands.iter().filter(|demand| demand.on == Statistic::EachDie).map(|demand| &demand.limit)
     }
 
+    /// Whether passing dies show that it is met. They say nothing of a limit on a mean or a sigma.
+    pub(super) fn is_on_dies_alone(&self) -> bool {
+        self.demands.iter().all(|demand| demand.on == Statistic::EachDie)
+    }
+
     /// Whether a die works, and is inside each of these limits.
     pub(super) fn passes(&self, problem: &Model, outcome: &Outcome) -> bool {
         let is_inside = |limit: &Limit| limit.margin(outcome).is_some_and(|margin| margin >= 0.0);

@@ -36,6 +36,8 @@ pub(super) struct Candidate {
     dies: usize,
     failures: usize,
     passes: usize,
+    /// Whether any die at all has passed a simulation of it.
+    has_passed: bool,
     /// Where the yield is near 0, the number of limits that its means miss.
     limits_missed: usize,
     /// The models have moved too far to judge it.
@@ -44,7 +46,7 @@ pub(super) struct Candidate {
 
 impl Candidate {
     fn new(region: &Region) -> Self {
-        let (values, simulations, dies, failures, passes, limits_missed, is_stale) = Default::default();
+        let (values, simulations, dies, failures, passes, has_passed, limits_missed, is_stale) = Default::default();
         let (position, radius, sigmas, cost) = (region.centre.clone(), region.radius, f64::NEG_INFINITY, f64::INFINITY);
         Self {
             position,
@@ -57,6 +59,7 @@ impl Candidate {
             dies,
             failures,
             passes,
+            has_passed,
             limits_missed,
             is_stale,
         }
@@ -64,12 +67,14 @@ impl Candidate {
 
     /// Counts one of its simulations. A die that was drawn near a worst case says nothing by failing.
     pub(super) fn count(&mut self, problem: &Model, aim: &Aim, die: Die, outcome: &Outcome) {
+        let passes = aim.passes(problem, outcome);
         self.simulations += 1;
+        self.has_passed |= passes;
         if die == Die::Plain {
-            let passes = aim.passes(problem, outcome);
             self.dies += 1;
             self.failures += usize::from(!passes);
-            self.passes += usize::from(passes && problem.corners.len() == 1 && outcome.skipped.is_empty());
+            let shows_all = aim.is_on_dies_alone() && problem.corners.len() == 1 && outcome.skipped.is_empty();
+            self.passes += usize::from(passes && shows_all);
         }
     }
 
@@ -120,7 +125,7 @@ impl Candidate {
 
     /// Whether so many of its dies have passed at each of the `corners`, and none failed, that `other` must be worse.
     fn is_shown_better_than(&self, other: &Self, corners: usize) -> bool {
-        let counted_yield = (other.dies + 1 - other.failures) as f64 / (other.dies + 1) as f64;
+        let counted_yield = if other.has_passed { 1.0 } else { 1.0 / (other.simulations + 1) as f64 };
         let chance_to_do_as_well = normal_cdf(other.sigmas).min(counted_yield).powi((self.dies / corners) as i32);
         self.failures == 0 && chance_to_do_as_well < UNLIKELY
     }
@@ -194,10 +199,11 @@ impl Candidates {
     /// Returns the best leader, unless that is known to be worse than the start, or misses more limits.
     pub(super) fn best(&self, aim: &Aim) -> &Candidate {
         let is_enough = |it: &Candidate| it.meets_aim && !aim.presses();
+        let is_outdone = |it: &Candidate| {
+            aim.is_on_dies_alone() && !it.meets_aim && self.start.is_shown_better_than(it, self.corners)
+        };
         let is_better = |it: &Candidate| {
-            it.rank() < self.start.standing()
-                && it.limits_missed <= self.start.limits_missed
-                && (it.meets_aim || !self.start.is_shown_better_than(it, self.corners))
+            it.rank() < self.start.standing() && it.limits_missed <= self.start.limits_missed && !is_outdone(it)
         };
         self.leader().filter(|it| is_enough(it) || is_better(it) || self.start.simulations == 0).unwrap_or(&self.start)
     }

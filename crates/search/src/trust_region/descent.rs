@@ -141,13 +141,18 @@ impl Descent {
         self.learn(lab, probes, Vec::new(), 1).await;
     }
 
+    /// Whether the models hold `candidate` to be well off an aim on which plain dies could prove them wrong.
+    fn can_be_overruled(&self, candidate: &Candidate) -> bool {
+        self.aim.is_on_dies_alone() && !self.aim.is_near(candidate.sigmas, &self.models.tuning)
+    }
+
     /// Gives a few more dies to a start that has passed its first, though the first models hold it to be off the aim.
     ///
     /// Its window may be too narrow for them to see, and then only its own dies can keep a worse design from its place.
     pub(super) async fn test_start(&mut self, lab: &mut Lab) {
         let (start, count) = (&self.candidates.start, FIRST_DIES_OF_START * lab.problem.corners.len());
         let is_cheap = count <= lab.used().min(lab.remaining());
-        if is_cheap && start.has_only_passed() && !self.aim.is_near(start.sigmas, &lab.tuning) {
+        if is_cheap && start.has_only_passed() && self.can_be_overruled(start) {
             let probes = lab.prober.batch(&self.region, &Focus::default(), count, count);
             self.learn(lab, probes, Vec::new(), 1).await;
         }
@@ -158,9 +163,8 @@ impl Descent {
     /// The first models, which judged it, were the coarsest of all. Returns whether it now begins there anew.
     pub(super) async fn reconsider_start(&mut self, lab: &mut Lab, dies: usize) -> bool {
         let (travelled, before, best) = (self.region.clone(), lab.used(), self.best().clone());
-        let is_off_aim = !self.aim.is_near(best.sigmas, &lab.tuning);
         let may_be_better = |start: &Candidate| start.position != best.position && start.may_be_better_than(&best);
-        while is_off_aim
+        while self.can_be_overruled(&best)
             && self.candidates.start.simulations + lab.batch() <= dies
             && may_be_better(&self.candidates.start)
         {
@@ -234,7 +238,7 @@ impl Descent {
     /// What a fit misses in too wide a region looks like noise, which a wider one should overcome. So each span in
     /// which the yield has stalled narrows the widest region, for good.
     fn resize(&mut self, factor: f64) {
-        let (tuning, stalls) = (&self.models.tuning, self.progress.longest_stall() / self.span());
+        let (tuning, stalls) = (&self.models.tuning, self.progress.stalls(self.span(), &self.models.tuning));
         let widest = (tuning.greatest_radius * tuning.shrinkage_by_stall.powi(stalls as i32)).max(NARROWEST_BY_STALLS);
         self.region.radius = (factor * self.region.radius).min(widest).max(tuning.least_radius);
     }

@@ -23,6 +23,8 @@ pub(super) struct Focus {
     pub(super) risks: Vec<Risk>,
     /// The specs that are no cost, and whose every margin is twice the aim or more.
     pub(super) safe_specs: BTreeSet<SpecId>,
+    /// Whether the centre seems to meet the aim, which only dies that vary can confirm.
+    pub(super) seems_met: bool,
     /// Whether the noise of many process variables hides the way to a yield that is still far off.
     pub(super) is_drowned: bool,
 }
@@ -66,6 +68,8 @@ impl Focus {
         }
         let has_many_variables =
             risks.first().is_some_and(|it| it.worst_case.len() >= tuning.process_variables_to_share_dies);
-        Self { risks, safe_specs, is_drowned: has_many_variables && merit.sigmas_at_centre().value < POOR_SIGMAS }
+        let at_centre = merit.sigmas_at_centre().value;
+        let (seems_met, is_drowned) = (at_centre >= aim.accepted_sigmas, has_many_variables && at_centre < POOR_SIGMAS);
+        Self { risks, safe_specs, seems_met, is_drowned }
     }
 }

@@ -76,7 +76,7 @@ impl Prober {
         for index in 0..count - at_centre {
             let design = region.design_at(&self.near_centre(region, &grid_steps));
             let mut probe = self.on_some_die(design, focus);
-            if self.drawn <= self.tuning.nominal_probes * centre.len() {
+            if self.drawn <= self.tuning.nominal_probes * centre.len() && !focus.seems_met {
                 probe = Probe {
                     point: self.problem.nominal(&probe.point.design).at(probe.point.corner),
                     die: Die::Nominal,

@@ -1,5 +1,7 @@
 //! Tells when more simulations no longer help: when the centres of two spans in a row are alike in yield and in cost.
 
+use itertools::Itertools;
+
 use super::aim::Aim;
 use super::candidates::Candidate;
 use super::tuning::Tuning;
@@ -17,8 +19,11 @@ pub(super) struct Progress {
 #[derive(Clone)]
 struct Round {
     simulations: usize,
-    sigmas: f64,
+    /// The sigmas by which the centre is off its aim.
+    shortfall: f64,
     cost: f64,
+    /// The second cost weighs too little in the first for its progress to show there.
+    second_cost: f64,
 }
 
 impl Progress {
@@ -27,17 +32,26 @@ impl Progress {
         // A centre that travels along the limits is often a little off its aim.
         let enough = aim.accepted_sigmas - if aim.presses() { tuning.near_aim } else { 0.0 };
         let cost = if aim.presses() { centre.cost } else { 0.0 };
-        self.rounds.push(Round { simulations, sigmas: centre.sigmas.min(enough), cost });
+        let second_cost = centre.values.get(1).copied().unwrap_or(0.0);
+        self.rounds.push(Round { simulations, shortfall: (enough - centre.sigmas).max(0.0), cost, second_cost });
     }
 
-    /// Returns the most simulations in a row in which the yield has been neither at its best so far nor on its aim.
-    pub(super) fn longest_stall(&self) -> usize {
-        let (mut best, mut stall, mut longest) = (f64::NEG_INFINITY, 0, 0);
+    /// Returns how many spans of so many `simulations` have left the yield short of its aim, and hardly above the last.
+    pub(super) fn stalls(&self, simulations: usize, tuning: &Tuning) -> usize {
+        let (mut medians, mut span, mut sum) = (Vec::new(), Vec::new(), 0);
         for round in &self.rounds {
-            stall = if round.sigmas < best { stall + round.simulations } else { 0 };
-            (best, longest) = (best.max(round.sigmas), longest.max(stall));
+            span.push(round.shortfall);
+            sum += round.simulations;
+            if sum >= simulations {
+                medians.extend(median(std::mem::take(&mut span)));
+                sum = 0;
+            }
         }
-        longest
+        medians
+            .into_iter()
+            .tuple_windows()
+            .filter(|&(earlier, later)| later > (earlier - tuning.notable_sigmas).max(0.0))
+            .count()
     }
 
     /// Whether it has been idle, over two spans of at least so many `simulations` and so many `rounds`.
@@ -51,10 +65,13 @@ impl Progress {
         let (Some(later), Some(earlier)) = (spans.next(), spans.next()) else { return false };
         let middle = |span: &[Round], of: fn(&Round) -> f64| median(span.iter().map(of).collect()).unwrap_or(0.0);
         let change = |of: fn(&Round) -> f64| middle(later, of) - middle(earlier, of);
-        let Moments { min, max, .. } = self.rounds.iter().map(|round| round.cost).collect();
-        let scale = middle(later, |round| round.cost).abs().min(COST_IN_RANGES * (max - min));
-        let has_cost_changed = change(|round| round.cost).abs() > tuning.notable_cost_share * scale;
-        !has_cost_changed && change(|round| round.sigmas).abs() < tuning.notable_sigmas
+        let has_changed = |cost: fn(&Round) -> f64| {
+            let Moments { min, max, .. } = self.rounds.iter().map(cost).collect();
+            change(cost).abs() > tuning.notable_cost_share * middle(later, cost).abs().min(COST_IN_RANGES * (max - min))
+        };
+        !has_changed(|round| round.cost)
+            && !has_changed(|round| round.second_cost)
+            && change(|round| round.shortfall).abs() < tuning.notable_sigmas
     }
 }
 
@@ -63,9 +80,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_stall_lasts_until_the_best_yield_is_reached_again() {
-        let round = |sigmas| Round { simulations: 10, sigmas, cost: 0.0 };
-        let progress = Progress { rounds: [0.0, 1.0, 0.5, 0.9, 0.7, 1.0, 0.2].map(round).into() };
-        assert_eq!(progress.longest_stall(), 30);
+    fn neither_a_slow_climb_after_a_false_peak_nor_a_stay_on_the_aim_is_a_stall() {
+        let stalls = |shortfalls: &[f64]| {
+            let rounds = shortfalls
+                .iter()
+                .map(|&shortfall| Round { simulations: 10, shortfall, cost: 0.0, second_cost: 0.0 })
+                .collect();
+            Progress { rounds }.stalls(30, &Tuning::default())
+        };
+        assert_eq!(stalls(&[0.1, 2.0, 2.0, 1.9, 1.8, 1.7, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]), 0);
+        assert_eq!(stalls(&[1.0, 1.0, 1.0, 0.9, 1.0, 1.1, 1.2, 1.2, 1.2, 3.0]), 2);
     }
 }

@@ -117,8 +117,8 @@ settings! {
     memory_of_narrow_directions: f64 = 0.8,
     /// This share of the probes stays near the centre, so that a fit can tell a slope there from a bend further out.
     near_share: f64 = 0.35,
-    /// The search begins with so many probes of the nominal die for each design variable.
-    nominal_probes: usize = 2,
+    /// The search begins with so many probes of the nominal die for each design variable, or until its aim seems met.
+    nominal_probes: usize = 1,
     /// Among so many process variables, the probes of a batch share a die while fewer than two dies in three pass.
     process_variables_to_share_dies: usize = 64,
     /// This share of the dies is drawn around a worst case. The rest can show failures that the models do not expect.
@@ -186,6 +186,8 @@ settings! {
 
     /// A point that the others miss by more sigmas than this is an outlier. A lower bar would also discount real tails.
     outlier_sigmas: f64 = 3.0,
+    /// No value has collapsed if a plane over the designs misses the far ones by less than this share of their squares.
+    miss_of_a_plane: f64 = 0.06,
     /// A gap parts collapsed values if it is so many times the range of the better ones. A smooth tail seldom has one.
     gap_in_ranges: f64 = 3.0,
     /// A failing value has collapsed if it is worse than predicted by so many interquartile ranges, which is 7 sigmas.

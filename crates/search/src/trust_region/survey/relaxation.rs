@@ -51,7 +51,8 @@ pub(super) async fn all(lab: &mut Lab, main: &Descent, best: &mut Candidate) -> 
         let relaxing = relaxing(lab, &aim, conflict, &conflicts);
         // The best design may have strayed far from the other limits in its pursuit of this one.
         let sigmas = |models: &Models| Merit::at(models, &relaxing, Caution::NONE).sigmas_of_all(&models.origin());
-        let from = if sigmas(&at_start) > sigmas(&at_best) { &at_start.centre } else { &at_best.centre };
+        let has_strayed = sigmas(&at_best) < sigmas(&at_start).min(relaxing.sigmas - lab.tuning.near_aim);
+        let from = if has_strayed { &at_start.centre } else { &at_best.centre };
         found.push(side_trip(lab, relaxing, from, waiting).await);
     }
     let missed_at_start = |conflict: &Conflict| sigmas_of(&at_start, &aim, &conflict.demand, Caution::NONE);
