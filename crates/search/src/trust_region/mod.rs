@@ -7,7 +7,7 @@
 //! 2. It fits a Gaussian process to each spec, over the design x, the die and the corner ([`models`]). That gives each
 //!    limit a [`margin`] in sigmas, by the [`tail`] of the fitted response, and all together the sigmas Z of the yield
 //!    ([`hazard`], [`merit`]).
-//! 3. It judges the centre ([`candidates`]) and the step that led there, and resizes the [`region`] ([`verdict`]).
+//! 3. It judges the centre ([`candidates`], [`start`]) and its step, and resizes the [`region`] ([`verdict`]).
 //! 4. It moves the centre within the radius Δ, for the [`objective`] f of its [`aim`] ([`step`], [`rounding`], [`sqp`]):
 //!
 //! ```text
@@ -40,6 +40,7 @@ mod relay;
 mod rounding;
 mod sparing;
 mod sqp;
+mod start;
 mod step;
 mod survey;
 mod tail;

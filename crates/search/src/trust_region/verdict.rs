@@ -65,10 +65,10 @@ impl Step {
         if merit.has_nothing_to_follow() {
             return Verdict::Harmful;
         }
-        if self.is_along_limits && is_yield_lost_in_its_error(merit) {
-            return Verdict::Cramped;
-        }
         if self.is_along_limits {
+            if is_yield_lost_in_its_error(merit) {
+                return Verdict::Cramped;
+            }
             let alignment = self.shift.dot(last_shift) / (self.shift.norm() * last_shift.norm()).max(f64::MIN_POSITIVE);
             return along_limits(self.x.amax(), merit.way_back() / self.promise.max(0.01), alignment, tuning);
         }
